@@ -1,0 +1,40 @@
+//! The counting model of rarestat, the results that its methods return, and the [`Method`] trait.
+//!
+//! A channel expects s × (its signals) + (its backgrounds) events. Each source is known, or measured by an
+//! auxiliary count:
+//!
+//! ```
+//! use rarestat_poisson_core::{Channel, Experiment, Rate, Source};
+//!
+//! // 88 events, over a background measured as 3 events in a tenth of the exposure.
+//! let sources = [Source::signal(Rate::Known(1.0)), Source::background(Rate::Measured(3.0)).scaled(10.0)];
+//! let experiment = Experiment::new([Channel::new(88.0, sources)])?;
+//! assert_eq!(experiment.channels().len(), 1);
+//! # Ok::<(), rarestat_poisson_core::Error>(())
+//! ```
+//!
+//! Modules hidden from these docs serve the other rarestat crates, and may change in any release.
+
+mod error;
+mod method;
+mod model;
+mod results;
+mod settings;
+
+#[doc(hidden)]
+pub mod json;
+#[doc(hidden)]
+pub mod normal;
+#[doc(hidden)]
+pub mod random;
+
+pub use error::{Error, Result};
+pub use method::Method;
+pub use model::{
+    Channel, Constraint, Effect, Experiment, Interpolation, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS,
+    Parameter, Rate, Response, Role, Source,
+};
+pub use results::{
+    Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
+};
+pub use settings::{ConfidenceLevel, Monitor, Precision, Progress, Settings};

@@ -1,0 +1,137 @@
+//! Channels and the sources of their events, as the user describes them.
+
+use super::{Effect, Response};
+
+/// Whether a source's rate is multiplied by the signal strength s.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Contributes s × scale × rate events.
+    Signal,
+    /// Contributes scale × rate events.
+    Background,
+}
+
+/// What is known about a source's rate before its scale is applied.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Rate {
+    /// The rate itself: the paper's a or b.
+    Known(f64),
+    /// An auxiliary Poisson count of the rate: the paper's n_a or n_b. It may be zero or fractional.
+    Measured(f64),
+}
+
+impl Rate {
+    /// The known value, or the auxiliary count.
+    pub fn nominal(self) -> f64 {
+        let (Self::Known(value) | Self::Measured(value)) = self;
+        value
+    }
+}
+
+/// One process that puts events into a channel.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Source {
+    /// Names the source in messages and reports.
+    pub name: Option<String>,
+    /// Signal or background.
+    pub role: Role,
+    /// The rate, known or measured.
+    pub rate: Rate,
+    /// Converts the rate to events in the channel: the paper's t_a or t_b.
+    pub scale: f64,
+    /// Factors that depend on shared parameters.
+    pub effects: Vec<Effect>,
+}
+
+impl Source {
+    /// An unnamed source with scale 1.
+    pub fn new(role: Role, rate: Rate) -> Self {
+        Self { name: None, role, rate, scale: 1.0, effects: Vec::new() }
+    }
+
+    /// An unnamed signal with scale 1.
+    pub fn signal(rate: Rate) -> Self {
+        Self::new(Role::Signal, rate)
+    }
+
+    /// An unnamed background with scale 1.
+    pub fn background(rate: Rate) -> Self {
+        Self::new(Role::Background, rate)
+    }
+
+    /// Sets the scale.
+    #[must_use]
+    pub fn scaled(self, scale: f64) -> Self {
+        Self { scale, ..self }
+    }
+
+    /// Sets the name.
+    #[must_use]
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Multiplies the source by a factor that depends on the shared parameter of this name.
+    #[must_use]
+    pub fn affected_by(mut self, parameter: impl Into<String>, response: Response) -> Self {
+        self.effects.push(Effect { parameter: parameter.into(), response });
+        self
+    }
+
+    /// Whether the source can give events at all. A measured count of zero can; a known zero cannot.
+    pub fn can_contribute(&self) -> bool {
+        self.scale > 0.0 && self.rate != Rate::Known(0.0)
+    }
+
+    /// The name, or else the role: what messages call this source.
+    pub fn label(&self) -> &str {
+        self.name.as_deref().unwrap_or(match self.role {
+            Role::Signal => "signal",
+            Role::Background => "background",
+        })
+    }
+}
+
+/// One bin of the measurement.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Channel {
+    /// Names the channel in messages and reports.
+    pub name: Option<String>,
+    /// The events seen, or `None` while the analysis is blinded.
+    pub observed: Option<f64>,
+    /// Everything that can put events here.
+    pub sources: Vec<Source>,
+}
+
+impl Channel {
+    /// An unnamed channel.
+    pub fn new(observed: f64, sources: impl Into<Vec<Source>>) -> Self {
+        Self { observed: Some(observed), ..Self::blinded(sources) }
+    }
+
+    /// An unnamed channel whose count has not been looked at.
+    pub fn blinded(sources: impl Into<Vec<Source>>) -> Self {
+        Self { name: None, observed: None, sources: sources.into() }
+    }
+
+    /// Sets the name.
+    #[must_use]
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Whether any source of this role can give events.
+    pub fn has(&self, role: Role) -> bool {
+        self.sources.iter().any(|source| source.role == role && source.can_contribute())
+    }
+
+    /// What messages call the channel at this zero-based position: `channel 3` or `channel 3 (barrel)`.
+    pub fn label(&self, index: usize) -> String {
+        match &self.name {
+            Some(name) => format!("channel {} ({name})", index + 1),
+            None => format!("channel {}", index + 1),
+        }
+    }
+}
