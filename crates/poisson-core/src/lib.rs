@@ -22,11 +22,19 @@ mod results;
 mod settings;
 
 #[doc(hidden)]
+pub mod curve;
+#[doc(hidden)]
 pub mod json;
+#[doc(hidden)]
+pub mod kernel;
+#[doc(hidden)]
+pub mod lanes;
 #[doc(hidden)]
 pub mod normal;
 #[doc(hidden)]
 pub mod random;
+#[doc(hidden)]
+pub mod solve;
 
 pub use error::{Error, Result};
 pub use method::Method;

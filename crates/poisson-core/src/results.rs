@@ -51,6 +51,15 @@ impl Limit {
         Self::new(value, 0.0)
     }
 
+    /// The first value, with the standard error of the mean of the others, which are independent replicas.
+    #[doc(hidden)]
+    pub fn from_replicas(values: &[f64]) -> Self {
+        let (replicas, count) = (&values[1..], (values.len() - 1) as f64);
+        let mean = replicas.iter().sum::<f64>() / count;
+        let squares: f64 = replicas.iter().map(|value| (value - mean).powi(2)).sum();
+        Self::new(values[0], if squares > 0.0 { (squares / (count * (count - 1.0))).sqrt() } else { 0.0 })
+    }
+
     /// Adds a warning.
     #[must_use]
     pub fn warn(mut self, warning: impl Into<String>) -> Self {

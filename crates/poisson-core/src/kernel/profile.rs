@@ -1,0 +1,172 @@
+//! The likelihood of one channel, maximised over its measured rates.
+//!
+//! With f expected events and u = 1 − n/f, a source with count m and scale t fits to μ = m/(1 + t u).
+//! Values are relative to the saturated model, in which every count equals its mean.
+
+use super::{Measured, Points, Rates, VANISHING_RATE, ln};
+
+/// Bisection alone would shrink any bracket to rounding error within this many steps.
+const MAX_STEPS: usize = 200;
+/// The likelihood is stationary at the fit, so this error in f, relative to f, does not show in it.
+const TOLERANCE: f64 = 1e-14;
+
+/// ln Poisson(count | mean) − ln Poisson(count | count), without cancellation at large counts.
+#[inline(always)]
+pub fn deviance<const L: usize>(count: f64, mean: f64) -> f64 {
+    if count > 0.0 {
+        let ratio = mean / count;
+        count * (ln::<L>(ratio) - (ratio - 1.0))
+    } else {
+        -mean
+    }
+}
+
+/// The fit of a single measured rate: the root of t(1+t) μ² + ((1+t) M − t(n+m)) μ − m M.
+///
+/// With m = 0 it is 0 until the excess makes it cheaper to raise μ than to leave the events unexplained.
+#[inline(always)]
+fn single_mean(observed: f64, known: f64, count: f64, scale: f64) -> f64 {
+    let square = scale * (1.0 + scale);
+    let linear = (1.0 + scale) * known - scale * (observed + count);
+    let root = (linear * linear + 4.0 * square * count * known).sqrt();
+    let above = if linear > 0.0 { 2.0 * count * known } else { root - linear };
+    let below = if linear > 0.0 { root + linear } else { 2.0 * square };
+    above / below
+}
+
+/// The measured rates that best explain one channel at one s.
+#[derive(Debug, Clone, Copy)]
+pub struct Fit {
+    /// The events expected in the channel.
+    pub expected: f64,
+    /// u = 1 − n/f: minus the derivative of the log-likelihood in a known rate.
+    pub deficit: f64,
+    s: f64,
+    /// The sources with the largest scale act as one, and only they can absorb an excess from a count of zero.
+    leading: Leading,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Leading {
+    scale: f64,
+    count: f64,
+    sources: f64,
+    mean: f64,
+}
+
+impl Fit {
+    /// Solves for the leading sources exactly, and for the events from the others by safeguarded Newton steps.
+    pub fn new(observed: f64, rates: Rates<'_>, s: f64) -> Self {
+        let largest = rates.measured.iter().map(|source| source.scale_at(s)).fold(0.0, f64::max);
+        let mut leading = Leading { scale: largest, ..Leading::default() };
+        let (mut low, mut others, mut high) = (0.0, 0.0, 0.0);
+        for source in rates.measured {
+            let scale = source.scale_at(s);
+            if scale == largest {
+                leading.count += source.count;
+                leading.sources += 1.0;
+            } else if source.count > 0.0 {
+                // A source accounts for between none and all of the observed events.
+                low += scale * source.count / (1.0 + scale);
+                high += scale * (source.count + observed) / (1.0 + scale);
+                others += scale * source.count;
+            }
+        }
+        others = f64::min(others, high);
+        let mut fit = Self { expected: 0.0, deficit: 0.0, s, leading };
+        for _ in 0..MAX_STEPS {
+            let known = rates.known_at(s) + others;
+            fit.leading.mean = single_mean(observed, known, leading.count, largest);
+            fit.expected = known + largest * fit.leading.mean;
+            fit.deficit = 1.0 - observed / fit.expected;
+            let (mut events, mut variance) = (0.0, 0.0);
+            for source in rates.measured.iter().filter(|it| it.count > 0.0 && it.scale_at(s) < largest) {
+                let share = source.scale_at(s) * fit.mean(source);
+                events += share;
+                variance += share * share / source.count;
+            }
+            let miss = events - others;
+            if miss.abs().min(high - low) <= TOLERANCE * fit.expected {
+                break;
+            }
+            *(if miss > 0.0 { &mut low } else { &mut high }) = others;
+            let absorbed = (largest * fit.leading.mean).powi(2) / (leading.count + VANISHING_RATE);
+            let step = miss / (1.0 + variance / (fit.expected.powi(2) / observed + absorbed));
+            others = if (low..=high).contains(&(others + step)) { others + step } else { 0.5 * (low + high) };
+        }
+        fit
+    }
+
+    /// The fitted mean of one source's auxiliary count.
+    pub fn mean(&self, source: &Measured) -> f64 {
+        let (scale, leading) = (source.scale_at(self.s), self.leading);
+        if scale < leading.scale {
+            // u is never below −1/t of the leading sources; the bound only undoes rounding.
+            source.count / f64::max(1.0 + scale * self.deficit, 1.0 - scale / leading.scale)
+        } else if leading.count > 0.0 {
+            leading.mean * source.count / leading.count
+        } else {
+            leading.mean / leading.sources
+        }
+    }
+
+    /// The log-likelihood and its slope at this fit.
+    pub fn point(&self, observed: f64, rates: Rates<'_>) -> Points<1> {
+        let (mut value, mut signal) = (deviance::<1>(observed, self.expected), rates.signal);
+        for source in rates.measured {
+            let mean = self.mean(source);
+            value += deviance::<1>(source.count, mean);
+            signal += source.signal_scale() * mean;
+        }
+        Points { value: [value], slope: [-self.deficit * signal] }
+    }
+}
+
+/// The profile log-likelihood of `observed` events, and its slope, at each `s`.
+#[inline(always)]
+pub fn at<const L: usize>(observed: f64, rates: Rates<'_>, s: &[f64; L]) -> Points<L> {
+    let mut points = Points::ZERO;
+    match rates.measured {
+        [] => {
+            for i in 0..L {
+                let expected = rates.known_at(s[i]);
+                points.value[i] = deviance::<L>(observed, expected);
+                points.slope[i] = (observed / expected - 1.0) * rates.signal;
+            }
+        }
+        [source] => {
+            let mut mean = [0.0; L];
+            for i in 0..L {
+                let (known, scale) = (rates.known_at(s[i]), source.scale_at(s[i]));
+                mean[i] = single_mean(observed, known, source.count, scale);
+                let expected = known + scale * mean[i];
+                points.value[i] = expected;
+                points.slope[i] =
+                    (observed / expected - 1.0) * (rates.signal + source.signal_scale() * mean[i]);
+            }
+            points.value = deviances(observed, &points.value);
+            let auxiliary = deviances(source.count, &mean);
+            for i in 0..L {
+                points.value[i] += auxiliary[i];
+            }
+        }
+        _ => points = Points::one_by_one(s, |s| Fit::new(observed, rates, s).point(observed, rates)),
+    }
+    points
+}
+
+/// [`deviance`] in each lane, with the branch taken once.
+#[inline(always)]
+fn deviances<const L: usize>(count: f64, means: &[f64; L]) -> [f64; L] {
+    let mut values = [0.0; L];
+    if count > 0.0 {
+        for i in 0..L {
+            values[i] = deviance::<L>(count, means[i]);
+        }
+    } else {
+        for i in 0..L {
+            values[i] = -means[i];
+        }
+    }
+    values
+}
