@@ -1,0 +1,180 @@
+//! The likelihood as a curve in s alone: nuisance parameters profiled or marginalised.
+
+use std::sync::Arc;
+
+use rarestat_poisson_core::curve::Curve;
+use rarestat_poisson_core::kernel::{Points, Rates, marginal, profile};
+use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::{End, Experiment, Result, Settings};
+
+use crate::independent::Independent;
+use crate::model::{Data, Model};
+use crate::prior::{Prior, Priors};
+use crate::shared::{Cloud, MarginalCurve, ProfileCurve, RowCache};
+
+/// How nuisance parameters leave the likelihood.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Treatment {
+    /// Maximise over them: the paper's GM and FGML.
+    Profile,
+    /// Integrate over them under the priors: the paper's MM and FMML.
+    Marginal,
+}
+
+impl Treatment {
+    /// The paper's point estimate: the profile's maximum, or the mean of the maxima under the two ends' priors.
+    pub fn estimate(self, experiment: &Experiment, priors: Priors, settings: &Settings) -> Result<f64> {
+        let model = Model::new(experiment)?;
+        let [lower, upper] = [End::Lower, End::Upper].map(|end| self.under(priors.at(end)));
+        let maximum = |elimination| Ok(model.curve(elimination, settings.seed)?.peak()?.estimate);
+        if lower == upper { maximum(lower) } else { Ok(0.5 * (maximum(lower)? + maximum(upper)?)) }
+    }
+
+    #[doc(hidden)]
+    pub fn under(self, prior: Prior) -> Elimination {
+        match self {
+            Self::Profile => Elimination::Profile,
+            Self::Marginal => Elimination::Marginal(prior),
+        }
+    }
+}
+
+/// A [`Treatment`] with the prior of one end.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Elimination {
+    /// Maximise.
+    Profile,
+    /// Integrate under this prior.
+    Marginal(Prior),
+}
+
+impl Elimination {
+    /// What the kernel takes for a source measured by `count`: the count itself, or the gamma shape.
+    pub fn weight(self, count: f64) -> f64 {
+        match self {
+            Self::Profile => count,
+            Self::Marginal(prior) => prior.shape(count),
+        }
+    }
+
+    /// Whether a channel needs the marginal kernel. With nothing measured, the profile's closed form serves.
+    #[inline(always)]
+    pub fn integrates(self, rates: Rates<'_>) -> bool {
+        matches!(self, Self::Marginal(_)) && !rates.measured.is_empty()
+    }
+
+    /// One channel's curve.
+    #[inline(always)]
+    pub fn channel_at<const L: usize>(self, count: f64, rates: Rates<'_>, s: &[f64; L]) -> Points<L> {
+        if self.integrates(rates) { marginal::at(count, rates, s) } else { profile::at(count, rates, s) }
+    }
+}
+
+impl Model<'_> {
+    /// The profile curve of any data set.
+    pub fn profile(&self, data: &Data) -> Box<dyn Curve + '_> {
+        match &self.terms {
+            None => Box::new(Independent::new(self, data, Elimination::Profile)),
+            Some(terms) => Box::new(ProfileCurve::new(self, terms, data)),
+        }
+    }
+
+    /// The curve of the real data, as exactly as it can be had.
+    pub fn curve(&self, elimination: Elimination, seed: u64) -> Result<Box<dyn Curve + '_>> {
+        Ok(self.curve_and_replicas(elimination, seed)?.swap_remove(0))
+    }
+
+    /// [`Self::curve`] first. Where it is a quasi-random integral, the independent parts that it is the mean of
+    /// follow, and their spread measures its error.
+    pub fn curve_and_replicas(
+        &self,
+        elimination: Elimination,
+        seed: u64,
+    ) -> Result<Vec<Box<dyn Curve + '_>>> {
+        let (Some(terms), Elimination::Marginal(prior)) = (&self.terms, elimination) else {
+            return Ok(vec![Statistic { model: self, elimination, cloud: None }.curve(self.observed())?]);
+        };
+        let cloud = Arc::new(Cloud::around_posterior(self, terms, prior, seed)?);
+        let curve =
+            |nodes| Box::new(MarginalCurve::new(self, self.observed(), Arc::clone(&cloud), nodes)) as _;
+        Ok(std::iter::once(0..cloud.len()).chain(cloud.replicas()).map(curve).collect())
+    }
+
+    /// The function from data to curve that a toy test applies to real and simulated data alike.
+    pub fn statistic(&self, elimination: Elimination) -> Result<Statistic<'_>> {
+        let cloud = match (&self.terms, elimination) {
+            (Some(terms), Elimination::Marginal(prior)) => {
+                Some(Arc::new(Cloud::for_toys(self, terms, prior)?))
+            }
+            _ => None,
+        };
+        Ok(Statistic { model: self, elimination, cloud })
+    }
+}
+
+/// Turns any data set into its curve.
+///
+/// Shared parameters are marginalised on a few hundred fixed nodes. That curve is rougher than the true one, but
+/// a test stays exact whatever its statistic, as long as data and toys share it.
+pub struct Statistic<'a> {
+    model: &'a Model<'a>,
+    elimination: Elimination,
+    cloud: Option<Arc<Cloud>>,
+}
+
+impl<'a> Statistic<'a> {
+    /// The model.
+    pub fn model(&self) -> &'a Model<'a> {
+        self.model
+    }
+
+    /// The elimination.
+    pub fn elimination(&self) -> Elimination {
+        self.elimination
+    }
+
+    /// What the user should know if the nodes are too few for the real data.
+    pub fn warning(&self) -> Option<String> {
+        self.cloud.as_ref().and_then(|cloud| cloud.warning())
+    }
+
+    /// The curve of one data set.
+    pub fn curve(&self, data: &Data) -> Result<Box<dyn Curve + 'a>> {
+        Ok(match (&self.cloud, self.elimination) {
+            (_, Elimination::Profile) => self.model.profile(data),
+            (None, _) => Box::new(Independent::new(self.model, data, self.elimination)),
+            (Some(cloud), _) => {
+                let same = data.auxiliary == self.model.observed().auxiliary;
+                let cloud = if same { Arc::clone(cloud) } else { Arc::new(cloud.moved_to(self.model, data)) };
+                Box::new(MarginalCurve::new(self.model, data, Arc::clone(&cloud), 0..cloud.len()))
+            }
+        })
+    }
+
+    /// Prepares to evaluate many data sets at the same signal strengths. `None` where each strength would take a
+    /// fit of its own, so that finding the maximum directly is cheaper.
+    pub fn on_nodes(&self, nodes: [f64; NODES]) -> Option<OnNodes<'_>> {
+        let fits = self.model.has_shared_parameters() && self.elimination == Elimination::Profile;
+        let cache = self.cloud.as_deref().map(|cloud| RowCache::new(cloud, nodes));
+        (!fits).then_some(OnNodes { statistic: self, nodes, cache })
+    }
+}
+
+/// A [`Statistic`] at fixed signal strengths.
+pub struct OnNodes<'a> {
+    statistic: &'a Statistic<'a>,
+    nodes: [f64; NODES],
+    cache: Option<RowCache<'a>>,
+}
+
+impl OnNodes<'_> {
+    /// The curve of one data set there.
+    pub fn row(&self, data: &Data) -> Result<Points<NODES>> {
+        match &self.cache {
+            Some(cache) if data.auxiliary == self.statistic.model.observed().auxiliary => {
+                Ok(cache.row(&data.counts))
+            }
+            _ => self.statistic.curve(data)?.at_nodes(&self.nodes),
+        }
+    }
+}

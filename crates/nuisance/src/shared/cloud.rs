@@ -1,0 +1,189 @@
+//! Weighted quasi-random nodes that stand for the prior of the shared parameters.
+
+use std::ops::Range;
+
+use nalgebra::DVector;
+use rarestat_poisson_core::curve::width;
+use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::{Constraint, Error, Result, Role};
+
+use super::fit::{Expansion, Fitter};
+use super::proposal::{Coordinate, Gaussian, covariance};
+use super::terms::Terms;
+use crate::ensemble::Law;
+use crate::independent::sum_channels;
+use crate::likelihood::Elimination;
+use crate::model::{Data, Model, RateTable};
+use crate::prior::Prior;
+
+/// Independently scrambled copies of the nodes, whose spread gives the error.
+const REPLICAS: usize = 8;
+/// The fewest and the most nodes of a toy statistic.
+const TOY_NODES: [usize; 2] = [256, 4096];
+/// With this many nodes' worth of weight on the real data, the statistic's noise is near 0.1 in the logarithm,
+/// and far less in a ratio, whose two sides share the nodes.
+const WANTED_EFFECTIVE_NODES: f64 = 48.0;
+
+pub(super) struct Node {
+    pub(super) ln_weight: f64,
+    /// The rates there, with gamma shapes for the measured sources.
+    pub(super) table: RateTable,
+}
+
+pub(crate) struct Cloud {
+    pub(super) nodes: Vec<Node>,
+    pub(super) prior: Prior,
+    /// Each parameter's fitted value and error in the real data.
+    anchors: Vec<(f64, f64)>,
+    /// How many nodes' worth of weight the real data have, for a toy statistic.
+    effective: Option<f64>,
+}
+
+impl Cloud {
+    /// Nodes for the real data: a mixture of the prior and of the posteriors across the range of s that matters.
+    pub(crate) fn around_posterior(
+        model: &Model<'_>,
+        terms: &Terms,
+        prior: Prior,
+        seed: u64,
+    ) -> Result<Self> {
+        let (mut cloud, fitter, best) = Self::anchored(model, terms, prior)?;
+        let coordinates = cloud.coordinates(model, model.observed());
+        let profile = model.profile(model.observed());
+        let spread = width(&*profile, profile.peak()?)?;
+        let mut mixture = vec![Gaussian::before(&coordinates)];
+        for offset in [f64::NEG_INFINITY, -1.5, 0.0, 1.0, 2.0, 3.5, 6.0] {
+            let fit = fitter.at_fixed_signal((best.signal() + offset * spread).max(0.0), Some(&best))?;
+            mixture.push(Gaussian::around(&coordinates, &fitter, &fit)?);
+        }
+        // Sobol points balance in powers of two. Large models take fewer, to bound time and memory.
+        let cost = (coordinates.len().pow(2) / 50).max(model.channels() + model.table.measured.len()).max(32);
+        let each = (32_768 / cost.next_power_of_two()).max(2);
+        for replica in 0..REPLICAS as u64 {
+            cloud.fill(model, model.observed(), &mixture, each, subseed(seed, replica));
+        }
+        Ok(cloud)
+    }
+
+    /// Nodes for toys, whose parameters range over the whole prior. There are as few as describe the real data.
+    pub(crate) fn for_toys(model: &Model<'_>, terms: &Terms, prior: Prior) -> Result<Self> {
+        let (mut cloud, _, best) = Self::anchored(model, terms, prior)?;
+        for doubling in TOY_NODES[0].ilog2()..=TOY_NODES[1].ilog2() {
+            cloud = cloud.over_prior(model, model.observed(), 1 << doubling);
+            let ln_share = |node: &Node| {
+                let counts = &model.observed().counts;
+                node.ln_weight
+                    + sum_channels(Elimination::Marginal(prior), counts, &node.table, &[best.signal()]).value
+                        [0]
+            };
+            let ln_sum = |power: f64| {
+                cloud.nodes.iter().map(|it| power * ln_share(it)).fold(f64::NEG_INFINITY, ln_add)
+            };
+            let effective = (2.0 * ln_sum(1.0) - ln_sum(2.0)).exp();
+            cloud.effective = Some(effective);
+            if effective >= WANTED_EFFECTIVE_NODES {
+                break;
+            }
+        }
+        Ok(cloud)
+    }
+
+    /// The same nodes, for a toy whose auxiliary measurements differ.
+    pub(crate) fn moved_to(&self, model: &Model<'_>, data: &Data) -> Self {
+        self.over_prior(model, data, self.len())
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The nodes of each replica of a cloud around the posterior.
+    pub(crate) fn replicas(&self) -> impl Iterator<Item = Range<usize>> {
+        let each = self.len() / REPLICAS;
+        (0..REPLICAS).map(move |replica| replica * each..(replica + 1) * each)
+    }
+
+    pub(crate) fn warning(&self) -> Option<String> {
+        let effective = self.effective.filter(|&it| it < 0.25 * WANTED_EFFECTIVE_NODES)?;
+        Some(format!(
+            "The counts fix the shared parameters so tightly that only about {effective:.0} of the {} integration \
+             nodes of the test statistic matter. The test is still valid, but it is not the exact marginal one and \
+             may be weaker. A profile (GM) method has no such limit.",
+            self.len()
+        ))
+    }
+
+    fn anchored<'a>(
+        model: &Model<'_>,
+        terms: &'a Terms,
+        prior: Prior,
+    ) -> Result<(Self, Fitter<'a>, Expansion)> {
+        for (index, &constraint) in terms.constraints.iter().enumerate() {
+            if constraint == Constraint::Free && !terms.multiplies(index, Role::Background) {
+                let name = &model.experiment.parameters()[terms.parameters[index]].name;
+                let problem = "is free and multiplies only signal, so its integral diverges; constrain it, or use \
+                               a profile method such as profile or cls";
+                return Err(Error::invalid(format!("parameter {name}"), problem));
+            }
+        }
+        let fitter = Fitter::new(model, terms, model.observed()).for_posterior(prior);
+        let signal = model.best_fit()?.signal.min(10.0 * fitter.outline.scale);
+        let best = fitter.at_fixed_signal(signal, None)?;
+        let errors = covariance(&fitter, &best)?.diagonal().map(f64::sqrt);
+        let anchors = best.parameters().iter().copied().zip(errors.iter().copied()).collect();
+        Ok((Self { nodes: Vec::new(), prior, anchors, effective: None }, fitter, best))
+    }
+
+    fn over_prior(&self, model: &Model<'_>, data: &Data, count: usize) -> Self {
+        let mut cloud = Self { nodes: Vec::with_capacity(count), anchors: self.anchors.clone(), ..*self };
+        cloud.fill(model, data, &[Gaussian::before(&self.coordinates(model, data))], count, 0);
+        cloud
+    }
+
+    fn coordinates(&self, model: &Model<'_>, data: &Data) -> Vec<Coordinate> {
+        let shared = model.table.measured.len()..model.nuisances().len();
+        let law =
+            |index: usize| Law::after(model.nuisances()[index].constraint, data.auxiliary[index], self.prior);
+        shared
+            .zip(&self.anchors)
+            .map(|(index, &(fitted, error))| Coordinate::new(law(index), fitted, error))
+            .collect()
+    }
+
+    /// Adds `each` nodes from every part of the mixture, weighted by the prior over the whole mixture.
+    fn fill(&mut self, model: &Model<'_>, data: &Data, mixture: &[Gaussian], each: usize, seed: u64) {
+        let coordinates = self.coordinates(model, data);
+        let mut values: Vec<f64> = data.auxiliary.iter().map(|&count| self.prior.shape(count)).collect();
+        for (part, gaussian) in mixture.iter().enumerate() {
+            for index in 0..each {
+                let point =
+                    gaussian.point(&scores(index as u32, coordinates.len(), subseed(seed, part as u64)));
+                let mut ln_weight =
+                    -mixture.iter().map(|it| it.ln_density(&point)).fold(f64::NEG_INFINITY, ln_add);
+                for ((value, coordinate), &y) in
+                    values[model.table.measured.len()..].iter_mut().zip(&coordinates).zip(&point)
+                {
+                    let ln_prior;
+                    (*value, ln_prior) = coordinate.value_and_ln_prior(y);
+                    ln_weight += ln_prior;
+                }
+                self.nodes.push(Node { ln_weight, table: model.rates_at(&values) });
+            }
+        }
+    }
+}
+
+/// The standard normal scores of one scrambled Sobol point.
+fn scores(index: u32, dimensions: usize, seed: u64) -> DVector<f64> {
+    /// Half the spacing of the library's values, which keeps them off 0.
+    const HALF_STEP: f64 = 0.5 / (1 << 23) as f64;
+    let sets = sobol_burley::NUM_DIMENSION_SETS_4D;
+    // Dimensions beyond the library's own are filled from further sequences.
+    let four = |set: u32| sobol_burley::sample_4d(index, set % sets, (seed as u32).wrapping_add(set / sets));
+    DVector::from_iterator(
+        dimensions,
+        (0..).flat_map(four).map(|share| z_of_tail(f64::from(share) + HALF_STEP)),
+    )
+}
