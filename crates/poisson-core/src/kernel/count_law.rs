@@ -7,7 +7,7 @@ use crate::Role;
 use crate::lanes::ln_add;
 
 /// The distribution of the events that `rates` give at one signal strength. Its measured counts are shapes.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct CountLaw {
     poisson: f64,
     gammas: Vec<Measured>,

@@ -1,0 +1,169 @@
+//! CL_s from the asymptotic distribution of the statistic q̃.
+//!
+//! The formulae are those of Cowan, Cranmer, Gross and Vitells, "Asymptotic formulae for likelihood-based tests of
+//! new physics". With q_A the statistic of the background-only Asimov data,
+//!
+//! ```text
+//! t = √q̃ − √q_A  if q̃ ≤ q_A,   (q̃ − q_A)/(2√q_A)  otherwise
+//! CL_b = 1 − Φ(t),   CL_{s+b} = 1 − Φ(t + √q_A).
+//! ```
+
+use rarestat_neyman::internal::Reference;
+use rarestat_nuisance::internal::{Data, Model};
+use rarestat_poisson_core::curve::{Curve, Peak};
+use rarestat_poisson_core::normal::{ln_tail, z_of_ln_tail};
+use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::{
+    End, Exclusion, Experiment, Limit, Method, Probability, Quantity, Result, Scan, Settings, Significance,
+};
+
+use crate::asymptotic::{ProfileInterval, low_count_warning};
+
+/// The asymptotic CL_s upper limit of pyhf and Combine, with the profile's significance. It has no lower limit.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct AsymptoticCls;
+
+/// The data in which every measurement equals its mean at this signal strength and these nuisance values.
+fn asimov(model: &Model<'_>, signal: f64, values: &[f64]) -> Data {
+    Data { counts: model.expected(signal, values), auxiliary: values.to_vec() }
+}
+
+/// A data set's curve with its maximum.
+struct Fitted<'a> {
+    curve: Box<dyn Curve + 'a>,
+    peak: Peak,
+}
+
+impl<'a> Fitted<'a> {
+    fn new(model: &'a Model<'a>, data: &Data) -> Result<Self> {
+        let curve = model.profile(data);
+        Ok(Self { peak: curve.peak()?, curve })
+    }
+
+    /// Background-only Asimov data, whose maximum is at zero by construction.
+    fn background(model: &'a Model<'a>, values: &[f64]) -> Result<Self> {
+        let curve = model.profile(&asimov(model, 0.0, values));
+        Ok(Self { peak: Peak { estimate: 0.0, value: curve.value(0.0)? }, curve })
+    }
+
+    /// √q̃.
+    fn root_statistic(&self, signal: f64) -> Result<f64> {
+        Ok((2.0 * Reference::ConstrainedMaximum.statistic(&*self.curve, self.peak, signal, End::Upper)?)
+            .sqrt())
+    }
+
+    /// The first s at which `margin`, which is positive near the estimate, falls to zero.
+    fn solve(&self, margin: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+        let outline = self.curve.outline();
+        let sample = |at| Ok(Sample { at, value: margin(at)? });
+        if self.peak.estimate.is_infinite() {
+            return Ok(f64::INFINITY);
+        }
+        let (mut pair, mut step) = ([sample(self.peak.estimate)?; 2], 2.0 * outline.step());
+        while pair[1].value > 0.0 {
+            if pair[1].at > outline.horizon() {
+                return Ok(f64::INFINITY);
+            }
+            pair = [pair[1], sample(pair[1].at + step)?];
+            step *= 2.0;
+        }
+        root(margin, pair, 1e-9 * outline.step())
+    }
+}
+
+struct Calculator<'a> {
+    observed: Fitted<'a>,
+    asimov: Fitted<'a>,
+}
+
+impl<'a> Calculator<'a> {
+    fn new(model: &'a Model<'a>) -> Result<Self> {
+        Ok(Self {
+            observed: Fitted::new(model, model.observed())?,
+            asimov: Fitted::background(model, &model.fit_at(0.0)?.values)?,
+        })
+    }
+
+    fn exclusion(&self, signal: f64) -> Result<Exclusion> {
+        let (seen, expected) = (self.observed.root_statistic(signal)?, self.asimov.root_statistic(signal)?);
+        let shift = if seen <= expected || expected == 0.0 {
+            seen - expected
+        } else {
+            (seen * seen - expected * expected) / (2.0 * expected)
+        };
+        Ok(Exclusion::new(Probability::exact(ln_tail(shift + expected)), Probability::exact(ln_tail(shift))))
+    }
+}
+
+impl AsymptoticCls {
+    /// The upper limits at −2, −1, 0, +1 and +2 standard deviations under background alone, if the nuisance
+    /// parameters have these values.
+    #[doc(hidden)]
+    pub fn expected_limits(model: &Model<'_>, values: &[f64], settings: &Settings) -> Result<Vec<f64>> {
+        let asimov = Fitted::background(model, values)?;
+        let limit = |sigmas: f64| {
+            let needed = sigmas + z_of_ln_tail(settings.level.tail().ln() + ln_tail(-sigmas));
+            asimov.solve(|signal| Ok(needed - asimov.root_statistic(signal)?))
+        };
+        [-2.0, -1.0, 0.0, 1.0, 2.0].into_iter().map(limit).collect()
+    }
+
+    /// The significance of the Asimov data of this signal strength and these nuisance values.
+    #[doc(hidden)]
+    pub fn expected_significance(
+        model: &Model<'_>,
+        signal: f64,
+        values: &[f64],
+        settings: &Settings,
+    ) -> Result<f64> {
+        let experiment = model.experiment_with(&asimov(model, signal, values))?;
+        Ok(Self.significance(&experiment, settings)?.map_or(0.0, |it| it.z))
+    }
+}
+
+impl Method for AsymptoticCls {
+    fn estimate(&self, experiment: &Experiment, settings: &Settings) -> Result<f64> {
+        ProfileInterval.estimate(experiment, settings)
+    }
+
+    fn upper_limit(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Limit>> {
+        let model = Model::new(experiment)?;
+        let calculator = Calculator::new(&model)?;
+        let margin = |signal| Ok(calculator.exclusion(signal)?.ratio().ln - settings.level.tail().ln());
+        let mut limit = Limit::exact(calculator.observed.solve(margin)?);
+        limit.warnings.extend(low_count_warning(&model)?);
+        Ok(Some(limit))
+    }
+
+    fn significance(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Significance>> {
+        ProfileInterval.significance(experiment, settings)
+    }
+
+    fn exclusion(
+        &self,
+        experiment: &Experiment,
+        signal: f64,
+        _settings: &Settings,
+    ) -> Result<Option<Exclusion>> {
+        Calculator::new(&Model::new(experiment)?)?.exclusion(signal).map(Some)
+    }
+
+    fn scan(
+        &self,
+        experiment: &Experiment,
+        end: End,
+        signal: &[f64],
+        settings: &Settings,
+    ) -> Result<Option<Scan>> {
+        if end == End::Lower {
+            return Ok(None);
+        }
+        let model = Model::new(experiment)?;
+        let calculator = Calculator::new(&model)?;
+        let values =
+            signal.iter().map(|&s| Ok(calculator.exclusion(s)?.ratio().value())).collect::<Result<_>>()?;
+        let mut scan = Scan::new(end, Quantity::PValue, signal.to_vec(), values);
+        scan.threshold = Some(settings.level.tail());
+        Ok(Some(scan))
+    }
+}

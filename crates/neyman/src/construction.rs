@@ -1,0 +1,129 @@
+//! The four choices as a [`Method`].
+
+use std::sync::Arc;
+
+use rarestat_nuisance::internal::Model;
+use rarestat_nuisance::{Ensemble, Priors, Treatment};
+use rarestat_poisson_core::{
+    End, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
+};
+
+use crate::region::{Observation, Ordering};
+use crate::sampling::Goal;
+use crate::tails::{LANES, Tails};
+use crate::test::Test;
+
+/// How a tail probability becomes a limit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rule {
+    /// Reject where the probability is below the size: the paper's FLR.
+    Plain,
+    /// For the upper limit, divide it by the same probability under background alone: NFLR, or CL_s.
+    Normalised,
+}
+
+/// A Neyman construction.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Construction {
+    /// How nuisance parameters leave the statistic.
+    pub treatment: Treatment,
+    /// Where toys come from.
+    pub ensemble: Ensemble,
+    /// Which toys are at least as extreme as the data.
+    pub ordering: Arc<dyn Ordering>,
+    /// How their probability becomes a limit.
+    pub rule: Rule,
+    /// For a marginal treatment, and for a predictive ensemble.
+    pub priors: Priors,
+}
+
+impl Construction {
+    /// The construction of these four choices, with safe priors.
+    pub fn new(
+        treatment: Treatment,
+        ensemble: Ensemble,
+        ordering: impl Ordering + 'static,
+        rule: Rule,
+    ) -> Self {
+        Self { treatment, ensemble, ordering: Arc::new(ordering), rule, priors: Priors::default() }
+    }
+
+    /// Runs `work` on the test for one end, unless the ordering does not serve that end.
+    #[doc(hidden)]
+    pub fn with_test<T>(
+        &self,
+        experiment: &Experiment,
+        end: End,
+        settings: &Settings,
+        work: impl FnOnce(&mut Test<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        experiment.require_whole_counts()?;
+        if !self.ordering.serves(end) {
+            return Ok(None);
+        }
+        let (model, prior) = (Model::new(experiment)?, self.priors.at(end));
+        let statistic = &model.statistic(self.treatment.under(prior))?;
+        let observed = &Observation::new(statistic.curve(model.observed())?)?;
+        let (tails, ensemble) = (Tails::new(statistic, observed, &settings.monitor), self.ensemble.clone());
+        let (ordering, rule) = (&*self.ordering, self.rule);
+        work(&mut Test { statistic, observed, ordering, prior, rule, end, settings, ensemble, tails })
+            .map(Some)
+    }
+}
+
+impl Method for Construction {
+    fn estimate(&self, experiment: &Experiment, settings: &Settings) -> Result<f64> {
+        experiment.require_whole_counts()?;
+        self.treatment.estimate(experiment, self.priors, settings)
+    }
+
+    fn upper_limit(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Limit>> {
+        self.with_test(experiment, End::Upper, settings, |test| test.limit(None))
+    }
+
+    fn lower_limit(&self, experiment: &Experiment, upper: f64, settings: &Settings) -> Result<Option<Limit>> {
+        self.with_test(experiment, End::Lower, settings, |test| test.limit(Some(upper)))
+    }
+
+    fn significance(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Significance>> {
+        self.with_test(experiment, End::Lower, settings, |test| test.significance())
+    }
+
+    fn exclusion(
+        &self,
+        experiment: &Experiment,
+        signal: f64,
+        settings: &Settings,
+    ) -> Result<Option<Exclusion>> {
+        self.with_test(experiment, End::Upper, settings, |test| test.exclusion(signal))
+    }
+
+    fn scan(
+        &self,
+        experiment: &Experiment,
+        end: End,
+        signal: &[f64],
+        settings: &Settings,
+    ) -> Result<Option<Scan>> {
+        self.with_test(experiment, end, settings, |test| {
+            // A curve is for the eye, which cannot see an error of half a percent.
+            let toys = if test.statistic.model().has_shared_parameters() { 2_000 } else { 20_000 };
+            let mut found = Vec::with_capacity(signal.len());
+            for signals in signal.chunks(LANES) {
+                for effort in test.efforts(Goal::Toys(toys)) {
+                    if let Some(p_values) = test.p_values(signals, effort)? {
+                        found.extend(p_values);
+                        break;
+                    }
+                }
+            }
+            let mut scan =
+                Scan::new(end, Quantity::PValue, signal.to_vec(), found.iter().map(|p| p.value()).collect());
+            scan.errors = found.iter().map(|p| p.value() * p.relative_error).collect();
+            scan.threshold = Some(test.size());
+            Ok(scan)
+        })
+    }
+}

@@ -1,0 +1,121 @@
+//! The limit from exact p-values.
+//!
+//! With a likelihood-ratio ordering, outcomes enter and leave the extreme region as s moves, so p(s) is a
+//! sawtooth, and a tooth beyond the first crossing may be accepted again.
+
+use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::{Error, Result};
+
+use super::Search;
+use crate::tails::LANES;
+use crate::test::{Effort, Test};
+
+/// The limit is found to this share of a standard deviation.
+const TOLERANCE: f64 = 1e-8;
+/// Teeth are looked for until the p-value is this far below the size, in the logarithm.
+const TALLEST_TOOTH: f64 = 1.2;
+/// Each look at a tooth narrows it 4.5 times, so the narrowest one seen is a millionth of a standard deviation.
+const MAX_ZOOMS: usize = 7;
+
+/// `None` if the outcomes are too many to sum.
+pub(super) fn limit(test: &mut Test<'_>, search: Search) -> Result<Option<f64>> {
+    let mut inversion = Inversion { test, search, is_exact: true };
+    match inversion.limit() {
+        Err(_) if !inversion.is_exact => Ok(None),
+        found => found.map(Some),
+    }
+}
+
+struct Inversion<'a, 'b> {
+    test: &'a mut Test<'b>,
+    search: Search,
+    is_exact: bool,
+}
+
+impl Inversion<'_, '_> {
+    /// The logarithm of the p-value over the size at each signal: positive where the test accepts.
+    fn margins(&mut self, signals: &[f64]) -> Result<Vec<Sample>> {
+        let mut samples = Vec::with_capacity(signals.len());
+        for signals in signals.chunks(LANES) {
+            let found = self.test.p_values(signals, Effort::Exact)?;
+            self.is_exact = found.is_some();
+            let found = found.ok_or_else(|| Error::unfinished("an exact sum", "it has too many terms"))?;
+            let ln_size = self.test.size().ln();
+            samples.extend(
+                signals.iter().zip(found).map(|(&at, p)| Sample { at, value: (p.ln - ln_size).max(-30.0) }),
+            );
+        }
+        Ok(samples)
+    }
+
+    fn margin(&mut self, signal: f64) -> Result<Sample> {
+        Ok(self.margins(&[signal])?[0])
+    }
+
+    /// Walks in growing steps until `arrived`, or to the edge of the range. Gives the last two samples.
+    fn walk(&mut self, from: Sample, direction: f64, arrived: impl Fn(f64) -> bool) -> Result<[Sample; 2]> {
+        let (mut pair, mut step) = ([from; 2], 0.4 * self.search.step);
+        while !arrived(pair[1].value) && pair[1].at != self.search.edge(direction) {
+            let next = (pair[1].at + direction * step).clamp(self.search.lowest, self.search.highest);
+            pair = [pair[1], self.margin(next)?];
+            step *= 2.0;
+        }
+        Ok(pair)
+    }
+
+    fn crossing(&mut self, pair: [Sample; 2]) -> Result<f64> {
+        if (pair[0].value > 0.0) == (pair[1].value > 0.0) {
+            return Ok(pair[1].at);
+        }
+        let tolerance = TOLERANCE * self.search.step;
+        root(|signal| Ok(self.margin(signal)?.value), pair, tolerance)
+    }
+
+    fn limit(&mut self) -> Result<f64> {
+        let outward = self.search.outward;
+        let start = self.margin(self.search.start)?;
+        let pair = match start.value > 0.0 {
+            true => self.walk(start, outward, |margin| margin <= 0.0)?,
+            false => self.walk(start, -outward, |margin| margin > 0.0)?,
+        };
+        let first = self.crossing(pair)?;
+        if first == self.search.edge(outward)
+            || self.test.region(self.search.start.max(first))?.ratio.is_none()
+        {
+            return Ok(first);
+        }
+        let [_, far] =
+            self.walk(Sample { at: first, value: 0.0 }, outward, |margin| margin < -TALLEST_TOOTH)?;
+        // Teeth shrink as the counts grow. Small ones can only matter near the crossing, so the points crowd there.
+        let events: f64 = self.test.statistic.model().observed().counts.iter().sum();
+        let (points, power) = if events > 1e4 { (LANES, 4) } else { (6 * LANES, 2) };
+        let signals: Vec<f64> = (1..=points)
+            .map(|it| first + (far.at - first) * (it as f64 / points as f64).powi(power))
+            .collect();
+        let samples = self.margins(&signals)?;
+        Ok(self.outermost(&samples, MAX_ZOOMS)?.unwrap_or(first))
+    }
+
+    /// The outermost crossing among samples in outward order, looking closer at any peak that nearly reaches it.
+    fn outermost(&mut self, samples: &[Sample], zooms: usize) -> Result<Option<f64>> {
+        for index in (0..samples.len()).rev() {
+            let [before, here, after] =
+                [index.saturating_sub(1), index, (index + 1).min(samples.len() - 1)].map(|it| samples[it]);
+            if here.value > 0.0 {
+                return self.crossing([here, after]).map(Some);
+            }
+            // Between its jumps, the logarithm of the p-value changes by less than 3 in a standard deviation.
+            let may_reach = here.value + 3.0 * (after.at - before.at).abs() / self.search.step > 0.0;
+            if zooms > 0 && may_reach && here.value > before.value && here.value >= after.value {
+                let between =
+                    (1..=LANES).map(|it| before.at + (after.at - before.at) * it as f64 / (LANES + 1) as f64);
+                let closer =
+                    [vec![before], self.margins(&between.collect::<Vec<_>>())?, vec![after]].concat();
+                if let Some(found) = self.outermost(&closer, zooms - 1)? {
+                    return Ok(Some(found));
+                }
+            }
+        }
+        Ok(None)
+    }
+}

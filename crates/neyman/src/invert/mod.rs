@@ -1,0 +1,85 @@
+//! From p-values to a limit: the outermost signal strength that the test accepts. No range is needed.
+
+mod exact;
+mod sampled;
+
+use rarestat_poisson_core::curve::crossing;
+use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::{End, Limit, Result};
+
+use crate::test::Test;
+
+/// Where the search starts, and the range that it may cover.
+#[derive(Debug, Clone, Copy)]
+struct Search {
+    start: f64,
+    /// The change in s that moves the p-value by about one standard deviation.
+    step: f64,
+    /// +1 for the upper limit, and −1 for the lower.
+    outward: f64,
+    lowest: f64,
+    highest: f64,
+}
+
+impl Search {
+    fn new(test: &Test<'_>) -> Result<Self> {
+        let (curve, peak) = (&*test.observed.curve, test.observed.peak);
+        let (outline, z) = (curve.outline(), z_of_tail(test.settings.level.tail()));
+        let outward = if test.end == End::Upper { 1.0 } else { -1.0 };
+        let mut start = crossing(curve, &[peak], 0.5 * z * z, test.end)?;
+        if start >= outline.horizon() {
+            start = peak.estimate.min(outline.horizon()) + outline.scale;
+        }
+        let mut step = z / curve.at(start)?.slope[0].abs();
+        if !(step > 0.0 && step < 3.0 * (test.observed.width + start)) || start == 0.0 {
+            step = test.observed.width;
+        }
+        // Discreteness usually puts the limit of a toy test a little further out than the likelihood's.
+        start += outward * (0.1 * step + 0.4 * outline.unit.min(step));
+        let (mut lowest, mut highest) = (0.0, outline.horizon());
+        if test.ordering.is_two_sided() {
+            // Such a test also rejects on the far side of the estimate, where the other limit lies.
+            *(if test.end == End::Upper { &mut lowest } else { &mut highest }) =
+                peak.estimate.min(outline.horizon());
+        }
+        Ok(Self {
+            start: start.clamp(lowest, highest),
+            step: step.max(0.5 * outline.unit),
+            outward,
+            lowest,
+            highest,
+        })
+    }
+
+    /// The end of the range in a direction, +1 or −1.
+    fn edge(&self, direction: f64) -> f64 {
+        if direction > 0.0 { self.highest } else { self.lowest }
+    }
+}
+
+impl Test<'_> {
+    /// The limit at this test's end. The allowed error is a fraction of `upper`, or else of the limit itself.
+    pub fn limit(&mut self, upper: Option<f64>) -> Result<Limit> {
+        let horizon = self.observed.curve.outline().horizon();
+        let edge = if self.end == End::Upper { horizon } else { 0.0 };
+        let search = Search::new(self)?;
+        let mut limit = if self.region(edge)?.is_everything() {
+            Limit::exact(edge)
+        } else {
+            let exact =
+                if self.settings.precision.toys().is_none() { exact::limit(self, search)? } else { None };
+            exact.map_or_else(|| sampled::limit(self, search, upper), |it| Ok(Limit::exact(it)))?
+        };
+        tracing::debug!(end = ?self.end, limit.value, limit.error, "inverted the test");
+        if limit.value >= horizon {
+            limit = Limit::exact(f64::INFINITY);
+        } else if self.end == End::Upper && limit.value < (1e-6 * search.step).max(3.0 * limit.error) {
+            limit = Limit::new(0.0, limit.error).warn(
+                "The test rejects every positive signal strength, because there are far fewer events than the \
+                 background should give. The interval is empty or the single point 0; a CLs method avoids this.",
+            );
+        }
+        limit.warnings.extend(self.statistic.warning());
+        Ok(limit)
+    }
+}

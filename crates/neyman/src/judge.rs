@@ -1,0 +1,232 @@
+//! Deciding whether a toy is extreme from its curve at sixteen nodes, without fitting it.
+//!
+//! The tested strengths and the observed estimate are among the nodes, so the only thing not known exactly is the
+//! height of the maximum. A cubic through the neighbouring values and slopes gives it, with a margin. A toy within
+//! the margin of a threshold, which includes every tie, is left to the full fit.
+
+use rarestat_nuisance::internal::{Data, Statistic};
+use rarestat_poisson_core::curve::Shape;
+use rarestat_poisson_core::kernel::Points;
+use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::{End, Result};
+
+use crate::region::{Observation, Reference, Region};
+
+/// Sixteen numbers in one cache line.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(align(64))]
+pub(crate) struct Line(pub(crate) [f32; NODES]);
+
+impl Line {
+    #[inline(always)]
+    pub(crate) fn add(&mut self, other: &Self) {
+        for i in 0..NODES {
+            self.0[i] += other.0[i];
+        }
+    }
+}
+
+/// One bit for each region that a toy is extreme in.
+pub(crate) type Verdict = u8;
+
+/// The verdict of the full fit.
+pub(crate) fn judge_exactly(statistic: &Statistic<'_>, regions: &[Region], data: &Data) -> Result<Verdict> {
+    let curve = statistic.curve(data)?;
+    let peak = curve.peak()?;
+    let mut verdict = 0;
+    for (lane, region) in regions.iter().enumerate() {
+        verdict |= Verdict::from(region.is_everything() || region.contains(&*curve, peak)?) << lane;
+    }
+    Ok(verdict)
+}
+
+/// A ratio's threshold, and the node that it is tested at.
+#[derive(Debug, Clone, Copy)]
+struct Cut {
+    lane: usize,
+    node: usize,
+    threshold: f32,
+    /// Rounding error of the sums.
+    noise: f32,
+}
+
+/// A maximum, known to lie after the node `cell − 1` and not after the node `cell`.
+#[derive(Debug, Clone, Copy)]
+struct Summit {
+    cell: usize,
+    low: f32,
+    high: f32,
+}
+
+/// Judges toys for several regions that differ only in their tested strength and threshold.
+pub(crate) struct Judge {
+    pub(crate) nodes: [f64; NODES],
+    pub(crate) regions: Vec<Region>,
+    /// The node of the observed estimate, from which values are measured; the last, if the estimate is infinite.
+    pub(crate) estimate_node: usize,
+    /// Slopes are per this much s.
+    unit: f64,
+    /// The distance to each node from the one before.
+    widths: [f32; NODES],
+    /// The lanes in which every toy is extreme.
+    certain: Verdict,
+    cuts: Vec<Cut>,
+    slope_noise: f32,
+}
+
+impl Judge {
+    pub(crate) fn new(observed: &Observation<'_>, regions: Vec<Region>, channels: usize) -> Self {
+        let nodes = place_nodes(observed, &regions);
+        let node_of = |s: f64| nodes.iter().position(|&node| node == s).unwrap_or(NODES - 1);
+        // Twenty times the typical rounding error of a single-precision sum over the channels.
+        let rounding = 2e-6 * ((channels as f32).sqrt() + 3.0);
+        let (mut certain, mut cuts) = (0, Vec::new());
+        for (lane, region) in regions.iter().enumerate() {
+            if region.is_everything() {
+                certain |= 1 << lane;
+            } else if let Some(threshold) = region.ratio.map(|it| it.threshold as f32) {
+                cuts.push(Cut {
+                    lane,
+                    node: node_of(region.signal),
+                    threshold,
+                    noise: rounding * (10.0 + threshold.abs()),
+                });
+            }
+        }
+        let widths =
+            std::array::from_fn(|i| ((nodes[i] - nodes[i.saturating_sub(1)]) / observed.width) as f32);
+        let estimate_node = node_of(observed.peak.estimate);
+        Self {
+            nodes,
+            regions,
+            estimate_node,
+            unit: observed.width,
+            widths,
+            certain,
+            cuts,
+            slope_noise: 10.0 * rounding,
+        }
+    }
+
+    /// A curve in single precision: its values, and its slopes.
+    #[inline(always)]
+    pub(crate) fn lines(&self, points: &Points<NODES>) -> [Line; 2] {
+        /// Keeps sums of the vast slopes at zero background finite.
+        const STEEPEST: f64 = 1e20;
+        let (mut values, mut slopes) = (Line::default(), Line::default());
+        let origin = points.value[self.estimate_node];
+        for i in 0..NODES {
+            let slope = points.slope[i] * self.unit;
+            values.0[i] = (points.value[i] - origin) as f32;
+            slopes.0[i] = if slope < STEEPEST { slope } else { STEEPEST } as f32;
+        }
+        [values, slopes]
+    }
+
+    /// The verdict, unless only the full fit can tell.
+    #[inline(always)]
+    pub(crate) fn verdict(&self, Line(values): &Line, Line(slopes): &Line) -> Option<Verdict> {
+        let mut rising = 0u32;
+        for i in 0..NODES {
+            rising |= u32::from(slopes[i] > 0.0) << i;
+        }
+        // Bit i is set if the curve rises before node i, or i is the first node, and does not rise at it.
+        let mut cells = ((rising << 1) | 1) & !rising;
+        let mut summit = self.summit(cells.trailing_zeros() as usize, values, slopes);
+        cells &= cells - 1;
+        while cells != 0 {
+            let other = self.summit(cells.trailing_zeros() as usize, values, slopes);
+            if other.low > summit.high + self.slope_noise {
+                summit = other;
+            } else if other.high >= summit.low - self.slope_noise {
+                return None;
+            }
+            cells &= cells - 1;
+        }
+        let region = &self.regions[0];
+        let is_beyond = |node: usize| (summit.cell > node) == (region.end == End::Lower);
+        if let Some(estimate) = region.estimate {
+            if slopes[self.estimate_node].abs() < self.slope_noise
+                || (estimate.is_infinite() && summit.cell == NODES)
+            {
+                return None;
+            } else if is_beyond(self.estimate_node) {
+                return Some(Verdict::MAX);
+            }
+        }
+        let mut verdict = self.certain;
+        for cut in &self.cuts {
+            let (low, high) = match region.ratio?.reference {
+                Reference::Background => (values[0], values[0]),
+                Reference::ConstrainedMaximum if !is_beyond(cut.node) => continue,
+                _ => (summit.low, summit.high),
+            };
+            let needed = values[cut.node] + cut.threshold;
+            if low > needed + cut.noise {
+                verdict |= 1 << cut.lane;
+            } else if high >= needed - cut.noise {
+                return None;
+            }
+        }
+        Some(verdict)
+    }
+
+    #[inline(always)]
+    fn summit(&self, cell: usize, values: &[f32; NODES], slopes: &[f32; NODES]) -> Summit {
+        if cell == 0 {
+            return Summit { cell, low: values[0], high: values[0] };
+        } else if cell >= NODES {
+            return Summit { cell, low: values[NODES - 1], high: f32::INFINITY };
+        }
+        let (left, right) = (values[cell - 1], values[cell]);
+        let (up, down) = (slopes[cell - 1] * self.widths[cell], -slopes[cell] * self.widths[cell]);
+        // The cubic is a parabola plus this multiple of t(1−t)(t−½).
+        let (rise, bend) = (right - left, up + down);
+        let skew = 2.0 * rise - (up - down);
+        if skew.abs() < 0.25 * bend {
+            let t = up / bend;
+            let height = left + t * (rise + (1.0 - t) * (0.5 * bend + skew * (t - 0.5)));
+            // What the cubic misses is smaller than its own last term, which never reaches a twentieth of the skew.
+            let margin = 0.1 * skew.abs() + 0.002 * bend * bend;
+            return Summit { cell, low: height - margin, high: height + margin };
+        }
+        // Too lopsided for a cubic. The tangents still bound a curve that is concave between the nodes.
+        let is_concave = -down - self.slope_noise <= rise && rise <= up + self.slope_noise;
+        let high = if is_concave { f32::min(left + up, right + down) } else { f32::INFINITY };
+        Summit { cell, low: left.max(right), high }
+    }
+}
+
+/// Zero, the observed estimate and the tested strengths, and the rest where the maxima of close calls will be.
+fn place_nodes(observed: &Observation<'_>, regions: &[Region]) -> [f64; NODES] {
+    let (outline, width) = (observed.curve.outline(), observed.width);
+    let centre = if observed.peak.estimate.is_finite() { observed.peak.estimate } else { outline.scale };
+    let mut nodes: Vec<f64> = regions.iter().map(|region| region.signal).chain([0.0, centre]).collect();
+    let farthest = nodes.iter().copied().fold(0.0, f64::max);
+    let reach = 2.0 * farthest - centre + 5.0 * width.max(0.5 * outline.step());
+    nodes.push(reach);
+    if outline.shape == Shape::Unbounded {
+        nodes.extend([8.0 * reach, 500.0 * reach]);
+    }
+    nodes.sort_by(f64::total_cmp);
+    nodes.dedup();
+    // Equal steps in this measure crowd around the estimate, and near zero, where an empty background bends the curve.
+    let measure =
+        |s: f64| ((s.min(reach) - centre) / (2.0 * width)).asinh() + 0.2 * (s.min(reach) + 0.05 * width).ln();
+    let mut marks: Vec<f64> = nodes.iter().map(|&s| measure(s)).collect();
+    while nodes.len() < NODES {
+        let gap = |index: usize| marks[index] - marks[index - 1];
+        let widest =
+            (1..nodes.len()).fold(1, |best, index| if gap(index) > gap(best) { index } else { best });
+        let (mut low, mut high) = (nodes[widest - 1], nodes[widest]);
+        // Near enough to the middle; the placing affects only how many toys need the full fit.
+        for _ in 0..5 {
+            let middle = 0.5 * (low + high);
+            *(if measure(middle) < marks[widest] - 0.5 * gap(widest) { &mut low } else { &mut high }) =
+                middle;
+        }
+        nodes.insert(widest, 0.5 * (low + high));
+        marks.insert(widest, measure(nodes[widest]));
+    }
+    std::array::from_fn(|i| nodes[i])
+}

@@ -1,0 +1,168 @@
+//! Running blocks of toys until a precision is met, with the same result on any number of threads.
+
+use rarestat_poisson_core::random::{Stream, stream};
+use rarestat_poisson_core::{Monitor, Probability, Result};
+use rayon::prelude::*;
+
+use crate::judge::Verdict;
+use crate::tails::LANES;
+
+/// When to stop sampling. A precision refers to the middle one of the questions.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Goal {
+    /// After exactly this many toys.
+    Toys(u64),
+    /// At this relative error of the probability.
+    Relative(f64),
+    /// At this error of the significance.
+    Significance(f64),
+}
+
+/// Sums over toys, a lane for each question.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) toys: u64,
+    /// Toys that are extreme in any lane.
+    pub(crate) hits: u64,
+    /// Toys that needed the full fit.
+    pub(crate) fitted: u64,
+    pub(crate) weights: [f64; LANES],
+    squares: [f64; LANES],
+}
+
+impl Tally {
+    /// Counts a toy that is extreme in some lane.
+    #[inline(always)]
+    pub(crate) fn record(&mut self, verdict: Verdict, weights: &[f64; LANES]) {
+        self.hits += 1;
+        for lane in 0..LANES {
+            let weight = if verdict & (1 << lane) != 0 { weights[lane] } else { 0.0 };
+            self.weights[lane] += weight;
+            self.squares[lane] += weight * weight;
+        }
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.toys += other.toys;
+        self.hits += other.hits;
+        self.fitted += other.fitted;
+        for lane in 0..LANES {
+            self.weights[lane] += other.weights[lane];
+            self.squares[lane] += other.squares[lane];
+        }
+    }
+}
+
+/// A source of judged toys.
+pub(crate) trait Sampler: Sync {
+    /// Toys in a block: enough to outweigh its set-up, and few enough to share out and to cancel between.
+    fn block_size(&self) -> u64;
+
+    /// The most toys that a precision may call for: some minutes' worth.
+    fn most_toys(&self) -> u64;
+
+    /// The weights were multiplied by the exponential of this, to keep them from underflowing.
+    fn ln_magnification(&self) -> f64;
+
+    /// Draws and judges one block.
+    fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally>;
+}
+
+/// Adds up the tallies of `count` numbered pieces of work in order, whichever threads compute them.
+pub(crate) fn sum_in_order(
+    total: &mut Tally,
+    count: u64,
+    piece: impl Fn(u64) -> Result<Tally> + Sync,
+    mut after_round: impl FnMut(&Tally) -> Result<()>,
+) -> Result<()> {
+    let round = 32 * rayon::current_num_threads() as u64;
+    for first in (0..count).step_by(round as usize) {
+        let tallies: Vec<_> = (0..round.min(count - first) as usize)
+            .into_par_iter()
+            .map(|it| piece(first + it as u64))
+            .collect();
+        for tally in tallies {
+            total.merge(&tally?);
+        }
+        after_round(total)?;
+    }
+    Ok(())
+}
+
+/// A sample that can grow.
+pub(crate) struct Run<'a> {
+    sampler: Box<dyn Sampler + 'a>,
+    seed: u64,
+    blocks: u64,
+    pub(crate) tally: Tally,
+}
+
+impl<'a> Run<'a> {
+    pub(crate) fn new(sampler: Box<dyn Sampler + 'a>, seed: u64) -> Self {
+        Self { sampler, seed, blocks: 0, tally: Tally::default() }
+    }
+
+    /// Enough toys to see whether the tail is rare.
+    pub(crate) fn first_look(&self) -> u64 {
+        (8 * self.sampler.block_size()).min(2048)
+    }
+
+    /// Draws until there are `toys` in all.
+    pub(crate) fn extend_to(&mut self, toys: u64, monitor: &Monitor) -> Result<()> {
+        let (size, wanted) = (self.sampler.block_size(), toys.saturating_sub(self.tally.toys));
+        let (sampler, seed, first) = (&*self.sampler, self.seed, self.blocks);
+        self.blocks += wanted.div_ceil(size);
+        let block = |index: u64| {
+            monitor.check()?;
+            sampler.block(&mut stream(seed, first + index), size.min(wanted - index * size))
+        };
+        sum_in_order(&mut self.tally, wanted.div_ceil(size), block, |tally| {
+            monitor.report("toys", tally.toys, toys)
+        })
+    }
+
+    /// Draws until the goal is met in `lane`, or the sampler's cap is reached.
+    pub(crate) fn pursue(&mut self, goal: Goal, lane: usize, monitor: &Monitor) -> Result<()> {
+        /// An error estimated from fewer toys' worth of weight than this is not to be trusted.
+        const FEWEST_EFFECTIVE: f64 = 300.0;
+        /// Each round grows by a tenth at least, so this is never reached before the cap on toys.
+        const MAX_ROUNDS: usize = 200;
+        if let Goal::Toys(toys) = goal {
+            return self.extend_to(toys, monitor);
+        }
+        self.extend_to(2 * self.first_look(), monitor)?;
+        for _ in 0..MAX_ROUNDS {
+            let (found, tally) = (self.probability(lane), self.tally);
+            let excess = match goal {
+                Goal::Significance(error) => found.z_error() / error,
+                Goal::Relative(error) => found.relative_error / error,
+                Goal::Toys(_) => 0.0,
+            };
+            let effective = tally.weights[lane].powi(2) / tally.squares[lane];
+            let growth = if effective > 0.0 { excess.powi(2).max(FEWEST_EFFECTIVE / effective) } else { 8.0 };
+            let most = if effective > 0.0 { self.sampler.most_toys() } else { 256 * self.first_look() };
+            if growth <= 1.0 || tally.toys >= most {
+                break;
+            }
+            let trusted = if effective >= FEWEST_EFFECTIVE { growth } else { growth.min(8.0) };
+            self.extend_to(((1.1 * trusted * tally.toys as f64) as u64).min(most), monitor)?;
+        }
+        Ok(())
+    }
+
+    /// With no extreme toy, a probability of zero with an error of 100%.
+    pub(crate) fn probability(&self, lane: usize) -> Probability {
+        let (sum, toys) = (self.tally.weights[lane], self.tally.toys as f64);
+        // If every toy was extreme, one more might not be.
+        let variance = if sum > 0.0 {
+            (self.tally.squares[lane] / (sum * sum) - 1.0 / toys).max(toys.powi(-2))
+        } else {
+            1.0
+        };
+        Probability::sampled(
+            (sum / toys).ln() - self.sampler.ln_magnification(),
+            variance.sqrt(),
+            self.tally.toys,
+        )
+    }
+}

@@ -1,0 +1,195 @@
+//! Exponential tilts that make a rare tail common.
+//!
+//! The extreme toys are a union of half-spaces in sums over channels: ℓ(s') − ℓ(tested) ≥ threshold for some s',
+//! or a slope of the right sign at the observed estimate. Each half-space has an ideal tilt, exp(λT) with λ
+//! centring its sum T on the boundary. One tilt alone misses the other ways of being extreme, so toys come from a
+//! mixture of the likeliest, and of no tilt at all.
+
+use rarestat_poisson_core::End;
+use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
+use rayon::prelude::*;
+
+use super::Table;
+use crate::region::Reference;
+
+/// With the untilted part they fill half a line.
+const MOST_TILTS: usize = 7;
+/// A half-space this much less likely than the likeliest, in the logarithm, holds under a thousandth of the tail.
+const RELEVANT: f64 = 7.0;
+/// The search doubles a strength at most this often before it takes the boundary to be out of the table's reach.
+const MAX_STEPS: usize = 24;
+/// Terms are capped here. Any tilt is valid, since the weights undo it exactly.
+const LARGEST_TERM: f32 = 1e6;
+
+/// One part of the mixture.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Tilt {
+    /// Which of a row's terms it tilts by.
+    pub(super) lane: usize,
+    pub(super) strength: f64,
+    pub(super) share: f64,
+}
+
+pub(crate) struct Tilts {
+    /// The untilted part first.
+    pub(super) parts: Vec<Tilt>,
+    /// Minus the logarithm of Chernoff's bound on the likeliest half-space.
+    pub(crate) rarity: f64,
+    /// The lane of the tested node, whose ratio would be 0, holds the slope instead.
+    tested: usize,
+    estimate_node: usize,
+    sign: f32,
+}
+
+/// The cumulants of the sum in each lane under its tilt.
+#[derive(Clone, Copy, Default)]
+struct Cumulants {
+    ln_norm: [f64; NODES],
+    mean: [f64; NODES],
+    variance: [f64; NODES],
+}
+
+impl Tilts {
+    pub(crate) fn none() -> Self {
+        Self {
+            parts: vec![Tilt { lane: 0, strength: 0.0, share: 1.0 }],
+            rarity: 0.0,
+            tested: 0,
+            estimate_node: 0,
+            sign: 0.0,
+        }
+    }
+
+    /// Tilts for the middle one of the judge's regions. `ln_base` is each row's untilted log-probability.
+    pub(crate) fn new(table: &Table<'_>, ln_base: &[f64], ln_guess: f64) -> Self {
+        let judge = table.judge;
+        let region = judge.regions[judge.regions.len() / 2];
+        let tested = judge.nodes.iter().position(|&node| node == region.signal).unwrap_or(0);
+        let sign = if region.end == End::Lower { 1.0 } else { -1.0 };
+        let mut tilts = Self { tested, estimate_node: judge.estimate_node, sign, ..Self::none() };
+        let boundary: [Option<f64>; NODES] = std::array::from_fn(|lane| {
+            if lane == tested {
+                return region.estimate.map(|_| 0.0);
+            }
+            let ratio = region.ratio.filter(|ratio| match ratio.reference {
+                Reference::Background => lane == 0,
+                Reference::ConstrainedMaximum => (lane > tested) == (region.end == End::Lower),
+                Reference::Maximum => true,
+            });
+            ratio.map(|ratio| ratio.threshold)
+        });
+        let mut strength: [f64; NODES] =
+            std::array::from_fn(|lane| if lane == tested { (-2.0 * ln_guess).sqrt() } else { 1.0 });
+        let (mut low, mut high) = ([0.0; NODES], [f64::INFINITY; NODES]);
+        let (mut rarity, mut settled) = ([f64::INFINITY; NODES], boundary.map(|it| it.is_none()));
+        let mut likeliest = f64::INFINITY;
+        for _ in 0..MAX_STEPS {
+            let found = tilts.cumulants(table, ln_base, &strength);
+            for lane in 0..NODES {
+                let Some(boundary) = boundary[lane].filter(|_| !settled[lane]) else { continue };
+                // For any strength this is a lower bound on the rarity.
+                rarity[lane] = strength[lane] * boundary - found.ln_norm[lane];
+                let (short, spread) = (boundary - found.mean[lane], found.variance[lane].sqrt());
+                if short.abs() <= 0.25 * spread + 1e-4 || (short < 0.0 && strength[lane] * spread < 0.2) {
+                    (settled[lane], likeliest) = (true, likeliest.min(rarity[lane]));
+                    continue;
+                }
+                settled[lane] = rarity[lane] > likeliest + RELEVANT;
+                (if short > 0.0 { &mut low } else { &mut high })[lane] = strength[lane];
+                let newton = strength[lane] + short / found.variance[lane];
+                let furthest = high[lane].min(4.0 * strength[lane]);
+                strength[lane] = if newton > low[lane] && newton < furthest {
+                    newton
+                } else {
+                    0.5 * (low[lane] + furthest)
+                };
+            }
+            if settled.iter().all(|&it| it) {
+                break;
+            }
+        }
+        tilts.rarity = rarity.into_iter().fold(f64::INFINITY, f64::min).max(0.0);
+        tilts.choose(&strength, &rarity);
+        tilts
+    }
+
+    /// Keeps the slope's tilt and an even spread of the ratios', thinning neighbours that are nearly the same.
+    fn choose(&mut self, strength: &[f64; NODES], rarity: &[f64; NODES]) {
+        const UNTILTED_SHARE: f64 = 0.05;
+        let mut lanes: Vec<usize> =
+            (0..NODES).filter(|&lane| rarity[lane] <= self.rarity + RELEVANT).collect();
+        while lanes.len() > MOST_TILTS {
+            let crowding = |place: usize| (lanes[place] == self.tested, lanes[place + 1] - lanes[place - 1]);
+            let order = |&a: &usize, &b: &usize| {
+                crowding(a).cmp(&crowding(b)).then(rarity[lanes[b]].total_cmp(&rarity[lanes[a]]))
+            };
+            let thinned = (1..lanes.len() - 1).min_by(order).unwrap_or(0);
+            lanes.remove(thinned);
+        }
+        // The square root gives the unlikelier ways more toys than their share of the tail, which guards the error.
+        let weight = |lane: usize| (0.5 * (self.rarity - rarity[lane]).min(0.0)).exp();
+        let scale = (1.0 - UNTILTED_SHARE) / lanes.iter().map(|&lane| weight(lane)).sum::<f64>();
+        let parts: Vec<Tilt> = lanes
+            .iter()
+            .map(|&lane| Tilt { lane, strength: strength[lane], share: scale * weight(lane) })
+            .collect();
+        self.parts[0].share = if parts.is_empty() { 1.0 } else { UNTILTED_SHARE };
+        self.parts.extend(parts);
+    }
+
+    /// One row's term in one lane's sum.
+    #[inline(always)]
+    pub(super) fn term(&self, table: &Table<'_>, row: usize, lane: usize) -> f64 {
+        let (values, slope) = (&table.values[row].0, self.sign * table.slopes[row].0[self.estimate_node]);
+        let ratio = values[lane] - values[self.tested];
+        f64::from(if lane == self.tested { slope } else { ratio }.clamp(-LARGEST_TERM, LARGEST_TERM))
+    }
+
+    #[inline(always)]
+    fn terms(&self, table: &Table<'_>, row: usize) -> [f64; NODES] {
+        let mut terms = [0.0; NODES];
+        for lane in 0..NODES {
+            terms[lane] = self.term(table, row, lane);
+        }
+        terms
+    }
+
+    fn cumulants(&self, table: &Table<'_>, ln_base: &[f64], strength: &[f64; NODES]) -> Cumulants {
+        let of_channel = |span: &std::ops::Range<usize>| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut largest = [f64::MIN; NODES];
+                    for row in span.clone() {
+                        let terms = self.terms(table, row);
+                        for lane in 0..NODES {
+                            let ln = ln_base[row] + strength[lane] * terms[lane];
+                            largest[lane] = if ln > largest[lane] { ln } else { largest[lane] };
+                        }
+                    }
+                    let mut moments = [[0.0; NODES]; 3];
+                    for row in span.clone() {
+                        let terms = self.terms(table, row);
+                        for lane in 0..NODES {
+                            let weight = exp(ln_base[row] + strength[lane] * terms[lane] - largest[lane]);
+                            moments[0][lane] += weight;
+                            moments[1][lane] += weight * terms[lane];
+                            moments[2][lane] += weight * terms[lane] * terms[lane];
+                        }
+                    }
+                    (largest, moments)
+                },
+            )
+        };
+        let mut total = Cumulants::default();
+        for (largest, [sum, first, second]) in table.spans.par_iter().map(of_channel).collect::<Vec<_>>() {
+            for lane in 0..NODES {
+                let mean = first[lane] / sum[lane];
+                total.ln_norm[lane] += largest[lane] + sum[lane].ln();
+                total.mean[lane] += mean;
+                total.variance[lane] += (second[lane] / sum[lane] - mean * mean).max(0.0);
+            }
+        }
+        total
+    }
+}

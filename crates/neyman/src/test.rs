@@ -1,0 +1,173 @@
+//! The test of a signal strength on one experiment, for one end of the interval.
+
+use rarestat_nuisance::Ensemble;
+use rarestat_nuisance::internal::{Prior, Statistic};
+use rarestat_poisson_core::normal::ln_tail;
+use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::{End, Error, Exclusion, Probability, Result, Settings, Significance};
+
+use crate::construction::Rule;
+use crate::region::{Observation, Ordering, Region};
+use crate::sampling::Goal;
+use crate::tails::{Question, Size, Tails, is_silent};
+
+/// The four choices, applied to one experiment.
+pub struct Test<'a> {
+    pub(crate) statistic: &'a Statistic<'a>,
+    pub(crate) observed: &'a Observation<'a>,
+    pub(crate) ordering: &'a dyn Ordering,
+    pub(crate) prior: Prior,
+    pub(crate) rule: Rule,
+    pub(crate) end: End,
+    pub(crate) settings: &'a Settings,
+    /// Where toys come from. A search over nuisance values changes it between calls.
+    pub ensemble: Ensemble,
+    /// The tail probabilities, with what they remember.
+    pub tails: Tails<'a>,
+}
+
+/// How to compute p-values.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Effort {
+    Exact,
+    /// The number picks the random streams.
+    Sampled(Goal, u64),
+}
+
+impl<'a> Test<'a> {
+    /// The statistic, and through it the model.
+    pub fn statistic(&self) -> &'a Statistic<'a> {
+        self.statistic
+    }
+
+    /// The extreme toys when testing `signal`.
+    pub fn region(&self, signal: f64) -> Result<Region> {
+        let mut region = self.ordering.region(self.observed, signal, self.end)?;
+        // The data's ratio against an impossible background is infinite, and no toy of that background reaches it.
+        let model = self.statistic.model();
+        if signal == 0.0 && self.end == End::Lower && model.rules_out_background(self.statistic.elimination())
+        {
+            region.ratio = None;
+        }
+        Ok(region)
+    }
+
+    /// The probability below which a signal strength is rejected.
+    pub fn size(&self) -> f64 {
+        self.settings.level.tail() * if self.ordering.is_two_sided() { 2.0 } else { 1.0 }
+    }
+
+    /// The logarithm of the p-value of `signal`, if the asymptotic formula held.
+    pub fn ln_asymptotic(&self, signal: f64) -> Result<f64> {
+        Ok(ln_tail(
+            (2.0 * (self.observed.peak.value - self.observed.curve.value(signal)?)).clamp(0.0, 1e15).sqrt(),
+        ))
+    }
+
+    /// The questions that test each of `signals` under the ensemble at `true_signal`, or else at that signal.
+    fn questions(&self, signals: &[f64], true_signal: Option<f64>) -> Result<Vec<Question>> {
+        let truth = |signal| self.ensemble.truth(self.statistic.model(), signal, self.prior);
+        let common = true_signal.map(truth).transpose()?;
+        let question = |&signal: &f64| {
+            Ok(Question {
+                region: self.region(signal)?,
+                truth: common.clone().map_or_else(|| truth(signal), Ok)?,
+            })
+        };
+        signals.iter().map(question).collect()
+    }
+
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        size: Size,
+        effort: Effort,
+    ) -> Result<Option<Vec<Probability>>> {
+        match effort {
+            Effort::Exact => self.tails.exact(questions, size),
+            Effort::Sampled(goal, pass) => {
+                let seed = subseed(subseed(self.settings.seed, self.end as u64), pass);
+                self.tails.sampled(questions, size, goal, seed).map(Some)
+            }
+        }
+    }
+
+    /// The p-values that are compared with the size. `None` if they were to be exact and cannot be.
+    pub(crate) fn p_values(&mut self, signals: &[f64], effort: Effort) -> Result<Option<Vec<Probability>>> {
+        let (questions, ln_size) = (self.questions(signals, None)?, self.size().ln());
+        if self.rule == Rule::Plain || self.end == End::Lower {
+            return self.answer(&questions, Size::ComparedWith(ln_size), effort);
+        }
+        // CL_b is the larger probability and so the cheaper to pin down. CL_{s+b} gets what it leaves of the error.
+        let with_goal = |goal: &dyn Fn(f64) -> f64, offset: u64| match effort {
+            Effort::Sampled(Goal::Relative(error), pass) => {
+                Effort::Sampled(Goal::Relative(goal(error)), 2 * pass + offset)
+            }
+            Effort::Sampled(goal, pass) => Effort::Sampled(goal, 2 * pass + offset),
+            Effort::Exact => Effort::Exact,
+        };
+        let null = self.questions(signals, Some(0.0))?;
+        let Some(background) = self.answer(&null, Size::Guessed(-1.0), with_goal(&|error| 0.5 * error, 0))?
+        else {
+            return Ok(None);
+        };
+        let middle = background[signals.len() / 2];
+        let rest =
+            |error: f64| (error * error - middle.relative_error.powi(2)).max(0.25 * error * error).sqrt();
+        let size = Size::ComparedWith(ln_size + middle.ln.max(-1e6));
+        let with_signal = self.answer(&questions, size, with_goal(&rest, 1))?;
+        Ok(with_signal.map(|found| {
+            found.iter().zip(background).map(|(it, background)| it.divided_by(background)).collect()
+        }))
+    }
+
+    /// The efforts to try in turn for the settings' precision, given the goal that it implies.
+    pub(crate) fn efforts(&self, goal: Goal) -> Vec<Effort> {
+        match self.settings.precision.toys() {
+            Some(toys) => vec![Effort::Sampled(Goal::Toys(toys), 0)],
+            None => vec![Effort::Exact, Effort::Sampled(goal, 0)],
+        }
+    }
+
+    /// One probability to the precision of a significance, however small it is.
+    fn precisely(&mut self, signal: f64, true_signal: f64, ln_guess: f64) -> Result<Probability> {
+        let questions = self.questions(&[signal], Some(true_signal))?;
+        let Question { region, truth } = &questions[0];
+        // Without events, a toy has the least possible estimate and no evidence against s = 0.
+        let is_silent = self.end == End::Lower && is_silent(self.statistic.model(), truth);
+        if !region.is_everything() && (is_silent || (region.estimate.is_none() && region.ratio.is_none())) {
+            return Ok(Probability::exact(f64::NEG_INFINITY));
+        }
+        for effort in self.efforts(Goal::Significance(self.settings.precision.significance_error())) {
+            match self.answer(&questions, Size::Guessed(ln_guess), effort)?.map(|found| found[0]) {
+                Some(found) if found.toys == 0 || found.ln.is_finite() => return Ok(found),
+                _ => {}
+            }
+        }
+        Err(Error::unfinished(
+            "a tail probability",
+            "no toy was as extreme as the data; allow more toys, or use an asymptotic method",
+        ))
+    }
+
+    /// The significance of the data against background alone.
+    pub fn significance(&mut self) -> Result<Significance> {
+        let is_impossible = self.statistic.model().rules_out_background(self.statistic.elimination());
+        let ln_guess = if is_impossible { -3.0 } else { self.ln_asymptotic(0.0)? };
+        let mut significance = Significance::from_probability(self.precisely(0.0, 0.0, ln_guess)?);
+        let allowed = self.settings.precision.significance_error();
+        if self.settings.precision.toys().is_none() && significance.z_error > allowed {
+            significance
+                .warnings
+                .push(format!("The cap on toys was reached before the significance was good to {allowed}."));
+        }
+        significance.warnings.extend(self.statistic.warning());
+        Ok(significance)
+    }
+
+    /// CL_{s+b} and CL_b at one signal strength.
+    pub(crate) fn exclusion(&mut self, signal: f64) -> Result<Exclusion> {
+        let ln_guess = if signal > self.observed.peak.estimate { self.ln_asymptotic(signal)? } else { -1.0 };
+        Ok(Exclusion::new(self.precisely(signal, signal, ln_guess)?, self.precisely(signal, 0.0, -1.0)?))
+    }
+}
