@@ -1,0 +1,71 @@
+//! The formats and their names.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use crate::Error;
+use crate::wording::{listing, suggestion};
+
+/// A file format that rarestat reads and writes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// rarestat's own schema, in RON.
+    Ron,
+    /// rarestat's own schema, in JSON.
+    Json,
+    /// A Combine counting datacard.
+    Datacard,
+    /// A pyhf (HistFactory JSON) workspace.
+    HistFactory,
+    /// A table with one row a channel, separated by commas (on reading, also by semicolons or bars).
+    Csv,
+    /// The same table, separated by tabs.
+    Tsv,
+}
+
+impl Format {
+    const ALL: [Self; 6] = [Self::Ron, Self::Json, Self::Datacard, Self::HistFactory, Self::Csv, Self::Tsv];
+
+    /// The format that a file of this name should be written in. Plain `.json` is rarestat's own;
+    /// `.pyhf.json` and `.histfactory.json` are workspaces; `.txt`, `.dat` and `.card` are datacards.
+    pub fn from_path(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_string_lossy().to_lowercase();
+        let (stem, extension) = name.rsplit_once('.')?;
+        match extension {
+            "json" if stem.ends_with(".pyhf") || stem.ends_with(".histfactory") => Some(Self::HistFactory),
+            "txt" | "dat" | "card" => Some(Self::Datacard),
+            _ => extension.parse().ok(),
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Ron => "ron",
+            Self::Json => "json",
+            Self::Datacard => "datacard",
+            Self::HistFactory => "histfactory",
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+        }
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::ALL.into_iter().find(|format| format.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
+            let names = Self::ALL.map(Self::name);
+            let hint = suggestion(name, names);
+            Error::new(format!("`{name}` is not a format{hint}; the formats are {}", listing(names)))
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! Files to and from an [`Experiment`](rarestat_poisson_core::Experiment): rarestat's own RON and JSON,
+//! Combine datacards, HistFactory JSON workspaces, and CSV or TSV tables.
+//!
+//! The format is recognised from the content. Whatever cannot be read or written is refused by name.
+//!
+//! ```
+//! use rarestat_formats::{Format, ReadOptions, parse, write};
+//!
+//! let text = "(format: 1, channels: [(observed: 88, background_counts: 3, background_scale: 10)])";
+//! let imported = parse(text.as_bytes(), "search.ron", &ReadOptions::default())?;
+//! assert_eq!(imported.experiment.channels()[0].observed, Some(88.0));
+//!
+//! let json = write(&imported.experiment, Format::Json)?;
+//! assert!(json.text.contains("\"background_counts\": 3.0"));
+//! # Ok::<(), rarestat_formats::Error>(())
+//! ```
+
+mod columns;
+mod draft;
+mod encoding;
+mod error;
+mod format;
+mod log_normal;
+mod native;
+mod outline;
+mod read;
+mod save;
+mod wording;
+mod write;
+
+pub use columns::Columns;
+pub use error::Error;
+pub use format::Format;
+pub use read::{Imported, ReadOptions, parse, read, read_from};
+pub use save::{csv_text, write_atomically};
+pub use write::{Exported, write};

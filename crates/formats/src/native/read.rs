@@ -1,0 +1,133 @@
+//! From the schema to the model.
+
+use rarestat_poisson_core::{
+    Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Role, Source,
+};
+
+use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, VERSION};
+use crate::Format;
+use crate::columns::short_source;
+use crate::draft::{Culprit, validate};
+use crate::error::{Fault, Parsed};
+use crate::outline::Step::{Field, Item};
+use crate::outline::{self, Step};
+
+/// A problem, and the path to it from the channel.
+type Misfit = (Vec<Step>, String);
+
+pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
+    outline::check_nesting(text)?;
+    // A later version will have fields that this one refuses, so its number is the more useful complaint.
+    if let Some((offset, token)) = outline::find(text, &[Field("format")]) {
+        token.parse().map_or(Ok(()), |version| check_version(version, Some(offset)))?;
+    }
+    let file: File = if format == Format::Ron { outline::from_ron(text)? } else { outline::from_json(text)? };
+    check_version(file.format, None)?;
+
+    let parameter_at = |index| outline::offset(text, &[Field("parameters"), Item(index)]);
+    let mut parameters = Vec::new();
+    for (index, entry) in file.parameters.iter().enumerate() {
+        let constraint = constraint(entry).map_err(|problem| {
+            Fault::at(parameter_at(index), format!("parameter {}: {problem}", entry.name))
+        })?;
+        parameters.push(Parameter::new(&entry.name, constraint));
+    }
+    let mut channels = Vec::new();
+    for (index, entry) in file.channels.into_iter().enumerate() {
+        let mut channel = Channel::blinded([]);
+        channel.name.clone_from(&entry.name);
+        channel.observed = entry.observed;
+        channel.sources = sources(entry).map_err(|(inside, problem)| {
+            let path = [vec![Field("channels"), Item(index)], inside].concat();
+            Fault::at(outline::offset(text, &path), format!("{}: {problem}", channel.label(index)))
+        })?;
+        channels.push(channel);
+    }
+    validate(channels, parameters, |culprit| match culprit {
+        Culprit::Channel(index) => outline::offset(text, &[Field("channels"), Item(index)]),
+        Culprit::Parameter(name) => {
+            parameter_at(file.parameters.iter().rposition(|entry| entry.name == name)?)
+        }
+    })
+}
+
+fn check_version(version: u32, offset: Option<usize>) -> Parsed<()> {
+    if version != VERSION {
+        let problem = format!(
+            "the file has format {version}, and this release of rarestat reads format {VERSION}; correct the \
+             number, or update rarestat"
+        );
+        return Err(Fault::at(offset, problem));
+    }
+    Ok(())
+}
+
+fn constraint(entry: &ParameterEntry) -> Result<Constraint, &'static str> {
+    match (entry.kind, entry.measured, entry.sigma, entry.count) {
+        (Kind::LogNormal, measured, None, None) => {
+            Ok(Constraint::Normal { measured: measured.unwrap_or(0.0) })
+        }
+        (Kind::LogNormal, ..) => {
+            Err("log_normal takes only `measured`; its sizes go in the sources' factors")
+        }
+        (Kind::Gaussian, measured, Some(sigma), None) => {
+            Ok(Constraint::Gaussian { measured: measured.unwrap_or(1.0), sigma })
+        }
+        (Kind::Gaussian, ..) => Err("gaussian needs `sigma`, may have `measured`, and takes no `count`"),
+        (Kind::Count, None, None, Some(count)) => Ok(Constraint::Count { count }),
+        (Kind::Count, ..) => Err("count needs `count`, and takes no `measured` or `sigma`"),
+        (Kind::Free, None, None, None) => Ok(Constraint::Free),
+        (Kind::Free, ..) => Err("free takes no `measured`, `sigma` or `count`"),
+    }
+}
+
+fn sources(entry: ChannelEntry) -> Result<Vec<Source>, Misfit> {
+    let signal = [entry.signal, entry.signal_counts, entry.signal_scale];
+    let background = [entry.background, entry.background_counts, entry.background_scale];
+    let Some(entries) = entry.sources else {
+        let sources = [short_source(Role::Signal, signal), short_source(Role::Background, background)];
+        return sources.into_iter().map(|source| source.map_err(|problem| (Vec::new(), problem))).collect();
+    };
+    if signal.iter().chain(&background).any(Option::is_some) {
+        return Err((Vec::new(), "with `sources`, every signal and background goes in that list".into()));
+    }
+    entries.into_iter().enumerate().map(|(index, entry)| source(entry, index)).collect()
+}
+
+fn source(entry: SourceEntry, index: usize) -> Result<Source, Misfit> {
+    let mut source = match (entry.signal, entry.signal_counts, entry.background, entry.background_counts) {
+        (Some(value), None, None, None) => Source::signal(Rate::Known(value)),
+        (None, Some(count), None, None) => Source::signal(Rate::Measured(count)),
+        (None, None, Some(value), None) => Source::background(Rate::Known(value)),
+        (None, None, None, Some(count)) => Source::background(Rate::Measured(count)),
+        _ => {
+            let problem =
+                "a source needs exactly one of signal, signal_counts, background and background_counts";
+            return Err((vec![Field("sources"), Item(index)], problem.into()));
+        }
+    };
+    source.name = entry.name;
+    source.scale = entry.scale.unwrap_or(1.0);
+    for (position, factor) in entry.factors.into_iter().enumerate() {
+        let response = response(&factor).ok_or_else(|| {
+            let path = vec![Field("sources"), Item(index), Field("factors"), Item(position)];
+            (path, format!("size the factor of {} by `kappa`, or by both `down` and `up`", factor.parameter))
+        })?;
+        source = source.affected_by(factor.parameter, response);
+    }
+    Ok(source)
+}
+
+fn response(factor: &FactorEntry) -> Option<Response> {
+    let (down, up) = match (factor.kappa, factor.down, factor.up) {
+        (None, None, None) if factor.interpolation.is_none() => return Some(Response::Proportional),
+        (Some(kappa), None, None) => (1.0 / kappa, kappa),
+        (None, Some(down), Some(up)) => (down, up),
+        _ => return None,
+    };
+    let interpolation = match factor.interpolation {
+        None | Some(Join::Combine) => Interpolation::Combine,
+        Some(Join::HistFactory) => Interpolation::HistFactory,
+    };
+    Some(Response::LogNormal { down, up, interpolation })
+}

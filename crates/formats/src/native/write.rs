@@ -1,0 +1,100 @@
+//! From the model to the schema, leaving out whatever has its default.
+
+use rarestat_poisson_core::{
+    Channel, Constraint, Effect, Experiment, Interpolation, Parameter, Rate, Response, Role, Source,
+};
+use ron::ser::PrettyConfig;
+
+use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, VERSION};
+use crate::outline::ron_options;
+
+pub(crate) fn write_ron(experiment: &Experiment) -> Result<String, String> {
+    let file = file(experiment)?;
+    // One line for each channel in the short form, or else for each source.
+    let depth = if file.channels.iter().all(|channel| channel.sources.is_none()) { 2 } else { 4 };
+    let layout = PrettyConfig::new().depth_limit(depth).new_line("\n");
+    ron_options().to_string_pretty(&file, layout).map(|text| text + "\n").map_err(|error| error.to_string())
+}
+
+pub(crate) fn write_json(experiment: &Experiment) -> Result<String, String> {
+    serde_json::to_string_pretty(&file(experiment)?)
+        .map(|text| text + "\n")
+        .map_err(|error| error.to_string())
+}
+
+fn file(experiment: &Experiment) -> Result<File, String> {
+    Ok(File {
+        format: VERSION,
+        parameters: experiment.parameters().iter().map(parameter).collect::<Result<_, _>>()?,
+        channels: experiment.channels().iter().map(channel).collect::<Result<_, _>>()?,
+    })
+}
+
+fn unless(default: f64, value: f64) -> Option<f64> {
+    (value != default).then_some(value)
+}
+
+fn parameter(parameter: &Parameter) -> Result<ParameterEntry, String> {
+    let (kind, measured, sigma, count) = match parameter.constraint {
+        Constraint::Normal { measured } => (Kind::LogNormal, unless(0.0, measured), None, None),
+        Constraint::Gaussian { measured, sigma } => {
+            (Kind::Gaussian, unless(1.0, measured), Some(sigma), None)
+        }
+        Constraint::Count { count } => (Kind::Count, None, None, Some(count)),
+        Constraint::Free => (Kind::Free, None, None, None),
+        other => return Err(format!("the schema has no constraint {other:?}")),
+    };
+    Ok(ParameterEntry { name: parameter.name.clone(), kind, measured, sigma, count })
+}
+
+fn channel(channel: &Channel) -> Result<ChannelEntry, String> {
+    let sources: Vec<_> = channel.sources.iter().map(source).collect::<Result<_, _>>()?;
+    let entry = ChannelEntry { name: channel.name.clone(), observed: channel.observed, ..Default::default() };
+    let plain = channel.sources.iter().all(|source| source.name.is_none() && source.effects.is_empty());
+    let roles = channel.sources.iter().map(|source| source.role);
+    Ok(match sources.as_slice() {
+        [signal, background] if plain && roles.eq([Role::Signal, Role::Background]) => ChannelEntry {
+            signal: signal.signal,
+            signal_counts: signal.signal_counts,
+            signal_scale: signal.scale,
+            background: background.background,
+            background_counts: background.background_counts,
+            background_scale: background.scale,
+            ..entry
+        },
+        _ => ChannelEntry { sources: Some(sources), ..entry },
+    })
+}
+
+fn source(source: &Source) -> Result<SourceEntry, String> {
+    let mut entry = SourceEntry {
+        name: source.name.clone(),
+        scale: unless(1.0, source.scale),
+        factors: source.effects.iter().map(factor).collect::<Result<_, _>>()?,
+        ..Default::default()
+    };
+    match (source.role, source.rate) {
+        (Role::Signal, Rate::Known(value)) => entry.signal = Some(value),
+        (Role::Signal, Rate::Measured(count)) => entry.signal_counts = Some(count),
+        (Role::Background, Rate::Known(value)) => entry.background = Some(value),
+        (Role::Background, Rate::Measured(count)) => entry.background_counts = Some(count),
+    }
+    Ok(entry)
+}
+
+fn factor(effect: &Effect) -> Result<FactorEntry, String> {
+    let entry = FactorEntry { parameter: effect.parameter.clone(), ..Default::default() };
+    let (down, up, interpolation) = match effect.response {
+        Response::Proportional => return Ok(entry),
+        Response::LogNormal { down, up, interpolation: Interpolation::Combine } => (down, up, None),
+        Response::LogNormal { down, up, interpolation: Interpolation::HistFactory } => {
+            (down, up, Some(Join::HistFactory))
+        }
+        other => return Err(format!("the schema has no factor {other:?}")),
+    };
+    Ok(if down == 1.0 / up {
+        FactorEntry { kappa: Some(up), interpolation, ..entry }
+    } else {
+        FactorEntry { down: Some(down), up: Some(up), interpolation, ..entry }
+    })
+}

@@ -1,0 +1,144 @@
+//! The bracket structure of RON or JSON text. The parsers report no positions for what they accept, so this
+//! finds a value again when a later check refuses it.
+
+use serde::de::DeserializeOwned;
+
+use crate::error::{Fault, Parsed, lines};
+use crate::wording::suggestion;
+
+/// The deepest schema nests 8 brackets.
+const MAX_NESTING: usize = 32;
+
+/// One step from a value to a value inside it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Step {
+    Field(&'static str),
+    Item(usize),
+}
+
+/// Brackets, commas, colons, strings and words, each with its offset. Comments and attributes are skipped.
+pub(crate) fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        loop {
+            rest = rest.trim_start();
+            let through = |end: &str| rest.find(end).map_or(rest.len(), |at| at + end.len());
+            let (length, skipped) = match rest.as_bytes() {
+                [] => return None,
+                [b'/', b'/', ..] => (through("\n"), true),
+                [b'/', b'*', ..] => (through("*/"), true),
+                [b'#', b'!', b'[', ..] => (through("]"), true),
+                [b'"', ..] => (string_length(rest), false),
+                [first, ..] if b"()[]{},:/".contains(first) => (1, false),
+                _ => {
+                    let ends = |next: char| next.is_whitespace() || "()[]{},:/\"".contains(next);
+                    (rest.find(ends).unwrap_or(rest.len()), false)
+                }
+            };
+            let token = (text.len() - rest.len(), &rest[..length]);
+            rest = &rest[length..];
+            if !skipped {
+                return Some(token);
+            }
+        }
+    })
+}
+
+fn string_length(text: &str) -> usize {
+    let mut escaped = true;
+    for (index, byte) in text.bytes().enumerate() {
+        if byte == b'"' && !escaped {
+            return index + 1;
+        }
+        escaped = byte == b'\\' && !escaped;
+    }
+    text.len()
+}
+
+fn depth_change(token: &str) -> isize {
+    match token {
+        "(" | "[" | "{" => 1,
+        ")" | "]" | "}" => -1,
+        _ => 0,
+    }
+}
+
+/// Refuses brackets nested beyond the limit, before a recursive parser sees them.
+pub(crate) fn check_nesting(text: &str) -> Parsed<()> {
+    let mut depth = 0_usize;
+    for (offset, token) in tokens(text) {
+        depth = depth.saturating_add_signed(depth_change(token));
+        if depth > MAX_NESTING {
+            return Err(Fault::at(offset, format!("brackets nest too deeply; the limit is {MAX_NESTING}")));
+        }
+    }
+    Ok(())
+}
+
+/// The offset and first token of the value at the end of a path.
+pub(crate) fn find<'a>(text: &'a str, path: &[Step]) -> Option<(usize, &'a str)> {
+    let mut tokens = tokens(text).peekable();
+    for &step in path {
+        // RON allows a type's name before the bracket.
+        tokens.by_ref().take(2).find(|&(_, token)| depth_change(token) == 1)?;
+        let (mut depth, mut item, mut previous) = (0, 0, "");
+        while !matches!(step, Step::Item(wanted) if wanted == item) {
+            let (_, token) = tokens.next()?;
+            depth += depth_change(token);
+            match (depth, token, step) {
+                (..0, ..) => return None,
+                (0, ",", _) => item += 1,
+                (0, ":", Step::Field(name)) if previous.trim_matches('"') == name => break,
+                _ => previous = token,
+            }
+        }
+    }
+    tokens.next()
+}
+
+/// The offset of the value at the end of a path.
+pub(crate) fn offset(text: &str, path: &[Step]) -> Option<usize> {
+    find(text, path).map(|(offset, _)| offset)
+}
+
+/// Parses JSON, with errors in our own form.
+pub(crate) fn from_json<T: DeserializeOwned>(text: &str) -> Parsed<T> {
+    serde_json::from_str(text).map_err(|error| {
+        let start = lines(text).nth(error.line().saturating_sub(1)).map(|(start, _)| start);
+        let offset = start.map(|start| start + error.column().saturating_sub(1));
+        let message = error.to_string();
+        let message = message.rsplit_once(" at line ").map_or(message.as_str(), |(problem, _)| problem);
+        let message = with_suggestion(message).replace("expected f64", "expected a number");
+        Fault::at(offset, if error.is_data() { message } else { format!("not valid JSON: {message}") })
+    })
+}
+
+/// Parses RON, in which optional fields need no `Some`.
+pub(crate) fn from_ron<T: DeserializeOwned>(text: &str) -> Parsed<T> {
+    ron_options().from_str(text).map_err(|error| {
+        let start = error.span.start;
+        let offset = lines(text).nth(start.line.saturating_sub(1)).map(|(offset, line)| {
+            offset + line.chars().take(start.col.saturating_sub(1)).map(char::len_utf8).sum::<usize>()
+        });
+        Fault::at(
+            offset,
+            with_suggestion(&error.code.to_string()).replace("Expected float", "expected a number"),
+        )
+    })
+}
+
+pub(crate) fn ron_options() -> ron::Options {
+    ron::Options::default().with_default_extension(ron::extensions::Extensions::IMPLICIT_SOME)
+}
+
+/// Both parsers quote an unknown field or variant in backticks, and then the ones that they know.
+fn with_suggestion(message: &str) -> String {
+    let quoted = |text| str::split(text, '`').skip(1).step_by(2);
+    match message.split_once(", expected ") {
+        Some((problem, known)) if problem.starts_with("unknown") || problem.starts_with("Unexpected") => {
+            let hint = suggestion(quoted(problem).next().unwrap_or_default(), quoted(known));
+            format!("{problem}{hint}, expected {known}")
+        }
+        _ => message.to_owned(),
+    }
+}

@@ -1,0 +1,55 @@
+//! Output that is safe to leave on disk and to open in a spreadsheet.
+
+use std::borrow::Cow;
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::Error;
+
+/// Writes a file completely or not at all: an existing file survives any failure.
+///
+/// A symbolic link is followed. A pipe or a device cannot be replaced, so it is written to directly.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+    replace(path, bytes).map_err(|error| Error::new(format!("cannot write {}: {error}", path.display())))
+}
+
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    let target = match &existing {
+        Some(metadata) if !metadata.is_file() => return fs::write(path, bytes),
+        Some(metadata) if metadata.permissions().readonly() => {
+            return Err(io::Error::other("the file is read-only"));
+        }
+        Some(_) => fs::canonicalize(path)?,
+        None => std::path::absolute(path)?,
+    };
+    let folder = target.parent().filter(|folder| folder.is_dir());
+    let folder = folder.ok_or_else(|| io::Error::other("its folder does not exist"))?;
+    // Opened like any other new file, so that it gets the usual permissions and not a temporary file's.
+    let mut file = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
+    if let Some(metadata) = existing {
+        file.as_file().set_permissions(metadata.permissions())?;
+    }
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    file.persist(target).map(drop).map_err(|failure| failure.error)
+}
+
+/// Makes a user's text safe as a CSV cell: an apostrophe goes before anything that a spreadsheet would run as
+/// a formula. Quoting is left to the CSV writer.
+///
+/// ```
+/// assert_eq!(rarestat_formats::csv_text("=1+1"), "'=1+1");
+/// assert_eq!(rarestat_formats::csv_text("barrel"), "barrel");
+/// ```
+pub fn csv_text(text: &str) -> Cow<'_, str> {
+    if looks_like_formula(text) { format!("'{text}").into() } else { text.into() }
+}
+
+/// Apostrophes are skipped so that text which already has one can be told from text that was given one.
+pub(crate) fn looks_like_formula(text: &str) -> bool {
+    let text = text.trim_start_matches('\'');
+    text.starts_with(['\t', '\r'])
+        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}

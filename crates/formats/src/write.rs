@@ -1,0 +1,39 @@
+//! From an experiment to the text of a file.
+
+use rarestat_poisson_core::Experiment;
+
+use crate::read::MAX_FILE_BYTES;
+use crate::wording::printable;
+use crate::{Error, Format, native};
+
+/// The text of a file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Exported {
+    /// The whole file.
+    pub text: String,
+    /// Where the file differs from the experiment.
+    pub warnings: Vec<String>,
+}
+
+/// Writes an experiment. RON and JSON hold any; the other formats refuse by name what they cannot hold.
+pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error> {
+    let warnings: Vec<String> = Vec::new();
+    let text = match format {
+        Format::Ron => native::write_ron(experiment),
+        Format::Json => native::write_json(experiment),
+        _ => Err("only ron and json can be written".into()),
+    };
+    let text = text
+        .and_then(|text| check_length(text.len()).map(|()| text))
+        .map_err(|problem| Error::new(format!("cannot write the experiment as {format}: {problem}")))?;
+    Ok(Exported { text, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
+}
+
+/// Refuses to write what could not be read again.
+pub(crate) fn check_length(bytes: usize) -> Result<(), String> {
+    if bytes > MAX_FILE_BYTES {
+        return Err(format!("the file would pass the limit of {} MiB", MAX_FILE_BYTES >> 20));
+    }
+    Ok(())
+}
