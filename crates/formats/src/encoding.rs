@@ -41,5 +41,12 @@ pub(crate) fn decode(bytes: &[u8], warnings: &mut Vec<String>) -> Result<String,
     if text.trim().is_empty() {
         return Err("is empty".into());
     }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    Ok(inside_fence(&text).map(str::to_owned).unwrap_or(text))
+}
+
+/// Text that was copied with its Markdown fence. The first line is left empty, so that lines keep their numbers.
+fn inside_fence(text: &str) -> Option<&str> {
+    let inside = text.strip_prefix("```")?.trim_end().strip_suffix("```")?;
+    Some(&inside[inside.find('\n')?..])
 }

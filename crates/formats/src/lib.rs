@@ -16,15 +16,21 @@
 //! ```
 
 mod columns;
+mod datacard;
 mod draft;
 mod encoding;
 mod error;
+mod export;
 mod format;
+mod histfactory;
+mod import;
+mod limits;
 mod log_normal;
 mod native;
 mod outline;
 mod read;
 mod save;
+mod table;
 mod wording;
 mod write;
 

@@ -4,10 +4,8 @@
 use serde::de::DeserializeOwned;
 
 use crate::error::{Fault, Parsed, lines};
+use crate::limits::{NESTING, TERMS};
 use crate::wording::suggestion;
-
-/// The deepest schema nests 8 brackets.
-const MAX_NESTING: usize = 32;
 
 /// One step from a value to a value inside it.
 #[derive(Debug, Clone, Copy)]
@@ -63,13 +61,17 @@ fn depth_change(token: &str) -> isize {
     }
 }
 
-/// Refuses brackets nested beyond the limit, before a recursive parser sees them.
+/// Refuses brackets that are too deep or too many, before a parser recurses and allocates for them.
 pub(crate) fn check_nesting(text: &str) -> Parsed<()> {
-    let mut depth = 0_usize;
+    let (mut depth, mut opened) = (0_usize, 0);
     for (offset, token) in tokens(text) {
         depth = depth.saturating_add_signed(depth_change(token));
-        if depth > MAX_NESTING {
-            return Err(Fault::at(offset, format!("brackets nest too deeply; the limit is {MAX_NESTING}")));
+        opened += usize::from(depth_change(token) == 1);
+        if opened > TERMS {
+            return Err(Fault::at(offset, format!("too many lists and records; the limit is {TERMS}")));
+        }
+        if depth > NESTING {
+            return Err(Fault::at(offset, format!("brackets nest too deeply; the limit is {NESTING}")));
         }
     }
     Ok(())
@@ -109,7 +111,16 @@ pub(crate) fn from_json<T: DeserializeOwned>(text: &str) -> Parsed<T> {
         let message = error.to_string();
         let message = message.rsplit_once(" at line ").map_or(message.as_str(), |(problem, _)| problem);
         let message = with_suggestion(message).replace("expected f64", "expected a number");
-        Fault::at(offset, if error.is_data() { message } else { format!("not valid JSON: {message}") })
+        if error.is_data() {
+            return Fault::at(offset, message);
+        }
+        let rest = offset.and_then(|offset| text.get(offset..)).unwrap_or_default();
+        let hint = match tokens(rest).next() {
+            _ if rest.starts_with(['/', '#']) => "; JSON has no comments".into(),
+            Some((_, token)) if message == "expected value" => format!(", found `{token}`"),
+            _ => String::new(),
+        };
+        Fault::at(offset, format!("not valid JSON: {message}{hint}"))
     })
 }
 

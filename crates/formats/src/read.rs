@@ -8,10 +8,7 @@ use rarestat_poisson_core::Experiment;
 
 use crate::error::{Fault, Parsed};
 use crate::wording::printable;
-use crate::{Error, Format, draft, encoding, native, outline};
-
-/// The largest file that is read or written. It holds the most channels that an experiment may have.
-pub(crate) const MAX_FILE_BYTES: usize = 128 << 20;
+use crate::{Error, Format, datacard, draft, encoding, histfactory, limits, native, outline, table};
 
 /// Choices that a file cannot make for itself.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -48,7 +45,7 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Imported, Error> {
 /// Reads a stream, such as standard input, and stops at the size limit. Messages call it `origin`.
 pub fn read_from(reader: impl Read, origin: &str, options: &ReadOptions) -> Result<Imported, Error> {
     let mut bytes = Vec::new();
-    let mut limited = reader.take(MAX_FILE_BYTES as u64 + 1);
+    let mut limited = reader.take(limits::FILE_BYTES as u64 + 1);
     limited.read_to_end(&mut bytes).map_err(|error| unreadable(origin, &error))?;
     parse(&bytes, origin, options)
 }
@@ -77,21 +74,38 @@ pub fn parse(bytes: &[u8], origin: &str, options: &ReadOptions) -> Result<Import
 }
 
 fn parse_text(text: &str, options: &ReadOptions, warnings: &mut Vec<String>) -> Parsed<(Experiment, Format)> {
-    let format = match outline::tokens(text).next() {
-        Some((_, "{")) => Format::Json,
-        Some((_, "(" | "Experiment")) => Format::Ron,
-        _ => return Err(Fault::whole_file("the file is not an experiment in RON or JSON")),
+    let opening: Vec<_> = outline::tokens(text).take(3).map(|(_, token)| token).collect();
+    let (experiment, format) = match opening.as_slice() {
+        ["{", ..] if histfactory::recognises(text) => {
+            return Ok((histfactory::read(text, options, warnings)?, Format::HistFactory));
+        }
+        ["{", ..] => (native::read(text, Format::Json)?, Format::Json),
+        ["(", _, ":"] | ["(", ")" | "format" | "channels" | "parameters", ..] | ["Experiment", "(", ..] => {
+            (native::read(text, Format::Ron)?, Format::Ron)
+        }
+        ["[", "{" | "(", ..] => {
+            let problem = "the file is a list, but an experiment is a record with `format` and `channels`";
+            return Err(Fault::whole_file(problem));
+        }
+        [first, ..] if first.starts_with("<?xml") || first.starts_with("<!DOCTYPE") => {
+            return Err(Fault::whole_file(
+                "XML is not supported; convert HistFactory XML with `pyhf xml2json`",
+            ));
+        }
+        _ if datacard::recognises(text) => {
+            return Ok((datacard::read(text, options, warnings)?, Format::Datacard));
+        }
+        _ => table::read(text, warnings)?,
     };
-    let experiment = native::read(text, format)?;
-    Ok((
-        if options.stat_only { draft::without_nuisances(&experiment, warnings)? } else { experiment },
-        format,
-    ))
+    if options.stat_only {
+        return Ok((draft::without_nuisances(&experiment, warnings)?, format));
+    }
+    Ok((experiment, format))
 }
 
 fn check_size(bytes: u64, origin: &str) -> Result<(), Error> {
-    if bytes > MAX_FILE_BYTES as u64 {
-        let limit = MAX_FILE_BYTES >> 20;
+    if bytes > limits::FILE_BYTES as u64 {
+        let limit = limits::FILE_BYTES >> 20;
         return Err(Error::new(format!("{origin}: the file is too large; the limit is {limit} MiB")));
     }
     Ok(())

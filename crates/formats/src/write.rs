@@ -2,9 +2,8 @@
 
 use rarestat_poisson_core::Experiment;
 
-use crate::read::MAX_FILE_BYTES;
 use crate::wording::printable;
-use crate::{Error, Format, native};
+use crate::{Error, Format, datacard, histfactory, limits, native, table};
 
 /// The text of a file.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -18,11 +17,14 @@ pub struct Exported {
 
 /// Writes an experiment. RON and JSON hold any; the other formats refuse by name what they cannot hold.
 pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error> {
-    let warnings: Vec<String> = Vec::new();
+    let mut warnings = Vec::new();
     let text = match format {
         Format::Ron => native::write_ron(experiment),
         Format::Json => native::write_json(experiment),
-        _ => Err("only ron and json can be written".into()),
+        Format::Datacard => datacard::write(experiment, &mut warnings),
+        Format::HistFactory => histfactory::write(experiment, &mut warnings),
+        Format::Csv => table::write(experiment, b',', &mut warnings),
+        Format::Tsv => table::write(experiment, b'\t', &mut warnings),
     };
     let text = text
         .and_then(|text| check_length(text.len()).map(|()| text))
@@ -32,8 +34,8 @@ pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error>
 
 /// Refuses to write what could not be read again.
 pub(crate) fn check_length(bytes: usize) -> Result<(), String> {
-    if bytes > MAX_FILE_BYTES {
-        return Err(format!("the file would pass the limit of {} MiB", MAX_FILE_BYTES >> 20));
+    if bytes > limits::FILE_BYTES {
+        return Err(format!("the file would pass the limit of {} MiB", limits::FILE_BYTES >> 20));
     }
     Ok(())
 }

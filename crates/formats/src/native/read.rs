@@ -4,7 +4,9 @@ use rarestat_poisson_core::{
     Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Role, Source,
 };
 
-use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, VERSION};
+use super::schema::{
+    ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, check_version,
+};
 use crate::Format;
 use crate::columns::short_source;
 use crate::draft::{Culprit, validate};
@@ -19,10 +21,9 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
     outline::check_nesting(text)?;
     // A later version will have fields that this one refuses, so its number is the more useful complaint.
     if let Some((offset, token)) = outline::find(text, &[Field("format")]) {
-        token.parse().map_or(Ok(()), |version| check_version(version, Some(offset)))?;
+        token.parse().map_or(Ok(()), check_version).map_err(|problem| Fault::at(offset, problem))?;
     }
     let file: File = if format == Format::Ron { outline::from_ron(text)? } else { outline::from_json(text)? };
-    check_version(file.format, None)?;
 
     let parameter_at = |index| outline::offset(text, &[Field("parameters"), Item(index)]);
     let mut parameters = Vec::new();
@@ -49,17 +50,6 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
             parameter_at(file.parameters.iter().rposition(|entry| entry.name == name)?)
         }
     })
-}
-
-fn check_version(version: u32, offset: Option<usize>) -> Parsed<()> {
-    if version != VERSION {
-        let problem = format!(
-            "the file has format {version}, and this release of rarestat reads format {VERSION}; correct the \
-             number, or update rarestat"
-        );
-        return Err(Fault::at(offset, problem));
-    }
-    Ok(())
 }
 
 fn constraint(entry: &ParameterEntry) -> Result<Constraint, &'static str> {

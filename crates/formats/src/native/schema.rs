@@ -1,6 +1,6 @@
 //! Version 1 of the file. Fields may be added, but every file that it accepts must open for good.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 pub(super) const VERSION: u32 = 1;
 
@@ -8,6 +8,7 @@ pub(super) const VERSION: u32 = 1;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(rename = "Experiment", deny_unknown_fields)]
 pub(super) struct File {
+    #[serde(deserialize_with = "version")]
     pub(super) format: u32,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parameters: Vec<ParameterEntry>,
@@ -22,17 +23,17 @@ pub(super) struct ChannelEntry {
     pub(super) name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) observed: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) signal: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) signal_counts: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) signal_scale: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) background: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) background_counts: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) background_scale: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) sources: Option<Vec<SourceEntry>>,
@@ -44,15 +45,15 @@ pub(super) struct ChannelEntry {
 pub(super) struct SourceEntry {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) name: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) signal: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) signal_counts: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) background: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) background_counts: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) scale: Option<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) factors: Vec<FactorEntry>,
@@ -63,11 +64,11 @@ pub(super) struct SourceEntry {
 #[serde(rename = "Factor", deny_unknown_fields)]
 pub(super) struct FactorEntry {
     pub(super) parameter: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) kappa: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) down: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) up: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) interpolation: Option<Join>,
@@ -79,11 +80,11 @@ pub(super) struct FactorEntry {
 pub(super) struct ParameterEntry {
     pub(super) name: String,
     pub(super) kind: Kind,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) measured: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) sigma: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) count: Option<f64>,
 }
 
@@ -101,4 +102,25 @@ pub(super) enum Kind {
 pub(super) enum Join {
     Combine,
     HistFactory,
+}
+
+/// A number may be left out, but may not be null: scripts write null for NaN, which must not become a default.
+fn number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    f64::deserialize(deserializer).map(Some)
+}
+
+/// Accepts `1.0`, which is how some tools write every number.
+fn version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+    let version = f64::deserialize(deserializer)?;
+    check_version(version).map(|()| VERSION).map_err(serde::de::Error::custom)
+}
+
+pub(super) fn check_version(version: f64) -> Result<(), String> {
+    if version != f64::from(VERSION) {
+        return Err(format!(
+            "the file has format {version}, and this release of rarestat reads format {VERSION}; correct the \
+             number, or update rarestat"
+        ));
+    }
+    Ok(())
 }

@@ -1,0 +1,219 @@
+//! The top of a card, down to its `rate` line: the bins, what was seen, and the columns.
+
+use std::collections::{HashMap, HashSet};
+
+use rarestat_poisson_core::{Channel, Rate, Role, Source};
+
+use super::line::{Line, Word};
+use super::nuisances::is_type;
+use crate::error::{Fault, Parsed};
+use crate::wording::{nearest, suggestion};
+
+const KEYWORDS: [&str; 7] = ["imax", "jmax", "kmax", "bin", "observation", "process", "rate"];
+
+/// One process in one bin.
+pub(super) struct Column {
+    pub(super) bin: usize,
+    pub(super) source: Source,
+    /// Of its rate.
+    pub(super) offset: usize,
+}
+
+pub(super) struct Header<'a> {
+    /// The bins, still without sources.
+    pub(super) channels: Vec<Channel>,
+    pub(super) columns: Vec<Column>,
+    pub(super) kmax: Option<Declared<'a>>,
+}
+
+/// A number that the card announces.
+#[derive(Clone, Copy)]
+pub(super) struct Declared<'a> {
+    keyword: Word<'a>,
+    number: usize,
+}
+
+impl Declared<'_> {
+    pub(super) fn check(declared: Option<Self>, found: usize, what: &str) -> Parsed<()> {
+        match declared {
+            Some(Self { keyword, number }) if number != found => Err(keyword.fault(format!(
+                "{} is {number}, but the number of {what} in the card is {found}; correct it, or write *",
+                keyword.text
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The header's lines, as found.
+#[derive(Default)]
+struct Found<'a> {
+    imax: Option<Declared<'a>>,
+    jmax: Option<Declared<'a>>,
+    kmax: Option<Declared<'a>>,
+    /// The `bin` line before the observation, which older cards lack.
+    observed_bins: Option<Line<'a>>,
+    observation: Option<Line<'a>>,
+    column_bins: Option<Line<'a>>,
+    processes: Vec<Line<'a>>,
+}
+
+/// Takes lines up to and including `rate`.
+pub(super) fn read<'a>(lines: &mut impl Iterator<Item = Parsed<Line<'a>>>) -> Parsed<Header<'a>> {
+    let mut found = Found::default();
+    for line in lines {
+        let line = line?;
+        match line.first.text {
+            "imax" => found.imax = declared(&line)?,
+            "jmax" => found.jmax = declared(&line)?,
+            "kmax" => found.kmax = declared(&line)?,
+            "bin" => found.column_bins = Some(line),
+            "observation" | "Observation" if found.observation.is_none() => {
+                found.observed_bins = found.column_bins.take_if(|_| found.processes.is_empty());
+                found.observation = Some(line);
+            }
+            "process" if found.processes.len() < 2 => found.processes.push(line),
+            "observation" | "Observation" | "process" => {
+                return Err(line.first.fault(format!("one {} line too many", line.first.text)));
+            }
+            "rate" => return found.assemble(&line),
+            // Combining counting cards adds these, and they name no file.
+            "shapes" if line.rest.get(2).is_some_and(|file| file.text == "FAKE") => {}
+            "shapes" => {
+                let problem = "`shapes` is not supported: only counting cards are read. Give each histogram \
+                               bin a column of its own";
+                return Err(line.first.fault(problem));
+            }
+            _ => check_free_text(&line)?,
+        }
+    }
+    Err(Fault::whole_file("the datacard has no rate line"))
+}
+
+fn declared<'a>(line: &Line<'a>) -> Parsed<Option<Declared<'a>>> {
+    let keyword = line.first;
+    match line.rest.first().map(|word| (word.text, word.text.parse())) {
+        Some(("*", _)) => Ok(None),
+        Some((_, Ok(number))) => Ok(Some(Declared { keyword, number })),
+        _ => Err(keyword.fault(format!("{} must be followed by a whole number or *", keyword.text))),
+    }
+}
+
+/// Combine skips any other line here. We do too, unless it was evidently meant to be read.
+fn check_free_text(line: &Line<'_>) -> Parsed<()> {
+    let is_entry =
+        |word: &Word<'_>| word.is_dash() || word.text.split('/').all(|part| part.parse::<f64>().is_ok());
+    let first = line.first.text;
+    if let [kind, arguments @ ..] = line.rest.as_slice()
+        && is_type(kind.text)
+        && arguments.iter().any(is_entry)
+    {
+        let problem = format!("the {} line {first} is above the rate line; move it below", kind.text);
+        return Err(line.first.fault(problem));
+    }
+    match nearest(first, KEYWORDS) {
+        // A `date` line is common, and one letter from `rate`.
+        Some(keyword) if first != "date" && !line.rest.is_empty() && line.rest.iter().all(is_entry) => {
+            Err(line.first.fault(format!("`{first}` is not a keyword (did you mean `{keyword}`?)")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn check_length(line: &Line<'_>, wanted: usize, of: &str) -> Parsed<()> {
+    let (keyword, length) = (line.first.text, line.rest.len());
+    if length != wanted {
+        let place = line.rest.get(wanted).unwrap_or(&line.first);
+        return Err(
+            place.fault(format!("the {keyword} line has {length} entries, but there are {wanted} {of}"))
+        );
+    }
+    Ok(())
+}
+
+impl<'a> Found<'a> {
+    fn assemble(self, rates: &Line<'a>) -> Parsed<Header<'a>> {
+        let is_numeric = |line: &Line<'_>| line.rest.iter().all(|word| word.text.parse::<i64>().is_ok());
+        let (names, numbers) = match self.processes.as_slice() {
+            [first, second] if is_numeric(first) && !is_numeric(second) => (second, first),
+            [first, second] => (first, second),
+            [only] if is_numeric(only) => (only, only),
+            _ => {
+                let problem = "two process lines, of names and of numbers, must come before the rate line";
+                return Err(rates.first.fault(problem));
+            }
+        };
+        let bins = (self.column_bins.as_ref()).ok_or_else(|| {
+            names.first.fault("a bin line, with the bin of each column, must come before this")
+        })?;
+        for line in [names, numbers, rates] {
+            check_length(line, bins.rest.len(), "columns in the bin line")?;
+        }
+        let (channels, positions) = self.channels(bins)?;
+
+        let (mut columns, mut roles, mut seen) = (Vec::new(), HashMap::new(), HashSet::new());
+        for (index, bin) in bins.rest.iter().enumerate() {
+            let (name, number, rate) = (names.rest[index], numbers.rest[index], rates.rest[index]);
+            let role = match number.text.parse::<i64>() {
+                Ok(..=0) => Role::Signal,
+                Ok(_) => Role::Background,
+                Err(_) => {
+                    return Err(number.fault(format!("the process number `{}` is not whole", number.text)));
+                }
+            };
+            if *roles.entry(name.text).or_insert(role) != role {
+                let problem = format!("{} is signal in one column and background in another", name.text);
+                return Err(number.fault(problem));
+            }
+            if !seen.insert((bin.text, name.text)) {
+                return Err(
+                    name.fault(format!("the process {} appears twice in bin {}", name.text, bin.text))
+                );
+            }
+            let value = count_or_rate(rate, &format!("the rate of {} in bin {}", name.text, bin.text))?;
+            let source = Source::new(role, Rate::Known(value)).named(name.text);
+            columns.push(Column { bin: positions[bin.text], source, offset: rate.offset });
+        }
+        Declared::check(self.imax, channels.len(), "bins")?;
+        Declared::check(self.jmax, roles.len().saturating_sub(1), "processes minus 1")?;
+        Ok(Header { channels, columns, kmax: self.kmax })
+    }
+
+    /// The bins in the order of the observation, and the position of each name.
+    fn channels(&self, column_bins: &Line<'a>) -> Parsed<(Vec<Channel>, HashMap<&'a str, usize>)> {
+        let (mut channels, mut positions) = (Vec::new(), HashMap::new());
+        let used: HashSet<_> = column_bins.rest.iter().map(|bin| bin.text).collect();
+        let listed = &self.observed_bins.as_ref().unwrap_or(column_bins).rest;
+        for bin in listed {
+            if !positions.contains_key(bin.text) {
+                positions.insert(bin.text, channels.len());
+                channels.push(Channel::blinded([]).named(bin.text));
+            } else if self.observed_bins.is_some() {
+                return Err(bin.fault(format!("the bin {} is listed twice", bin.text)));
+            }
+        }
+        if let Some(bin) = column_bins.rest.iter().find(|bin| !positions.contains_key(bin.text)) {
+            let hint = suggestion(bin.text, listed.iter().map(|bin| bin.text));
+            return Err(bin.fault(format!("the bin `{}` has no observation{hint}", bin.text)));
+        }
+        if let Some(bin) = listed.iter().find(|bin| !used.contains(bin.text)) {
+            return Err(bin.fault(format!("the bin {} has no process", bin.text)));
+        }
+        if let Some(observation) = &self.observation {
+            check_length(observation, channels.len(), "bins")?;
+            for (channel, &count) in channels.iter_mut().zip(&observation.rest) {
+                channel.observed = Some(count_or_rate(count, "the observation")?);
+            }
+        }
+        Ok((channels, positions))
+    }
+}
+
+fn count_or_rate(word: Word<'_>, what: &str) -> Parsed<f64> {
+    if word.text.parse() == Ok(-1.0) {
+        return Err(
+            word.fault(format!("{what} is -1, which takes it from `shapes`; those are not supported"))
+        );
+    }
+    word.amount(what)
+}

@@ -1,0 +1,55 @@
+//! A card as lines of words that know their place.
+
+use crate::error::{self, Fault, Parsed};
+use crate::limits;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Word<'a> {
+    pub(super) text: &'a str,
+    pub(super) offset: usize,
+}
+
+impl Word<'_> {
+    pub(super) fn fault(self, problem: impl Into<String>) -> Fault {
+        Fault::at(self.offset, problem)
+    }
+
+    pub(super) fn is_dash(self) -> bool {
+        self.text.bytes().all(|byte| byte == b'-')
+    }
+
+    /// The word as a finite number that is not negative. `what` names it in messages.
+    pub(super) fn amount(self, what: &str) -> Parsed<f64> {
+        let text = self.text;
+        match text.parse::<f64>() {
+            Ok(value) if value < 0.0 => Err(self.fault(format!("{what} is {text}; it cannot be negative"))),
+            Ok(value) if value.is_finite() => Ok(value),
+            _ => {
+                let hint = if text.contains(',') { "; write decimals with a point" } else { "" };
+                Err(self.fault(format!("{what} is `{text}`, which is not a finite number{hint}")))
+            }
+        }
+    }
+}
+
+/// A line's first word, and the others.
+pub(super) struct Line<'a> {
+    pub(super) first: Word<'a>,
+    pub(super) rest: Vec<Word<'a>>,
+}
+
+/// The lines that say something: comments, rules of dashes and empty lines are left out.
+pub(super) fn lines(text: &str) -> impl Iterator<Item = Parsed<Line<'_>>> {
+    error::lines(text).filter_map(|(start, line)| {
+        let content = line.split('#').next().unwrap_or_default();
+        let mut words = content
+            .split_whitespace()
+            .map(|text| Word { text, offset: start + (text.as_ptr().addr() - line.as_ptr().addr()) });
+        let first = words.next().filter(|first| !first.text.starts_with("--"))?;
+        let rest = words.by_ref().take(limits::TERMS).collect();
+        Some(match words.next() {
+            None => Ok(Line { first, rest }),
+            Some(extra) => Err(extra.fault(format!("too many columns; the limit is {}", limits::TERMS))),
+        })
+    })
+}

@@ -1,0 +1,219 @@
+//! Our model as other tools see it: everything has a unique name, and every nuisance is a parameter.
+
+use std::collections::{HashMap, HashSet};
+
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Rate, Response, Role, Source};
+
+use crate::wording::listing;
+
+pub(crate) struct Process {
+    /// Unique within its bin, and of one role throughout.
+    pub(crate) name: String,
+    pub(crate) role: Role,
+    /// The events when every factor is 1.
+    pub(crate) rate: f64,
+    /// Positions in [`FlatModel::nuisances`], with the response to each.
+    pub(crate) factors: Vec<(usize, Response)>,
+}
+
+pub(crate) struct Bin {
+    pub(crate) name: String,
+    pub(crate) observed: Option<f64>,
+    /// Never empty.
+    pub(crate) processes: Vec<Process>,
+}
+
+pub(crate) struct FlatNuisance {
+    pub(crate) name: String,
+    pub(crate) constraint: Constraint,
+    /// Where a fit should start.
+    pub(crate) start: f64,
+    /// The bin and the process of each factor. Never empty.
+    pub(crate) uses: Vec<(usize, usize)>,
+}
+
+pub(crate) struct FlatModel {
+    pub(crate) bins: Vec<Bin>,
+    pub(crate) nuisances: Vec<FlatNuisance>,
+    bin_names: Names,
+    process_names: Names,
+}
+
+impl FlatModel {
+    /// `signal_strength` is the other tool's name for s, which no nuisance may take.
+    pub(crate) fn new(experiment: &Experiment, signal_strength: &str, warnings: &mut Vec<String>) -> Self {
+        let mut model = Self {
+            bins: Vec::new(),
+            nuisances: Vec::new(),
+            bin_names: Names::default(),
+            process_names: Names::default(),
+        };
+        let mut nuisance_names = Names::default();
+        nuisance_names.claim(signal_strength);
+        let sources = experiment.channels().iter().flat_map(|channel| &channel.sources);
+        let effects = sources.filter(|source| source.can_contribute()).flat_map(|source| &source.effects);
+        let used: HashSet<_> = effects.map(|effect| &effect.parameter).collect();
+        let (mut positions, mut idle) = (HashMap::new(), Vec::new());
+        for parameter in experiment.parameters() {
+            if used.contains(&parameter.name) {
+                let name = nuisance_names.keep(&parameter.name);
+                positions.insert(&parameter.name, model.declare(name, parameter.constraint));
+            } else {
+                idle.push(&parameter.name);
+            }
+        }
+        let mut labels = SourceLabels::default();
+        let nothing = [Source::background(Rate::Known(0.0))];
+        for (index, channel) in experiment.channels().iter().enumerate() {
+            let name = match &channel.name {
+                Some(name) => model.bin_names.keep(name),
+                None => model.bin_names.claim(&format!("channel{}", index + 1)),
+            };
+            let sources = if channel.sources.is_empty() { &nothing[..] } else { &channel.sources };
+            let mut processes = Vec::new();
+            for (source, key) in sources.iter().zip(source_keys(sources)) {
+                let label = labels.entry(key).or_insert_with(|| match &source.name {
+                    Some(name) => model.process_names.keep(name),
+                    None => model.process_names.claim(source.label()),
+                });
+                let mut process =
+                    Process { name: label.clone(), role: source.role, rate: 0.0, factors: vec![] };
+                if source.can_contribute() {
+                    process.rate = source.scale;
+                    match source.rate {
+                        Rate::Known(value) => process.rate *= value,
+                        Rate::Measured(count) => {
+                            let name = nuisance_names.claim(&format!("{name}_{label}"));
+                            let position = model.declare(name, Constraint::Count { count });
+                            process.factors.push((position, Response::Proportional));
+                        }
+                    }
+                    let shared =
+                        source.effects.iter().map(|each| (positions[&each.parameter], each.response));
+                    process.factors.extend(shared);
+                }
+                processes.push(process);
+            }
+            model.add(Bin { name, observed: channel.observed, processes });
+        }
+        let renamed = [&model.bin_names, &model.process_names, &nuisance_names].map(|names| &names.changed);
+        if renamed.iter().any(|changed| !changed.is_empty()) {
+            let renamed = listing(renamed.into_iter().flatten());
+            warnings.push(format!("names were changed to be plain and unique: {renamed}"));
+        }
+        if !idle.is_empty() {
+            warnings.push(format!("parameters that multiply no events were left out: {}", listing(idle)));
+        }
+        model
+    }
+
+    fn declare(&mut self, name: String, constraint: Constraint) -> usize {
+        self.nuisances.push(FlatNuisance { name, constraint, start: constraint.nominal(), uses: Vec::new() });
+        self.nuisances.len() - 1
+    }
+
+    fn add(&mut self, bin: Bin) {
+        for (index, process) in bin.processes.iter().enumerate() {
+            for &(position, _) in &process.factors {
+                self.nuisances[position].uses.push((self.bins.len(), index));
+            }
+        }
+        self.bins.push(bin);
+    }
+
+    /// Turns an auxiliary count into a bin of its own, and its rate into a free parameter.
+    pub(crate) fn add_control_bin(&mut self, position: usize, count: f64) {
+        let nuisance = &mut self.nuisances[position];
+        // A fit that starts with no background at all cannot evaluate the events that were seen.
+        (nuisance.constraint, nuisance.start) = (Constraint::Free, if count > 0.0 { count } else { 1.0 });
+        let name = self.bin_names.claim(&format!("{}_control", nuisance.name));
+        let (bin, process) = nuisance.uses[0];
+        let process = match &self.bins[bin].processes[process] {
+            Process { role: Role::Background, name, .. } => name.clone(),
+            _ => self.process_names.claim("signal_control"),
+        };
+        let factors = vec![(position, Response::Proportional)];
+        let processes = vec![Process { name: process, role: Role::Background, rate: 1.0, factors }];
+        self.add(Bin { name, observed: Some(count), processes });
+    }
+
+    /// The rate that files show: with each auxiliary count multiplied in, and every other factor left out.
+    pub(crate) fn counted_rate(&self, process: &Process) -> f64 {
+        process.factors.iter().fold(process.rate, |rate, &(position, _)| {
+            match self.nuisances[position].constraint {
+                Constraint::Count { count } => rate * count,
+                _ => rate,
+            }
+        })
+    }
+
+    /// Warns of log-normal factors that the other tool will interpolate in its own way.
+    pub(crate) fn warn_of_interpolation(&self, theirs: Interpolation, warnings: &mut Vec<String>) {
+        let mut differs = vec![false; self.nuisances.len()];
+        let processes = self.bins.iter().flat_map(|bin| &bin.processes);
+        for &(position, response) in processes.flat_map(|process| &process.factors) {
+            differs[position] |=
+                matches!(response, Response::LogNormal { interpolation, .. } if interpolation != theirs);
+        }
+        let names = self.nuisances.iter().zip(differs).filter(|&(_, differs)| differs);
+        let names = listing(names.map(|(nuisance, _)| &nuisance.name));
+        if !names.is_empty() {
+            warnings.push(format!(
+                "this format interpolates log-normal factors differently for pulls between -1 and 1, which can \
+                 shift results where a factor is large or asymmetric: {names}"
+            ));
+        }
+    }
+}
+
+/// What identifies a source across channels: its label, whether it is signal, and how many like it came before.
+pub(crate) type SourceKey<'a> = (&'a str, bool, usize);
+type SourceLabels<'a> = HashMap<SourceKey<'a>, String>;
+
+pub(crate) fn source_keys(sources: &[Source]) -> impl Iterator<Item = SourceKey<'_>> {
+    let mut seen = HashMap::new();
+    sources.iter().map(move |source| {
+        let (label, signal) = (source.label(), source.role == Role::Signal);
+        let earlier = seen.entry((label, signal)).and_modify(|count| *count += 1).or_insert(0);
+        (label, signal, *earlier)
+    })
+}
+
+/// Hands out identifiers that RooFit and pyhf accept, each once.
+#[derive(Default)]
+struct Names {
+    /// Each name that is taken, with the last number that was appended to it.
+    taken: HashMap<String, usize>,
+    changed: Vec<String>,
+}
+
+impl Names {
+    fn claim(&mut self, wanted: &str) -> String {
+        let mut stem = wanted.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
+        if !stem.starts_with(|first: char| first.is_ascii_alphabetic()) {
+            stem.insert(0, 'x');
+        }
+        let mut name = stem.clone();
+        while self.taken.contains_key(&name) {
+            let number = self.taken.entry(stem.clone()).and_modify(|number| *number += 1).or_default();
+            name = format!("{stem}_{number}");
+        }
+        self.taken.insert(name.clone(), 1);
+        name
+    }
+
+    /// Claims a name that the user chose, and notes any change.
+    fn keep(&mut self, wanted: &str) -> String {
+        let name = self.claim(wanted);
+        if name != wanted {
+            self.changed.push(format!("`{wanted}` to {name}"));
+        }
+        name
+    }
+}
+
+/// The shortest text that reads back as this number.
+pub(crate) fn number_text(value: f64) -> String {
+    let text = format!("{value:?}");
+    text.strip_suffix(".0").map(str::to_owned).unwrap_or(text)
+}

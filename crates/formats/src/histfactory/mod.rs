@@ -1,0 +1,9 @@
+//! pyhf's HistFactory JSON workspaces.
+
+mod modifiers;
+mod read;
+mod schema;
+mod write;
+
+pub(crate) use read::{read, recognises};
+pub(crate) use write::write;

@@ -1,0 +1,68 @@
+//! Tests of the readers and writers, through the public interface.
+
+mod datacard;
+mod files;
+mod histfactory;
+mod native;
+mod round_trip;
+mod table;
+
+use rarestat_formats::{Imported, ReadOptions, parse};
+use rarestat_poisson_core::{Rate, Source};
+
+fn open_with(text: impl AsRef<[u8]>, options: &ReadOptions) -> Imported {
+    parse(text.as_ref(), "file", options).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn open(text: impl AsRef<[u8]>) -> Imported {
+    open_with(text, &ReadOptions::default())
+}
+
+fn stat_only() -> ReadOptions {
+    let mut options = ReadOptions::default();
+    options.stat_only = true;
+    options
+}
+
+#[track_caller]
+fn assert_refused(text: impl AsRef<[u8]>, words: &[&str]) {
+    let message = parse(text.as_ref(), "file", &ReadOptions::default()).expect_err(words[0]).to_string();
+    assert!(words.iter().all(|word| message.contains(word)), "wanted {words:?} in: {message}");
+}
+
+/// Makes each replacement in a valid file, and expects a refusal with these words.
+#[track_caller]
+fn assert_edits_refused(valid: &str, edits: &[(&str, &str, &[&str])]) {
+    for (old, new, words) in edits {
+        assert_refused(edited(valid, old, new), words);
+    }
+}
+
+#[track_caller]
+fn edited(text: &str, old: &str, new: &str) -> String {
+    assert!(text.contains(old), "no {old} to replace");
+    text.replacen(old, new, 1)
+}
+
+#[track_caller]
+fn assert_warns(warnings: &[String], words: &[&str]) {
+    let found = warnings.iter().any(|warning| words.iter().all(|word| warning.contains(word)));
+    assert!(found, "wanted {words:?} in {warnings:?}");
+}
+
+/// Equal but for a few roundings.
+#[track_caller]
+fn assert_close(found: f64, wanted: f64) {
+    assert!((found - wanted).abs() <= 1e-12 * wanted.abs(), "{found} is not {wanted}");
+}
+
+fn source(imported: &Imported, channel: usize, index: usize) -> &Source {
+    &imported.experiment.channels()[channel].sources[index]
+}
+
+/// The events of a source that is known and has no factors.
+#[track_caller]
+fn fixed_events(source: &Source) -> f64 {
+    assert!(source.effects.is_empty() && matches!(source.rate, Rate::Known(_)), "{source:?}");
+    source.scale * source.rate.nominal()
+}

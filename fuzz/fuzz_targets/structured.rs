@@ -1,0 +1,7 @@
+//! RON, JSON and HistFactory workspaces.
+#![no_main]
+
+use libfuzzer_sys::{Corpus, fuzz_target};
+use rarestat_formats::Format;
+
+fuzz_target!(|bytes: &[u8]| -> Corpus { rarestat_fuzz::exercise(bytes, &[Format::Ron, Format::Json, Format::HistFactory]) });

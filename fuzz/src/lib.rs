@@ -1,0 +1,35 @@
+//! What must hold for any bytes at all.
+
+use libfuzzer_sys::Corpus;
+use rarestat_formats::{Format, ReadOptions, parse, write};
+
+/// No reader or writer panics, and whatever is read survives RON and JSON exactly.
+///
+/// Files that turn out to be of other formats than `wanted` are kept out of the corpus.
+pub fn exercise(bytes: &[u8], wanted: &[Format]) -> Corpus {
+    let plain = ReadOptions::default();
+    let mut options = plain.clone();
+    options.stat_only = bytes.len() % 4 == 1;
+    options.empty_bin_scale = (bytes.len() % 4 == 2).then_some(0.5);
+    let Ok(imported) = parse(bytes, "input", &options) else {
+        return Corpus::Keep;
+    };
+    if !wanted.contains(&imported.format) {
+        return Corpus::Reject;
+    }
+    for format in [Format::Ron, Format::Json] {
+        let text = write(&imported.experiment, format).expect("the native formats hold everything").text;
+        let again = parse(text.as_bytes(), "written", &plain).expect("our own file opens");
+        assert_eq!(again.experiment, imported.experiment);
+    }
+    for format in [Format::Datacard, Format::HistFactory, Format::Csv, Format::Tsv] {
+        // Either step may refuse: a product of rate and scale can leave the range that the model allows.
+        if let Ok(exported) = write(&imported.experiment, format)
+            && let Ok(again) = parse(exported.text.as_bytes(), "written", &plain)
+        {
+            assert_eq!(again.format, format);
+            assert_eq!(again.experiment.is_blinded(), imported.experiment.is_blinded());
+        }
+    }
+    Corpus::Keep
+}
