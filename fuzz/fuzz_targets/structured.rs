@@ -4,4 +4,6 @@
 use libfuzzer_sys::{Corpus, fuzz_target};
 use rarestat_formats::Format;
 
-fuzz_target!(|bytes: &[u8]| -> Corpus { rarestat_fuzz::exercise(bytes, &[Format::Ron, Format::Json, Format::HistFactory]) });
+fuzz_target!(|bytes: &[u8]| -> Corpus {
+    rarestat_fuzz::exercise(bytes, &[Format::Ron, Format::Json, Format::HistFactory])
+});

@@ -59,8 +59,13 @@ pub fn parse(bytes: &[u8], origin: &str, options: &ReadOptions) -> Result<Import
     let mut warnings = Vec::new();
     let text = encoding::decode(bytes, &mut warnings)
         .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
-    let (experiment, format) =
-        parse_text(&text, options, &mut warnings).map_err(|fault| fault.in_file(origin, &text))?;
+    let (experiment, format) = parse_text(&text, options, &mut warnings).map_err(|fault| {
+        // They are invisible in a terminal, and explain the failure better than what the parser tripped over.
+        let colour = text
+            .find("\x1B[")
+            .map(|offset| Fault::at(offset, "the file holds terminal colour codes; remove them"));
+        colour.unwrap_or(fault).in_file(origin, &text)
+    })?;
     if format != Format::HistFactory {
         let given = [
             ("--measurement", options.measurement.is_some()),

@@ -6,7 +6,7 @@ use rarestat_poisson_core::{Constraint, Interpolation, MAX_PARAMETERS, Rate, Res
 
 use super::header::{Column, Declared, Header};
 use super::line::{Line, Word};
-use super::wildcard;
+use super::wildcard::Finder;
 use crate::ReadOptions;
 use crate::error::Parsed;
 use crate::import::{Nuisance, Terms, add_factor, warn_of_bounds};
@@ -35,10 +35,6 @@ const UNSUPPORTED: [&str; 16] = [
 const GAMMA_MISMATCH_REFUSED: f64 = 0.05;
 /// A relative difference between the rate and N × alpha that is more than the rounding of a typed number.
 const GAMMA_MISMATCH_NOTED: f64 = 0.01;
-/// Each `rateParam` line is compared with every column. This many comparisons take a few seconds.
-const MAX_COMPARISONS: usize = 200_000_000;
-/// Matching costs the product of the lengths of a pattern and a name.
-const LONGEST_PATTERN: usize = 200;
 
 /// Whether Combine knows this second word of a line.
 pub(super) fn is_type(word: &str) -> bool {
@@ -47,7 +43,7 @@ pub(super) fn is_type(word: &str) -> bool {
 
 struct Reader<'a, 'r> {
     columns: &'r mut [Column],
-    bin_names: Vec<&'r str>,
+    finder: Finder<'r>,
     options: &'r ReadOptions,
     warnings: &'r mut Vec<String>,
     nuisances: Vec<Nuisance>,
@@ -60,7 +56,6 @@ struct Reader<'a, 'r> {
     /// Names for each warning that may concern many lines.
     notes: Vec<(&'static str, Vec<&'a str>)>,
     terms: Terms,
-    comparisons: usize,
 }
 
 /// Puts factors on the header's columns. Returns their parameters, and the offset of each by name.
@@ -71,8 +66,8 @@ pub(super) fn read<'a>(
     warnings: &mut Vec<String>,
 ) -> Parsed<(Vec<Nuisance>, HashMap<&'a str, usize>)> {
     let mut reader = Reader {
+        finder: Finder::new(&header.channels, &header.columns),
         columns: &mut header.columns,
-        bin_names: header.channels.iter().filter_map(|channel| channel.name.as_deref()).collect(),
         options,
         warnings,
         nuisances: Vec::new(),
@@ -82,7 +77,6 @@ pub(super) fn read<'a>(
         bounded: Vec::new(),
         notes: Vec::new(),
         terms: Terms::default(),
-        comparisons: 0,
     };
     // Lines that refer to a parameter may come before it.
     let mut references = Vec::new();
@@ -274,7 +268,7 @@ impl<'a> Reader<'a, '_> {
                 }
             }
         }
-        for column in self.matching_columns(*bin, *process)? {
+        for column in self.finder.columns(self.columns, *bin, *process)? {
             let source = &self.columns[column].source;
             if source.effects.iter().any(|effect| effect.parameter == name.text) {
                 return Err(name.fault(format!(
@@ -286,33 +280,6 @@ impl<'a> Reader<'a, '_> {
             self.apply(name, column, Response::Proportional)?;
         }
         Ok(())
-    }
-
-    fn matching_columns(&mut self, bin: Word<'a>, process: Word<'a>) -> Parsed<Vec<usize>> {
-        // As in Combine, both are patterns only if either has a star.
-        let patterns = bin.text.contains('*') || process.text.contains('*');
-        self.comparisons += self.columns.len();
-        if self.comparisons > MAX_COMPARISONS {
-            return Err(bin.fault(format!("rateParam lines × columns pass the limit of {MAX_COMPARISONS}")));
-        } else if patterns && bin.text.len().max(process.text.len()) > LONGEST_PATTERN {
-            return Err(
-                bin.fault(format!("a rateParam pattern is longer than the limit of {LONGEST_PATTERN}"))
-            );
-        }
-        let matches = |word: Word<'_>, name| {
-            if patterns { wildcard::matches(word.text, name) } else { word.text == name }
-        };
-        let matching: Vec<_> = (self.columns.iter().enumerate())
-            .filter(|(_, each)| {
-                matches(bin, self.bin_names[each.bin]) && matches(process, each.source.label())
-            })
-            .map(|(index, _)| index)
-            .collect();
-        if matching.is_empty() {
-            let problem = format!("rateParam: no column has bin {} and process {}", bin.text, process.text);
-            return Err(bin.fault(problem));
-        }
-        Ok(matching)
     }
 
     fn nuisance(&mut self, name: Word<'a>, user: &str) -> Parsed<&mut Nuisance> {

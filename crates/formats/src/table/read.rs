@@ -42,8 +42,8 @@ impl Row<'_> {
         Fault::at(self.offset + start.unwrap_or(self.text.len()), problem)
     }
 
-    fn is_comment(&self) -> bool {
-        self.text.trim_start_matches(' ').starts_with('#')
+    fn has_numbers_after_first(&self) -> bool {
+        self.cells.iter().skip(1).any(|cell| is_number(cell.trim()))
     }
 }
 
@@ -105,10 +105,10 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
     for row in body() {
         let row = row?;
         terms.add(table.sources.len()).map_err(|problem| row.fault(0, problem))?;
-        if !row.is_comment() {
+        if !table.is_comment(&row) {
             numeric.iter().for_each(|&column| table.marks.learn(row.cell(column)));
             has_counts |= table.observed.is_some_and(|column| !row.cell(column).is_empty());
-        } else if row.cells.iter().skip(1).any(|cell| is_number(cell.trim())) {
+        } else if row.has_numbers_after_first() {
             commented.push(row.cell(0).to_owned());
         }
     }
@@ -124,7 +124,7 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
     let (mut channels, mut offsets) = (Vec::new(), Vec::new());
     for row in body() {
         let row = row?;
-        if !row.is_comment() {
+        if !table.is_comment(&row) {
             if channels.len() == MAX_CHANNELS {
                 return Err(row.fault(0, format!("too many channels; the limit is {MAX_CHANNELS}")));
             }
@@ -206,6 +206,16 @@ impl<'a> Table<'a> {
         // The order of the columns should not change the model.
         sources.sort_by_key(|source| source.role == Role::Background);
         Ok(Self { header, channel, observed, sources, marks: Marks::default() })
+    }
+
+    /// Where the first column holds numbers, `#N/A` or `#DIV/0!` in a row of them is a failed formula.
+    fn is_comment(&self, row: &Row<'_>) -> bool {
+        let holds_numbers = || {
+            matches!(header::meaning(self.header.cell(0)), Some(Meaning::Observed | Meaning::Source { .. }))
+        };
+        let failed = |cell: &str| !cell.starts_with(' ') && !is_number(cell) && row.has_numbers_after_first();
+        row.text.trim_start_matches(' ').starts_with('#')
+            && !(holds_numbers() && row.cell(0).strip_prefix('#').is_some_and(failed))
     }
 
     /// Refuses a value under no heading, except the row numbers that pandas and R put first.

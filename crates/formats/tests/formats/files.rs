@@ -21,6 +21,19 @@ fn every_example_opens() {
 }
 
 #[test]
+fn the_files_in_the_manual_open() {
+    let manual =
+        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/formats.md")).unwrap();
+    let blocks = manual.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'));
+    let files: Vec<_> =
+        blocks.filter_map(|(language, text)| Some((language.trim().parse().ok()?, text))).collect();
+    assert!(!files.is_empty());
+    for (format, text) in files {
+        assert_eq!(open(text).format, format);
+    }
+}
+
+#[test]
 fn formats_are_named_by_word_and_by_extension() {
     assert_eq!("HistFactory".parse(), Ok(Format::HistFactory));
     assert!("datcard".parse::<Format>().unwrap_err().to_string().contains("did you mean `datacard`"));
@@ -52,7 +65,8 @@ fn files_that_are_not_text_are_named() {
     assert_refused(" \n", &["empty"]);
     assert_refused("n,b\n1,\x002", &["NUL"]);
     assert_refused("<?xml version='1.0'?>", &["xml2json"]);
-    assert_refused("n,b\n1,\x1B[2J", &["\\u{1b}[2J"]);
+    assert_refused("n,b\n1,\x1B[32m2", &["line 2, column 3", "colour codes"]);
+    assert_refused("n,b\n1,\x07", &["`\\u{7}`"]);
 }
 
 #[test]

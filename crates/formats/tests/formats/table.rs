@@ -101,6 +101,7 @@ fn what_is_ambiguous_or_wrong_is_refused() {
     assert_refused("n;b\n1.234;2", &["line 2", "ambiguous", "1234"]);
     assert_refused("n,b,n_b\n1,2,3", &["line 2", "not both"]);
     assert_refused("n,a\n1,2", &["needs a background"]);
+    assert_refused("n,b\n1,2\n#N/A,3", &["line 3", "`#N/A`"]);
     assert_refused("n,b\n", &["no rows"]);
     assert_refused("1,2\n3,4", &["not recognised"]);
 }
