@@ -1,0 +1,41 @@
+//! From an experiment to the text of a file.
+
+use rarestat_poisson_core::Experiment;
+
+use crate::wording::printable;
+use crate::{Error, Format, datacard, histfactory, limits, native, table};
+
+/// The text of a file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Exported {
+    /// The whole file.
+    pub text: String,
+    /// Where the file differs from the experiment.
+    pub warnings: Vec<String>,
+}
+
+/// Writes an experiment. RON and JSON hold any; the other formats refuse by name what they cannot hold.
+pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error> {
+    let mut warnings = Vec::new();
+    let text = match format {
+        Format::Ron => native::write_ron(experiment),
+        Format::Json => native::write_json(experiment),
+        Format::Datacard => datacard::write(experiment, &mut warnings),
+        Format::HistFactory => histfactory::write(experiment, &mut warnings),
+        Format::Csv => table::write(experiment, b',', &mut warnings),
+        Format::Tsv => table::write(experiment, b'\t', &mut warnings),
+    };
+    let text = text
+        .and_then(|text| check_length(text.len()).map(|()| text))
+        .map_err(|problem| Error::new(format!("cannot write the experiment as {format}: {problem}")))?;
+    Ok(Exported { text, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
+}
+
+/// Refuses to write what could not be read again.
+pub(crate) fn check_length(bytes: usize) -> Result<(), String> {
+    if bytes > limits::FILE_BYTES {
+        return Err(format!("the file would pass the limit of {} MiB", limits::FILE_BYTES >> 20));
+    }
+    Ok(())
+}
