@@ -26,6 +26,7 @@ pub use region::Ordering;
 pub mod internal {
     pub use crate::region::{Observation, Ratio, Reference, Region};
     pub use crate::sampling::Goal;
+    pub use crate::table::likely_data;
     pub use crate::tails::{LANES, Question, Size, Tails};
     pub use crate::test::Test;
 }

@@ -1,9 +1,10 @@
 //! The exact sum over every combination of the channels' outcomes.
 
+use rarestat_nuisance::internal::{Data, Statistic, Truth};
 use rarestat_poisson_core::lanes::{exp, vectorised};
 use rarestat_poisson_core::{Monitor, Result};
 
-use super::Table;
+use super::{Outcomes, Table};
 use super::rows::{BATCH, Batch};
 use crate::sampling::{Tally, sum_in_order};
 use crate::tails::LANES;
@@ -69,4 +70,21 @@ pub(crate) fn enumerate(table: &Table<'_>, depth: f64, monitor: &Monitor) -> Res
     sum_in_order(&mut tally, total.div_ceil(PIECE) as u64, piece, |_| monitor.check())?;
     tracing::trace!(outcomes = tally.toys, fitted = tally.fitted, "summed exactly");
     Ok(tally.weights.map(|sum| sum.ln() - ln_magnification))
+}
+
+/// Every likely data set of an ensemble with its probability, if there are at most `most`.
+pub fn likely_data(statistic: &Statistic<'_>, truth: &Truth, most: usize) -> Option<Vec<(Data, f64)>> {
+    /// Leaves out about 1e-9 of the probability.
+    const DEPTH: f64 = 20.0;
+    let channels = Outcomes::of_all_channels(statistic, &[truth], DEPTH, most as f64, |most, cost| most / cost)?;
+    let data_set = |mut rest: usize| {
+        let (mut data, mut ln_probability) = (Data { counts: Vec::new(), auxiliary: Vec::new() }, 0.0);
+        for outcomes in &channels {
+            outcomes.append_to(&mut data, rest % outcomes.len());
+            ln_probability += outcomes.ln_probabilities[rest % outcomes.len()][0];
+            rest /= outcomes.len();
+        }
+        (data, f64::exp(ln_probability))
+    };
+    Some((0..channels.iter().map(Outcomes::len).product()).map(data_set).collect())
 }

@@ -11,6 +11,7 @@ mod tests;
 mod tilt;
 
 pub(crate) use enumerate::enumerate;
+pub use enumerate::likely_data;
 pub(crate) use outcomes::Outcomes;
 pub(crate) use rows::Table;
 pub(crate) use sample::TableSampler;

@@ -1,6 +1,6 @@
 //! The outcomes of each channel that are likely enough to matter, with their probabilities.
 
-use rarestat_nuisance::internal::{Model, Statistic, Truth};
+use rarestat_nuisance::internal::{Data, Model, Statistic, Truth};
 use rarestat_poisson_core::kernel::marginal;
 use rarestat_poisson_core::lanes::vectorised;
 
@@ -94,10 +94,11 @@ impl Outcomes {
         self.ln_probabilities.len()
     }
 
-    /// The count and the auxiliary counts of one outcome.
-    pub(super) fn get(&self, index: usize) -> (f64, &[f64]) {
+    /// Appends the count and the auxiliary counts of one outcome.
+    pub(super) fn append_to(&self, data: &mut Data, index: usize) {
         let column = &self.columns[self.columns.partition_point(|it| it.start <= index) - 1];
-        ((column.first_count + (index - column.start) as u64) as f64, &column.auxiliary)
+        data.counts.push((column.first_count + (index - column.start) as u64) as f64);
+        data.auxiliary.extend(&column.auxiliary);
     }
 }
 

@@ -130,9 +130,7 @@ impl<'a> Table<'a> {
         let mut data =
             Data { counts: Vec::with_capacity(rows.len()), auxiliary: Vec::with_capacity(rows.len()) };
         for ((outcomes, span), &row) in self.outcomes.iter().zip(&self.spans).zip(rows) {
-            let (count, auxiliary) = outcomes.get(row as usize - span.start);
-            data.counts.push(count);
-            data.auxiliary.extend(auxiliary);
+            outcomes.append_to(&mut data, row as usize - span.start);
         }
         judge_exactly(self.statistic, &self.judge.regions, &data)
     }

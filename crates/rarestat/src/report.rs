@@ -1,0 +1,289 @@
+//! What an analysis found. These types are the JSON report, field for field.
+
+use rarestat_poisson_core::{self as core, Error, Result, json};
+use serde::{Deserialize, Serialize};
+
+pub(crate) const FORMAT: u32 = 1;
+
+/// The results of an analysis, and what is needed to run it again.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of this layout.
+    pub format: u32,
+    /// The release of rarestat that wrote it.
+    pub version: String,
+    /// The seed of the toys.
+    pub seed: u64,
+    /// The confidence level, as it was given.
+    pub cl: f64,
+    /// Whether `cl` is the level of the whole interval, and not of each end.
+    pub two_sided: bool,
+    /// The nuisance priors of methods whose names set none.
+    pub nuisance_prior: String,
+    /// Where the prior 1/μ was cut off.
+    pub prior_cutoff: f64,
+    /// Whether Min/Max kept within confidence limits.
+    pub constrain_nuisance: bool,
+    /// Whether Min/Max kept the signal's auxiliary counts fixed.
+    pub fix_signal_counts: bool,
+    /// The fixed number of toys, if there was one.
+    pub toys: Option<u64>,
+    /// The allowed errors, as a multiple of the default ones.
+    pub error_factor: f64,
+    /// One for each experiment and method, experiment by experiment.
+    pub results: Vec<MethodResult>,
+}
+
+impl Report {
+    /// The report as indented JSON.
+    pub fn to_json(&self) -> Result<String> {
+        serde_json::to_string_pretty(self).map_err(|error| Error::unfinished("the report", error.to_string()))
+    }
+
+    /// Reads a report that this or any earlier release wrote.
+    pub fn from_json(text: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Header {
+            format: u32,
+        }
+        let invalid = |error: serde_json::Error| Error::invalid("report", error.to_string());
+        match serde_json::from_str::<Header>(text).map_err(invalid)?.format {
+            FORMAT => serde_json::from_str(text).map_err(invalid),
+            other => Err(Error::invalid("report", format!("has format {other}, and this release reads format {FORMAT}"))),
+        }
+    }
+}
+
+/// One method's results on one experiment. What it does not give, or was not asked for, is `None`.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MethodResult {
+    /// The experiment's label, when several were analysed together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<String>,
+    /// The method's full name.
+    pub method: String,
+    /// The number of channels analysed, after any merging.
+    pub channels: usize,
+    /// The point estimate of the signal strength.
+    #[serde(with = "json::option")]
+    pub estimate: Option<f64>,
+    /// The limits.
+    pub interval: Option<Interval>,
+    /// The significance.
+    pub significance: Option<Significance>,
+    /// What is expected before looking at the counts.
+    pub expected: Option<Expected>,
+    /// The p-values at one signal strength.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at: Option<PValues>,
+    /// The paper's checks of the significance.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub checks: Option<Checks>,
+    /// The best fit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fit: Option<Fit>,
+    /// What the user must know about these numbers.
+    pub warnings: Vec<String>,
+}
+
+/// Limits on the signal strength. Errors are one Monte Carlo standard error, and 0 for exact results.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Interval {
+    /// The lower limit.
+    #[serde(with = "json::option")]
+    pub lower: Option<f64>,
+    /// The upper limit, which may be infinite.
+    #[serde(with = "json")]
+    pub upper: f64,
+    /// The error of the lower limit.
+    #[serde(with = "json::option")]
+    pub lower_error: Option<f64>,
+    /// The error of the upper limit.
+    #[serde(with = "json")]
+    pub upper_error: f64,
+    /// Whether no positive signal strength lies between the limits.
+    pub empty: bool,
+    /// For Min/Max, the true values that set the lower limit.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lower_worst_case: Vec<NamedValue>,
+    /// For Min/Max, the true values that set the upper limit.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub upper_worst_case: Vec<NamedValue>,
+}
+
+impl Interval {
+    pub(crate) fn new(lower: Option<&core::Limit>, upper: &core::Limit) -> Self {
+        Self {
+            lower: lower.map(|it| it.value),
+            upper: upper.value,
+            lower_error: lower.map(|it| it.error),
+            upper_error: upper.error,
+            empty: upper.value == 0.0 || lower.is_some_and(|it| it.value > upper.value),
+            lower_worst_case: lower.map_or(Vec::new(), |it| named(&it.worst_case)),
+            upper_worst_case: named(&upper.worst_case),
+        }
+    }
+}
+
+/// How unlikely the counts are under background alone.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Significance {
+    /// In standard deviations. Never below 0, and finite when `p` merely underflows.
+    #[serde(with = "json")]
+    pub z: f64,
+    /// The p-value.
+    #[serde(with = "json")]
+    pub p: f64,
+    /// One Monte Carlo standard error of `z`.
+    #[serde(with = "json")]
+    pub z_error: f64,
+    /// The toys behind it.
+    pub toys: u64,
+    /// For Min/Max, the true values that set it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub worst_case: Vec<NamedValue>,
+}
+
+impl Significance {
+    pub(crate) fn new(found: &core::Significance) -> Self {
+        Self { z: found.z, p: found.p, z_error: found.z_error, toys: found.toys, worst_case: named(&found.worst_case) }
+    }
+}
+
+/// The value of one nuisance parameter.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NamedValue {
+    /// The channel and source.
+    pub name: String,
+    /// The mean of its auxiliary count.
+    #[serde(with = "json")]
+    pub value: f64,
+}
+
+fn named(values: &[core::NuisanceValue]) -> Vec<NamedValue> {
+    values.iter().map(|it| NamedValue { name: it.name.clone(), value: it.value }).collect()
+}
+
+/// Results expected before looking at the counts.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Expected {
+    /// The upper limit's quantiles at −2, −1, 0, +1 and +2 standard deviations under background alone.
+    /// Empty if it was not asked for.
+    #[serde(with = "json::list")]
+    pub upper: Vec<f64>,
+    /// Their Monte Carlo errors.
+    #[serde(with = "json::list")]
+    pub upper_error: Vec<f64>,
+    /// The signal strength that `z` is expected for.
+    #[serde(with = "json::option")]
+    pub signal: Option<f64>,
+    /// The median significance.
+    #[serde(with = "json::option")]
+    pub z: Option<f64>,
+    /// Its Monte Carlo error.
+    #[serde(with = "json::option")]
+    pub z_error: Option<f64>,
+    /// Where the nuisance values came from: `fitted` to the counts, `predictive` from the auxiliary measurements'
+    /// posterior, or `nominal` at the auxiliary measurements themselves.
+    pub ensemble: String,
+}
+
+/// The p-values of one signal strength, each with its Monte Carlo error.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PValues {
+    /// The signal strength.
+    #[serde(with = "json")]
+    pub signal: f64,
+    /// CL_{s+b}.
+    #[serde(with = "json")]
+    pub clsb: f64,
+    /// Its error.
+    #[serde(with = "json")]
+    pub clsb_error: f64,
+    /// CL_b.
+    #[serde(with = "json")]
+    pub clb: f64,
+    /// Its error.
+    #[serde(with = "json")]
+    pub clb_error: f64,
+    /// CL_s, their ratio.
+    #[serde(with = "json")]
+    pub cls: f64,
+    /// Its error.
+    #[serde(with = "json")]
+    pub cls_error: f64,
+}
+
+impl PValues {
+    pub(crate) fn new(signal: f64, exclusion: core::Exclusion) -> Self {
+        let [(clsb, clsb_error), (clb, clb_error), (cls, cls_error)] =
+            [exclusion.with_signal, exclusion.background_only, exclusion.ratio()].map(|it| (it.value(), it.value() * it.relative_error));
+        Self { signal, clsb, clsb_error, clb, clb_error, cls, cls_error }
+    }
+}
+
+/// The paper's checks of a significance.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Checks {
+    /// The true nuisance values that were given.
+    pub true_values: Vec<NamedValue>,
+    /// z_ef: the exact significance at those values, with the auxiliary counts fixed.
+    pub fixed: Option<Significance>,
+    /// z_er: the same with the auxiliary counts redrawn.
+    pub redrawn: Option<Significance>,
+    /// How often background alone gives so small a p-value: at the true values if given, else in the method's ensemble.
+    pub alternative: Option<Significance>,
+}
+
+impl Checks {
+    pub(crate) fn at(true_values: &[core::NuisanceValue]) -> Self {
+        Self { true_values: named(true_values), fixed: None, redrawn: None, alternative: None }
+    }
+}
+
+/// The maximum of the likelihood.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The fitted signal strength.
+    #[serde(with = "json")]
+    pub signal: f64,
+    /// Measured sources in the experiment's order, then shared parameters.
+    pub nuisances: Vec<FittedNuisance>,
+}
+
+/// One nuisance parameter at the best fit.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FittedNuisance {
+    /// The channel and source, or the shared parameter.
+    pub name: String,
+    /// Its auxiliary measurement.
+    #[serde(with = "json::option")]
+    pub measured: Option<f64>,
+    /// Its fitted value.
+    #[serde(with = "json")]
+    pub value: f64,
+    /// The error of that value.
+    #[serde(with = "json")]
+    pub error: f64,
+    /// The shift from the measurement, in units of the measurement's error.
+    #[serde(with = "json::option")]
+    pub pull: Option<f64>,
+}
+
+impl Fit {
+    pub(crate) fn new(summary: rarestat_nuisance::FitSummary) -> Self {
+        let rows = summary.nuisances.into_iter();
+        let nuisances = rows.map(|it| FittedNuisance { name: it.name, measured: it.measured, value: it.value, error: it.error, pull: it.pull });
+        Self { signal: summary.signal, nuisances: nuisances.collect() }
+    }
+}

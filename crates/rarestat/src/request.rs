@@ -1,0 +1,125 @@
+//! What to compute.
+
+use std::str::FromStr;
+
+use rarestat_nuisance::{PriorScheme, Priors};
+use rarestat_poisson_core::{ConfidenceLevel, Error, Monitor, Precision, Result, Settings};
+
+use crate::catalogue::MethodName;
+
+/// One half of an analysis.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Part {
+    /// The limits.
+    Interval,
+    /// The significance.
+    Significance,
+}
+
+impl FromStr for Part {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().as_str() {
+            "interval" => Ok(Self::Interval),
+            "significance" => Ok(Self::Significance),
+            _ => Err(Error::invalid("only", format!("{text:?} is neither interval nor significance"))),
+        }
+    }
+}
+
+/// What to compute. Start from the default and set fields; each is the command-line option of the same name.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Request {
+    /// One result for each. The default is the paper's recommendation alone.
+    pub methods: Vec<MethodName>,
+    /// The confidence level of each end; 0.9 by default.
+    pub cl: f64,
+    /// Takes `cl` as the level of the whole interval.
+    pub two_sided: bool,
+    /// Skips the other half.
+    pub only: Option<Part>,
+    /// By default, what the method's name says, or else safe priors.
+    pub nuisance_prior: Option<PriorScheme>,
+    /// Where the prior 1/μ is cut off; 1e-300 by default.
+    pub prior_cutoff: f64,
+    /// Keeps Min/Max within the paper's confidence limits.
+    pub constrain_nuisance: bool,
+    /// Keeps the auxiliary counts of measured signals fixed in Min/Max.
+    pub fix_signal_counts: bool,
+    /// Adds the upper limits expected under background alone.
+    pub expected: bool,
+    /// Adds the median significance expected for this signal strength.
+    pub expected_signal: Option<f64>,
+    /// Adds CL_{s+b}, CL_b and CL_s at this signal strength.
+    pub at: Option<f64>,
+    /// Adds each nuisance parameter's fitted value, error and pull.
+    pub fit: bool,
+    /// Adds the exact significances z_ef and z_er at these true nuisance values, in the order of the fit summary.
+    pub true_values: Option<Vec<f64>>,
+    /// Adds the alternative p-value: how often background alone gives so small a p-value.
+    pub alternative_p: bool,
+    /// The same seed gives the same bytes on any number of threads.
+    pub seed: u64,
+    /// Samples exactly this many toys for each tail probability, instead of choosing by precision.
+    pub toys: Option<u64>,
+    /// Allows Monte Carlo errors of this many times the default ones.
+    pub error_factor: f64,
+    /// Receives progress, and may cancel.
+    pub monitor: Monitor,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self {
+            methods: vec![MethodName::default()],
+            cl: 0.9,
+            two_sided: false,
+            only: None,
+            nuisance_prior: None,
+            prior_cutoff: Priors::default().cutoff(),
+            constrain_nuisance: false,
+            fix_signal_counts: false,
+            expected: false,
+            expected_signal: None,
+            at: None,
+            fit: false,
+            true_values: None,
+            alternative_p: false,
+            seed: Settings::default().seed,
+            toys: None,
+            error_factor: 1.0,
+            monitor: Monitor::default(),
+        }
+    }
+}
+
+impl Request {
+    /// Checks every option, so that no mistake waits behind a long computation.
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        if self.methods.is_empty() {
+            return Err(Error::invalid("methods", "the list is empty"));
+        }
+        self.methods.iter().try_for_each(|method| method.build(self).map(drop))?;
+        for (name, signal) in [("at", self.at), ("expected signal", self.expected_signal)] {
+            if let Some(signal) = signal.filter(|signal| !(0.0..=1e100).contains(signal)) {
+                return Err(Error::invalid(name, format!("the signal strength is {signal}; it must be finite and not negative")));
+            }
+        }
+        let mut settings = Settings::default();
+        settings.level = if self.two_sided { ConfidenceLevel::two_sided(self.cl) } else { ConfidenceLevel::each_end(self.cl) }?;
+        settings.precision = match self.toys {
+            Some(_) if self.error_factor != 1.0 => return Err(Error::invalid("error factor", "cannot be set together with a number of toys")),
+            Some(toys) => Precision::fixed_toys(toys)?,
+            None => Precision::scaled(self.error_factor)?,
+        };
+        (settings.seed, settings.monitor) = (self.seed, self.monitor.clone());
+        Ok(settings)
+    }
+
+    pub(crate) fn wants(&self, part: Part) -> bool {
+        self.only.is_none_or(|only| only == part)
+    }
+}
