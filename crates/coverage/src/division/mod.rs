@@ -1,0 +1,10 @@
+//! Merging neighbouring channels, and choosing how far to merge them.
+
+mod choice;
+mod merge;
+mod rule;
+
+pub use choice::{Choice, Division, Divisions, suggest_divisions};
+pub(crate) use choice::{Findings, Picked, divide, pick};
+pub use merge::merge_channels;
+pub use rule::Rule;

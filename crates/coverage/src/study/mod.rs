@@ -1,0 +1,19 @@
+//! Studies by pseudo-experiments: what is described, how it is run, and how the parts are joined.
+
+mod description;
+mod moments;
+mod nominal;
+mod problem;
+mod report;
+mod runner;
+mod shard;
+mod tally;
+mod trial;
+
+pub use description::{Study, Test};
+pub use nominal::Nominal;
+pub use problem::{PaperProblem, Problem, Uncertain};
+pub use report::{Channels, Fraction, Incidents, Report, Row, Share, UniformityRow};
+pub use runner::Runner;
+pub use shard::{Merger, Part, Shard};
+pub use trial::NamedMethod;

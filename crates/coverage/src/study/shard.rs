@@ -1,0 +1,243 @@
+//! Parts of a study that are computed apart, stored, resumed and joined.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use rarestat_poisson_core::{Error, Result};
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+use super::tally::Tally;
+use super::trial::Outcome;
+use super::{Report, Study};
+
+/// The layout of shards and reports.
+pub(super) const FORMAT: u32 = 1;
+
+pub(super) fn read_format<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<u32, D::Error> {
+    match u32::deserialize(deserializer)? {
+        FORMAT => Ok(FORMAT),
+        other => Err(de::Error::custom(format!(
+            "this release reads format {FORMAT}, not {other}; update rarestat"
+        ))),
+    }
+}
+
+/// Shard I of N, written `I/N` with I from 1. It holds every Nth block, starting from the Ith.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Part {
+    number: u64,
+    of: u64,
+}
+
+impl Part {
+    /// The study that is not split.
+    pub const WHOLE: Self = Self { number: 1, of: 1 };
+
+    /// Shard `number` of `of`.
+    pub fn new(number: u64, of: u64) -> Result<Self> {
+        if (1..=of).contains(&number) {
+            return Ok(Self { number, of });
+        }
+        Err(Error::invalid("shard", format!("{number}/{of} does not exist: in I/N, I runs from 1 to N")))
+    }
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}/{}", self.number, self.of)
+    }
+}
+
+impl FromStr for Part {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.split_once('/').map(|(number, of)| (number.trim().parse(), of.trim().parse())) {
+            Some((Ok(number), Ok(of))) => Self::new(number, of),
+            _ => Err(Error::invalid("shard", format!("{text:?} is not of the form I/N, such as 2/8"))),
+        }
+    }
+}
+
+impl TryFrom<String> for Part {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}
+
+impl From<Part> for String {
+    fn from(part: Part) -> Self {
+        part.to_string()
+    }
+}
+
+/// The exact totals of the finished blocks of one [`Part`]. Its size does not depend on their number.
+///
+/// Store it in a format that reads floating-point numbers back exactly, such as `serde_json` with its
+/// `float_roundtrip` feature.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Shard {
+    #[serde(deserialize_with = "read_format")]
+    format: u32,
+    pub(super) version: String,
+    shard: Part,
+    blocks_done: u64,
+    pub(super) methods: Vec<String>,
+    pub(super) study: Study,
+    /// For each true signal, the rows of each method.
+    pub(super) tallies: Vec<Vec<Tally>>,
+}
+
+impl Shard {
+    pub(super) fn new(study: Study, methods: Vec<String>, shard: Part) -> Self {
+        let rows = vec![Tally::default(); methods.len() * study.rows_per_method()];
+        let tallies = vec![rows; study.true_signals().len()];
+        let version = env!("CARGO_PKG_VERSION").into();
+        Self { format: FORMAT, version, shard, blocks_done: 0, methods, study, tallies }
+    }
+
+    /// Which part of the study this is.
+    pub fn part(&self) -> Part {
+        self.shard
+    }
+
+    /// The experiments that it holds so far.
+    pub fn experiments_done(&self) -> u64 {
+        self.tallies
+            .iter()
+            .filter_map(|rows| rows.first())
+            .fold(0, |sum, it| sum.saturating_add(it.experiments))
+    }
+
+    /// The report of a finished shard that is the whole study.
+    pub fn report(self) -> Result<Report> {
+        let mut merger = Merger::default();
+        merger.add("the shard", self)?;
+        merger.finish()
+    }
+
+    /// The experiments that it will hold when finished.
+    pub(super) fn experiments(&self) -> u64 {
+        self.experiments_in(self.blocks())
+    }
+
+    fn blocks(&self) -> u64 {
+        self.study.blocks().saturating_sub(self.shard.number - 1).div_ceil(self.shard.of)
+    }
+
+    /// The experiments in its first so many blocks. Only the last block of each true signal can be short.
+    fn experiments_in(&self, blocks: u64) -> u64 {
+        let size = |block| self.study.block(block).1.count() as u64;
+        let points = self.tallies.len() as u64;
+        let last_blocks = (1..=points).map(|point| point * (self.study.blocks() / points) - 1);
+        let ours = last_blocks
+            .filter(|it| it % self.shard.of == self.shard.number - 1 && it / self.shard.of < blocks);
+        blocks * size(0) - ours.map(|block| size(0) - size(block)).sum::<u64>()
+    }
+
+    pub(super) fn next_block(&self) -> Option<u64> {
+        (self.blocks_done < self.blocks()).then(|| self.shard.number - 1 + self.blocks_done * self.shard.of)
+    }
+
+    pub(super) fn record_block(&mut self, point: usize, experiments: Vec<(u64, Vec<Result<Outcome>>)>) {
+        for (number, outcomes) in experiments {
+            for (tally, outcome) in self.tallies[point].iter_mut().zip(outcomes) {
+                tally.record(number, outcome, self.study.true_signals()[point], &self.study);
+            }
+        }
+        self.blocks_done += 1;
+    }
+
+    /// Refuses what no run can have written.
+    pub(super) fn check(&self, name: &str) -> Result<()> {
+        self.study.validate().map_err(|error| Error::invalid(name, format!("is damaged: {error}")))?;
+        let fits = |rows: &Vec<Tally>| {
+            rows.len() == self.methods.len() * self.study.rows_per_method()
+                && rows
+                    .iter()
+                    .all(|it| it.is_consistent(&self.study) && it.experiments == rows[0].experiments)
+        };
+        let is_sound = !self.methods.is_empty()
+            && self.tallies.len() == self.study.true_signals().len()
+            && self.tallies.iter().all(fits)
+            && self.blocks_done <= self.blocks()
+            && self.experiments_done() == self.experiments_in(self.blocks_done);
+        if is_sound {
+            Ok(())
+        } else {
+            Err(Error::invalid(name, "is damaged: its totals do not fit its study"))
+        }
+    }
+
+    /// Why the two cannot be shards of one run.
+    pub(super) fn difference(&self, other: &Self) -> Option<String> {
+        if self.version != other.version {
+            Some(format!("release of rarestat ({} against {})", self.version, other.version))
+        } else if self.methods != other.methods {
+            Some(format!("methods ({} against {})", self.methods.join(", "), other.methods.join(", ")))
+        } else if self.shard.of != other.shard.of {
+            Some(format!("number of shards ({} against {})", self.shard.of, other.shard.of))
+        } else {
+            self.study.difference(&other.study)
+        }
+    }
+}
+
+/// Joins shards, in any order, into the report of the run that was never split.
+#[derive(Debug, Default)]
+pub struct Merger {
+    /// The first shard's name, and that shard with the others' tallies added.
+    total: Option<(String, Shard)>,
+    names: BTreeMap<u64, String>,
+}
+
+impl Merger {
+    /// Adds a shard. A damaged, unfinished, repeated or mismatched one is refused by `name`, and changes nothing.
+    pub fn add(&mut self, name: &str, shard: Shard) -> Result<()> {
+        shard.check(name)?;
+        let refuse = |problem: String| Err(Error::invalid(name, problem));
+        let part = shard.shard;
+        if let Some((first, total)) = &self.total
+            && let Some(what) = shard.difference(total)
+        {
+            return refuse(format!("is not from the same study as {first}: they differ in their {what}"));
+        } else if let Some(earlier) = self.names.get(&part.number) {
+            return refuse(format!("repeats shard {part}, which {earlier} already gave"));
+        } else if shard.next_block().is_some() {
+            return refuse(format!(
+                "shard {part} is unfinished, at {} of {} experiments; run its command again to resume it",
+                shard.experiments_done(),
+                shard.experiments()
+            ));
+        }
+        self.names.insert(part.number, name.into());
+        match &mut self.total {
+            None => self.total = Some((name.into(), shard)),
+            Some((_, total)) => {
+                let pairs = total.tallies.iter_mut().flatten().zip(shard.tallies.iter().flatten());
+                pairs.for_each(|(ours, theirs)| ours.add(theirs));
+            }
+        }
+        Ok(())
+    }
+
+    /// The report. It is an error if shards are missing, or if every experiment failed.
+    pub fn finish(self) -> Result<Report> {
+        /// As many as fit on a line.
+        const LISTED: usize = 10;
+        let Some((_, total)) = self.total else { return Err(Error::invalid("shards", "none was given")) };
+        let of = total.shard.of;
+        let missing = (1..=of).filter(|number| !self.names.contains_key(number)).take(LISTED);
+        let missing: Vec<_> = missing.map(|number| format!("{number}/{of}")).collect();
+        if missing.is_empty() {
+            return Report::new(total);
+        }
+        let count = of - self.names.len() as u64;
+        let more = if count > LISTED as u64 { ", ..." } else { "" };
+        Err(Error::invalid("shards", format!("{count} of {of} missing: {}{more}", missing.join(", "))))
+    }
+}
