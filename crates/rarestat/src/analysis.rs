@@ -2,8 +2,9 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use rarestat_coverage::{Choice, Divisions};
 use rarestat_nuisance::FitSummary;
-use rarestat_poisson_core::{Error, Experiment, Method, Result, Settings};
+use rarestat_poisson_core::{Error, Experiment, Limit, Method, Result, Settings};
 use rayon::prelude::*;
 
 use crate::catalogue::MethodName;
@@ -28,7 +29,11 @@ pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> 
             other => other,
         })?;
         found.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
-        request.monitor.report("experiments", done.fetch_add(1, Ordering::Relaxed) + 1, experiments.len() as u64)?;
+        request.monitor.report(
+            "experiments",
+            done.fetch_add(1, Ordering::Relaxed) + 1,
+            experiments.len() as u64,
+        )?;
         Ok(found)
     };
     // Collected in two steps so that the error reported is the first in order, whichever thread met it.
@@ -47,6 +52,9 @@ fn report(request: &Request, results: Vec<MethodResult>) -> Report {
         prior_cutoff: request.prior_cutoff,
         constrain_nuisance: request.constrain_nuisance,
         fix_signal_counts: request.fix_signal_counts,
+        divisions: request.divisions.clone(),
+        division_rule: request.division_rule.to_string(),
+        choice_cl: request.choice_cl,
         toys: request.toys,
         error_factor: request.error_factor,
         results,
@@ -57,49 +65,105 @@ fn results(experiment: &Experiment, request: &Request, settings: &Settings) -> R
     request.methods.iter().map(|name| result(name, experiment, request, settings)).collect()
 }
 
-fn result(name: &MethodName, experiment: &Experiment, request: &Request, settings: &Settings) -> Result<MethodResult> {
-    let _span = tracing::info_span!("method", %name).entered();
-    let method = &*name.build(request)?;
-    let mut result = MethodResult { method: name.to_string(), channels: experiment.channels().len(), ..MethodResult::default() };
-    result.warnings = warnings::about_the_question(name, experiment, request);
-    let needs_counts = request.fit || request.at.is_some() || request.alternative_p || request.true_values.is_some();
-    if !experiment.is_blinded() || needs_counts || !(request.expected || request.expected_signal.is_some()) {
-        observe(name, method, experiment, request, settings, &mut result)?;
+fn choose(
+    name: &MethodName,
+    experiment: &Experiment,
+    request: &Request,
+    settings: &Settings,
+) -> Result<Option<Choice>> {
+    if request.divisions.is_empty() {
+        return Ok(None);
     }
-    result.expected = expected::expected(name, method, experiment, request, settings)?;
+    let mut divisions = Divisions::new(request.divisions.clone());
+    (divisions.rule, divisions.priors) = (request.division_rule, request.priors()?);
+    divisions.level = request.choice_cl.map(|cl| request.level(cl)).transpose()?;
+    divisions.choose(experiment, &*name.judge(request)?, settings).map(Some)
+}
+
+fn result(
+    name: &MethodName,
+    experiment: &Experiment,
+    request: &Request,
+    settings: &Settings,
+) -> Result<MethodResult> {
+    let _span = tracing::info_span!("method", %name).entered();
+    let choice = choose(name, experiment, request, settings)?;
+    let [lower, upper] =
+        choice.as_ref().map_or([experiment; 2], |it| [&it.lower.experiment, &it.upper.experiment]);
+    let job = Job { name, method: &*name.build(request)?, lower, upper, request, settings };
+    let [lower_channels, channels] = [lower, upper].map(|it| it.channels().len());
+    let mut result = MethodResult {
+        method: name.to_string(),
+        channels,
+        lower_channels: Some(lower_channels).filter(|&it| it != channels),
+        warnings: warnings::about_the_question(name, upper, request),
+        ..MethodResult::default()
+    };
+    result.warnings.extend(choice.iter().flat_map(|it| it.warnings.clone()));
+    let needs_counts =
+        request.fit || request.at.is_some() || request.alternative_p || request.true_values.is_some();
+    if !experiment.is_blinded() || needs_counts || !(request.expected || request.expected_signal.is_some()) {
+        job.observe(&mut result)?;
+    }
+    result.expected = expected::expected(&job)?;
     result.warnings.extend(warnings::about_the_answer(name, &result, request));
     let mut seen = std::collections::HashSet::new();
     result.warnings.retain(|warning| seen.insert(warning.clone()));
     Ok(result)
 }
 
-/// Fills in everything that depends on the observed counts.
-fn observe(
-    name: &MethodName,
-    method: &dyn Method,
-    experiment: &Experiment,
-    request: &Request,
-    settings: &Settings,
-    result: &mut MethodResult,
-) -> Result<()> {
-    result.estimate = Some(method.estimate(experiment, settings)?);
-    if request.wants(Part::Interval) && let Some(interval) = method.interval(experiment, settings)? {
-        tracing::info!(upper = interval.upper.value, "found the interval");
-        result.interval = Some(Interval::new(interval.lower.as_ref(), &interval.upper));
-        result.warnings.extend(interval.lower.into_iter().chain([interval.upper]).flat_map(|it| it.warnings));
-    }
-    if request.wants(Part::Significance) && let Some(significance) = method.significance(experiment, settings)? {
-        tracing::info!(significance.z, significance.toys, "found the significance");
-        result.significance = Some(Significance::new(&significance));
-        result.warnings.extend(significance.warnings);
-        if request.true_values.is_some() || request.alternative_p {
-            result.checks = Some(checks::checks(name, method, experiment, significance.z, request, settings)?);
+/// One method on one experiment.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    pub(crate) name: &'a MethodName,
+    pub(crate) method: &'a dyn Method,
+    /// The division of the experiment for the lower limit and the significance.
+    pub(crate) lower: &'a Experiment,
+    /// The division for everything else; usually the same.
+    pub(crate) upper: &'a Experiment,
+    pub(crate) request: &'a Request,
+    pub(crate) settings: &'a Settings,
+}
+
+impl Job<'_> {
+    /// Fills in everything that depends on the observed counts.
+    fn observe(&self, result: &mut MethodResult) -> Result<()> {
+        let Self { method, request, settings, .. } = *self;
+        result.estimate = Some(method.estimate(self.upper, settings)?);
+        if request.wants(Part::Interval)
+            && let Some(upper) = method.upper_limit(self.upper, settings)?
+        {
+            let lower = method.lower_limit(self.lower, upper.value, settings)?;
+            tracing::info!(upper = upper.value, "found the interval");
+            result.interval = Some(Interval::new(lower.as_ref(), &upper));
+            result.warnings.extend(lower.into_iter().chain([upper]).flat_map(|it| it.warnings));
         }
+        if request.wants(Part::Significance)
+            && let Some(significance) = method.significance(self.lower, settings)?
+        {
+            tracing::info!(significance.z, significance.toys, "found the significance");
+            result.significance = Some(Significance::new(&significance));
+            result.warnings.extend(significance.warnings);
+            if request.true_values.is_some() || request.alternative_p {
+                result.checks = Some(checks::checks(self, significance.z)?);
+            }
+        }
+        if let Some(signal) = request.at {
+            result.at = method.exclusion(self.upper, signal, settings)?.map(|it| PValues::new(signal, it));
+        }
+        result.fit = request.fit.then(|| FitSummary::new(self.upper)).transpose()?.map(Fit::new);
+        result.warnings.extend(warnings::about_the_cutoff(self, result)?);
+        Ok(())
     }
-    if let Some(signal) = request.at {
-        result.at = method.exclusion(experiment, signal, settings)?.map(|it| PValues::new(signal, it));
+
+    /// The method's significance of another data set, as a value with an error.
+    pub(crate) fn z_of(&self, experiment: &Experiment, settings: &Settings) -> Result<Limit> {
+        let found =
+            self.method.significance(experiment, settings)?.ok_or_else(|| self.lacks("significance"))?;
+        Ok(Limit::new(found.z, found.z_error))
     }
-    result.fit = request.fit.then(|| FitSummary::new(experiment)).transpose()?.map(Fit::new);
-    result.warnings.extend(warnings::about_the_cutoff(name, experiment, result, request, settings)?);
-    Ok(())
+
+    pub(crate) fn lacks(&self, what: &str) -> Error {
+        Error::invalid(format!("method {}", self.name), format!("gives no {what}"))
+    }
 }

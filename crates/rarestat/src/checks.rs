@@ -4,24 +4,19 @@ use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, Redraw};
 use rarestat_poisson_core::{self as core, End, Error, Experiment, Method, Probability, Result, Settings};
 
-use crate::catalogue::MethodName;
-use crate::expected::{band_width, signal_likeness, z_of};
+use crate::analysis::Job;
+use crate::expected::{band_width, signal_likeness};
 use crate::population::Population;
 use crate::report::{Checks, Significance};
-use crate::request::Request;
 
-pub(crate) fn checks(
-    name: &MethodName,
-    method: &dyn Method,
-    experiment: &Experiment,
-    observed_z: f64,
-    request: &Request,
-    settings: &Settings,
-) -> Result<Checks> {
-    let (name, model) = (name.at(End::Lower), Model::new(experiment)?);
+pub(crate) fn checks(job: &Job<'_>, observed_z: f64) -> Result<Checks> {
+    let Job { lower: experiment, request, settings, .. } = *job;
+    let (name, model) = (job.name.at(End::Lower), Model::new(experiment)?);
     let given = |redraw| request.true_values.clone().map(|values| Ensemble::Given(values, redraw));
     let exact = |redraw| -> Result<Option<Significance>> {
-        let Some(test) = given(redraw).map(|it| name.test_under(it, request)).transpose()?.flatten() else { return Ok(None) };
+        let Some(test) = given(redraw).map(|it| name.test_under(it, request)).transpose()?.flatten() else {
+            return Ok(None);
+        };
         Ok(test.significance(experiment, settings)?.as_ref().map(Significance::new))
     };
     let mut checks = Checks::at(&model.named(request.true_values.as_deref().unwrap_or_default()));
@@ -34,11 +29,19 @@ pub(crate) fn checks(
         let population = Population::new(&model, &truth, signal_likeness, settings)?;
         // A lone channel is cheap enough to run on every one of its data sets that matters.
         let width = band_width(name, &model, &truth);
-        let width = if model.channels() == 1 && !model.has_shared_parameters() && !name.is_worst_case() { 1e-4 } else { 0.5 * width };
-        let z = |toy: &Experiment, settings: &Settings| z_of(name, method, toy, settings);
-        let (share, error) = population.distribution([-1.0, 6.0], width, z, settings)?.share_from(observed_z - TIE);
+        let width = if model.channels() == 1 && !model.has_shared_parameters() && !name.is_worst_case() {
+            1e-4
+        } else {
+            0.5 * width
+        };
+        let z = |toy: &Experiment, settings: &Settings| job.z_of(toy, settings);
+        let (share, error) =
+            population.distribution([-1.0, 6.0], width, z, settings)?.share_from(observed_z - TIE);
         if error >= 0.5 * share || share < 1e-7 {
-            return Err(Error::unfinished("the alternative p-value", "the significance is too high for enough data sets to reach it"));
+            return Err(Error::unfinished(
+                "the alternative p-value",
+                "the significance is too high for enough data sets to reach it",
+            ));
         }
         let probability = Probability::sampled(share.ln(), error / share, 0);
         checks.alternative = Some(Significance::new(&core::Significance::from_probability(probability)));

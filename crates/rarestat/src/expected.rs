@@ -5,12 +5,12 @@ use rarestat_nuisance::Ensemble;
 use rarestat_nuisance::internal::{Model, Truth};
 use rarestat_poisson_core::curve::{Curve, crossing};
 use rarestat_poisson_core::normal::{tail, z_of_tail};
-use rarestat_poisson_core::{Constraint, End, Error, Experiment, Limit, Method, Result, Settings};
+use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Result, Settings};
 
+use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName};
 use crate::population::Population;
 use crate::report::Expected;
-use crate::request::Request;
 
 /// The asymptotic significance, which ranks data sets for any other.
 pub(crate) fn signal_likeness(curve: &dyn Curve) -> Result<f64> {
@@ -35,23 +35,21 @@ fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
         return Ok(experiment.clone());
     }
     let model = Model::blind(experiment);
-    let value = |constraint: Constraint| if let Constraint::Normal { measured } = constraint { measured } else { constraint.nominal().max(0.0) };
+    let value = |constraint: Constraint| {
+        if let Constraint::Normal { measured } = constraint {
+            measured
+        } else {
+            constraint.nominal().max(0.0)
+        }
+    };
     let mut data = model.observed().clone();
-    data.counts = model.expected(signal, &model.nuisances().iter().map(|it| value(it.constraint)).collect::<Vec<_>>());
+    data.counts =
+        model.expected(signal, &model.nuisances().iter().map(|it| value(it.constraint)).collect::<Vec<_>>());
     model.experiment_with(&data)
 }
 
-fn missing(name: &MethodName, what: &str) -> Error {
-    Error::invalid(format!("method {name}"), format!("gives no {what}, so none can be expected"))
-}
-
-pub(crate) fn expected(
-    name: &MethodName,
-    method: &dyn Method,
-    experiment: &Experiment,
-    request: &Request,
-    settings: &Settings,
-) -> Result<Option<Expected>> {
+pub(crate) fn expected(job: &Job<'_>) -> Result<Option<Expected>> {
+    let Job { name, upper: experiment, request, .. } = *job;
     let (for_limit, for_z) = (name.at(End::Upper), name.at(End::Lower));
     let wants_limit = request.expected && !matches!(for_limit.0, Kind::Asymptotic(_));
     let signal = request.expected_signal.filter(|_| for_z.gives_significance());
@@ -62,49 +60,50 @@ pub(crate) fn expected(
     };
     let mut expected = Expected { ensemble: ensemble.into(), signal, ..Expected::default() };
     if wants_limit {
-        let limits = upper_limits(for_limit, method, &with_counts(experiment, 0.0)?, request, settings)?;
+        let limits = upper_limits(job, &with_counts(experiment, 0.0)?)?;
         (expected.upper, expected.upper_error) = limits.iter().map(|it| (it.value, it.error)).unzip();
     }
     if let Some(signal) = signal {
-        let median = significance(for_z, method, &with_counts(experiment, signal)?, signal, request, settings)?;
+        let median = significance(job, &with_counts(job.lower, signal)?, signal)?;
         (expected.z, expected.z_error) = (Some(median.value), Some(median.error));
     }
     Ok((wants_limit || signal.is_some()).then_some(expected))
 }
 
-fn upper_limits(name: &MethodName, method: &dyn Method, experiment: &Experiment, request: &Request, settings: &Settings) -> Result<Vec<Limit>> {
+fn upper_limits(job: &Job<'_>, experiment: &Experiment) -> Result<Vec<Limit>> {
+    let (name, Job { method, request, settings, .. }) = (job.name.at(End::Upper), *job);
     let model = Model::new(experiment)?;
     let truth = name.ensemble().truth(&model, 0.0, name.priors(request)?.at(End::Upper))?;
     if name.0 == Kind::AsymptoticCls {
-        return Ok(AsymptoticCls::expected_limits(&model, &truth.centres(), settings)?.into_iter().map(Limit::exact).collect());
+        return Ok(AsymptoticCls::expected_limits(&model, &truth.centres(), settings)?
+            .into_iter()
+            .map(Limit::exact)
+            .collect());
     }
     let drop = 0.5 * z_of_tail(settings.level.tail()).powi(2);
-    let population = Population::new(&model, &truth, |curve| crossing(curve, &curve.maxima()?, drop, End::Upper), settings)?;
-    let limit = |toy: &Experiment, settings: &Settings| method.upper_limit(toy, settings)?.ok_or_else(|| missing(name, "upper limit"));
-    let distribution = population.distribution([-3.0, 3.0], band_width(name, &model, &truth), limit, settings)?;
+    let population = Population::new(
+        &model,
+        &truth,
+        |curve| crossing(curve, &curve.maxima()?, drop, End::Upper),
+        settings,
+    )?;
+    let limit = |toy: &Experiment, settings: &Settings| {
+        method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
+    };
+    let distribution =
+        population.distribution([-3.0, 3.0], band_width(name, &model, &truth), limit, settings)?;
     Ok([-2.0, -1.0, 0.0, 1.0, 2.0].map(|sigmas: f64| distribution.quantile(tail(-sigmas))).into())
 }
 
-fn significance(
-    name: &MethodName,
-    method: &dyn Method,
-    experiment: &Experiment,
-    signal: f64,
-    request: &Request,
-    settings: &Settings,
-) -> Result<Limit> {
+fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
+    let (name, Job { request, settings, .. }) = (job.name.at(End::Lower), *job);
     let model = Model::new(experiment)?;
     let truth = name.ensemble().truth(&model, signal, name.priors(request)?.at(End::Lower))?;
     if name.0 == Kind::AsymptoticCls {
-        return AsymptoticCls::expected_significance(&model, signal, &truth.centres(), settings).map(Limit::exact);
+        return AsymptoticCls::expected_significance(&model, signal, &truth.centres(), settings)
+            .map(Limit::exact);
     }
     let population = Population::new(&model, &truth, signal_likeness, settings)?;
-    let z = |toy: &Experiment, settings: &Settings| z_of(name, method, toy, settings);
+    let z = |toy: &Experiment, settings: &Settings| job.z_of(toy, settings);
     Ok(population.distribution([-1.5, 1.5], band_width(name, &model, &truth), z, settings)?.quantile(0.5))
-}
-
-/// A method's significance as a value with an error.
-pub(crate) fn z_of(name: &MethodName, method: &dyn Method, experiment: &Experiment, settings: &Settings) -> Result<Limit> {
-    let found = method.significance(experiment, settings)?.ok_or_else(|| missing(name, "significance"))?;
-    Ok(Limit::new(found.z, found.z_error))
 }

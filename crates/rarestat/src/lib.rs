@@ -23,6 +23,7 @@ mod analysis;
 mod catalogue;
 mod checks;
 mod combined;
+pub mod coverage;
 mod curves;
 mod expected;
 mod population;
@@ -35,8 +36,8 @@ pub use catalogue::{MethodName, Verdict, methods};
 pub use curves::{belt, curves};
 pub use rarestat_nuisance::PriorScheme;
 pub use rarestat_poisson_core::{
-    Belt, BeltRow, Channel, Constraint, Effect, End, Error, Experiment, Interpolation, Monitor, Parameter, Progress,
-    Quantity, Rate, Response, Result, Role, Scan, Source,
+    Belt, BeltRow, Channel, Constraint, Effect, End, Error, Experiment, Interpolation, Monitor, Parameter,
+    Progress, Quantity, Rate, Response, Result, Role, Scan, Source,
 };
 pub use report::Report;
 pub use request::{Part, Request};

@@ -50,14 +50,17 @@ impl<'a> Population<'a> {
         stand_in: impl Fn(&dyn Curve) -> Result<f64> + Sync,
         settings: &Settings,
     ) -> Result<Self> {
-        let (mut members, mut draws) = (likely_data(&model.statistic(Elimination::Profile)?, truth, MOST_DATA_SETS), f64::INFINITY);
+        let (mut members, mut draws) =
+            (likely_data(&model.statistic(Elimination::Profile)?, truth, MOST_DATA_SETS), f64::INFINITY);
         if members.is_none() {
-            let affordable = if model.has_shared_parameters() { 0 } else { 30 * MOST_DATA_SETS / (model.channels() + 29) };
+            let affordable =
+                if model.has_shared_parameters() { 0 } else { 30 * MOST_DATA_SETS / (model.channels() + 29) };
             let count = affordable.max(FEWEST_DATA_SETS);
             let mut distinct = BTreeMap::new();
             for index in 0..count {
                 let data = model.draw(truth, &mut stream(!settings.seed, index as u64))?;
-                let key: Vec<u64> = data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
+                let key: Vec<u64> =
+                    data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
                 distinct.entry(key).or_insert((data, 0.0)).1 += 1.0;
             }
             (members, draws) = (Some(distinct.into_values().collect()), count as f64);
@@ -66,7 +69,8 @@ impl<'a> Population<'a> {
             settings.monitor.check()?;
             Ok((stand_in(&*model.profile(&data))?, data, weight))
         };
-        let mut members = members.unwrap_or_default().into_par_iter().map(rank).collect::<Result<Vec<_>>>()?;
+        let mut members =
+            members.unwrap_or_default().into_par_iter().map(rank).collect::<Result<Vec<_>>>()?;
         members.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (total, mut below) = (members.iter().map(|it| it.2).sum::<f64>(), 0.0);
         let cumulate = |(_, data, weight): (f64, Data, f64)| {
@@ -84,29 +88,41 @@ impl<'a> Population<'a> {
         result: impl Fn(&Experiment, &Settings) -> Result<Limit> + Sync,
         settings: &Settings,
     ) -> Result<Distribution> {
-        let member_at = |share: f64| self.ranked.partition_point(|it| it.1 < share).min(self.ranked.len() - 1);
+        let member_at =
+            |share: f64| self.ranked.partition_point(|it| it.1 < share).min(self.ranked.len() - 1);
         let steps = (low / spacing).round() as i64..=(high / spacing).round() as i64;
         // Each band is a run of whole members, so a likely data set keeps its exact weight.
         let mut picks: Vec<usize> = steps.map(|step| member_at(tail(-(step as f64) * spacing))).collect();
         picks.dedup();
         let mut inner = settings.clone();
         inner.monitor = settings.monitor.silenced();
-        let is_costly = self.model.has_shared_parameters() || (picks.len() > FEW_RUNS && self.model.channels() > 1);
+        let is_costly =
+            self.model.has_shared_parameters() || (picks.len() > FEW_RUNS && self.model.channels() > 1);
         if is_costly && settings.precision.toys().is_none() {
-            inner.precision = Precision::fixed_toys(if self.model.has_shared_parameters() { 1024 } else { 4096 })?;
+            inner.precision =
+                Precision::fixed_toys(if self.model.has_shared_parameters() { 1024 } else { 4096 })?;
         }
-        let last_of = |place: usize| picks.get(place + 1).map_or(self.ranked.len() - 1, |next| (picks[place] + next - 1) / 2);
+        let last_of = |place: usize| {
+            picks.get(place + 1).map_or(self.ranked.len() - 1, |next| (picks[place] + next - 1) / 2)
+        };
         let done = AtomicU64::new(0);
         let band = |place: usize| {
             let mut own = inner.clone();
             own.seed = rarestat_poisson_core::random::subseed(settings.seed, place as u64);
             let result = result(&self.model.experiment_with(&self.ranked[picks[place]].0)?, &own)?;
-            settings.monitor.report("data sets", done.fetch_add(1, Ordering::Relaxed) + 1, picks.len() as u64)?;
+            settings.monitor.report(
+                "data sets",
+                done.fetch_add(1, Ordering::Relaxed) + 1,
+                picks.len() as u64,
+            )?;
             let before = place.checked_sub(1).map(last_of);
             let weight = self.ranked[last_of(place)].1 - before.map_or(0.0, |it| self.ranked[it].1);
             Ok(Band { result, weight, is_sampled: last_of(place) > before.map_or(0, |it| it + 1) })
         };
-        Ok(Distribution { bands: (0..picks.len()).into_par_iter().map(band).collect::<Result<_>>()?, draws: self.draws })
+        Ok(Distribution {
+            bands: (0..picks.len()).into_par_iter().map(band).collect::<Result<_>>()?,
+            draws: self.draws,
+        })
     }
 }
 
@@ -117,7 +133,8 @@ impl Distribution {
         let share = self.bands.iter().filter(|it| is_in(it)).map(|it| it.weight).sum::<f64>().min(1.0);
         // Where the stand-in ranks badly, neighbouring bands keep falling on opposite sides. One change is the crossing.
         let changes = self.bands.windows(2).filter(|pair| is_in(&pair[0]) && !is_in(&pair[1]));
-        let disorder: f64 = changes.flatten().filter(|it| it.is_sampled).map(|it| 0.5 * it.weight * it.weight).sum();
+        let disorder: f64 =
+            changes.flatten().filter(|it| it.is_sampled).map(|it| 0.5 * it.weight * it.weight).sum();
         (share, (share * (1.0 - share) / self.draws + disorder).sqrt())
     }
 
@@ -136,8 +153,10 @@ impl Distribution {
         let (place, found) = (place_of(share), &sorted[place_of(share)].result);
         let blur = self.share_from(found.value).1;
         // The results' spacing near the quantile turns an error of the probability into one of the result.
-        let wide = blur.max(sorted[place].weight * f64::from(u8::from(sorted[place].is_sampled && blur > 0.0)));
-        let spread = 0.5 * (sorted[place_of(share + wide)].result.value - sorted[place_of(share - wide)].result.value);
+        let wide =
+            blur.max(sorted[place].weight * f64::from(u8::from(sorted[place].is_sampled && blur > 0.0)));
+        let spread =
+            0.5 * (sorted[place_of(share + wide)].result.value - sorted[place_of(share - wide)].result.value);
         let error = if spread > 0.0 && found.value.is_finite() { spread * blur / wide } else { 0.0 };
         Limit::new(found.value, error.hypot(found.error))
     }

@@ -27,6 +27,12 @@ pub struct Report {
     pub constrain_nuisance: bool,
     /// Whether Min/Max kept the signal's auxiliary counts fixed.
     pub fix_signal_counts: bool,
+    /// The numbers of channels that were on offer; empty if none were merged.
+    pub divisions: Vec<usize>,
+    /// The rule that chose among them.
+    pub division_rule: String,
+    /// The level at which it compared intervals, if not `cl`.
+    pub choice_cl: Option<f64>,
     /// The fixed number of toys, if there was one.
     pub toys: Option<u64>,
     /// The allowed errors, as a multiple of the default ones.
@@ -50,7 +56,10 @@ impl Report {
         let invalid = |error: serde_json::Error| Error::invalid("report", error.to_string());
         match serde_json::from_str::<Header>(text).map_err(invalid)?.format {
             FORMAT => serde_json::from_str(text).map_err(invalid),
-            other => Err(Error::invalid("report", format!("has format {other}, and this release reads format {FORMAT}"))),
+            other => Err(Error::invalid(
+                "report",
+                format!("has format {other}, and this release reads format {FORMAT}"),
+            )),
         }
     }
 }
@@ -66,6 +75,9 @@ pub struct MethodResult {
     pub method: String,
     /// The number of channels analysed, after any merging.
     pub channels: usize,
+    /// The number behind the lower limit and the significance, if the rule chose another division for them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lower_channels: Option<usize>,
     /// The point estimate of the signal strength.
     #[serde(with = "json::option")]
     pub estimate: Option<f64>,
@@ -150,7 +162,13 @@ pub struct Significance {
 
 impl Significance {
     pub(crate) fn new(found: &core::Significance) -> Self {
-        Self { z: found.z, p: found.p, z_error: found.z_error, toys: found.toys, worst_case: named(&found.worst_case) }
+        Self {
+            z: found.z,
+            p: found.p,
+            z_error: found.z_error,
+            toys: found.toys,
+            worst_case: named(&found.worst_case),
+        }
     }
 }
 
@@ -224,7 +242,8 @@ pub struct PValues {
 impl PValues {
     pub(crate) fn new(signal: f64, exclusion: core::Exclusion) -> Self {
         let [(clsb, clsb_error), (clb, clb_error), (cls, cls_error)] =
-            [exclusion.with_signal, exclusion.background_only, exclusion.ratio()].map(|it| (it.value(), it.value() * it.relative_error));
+            [exclusion.with_signal, exclusion.background_only, exclusion.ratio()]
+                .map(|it| (it.value(), it.value() * it.relative_error));
         Self { signal, clsb, clsb_error, clb, clb_error, cls, cls_error }
     }
 }
@@ -283,7 +302,13 @@ pub struct FittedNuisance {
 impl Fit {
     pub(crate) fn new(summary: rarestat_nuisance::FitSummary) -> Self {
         let rows = summary.nuisances.into_iter();
-        let nuisances = rows.map(|it| FittedNuisance { name: it.name, measured: it.measured, value: it.value, error: it.error, pull: it.pull });
+        let nuisances = rows.map(|it| FittedNuisance {
+            name: it.name,
+            measured: it.measured,
+            value: it.value,
+            error: it.error,
+            pull: it.pull,
+        });
         Self { signal: summary.signal, nuisances: nuisances.collect() }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use rarestat_coverage::Rule;
 use rarestat_nuisance::{PriorScheme, Priors};
 use rarestat_poisson_core::{ConfidenceLevel, Error, Monitor, Precision, Result, Settings};
 
@@ -49,6 +50,12 @@ pub struct Request {
     pub constrain_nuisance: bool,
     /// Keeps the auxiliary counts of measured signals fixed in Min/Max.
     pub fix_signal_counts: bool,
+    /// Merges neighbouring channels to each of these numbers, and analyses the division that the rule chooses.
+    pub divisions: Vec<usize>,
+    /// How the division is chosen.
+    pub division_rule: Rule,
+    /// The level at which the rule compares intervals, if not `cl`.
+    pub choice_cl: Option<f64>,
     /// Adds the upper limits expected under background alone.
     pub expected: bool,
     /// Adds the median significance expected for this signal strength.
@@ -82,6 +89,9 @@ impl Default for Request {
             prior_cutoff: Priors::default().cutoff(),
             constrain_nuisance: false,
             fix_signal_counts: false,
+            divisions: Vec::new(),
+            division_rule: Rule::default(),
+            choice_cl: None,
             expected: false,
             expected_signal: None,
             at: None,
@@ -105,18 +115,33 @@ impl Request {
         self.methods.iter().try_for_each(|method| method.build(self).map(drop))?;
         for (name, signal) in [("at", self.at), ("expected signal", self.expected_signal)] {
             if let Some(signal) = signal.filter(|signal| !(0.0..=1e100).contains(signal)) {
-                return Err(Error::invalid(name, format!("the signal strength is {signal}; it must be finite and not negative")));
+                return Err(Error::invalid(
+                    name,
+                    format!("the signal strength is {signal}; it must be finite and not negative"),
+                ));
             }
         }
         let mut settings = Settings::default();
-        settings.level = if self.two_sided { ConfidenceLevel::two_sided(self.cl) } else { ConfidenceLevel::each_end(self.cl) }?;
+        settings.level = self.level(self.cl)?;
+        self.choice_cl.map(|cl| self.level(cl)).transpose()?;
         settings.precision = match self.toys {
-            Some(_) if self.error_factor != 1.0 => return Err(Error::invalid("error factor", "cannot be set together with a number of toys")),
+            Some(_) if self.error_factor != 1.0 => {
+                return Err(Error::invalid("error factor", "cannot be set together with a number of toys"));
+            }
             Some(toys) => Precision::fixed_toys(toys)?,
             None => Precision::scaled(self.error_factor)?,
         };
         (settings.seed, settings.monitor) = (self.seed, self.monitor.clone());
         Ok(settings)
+    }
+
+    pub(crate) fn level(&self, cl: f64) -> Result<ConfidenceLevel> {
+        if self.two_sided { ConfidenceLevel::two_sided(cl) } else { ConfidenceLevel::each_end(cl) }
+    }
+
+    /// The priors asked for, whatever a method's name may say.
+    pub(crate) fn priors(&self) -> Result<Priors> {
+        Priors::new(self.nuisance_prior.unwrap_or_default()).with_cutoff(self.prior_cutoff)
     }
 
     pub(crate) fn wants(&self, part: Part) -> bool {

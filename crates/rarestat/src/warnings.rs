@@ -1,56 +1,73 @@
 //! What the user must be told about an experiment, a method, or the numbers that came out.
 
+use rarestat_coverage::suggest_divisions;
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role, Settings};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role};
 
+use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName, Verdict};
 use crate::report::MethodResult;
 use crate::request::Request;
 
-/// The first few channels that meet a condition, and how many there are.
-fn channels_where(experiment: &Experiment, condition: impl Fn(&Channel) -> bool) -> Option<(String, usize)> {
+/// The first few channels that meet a condition, by name.
+fn channels_where(experiment: &Experiment, condition: impl Fn(&Channel) -> bool) -> Option<String> {
     const NAMED: usize = 3;
     let found: Vec<_> = experiment.channels().iter().enumerate().filter(|it| condition(it.1)).collect();
-    let mut names = found.iter().take(NAMED).map(|(index, it)| it.label(*index)).collect::<Vec<_>>().join(", ");
+    let mut names =
+        found.iter().take(NAMED).map(|(index, it)| it.label(*index)).collect::<Vec<_>>().join(", ");
     if found.len() > NAMED {
         names += &format!(" and {} more", found.len() - NAMED);
     }
-    (!found.is_empty()).then_some((names, found.len()))
+    (!found.is_empty()).then_some(names)
 }
 
 /// Warnings that need no result.
-pub(crate) fn about_the_question(name: &MethodName, experiment: &Experiment, request: &Request) -> Vec<String> {
-    /// With this many empty background bins, merging channels narrows a safe-prior interval by a tenth or more.
-    const MANY_EMPTY: usize = 3;
+pub(crate) fn about_the_question(
+    name: &MethodName,
+    experiment: &Experiment,
+    request: &Request,
+) -> Vec<String> {
     let mut warnings = Vec::new();
     if name.verdict() == Verdict::AdvisedAgainst {
         warnings.push(format!("The paper advises against this method: {}.", name.remark()));
     } else if request.nuisance_prior == Some(PriorScheme::Exchanged) && name.uses_priors() {
-        warnings.push("The paper advises against exchanged priors, which can give completely wrong results.".into());
+        warnings.push(
+            "The paper advises against exchanged priors, which can give completely wrong results.".into(),
+        );
     }
-    let has_events = |channel: &Channel| channel.observed.is_some_and(|count| count > 0.0) && !channel.has(Role::Background);
-    if let Some((names, _)) = channels_where(experiment, |it| has_events(it) && it.has(Role::Signal)) {
+    let has_events = |channel: &Channel| {
+        channel.observed.is_some_and(|count| count > 0.0) && !channel.has(Role::Background)
+    };
+    if let Some(names) = channels_where(experiment, |it| has_events(it) && it.has(Role::Signal)) {
         warnings.push(format!(
             "There are events in {names}, where the background is known to be zero, so background alone is \
              impossible. If that zero is an empty sample, give it as a background count of 0 with its scale."
         ));
     }
-    if let Some((names, _)) = channels_where(experiment, |it| has_events(it) && !it.has(Role::Signal)) {
-        warnings.push(format!("Neither signal nor background can give the events in {names}, so they are left out."));
+    if let Some(names) = channels_where(experiment, |it| has_events(it) && !it.has(Role::Signal)) {
+        warnings.push(format!(
+            "Neither signal nor background can give the events in {names}, so they are left out."
+        ));
     }
     let is_empty = |channel: &Channel| {
-        let backgrounds = || channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
-        channel.has(Role::Signal) && channel.has(Role::Background) && backgrounds().all(|it| it.rate == Rate::Measured(0.0))
+        let backgrounds =
+            || channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
+        channel.has(Role::Signal)
+            && channel.has(Role::Background)
+            && backgrounds().all(|it| it.rate == Rate::Measured(0.0))
     };
     match (channels_where(experiment, is_empty), name.ensemble()) {
-        (Some((names, count)), Ensemble::Predictive(_)) if count >= MANY_EMPTY && request.divisions.is_empty() => {
-            warnings.push(format!(
-                "The background count is zero in {count} channels ({names}), which widens the interval a lot. \
-                 --divisions can merge neighbouring channels by the paper's rule."
-            ));
+        (Some(names), Ensemble::Predictive(_)) if request.divisions.is_empty() => {
+            warnings.extend(suggest_divisions(experiment).map(|divisions| {
+                let list = divisions.iter().map(ToString::to_string).collect::<Vec<_>>().join(",");
+                format!(
+                    "The background count is zero in {names}, which widens the interval a lot. With --divisions \
+                     {list}, neighbouring channels are merged by the paper's rule."
+                )
+            }));
         }
-        (Some((names, _)), Ensemble::BestFit | Ensemble::ConditionalFit) if !name.is_worst_case() => {
+        (Some(names), Ensemble::BestFit | Ensemble::ConditionalFit) if !name.is_worst_case() => {
             warnings.push(format!(
                 "The background count is zero in {names}. A method that fits the background can then overstate the \
                  significance and the lower limit; compare with the default method."
@@ -81,15 +98,10 @@ pub(crate) fn about_the_answer(name: &MethodName, result: &MethodResult, request
 }
 
 /// A warning if a result moves when the prior's cut-off is moved across the range that the paper used.
-pub(crate) fn about_the_cutoff(
-    name: &MethodName,
-    experiment: &Experiment,
-    result: &MethodResult,
-    request: &Request,
-    settings: &Settings,
-) -> Result<Option<String>> {
+pub(crate) fn about_the_cutoff(job: &Job<'_>, result: &MethodResult) -> Result<Option<String>> {
     const NOTICEABLE_SHARE: f64 = 0.01;
     const NOTICEABLE_Z: f64 = 0.03;
+    let Job { name, upper: experiment, request, settings, .. } = *job;
     let model = Model::new(experiment)?;
     let is_cut = |end: End| -> Result<bool> {
         let prior = name.at(end).priors(request)?.at(end);
@@ -105,12 +117,17 @@ pub(crate) fn about_the_cutoff(
     moved.prior_cutoff = if request.prior_cutoff < 1e-200 { 1e-100 } else { 1e-300 };
     let both = |end: End, kind: Kind| -> Result<[_; 2]> {
         let scheme = Some(name.at(end).priors(request)?.scheme());
-        let build = |request: &Request| MethodName(kind.clone()).build(&Request { nuisance_prior: scheme, ..request.clone() });
+        let build = |request: &Request| {
+            MethodName(kind.clone()).build(&Request { nuisance_prior: scheme, ..request.clone() })
+        };
         Ok([build(request)?, build(&moved)?])
     };
     let mut affected = Vec::new();
     for (end, label) in [(End::Lower, "lower limit"), (End::Upper, "upper limit")] {
-        let Some(interval) = result.interval.as_ref().filter(|_| [lower_is_cut, upper_is_cut][end as usize]) else { continue };
+        let Some(interval) = result.interval.as_ref().filter(|_| [lower_is_cut, upper_is_cut][end as usize])
+        else {
+            continue;
+        };
         let [before, after] = both(end, Kind::Bayes(Default::default()))?.map(|method| match end {
             End::Lower => method.lower_limit(experiment, interval.upper, settings),
             End::Upper => method.upper_limit(experiment, settings),
@@ -119,8 +136,14 @@ pub(crate) fn about_the_cutoff(
         affected.extend((shift > NOTICEABLE_SHARE * interval.upper).then_some(label));
     }
     if lower_is_cut && result.significance.is_some() {
-        let [before, after] = both(End::Lower, Kind::Asymptotic(rarestat_nuisance::Treatment::Marginal))?.map(|it| it.significance(experiment, settings));
-        affected.extend(before?.zip(after?).filter(|(before, after)| (before.z - after.z).abs() > NOTICEABLE_Z).map(|_| "significance"));
+        let [before, after] = both(End::Lower, Kind::Asymptotic(rarestat_nuisance::Treatment::Marginal))?
+            .map(|it| it.significance(experiment, settings));
+        affected.extend(
+            before?
+                .zip(after?)
+                .filter(|(before, after)| (before.z - after.z).abs() > NOTICEABLE_Z)
+                .map(|_| "significance"),
+        );
     }
     Ok((!affected.is_empty()).then(|| {
         format!(

@@ -4,8 +4,8 @@ use rarestat_nuisance::internal::{Data, Statistic, Truth};
 use rarestat_poisson_core::lanes::{exp, vectorised};
 use rarestat_poisson_core::{Monitor, Result};
 
-use super::{Outcomes, Table};
 use super::rows::{BATCH, Batch};
+use super::{Outcomes, Table};
 use crate::sampling::{Tally, sum_in_order};
 use crate::tails::LANES;
 
@@ -76,7 +76,8 @@ pub(crate) fn enumerate(table: &Table<'_>, depth: f64, monitor: &Monitor) -> Res
 pub fn likely_data(statistic: &Statistic<'_>, truth: &Truth, most: usize) -> Option<Vec<(Data, f64)>> {
     /// Leaves out about 1e-9 of the probability.
     const DEPTH: f64 = 20.0;
-    let channels = Outcomes::of_all_channels(statistic, &[truth], DEPTH, most as f64, |most, cost| most / cost)?;
+    let channels =
+        Outcomes::of_all_channels(statistic, &[truth], DEPTH, most as f64, |most, cost| most / cost)?;
     let data_set = |mut rest: usize| {
         let (mut data, mut ln_probability) = (Data { counts: Vec::new(), auxiliary: Vec::new() }, 0.0);
         for outcomes in &channels {

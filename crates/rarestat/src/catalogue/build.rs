@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use rarestat_bayes::Bayes;
-use rarestat_freq_lr::{AsymptoticCls, AsymptoticSignificance, ByRatio, NuisanceRange, ProfileInterval, WorstCase};
+use rarestat_freq_lr::{
+    AsymptoticCls, AsymptoticSignificance, ByRatio, NuisanceRange, ProfileInterval, WorstCase,
+};
 use rarestat_freq_ml::ByEstimate;
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
@@ -27,9 +29,10 @@ impl MethodName {
             _ => None,
         };
         match (own, request.nuisance_prior) {
-            (Some(own), Some(asked)) if own != asked => {
-                Err(Error::invalid(format!("method {self}"), format!("its name sets {own} priors, but the nuisance prior asked for is {asked}")))
-            }
+            (Some(own), Some(asked)) if own != asked => Err(Error::invalid(
+                format!("method {self}"),
+                format!("its name sets {own} priors, but the nuisance prior asked for is {asked}"),
+            )),
             (own, asked) => Priors::new(own.or(asked).unwrap_or_default()).with_cutoff(request.prior_cutoff),
         }
     }
@@ -38,7 +41,9 @@ impl MethodName {
     pub(crate) fn treatment(&self) -> Treatment {
         match &self.at(End::Upper).0 {
             Kind::Bayes(_) => Treatment::Marginal,
-            Kind::Asymptotic(treatment) | Kind::WorstCase { treatment, .. } | Kind::Toys(Recipe { treatment, .. }) => *treatment,
+            Kind::Asymptotic(treatment)
+            | Kind::WorstCase { treatment, .. }
+            | Kind::Toys(Recipe { treatment, .. }) => *treatment,
             _ => Treatment::Profile,
         }
     }
@@ -76,6 +81,20 @@ impl MethodName {
         Ok(Some(construction(own.treatment(), ensemble, ratio, Rule::Plain, own.priors(request)?)))
     }
 
+    /// The method whose results the request's rule compares when it chooses a division: for the greatest
+    /// significance, Min/Max, and otherwise this one.
+    pub(crate) fn judge(&self, request: &Request) -> Result<Arc<dyn Method>> {
+        if request.division_rule != rarestat_coverage::Rule::Significance || self.is_worst_case() {
+            return self.build(request);
+        }
+        Self(Kind::WorstCase {
+            treatment: self.treatment(),
+            ordering: ByRatio::Constrained,
+            is_exchanged: false,
+        })
+        .build(request)
+    }
+
     pub(crate) fn build(&self, request: &Request) -> Result<Arc<dyn Method>> {
         let priors = self.priors(request)?;
         Ok(match &self.0 {
@@ -90,7 +109,8 @@ impl MethodName {
             Kind::WorstCase { treatment, ordering, .. } => {
                 let mut method = WorstCase::new(*treatment, *ordering);
                 method.priors = priors;
-                method.range = if request.constrain_nuisance { NuisanceRange::Constrained } else { NuisanceRange::Free };
+                method.range =
+                    if request.constrain_nuisance { NuisanceRange::Constrained } else { NuisanceRange::Free };
                 method.redraw = if request.fix_signal_counts { Redraw::AllButSignal } else { Redraw::All };
                 Arc::new(method)
             }
@@ -103,7 +123,13 @@ impl MethodName {
     }
 }
 
-fn construction(treatment: Treatment, ensemble: Ensemble, ratio: Option<ByRatio>, rule: Rule, priors: Priors) -> Construction {
+fn construction(
+    treatment: Treatment,
+    ensemble: Ensemble,
+    ratio: Option<ByRatio>,
+    rule: Rule,
+    priors: Priors,
+) -> Construction {
     let mut construction = match ratio {
         Some(ratio) => Construction::new(treatment, ensemble, ratio, rule),
         None => Construction::new(treatment, ensemble, ByEstimate, rule),
@@ -121,7 +147,10 @@ impl Recipe {
             ensembles.push(Ensemble::ConditionalFit);
         }
         let each = |ratio, rule| -> Vec<Arc<dyn Method>> {
-            ensembles.iter().map(|it| Arc::new(construction(self.treatment, it.clone(), ratio, rule, priors)) as _).collect()
+            ensembles
+                .iter()
+                .map(|it| Arc::new(construction(self.treatment, it.clone(), ratio, rule, priors)) as _)
+                .collect()
         };
         let (main, unified) = (each(self.ratio, self.rule), each(Some(ByRatio::Unified), Rule::Plain));
         let lower = main.iter().chain(unified.iter().filter(|_| self.adds_unified)).cloned().collect();

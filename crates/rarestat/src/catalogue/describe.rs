@@ -75,16 +75,24 @@ impl MethodName {
             Kind::Bayes(Credible::Central) => "Bayesian interval with equal tails".into(),
             Kind::Bayes(Credible::Shortest) => "shortest Bayesian interval".into(),
             Kind::Bayes(Credible::Level) => "Bayesian interval cut at the Gaussian height".into(),
-            Kind::Bayes(_) => "Bayesian interval: central upper limit, and lower limit at the same density".into(),
+            Kind::Bayes(_) => {
+                "Bayesian interval: central upper limit, and lower limit at the same density".into()
+            }
             Kind::Profile => "profile-likelihood interval, and asymptotic significance".into(),
             Kind::AsymptoticCls => "asymptotic CLs upper limit, as in pyhf and Combine".into(),
             Kind::Asymptotic(it) => format!("asymptotic significance of the {} likelihood", treatment(*it)),
             Kind::WorstCase { treatment: it, ordering: ratio, is_exchanged } => {
                 let priors = if *is_exchanged { ", with exchanged priors" } else { "" };
-                format!("worst case over the true nuisance values, ordered by the {} {}{priors}", treatment(*it), ordering(Some(*ratio)))
+                format!(
+                    "worst case over the true nuisance values, ordered by the {} {}{priors}",
+                    treatment(*it),
+                    ordering(Some(*ratio))
+                )
             }
             Kind::Toys(recipe) => recipe.description(),
-            Kind::Split(parts) => format!("lower limit and significance by {}, upper limit by {}", parts[0], parts[1]),
+            Kind::Split(parts) => {
+                format!("lower limit and significance by {}, upper limit by {}", parts[0], parts[1])
+            }
         }
     }
 
@@ -101,20 +109,34 @@ impl MethodName {
     fn judgement(&self) -> (Verdict, &'static str) {
         use Verdict::{AdvisedAgainst, Recommended, Untested, Usable};
         match &self.0 {
-            Kind::Bayes(Credible::ModifiedCentral) => (Recommended, "both limits cover; it gives no significance"),
-            Kind::Bayes(Credible::Central) => (AdvisedAgainst, "its lower limit does not cover, and is never zero"),
+            Kind::Bayes(Credible::ModifiedCentral) => {
+                (Recommended, "both limits cover; it gives no significance")
+            }
+            Kind::Bayes(Credible::Central) => {
+                (AdvisedAgainst, "its lower limit does not cover, and is never zero")
+            }
             Kind::Bayes(_) => (AdvisedAgainst, "it does not cover well"),
             Kind::Profile => (Usable, "fast, but slightly too narrow at low counts"),
             Kind::AsymptoticCls => (Untested, "the usual choice at high counts"),
-            Kind::Asymptotic(Treatment::Marginal) => (Usable, "the more reliable of the two asymptotic significances"),
+            Kind::Asymptotic(Treatment::Marginal) => {
+                (Usable, "the more reliable of the two asymptotic significances")
+            }
             Kind::Asymptotic(_) => (Usable, "it often overstates the significance"),
-            Kind::WorstCase { is_exchanged: true, .. } => (AdvisedAgainst, "its significance is often trivially zero"),
-            Kind::WorstCase { .. } => (Recommended, "the most reliable significance; slow, and may be conservative"),
+            Kind::WorstCase { is_exchanged: true, .. } => {
+                (AdvisedAgainst, "its significance is often trivially zero")
+            }
+            Kind::WorstCase { .. } => {
+                (Recommended, "the most reliable significance; slow, and may be conservative")
+            }
             Kind::Toys(recipe) => recipe.judgement(),
             Kind::Split(parts) => {
                 // The paper's objection to SMRN is to its lower limit, and it suggests SMRN for the upper.
                 let is_best_fit = matches!(&parts[1].0, Kind::Toys(it) if it.ensembles.iter().any(|it| it.ensemble == Ensemble::BestFit));
-                if is_best_fit { parts[0].judgement() } else { parts[0].judgement().max(parts[1].judgement()) }
+                if is_best_fit {
+                    parts[0].judgement()
+                } else {
+                    parts[0].judgement().max(parts[1].judgement())
+                }
             }
         }
     }
@@ -124,7 +146,9 @@ impl Recipe {
     fn description(&self) -> String {
         let mut text = match self.ensembles[..] {
             [] => format!("for known rates only: counts ordered by the {}", ordering(self.ratio)),
-            [first, second] => format!("the more cautious of {} and {}, ordered by the", first.name, second.name),
+            [first, second] => {
+                format!("the more cautious of {} and {}, ordered by the", first.name, second.name)
+            }
             [first, ..] => format!("{}, ordered by the", first.meaning),
         };
         if !self.ensembles.is_empty() {
@@ -142,21 +166,32 @@ impl Recipe {
             return (AdvisedAgainst, "exchanged priors can give completely wrong results");
         }
         match (self.ratio, self.rule, ensemble) {
-            (Some(ByRatio::Unified), Rule::Normalised, _) => (AdvisedAgainst, "its upper limit rises as the count falls"),
+            (Some(ByRatio::Unified), Rule::Normalised, _) => {
+                (AdvisedAgainst, "its upper limit rises as the count falls")
+            }
             (Some(ByRatio::Background | ByRatio::Constrained), Rule::Plain, _) => {
                 (AdvisedAgainst, "a downward fluctuation can exclude signals that the experiment cannot see")
             }
-            (Some(ByRatio::Background), _, Some(_)) if !is_predictive || self.treatment == Treatment::Marginal => {
+            (Some(ByRatio::Background), _, Some(_))
+                if !is_predictive || self.treatment == Treatment::Marginal =>
+            {
                 (AdvisedAgainst, "the ratio to background works only as SSP-GM-BR-NFLR")
             }
             (Some(ByRatio::Background), ..) => (Usable, "it gives only an upper limit, which covers"),
             _ if self.ensembles.len() == 2 => (Usable, "a rough stand-in for Min/Max"),
-            (.., Some(Ensemble::Predictive(Redraw::All))) => (AdvisedAgainst, "its lower limit does not cover, and it overstates the significance"),
-            (.., Some(Ensemble::BestFit)) => (AdvisedAgainst, "its lower limit does not cover, and its significance is usually wrong"),
-            (.., Some(Ensemble::ConditionalFit)) => {
-                (Usable, "its upper limit covers; its lower limit may not, and empty background bins inflate its significance")
+            (.., Some(Ensemble::Predictive(Redraw::All))) => {
+                (AdvisedAgainst, "its lower limit does not cover, and it overstates the significance")
             }
-            (Some(ByRatio::Unified), ..) => (Usable, "the whole interval covers, but at a small signal the lower limit alone does not"),
+            (.., Some(Ensemble::BestFit)) => {
+                (AdvisedAgainst, "its lower limit does not cover, and its significance is usually wrong")
+            }
+            (.., Some(Ensemble::ConditionalFit)) => (
+                Usable,
+                "its upper limit covers; its lower limit may not, and empty background bins inflate its significance",
+            ),
+            (Some(ByRatio::Unified), ..) => {
+                (Usable, "the whole interval covers, but at a small signal the lower limit alone does not")
+            }
             (.., None) => (Recommended, "it covers by construction"),
             (Some(ByRatio::ConstrainedOrEstimate), ..) if self.treatment == Treatment::Marginal => {
                 (Recommended, "both limits cover, and its significance is the most reliable short of Min/Max")
@@ -172,7 +207,10 @@ mod tests {
 
     #[test]
     fn no_listed_name_is_lost() {
-        assert_eq!(methods().iter().map(ToString::to_string).collect::<Vec<_>>(), LISTED.split_whitespace().collect::<Vec<_>>());
+        assert_eq!(
+            methods().iter().map(ToString::to_string).collect::<Vec<_>>(),
+            LISTED.split_whitespace().collect::<Vec<_>>()
+        );
         assert_eq!(methods()[0], MethodName::default());
     }
 }

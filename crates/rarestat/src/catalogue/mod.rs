@@ -30,7 +30,11 @@ pub(crate) enum Kind {
     AsymptoticCls,
     Asymptotic(Treatment),
     Toys(Recipe),
-    WorstCase { treatment: Treatment, ordering: ByRatio, is_exchanged: bool },
+    WorstCase {
+        treatment: Treatment,
+        ordering: ByRatio,
+        is_exchanged: bool,
+    },
     /// The first gives the lower limit and the significance, and the second the upper limit.
     Split(Box<[MethodName; 2]>),
 }
@@ -57,18 +61,48 @@ pub(crate) struct EnsembleName {
     meaning: &'static str,
 }
 
-const fn ensemble(name: &'static str, ensemble: Ensemble, priors: Option<PriorScheme>, meaning: &'static str) -> EnsembleName {
+const fn ensemble(
+    name: &'static str,
+    ensemble: Ensemble,
+    priors: Option<PriorScheme>,
+    meaning: &'static str,
+) -> EnsembleName {
     EnsembleName { name, ensemble, priors, meaning }
 }
 
 static ENSEMBLES: [EnsembleName; 7] = [
     ensemble("SSP", Ensemble::Predictive(Redraw::Nothing), None, "toys from the safe-prior posteriors"),
-    ensemble("SHP", Ensemble::Predictive(Redraw::Nothing), Some(PriorScheme::Hybrid), "toys from the hybrid-prior posteriors"),
-    ensemble("SEP", Ensemble::Predictive(Redraw::Nothing), Some(PriorScheme::Exchanged), "toys from the exchanged-prior posteriors"),
-    ensemble("SSPRN", Ensemble::Predictive(Redraw::All), None, "toys and auxiliary counts from the safe-prior posteriors"),
-    ensemble("SEPRN", Ensemble::Predictive(Redraw::All), Some(PriorScheme::Exchanged), "toys and auxiliary counts from the exchanged-prior posteriors"),
+    ensemble(
+        "SHP",
+        Ensemble::Predictive(Redraw::Nothing),
+        Some(PriorScheme::Hybrid),
+        "toys from the hybrid-prior posteriors",
+    ),
+    ensemble(
+        "SEP",
+        Ensemble::Predictive(Redraw::Nothing),
+        Some(PriorScheme::Exchanged),
+        "toys from the exchanged-prior posteriors",
+    ),
+    ensemble(
+        "SSPRN",
+        Ensemble::Predictive(Redraw::All),
+        None,
+        "toys and auxiliary counts from the safe-prior posteriors",
+    ),
+    ensemble(
+        "SEPRN",
+        Ensemble::Predictive(Redraw::All),
+        Some(PriorScheme::Exchanged),
+        "toys and auxiliary counts from the exchanged-prior posteriors",
+    ),
     ensemble("SMRN", Ensemble::BestFit, None, "toys and auxiliary counts from the best fit"),
-    ensemble("SARN", Ensemble::ConditionalFit, None, "toys and auxiliary counts from the fit at the tested signal"),
+    ensemble(
+        "SARN",
+        Ensemble::ConditionalFit,
+        None,
+        "toys and auxiliary counts from the fit at the tested signal",
+    ),
 ];
 
 const RATIOS: [(&str, ByRatio); 5] = [
@@ -100,7 +134,13 @@ impl Default for MethodName {
     /// SSP-FMML-MM-CMR-FLR, which the paper recommends.
     fn default() -> Self {
         let (treatment, ratio) = (Treatment::Marginal, Some(ByRatio::ConstrainedOrEstimate));
-        Self(Kind::Toys(Recipe { ensembles: vec![&ENSEMBLES[0]], treatment, ratio, rule: Rule::Plain, adds_unified: false }))
+        Self(Kind::Toys(Recipe {
+            ensembles: vec![&ENSEMBLES[0]],
+            treatment,
+            ratio,
+            rule: Rule::Plain,
+            adds_unified: false,
+        }))
     }
 }
 
@@ -136,7 +176,9 @@ impl fmt::Display for Recipe {
         }
         if let Some(ratio) = self.ratio {
             parts.extend(letter.map(|letter| format!("{letter}M")));
-            parts.extend([ratio_name(ratio), if self.rule == Rule::Plain { "FLR" } else { "NFLR" }].map(String::from));
+            parts.extend(
+                [ratio_name(ratio), if self.rule == Rule::Plain { "FLR" } else { "NFLR" }].map(String::from),
+            );
         }
         write!(out, "{}{}", parts.join("-"), if self.adds_unified { "-UMR-FLR" } else { "" })
     }

@@ -37,7 +37,8 @@ impl FromStr for MethodName {
 
 /// The parts of a name in capitals, whatever dashes or spaces part them.
 fn words(name: &str) -> Vec<String> {
-    let is_separator = |it: char| it.is_whitespace() || matches!(it, '-' | '_' | '\u{2010}'..='\u{2015}' | '\u{2212}');
+    let is_separator =
+        |it: char| it.is_whitespace() || matches!(it, '-' | '_' | '\u{2010}'..='\u{2015}' | '\u{2212}');
     let name = name.to_uppercase().replace("MIN/MAX", "MINMAX").replace("MIN-MAX", "MINMAX");
     name.split(is_separator).filter(|word| !word.is_empty()).map(String::from).collect()
 }
@@ -46,7 +47,8 @@ fn nearest(name: &str) -> String {
     /// No name is this long, and the distance costs the product of the lengths.
     const LONGEST: usize = 100;
     let written: String = words(name).join("-").chars().take(LONGEST).collect();
-    let known = methods().into_iter().map(|it| it.to_string()).chain(ALIASES[..2].iter().map(|it| it.0.to_owned()));
+    let known =
+        methods().into_iter().map(|it| it.to_string()).chain(ALIASES[..2].iter().map(|it| it.0.to_owned()));
     known.min_by_key(|it| strsim::damerau_levenshtein(&written, &it.to_uppercase())).unwrap_or_default()
 }
 
@@ -93,30 +95,53 @@ fn recipe(reader: &mut Reader<'_>) -> Parsed<Recipe> {
     let ensembles: Vec<_> = std::iter::from_fn(|| reader.take(&named)).collect();
     match ensembles[..] {
         [first, second] if first == second => return Err(format!("{} is named twice", first.name)),
-        [first, second] if first.priors != second.priors => return Err("the two ensembles of an envelope must share their priors".into()),
+        [first, second] if first.priors != second.priors => {
+            return Err("the two ensembles of an envelope must share their priors".into());
+        }
         [_, _, _, ..] => return Err("an envelope has two ensembles".into()),
         _ => {}
     }
     let (estimate, of_ratio) = (reader.take(&ESTIMATES), reader.take(&TREATMENTS));
     // After FGML or FMML alone, UMR-FLR is the addition to the lower limit.
-    let has_ratio = estimate.is_none() || of_ratio.is_some() || reader.0.first().is_some_and(|word| word != "UMR");
-    if ensembles.is_empty() && estimate.is_none() && of_ratio.is_none() && !RATIOS.iter().any(|it| reader.0.first().is_some_and(|word| word == it.0)) {
+    let has_ratio =
+        estimate.is_none() || of_ratio.is_some() || reader.0.first().is_some_and(|word| word != "UMR");
+    if ensembles.is_empty()
+        && estimate.is_none()
+        && of_ratio.is_none()
+        && !RATIOS.iter().any(|it| reader.0.first().is_some_and(|word| word == it.0))
+    {
         return Err("no method has that name".into());
     }
-    let (ratio, rule) = if has_ratio { reader.ratio_and_rule().map(|(ratio, rule)| (Some(ratio), rule))? } else { (None, Rule::Plain) };
+    let (ratio, rule) = if has_ratio {
+        reader.ratio_and_rule().map(|(ratio, rule)| (Some(ratio), rule))?
+    } else {
+        (None, Rule::Plain)
+    };
     let ratio = match (estimate, ratio, rule) {
         (None, ..) | (_, None, _) => ratio,
         (_, Some(ByRatio::Constrained), Rule::Plain) => Some(ByRatio::ConstrainedOrEstimate),
-        (_, Some(ByRatio::Constrained), _) => return Err("the test of the estimate already protects the upper limit, so it takes FLR, not NFLR".into()),
+        (_, Some(ByRatio::Constrained), _) => {
+            return Err(
+                "the test of the estimate already protects the upper limit, so it takes FLR, not NFLR".into(),
+            );
+        }
         _ => return Err("the estimate can be tested together only with CMR".into()),
     };
     let treatment = match (estimate.flatten(), of_ratio) {
-        (Some(first), Some(second)) if first != second => return Err("FGML goes with GM, and FMML with MM".into()),
+        (Some(first), Some(second)) if first != second => {
+            return Err("FGML goes with GM, and FMML with MM".into());
+        }
         (first, second) => first.or(second),
     };
     match (ensembles.is_empty(), treatment) {
-        (true, Some(_)) => return Err("it does not say where toys come from; start with an ensemble such as SSP or SARN".into()),
-        (false, None) => return Err("it does not say whether to maximise (FGML, GM) or marginalise (FMML, MM)".into()),
+        (true, Some(_)) => {
+            return Err(
+                "it does not say where toys come from; start with an ensemble such as SSP or SARN".into()
+            );
+        }
+        (false, None) => {
+            return Err("it does not say whether to maximise (FGML, GM) or marginalise (FMML, MM)".into());
+        }
         _ => {}
     }
     let adds_unified = reader.take(&[("UMR", ())]).is_some();

@@ -1,0 +1,111 @@
+//! `rarestat analyze`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::failure::Failure;
+use crate::input::{Inline, Reading, number};
+use crate::options::MethodOptions;
+use crate::progress::Watch;
+use crate::{print, render};
+
+const EXAMPLES: &str = "\
+Examples:
+  88 events over a background measured as 3 events in a tenth of the exposure:
+    rarestat analyze --observed 88 --background-counts 3 --background-scale 10
+  Two channels, one with an empty background sample, by three methods:
+    rarestat analyze --observed 37,51 --signal 0.18,0.82 --background-counts 3,0 --background-scale 10 \\
+      -m SSP-FMML-MM-CMR-FLR -m cls -m bayes
+  The 95% CLs limit of a Combine datacard, with its expected band:
+    rarestat analyze card.txt -m cls --cl 0.95 --only interval --expected";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Analyze {
+    /// Experiment files: RON, JSON, Combine datacard, HistFactory JSON, CSV or TSV; - is standard input
+    #[arg(value_name = "FILE", conflicts_with = "inline")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    inline: Inline,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    method: MethodOptions,
+    /// Allow Monte Carlo errors of X times the default (0.005 on z, 0.2% of the upper limit on a limit)
+    #[arg(long, value_name = "X", default_value_t = 1.0, allow_hyphen_values = true)]
+    error_factor: f64,
+    #[command(flatten)]
+    results: Results,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+struct Results {
+    /// Compute only the interval, or only the significance
+    #[arg(long, value_name = "PART")]
+    only: Option<String>,
+    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands
+    #[arg(long)]
+    expected: bool,
+    /// Add the median significance expected for signal strength S
+    #[arg(long, value_name = "S", allow_hyphen_values = true)]
+    expected_signal: Option<f64>,
+    /// Add CLs+b, CLb and CLs at signal strength S
+    #[arg(long, value_name = "S", allow_hyphen_values = true)]
+    at: Option<f64>,
+    /// Add each nuisance parameter's fitted value, error and pull
+    #[arg(long)]
+    fit: bool,
+    /// Add the exact significances z_ef and z_er at these true nuisance values, in the order that --fit lists
+    #[arg(long, value_name = "V", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
+    true_values: Option<Vec<f64>>,
+    /// Add the alternative p-value: how often background alone gives so small a p-value
+    #[arg(long)]
+    alternative_p: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+struct Output {
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    /// Print one CSV row for each file and method
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+}
+
+impl Analyze {
+    pub(crate) fn run(self) -> Result<(), Failure> {
+        let (mut request, results) = (self.method.request()?, self.results);
+        request.only = results.only.as_deref().map(str::parse).transpose()?;
+        (request.expected, request.expected_signal, request.at) =
+            (results.expected, results.expected_signal, results.at);
+        (request.fit, request.true_values, request.alternative_p) =
+            (results.fit, results.true_values, results.alternative_p);
+        request.error_factor = self.error_factor;
+        let loaded = self.inline.or_files(&self.files, &self.reading)?;
+        let watch;
+        (watch, request.monitor) =
+            Watch::start("--error-factor 3 needs a ninth of the toys, and --only skips a part.");
+        let mut report = match &loaded[..] {
+            [one] => rarestat::analyze(&one.experiment, &request)?,
+            many => rarestat::analyze_many(
+                &many.iter().map(|it| (it.label.clone(), it.experiment.clone())).collect::<Vec<_>>(),
+                &request,
+            )?,
+        };
+        for (results, loaded) in report.results.chunks_mut(request.methods.len()).zip(&loaded) {
+            results.iter_mut().for_each(|result| drop(result.warnings.splice(..0, loaded.warnings.clone())));
+        }
+        drop(watch);
+        print(&match (self.output.json, self.output.csv) {
+            (true, _) => report.to_json()?,
+            (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
+            _ => render::report(&report),
+        })
+    }
+}

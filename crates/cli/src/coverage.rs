@@ -1,0 +1,197 @@
+//! `rarestat coverage` and `rarestat merge`.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Shard, Study, Test};
+
+use crate::failure::Failure;
+use crate::input::{Reading, number};
+use crate::options::{MethodOptions, whole_number};
+use crate::progress::Watch;
+use crate::{print, render, tell};
+
+const EXAMPLES: &str = "\
+Examples:
+  The paper's test problem, with both signal and background measured:
+    rarestat coverage --uncertain both -m bayes --experiments 2000
+  Your own analysis, at three true signal strengths:
+    rarestat coverage experiment.ron -m cls --true-signal 0.5,1,2
+  One of two jobs, and then the result:
+    rarestat coverage --experiments 10000 --shard 1/2 --output part1.json
+    rarestat merge part1.json part2.json";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Coverage {
+    /// An experiment whose nominal rates are the truth [default: the paper's test problem]
+    #[arg(value_name = "FILE", conflicts_with = "paper")]
+    file: Option<PathBuf>,
+    /// Pseudo-experiments at each true signal strength
+    #[arg(long, value_name = "N", default_value_t = Study::default().experiments, value_parser = whole_number)]
+    experiments: u64,
+    /// True signal strengths [default: 2 for the paper's problem, 1 for a file]
+    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
+    true_signal: Vec<f64>,
+    /// Test instead whether p-values are uniform under background alone
+    #[arg(long, conflicts_with = "true_signal")]
+    uniformity: bool,
+    /// Also report the posterior's mode under each end's prior
+    #[arg(long)]
+    posterior_modes: bool,
+    /// Run only part I of N, counted from 1; `rarestat merge` joins the parts
+    #[arg(long, value_name = "I/N")]
+    shard: Option<String>,
+    /// Keep the study's state in this shard file, and resume from it if it exists
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    show: Show,
+    #[command(flatten)]
+    paper: Paper,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    method: MethodOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The paper's test problem")]
+#[group(id = "paper", multiple = true)]
+struct Paper {
+    /// Which rates are measured: none, background, signal or both [default: background]
+    #[arg(long, value_name = "WHICH")]
+    uncertain: Option<String>,
+    /// Channels before merging [default: 30]
+    #[arg(long, value_name = "K")]
+    channels: Option<usize>,
+    /// Steepness of the two exponential shapes, q [default: 3]
+    #[arg(long, value_name = "Q", allow_hyphen_values = true)]
+    slope: Option<f64>,
+    /// Mean total of the signal's auxiliary counts, N_a [default: 100]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    signal_total: Option<f64>,
+    /// t_a [default: 0.25]
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    signal_scale: Option<f64>,
+    /// Mean total of the background's auxiliary counts, N_b [default: 50]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    background_total: Option<f64>,
+    /// t_b [default: 5]
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    background_scale: Option<f64>,
+}
+
+impl Paper {
+    fn study(&self) -> Result<Study, Failure> {
+        let (mut study, mut problem) = (Study::default(), PaperProblem::default());
+        problem.uncertain = self.uncertain.as_deref().map(str::parse).transpose()?.unwrap_or_default();
+        problem.channels = self.channels.unwrap_or(problem.channels);
+        problem.slope = self.slope.unwrap_or(problem.slope);
+        problem.signal_total = self.signal_total.unwrap_or(problem.signal_total);
+        problem.signal_scale = self.signal_scale.unwrap_or(problem.signal_scale);
+        problem.background_total = self.background_total.unwrap_or(problem.background_total);
+        problem.background_scale = self.background_scale.unwrap_or(problem.background_scale);
+        study.divisions.retain(|&it| it < problem.channels && problem.channels % it == 0);
+        study.divisions.push(problem.channels);
+        study.problem = Problem::Paper(problem);
+        Ok(study)
+    }
+}
+
+#[derive(Args)]
+struct Show {
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Show {
+    fn show(&self, report: &Report) -> Result<(), Failure> {
+        print(&if self.json {
+            serde_json::to_string_pretty(report).map_err(Failure::unfinished)?
+        } else {
+            render::study(report)
+        })
+    }
+}
+
+impl Coverage {
+    fn study(&self) -> Result<Study, Failure> {
+        let mut study = match &self.file {
+            Some(path) => {
+                let loaded = self.reading.load(path)?;
+                loaded.warnings.iter().for_each(|warning| tell(&format!("warning: {warning}")));
+                Study::of_experiment(&loaded.experiment)?
+            }
+            None => self.reading.require_unused().and_then(|()| self.paper.study())?,
+        };
+        (study.experiments, study.posterior_modes) = (self.experiments, self.posterior_modes);
+        if self.uniformity {
+            study.test = Test::uniformity();
+        } else if !self.true_signal.is_empty() {
+            study.test = Test::Coverage { true_signals: self.true_signal.clone() };
+        }
+        Ok(study)
+    }
+
+    pub(crate) fn run(self) -> Result<(), Failure> {
+        let part = self.shard.as_deref().map(str::parse).transpose()?.unwrap_or(Part::WHOLE);
+        let plan = Plan::new(self.study()?, &self.method.request()?)?;
+        let runner = plan.runner()?;
+        let mut shard = match self.output.as_deref().filter(|path| path.exists()) {
+            Some(path) => runner.reopen(part, &path.display().to_string(), read_shard(path)?)?,
+            None => runner.start(part),
+        };
+        let as_json = |shard: &Shard| serde_json::to_string(shard).map_err(Failure::unfinished);
+        let save = |shard: &Shard| match &self.output {
+            Some(path) => {
+                Ok::<_, Failure>(rarestat_formats::write_atomically(path, as_json(shard)?.as_bytes())?)
+            }
+            None => Ok(()),
+        };
+        // Saving first shows a path that cannot be written before any work is spent.
+        save(&shard)?;
+        let (watch, monitor) =
+            Watch::start("Fewer --experiments take less, and --shard spreads them over machines.");
+        runner.advance(&mut shard, &monitor, save)?;
+        drop(watch);
+        match &self.output {
+            _ if part == Part::WHOLE => self.show.show(&shard.report()?),
+            Some(path) => {
+                tell(&format!("Shard {part} is complete in {}.", path.display()));
+                Ok(())
+            }
+            None => print(&as_json(&shard)?),
+        }
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Merge {
+    /// Every shard of one study, in any order
+    #[arg(value_name = "SHARD", required = true)]
+    shards: Vec<PathBuf>,
+    #[command(flatten)]
+    show: Show,
+}
+
+impl Merge {
+    pub(crate) fn run(self) -> Result<(), Failure> {
+        let mut merger = Merger::default();
+        for path in &self.shards {
+            merger.add(&path.display().to_string(), read_shard(path)?)?;
+        }
+        self.show.show(&merger.finish()?)
+    }
+}
+
+fn read_shard(path: &Path) -> Result<Shard, Failure> {
+    /// Above any shard of a study within the limits. A longer file is cut here, and so fails to parse.
+    const LARGEST: u64 = 1 << 30;
+    let refuse = |problem: String| Failure::bad_input(format!("{}: {problem}", path.display()));
+    let file = std::fs::File::open(path).map_err(|error| refuse(error.to_string()))?;
+    serde_json::from_reader(std::io::BufReader::new(file.take(LARGEST)))
+        .map_err(|error| refuse(format!("is not a shard that `rarestat coverage --output` wrote: {error}")))
+}

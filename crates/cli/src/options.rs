@@ -1,0 +1,74 @@
+//! The options that analyses and coverage studies share.
+
+use clap::Args;
+use rarestat::Request;
+
+use crate::failure::Failure;
+
+#[derive(Args)]
+#[command(next_help_heading = "Method")]
+pub(crate) struct MethodOptions {
+    /// A name from `rarestat methods`, or LOWER+UPPER for one method at each end; repeat to compare
+    /// [default: SSP-FMML-MM-CMR-FLR]
+    #[arg(short, long, value_name = "NAME")]
+    method: Vec<String>,
+    /// Confidence level of each end
+    #[arg(long, value_name = "X", default_value_t = Request::default().cl, allow_hyphen_values = true)]
+    cl: f64,
+    /// Take --cl as the level of the whole interval, as in Feldman and Cousins' tables
+    #[arg(long)]
+    two_sided: bool,
+    /// safe, exchanged, hybrid, uniform, jeffreys or inverse [default: safe]
+    #[arg(long, value_name = "P")]
+    nuisance_prior: Option<String>,
+    /// Where the prior 1/mu is cut off; 0 is allowed [default: 1e-300]
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    prior_cutoff: Option<f64>,
+    /// Keep Min/Max within the paper's confidence limits on the nuisance values
+    #[arg(long)]
+    constrain_nuisance: bool,
+    /// Keep the signal's auxiliary counts fixed in Min/Max
+    #[arg(long)]
+    fix_signal_counts: bool,
+    /// Merge neighbouring channels to each of these numbers, and choose among the divisions
+    #[arg(long, value_name = "K", value_delimiter = ',')]
+    divisions: Vec<usize>,
+    /// bayes-width, own-width, each-limit, no-zero-background, or significance (by Min/Max) [default: bayes-width]
+    #[arg(long, value_name = "RULE")]
+    division_rule: Option<String>,
+    /// Choose the division at this confidence level instead of --cl
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    choice_cl: Option<f64>,
+    /// Seed of the toys
+    #[arg(long, value_name = "N", default_value_t = Request::default().seed)]
+    seed: u64,
+    /// Sample exactly N toys for each tail probability [default: by precision; 2000 in a study]
+    #[arg(long, value_name = "N", value_parser = whole_number)]
+    toys: Option<u64>,
+}
+
+/// A count, which may be written as 1e6.
+pub(crate) fn whole_number(text: &str) -> Result<u64, &'static str> {
+    let number = text.parse().ok().filter(|it: &f64| it.fract() == 0.0 && (0.0..=1e15).contains(it));
+    number.map(|it| it as u64).ok_or("it is not a whole number from 0 to 1e15")
+}
+
+impl MethodOptions {
+    pub(crate) fn request(&self) -> Result<Request, Failure> {
+        let mut request = Request::default();
+        if !self.method.is_empty() {
+            request.methods = self.method.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
+        }
+        (request.cl, request.two_sided, request.seed, request.toys) =
+            (self.cl, self.two_sided, self.seed, self.toys);
+        request.nuisance_prior = self.nuisance_prior.as_deref().map(str::parse).transpose()?;
+        request.prior_cutoff = self.prior_cutoff.unwrap_or(request.prior_cutoff);
+        (request.constrain_nuisance, request.fix_signal_counts) =
+            (self.constrain_nuisance, self.fix_signal_counts);
+        request.divisions.clone_from(&self.divisions);
+        request.division_rule =
+            self.division_rule.as_deref().map(str::parse).transpose()?.unwrap_or_default();
+        request.choice_cl = self.choice_cl;
+        Ok(request)
+    }
+}

@@ -1,0 +1,52 @@
+//! Numbers with as many digits as mean something.
+
+/// `value` down to the decimal place of `resolution`'s first digit, then ± `error` if there is one.
+fn to_place(value: f64, error: f64, resolution: f64) -> String {
+    if !value.is_finite() || (value == 0.0 && error == 0.0) {
+        return value.to_string();
+    }
+    let magnitude = value.abs().max(error).log10().floor() as i32;
+    let place = (resolution.log10().floor() as i32).min(magnitude);
+    let exponent = if (-3..=6).contains(&magnitude) || (magnitude > 0 && place <= 0) { 0 } else { magnitude };
+    let (unit, decimals) = (10f64.powi(exponent), (exponent - place).clamp(0, 12) as usize);
+    let [value, shown_error] = [value, error].map(|it| format!("{:.decimals$}", it / unit));
+    match (error > 0.0, exponent) {
+        (false, 0) => value,
+        (true, 0) => format!("{value} ± {shown_error}"),
+        (false, _) => format!("{value}e{exponent}"),
+        (true, _) => format!("({value} ± {shown_error})e{exponent}"),
+    }
+}
+
+/// To the first digit of its error; or, if it is exact, to `digits` digits.
+pub(super) fn with_error(value: f64, error: f64, digits: i32) -> String {
+    let resolution = value.abs() / 10f64.powi(digits - 1);
+    if error > 0.05 * resolution { to_place(value, error, error) } else { to_place(value, 0.0, resolution) }
+}
+
+/// A signal strength, with at least the digits that resolve an interval of this `width`.
+pub(super) fn signal(value: f64, error: f64, width: f64) -> String {
+    let extra = if width > 0.0 && value > width { (value / width).log10().floor() as i32 } else { 0 };
+    with_error(value, error, 4 + extra.min(8))
+}
+
+/// A significance.
+pub(super) fn sigmas(z: f64, error: f64) -> String {
+    if error > 5e-5 { to_place(z, error, error) } else { to_place(z, 0.0, 1e-3) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn digits_follow_the_error() {
+        assert_eq!(signal(4.39271, 0.0078, 4.0), "4.393 ± 0.008");
+        assert_eq!(signal(81.88265, 0.0, 58.0), "81.88");
+        assert_eq!(signal(6.825676e12, 1.3e10, 6e12), "(6.83 ± 0.01)e12");
+        assert_eq!(signal(6.825676e-6, 0.0, 6e-6), "6.826e-6");
+        assert_eq!(signal(1_000_040_526.3, 0.0, 81_000.0), "1.0000405e9");
+        assert_eq!([signal(0.0, 0.0, 1.0), signal(f64::INFINITY, 0.0, f64::INFINITY)], ["0", "inf"]);
+        assert_eq!([sigmas(49.0431, 0.0), sigmas(0.0, 0.004)], ["49.043", "0.000 ± 0.004"]);
+    }
+}
