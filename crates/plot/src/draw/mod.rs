@@ -1,0 +1,13 @@
+//! Panels of lines, markers and areas, laid out with axes and legends. It knows nothing of statistics.
+
+mod axis;
+mod canvas;
+mod chart;
+mod font;
+mod layout;
+mod style;
+
+pub(crate) use axis::{Axis, significant};
+pub(crate) use chart::{Chart, Mark, Point, Strip};
+pub(crate) use font::EmbeddedFont;
+pub(crate) use style::{BLACK, BLUE, Dash, GREEN, GREY, Marker, Style, VERMILION};

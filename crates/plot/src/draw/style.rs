@@ -1,0 +1,82 @@
+//! Colours, lines and markers.
+
+pub(crate) const BLUE: &str = "#0072b2";
+pub(crate) const VERMILION: &str = "#d55e00";
+pub(crate) const GREEN: &str = "#009e73";
+pub(crate) const BLACK: &str = "#1a1a1a";
+pub(crate) const GREY: &str = "#777777";
+
+/// Okabe and Ito's palette, without the yellow that vanishes on white.
+const COLOURS: [&str; 7] = [BLUE, VERMILION, GREEN, "#cc79a7", "#e69f00", "#56b4e9", BLACK];
+/// Five against seven colours, so that 35 series differ.
+const MARKERS: [Marker; 5] = [Marker::Circle, Marker::Square, Marker::Diamond, Marker::Up, Marker::Down];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Dash {
+    Solid,
+    Dashed,
+    Dotted,
+    Chain,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Marker {
+    Circle,
+    Square,
+    Diamond,
+    Up,
+    Down,
+    Right,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Style {
+    pub(super) colour: &'static str,
+    pub(super) dash: Dash,
+    /// Of the line; 0 leaves only the markers.
+    pub(super) width: f64,
+    pub(super) opacity: f64,
+    pub(super) marker: Option<Marker>,
+}
+
+impl Style {
+    pub(crate) fn new(colour: &'static str) -> Self {
+        Self { colour, dash: Dash::Solid, width: 2.2, opacity: 1.0, marker: None }
+    }
+
+    /// The colour and marker of the series at this position.
+    pub(crate) fn series(index: usize) -> Self {
+        Self::new(COLOURS[index % COLOURS.len()]).marker(MARKERS[index % MARKERS.len()])
+    }
+
+    /// The colour and dashes of the curve at this position.
+    pub(crate) fn curve(index: usize) -> Self {
+        let dashes = [Dash::Solid, Dash::Dashed, Dash::Chain, Dash::Dotted];
+        Self::series(index).unmarked().dash(dashes[index % dashes.len()])
+    }
+
+    pub(crate) fn dash(self, dash: Dash) -> Self {
+        Self { dash, ..self }
+    }
+
+    pub(crate) fn width(self, width: f64) -> Self {
+        Self { width, ..self }
+    }
+
+    pub(crate) fn opacity(self, opacity: f64) -> Self {
+        Self { opacity, ..self }
+    }
+
+    pub(crate) fn marker(self, marker: Marker) -> Self {
+        Self { marker: Some(marker), ..self }
+    }
+
+    pub(crate) fn unmarked(self) -> Self {
+        Self { marker: None, ..self }
+    }
+
+    /// A thin line of the same colour, for error bars.
+    pub(crate) fn bar(self) -> Self {
+        Self::new(self.colour).width(1.4)
+    }
+}

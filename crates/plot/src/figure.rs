@@ -1,0 +1,145 @@
+//! A finished figure, and its way into bytes and files.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+use rarestat_poisson_core::{Error, Result};
+use resvg::{tiny_skia, usvg};
+use svg::node::Text;
+use svg::node::element::Description;
+
+use crate::draw::{Chart, EmbeddedFont};
+
+/// Two pixels for each unit of the drawing fill a projector's screen.
+const PNG_SCALE: f32 = 2.0;
+/// A figure of very many rows is scaled down to this, which takes 200 MB while it is drawn.
+const MOST_PIXELS: f32 = 5e7;
+
+/// A kind of image file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ImageFormat {
+    /// Vector graphics.
+    Svg,
+    /// Pixels.
+    Png,
+}
+
+impl ImageFormat {
+    /// The format that a file's extension asks for. Call it before a long computation, to fail early.
+    pub fn of_path(path: &Path) -> Result<Self> {
+        match path.extension() {
+            Some(extension) if extension.eq_ignore_ascii_case("svg") => Ok(Self::Svg),
+            Some(extension) if extension.eq_ignore_ascii_case("png") => Ok(Self::Png),
+            _ => Err(Error::invalid(path.display().to_string(), "a figure's name must end in .svg or .png")),
+        }
+    }
+}
+
+/// A figure, ready to be rendered.
+#[derive(Debug, Clone)]
+pub struct Figure {
+    chart: Chart,
+}
+
+impl Figure {
+    pub(crate) fn new(chart: Chart) -> Result<Self> {
+        if chart.coordinates().any(|point| point[0].is_nan() || point[1].is_nan()) {
+            return Err(Error::invalid("figure", "a value to be drawn is NaN"));
+        }
+        Ok(Self { chart })
+    }
+
+    /// Sets the title.
+    #[must_use]
+    pub fn with_title(mut self, title: impl Into<String>) -> Self {
+        self.chart.title = title.into();
+        self
+    }
+
+    /// Sets the label of the horizontal axis.
+    #[must_use]
+    pub fn with_x_label(mut self, label: impl Into<String>) -> Self {
+        self.chart.x.label = label.into();
+        self
+    }
+
+    /// Sets the label of the top panel's vertical axis.
+    #[must_use]
+    pub fn with_y_label(mut self, label: impl Into<String>) -> Self {
+        self.chart.strips[0].y.label = label.into();
+        self
+    }
+
+    /// Adds a line of small print below the figure.
+    #[must_use]
+    pub fn with_note(mut self, note: impl Into<String>) -> Self {
+        self.chart.notes.push(note.into());
+        self
+    }
+
+    /// The figure as an SVG document. Its words are repeated in a `desc` element, for searches and screen readers.
+    pub fn svg(&self) -> Result<String> {
+        let (tree, words) = self.outlined()?;
+        let options =
+            usvg::WriteOptions { coordinates_precision: 2, indent: usvg::Indent::None, ..Default::default() };
+        let description = Description::new().add(Text::new(words.join("\n")));
+        // Without a view box, a page or a slide would crop the figure instead of scaling it.
+        let opening =
+            format!(r#" viewBox="0 0 {} {}">{description}"#, tree.size().width(), tree.size().height());
+        Ok(tree.to_string(&options).replacen('>', &opening, 1))
+    }
+
+    /// The figure as a PNG file.
+    pub fn png(&self) -> Result<Vec<u8>> {
+        let (tree, _) = self.outlined()?;
+        let (width, height) = (tree.size().width(), tree.size().height());
+        let scale = PNG_SCALE.min((MOST_PIXELS / (width * height)).sqrt());
+        let pixels = tiny_skia::Pixmap::new((width * scale) as u32, (height * scale) as u32);
+        let mut pixels = pixels.ok_or_else(|| undrawn("it is too large"))?;
+        resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
+        pixels.encode_png().map_err(undrawn)
+    }
+
+    /// Writes the figure in the format of the file's extension, completely or not at all.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let bytes = match ImageFormat::of_path(path)? {
+            ImageFormat::Svg => self.svg()?.into_bytes(),
+            ImageFormat::Png => self.png()?,
+        };
+        write_whole(path, &bytes).map_err(|error| {
+            Error::invalid(path.display().to_string(), format!("cannot be written: {error}"))
+        })
+    }
+
+    fn outlined(&self) -> Result<(usvg::Tree, Vec<String>)> {
+        let (document, words) = self.chart.draw().finish();
+        let resolvers = usvg::Resolvers { font: &EmbeddedFont, ..Default::default() };
+        Ok((usvg::Tree::from_str(&document, &usvg::Options::default(), &resolvers).map_err(undrawn)?, words))
+    }
+}
+
+fn undrawn(reason: impl ToString) -> Error {
+    Error::unfinished("drawing the figure", reason.to_string())
+}
+
+/// Writes beside the file, or beside the target of a link, and renames.
+fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let Some(folder) = target.parent().filter(|it| it.is_dir()) else {
+        return Err(io::Error::other("its folder does not exist"));
+    };
+    let permissions = match fs::metadata(&target) {
+        Ok(old) if !old.is_file() => return Err(io::Error::other("it is not an ordinary file")),
+        Ok(old) if old.permissions().readonly() => return Err(io::Error::other("it is read-only")),
+        old => old.ok().map(|it| it.permissions()),
+    };
+    // A temporary file made in the usual way would be readable by its owner alone.
+    let mut draft = tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name))?;
+    draft.write_all(bytes)?;
+    permissions.map(|it| draft.as_file().set_permissions(it)).transpose()?;
+    draft.as_file().sync_all()?;
+    draft.persist(target)?;
+    Ok(())
+}
