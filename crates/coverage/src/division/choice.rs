@@ -79,7 +79,7 @@ impl Divisions {
 ///
 /// Each such channel widens an interval under safe priors. `None` if they are few, or if nothing can be merged.
 pub fn suggest_divisions(experiment: &Experiment) -> Option<Vec<usize>> {
-    /// In the paper's problem the interval is a fifth wider than the best by the time that three are empty.
+    /// One or two turn up in almost any fine binning, and are not worth a message.
     const MANY: usize = 3;
     let is_empty = |channel: &&Channel| {
         let is_counted = |it: &Source| it.role == Role::Background && matches!(it.rate, Rate::Measured(_));

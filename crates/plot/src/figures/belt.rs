@@ -31,7 +31,8 @@ impl Figure {
         ];
         let mut notes = Vec::new();
         if rows.iter().any(|row| !row.histogram.is_empty()) {
-            marks.push(Mark::areas(boxes(belt), Style::new(GREY).opacity(0.6)).labelled("Distribution of ŝ"));
+            marks
+                .push(Mark::areas(boxes(belt), Style::new(GREY).opacity(0.45)).labelled("Distribution of ŝ"));
             notes.push("A box's area follows its probability, but those at ŝ = 0 may be cut to fit.".into());
         }
         marks.push(edge(|row| row.left, Style::new(BLUE).width(3.0)).labelled("Edge for the upper limit"));
@@ -67,7 +68,7 @@ fn boxes(belt: &Belt) -> Vec<Vec<Point>> {
     for row in rows {
         let bin_width = belt.largest_estimate / row.histogram.len() as f64;
         for (bin, share) in row.histogram.iter().enumerate().filter(|(_, share)| **share != 0.0) {
-            let half = 0.46 * (share / largest).sqrt().clamp(0.0, 1.0);
+            let half = 0.42 * (share / largest).sqrt().clamp(0.0, 1.0);
             let [left, right] = [-half, half].map(|side| (bin as f64 + 0.5 + side) * bin_width);
             let [low, high] = [-half, half].map(|side| (row.signal + side * spacing).clamp(lowest, highest));
             boxes.push(vec![[left, low], [right, low], [right, high], [left, high]]);

@@ -108,7 +108,7 @@ fn reference() -> Style {
 
 fn in_words(channels: Channels) -> String {
     match channels {
-        Channels::Optimised => "optimised".into(),
+        Channels::Optimised => "optimised division".into(),
         Channels::Fixed(1) => "1 channel".into(),
         Channels::Fixed(count) => format!("{count} channels"),
     }
@@ -131,7 +131,7 @@ fn coverage_chart(report: &Report) -> Result<Chart> {
     } else {
         let ticks = distinct(rows.iter().map(|row| (place(row), row.channels.to_string())));
         let x = Axis::new("Number of channels").logarithmic().with_ticks(ticks);
-        let x = x.including(rows.iter().flat_map(|row| [place(row) / 1.05, place(row) * 1.25]));
+        let x = x.including(rows.iter().flat_map(|row| [place(row) / 1.2, place(row) * 1.2]));
         (x, Mark::horizontal(last.true_signal, reference()), format!("true s = {}", last.true_signal))
     };
     let nominal = 100.0 * (1.0 - report.study.confidence_level()?.tail());
@@ -148,9 +148,9 @@ fn coverage_chart(report: &Report) -> Result<Chart> {
     let mut chart = Chart::new(x, &strips[..if has_widths { 3 } else { 2 }]);
     chart.title = format!("Coverage in {} experiments, {subject}", last.experiments);
     chart.headings = methods.into_iter().cloned().collect();
-    chart.notes.push(
-        "Bars: the 68% binomial interval of a coverage; the spread between experiments of a mean.".into(),
-    );
+    chart
+        .notes
+        .push("Bars are 68% binomial intervals at the top, and spreads between experiments below.".into());
     chart.notes.extend(rule_note(report, rows.iter().map(|row| row.channels)));
     chart.notes.extend(failure_note(rows.iter().map(|row| row.failed.count)));
     if rows.iter().any(|row| row.infinite_lower > 0 || row.infinite_upper > 0 || row.infinite_estimates > 0) {

@@ -66,6 +66,7 @@ impl Span {
         }));
         marks.extend(
             self.estimate
+                .filter(|&it| it != f64::INFINITY)
                 .map(|estimate| Mark::stroke([[estimate, y]], Style::new(BLACK).marker(Marker::Circle))),
         );
         marks
@@ -84,7 +85,7 @@ pub(super) fn strip(spans: &[Span]) -> Strip {
 }
 
 pub(super) fn notes(spans: &[Span]) -> Vec<String> {
-    let note = "Dots are point estimates.";
+    let note = "Black dots are point estimates, where those are finite.";
     spans.iter().any(|span| span.estimate.is_some()).then(|| note.into()).into_iter().collect()
 }
 
