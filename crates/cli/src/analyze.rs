@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use rarestat_plot::ImageFormat;
 
 use crate::failure::Failure;
+use crate::figures::{Axis, Drawing};
 use crate::input::{Inline, Reading, number};
 use crate::options::MethodOptions;
 use crate::progress::Watch;
@@ -18,7 +20,9 @@ Examples:
     rarestat analyze --observed 37,51 --signal 0.18,0.82 --background-counts 3,0 --background-scale 10 \\
       -m SSP-FMML-MM-CMR-FLR -m cls -m bayes
   The 95% CLs limit of a Combine datacard, with its expected band:
-    rarestat analyze card.txt -m cls --cl 0.95 --only interval --expected";
+    rarestat analyze card.txt -m cls --cl 0.95 --only interval --expected
+  A scan over masses, with the green-and-yellow band:
+    rarestat analyze mass*.txt -m asymptotic-cls --cl 0.95 --expected --csv --plot band.svg";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -76,6 +80,18 @@ struct Output {
     /// Print one CSV row for each file and method
     #[arg(long, conflicts_with = "json")]
     csv: bool,
+    /// Draw a figure, as SVG or PNG by the extension
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    /// curve, intervals, belt or band [default: band with --expected, intervals for several results, else curve]
+    #[arg(long, value_name = "KIND", requires = "plot")]
+    plot_kind: Option<String>,
+    /// The place of each file on the band's axis, such as its mass [default: the number in its name]
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
+    scan_values: Option<Vec<f64>>,
+    /// The label of that axis
+    #[arg(long, value_name = "TEXT", default_value = "Scan point", requires = "plot")]
+    scan_label: String,
 }
 
 impl Analyze {
@@ -88,24 +104,32 @@ impl Analyze {
             (results.fit, results.true_values, results.alternative_p);
         request.error_factor = self.error_factor;
         let loaded = self.inline.or_files(&self.files, &self.reading)?;
+        let experiments: Vec<_> = loaded.iter().map(|it| (it.label.clone(), it.experiment.clone())).collect();
+        let output = self.output;
+        let figure = output.plot.as_deref().map(|path| {
+            ImageFormat::of_path(path)?;
+            let axis = Axis { label: output.scan_label, values: output.scan_values };
+            Ok::<_, Failure>((path, Drawing::new(output.plot_kind.as_deref(), axis, &experiments, &request)?))
+        });
+        let figure = figure.transpose()?;
         let watch;
         (watch, request.monitor) =
             Watch::start("--error-factor 3 needs a ninth of the toys, and --only skips a part.");
-        let mut report = match &loaded[..] {
-            [one] => rarestat::analyze(&one.experiment, &request)?,
-            many => rarestat::analyze_many(
-                &many.iter().map(|it| (it.label.clone(), it.experiment.clone())).collect::<Vec<_>>(),
-                &request,
-            )?,
+        let mut report = match &experiments[..] {
+            [(_, one)] => rarestat::analyze(one, &request)?,
+            many => rarestat::analyze_many(many, &request)?,
         };
         for (results, loaded) in report.results.chunks_mut(request.methods.len()).zip(&loaded) {
             results.iter_mut().for_each(|result| drop(result.warnings.splice(..0, loaded.warnings.clone())));
         }
+        // The numbers are printed even if the figure then fails.
+        let saved = figure.map(|(path, drawing)| drawing.draw(&experiments, &request, &report)?.save(path));
         drop(watch);
-        print(&match (self.output.json, self.output.csv) {
+        print(&match (output.json, output.csv) {
             (true, _) => report.to_json()?,
             (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
             _ => render::report(&report),
-        })
+        })?;
+        Ok(saved.unwrap_or(Ok(()))?)
     }
 }

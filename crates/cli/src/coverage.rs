@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Shard, Study, Test};
 
+use rarestat_plot::{Figure, ImageFormat};
+
 use crate::failure::Failure;
 use crate::input::{Reading, number};
 use crate::options::{MethodOptions, whole_number};
@@ -105,6 +107,9 @@ struct Show {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    /// Draw the study's figure, as SVG or PNG by the extension
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
 }
 
 impl Show {
@@ -113,7 +118,8 @@ impl Show {
             serde_json::to_string_pretty(report).map_err(Failure::unfinished)?
         } else {
             render::study(report)
-        })
+        })?;
+        Ok(self.plot.as_deref().map_or(Ok(()), |path| Figure::coverage(report)?.save(path))?)
     }
 }
 
@@ -138,6 +144,11 @@ impl Coverage {
 
     pub(crate) fn run(self) -> Result<(), Failure> {
         let part = self.shard.as_deref().map(str::parse).transpose()?.unwrap_or(Part::WHOLE);
+        if self.show.plot.as_deref().map(ImageFormat::of_path).transpose()?.is_some() && part != Part::WHOLE {
+            return Err(Failure::bad_input(
+                "a shard has no figure of its own; give --plot to `rarestat merge`",
+            ));
+        }
         let plan = Plan::new(self.study()?, &self.method.request()?)?;
         let runner = plan.runner()?;
         let mut shard = match self.output.as_deref().filter(|path| path.exists()) {

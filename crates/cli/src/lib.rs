@@ -4,6 +4,8 @@ mod analyze;
 mod convert;
 mod coverage;
 mod failure;
+#[doc(hidden)]
+pub mod figures;
 mod input;
 mod options;
 mod progress;

@@ -135,7 +135,9 @@ pub fn scan_for_maxima(curve: &(impl Curve + ?Sized)) -> Result<Vec<Peak>> {
         maxima.push(Peak { estimate, value: curve.value(estimate)? });
     }
     if maxima.is_empty() || grid[grid.len() - 1].value > 0.0 {
-        maxima.push(Peak { estimate: f64::INFINITY, value: curve.value(outline.horizon())? });
+        // The curve nears its limit as 1/s, so what it has still to gain is s times its slope.
+        let Points { value: [value], slope: [slope] } = curve.at(outline.horizon())?;
+        maxima.push(Peak { estimate: f64::INFINITY, value: value + outline.horizon() * slope });
     }
     Ok(maxima)
 }

@@ -17,7 +17,7 @@ use rarestat_bayes::Bayes;
 use rarestat_coverage::NamedMethod;
 pub use rarestat_coverage::{
     Channels, Fraction, Incidents, Merger, Nominal, PaperProblem, Part, Problem, Report, Row, Rule, Runner,
-    Shard, Share, Study, Test, Uncertain, UniformityRow,
+    Shard, Share, Study, Test, Uncertain, UniformityRow, merge_channels,
 };
 use rarestat_poisson_core::{Error, Method, Result};
 

@@ -184,6 +184,6 @@ fn scores(index: u32, dimensions: usize, seed: u64) -> DVector<f64> {
     let four = |set: u32| sobol_burley::sample_4d(index, set % sets, (seed as u32).wrapping_add(set / sets));
     DVector::from_iterator(
         dimensions,
-        (0..).flat_map(four).map(|share| z_of_tail(f64::from(share) + HALF_STEP)),
+        (0..).flat_map(four).take(dimensions).map(|share| z_of_tail(f64::from(share) + HALF_STEP)),
     )
 }
