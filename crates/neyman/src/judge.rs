@@ -72,6 +72,8 @@ pub(crate) struct Judge {
     certain: Verdict,
     cuts: Vec<Cut>,
     slope_noise: f32,
+    /// For each node, the width of the cell after it over that of the cell before, and the inverse.
+    stretches: [Line; 2],
 }
 
 impl Judge {
@@ -93,8 +95,14 @@ impl Judge {
                 });
             }
         }
-        let widths =
+        let widths: [f32; NODES] =
             std::array::from_fn(|i| ((nodes[i] - nodes[i.saturating_sub(1)]) / observed.width) as f32);
+        let stretch = |power| {
+            Line(std::array::from_fn(|i| {
+                if (1..NODES - 1).contains(&i) { (widths[i + 1] / widths[i]).powi(power) } else { 0.0 }
+            }))
+        };
+        let stretches = [stretch(1), stretch(-1)];
         let estimate_node = node_of(observed.peak.estimate);
         Self {
             nodes,
@@ -105,6 +113,7 @@ impl Judge {
             certain,
             cuts,
             slope_noise: 10.0 * rounding,
+            stretches,
         }
     }
 
@@ -121,6 +130,32 @@ impl Judge {
             slopes.0[i] = if slope < STEEPEST { slope } else { STEEPEST } as f32;
         }
         [values, slopes]
+    }
+
+    /// Whether [`Self::is_clearly_mild`] applies: to one ratio alone, as in a significance.
+    pub(crate) fn can_screen(&self) -> bool {
+        self.regions.len() == 1 && self.cuts.len() == 1 && self.regions[0].estimate.is_none()
+    }
+
+    /// Whether the values alone show that a toy is far from extreme, which spares summing its slopes. Around a
+    /// maximum the curve lies below the continuations of the neighbouring chords.
+    #[inline(always)]
+    pub(crate) fn is_clearly_mild(&self, Line(values): &Line) -> bool {
+        /// Allows for a curve that is not quite concave there.
+        const ALLOWANCE: f32 = 0.1;
+        let (cut, [forward, backward]) = (self.cuts[0], &self.stretches);
+        let ceiling = values[cut.node] + cut.threshold - cut.noise - ALLOWANCE;
+        let (mut before, mut after) = (*values, *values);
+        before[1..].copy_from_slice(&values[..NODES - 1]);
+        after[..NODES - 1].copy_from_slice(&values[1..]);
+        let mut may_reach = values[NODES - 1] >= values[NODES - 2];
+        for i in 0..NODES {
+            let room = ceiling - values[i];
+            may_reach |= (room <= 0.0)
+                | ((values[i] - before[i]) * forward.0[i] >= room)
+                | ((values[i] - after[i]) * backward.0[i] >= room);
+        }
+        !may_reach
     }
 
     /// The verdict, unless only the full fit can tell.

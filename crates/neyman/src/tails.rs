@@ -179,8 +179,8 @@ impl<'a> Plan<'a> {
             |share: f64| share >= RARE || toys.is_some_and(|toys| toys as f64 * share >= AMPLE_HITS);
         let direct = || Direct::new(statistic, self.judge, self.truths.to_vec());
         if is_common(size.ln().exp()) {
-            // A row costs about what drawing and judging one channel of a plain toy does.
-            let worthwhile = 3.0 * toys.unwrap_or(100_000) as f64 * statistic.model().channels() as f64;
+            // A row costs about a quarter of what drawing and judging one channel of a plain toy does.
+            let worthwhile = 4.0 * toys.unwrap_or(100_000) as f64 * statistic.model().channels() as f64;
             let sampler: Box<dyn Sampler> = match self.table(size, worthwhile) {
                 Some((table, ln_base)) => {
                     Box::new(TableSampler::new(table, self.truths.len(), &ln_base, &Tilts::none()))
@@ -188,6 +188,9 @@ impl<'a> Plan<'a> {
                 None => Box::new(direct()),
             };
             let mut run = Run::new(sampler, seed);
+            if let Size::ComparedWith(_) = size {
+                return Ok(run);
+            }
             run.extend_to(run.first_look().min(toys.unwrap_or(u64::MAX)), monitor)?;
             let share = run.tally.hits as f64 / run.tally.toys as f64;
             let deeper = size.after(run.probability(lane).ln.max(-(run.tally.toys as f64).ln()));

@@ -3,7 +3,7 @@
 use rarestat_freq_lr::AsymptoticCls;
 use rarestat_nuisance::Ensemble;
 use rarestat_nuisance::internal::{Model, Truth};
-use rarestat_poisson_core::curve::{Curve, crossing};
+use rarestat_poisson_core::curve::{Curve, crossing, width};
 use rarestat_poisson_core::normal::{tail, z_of_tail};
 use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Result, Settings};
 
@@ -81,12 +81,18 @@ fn upper_limits(job: &Job<'_>, experiment: &Experiment) -> Result<Vec<Limit>> {
             .collect());
     }
     let drop = 0.5 * z_of_tail(settings.level.tail()).powi(2);
-    let population = Population::new(
-        &model,
-        &truth,
-        |curve| crossing(curve, &curve.maxima()?, drop, End::Upper),
-        settings,
-    )?;
+    let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, drop, End::Upper);
+    // With shared parameters each point of a curve is a fit, and one likelihood ratio ranks data sets nearly as well.
+    let observed = model.profile(model.observed());
+    let typical = 2.0 * width(&*observed, observed.peak()?)?;
+    let stand_in = |curve: &dyn Curve| {
+        if model.has_shared_parameters() {
+            Ok(curve.value(typical)? - curve.value(0.0)?)
+        } else {
+            profile_limit(curve)
+        }
+    };
+    let population = Population::new(&model, &truth, stand_in, settings)?;
     let limit = |toy: &Experiment, settings: &Settings| {
         method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
     };

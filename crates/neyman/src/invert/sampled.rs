@@ -8,7 +8,7 @@ use rarestat_poisson_core::{Error, Limit, Probability, Result};
 
 use super::Search;
 use crate::sampling::Goal;
-use crate::tails::LANES;
+
 use crate::test::{Effort, Test};
 
 /// Windows tried in all. One that grows fourfold each time reaches the horizon in under twenty.
@@ -73,13 +73,15 @@ impl Window {
 pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> Result<Limit> {
     let (precision, size, outward) = (test.settings.precision, test.size(), search.outward);
     // With shared parameters every point costs each toy a fit or a sum of its own.
+    // Otherwise each takes a node from those that locate a toy's maximum, so a narrow window makes do with fewer.
     let (points, pilot_toys) =
-        if test.statistic.model().has_shared_parameters() { (3, 1024) } else { (LANES, 4096) };
+        if test.statistic.model().has_shared_parameters() { ([3, 3], 1024) } else { ([7, 5], 4096) };
     let pilot = Goal::Toys(precision.toys().map_or(pilot_toys, |toys| toys.min(pilot_toys)));
     let (mut centre, mut half, mut step, mut goal) = (search.start, 0.9 * search.step, search.step, pilot);
     // The nearest signals that were clearly accepted and clearly rejected.
     let (mut accepted, mut rejected, mut precise_windows) = (None, None, 0);
     for pass in 0..MAX_WINDOWS {
+        let points = points[usize::from(goal != pilot)];
         let low = (centre - half).min(search.highest - half).max(search.lowest);
         let high = (centre + half).max(search.lowest + half).min(search.highest);
         let (inner, outer) = if outward > 0.0 { (low, high) } else { (high, low) };

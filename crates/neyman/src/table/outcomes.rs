@@ -1,6 +1,7 @@
 //! The outcomes of each channel that are likely enough to matter, with their probabilities.
 
 use rarestat_nuisance::internal::{Data, Model, Statistic, Truth};
+use rarestat_poisson_core::kernel::count_law::CountLaw;
 use rarestat_poisson_core::kernel::marginal;
 use rarestat_poisson_core::lanes::vectorised;
 
@@ -61,14 +62,12 @@ impl Outcomes {
             let (auxiliary, ln_column) = columns.get(index);
             if counts.as_ref().is_none_or(|it| it.follows_auxiliary) {
                 // Between a third and all of the box of columns and counts survives the trimming below.
-                counts = Some(Counts::new(
-                    model,
-                    channel,
-                    truths,
-                    &auxiliary,
-                    depth,
-                    4.0 * most / columns.len() as f64,
-                )?);
+                let sources = Sources::new(model, channel, truths[0], &auxiliary);
+                let own_depth =
+                    if sources.follows_auxiliary { (depth + ln_column[0]).max(0.0) + 1.0 } else { depth };
+                let law = |truth: &Truth| Sources::new(model, channel, truth, &auxiliary).law(truth.signal);
+                counts =
+                    Some(Counts::new(&sources, law, truths, own_depth, 3.0 * most / columns.len() as f64)?);
             }
             let counts = counts.as_ref()?;
             let least = -depth - ln_spread - (1.0 + counts.ln_probabilities.len() as f64 / 8.0).ln();
@@ -111,21 +110,17 @@ struct Counts {
 
 impl Counts {
     fn new(
-        model: &Model<'_>,
-        channel: usize,
+        sources: &Sources,
+        law: impl Fn(&Truth) -> CountLaw,
         truths: &[&Truth],
-        auxiliary: &[f64],
         depth: f64,
         most: f64,
     ) -> Option<Self> {
-        let sources = Sources::new(model, channel, truths[0], auxiliary);
         let is_poisson = sources.rates().measured.is_empty();
         let signals: [f64; LANES] = std::array::from_fn(|lane| truths[lane.min(truths.len() - 1)].signal);
         // Ensembles that draw their rates do so in the same way at every s, so only the extreme lanes set the range.
         let laws: Vec<_> = match is_poisson {
-            true => {
-                truths.iter().map(|it| Sources::new(model, channel, it, auxiliary).law(it.signal)).collect()
-            }
+            true => truths.iter().map(|it| law(it)).collect(),
             false => [f64::min, f64::max]
                 .map(|pick| sources.law(signals.into_iter().fold(signals[0], pick)))
                 .into(),

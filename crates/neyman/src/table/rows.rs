@@ -31,12 +31,32 @@ pub(super) struct Batch {
     /// Toy after toy.
     pub(super) rows: Vec<u32>,
     pub(super) toys: usize,
-    sums: Vec<[Line; 2]>,
+    /// The toys' values, and their slopes.
+    sums: [Vec<Line>; 2],
 }
 
 impl Batch {
     pub(super) fn new(channels: usize) -> Self {
-        Self { rows: vec![0; BATCH * channels], toys: 0, sums: vec![Default::default(); BATCH] }
+        Self {
+            rows: vec![0; BATCH * channels],
+            toys: 0,
+            sums: [(); 2].map(|()| vec![Line::default(); BATCH]),
+        }
+    }
+
+    #[inline(always)]
+    fn sum(&mut self, which: usize, lines: &[Line], channels: usize) {
+        for first in (0..channels).step_by(GROUP) {
+            for (sum, rows) in
+                self.sums[which].iter_mut().zip(self.rows.chunks_exact(channels)).take(self.toys)
+            {
+                *sum = add_rows(
+                    if first == 0 { Line::default() } else { *sum },
+                    lines,
+                    &rows[first..channels.min(first + GROUP)],
+                );
+            }
+        }
     }
 }
 
@@ -95,21 +115,18 @@ impl<'a> Table<'a> {
         mut record: impl FnMut(&mut Tally, Verdict, &[u32]),
     ) -> Result<()> {
         let channels = self.spans.len();
-        let (values, slopes) = (&self.values[..], &self.slopes[..self.values.len()]);
-        for first in (0..channels).step_by(GROUP) {
-            for (sums, rows) in batch.sums.iter_mut().zip(batch.rows.chunks_exact(channels)).take(batch.toys)
-            {
-                let [mut value, mut slope] = if first == 0 { Default::default() } else { *sums };
-                for &row in &rows[first..channels.min(first + GROUP)] {
-                    value.add(&values[row as usize]);
-                    slope.add(&slopes[row as usize]);
-                }
-                *sums = [value, slope];
-            }
+        let screens = self.judge.can_screen();
+        batch.sum(0, &self.values, channels);
+        if !screens {
+            batch.sum(1, &self.slopes, channels);
         }
-        for ([value, slope], rows) in
-            batch.sums.iter().zip(batch.rows.chunks_exact(channels)).take(batch.toys)
-        {
+        for (toy, rows) in batch.rows.chunks_exact(channels).enumerate().take(batch.toys) {
+            let value = &batch.sums[0][toy];
+            if screens && self.judge.is_clearly_mild(value) {
+                continue;
+            }
+            let slope =
+                &if screens { add_rows(Line::default(), &self.slopes, rows) } else { batch.sums[1][toy] };
             let verdict = match self.judge.verdict(value, slope) {
                 Some(verdict) => verdict,
                 None => {
@@ -140,4 +157,19 @@ impl<'a> Table<'a> {
 fn push(values: &mut Vec<Line>, slopes: &mut Vec<Line>, [value, slope]: [Line; 2]) {
     values.push(value);
     slopes.push(slope);
+}
+
+#[inline(always)]
+pub(super) fn add_rows(mut sum: Line, lines: &[Line], rows: &[u32]) -> Line {
+    // Two sums halve the chain of dependent additions.
+    let (mut other, mut pairs) = (Line::default(), rows.chunks_exact(2));
+    for pair in &mut pairs {
+        sum.add(&lines[pair[0] as usize]);
+        other.add(&lines[pair[1] as usize]);
+    }
+    if let [last] = *pairs.remainder() {
+        sum.add(&lines[last as usize]);
+    }
+    sum.add(&other);
+    sum
 }

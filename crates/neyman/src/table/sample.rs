@@ -9,7 +9,7 @@ use rarestat_poisson_core::lanes::{NODES, exp, ln, vectorised};
 use rarestat_poisson_core::random::Stream;
 
 use super::alias::{self, Slot};
-use super::rows::{BATCH, Batch, GROUP};
+use super::rows::{BATCH, Batch, GROUP, add_rows};
 use super::{Table, Tilts};
 use crate::direct::pick;
 use crate::judge::Line;
@@ -144,11 +144,7 @@ impl<'a> TableSampler<'a> {
         if self.logs.is_empty() {
             return weights;
         }
-        let mut logs = self.initial_logs;
-        for &row in rows {
-            logs.add(&self.logs[row as usize]);
-        }
-        let logs: [f64; NODES] = logs.0.map(f64::from);
+        let logs: [f64; NODES] = add_rows(self.initial_logs, &self.logs, rows).0.map(f64::from);
         let (mut largest, mut mixture) = (logs[LANES], 1.0);
         if self.shares.len() > 1 {
             let mut tilts: [f64; LANES] = std::array::from_fn(|part| logs[LANES + part]);

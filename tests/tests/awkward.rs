@@ -1,0 +1,188 @@
+//! Inputs on which tools of this kind are known to fail, each with its right value.
+
+use rarestat::{Experiment, Rate};
+use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_tests::{
+    DEFAULT, assert_near, channel, counting, example, limits, on_off, run, significance, try_run,
+    with_more_signal,
+};
+
+fn warns(result: &rarestat::report::MethodResult, words: &str) -> bool {
+    result.warnings.iter().any(|it| it.contains(words))
+}
+
+#[test]
+fn no_events_give_the_textbook_limit_whatever_the_background() {
+    for method in ["bayes", "cls", "BR-NFLR"] {
+        for background in [0.0, 0.43, 30.0, 2000.0] {
+            assert_near(limits(&counting(0.0, background), method, |it| it.cl = 0.95)[1], 20f64.ln(), 1e-5);
+        }
+    }
+}
+
+#[test]
+fn an_event_without_background_is_infinitely_significant_and_says_so() {
+    for method in
+        [DEFAULT, "cls", "FML", "UMR-FLR", "profile", "Asymptotic-MM-MR-FLR", "MinMax-RN-GM-CMR-FLR"]
+    {
+        let result = run(&counting(1.0, 0.0), method, |_| ());
+        assert!(
+            warns(&result, "known to be zero") && result.significance.unwrap().z.is_infinite(),
+            "{method}"
+        );
+    }
+    // Gehrels' limits for one event.
+    let [lower, upper] = limits(&counting(1.0, 0.0), DEFAULT, |_| ());
+    assert_near(lower, -0.9f64.ln(), 1e-6);
+    assert_near(upper, 3.88972, 1e-5);
+    // Beside a channel with background, toys of that channel alone can reach the estimate, but never the ratio.
+    let two = Experiment::new(
+        [0.0, 2.0].map(|background| channel(1.0, Rate::Known(1.0), Rate::Known(background), 1.0)),
+    )
+    .unwrap();
+    assert!(significance(&two, "cls", |_| ()).z.is_infinite());
+    // The estimate solves 1/s + 1/(s+2) = 2, and a toy's is n/2 − 2, which reaches it from n = 6 on.
+    let from_six = 1.0 - (-2f64).exp() * (1.0 + 2.0 + 2.0 + 4.0 / 3.0 + 2.0 / 3.0 + 4.0 / 15.0);
+    assert_near(significance(&two, DEFAULT, |_| ()).p, from_six, 1e-7);
+}
+
+#[test]
+fn a_billion_events_are_gaussian() {
+    let (excess, z) = (2e5, z_of_tail(0.1));
+    for (experiment, variance) in
+        [(counting(1e9 + excess, 1e9), 1e9), (on_off(1e9 + excess, 1e9, 1.0), 2e9f64)]
+    {
+        for method in ["bayes", "profile", "asymptotic-cls", DEFAULT] {
+            assert_near(
+                limits(&experiment, method, |_| ())[1],
+                excess + z * variance.sqrt(),
+                1e-3 * variance.sqrt(),
+            );
+        }
+        for method in ["profile", "Asymptotic-MM-MR-FLR", DEFAULT] {
+            assert_near(significance(&experiment, method, |_| ()).z, excess / variance.sqrt(), 1e-3);
+        }
+    }
+}
+
+#[test]
+fn large_counts_in_several_channels_take_the_plain_path() {
+    let experiment = Experiment::new(
+        [4e3, 6e3].map(|excess| channel(1e6 + excess, Rate::Known(1.0), Rate::Measured(1e6), 1.0)),
+    )
+    .unwrap();
+    let asymptotic = run(&experiment, "profile", |_| ());
+    for method in ["cls", "SSP-FGML"] {
+        let result = run(&experiment, method, |it| it.error_factor = 3.0);
+        let (z, interval) = (result.significance.unwrap(), result.interval.unwrap());
+        assert_near(z.z, asymptotic.significance.as_ref().unwrap().z, 5.0 * z.z_error);
+        assert_near(interval.upper, asymptotic.interval.as_ref().unwrap().upper, 5.0 * interval.upper_error);
+    }
+}
+
+#[test]
+fn the_significance_stays_finite_when_the_p_value_underflows() {
+    let experiment = on_off(2000.0, 51.0204, 0.98);
+    assert_near(significance(&experiment, "profile", |_| ()).z, 49.043, 1e-3);
+    for method in [DEFAULT, "cls"] {
+        let found = significance(&experiment, method, |_| ());
+        assert!(found.p == 0.0 && (found.z - 49.0).abs() < 0.1, "{method}: {found:?}");
+    }
+    // Splitting a channel with a known background in two changes nothing, and takes it from a boundary to tables.
+    let split = Experiment::new(
+        [700.0, 800.0].map(|count| channel(count, Rate::Known(0.5), Rate::Known(100.0), 1.0)),
+    )
+    .unwrap();
+    let (found, wanted) =
+        (significance(&split, DEFAULT, |_| ()), significance(&counting(1500.0, 200.0), DEFAULT, |_| ()));
+    assert_near(found.z, wanted.z, 5.0 * found.z_error + 1e-6);
+}
+
+#[test]
+fn rare_tails_match_the_exact_sum() {
+    let two = Experiment::new([
+        channel(9.0, Rate::Known(0.3), Rate::Measured(11.0), 0.5),
+        channel(26.0, Rate::Known(0.7), Rate::Measured(1.0), 0.5),
+    ])
+    .unwrap();
+    for experiment in [two, with_more_signal(&example(4), 40.0)] {
+        let (exact, sampled) = (
+            significance(&experiment, DEFAULT, |_| ()),
+            significance(&experiment, DEFAULT, |it| it.toys = Some(20_000)),
+        );
+        assert!(exact.toys == 0 && exact.z > 3.0 && sampled.z_error < 0.01, "{exact:?} {sampled:?}");
+        assert_near(sampled.z, exact.z, 5.0 * sampled.z_error);
+    }
+}
+
+#[test]
+fn limits_at_a_high_level_match_the_exact_sum() {
+    let experiment = Experiment::new([
+        channel(19.0, Rate::Known(0.3), Rate::Measured(11.0), 0.5),
+        channel(26.0, Rate::Known(0.7), Rate::Measured(1.0), 0.5),
+    ])
+    .unwrap();
+    let exact = limits(&experiment, DEFAULT, |it| it.cl = 1.0 - 3e-7);
+    let sampled =
+        run(&experiment, DEFAULT, |it| (it.cl, it.toys) = (1.0 - 3e-7, Some(20_000))).interval.unwrap();
+    assert_near(sampled.lower.unwrap(), exact[0], 5.0 * sampled.lower_error.unwrap());
+    assert_near(sampled.upper, exact[1], 5.0 * sampled.upper_error);
+    assert!(sampled.upper_error < 0.002 * exact[1]);
+}
+
+#[test]
+fn an_acceptance_that_may_be_zero_gives_an_infinite_limit_and_says_so() {
+    let experiment = Experiment::new([channel(4.0, Rate::Measured(0.0), Rate::Known(1.0), 1.0)]).unwrap();
+    for method in ["bayes", "bayes-shortest", "profile", "asymptotic-cls", DEFAULT, "cls"] {
+        let result = run(&experiment, method, |_| ());
+        assert!(
+            warns(&result, "upper limit is infinite") && result.interval.unwrap().upper.is_infinite(),
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn an_empty_interval_is_reported_as_such() {
+    let crossed = run(&example(6), "bayes", |it| it.nuisance_prior = Some(rarestat::PriorScheme::Exchanged));
+    let nothing = run(&counting(0.0, 10.0), "CMR-FLR", |_| ());
+    for result in [crossed, nothing] {
+        assert!(warns(&result, "empty") && result.interval.as_ref().unwrap().empty, "{result:?}");
+    }
+}
+
+#[test]
+fn fractional_counts_are_for_the_profile_alone() {
+    let experiment = counting(3.69, 0.69);
+    let wanted = (2.0 * (3.69 * (3.69f64 / 0.69).ln() - 3.0)).sqrt();
+    for method in ["profile", "asymptotic-cls", "Asymptotic-GM-MR-FLR"] {
+        assert_near(significance(&experiment, method, |_| ()).z, wanted, 1e-9);
+    }
+    for method in ["bayes", "Asymptotic-MM-MR-FLR", DEFAULT, "MinMax-RN-GM-CMR-FLR"] {
+        assert!(
+            try_run(&experiment, method, |_| ())
+                .unwrap_err()
+                .to_string()
+                .contains("3.69 is not a whole number"),
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn a_result_that_hangs_on_the_cut_off_says_so() {
+    let result = run(&example(2), "SEP-FMML", |_| ());
+    assert!(
+        warns(&result, "cut-off")
+            && warns(&result, "advises against")
+            && !warns(&run(&example(2), DEFAULT, |_| ()), "cut-off")
+    );
+    assert!(significance(&example(2), "SEP-FMML", |it| it.prior_cutoff = 0.0).z.is_infinite());
+}
+
+#[test]
+fn asymptotic_methods_warn_only_at_low_counts() {
+    assert!(warns(&run(&counting(0.0, 0.01), "asymptotic-cls", |_| ()), "toy method"));
+    assert!(warns(&run(&on_off(88.0, 3.0, 10.0), "profile", |_| ()), "toy method"));
+    assert_eq!(run(&on_off(150.0, 100.0, 1.0), "asymptotic-cls", |_| ()).warnings, [""; 0]);
+}
