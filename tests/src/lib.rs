@@ -1,6 +1,7 @@
 //! What the cross-crate tests and benchmarks share: short ways to write experiments and to run methods.
 
 use rand::RngExt;
+use rand_distr::{Distribution, Gamma, Poisson};
 use rarestat::report::MethodResult;
 use rarestat::{Channel, Experiment, Part, Rate, Request, Source};
 use rarestat_poisson_core::random::stream;
@@ -114,4 +115,23 @@ pub fn significance(
 #[track_caller]
 pub fn assert_near(found: f64, wanted: f64, tolerance: f64) {
     assert!(found == wanted || (found - wanted).abs() <= tolerance, "{found} is not {wanted} ± {tolerance}");
+}
+
+/// Draws this many toys of the default method's background-only ensemble with `rand_distr`, and does nothing with them.
+pub fn only_draw(experiment: &Experiment, toys: u64) -> f64 {
+    let gamma = |channel: &Channel| {
+        Gamma::new(channel.sources[1].rate.nominal() + 1.0, channel.sources[1].scale).unwrap()
+    };
+    let (laws, mut rng): (Vec<Gamma<f64>>, _) =
+        (experiment.channels().iter().map(gamma).collect(), stream(1, 0));
+    let mut draw =
+        |law: &Gamma<f64>| Poisson::new(law.sample(&mut rng)).map_or(0.0, |it| it.sample(&mut rng));
+    (0..toys).map(|_| laws.iter().map(&mut draw).sum::<f64>()).sum()
+}
+
+/// The experiment's channels, repeated.
+pub fn repeated(experiment: &Experiment, copies: usize) -> Experiment {
+    let channels: Vec<Channel> =
+        experiment.channels().iter().cycle().take(copies * experiment.channels().len()).cloned().collect();
+    Experiment::new(channels).unwrap()
 }

@@ -66,7 +66,7 @@ impl Construction {
         let (model, prior) = (Model::new(experiment)?, self.priors.at(end));
         let statistic = &model.statistic(self.treatment.under(prior))?;
         let observed = &Observation::new(statistic.curve(model.observed())?)?;
-        let (tails, ensemble) = (Tails::new(statistic, observed, &settings.monitor), self.ensemble.clone());
+        let (tails, ensemble) = (Tails::new(statistic, observed, settings), self.ensemble.clone());
         let (ordering, rule) = (&*self.ordering, self.rule);
         work(&mut Test { statistic, observed, ordering, prior, rule, end, settings, ensemble, tails })
             .map(Some)

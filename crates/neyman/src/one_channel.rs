@@ -59,6 +59,9 @@ impl OneChannel {
                     monitor.check()?;
                 }
                 let (auxiliary, [ln_column, ..]) = columns.get(index);
+                if ln_column < -depth - (columns.len() as f64).ln() {
+                    continue;
+                }
                 let law = Sources::new(model, 0, truth, &auxiliary).law(truth.signal);
                 let counts = law.range((depth + ln_column).max(0.0) + 3.0);
                 let memory =

@@ -2,7 +2,7 @@
 
 use rarestat_nuisance::internal::{Model, Statistic, Truth};
 use rarestat_poisson_core::random::subseed;
-use rarestat_poisson_core::{Monitor, Probability, Result};
+use rarestat_poisson_core::{Monitor, Precision, Probability, Result, Settings};
 
 use crate::columns::Sources;
 use crate::direct::Direct;
@@ -15,12 +15,12 @@ use crate::table::{Outcomes, Table, TableSampler, Tilts, enumerate};
 /// The most questions that one sample answers.
 pub const LANES: usize = 8;
 
-/// The most combinations of outcomes to sum exactly: as much work as the toys that it replaces.
+/// The most combinations of outcomes to sum exactly: as much work as the toys of the default precision.
 const MOST_COMBINATIONS: f64 = 4e5;
 /// The most rows in a table, at about 300 bytes each. Beyond it toys are drawn and fitted one by one.
 const MOST_ROWS: f64 = 3e6;
 /// An exact sum leaves out less than exp(−this) of its result.
-const EXACT_MARGIN: f64 = 18.0;
+const EXACT_MARGIN: f64 = 17.0;
 /// Below this probability tilting pays for its set-up.
 const RARE: f64 = 0.03;
 /// This many extreme toys give the default precision at any significance, with no need to tilt.
@@ -67,6 +67,7 @@ pub struct Tails<'a> {
     statistic: &'a Statistic<'a>,
     observed: &'a Observation<'a>,
     monitor: &'a Monitor,
+    most_combinations: f64,
     one_channel: OneChannel,
 }
 
@@ -74,9 +75,17 @@ impl<'a> Tails<'a> {
     pub(crate) fn new(
         statistic: &'a Statistic<'a>,
         observed: &'a Observation<'a>,
-        monitor: &'a Monitor,
+        settings: &'a Settings,
     ) -> Self {
-        Self { statistic, observed, monitor, one_channel: OneChannel::default() }
+        let looseness = settings.precision.limit_error() / Precision::default().limit_error();
+        let most_combinations = MOST_COMBINATIONS / looseness.max(1.0).powi(2);
+        Self {
+            statistic,
+            observed,
+            monitor: &settings.monitor,
+            most_combinations,
+            one_channel: OneChannel::default(),
+        }
     }
 
     /// The probabilities without Monte Carlo error, or `None` if the outcomes are too many.
@@ -103,10 +112,13 @@ impl<'a> Tails<'a> {
             return questions.iter().map(one).collect();
         }
         let truths = distinct_truths(questions);
-        let outcomes =
-            Outcomes::of_all_channels(self.statistic, &truths, depth, MOST_COMBINATIONS, |most, cost| {
-                most / cost
-            });
+        let outcomes = Outcomes::of_all_channels(
+            self.statistic,
+            &truths,
+            depth,
+            self.most_combinations,
+            |most, cost| most / cost,
+        );
         let Some(outcomes) = outcomes else { return Ok(None) };
         let judge = self.judge(questions);
         let found = enumerate(&Table::new(self.statistic, &judge, outcomes), depth, self.monitor)?;

@@ -12,14 +12,10 @@ use rarestat_poisson_core::{Probability, Result, Settings};
 
 use super::bounds::Bounds;
 
-/// Exact p-values are cheap, and bumpy at small counts: this many values across the whole range, then this many
+/// For a lone source exact p-values are cheap, and bumpy at small counts: this many values across the whole range, then this many
 /// rounds that each close in on the best 3.5 times.
 const EXACT_GRID: usize = 8 * LANES;
 const EXACT_ZOOMS: usize = 4;
-/// Sweeps over the sources when p-values are exact. They stop once one gains less than [`EXACT_GAIN`].
-const MAX_EXACT_SWEEPS: usize = 8;
-/// In the logarithm of the p-value.
-const EXACT_GAIN: f64 = 1e-4;
 /// The half-width, in the logarithm of the value, of each sweep by toys after the first over the whole range.
 const SAMPLED_REACH: [f64; 3] = [0.9, 0.6, 0.35];
 /// Toys for one source in one sweep, at the default precision.
@@ -30,7 +26,7 @@ const OFFSET: f64 = 0.3;
 pub(super) struct Climber<'a> {
     redraw: Redraw,
     settings: &'a Settings,
-    is_exact: bool,
+
     /// Whether toys have searched the whole range, after which later climbs only refine.
     has_explored: bool,
     samples: u64,
@@ -70,13 +66,7 @@ impl Slice<'_> {
 
 impl<'a> Climber<'a> {
     pub(super) fn new(redraw: Redraw, settings: &'a Settings) -> Self {
-        Self {
-            redraw,
-            settings,
-            is_exact: settings.precision.toys().is_none(),
-            has_explored: false,
-            samples: 0,
-        }
+        Self { redraw, settings, has_explored: false, samples: 0 }
     }
 
     /// Starting from `values`, the values at which the p-value of `signal` is largest.
@@ -96,24 +86,11 @@ impl<'a> Climber<'a> {
         }
         // The worst case is at least as likely as the asymptotic one, which large backgrounds approach.
         let mut size = Size::ComparedWith(test.ln_asymptotic(signal)? - 1.0);
-        self.is_exact &= test.statistic().model().channels() == 1 || values.len() == 1;
-        let mut before = f64::NEG_INFINITY;
-        for _ in 0..MAX_EXACT_SWEEPS {
-            let mut after = before;
-            for source in (0..values.len()).filter(|_| self.is_exact).collect::<Vec<_>>() {
-                let slice = Slice { question: &question, values: &values, source };
-                match exact_best(test, &slice, bounds.0[source], size)? {
-                    Some(found) => (values[source], after) = found,
-                    None => self.is_exact = false,
-                }
+        if values.len() == 1 && self.settings.precision.toys().is_none() {
+            let slice = Slice { question: &question, values: &values, source: 0 };
+            if let Some(best) = exact_best(test, &slice, bounds.0[0], size)? {
+                return Ok(vec![best]);
             }
-            if !self.is_exact || values.len() <= 1 || after < before + EXACT_GAIN {
-                break;
-            }
-            before = after;
-        }
-        if self.is_exact {
-            return Ok(values);
         }
         let default_toys = TOYS * (0.005 / self.settings.precision.significance_error()).powi(2);
         // Few sources leave time to look more closely at each.
@@ -162,13 +139,13 @@ impl<'a> Climber<'a> {
     }
 }
 
-/// The best value of one source and the logarithm of the p-value there, if p-values can be summed exactly.
+/// The best value of a lone source, if p-values can be summed exactly.
 fn exact_best(
     test: &mut Test<'_>,
     slice: &Slice<'_>,
     [low, high]: [f64; 2],
     size: Size,
-) -> Result<Option<(f64, f64)>> {
+) -> Result<Option<f64>> {
     let (mut candidates, mut top) =
         (grid(low, high, EXACT_GRID), (slice.values[slice.source], f64::NEG_INFINITY));
     candidates.insert(candidates.partition_point(|&it| it < top.0), top.0);
@@ -185,5 +162,5 @@ fn exact_best(
         candidates =
             grid(candidates[index.saturating_sub(1)], candidates[(index + 1).min(found.len() - 1)], LANES);
     }
-    Ok(Some(top))
+    Ok(Some(top.0))
 }

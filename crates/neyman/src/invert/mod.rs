@@ -7,7 +7,8 @@ use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::{End, Limit, Result};
 
-use crate::test::Test;
+use crate::sampling::Goal;
+use crate::test::{Effort, Test};
 
 /// Where the search starts, and the range that it may cover.
 #[derive(Debug, Clone, Copy)]
@@ -58,12 +59,24 @@ impl Search {
 }
 
 impl Test<'_> {
+    /// Whether a few toys show that the test accepts even the horizon. Where the acceptance may well be zero it
+    /// usually does, and a search would spend its time on astronomical counts on the way there.
+    fn accepts_any_strength(&mut self, horizon: f64) -> Result<bool> {
+        if self.end == End::Lower || self.statistic.model().signal_shape(self.prior) >= 1.0 {
+            return Ok(false);
+        }
+        let found = self
+            .p_values(&[horizon], Effort::Sampled(Goal::Toys(256), u64::from(u32::MAX)))?
+            .unwrap_or_default();
+        Ok(found.iter().any(|p| p.value() * (1.0 - 5.0 * p.relative_error) > self.size()))
+    }
+
     /// The limit at this test's end. The allowed error is a fraction of `upper`, or else of the limit itself.
     pub fn limit(&mut self, upper: Option<f64>) -> Result<Limit> {
         let horizon = self.observed.curve.outline().horizon();
         let edge = if self.end == End::Upper { horizon } else { 0.0 };
         let search = Search::new(self)?;
-        let mut limit = if self.region(edge)?.is_everything() {
+        let mut limit = if self.region(edge)?.is_everything() || self.accepts_any_strength(horizon)? {
             Limit::exact(edge)
         } else {
             let exact =

@@ -103,7 +103,7 @@ fn rows_and_fits_judge_the_same_toys_alike() {
                 sampler
                     .table
                     .judge_batch(&mut batch, &mut tally, |_, verdict, rows| {
-                        drop(fast.insert(rows.to_vec(), verdict))
+                        fast.extend([(rows.to_vec(), verdict)])
                     })
                     .unwrap();
                 for rows in batch.rows.chunks(channels) {

@@ -148,7 +148,7 @@ fn as_shared_count(observed: f64, count: f64, scale: f64) -> Experiment {
 #[test]
 fn a_shared_count_on_one_source_is_a_measured_source() {
     for (observed, count, scale) in [(9.0, 3.0, 0.8), (6.0, 0.0, 2.0)] {
-        for method in ["profile", "asymptotic-cls", "bayes", DEFAULT, "cls", "SSPRN-FGML", "SMRN-GM-UMR-FLR"]
+        for method in ["profile", "asymptotic-cls", "bayes", DEFAULT, "cls", "SSPRN-FGML", "SMRN-GM-CMR-NFLR"]
         {
             let quick = |it: &mut rarestat::Request| it.error_factor = 5.0;
             let [shared, plain] =

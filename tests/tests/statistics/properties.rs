@@ -10,7 +10,7 @@ fn cases() -> std::ops::Range<u64> {
     0..std::env::var("RARESTAT_CASES").map_or(160, |it| it.parse().unwrap())
 }
 
-/// Each case takes the next method of the catalogue. Min/Max takes one channel, where it is quick.
+/// Each case takes the next method of the catalogue. Min/Max takes one channel with a known signal, where it is quick.
 fn for_each_case(offset: u64, check: impl Fn(&Experiment, &str) + Sync) {
     let methods: Vec<String> = rarestat::methods().iter().map(ToString::to_string).collect();
     cases().into_par_iter().for_each(|case| {
@@ -18,8 +18,11 @@ fn for_each_case(offset: u64, check: impl Fn(&Experiment, &str) + Sync) {
             (random_experiment((offset << 32) + case), &methods[case as usize % methods.len()]);
         if method.starts_with("MinMax") {
             let first = &experiment.channels()[0];
-            experiment =
-                Experiment::new([Channel::new(first.observed.unwrap(), &first.sources[..2])]).unwrap();
+            let sources = [
+                Source::signal(Rate::Known(first.sources[0].rate.nominal() + 0.5)),
+                first.sources[1].clone(),
+            ];
+            experiment = Experiment::new([Channel::new(first.observed.unwrap(), sources)]).unwrap();
         } else if ["FML", "BR", "CMR", "UMR"].iter().any(|it| method.starts_with(it)) {
             experiment = edited(&experiment, |it| {
                 it.sources.iter_mut().for_each(|it| it.rate = Rate::Known(it.rate.nominal() + 0.1))

@@ -60,16 +60,27 @@ impl Twin<'_> {
         let value = |s: f64| curve.value(s).unwrap();
         let key = data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
         let (estimate, top) = *self.maxima.entry(key).or_insert_with(|| {
-            let place = |step: f64| 0.05 * (0.7 * step).exp_m1();
-            let best = (0..45)
-                .map(f64::from)
-                .fold(0.0, |best, it| if value(place(it)) > value(place(best)) + 1e-13 { it } else { best });
-            let (mut low, mut high) = (place((best - 1.0f64).max(0.0)), place(best + 1.0));
-            for _ in 0..45 {
-                let middle = 0.5 * (low + high);
-                if curve.at(middle).unwrap().slope[0] > 1e-13 { low = middle } else { high = middle }
-            }
-            (low, value(low).max(value(place(best))))
+            let rises = |s: f64| curve.at(s).unwrap().slope[0] > 1e-13;
+            let grid: Vec<f64> = (0..46).map(|step| 0.05 * (0.7 * f64::from(step)).exp_m1()).collect();
+            let refine = |cell: &[f64]| {
+                let halve = |[low, high]: [f64; 2], _| {
+                    if rises(0.5 * (low + high)) {
+                        [0.5 * (low + high), high]
+                    } else {
+                        [low, 0.5 * (low + high)]
+                    }
+                };
+                (0..40).fold([cell[0], cell[1]], halve)[0]
+            };
+            let maxima = grid
+                .windows(2)
+                .filter(|cell| rises(cell[0]) && !rises(cell[1]))
+                .map(refine)
+                .chain([grid[45]]);
+            maxima.fold(
+                (0.0, value(0.0)),
+                |best, s| if value(s) > best.1 + 1e-13 { (s, value(s)) } else { best },
+            )
         });
         let is_untested = (estimate > signal) == (self.end == End::Upper);
         let reference = if self.has("BR") {

@@ -21,11 +21,9 @@ fn the_band_of_one_count_is_the_limit_at_its_quantiles() {
             let wanted = quantiles(Poisson::new(background).unwrap())
                 .map(|count| limits(&counting(count, background), method, |it| it.cl = 0.95)[1]);
             let found = band(&counting(2.0, background), method);
-            assert_eq!(
-                (found.upper, found.upper_error),
-                (wanted.to_vec(), vec![0.0; 5]),
-                "{method} over {background}"
-            );
+            // Counts with one estimate share one limit, and only the root finder's tolerance tells theirs apart.
+            found.upper.iter().zip(wanted).for_each(|(&found, wanted)| assert_near(found, wanted, 1e-7));
+            assert_eq!(found.upper_error, [0.0; 5], "{method} over {background}");
         }
     }
 }

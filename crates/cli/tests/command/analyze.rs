@@ -1,0 +1,141 @@
+//! `rarestat analyze` and `rarestat convert`. The numbers in the snapshots are checked in the `tests` package.
+
+use crate::Folder;
+
+#[test]
+fn reports_keep_their_form() {
+    let folder = Folder::new();
+    insta::assert_snapshot!("default", folder.run("analyze examples/table2-6.ron"));
+    insta::assert_snapshot!("json", folder.run("analyze examples/table2-3.ron -m cls -m bayes --json"));
+    let everything = "analyze examples/table2-3.ron -m SSP-FMML -m SEP-FGML -m Asymptotic-MM-MR-FLR -m MinMax-RN-GM-CMR-FLR \
+                      --at 40 --fit --true-values 3 --cl 0.95 --two-sided";
+    insta::assert_snapshot!("comparison", folder.run(everything));
+    insta::assert_snapshot!(
+        "blinded",
+        folder.run("analyze --background 3.2 -m cls -m asymptotic-cls --expected --expected-signal 7")
+    );
+    insta::assert_snapshot!(
+        "scan",
+        folder.run("analyze examples/table2-1.ron examples/table2-3.ron -m asymptotic-cls --expected --csv")
+    );
+}
+
+#[test]
+fn a_stored_report_of_format_1_opens() {
+    let report = rarestat::Report::from_json(include_str!("../data/report-1.json")).unwrap();
+    assert_eq!(report.to_json().unwrap(), include_str!("../data/report-1.json").trim_end());
+    assert!(rarestat::Report::from_json(r#"{"format": 2}"#).unwrap_err().to_string().contains("format 2"));
+}
+
+#[test]
+fn a_seed_gives_the_same_bytes_on_any_threads_and_vectors() {
+    let folder = Folder::new();
+    for job in [
+        "examples/table2-6.ron -m SSP-FMML-MM-CMR-FLR -m cls -m bayes",
+        "examples/systematics.ron -m cls -m SSP-FMML --toys 300",
+    ] {
+        let run = |threads: u32, vectors: &str, seed: u32| {
+            let arguments = format!("analyze {job} --json --threads {threads} --seed {seed}");
+            folder.command(&arguments).env("RARESTAT_VECTORS", vectors).output().unwrap().stdout
+        };
+        let first = run(1, "widest", 7);
+        assert!(first.len() > 500 && first == run(3, "avx2", 7) && first == run(2, "baseline", 7), "{job}");
+        let results =
+            |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap()["results"].clone();
+        assert_ne!(results(&first), results(&run(2, "widest", 8)));
+    }
+}
+
+#[test]
+fn bad_input_is_refused_by_name() {
+    let folder = Folder::new();
+    std::fs::write(folder.path("typo.ron"), "(format: 1, channels: [(observed: 3, backgruond: 1)])").unwrap();
+    for (arguments, words) in [
+        ("--observed 1,2,3 --background 1,2", "background"),
+        ("--observed 1,0 --background 0.17,-0.034", "channel 2"),
+        ("--observed 1,,2 --background 1", "a number is missing"),
+        ("--observed 1 --background nan", "NaN"),
+        ("--observed 1", "background"),
+        ("--observed 1 --signal 0 --background 1", "no channel expects any signal"),
+        ("--observed 1 --background 1 -m bayse", "Did you mean bayes?"),
+        ("--observed 1 --background 1 --cl 90", "write 0.9"),
+        ("--observed 1 --background 1 --cl 0.4", "between 0.5 and"),
+        ("--observed 1 --background 1 --toys 3", "number of toys"),
+        ("--observed 1 --background 1 --at -1", "not negative"),
+        ("--observed 1 --background 1 --stat-only", "only to a file"),
+        ("--observed 1 --background 1 --plot figure.gif", "figure.gif"),
+        ("--observed 1 --background-counts 1 -m FML", "known rates only"),
+        ("--observed 1 --background-counts 1 -m SEP-FMML --nuisance-prior safe", "sets exchanged priors"),
+        ("--observed 1 --background-counts 1 --true-values 1,2", "2 given, but 1 needed"),
+        ("--background 1", "no observed counts"),
+        ("examples/table2-5.ron --divisions 2", "5"),
+        ("examples/table2-5.ron --observed 1", "cannot be used with"),
+        ("typo.ron", "backgruond"),
+        ("absent.ron", "absent.ron"),
+    ] {
+        folder.refuses(&format!("analyze {arguments}"), words);
+    }
+}
+
+#[test]
+fn the_paper_s_rule_chooses_five_of_thirty_channels() {
+    let folder = Folder::new();
+    let result = |arguments| {
+        serde_json::from_str::<serde_json::Value>(&folder.run(arguments)).unwrap()["results"][0].clone()
+    };
+    let (chosen, five) = (
+        result("analyze examples/table2-6.ron -m bayes --divisions 1,2,3,5,10,30 --json"),
+        result("analyze examples/table2-5.ron -m bayes --json"),
+    );
+    assert_eq!(chosen["channels"], 5);
+    assert!(
+        (chosen["interval"]["upper"].as_f64().unwrap() - five["interval"]["upper"].as_f64().unwrap()).abs()
+            < 1e-7
+    );
+}
+
+#[test]
+fn a_converted_file_and_standard_input_give_the_same_result() {
+    let folder = Folder::new();
+    let wanted = folder.run("analyze examples/table2-4.ron -m profile --only significance --json");
+    for format in ["json", "datacard", "histfactory", "csv"] {
+        folder.run(&format!("convert examples/table2-4.ron --to {format} --output converted"));
+        let file = std::fs::File::open(folder.path("converted")).unwrap();
+        let found = folder
+            .command("analyze - -m profile --only significance --json")
+            .stdin(file)
+            .output()
+            .unwrap()
+            .stdout;
+        let z = |text: &[u8]| {
+            serde_json::from_slice::<serde_json::Value>(text).unwrap()["results"][0]["significance"]["z"]
+                .clone()
+        };
+        assert_eq!(z(&found), z(wanted.as_bytes()), "{format}");
+    }
+}
+
+#[test]
+fn each_kind_of_figure_is_drawn() {
+    let folder = Folder::new();
+    for (arguments, words) in [
+        ("examples/table2-3.ron -m bayes", "for the upper limit"),
+        ("examples/table2-3.ron -m bayes -m profile", "profile"),
+        ("examples/table2-3.ron -m SSP-FGML --plot-kind belt --toys 200", "SSP-FGML"),
+        (
+            "examples/table2-1.ron examples/table2-3.ron -m asymptotic-cls --expected --scan-label m<H>",
+            "m&lt;H&gt;",
+        ),
+    ] {
+        folder.run(&format!("analyze {arguments} --plot figure.svg"));
+        assert!(std::fs::read_to_string(folder.path("figure.svg")).unwrap().contains(words), "{arguments}");
+    }
+}
+
+#[test]
+fn a_file_s_name_stays_text_in_csv() {
+    let folder = Folder::new();
+    std::fs::copy(folder.path("examples/table2-1.ron"), folder.path("=1+1")).unwrap();
+    let table = folder.run("analyze =1+1 examples/table2-1.ron -m profile --csv");
+    assert!(table.lines().nth(1).unwrap().starts_with("'=1+1,"), "{table}");
+}

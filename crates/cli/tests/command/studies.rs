@@ -1,0 +1,54 @@
+//! `rarestat coverage` and `rarestat merge`.
+
+use crate::Folder;
+
+const STUDY: &str = "coverage -m bayes -m SSP-FGML --experiments 160 --divisions 1,5 --toys 300";
+
+#[test]
+fn split_resumed_and_single_runs_print_the_same_bytes() {
+    let folder = Folder::new();
+    let whole = folder.run(&format!("{STUDY} --json --threads 1"));
+    for part in 1..=3 {
+        folder.run(&format!("{STUDY} --shard {part}/3 --output part{part}.json"));
+    }
+    assert_eq!(folder.run("merge part3.json part1.json part2.json --json"), whole);
+    folder.refuses("merge part1.json part3.json", "2/3");
+    folder.refuses("merge part1.json part2.json part2.json part3.json", "part2.json");
+    folder.refuses("merge part1.json examples/two-channels.json", "two-channels.json");
+    folder.refuses(&format!("{STUDY} --shard 1/3 --output part1.json --seed 2"), "seed");
+
+    // The run is killed as soon as it has saved a block.
+    let resumable = format!("{STUDY} --json --output state.json");
+    let mut child = folder.command(&resumable).stdout(std::process::Stdio::null()).spawn().unwrap();
+    let has_a_block = || {
+        std::fs::read_to_string(folder.path("state.json")).is_ok_and(|it| !it.contains("\"blocks_done\":0"))
+    };
+    while !has_a_block() && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!(folder.run(&resumable), whole);
+}
+
+#[test]
+fn studies_keep_their_form() {
+    let folder = Folder::new();
+    insta::assert_snapshot!("coverage", folder.run("coverage -m profile --experiments 200 --uncertain both"));
+    insta::assert_snapshot!(
+        "uniformity",
+        folder.run("coverage examples/table2-1.ron --uniformity -m profile --experiments 500")
+    );
+}
+
+#[test]
+fn a_study_with_shared_parameters_covers() {
+    let report = Folder::new()
+        .run("coverage examples/systematics.ron -m profile --experiments 400 --true-signal 3 --json");
+    let row = &serde_json::from_str::<serde_json::Value>(&report).unwrap()["rows"][0];
+    assert_eq!(row["failed"]["count"], 0);
+    for end in ["lower_coverage", "upper_coverage"] {
+        // Four binomial errors.
+        assert!((row[end].as_f64().unwrap() - 0.9).abs() < 0.06, "{row}");
+    }
+}

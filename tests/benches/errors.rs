@@ -1,0 +1,82 @@
+//! Prints the table of `docs/accuracy.md` on how often the true value lies within the reported Monte Carlo error.
+
+use rarestat::{Experiment, Part, Request};
+use rarestat_tests::{DEFAULT, example, run, with_more_signal};
+use rayon::prelude::*;
+
+const SEEDS: u64 = 200;
+
+#[derive(Clone, Copy)]
+enum Quantity {
+    Significance,
+    Lower,
+    Upper,
+}
+
+fn measure(
+    experiment: &Experiment,
+    method: &str,
+    quantity: Quantity,
+    adjust: impl Fn(&mut Request),
+) -> (f64, f64) {
+    let part = if let Quantity::Significance = quantity { Part::Significance } else { Part::Interval };
+    let result = run(experiment, method, |request| {
+        request.only = Some(part);
+        adjust(request);
+    });
+    match quantity {
+        Quantity::Significance => result.significance.map(|it| (it.z, it.z_error)),
+        Quantity::Lower => result.interval.and_then(|it| it.lower.zip(it.lower_error)),
+        Quantity::Upper => result.interval.map(|it| (it.upper, it.upper_error)),
+    }
+    .unwrap()
+}
+
+fn row(label: &str, experiment: &Experiment, method: &str, quantity: Quantity, cl: f64, toys: Option<u64>) {
+    // Exact where the outcomes are few, and otherwise with a tenth of the default error.
+    let (truth, truth_error) =
+        measure(experiment, method, quantity, |it| (it.cl, it.error_factor, it.seed) = (cl, 0.1, 0));
+    let pull = |seed| {
+        let (value, error) =
+            measure(experiment, method, quantity, |it| (it.cl, it.toys, it.seed) = (cl, toys, seed));
+        (value - truth) / error.hypot(truth_error)
+    };
+    let pulls: Vec<f64> = (1..=SEEDS).into_par_iter().map(pull).collect();
+    let within =
+        |sigmas: f64| 100.0 * pulls.iter().filter(|it| it.abs() <= sigmas).count() as f64 / SEEDS as f64;
+    let (mean, worst) =
+        (pulls.iter().sum::<f64>() / SEEDS as f64, pulls.iter().fold(0.0, |worst, it| it.abs().max(worst)));
+    let kind = if truth_error == 0.0 { "exact" } else { "toys" };
+    println!(
+        "| {label} | `{method}` | {truth:.3} ({kind}) | {:.0} | {:.0} | {mean:+.2} | {worst:.1} |",
+        within(1.0),
+        within(2.0)
+    );
+}
+
+fn main() {
+    use Quantity::{Lower, Significance, Upper};
+    println!(
+        "| Result | Method | Reference | Within 1 error, % | Within 2, % | Mean pull | Worst |\n|---|---|---|---:|---:|---:|---:|"
+    );
+    let (two, five, thirty) = (example(4), example(5), example(6));
+    row("z, 2 channels", &two, DEFAULT, Significance, 0.9, Some(20_000));
+    row("z, 2 channels", &with_more_signal(&two, 150.0), DEFAULT, Significance, 0.9, Some(20_000));
+    row("Lower limit, 2 channels", &two, DEFAULT, Lower, 0.9, Some(20_000));
+    row("Upper limit, 2 channels", &two, DEFAULT, Upper, 0.9, Some(2000));
+    row("z, 30 channels", &thirty, DEFAULT, Significance, 0.9, None);
+    row("Upper limit, 30 channels", &thirty, DEFAULT, Upper, 0.9, None);
+    row("Upper limit at 5 sigma, 30 channels", &thirty, DEFAULT, Upper, 1.0 - 2.87e-7, None);
+    row("Upper limit, 5 channels", &five, "cls", Upper, 0.9, None);
+    let strong = with_more_signal(&thirty, 9.0);
+    for method in [DEFAULT, "SARN-GM-CMR-NFLR", "SMRN-GM-CMR-NFLR", "SMRN-FGML"] {
+        row("z, 30 channels, 10 empty", &strong, method, Significance, 0.9, None);
+    }
+    row("z, 30 channels, 10 empty", &thirty, "SEP-FMML-MM-CMR-FLR", Significance, 0.9, None);
+    row("z, 2 channels, 1 empty", &two, "SMRN-MM-CMR-NFLR", Significance, 0.9, Some(20_000));
+    let shared = rarestat_formats::read(
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/systematics.ron").as_ref(),
+        &Default::default(),
+    );
+    row("Upper limit, shared parameters", &shared.unwrap().experiment, "bayes", Upper, 0.9, None);
+}

@@ -1,0 +1,155 @@
+//! Prints the speed and memory tables of `docs/performance.md`. Each time is the least of a few runs.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use rand::Rng;
+use rarestat::{Experiment, Rate};
+use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::random::stream;
+use rarestat_tests::{
+    DEFAULT, edited, example, limits, only_draw, repeated, run, significance, with_more_signal,
+};
+
+fn seconds<T: Send>(threads: usize, work: impl Fn() -> T + Sync) -> f64 {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let (mut least, mut spent) = (f64::INFINITY, 0.0);
+    for _ in 0..30 {
+        let start = Instant::now();
+        black_box(pool.install(&work));
+        (least, spent) = (least.min(start.elapsed().as_secs_f64()), spent + start.elapsed().as_secs_f64());
+        if spent > 2.0 {
+            break;
+        }
+    }
+    least
+}
+
+/// One random word and one row addition a channel, from rows that all sit in the first-level cache.
+fn bare_loop(toys: u64) -> [f32; 16] {
+    let (rows, mut rng, mut sum) = (black_box(vec![[1.0f32; 16]; 256]), stream(1, 0), [0.0; 16]);
+    vectorised(
+        #[inline(always)]
+        || {
+            for _ in 0..toys {
+                let mut toy = [0.0; 16];
+                for _ in 0..30 {
+                    let row = &rows[(rng.next_u64() >> 56) as usize];
+                    (0..16).for_each(|lane| toy[lane] += row[lane]);
+                }
+                sum = black_box(toy);
+            }
+        },
+    );
+    sum
+}
+
+fn toys() {
+    const TOYS: u64 = 4_000_000;
+    let thirty = example(6);
+    let per_toy = |threads, method| {
+        1e9 * seconds(threads, || significance(&thirty, method, |it| it.toys = Some(TOYS))) / TOYS as f64
+    };
+    let (drawn, bare) = (
+        1e9 * seconds(1, || only_draw(&thirty, 50_000)) / 5e4,
+        1e9 * seconds(1, || bare_loop(TOYS)) / TOYS as f64,
+    );
+    let (default, cls, both_threads) = (per_toy(1, DEFAULT), per_toy(1, "cls"), per_toy(2, "cls"));
+    println!("| A 30-channel toy | ns | Ratio |\n|---|---:|---|");
+    println!("| `rand_distr`, drawn only | {drawn:.0} | |");
+    println!("| Default method, drawn and judged | {default:.0} | {:.3} of drawing only |", default / drawn);
+    println!("| Random words and row additions alone | {bare:.0} | |");
+    println!("| `cls`, drawn and judged | {cls:.0} | {:.1} times that loop |", cls / bare);
+    println!(
+        "| `cls` on two threads | {both_threads:.0} | {:.2} times as fast as on one |\n",
+        cls / both_threads
+    );
+}
+
+fn analyses() {
+    let thirty = example(6);
+    let both = edited(&thirty, |it| {
+        it.sources[0].rate = Rate::Measured(it.sources[0].rate.nominal().round().max(1.0))
+    });
+    println!("| On 30 channels | ms |\n|---|---:|");
+    let row = |label: &str, time: f64| println!("| {label} | {:.2} |", 1e3 * time);
+    let [alone, measured] = [&thirty, &both].map(|it| seconds(1, || run(it, DEFAULT, |_| ())));
+    row("Default method, whole analysis", alone);
+    row(&format!("The same with the signal measured too ({:.1} times)", measured / alone), measured);
+    for method in ["cls", "bayes", "profile"] {
+        row(&format!("`{method}`, estimate and both limits"), seconds(1, || limits(&thirty, method, |_| ())));
+    }
+    row(
+        "Default method, both limits at 5 sigma",
+        seconds(1, || limits(&thirty, DEFAULT, |it| it.cl = 1.0 - 2.87e-7)),
+    );
+    for method in [DEFAULT, "cls"] {
+        for extra in [3.0, 9.0, 15.0] {
+            let experiment = with_more_signal(&thirty, extra);
+            let z = significance(&experiment, method, |_| ()).z;
+            row(
+                &format!("`{method}`, significance of {z:.1}"),
+                seconds(1, || significance(&experiment, method, |_| ())),
+            );
+        }
+    }
+    println!();
+}
+
+/// The growth of the resident set while `work` runs, in MB, where Linux can tell.
+fn megabytes(work: impl FnOnce()) -> Option<f64> {
+    let field = |name: &str| {
+        let status = std::fs::read_to_string("/proc/self/status").ok()?;
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse::<f64>().ok())
+    };
+    let before = field("VmRSS:");
+    work();
+    Some((field("VmHWM:")? - before?) / 1e3)
+}
+
+/// One row of the table of growth. It has a process to itself, so that its memory is its own.
+fn growth(method: &str, channels: usize) {
+    const TOYS: u64 = 200_000;
+    // Counts at the background keep the significance ordinary at any size.
+    let typical = |it: &mut rarestat::Channel| it.observed = Some(5.0 * it.sources[1].rate.nominal() + 5.0);
+    let experiment: Experiment = repeated(&edited(&example(6), typical), channels / 30);
+    let samples = method.contains("cls") && !method.starts_with("asym") || method == DEFAULT;
+    let work = || {
+        drop(run(&experiment, method, |it| {
+            (it.toys, it.only) = (samples.then_some(TOYS), samples.then_some(rarestat::Part::Significance))
+        }))
+    };
+    let (memory, time) = (megabytes(work).unwrap_or(f64::NAN), seconds(1, work));
+    let (unit, each) = if samples { ("toy and channel", TOYS as f64) } else { ("channel", 1.0) };
+    println!(
+        "| `{method}` | {channels} | {time:.3} | {:.1} a {unit} | {memory:.0} |",
+        1e9 * time / each / channels as f64
+    );
+}
+
+fn main() {
+    if let [_, flag, method, channels] = &std::env::args().collect::<Vec<_>>()[..]
+        && flag == "--growth"
+    {
+        return growth(method, channels.parse().unwrap());
+    }
+    toys();
+    analyses();
+    println!("| Method | Channels | s | ns | MB |\n|---|---:|---:|---:|---:|");
+    let (few, many) = (&["30", "300", "3000"][..], &["10020", "100020"][..]);
+    for (method, sizes) in
+        [(DEFAULT, few), ("cls", few), ("bayes", many), ("profile", many), ("asymptotic-cls", many)]
+    {
+        for size in sizes {
+            assert!(
+                std::process::Command::new(std::env::current_exe().unwrap())
+                    .args(["--growth", method, size])
+                    .status()
+                    .unwrap()
+                    .success()
+            );
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! The methods against independent answers. One binary holds them all, which keeps linking short.
+
+mod awkward;
+mod exact_sums;
+mod expected;
+mod kernel_accuracy;
+mod properties;
+mod shared_parameters;
