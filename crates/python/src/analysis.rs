@@ -1,0 +1,209 @@
+//! Analyses of one experiment or many, the curves behind them, and their figures.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use rarestat::{End, Experiment, MethodName, Quantity, Report, Request};
+use rarestat_cli::figures::{Axis, Drawing};
+use rarestat_cli::render;
+
+use crate::errors::{Result, bad_input, unfinished};
+use crate::experiment::Model;
+use crate::figure::Figure;
+use crate::options::each;
+use crate::work::Work;
+
+type Labelled<'py> = Vec<(String, Bound<'py, Model>)>;
+
+/// What to compute.
+#[pyclass(frozen, module = "rarestat._core")]
+pub(crate) struct Analysis(Request);
+
+#[derive(IntoPyObject)]
+struct Curve {
+    end: &'static str,
+    quantity: &'static str,
+    signal: Vec<f64>,
+    values: Vec<f64>,
+    errors: Vec<f64>,
+    threshold: Option<f64>,
+}
+
+#[derive(IntoPyObject)]
+struct Belt {
+    signal: Vec<f64>,
+    left: Vec<f64>,
+    right: Vec<f64>,
+    shifted_right: Vec<f64>,
+    histogram: Vec<Vec<f64>>,
+    largest_estimate: f64,
+    observed: Option<f64>,
+}
+
+fn experiments(models: &Labelled<'_>) -> Vec<(String, Experiment)> {
+    models.iter().map(|(label, model)| (label.clone(), Experiment::clone(&model.get().experiment))).collect()
+}
+
+/// The report as JSON, each result led by the warnings of its experiment.
+fn written<'a>(
+    mut report: Report,
+    methods: usize,
+    models: impl Iterator<Item = &'a Model>,
+) -> Result<String> {
+    for (results, model) in report.results.chunks_mut(methods).zip(models) {
+        for result in results {
+            result.warnings.splice(..0, model.warnings.iter().cloned());
+        }
+    }
+    Ok(report.to_json()?)
+}
+
+impl Analysis {
+    /// Runs a job that needs the request, with a monitor attached.
+    fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: &Work<'_>,
+        job: impl FnOnce(&Request) -> rarestat::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let mut request = self.0.clone();
+        work.run(py, move |monitor| {
+            request.monitor = monitor;
+            Ok(job(&request)?)
+        })
+    }
+
+    fn only_method(&self) -> Result<MethodName> {
+        match &self.0.methods[..] {
+            [method] => Ok(method.clone()),
+            _ => Err(bad_input("method: a curve or belt belongs to exactly one method")),
+        }
+    }
+}
+
+#[pymethods]
+impl Analysis {
+    #[new]
+    fn new(options: &Bound<'_, PyDict>) -> Result<Self> {
+        let mut request = Request::default();
+        each(options, |keyword| keyword.apply(&mut request))?;
+        Ok(Self(request))
+    }
+
+    fn one(&self, py: Python<'_>, model: &Model, work: Work<'_>) -> Result<String> {
+        let experiment = model.experiment.clone();
+        let report = self.run(py, &work, move |request| rarestat::analyze(&experiment, request))?;
+        written(report, self.0.methods.len(), [model].into_iter())
+    }
+
+    fn many(&self, py: Python<'_>, models: Labelled<'_>, work: Work<'_>) -> Result<String> {
+        let experiments = experiments(&models);
+        let report = self.run(py, &work, move |request| rarestat::analyze_many(&experiments, request))?;
+        written(report, self.0.methods.len(), models.iter().map(|(_, model)| model.get()))
+    }
+
+    /// The one report of a scan whose parts were computed apart.
+    fn join(&self, py: Python<'_>, parts: Vec<String>, work: Work<'_>) -> Result<String> {
+        let mut whole = self.run(py, &work, |request| rarestat::analyze_many(&[], request))?;
+        for part in parts {
+            let part = Report::from_json(&part)?;
+            if part.version != whole.version {
+                let (theirs, ours) = (part.version, whole.version);
+                return Err(bad_input(format!("a worker runs rarestat {theirs}, but this is {ours}")));
+            }
+            whole.results.extend(part.results);
+        }
+        Ok(whole.to_json()?)
+    }
+
+    fn curves(&self, py: Python<'_>, model: &Model, signals: Vec<f64>, work: Work<'_>) -> Result<Vec<Curve>> {
+        let (experiment, method) = (model.experiment.clone(), self.only_method()?);
+        let scans = self.run(py, &work, move |it| rarestat::curves(&experiment, &method, &signals, it))?;
+        let curves = scans.into_iter().map(|scan| Curve {
+            end: if scan.end == End::Lower { "lower" } else { "upper" },
+            quantity: match scan.quantity {
+                Quantity::Posterior => "posterior",
+                Quantity::LikelihoodRatio => "likelihood-ratio",
+                Quantity::PValue => "p-value",
+                _ => "other",
+            },
+            signal: scan.signal,
+            values: scan.values,
+            errors: scan.errors,
+            threshold: scan.threshold,
+        });
+        Ok(curves.collect())
+    }
+
+    fn belt(&self, py: Python<'_>, model: &Model, signals: Vec<f64>, work: Work<'_>) -> Result<Belt> {
+        let (experiment, method) = (model.experiment.clone(), self.only_method()?);
+        let belt = self.run(py, &work, move |it| rarestat::belt(&experiment, &method, &signals, it))?;
+        let column = |field: fn(&rarestat::BeltRow) -> f64| belt.rows.iter().map(field).collect();
+        Ok(Belt {
+            signal: column(|row| row.signal),
+            left: column(|row| row.left),
+            right: column(|row| row.right),
+            shifted_right: column(|row| row.shifted_right),
+            histogram: belt.rows.iter().map(|row| row.histogram.clone()).collect(),
+            largest_estimate: belt.largest_estimate,
+            observed: belt.observed,
+        })
+    }
+
+    fn draw(
+        &self,
+        py: Python<'_>,
+        models: Labelled<'_>,
+        report: &str,
+        kind: Option<&str>,
+        axis: (String, Option<Vec<f64>>),
+        work: Work<'_>,
+    ) -> Result<Figure> {
+        let (experiments, report) = (experiments(&models), Report::from_json(report)?);
+        let drawing = Drawing::new(kind, Axis { label: axis.0, values: axis.1 }, &experiments, &self.0)?;
+        self.run(py, &work, move |request| drawing.draw(&experiments, request, &report)).map(Figure)
+    }
+
+    /// The mean time of the analysis within Rust, against which the benchmark measures a call from Python.
+    fn native_seconds(&self, py: Python<'_>, model: &Model, calls: u32, work: Work<'_>) -> Result<f64> {
+        let experiment = model.experiment.clone();
+        self.run(py, &work, move |request| {
+            let start = Instant::now();
+            for _ in 0..calls {
+                black_box(rarestat::analyze(black_box(&experiment), request)?);
+            }
+            Ok(start.elapsed().as_secs_f64() / f64::from(calls))
+        })
+    }
+}
+
+/// A report in the command's `text` or `csv` layout.
+#[pyfunction]
+pub(crate) fn render_analysis(report: &str, layout: &str) -> Result<String> {
+    let report = Report::from_json(report)?;
+    if layout == "csv" { render::csv(&report).map_err(unfinished) } else { Ok(render::report(&report)) }
+}
+
+#[derive(IntoPyObject)]
+pub(crate) struct Method {
+    name: String,
+    alias: Option<&'static str>,
+    description: String,
+    verdict: String,
+    remark: &'static str,
+}
+
+/// The catalogue.
+#[pyfunction]
+pub(crate) fn methods() -> Vec<Method> {
+    let entry = |method: MethodName| Method {
+        name: method.to_string(),
+        alias: method.alias(),
+        description: method.description(),
+        verdict: method.verdict().to_string(),
+        remark: method.remark(),
+    };
+    rarestat::methods().into_iter().map(entry).collect()
+}

@@ -1,0 +1,37 @@
+//! `rarestat._core`, the compiled half of the Python package. It converts arguments and does no statistics.
+//!
+//! Reports and shards cross the border as the JSON that the command prints, so the two cannot disagree.
+#![cfg(feature = "extension")]
+
+mod analysis;
+mod errors;
+mod experiment;
+mod figure;
+mod options;
+mod study;
+mod work;
+
+#[pyo3::pymodule(name = "_core")]
+mod extension {
+    use std::ffi::OsString;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::analysis::{Analysis, methods, render_analysis};
+    #[pymodule_export]
+    use crate::experiment::Model;
+    #[pymodule_export]
+    use crate::figure::Figure;
+    #[pymodule_export]
+    use crate::study::{Merger, Study, render_study, write_text};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the `rarestat` command, and returns its exit status.
+    #[pyfunction]
+    fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| rarestat_cli::run(arguments))
+    }
+}

@@ -1,0 +1,108 @@
+//! Keyword arguments, which are the command line's flags.
+
+use std::str::FromStr;
+
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict, PyString};
+use rarestat::Request;
+
+use crate::errors::{Raised, Result, bad_input};
+
+/// Every whole number up to this is a float.
+const LARGEST_WHOLE_FLOAT: f64 = 1e15;
+
+/// One keyword argument. Its errors name it.
+#[derive(Clone, Copy)]
+pub(crate) struct Keyword<'a, 'py> {
+    pub(crate) name: &'a str,
+    pub(crate) value: &'a Bound<'py, PyAny>,
+}
+
+/// Hands over each keyword but those set to `None`, which keep their defaults.
+pub(crate) fn each(
+    options: &Bound<'_, PyDict>,
+    mut take: impl FnMut(Keyword<'_, '_>) -> Result<()>,
+) -> Result<()> {
+    for (name, value) in options.iter().filter(|(_, value)| !value.is_none()) {
+        take(Keyword { name: &name.extract::<String>()?, value: &value })?;
+    }
+    Ok(())
+}
+
+impl Keyword<'_, '_> {
+    pub(crate) fn is_not(self, wanted: &str) -> Raised {
+        bad_input(format!("{}: {:?} is not {wanted}", self.name, self.value))
+    }
+
+    pub(crate) fn unknown(self) -> Raised {
+        PyTypeError::new_err(format!("unexpected keyword argument '{}'", self.name)).into()
+    }
+
+    pub(crate) fn flag(self) -> Result<bool> {
+        self.value.extract().map_err(|_| self.is_not("True or False"))
+    }
+
+    pub(crate) fn number(self) -> Result<f64> {
+        let number = self.value.extract().ok().filter(|_| !self.value.is_instance_of::<PyBool>());
+        number.ok_or_else(|| self.is_not("a number"))
+    }
+
+    /// It may be written as 1e6.
+    pub(crate) fn whole(self) -> Result<u64> {
+        let number = self.number()?;
+        let is_whole = number.fract() == 0.0 && (0.0..=LARGEST_WHOLE_FLOAT).contains(&number);
+        let whole = self.value.extract().ok().or(is_whole.then_some(number as u64));
+        whole.ok_or_else(|| self.is_not("a whole number from 0 to 2**64 - 1"))
+    }
+
+    pub(crate) fn size(self) -> Result<usize> {
+        self.whole()?.try_into().map_err(|_| self.is_not("small enough"))
+    }
+
+    pub(crate) fn text(self) -> Result<String> {
+        self.value.extract().map_err(|_| self.is_not("a string"))
+    }
+
+    pub(crate) fn named<T: FromStr<Err: Into<Raised>>>(self) -> Result<T> {
+        self.text()?.parse().map_err(Into::into)
+    }
+
+    /// A list, or a single value that stands for a list of one.
+    pub(crate) fn list<T>(self, item: impl Fn(Keyword<'_, '_>) -> Result<T>) -> Result<Vec<T>> {
+        match self.value.try_iter() {
+            Ok(items) if !self.value.is_instance_of::<PyString>() => {
+                items.map(|value| item(Keyword { name: self.name, value: &value? })).collect()
+            }
+            _ => Ok(vec![item(self)?]),
+        }
+    }
+
+    /// Sets the request's field of this name.
+    pub(crate) fn apply(self, request: &mut Request) -> Result<()> {
+        match self.name {
+            "method" => request.methods = self.list(|it| it.named())?,
+            "cl" => request.cl = self.number()?,
+            "two_sided" => request.two_sided = self.flag()?,
+            "nuisance_prior" => request.nuisance_prior = Some(self.named()?),
+            "prior_cutoff" => request.prior_cutoff = self.number()?,
+            "constrain_nuisance" => request.constrain_nuisance = self.flag()?,
+            "fix_signal_counts" => request.fix_signal_counts = self.flag()?,
+            "divisions" => request.divisions = self.list(|it| it.size())?,
+            "division_rule" => request.division_rule = self.named()?,
+            "choice_cl" => request.choice_cl = Some(self.number()?),
+            "seed" => request.seed = self.whole()?,
+            "toys" => request.toys = Some(self.whole()?),
+            "error_factor" => request.error_factor = self.number()?,
+            "only" => request.only = Some(self.named()?),
+            "expected" => request.expected = self.flag()?,
+            "expected_signal" => request.expected_signal = Some(self.number()?),
+            "at" => request.at = Some(self.number()?),
+            "fit" => request.fit = self.flag()?,
+            "true_values" => request.true_values = Some(self.list(|it| it.number())?),
+            "alternative_p" => request.alternative_p = self.flag()?,
+            _ => return Err(self.unknown()),
+        }
+        Ok(())
+    }
+}

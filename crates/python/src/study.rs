@@ -1,0 +1,164 @@
+//! Coverage studies: whole, in shards, or block by block.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use rarestat::Request;
+use rarestat::coverage::{self, PaperProblem, Part, Plan, Problem, Report, Shard, Test};
+use rarestat_formats::write_atomically;
+
+use crate::errors::{Result, bad_file, bad_input, unfinished};
+use crate::experiment::Model;
+use crate::options::each;
+use crate::work::Work;
+
+/// A study that has been checked, with its methods.
+#[pyclass(frozen, module = "rarestat._core")]
+pub(crate) struct Study {
+    plan: Arc<Plan>,
+    #[pyo3(get)]
+    experiments: u64,
+    #[pyo3(get)]
+    blocks: u64,
+    #[pyo3(get)]
+    warnings: Vec<String>,
+}
+
+fn paper_study(options: &Bound<'_, PyDict>) -> Result<coverage::Study> {
+    let (mut study, mut problem) = (coverage::Study::default(), PaperProblem::default());
+    each(options, |keyword| {
+        match keyword.name {
+            "uncertain" => problem.uncertain = keyword.named()?,
+            "channels" => problem.channels = keyword.size()?,
+            "slope" => problem.slope = keyword.number()?,
+            "signal_total" => problem.signal_total = keyword.number()?,
+            "signal_scale" => problem.signal_scale = keyword.number()?,
+            "background_total" => problem.background_total = keyword.number()?,
+            "background_scale" => problem.background_scale = keyword.number()?,
+            _ => return Err(keyword.unknown()),
+        }
+        Ok(())
+    })?;
+    study.divisions.retain(|&it| it < problem.channels && problem.channels % it == 0);
+    study.divisions.push(problem.channels);
+    study.problem = Problem::Paper(problem);
+    Ok(study)
+}
+
+fn read_shard(name: &str, text: &[u8]) -> Result<Shard> {
+    serde_json::from_slice(text)
+        .map_err(|error| bad_file(format!("{name}: is not a shard of a coverage study: {error}")))
+}
+
+fn written(shard: &Shard) -> Result<String> {
+    serde_json::to_string(shard).map_err(unfinished)
+}
+
+pub(crate) fn read_report(text: &str) -> Result<Report> {
+    serde_json::from_str(text).map_err(bad_file)
+}
+
+#[pymethods]
+impl Study {
+    /// Of `model`, or else of the paper's problem with the keywords in `paper`.
+    #[new]
+    fn new(model: Option<&Model>, paper: &Bound<'_, PyDict>, options: &Bound<'_, PyDict>) -> Result<Self> {
+        let mut study = match model {
+            Some(model) => coverage::Study::of_experiment(&model.experiment)?,
+            None => paper_study(paper)?,
+        };
+        let (mut request, mut true_signals, mut uniformity) = (Request::default(), None, false);
+        each(options, |keyword| {
+            match keyword.name {
+                "experiments" => study.experiments = keyword.whole()?,
+                "posterior_modes" => study.posterior_modes = keyword.flag()?,
+                "true_signal" => true_signals = Some(keyword.list(|it| it.number())?),
+                "uniformity" => uniformity = keyword.flag()?,
+                _ => keyword.apply(&mut request)?,
+            }
+            Ok(())
+        })?;
+        study.test = match (true_signals, uniformity) {
+            (Some(_), true) => return Err(bad_input("uniformity is tested at no signal; drop true_signal")),
+            (Some(true_signals), false) => Test::Coverage { true_signals },
+            (None, true) => Test::uniformity(),
+            (None, false) => study.test,
+        };
+        let points = if let Test::Coverage { true_signals } = &study.test { true_signals.len() } else { 1 };
+        let experiments = study.experiments.saturating_mul(points as u64);
+        let plan = Arc::new(Plan::new(study, &request)?);
+        let runner = plan.runner()?;
+        Ok(Self { experiments, blocks: runner.blocks(), warnings: runner.warnings(), plan: plan.clone() })
+    }
+
+    /// The block of this zero-based index, as a shard of its own.
+    fn block(&self, py: Python<'_>, index: u64, work: Work<'_>) -> Result<String> {
+        let plan = self.plan.clone();
+        work.run(py, move |monitor| written(&plan.runner()?.block(index, &monitor)?))
+    }
+
+    /// Finishes shard `I/N`. It is kept in `output` after each block, and resumed from what was `saved` there.
+    fn shard(
+        &self,
+        py: Python<'_>,
+        part: &str,
+        output: Option<PathBuf>,
+        saved: Option<&[u8]>,
+        work: Work<'_>,
+    ) -> Result<String> {
+        let (plan, part) = (self.plan.clone(), part.parse::<Part>()?);
+        let name = output.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
+        let saved = saved.map(|text| read_shard(&name, text)).transpose()?;
+        work.run(py, move |monitor| {
+            let runner = plan.runner()?;
+            let mut shard =
+                saved.map_or_else(|| Ok(runner.start(part)), |it| runner.reopen(part, &name, it))?;
+            let save = |shard: &Shard| -> Result<()> {
+                output.iter().try_for_each(|path| Ok(write_atomically(path, written(shard)?.as_bytes())?))
+            };
+            // A path that cannot be written shows before any work is spent.
+            save(&shard)?;
+            runner.advance(&mut shard, &monitor, save)?;
+            written(&shard)
+        })
+    }
+}
+
+/// Joins shards in any order.
+#[pyclass(module = "rarestat._core")]
+#[derive(Default)]
+pub(crate) struct Merger(coverage::Merger);
+
+#[pymethods]
+impl Merger {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    /// Returns the number of experiments in the shard.
+    fn add(&mut self, name: &str, shard: &[u8]) -> Result<u64> {
+        let shard = read_shard(name, shard)?;
+        let experiments = shard.experiments_done();
+        self.0.add(name, shard)?;
+        Ok(experiments)
+    }
+
+    fn finish(&mut self) -> Result<String> {
+        serde_json::to_string_pretty(&std::mem::take(&mut self.0).finish()?).map_err(unfinished)
+    }
+}
+
+/// A study's report as the command prints it.
+#[pyfunction]
+pub(crate) fn render_study(report: &str) -> Result<String> {
+    Ok(rarestat_cli::render::study(&read_report(report)?))
+}
+
+/// Writes a file completely or not at all.
+#[pyfunction]
+pub(crate) fn write_text(path: PathBuf, text: &str) -> Result<()> {
+    Ok(write_atomically(&path, text.as_bytes())?)
+}

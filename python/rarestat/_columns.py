@@ -1,0 +1,63 @@
+"""Numbers, arrays and histograms as one value a channel."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ._errors import InputError
+from ._histograms import Bins, is_histogram
+
+
+def numbers(name: str, given: Any) -> list[float]:
+    """A number, list or one-dimensional array as a list of finite numbers."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if is_histogram(given) or isinstance(given, Mapping | set | frozenset | bytes):
+        raise InputError(f"{name}: give a number, a list or an array, not a {type(given).__name__}")
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values:
+        raise InputError(f"the list {name} is empty")
+    for value in values:
+        if isinstance(value, bool) or not hasattr(value, "__float__") or not math.isfinite(value):
+            raise InputError(f"{name}: {value!r} is not a finite number")
+    return [float(value) for value in values]
+
+
+class Layout:
+    """Collects the inputs of one experiment, and sees that they describe the same channels."""
+
+    def __init__(self) -> None:
+        self.channels = 1
+        self.warnings: list[str] = []
+        self._fixed_by: str | None = None
+        self._first: Bins | None = None
+
+    def _fix(self, name: str, channels: int) -> None:
+        if self._fixed_by is not None and channels != self.channels:
+            raise InputError(
+                f"{self._fixed_by} has {self.channels} values but {name} has {channels}; give one value a "
+                "channel, or a single value for all channels"
+            )
+        self._fixed_by, self.channels = self._fixed_by or name, channels
+
+    def numbers(self, name: str, given: Any) -> list[float]:
+        """A single value, which serves all channels, or one for each."""
+        values = numbers(name, given)
+        if len(values) > 1:
+            self._fix(name, len(values))
+        return values
+
+    def names(self, given: Iterable[str]) -> list[str]:
+        """The channels' names."""
+        names = [given] if isinstance(given, str) else [str(name) for name in given]
+        if len(names) != 1:
+            self._fix("channel", len(names))
+        return names
+
+    def bins(self, name: str, histogram: Any) -> Bins:
+        """A histogram, which must be binned like every other."""
+        bins = Bins(name, histogram)
+        self._first = self._first or bins
+        bins.require_binning_of(self._first)
+        self._fix(name, len(bins.values))
+        self.warnings += bins.flow_warnings()
+        return bins

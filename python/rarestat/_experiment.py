@@ -1,0 +1,221 @@
+"""The experiment: from keywords, files and workspaces, and back."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from . import _core
+from ._columns import numbers
+from ._errors import FormatError, InputError, warn
+from ._histograms import is_histogram
+from ._keywords import Columns, EmptyBins, ExperimentOptions, Path, Reading, Sorter, refuse
+from ._sources import Parameter, Source, describe
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_sort = Sorter(Columns, EmptyBins)
+_sort_reading = Sorter(Reading)
+# What the compiled half reads without help.
+_PLAIN = frozenset([int, float, list, tuple])
+
+
+class Experiment:
+    """A validated counting experiment. A channel expects s x (its signals) + (its backgrounds) events.
+
+    Each keyword takes one value a channel as a list, array or histogram, or one number for all channels:
+
+    observed
+        Events seen. Leave it out for a blinded analysis.
+    signal or signal_counts, background or background_counts
+        A known rate, or the auxiliary count that measures it. The signal is 1 by default. A histogram brings
+        its own statistical uncertainty, as effective counts; pass its ``.values()`` to take it as known.
+    signal_scale, background_scale
+        Multiplies the rate or the count.
+    channel
+        The channels' names.
+    empty_bin_scale
+        The weight of one entry in an empty bin; or a dictionary of those for "signal" and "background".
+    sources, parameters
+        Any number of ``Source`` in place of the one signal and background, and the ``Parameter`` they share.
+    """
+
+    __slots__ = ("_model",)
+    _model: _core.Model
+
+    def __init__(
+        self,
+        *,
+        sources: Sequence[Source] | None = None,
+        parameters: Sequence[Parameter] = (),
+        **options: Unpack[ExperimentOptions],
+    ) -> None:
+        columns, empty = _sort(options)
+        self._model = _build(columns, empty.get("empty_bin_scale"), sources, parameters)
+
+    @property
+    def channels(self) -> int:
+        """The number of channels."""
+        return self._model.channels
+
+    @property
+    def observed(self) -> list[float] | None:
+        """The events seen in each channel, or None if the experiment is blinded."""
+        return self._model.observed
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the shared parameters."""
+        return self._model.parameters
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was noticed while it was read. Every result repeats these."""
+        return tuple(self._model.warnings)
+
+    def merged(self, channels: int) -> Experiment:
+        """The experiment with neighbouring channels merged to this many."""
+        return _wrap(self._model.merged(channels))
+
+    def to_text(self, to: str = "ron") -> str:
+        """The text of a file: ron, json, datacard, histfactory, csv or tsv."""
+        text, warnings = self._model.write(to)
+        warn(warnings)
+        return text
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the JSON experiment file, which ``load`` takes back."""
+        return dict(json.loads(self.to_text("json")))
+
+    def to_workspace(self) -> dict[str, Any]:
+        """The specification for a ``pyhf.Workspace``."""
+        return dict(json.loads(self.to_text("histfactory")))
+
+    def save(self, path: Path, to: str | None = None) -> None:
+        """Write a file, by default in the format of its extension."""
+        to = to or _core.Model.format_of(path)
+        if to is None:
+            raise FormatError(f"{os.fspath(path)}: the extension names no format; give to=")
+        _core.write_text(path, self.to_text(to))
+
+    def __eq__(self, other: object) -> bool:
+        return self._model.equals(other._model) if isinstance(other, Experiment) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.channels, *(self.observed or ())))
+
+    def __getstate__(self) -> tuple[str, list[str]]:
+        return self.to_text("json"), self._model.warnings
+
+    def __setstate__(self, state: tuple[str, list[str]]) -> None:
+        self._model = _core.Model.parse(state[0].encode(), "pickle", {}).with_warnings(state[1])
+
+    def __repr__(self) -> str:
+        seen = "blinded" if self.observed is None else f"{sum(self.observed):.12g} events"
+        shared = f", sharing {', '.join(self.parameters)}" if self.parameters else ""
+        return f"<rarestat.Experiment: {self.channels} channel{'s' * (self.channels > 1)}, {seen}{shared}>"
+
+
+ExperimentLike: TypeAlias = Experiment | Path | Mapping[str, Any]
+
+
+def _wrap(model: _core.Model) -> Experiment:
+    experiment = object.__new__(Experiment)
+    experiment._model = model
+    return experiment
+
+
+def _announce(model: _core.Model) -> _core.Model:
+    warn(model.warnings)
+    return model
+
+
+def _build(
+    columns: dict[str, Any],
+    empty_bin_scale: Any,
+    sources: Sequence[Source] | None,
+    parameters: Sequence[Parameter],
+) -> _core.Model:
+    if sources is None and not parameters and empty_bin_scale is None:
+        if _PLAIN.issuperset(map(type, columns.values())):
+            return _core.Model.of_columns(columns)
+        if not any(map(is_histogram, columns.values())):
+            lists = {key: it if key == "channel" else numbers(key, it) for key, it in columns.items()}
+            return _core.Model.of_columns(lists)
+    content, warnings = describe(columns, empty_bin_scale, sources, parameters)
+    try:
+        model = _parse_mapping(content, {})
+    except FormatError as error:
+        raise InputError(*error.args) from None
+    return _announce(model.with_warnings(warnings + model.warnings))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"a {type(value).__name__} has no place in an experiment")
+
+
+def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core.Model:
+    is_workspace = "measurements" in content or "observations" in content
+    try:
+        text = json.dumps(
+            content if is_workspace else {"format": 1, **content}, default=_plain, allow_nan=False
+        )
+    except (TypeError, ValueError) as error:
+        raise FormatError(f"the dictionary cannot be read: {error}") from None
+    try:
+        return _core.Model.parse(text.encode(), "", reading)
+    except FormatError as error:
+        # The user never saw the text that the line and column refer to.
+        raise FormatError(re.sub(r"^(, line \d+, column \d+)?: ", "", str(error))) from None
+
+
+def load(source: Path | Mapping[str, Any], **options: Unpack[Reading]) -> Experiment:
+    """Read an experiment from a file, a ``pyhf.Workspace``, or a dictionary in either JSON format.
+
+    A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV or TSV.
+    ``stat_only`` fixes every nuisance parameter at its nominal value. A workspace's ``measurement`` is picked
+    by name, and ``empty_bin_scale`` is the scale of a shapesys bin whose yield is zero.
+    """
+    (reading,) = _sort_reading(options)
+    if isinstance(source, Mapping):
+        return _wrap(_announce(_parse_mapping(source, reading)))
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(
+            f"an experiment is a path, a pyhf.Workspace or a dictionary, not a {type(source).__name__}; "
+            "give counts and histograms as keywords, such as observed="
+        )
+    # A missing file is Python's own FileNotFoundError.
+    os.stat(source)
+    return _wrap(_announce(_core.Model.read(source, reading)))
+
+
+def loads(text: str | bytes, **options: Unpack[Reading]) -> Experiment:
+    """Read an experiment from the content of a file, as ``load`` would."""
+    content = text.encode() if isinstance(text, str) else text
+    return _wrap(_announce(_core.Model.parse(content, "the text", *_sort_reading(options))))
+
+
+def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict[str, Any]) -> Experiment:
+    """The experiment of a call: its first argument, or else its keywords."""
+    if given is None:
+        if not columns:
+            raise InputError("give an experiment, or observed= with background= or background_counts=")
+        empty_bin_scale = reading.pop("empty_bin_scale", None)
+        if reading:
+            refuse(reading, "applies only to a file or workspace")
+        return _wrap(_build(columns, empty_bin_scale, None, ()))
+    if columns:
+        refuse(columns, "cannot be given together with an experiment")
+    if not isinstance(given, Experiment):
+        return load(given, **reading)
+    if reading:
+        refuse(reading, "the experiment has been read already, so give this to load()")
+    return given

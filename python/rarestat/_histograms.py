@@ -1,0 +1,147 @@
+"""Histograms that follow the UHI protocol, as counts and scales."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+from ._errors import InputError
+
+# ROOT's TH1F keeps its contents and often its edges in single precision.
+_SINGLE_PRECISION = 1e-6
+# As many bins as a message can name and still be read.
+_LISTED = 5
+
+
+def is_histogram(value: object) -> bool:
+    """Whether this follows the UHI protocol."""
+    return hasattr(value, "variances") and hasattr(value, "axes")
+
+
+class Rate(NamedTuple):
+    """One bin of a source: an auxiliary count or a known value, and what multiplies it."""
+
+    is_measured: bool
+    value: float
+    scale: float = 1.0
+
+
+def _close(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_SINGLE_PRECISION)
+
+
+def _same_bin(first: Any, second: Any) -> bool:
+    if not (isinstance(first, tuple) and isinstance(second, tuple)):
+        return bool(first == second)
+    # Two ways to compute an edge at zero differ by a share of the width, not of the edge.
+    slack = _SINGLE_PRECISION * min(first[1] - first[0], second[1] - second[0])
+    return all(_close(a, b) or abs(a - b) <= slack < math.inf for a, b in zip(first, second, strict=True))
+
+
+def _bin(axis: Any, index: int) -> Any:
+    """A pair of edges, or a category."""
+    found = axis[index]
+    return tuple(map(float, found)) if hasattr(found, "__len__") and not isinstance(found, str) else found
+
+
+class Bins:
+    """A histogram's bins in a row, the last axis running fastest, without underflow and overflow."""
+
+    def __init__(self, name: str, histogram: Any) -> None:
+        if histogram.kind != "COUNT":
+            raise InputError(f"{name}: a profile histogram holds means, not counts")
+        self.name, self._histogram = name, histogram
+        self._axes = [[_bin(axis, index) for index in range(len(axis))] for axis in histogram.axes]
+        self.values: list[float] = histogram.values().astype(float).ravel().tolist()
+        variances = histogram.variances()
+        self._variances = None if variances is None else variances.astype(float).ravel().tolist()
+        for what, values in (("content", self.values), ("variance", self._variances or [])):
+            for index, value in enumerate(values):
+                if not 0 <= value < math.inf:
+                    advice = "it cannot be negative, so merge bins" if value < 0 else "it must be finite"
+                    raise InputError(f"{name}: the {what} of {self._label([index])} is {value:g}; {advice}")
+
+    def _label(self, indices: Sequence[int]) -> str:
+        """Bins by their number from 1, which is their channel's, and by their place."""
+        places = list(product(*self._axes))
+
+        def one(index: int) -> str:
+            parts = (f"{it[0]:g} to {it[1]:g}" if isinstance(it, tuple) else str(it) for it in places[index])
+            return f"bin {index + 1} ({', '.join(parts)})"
+
+        more = f" and {len(indices) - _LISTED} more" if len(indices) > _LISTED else ""
+        return ", ".join(map(one, indices[:_LISTED])) + more
+
+    def require_binning_of(self, other: "Bins") -> None:
+        """Refuse bins that are not those of another histogram."""
+        is_same = list(map(len, self._axes)) == list(map(len, other._axes)) and all(
+            all(map(_same_bin, ours, theirs)) for ours, theirs in zip(self._axes, other._axes, strict=True)
+        )
+        if not is_same:
+            raise InputError(f"{self.name} and {other.name} are histograms with different bins")
+
+    def flow_warnings(self) -> list[str]:
+        """Say so if there are entries outside the axes."""
+        try:
+            with_flow = self._histogram.values(flow=True)
+        except TypeError:
+            # The protocol does not require flow bins.
+            return []
+        if (with_flow != 0).sum() == sum(value != 0 for value in self.values):
+            return []
+        outside = float(with_flow.sum(dtype=float)) - sum(self.values)
+        return [f"{self.name}: the underflow and overflow bins hold {outside:g}, which is not used"]
+
+    def counts(self) -> list[float]:
+        """The contents as observed events."""
+        if self._variances is not None and any(self._variances):
+            pairs = enumerate(zip(self.values, self._variances, strict=True))
+            weighted = [index for index, (value, variance) in pairs if not _close(value, variance)]
+            # Errors that were never set, or set by hand, do not make whole counts weighted.
+            if weighted and not all(value.is_integer() for value in self.values):
+                raise InputError(
+                    f"{self.name}: {self._label(weighted[:1])} is weighted, so it is no Poisson count; "
+                    "pass .values() to use the contents all the same"
+                )
+        return self.values
+
+    def rates(self, keyword: str, empty_scales: Sequence[float] | None, warnings: list[str]) -> list[Rate]:
+        """Each bin as (sum w)^2 / (sum w^2) effective events, of (sum w^2) / (sum w) each."""
+        variances, wants_counts = self._variances, keyword.endswith("_counts")
+        is_unweighted = variances is not None and all(map(_close, self.values, variances))
+        # A histogram that was given its contents by hand reports them as its variances too.
+        is_by_hand = is_unweighted and not wants_counts and not all(it.is_integer() for it in self.values)
+        if variances is None or is_by_hand or (any(self.values) and not any(variances)):
+            problem = f"{self.name}: the histogram does not record the variance of its weights"
+            if wants_counts:
+                raise InputError(f"{problem}; fill it with Weight storage or Sumw2, or pass .values()")
+            warnings.append(f"{problem}, so it is taken as exactly known")
+            return [Rate(False, value) for value in self.values]
+
+        rates = []
+        empty = [index for index, value in enumerate(self.values) if value == 0]
+        if empty and empty_scales is None:
+            empty_scales = [self._typical_weight(variances)]
+            if not is_unweighted:
+                warnings.append(
+                    f"{self.name}: no entries in {self._label(empty)}; one there is taken to weigh "
+                    f"{empty_scales[0]:.4g}, the histogram's sum of squared weights over its sum of weights. "
+                    "Set empty_bin_scale if you know better"
+                )
+        for index, (value, variance) in enumerate(zip(self.values, variances, strict=True)):
+            if value == 0 and variance > 0:
+                raise InputError(f"{self.name}: the weights in {self._label([index])} cancel, so merge bins")
+            if value == 0 and empty_scales:
+                rates.append(Rate(True, 0.0, empty_scales[index % len(empty_scales)]))
+            elif is_unweighted or variance == 0:
+                rates.append(Rate(variance > 0, value))
+            else:
+                rates.append(Rate(True, value * value / variance, variance / value))
+        return rates
+
+    def _typical_weight(self, variances: Sequence[float]) -> float:
+        if not any(self.values):
+            raise InputError(
+                f"{self.name}: every bin is empty, so give the weight of one entry as empty_bin_scale"
+            )
+        return sum(variances) / sum(self.values)

@@ -1,0 +1,167 @@
+"""Experiments with histograms, several sources or shared parameters, in the schema of the experiment file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeVar
+
+from ._columns import Layout
+from ._errors import InputError
+from ._histograms import Rate, is_histogram
+from ._keywords import Column, Numbers, refuse
+
+_Item = TypeVar("_Item")
+_ROLES = ("signal", "background")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A nuisance parameter that sources share, through a ``Factor`` on each.
+
+    A log_normal one is a pull ``measured`` as 0; a gaussian one a factor ``measured`` as 1 with the error
+    ``sigma``; a count one a rate measured by an auxiliary ``count``. Only the data determine a free one.
+    """
+
+    name: str
+    kind: Literal["log_normal", "gaussian", "count", "free"] = "log_normal"
+    _: KW_ONLY
+    measured: float | None = None
+    sigma: float | None = None
+    count: float | None = None
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Multiplies a source by a parameter, or for a log-normal one by ``kappa`` to the power of its pull.
+
+    ``down`` and ``up`` give the factors at pulls of -1 and +1 instead. Each size may differ by channel.
+    """
+
+    parameter: str
+    _: KW_ONLY
+    kappa: Numbers | None = None
+    down: Numbers | None = None
+    up: Numbers | None = None
+    interpolation: Literal["combine", "histfactory"] | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """One process, across all channels. Exactly one of the four rates is given, and it sets the role."""
+
+    name: str | None = None
+    _: KW_ONLY
+    signal: Column | None = None
+    signal_counts: Column | None = None
+    background: Column | None = None
+    background_counts: Column | None = None
+    scale: Numbers | None = None
+    factors: Sequence[Factor] = ()
+    empty_bin_scale: Numbers | None = None
+
+
+def _at(values: Sequence[_Item], channel: int) -> _Item:
+    return values[channel % len(values)]
+
+
+def _given(record: object, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(record, name)) is not None}
+
+
+def _each(name: str, items: Any, kind: type[_Item]) -> list[_Item]:
+    found = list(items) if isinstance(items, list | tuple) else [items]
+    for item in found:
+        if not isinstance(item, kind):
+            raise InputError(f"{name}: {item!r} is not a rarestat.{kind.__name__}")
+    return found
+
+
+class _Spread:
+    """A source whose inputs have been read."""
+
+    def __init__(self, source: Source, layout: Layout) -> None:
+        given = _given(source, "signal", "signal_counts", "background", "background_counts")
+        if len(given) != 1:
+            raise InputError(
+                f"{source.name or 'a source'}: give exactly one of signal, signal_counts, background and "
+                "background_counts"
+            )
+        ((keyword, column),) = given.items()
+        self._name, self._role = _given(source, "name"), keyword.removesuffix("_counts")
+        label, empty = source.name or keyword, source.empty_bin_scale
+        if is_histogram(column):
+            scales = None if empty is None else layout.numbers(f"empty_bin_scale of {label}", empty)
+            if scales and min(scales) <= 0:
+                raise InputError(f"empty_bin_scale of {label}: {min(scales):g} is not positive")
+            self._rates = layout.bins(label, column).rates(keyword, scales, layout.warnings)
+        else:
+            refuse({"empty_bin_scale": empty}, f"applies only to a histogram, which {label} is not")
+            self._rates = [Rate(keyword != self._role, value) for value in layout.numbers(label, column)]
+        self._scales = layout.numbers(f"the scale of {label}", 1 if source.scale is None else source.scale)
+        self._factors = []
+        for factor in _each("factors", source.factors, Factor):
+            sizes = _given(factor, "kappa", "down", "up").items()
+            spread = {key: layout.numbers(f"{key} of {factor.parameter} on {label}", it) for key, it in sizes}
+            self._factors.append((_given(factor, "parameter", "interpolation"), spread))
+
+    def entry(self, channel: int) -> dict[str, Any]:
+        rate = _at(self._rates, channel)
+        return {
+            **self._name,
+            self._role + ("_counts" if rate.is_measured else ""): rate.value,
+            "scale": rate.scale * _at(self._scales, channel),
+            "factors": [
+                {**fixed, **{key: _at(values, channel) for key, values in sizes.items()}}
+                for fixed, sizes in self._factors
+            ],
+        }
+
+
+def _short_sources(columns: Mapping[str, Any], empty_bin_scale: Any) -> list[Source]:
+    """The one signal and one background of the keywords."""
+    is_binned = {it: is_histogram(columns.get(it, columns.get(f"{it}_counts"))) for it in _ROLES}
+    if not isinstance(empty_bin_scale, Mapping):
+        empty_bin_scale = {
+            it: empty_bin_scale for it in _ROLES if is_binned[it] or not any(is_binned.values())
+        }
+    if not set(empty_bin_scale) <= set(_ROLES):
+        raise InputError("empty_bin_scale: its keys are 'signal' and 'background'")
+    sources = []
+    for role in _ROLES:
+        rate: dict[str, Any] = {key: columns[key] for key in (role, f"{role}_counts") if key in columns}
+        rate = rate or ({"signal": 1} if role == "signal" else {})
+        if len(rate) != 1:
+            raise InputError(f"give either {role} (a known rate) or {role}_counts (a measured one)")
+        scale = columns.get(f"{role}_scale")
+        sources.append(Source(**rate, scale=scale, empty_bin_scale=empty_bin_scale.get(role)))
+    return sources
+
+
+def describe(
+    columns: Mapping[str, Any],
+    empty_bin_scale: Any,
+    sources: Sequence[Source] | None,
+    parameters: Sequence[Parameter],
+) -> tuple[dict[str, Any], list[str]]:
+    """The content of an experiment file, and warnings about the inputs."""
+    if sources is None:
+        sources = _short_sources(columns, empty_bin_scale)
+    else:
+        rates = {key: value for key, value in columns.items() if key not in ("observed", "channel")}
+        refuse({**rates, "empty_bin_scale": empty_bin_scale}, "with sources=, this belongs in a Source")
+    layout = Layout()
+    fields: dict[str, Sequence[object]] = {}
+    if (observed := columns.get("observed")) is not None:
+        read = is_histogram(observed)
+        fields["observed"] = (
+            layout.bins("observed", observed).counts() if read else layout.numbers("observed", observed)
+        )
+    if "channel" in columns:
+        fields["name"] = layout.names(columns["channel"])
+    spread = [_Spread(source, layout) for source in _each("sources", sources, Source)]
+    channels = [
+        {**{key: _at(it, index) for key, it in fields.items()}, "sources": [it.entry(index) for it in spread]}
+        for index in range(layout.channels)
+    ]
+    shared = _each("parameters", parameters, Parameter)
+    entries = [_given(it, "name", "kind", "measured", "sigma", "count") for it in shared]
+    return {"format": 1, "parameters": entries, "channels": channels}, layout.warnings
