@@ -12,7 +12,7 @@ from rarestat import _core
 
 TARGET_SECONDS = 50e-6
 # The two timings take turns, and the best of many short rounds is the one least disturbed by other work.
-ROUNDS, CALLS = 300, 20
+ROUNDS, CALLS = 2000, 5
 
 ONE = {"observed": 88, "background_counts": 3, "background_scale": 10}
 TWO = {"observed": [37, 51], "signal": [0.18, 0.82], "background_counts": [3, 1], "background_scale": 10}
@@ -21,6 +21,7 @@ CASES: list[tuple[str, dict[str, Any], dict[str, Any]]] = [
     ("1 channel, numbers, profile z", ONE, {"method": "profile", "only": "significance"}),
     ("2 channels, lists, profile", TWO, {"method": "profile"}),
     ("2 channels, lists, bayes", TWO, {"method": "bayes"}),
+    ("1 channel, numbers, default z", ONE, {"only": "significance"}),
     ("30 channels, arrays, profile", THIRTY, {"method": "profile"}),
 ]
 

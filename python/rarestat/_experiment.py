@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -154,22 +155,21 @@ def _build(
     return _announce(model.with_warnings(warnings + model.warnings))
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
+def _plain(value: Any, place: str) -> Any:
+    """The value in JSON's types, without NumPy's."""
+    value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return dict(value)
-    raise TypeError(f"a {type(value).__name__} has no place in an experiment")
+        return {str(key): _plain(item, f"{place}[{key!r}]") for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, f"{place}[{index}]") for index, item in enumerate(value)]
+    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise FormatError(f"{place}: {value!r} is neither text nor a finite number")
 
 
 def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core.Model:
     is_workspace = "measurements" in content or "observations" in content
-    try:
-        text = json.dumps(
-            content if is_workspace else {"format": 1, **content}, default=_plain, allow_nan=False
-        )
-    except (TypeError, ValueError) as error:
-        raise FormatError(f"the dictionary cannot be read: {error}") from None
+    text = json.dumps(_plain(content if is_workspace else {"format": 1, **content}, "experiment"))
     try:
         return _core.Model.parse(text.encode(), "", reading)
     except FormatError as error:
@@ -213,7 +213,7 @@ def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict
             refuse(reading, "applies only to a file or workspace")
         return _wrap(_build(columns, empty_bin_scale, None, ()))
     if columns:
-        refuse(columns, "cannot be given together with an experiment")
+        refuse(columns, "cannot be given together with an experiment as the first argument")
     if not isinstance(given, Experiment):
         return load(given, **reading)
     if reading:

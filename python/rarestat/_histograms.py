@@ -31,8 +31,12 @@ def _close(first: float, second: float) -> bool:
 
 
 def _same_bin(first: Any, second: Any) -> bool:
+    # In a ROOT file, integer categories become labels, and the bins of an integer axis get edges.
+    if isinstance(first, str) or isinstance(second, str):
+        return str(first) == str(second)
     if not (isinstance(first, tuple) and isinstance(second, tuple)):
-        return bool(first == second)
+        edges = [it if isinstance(it, tuple) else (it, it + 1) for it in (first, second)]
+        return edges[0] == edges[1]
     # Two ways to compute an edge at zero differ by a share of the width, not of the edge.
     slack = _SINGLE_PRECISION * min(first[1] - first[0], second[1] - second[0])
     return all(_close(a, b) or abs(a - b) <= slack < math.inf for a, b in zip(first, second, strict=True))

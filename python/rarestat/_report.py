@@ -15,6 +15,8 @@ from ._progress import Meter
 from ._records import decode
 from ._results import Checks, Expected, Fit, Interval, PValues, Result, Significance
 
+_DECODER = json.JSONDecoder()
+
 
 @dataclass(frozen=True, repr=False)
 class Report:
@@ -194,7 +196,7 @@ def _row(result: Result) -> dict[str, object]:
 
 def deliver(text: str, experiments: Sequence[tuple[str, Experiment]], request: dict[str, Any]) -> Report:
     """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
-    fields = json.loads(text)
+    fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
     report = decode(Report, fields)
     methods = len(report.results) // len(experiments)

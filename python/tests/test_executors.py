@@ -18,7 +18,7 @@ STUDY = {
     "channels": 2,
 }
 POINTS = {n: rarestat.Experiment(observed=[n, 4], signal=[1, 2], background_counts=[3, 0]) for n in range(4)}
-SCAN = {"method": ["cls", "bayes"], "toys": 500, "seed": 5}
+SCAN = {"method": ["cls", "profile"], "toys": 500, "seed": 5}
 
 
 @pytest.fixture(scope="module")

@@ -86,6 +86,22 @@ def test_two_dimensions_run_along_the_last_axis(tmp_path):
         assert Experiment(observed=file["data"], background=data).observed == [0, 1, 2, 0]
 
 
+@pytest.mark.parametrize("axis", [hist.axis.Integer(5, 7), hist.axis.IntCategory([5, 9])])
+def test_integer_axes_match_their_copies_in_a_root_file(tmp_path, axis):
+    data = hist.Hist(axis).fill([5, 5])
+    with uproot.recreate(tmp_path / "jets.root") as file:
+        file["data"] = data
+    with uproot.open(tmp_path / "jets.root") as file:
+        assert Experiment(observed=file["data"], background=data).observed == [2, 0]
+
+
+def test_a_dictionary_takes_numpys_numbers_and_names_a_nan():
+    channel = {"observed": np.int64(3), "background": np.float32(2)}
+    assert rarestat.load({"channels": [channel]}) == Experiment(observed=3, background=2)
+    with pytest.raises(rarestat.FormatError, match=r"\['channels'\]\[1\]\['observed'\]: nan"):
+        rarestat.load({"channels": [channel, channel | {"observed": np.nan}]})
+
+
 def test_contents_without_variances_are_known_with_a_warning():
     by_hand = counted([])
     by_hand.view()[:] = [4, 0.5, 0]

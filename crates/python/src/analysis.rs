@@ -75,6 +75,27 @@ impl Analysis {
         })
     }
 
+    /// Whether the analysis is a few fits or integrals in one dimension, with no toys and no sums over outcomes.
+    fn is_brief(&self, experiment: &Experiment) -> bool {
+        /// It then takes microseconds at small counts, and under a second at the largest.
+        const MOST_CHANNELS: usize = 100;
+        let request = &self.0;
+        let needs_no_toys = |method: &MethodName| {
+            ["bayes", "bayes-central", "bayes-shortest", "bayes-level", "profile", "asymptotic-cls"]
+                .contains(&method.to_string().as_str())
+        };
+        let needs_an_ensemble = request.expected
+            || request.expected_signal.is_some()
+            || request.alternative_p
+            || request.true_values.is_some()
+            || !request.divisions.is_empty();
+        !needs_an_ensemble
+            && experiment.parameters().is_empty()
+            && experiment.channels().len() <= MOST_CHANNELS
+            && experiment.channels().iter().all(|channel| channel.sources.len() <= 2)
+            && request.methods.iter().all(needs_no_toys)
+    }
+
     fn only_method(&self) -> Result<MethodName> {
         match &self.0.methods[..] {
             [method] => Ok(method.clone()),
@@ -94,7 +115,11 @@ impl Analysis {
 
     fn one(&self, py: Python<'_>, model: &Model, work: Work<'_>) -> Result<String> {
         let experiment = model.experiment.clone();
-        let report = self.run(py, &work, move |request| rarestat::analyze(&experiment, request))?;
+        let report = if self.is_brief(&experiment) && work.allows_direct_call() {
+            py.detach(|| rarestat::analyze(&experiment, &self.0))?
+        } else {
+            self.run(py, &work, move |request| rarestat::analyze(&experiment, request))?
+        };
         written(report, self.0.methods.len(), [model].into_iter())
     }
 

@@ -29,6 +29,12 @@ mod extension {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_init]
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+        std::sync::LazyLock::force(&crate::work::FIRST_PROCESS);
+        Ok(())
+    }
+
     /// Runs the `rarestat` command, and returns its exit status.
     #[pyfunction]
     fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {

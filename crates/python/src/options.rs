@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyString};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyString};
 use rarestat::Request;
 
 use crate::errors::{Raised, Result, bad_input};
@@ -70,10 +70,12 @@ impl Keyword<'_, '_> {
 
     /// A list, or a single value that stands for a list of one.
     pub(crate) fn list<T>(self, item: impl Fn(Keyword<'_, '_>) -> Result<T>) -> Result<Vec<T>> {
-        match self.value.try_iter() {
-            Ok(items) if !self.value.is_instance_of::<PyString>() => {
-                items.map(|value| item(Keyword { name: self.name, value: &value? })).collect()
-            }
+        // Numbers are ruled out first, because a failed attempt to iterate costs an exception.
+        let is_single = self.value.is_instance_of::<PyString>()
+            || self.value.is_instance_of::<PyFloat>()
+            || self.value.is_instance_of::<PyInt>();
+        match (!is_single).then(|| self.value.try_iter()) {
+            Some(Ok(items)) => items.map(|value| item(Keyword { name: self.name, value: &value? })).collect(),
             _ => Ok(vec![item(self)?]),
         }
     }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use pyo3::prelude::*;
@@ -26,7 +26,10 @@ const MOST_THREADS: u64 = 1024;
 /// It is locked only while the GIL is held, and so never during a `fork`.
 static IDLE: Mutex<Vec<Pool>> = Mutex::new(Vec::new());
 
-/// Rayon's global pool is never used: its threads do not survive a `fork`, and the child would wait for good.
+/// The process that loaded the module. In any other, rayon's global pool may be one without threads.
+pub(crate) static FIRST_PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
+
+/// Stands in for rayon's global pool, whose threads do not survive a `fork`: the child would wait for good.
 struct Pool {
     process: u32,
     /// 0 stands for all cores.
@@ -109,6 +112,11 @@ impl Work<'_> {
             Ok(Ok(result)) => result,
             _ => Err(unfinished("rarestat met an internal error, shown on standard error; please report it")),
         }
+    }
+
+    /// Whether a job too brief to watch may run on the calling thread, which saves waking another.
+    pub(crate) fn allows_direct_call(&self) -> bool {
+        self.0.is_none() && std::process::id() == *FIRST_PROCESS
     }
 
     fn threads(&self) -> Result<usize> {
