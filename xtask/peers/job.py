@@ -1,0 +1,92 @@
+"""What the peers' scripts share: a job comes in as JSON, runs within its time, and is answered as JSON."""
+
+import json
+import signal
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+Json = dict[str, Any]
+Result = TypeVar("Result")
+
+# A trial this long measures the cost of a toy well enough to size the real run.
+TRIAL_SECONDS = 0.2
+
+
+def serve(tasks: Mapping[str, Callable[[Json], Json]]) -> None:
+    """Run the job in the file named first on the command line, and answer in the file named second."""
+    job = json.loads(Path(sys.argv[1]).read_text())
+    # This timer counts CPU time, and its signal ends the process even inside compiled code.
+    signal.setitimer(signal.ITIMER_PROF, job["time_limit"])
+    answer = tasks[job["task"]](job)
+    Path(sys.argv[2]).write_text(json.dumps(answer, allow_nan=False))
+
+
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Return the result of `work` and the CPU seconds that it took."""
+    start = time.process_time()
+    result = work()
+    return result, time.process_time() - start
+
+
+def repeated(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Like `timed`, but average over enough calls to time quick work."""
+    result, total = timed(work)
+    calls = 1
+    while total < TRIAL_SECONDS:
+        total += timed(work)[1]
+        calls += 1
+    return result, total / calls
+
+
+def toys_within(seconds: float, run: Callable[[int], object]) -> int:
+    """Find how many toys `run` does in about `seconds`. The trials also warm it up."""
+    run(1)
+    toys = 2
+    while (spent := timed(lambda: run(toys))[1]) < TRIAL_SECONDS:  # noqa: B023
+        toys *= 3
+    return max(round(toys * seconds / spent), 5)
+
+
+def workspace(job: Json) -> Json:
+    """Return the job's model as a HistFactory workspace.
+
+    The paper's channels become the bins of one channel, which the peers evaluate as one vector. Each
+    background count is a bin of a control channel, tied to its signal bin by a shapefactor: a shapesys
+    would fix the background at zero where the count is zero.
+    """
+    if "workspace" in job:
+        return dict(job["workspace"])
+    channels = job["channels"]
+    # Nominal yields equal to the counts start every factor near its best fit, at 1.
+    nominal = [max(channel["count"], 1.0) for channel in channels]
+    shape = [{"name": "background", "type": "shapefactor", "data": None}]
+    signal_sample = {
+        "name": "signal",
+        "data": [channel["signal"] for channel in channels],
+        "modifiers": [{"name": "mu", "type": "normfactor", "data": None}],
+    }
+    background = [count * channel["scale"] for count, channel in zip(nominal, channels, strict=True)]
+    strength = {"name": "mu", "inits": [job["start"]], "bounds": [[0.0, job["reach"]]]}
+    factors = {
+        "name": "background",
+        "inits": [1.0] * len(channels),
+        "bounds": [[1e-10, 20.0]] * len(channels),
+    }
+    return {
+        "version": "1.0.0",
+        "channels": [
+            {"name": "control", "samples": [{"name": "background", "data": nominal, "modifiers": shape}]},
+            {
+                "name": "search",
+                "samples": [signal_sample, {"name": "background", "data": background, "modifiers": shape}],
+            },
+        ],
+        "observations": [
+            {"name": "control", "data": [channel["count"] for channel in channels]},
+            {"name": "search", "data": [channel["observed"] for channel in channels]},
+        ],
+        "measurements": [{"name": "benchmark", "config": {"poi": "mu", "parameters": [strength, factors]}}],
+    }

@@ -1,0 +1,81 @@
+//! Intervals that need no toys: the profile likelihood's and the Bayesian one.
+
+use anyhow::Result;
+use rarestat::{Part, PriorScheme};
+use serde_json::json;
+
+use super::environment::{Environment, Limits, Outcome, Peer};
+use super::model::Model;
+use super::ours;
+use super::page::{Table, against, duration, listed};
+
+/// Twice the fall of the log-likelihood at a 90% limit: the square of the normal quantile 1.28155.
+const CHI_SQUARED: f64 = 1.642_374_415;
+/// How many times faster than nextstat the 30-channel profile interval should be.
+const PROFILE_TARGET: f64 = 50.0;
+
+/// A table of limits and times, with a group of rows for each model.
+pub(super) struct LimitTable {
+    pub(super) table: Table,
+    /// rarestat's latest row, which the peers' rows are held against.
+    ours: Limits,
+}
+
+impl LimitTable {
+    pub(super) fn new(limits: &str) -> Self {
+        let table =
+            Table::new(&["channels", "tool", "time", "rarestat's lead", limits, "largest difference"]);
+        Self { table, ours: Limits { values: Vec::new(), seconds: 0.0 } }
+    }
+
+    pub(super) fn add_ours(&mut self, model: &Model, tool: &str, values: &[f64], seconds: f64) {
+        let channels = model.experiment.channels().len().to_string();
+        self.table.row([channels, tool.to_owned(), duration(seconds), String::new(), listed(values)]);
+        self.ours = Limits { values: values.to_vec(), seconds };
+    }
+
+    /// The difference is given as a share of rarestat's limit, or of the upper limit for an interval.
+    pub(super) fn add_peer(&mut self, tool: &str, outcome: Outcome<Limits>, target: Option<f64>) {
+        let cells = outcome.map(|Limits { values, seconds }| {
+            let upper = if let [_, upper] = self.ours.values[..] { Some(upper) } else { None };
+            let shares =
+                values.iter().zip(&self.ours.values).map(|(x, ours)| (x - ours) / upper.unwrap_or(*ours));
+            let difference = format!("{:.2}%", 100.0 * shares.map(f64::abs).fold(0.0, f64::max));
+            vec![duration(seconds), against(seconds / self.ours.seconds, target), listed(&values), difference]
+        });
+        self.table.outcome(["", tool], cells);
+    }
+}
+
+/// The profile interval, against nextstat's.
+pub(super) fn profile(peers: &mut Environment) -> Result<String> {
+    let mut limits = LimitTable::new("interval");
+    for channels in [1, 2, 5, 30] {
+        let model = Model::of_paper(channels)?;
+        let timed = ours::analyze(&model.experiment, &ours::request("profile", Part::Interval)?)?;
+        limits.add_ours(&model, "rarestat", &timed.ends()?, timed.seconds);
+        let outcome = peers.run(Peer::Nextstat, "profile", &model.for_peers, json!({"chi2": CHI_SQUARED}))?;
+        limits.add_peer("nextstat", outcome, (channels == 30).then_some(PROFILE_TARGET));
+    }
+    Ok(limits.table.to_string())
+}
+
+/// The Bayesian interval. RooStats has one prior for both ends, so it is held against uniform priors.
+pub(super) fn bayes(peers: &mut Environment) -> Result<String> {
+    let mut limits = LimitTable::new("interval");
+    for channels in [1, 5, 30] {
+        let model = Model::of_paper(channels)?;
+        let timed = ours::analyze(&model.experiment, &ours::request("bayes", Part::Interval)?)?;
+        limits.add_ours(&model, "rarestat, `bayes`", &timed.ends()?, timed.seconds);
+        let mut request = ours::request("bayes-central", Part::Interval)?;
+        request.nuisance_prior = Some(PriorScheme::Uniform);
+        let timed = ours::analyze(&model.experiment, &request)?;
+        limits.add_ours(&model, "rarestat, central, uniform priors", &timed.ends()?, timed.seconds);
+        for (task, tool) in [("integrate", "RooStats, integration"), ("chain", "RooStats, Markov chain")] {
+            let outcome =
+                peers.run(Peer::RooStats, task, &model.for_peers, json!({"alpha": 1.0 - request.cl}))?;
+            limits.add_peer(tool, outcome, None);
+        }
+    }
+    Ok(limits.table.to_string())
+}

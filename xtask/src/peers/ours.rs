@@ -1,0 +1,73 @@
+//! rarestat's side of the benchmark: requests to the library, timed by the processor's clock.
+
+use anyhow::{Context, Result};
+use cpu_time::ProcessTime;
+use rarestat::report::{Interval, MethodResult, PValues};
+use rarestat::{Experiment, Part, Request};
+
+/// Quick work is repeated for this many CPU seconds, and averaged.
+const REPEAT_SECONDS: f64 = 0.2;
+
+/// A result, and the CPU seconds that it took, set-up included.
+pub(super) struct Timed {
+    pub(super) result: MethodResult,
+    pub(super) seconds: f64,
+}
+
+impl Timed {
+    pub(super) fn interval(&self) -> Result<&Interval> {
+        self.result.interval.as_ref().with_context(|| format!("{} gave no interval", self.result.method))
+    }
+
+    /// The lower and the upper limit.
+    pub(super) fn ends(&self) -> Result<[f64; 2]> {
+        let interval = self.interval()?;
+        Ok([
+            interval.lower.with_context(|| format!("{} gave no lower limit", self.result.method))?,
+            interval.upper,
+        ])
+    }
+}
+
+/// The default request, for one part of one method.
+pub(super) fn request(method: &str, part: Part) -> Result<Request> {
+    let mut request = Request::default();
+    request.methods = vec![method.parse()?];
+    request.only = Some(part);
+    Ok(request)
+}
+
+/// Runs a request on one thread.
+pub(super) fn analyze(experiment: &Experiment, request: &Request) -> Result<Timed> {
+    analyze_on(1, experiment, request)
+}
+
+/// Runs a request, and adds up the time of all threads.
+pub(super) fn analyze_on(threads: usize, experiment: &Experiment, request: &Request) -> Result<Timed> {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| {
+        let (start, mut calls) = (ProcessTime::now(), 0.0);
+        loop {
+            let result = rarestat::analyze(experiment, request)?.results.pop().context("an empty report")?;
+            calls += 1.0;
+            let seconds = start.elapsed().as_secs_f64();
+            if seconds >= REPEAT_SECONDS {
+                return Ok(Timed { result, seconds: seconds / calls });
+            }
+        }
+    })
+}
+
+/// Toys a second for `-m cls --only significance --toys N`.
+pub(super) fn toy_rate(experiment: &Experiment, toys: u64) -> Result<f64> {
+    let mut request = request("cls", Part::Significance)?;
+    request.toys = Some(toys);
+    let timed = analyze(experiment, &request)?;
+    Ok(timed.result.significance.context("cls gave no significance")?.toys as f64 / timed.seconds)
+}
+
+/// CLs+b, CLb and CLs at one signal strength, from toys.
+pub(super) fn p_values(experiment: &Experiment, signal: f64, toys: u64) -> Result<PValues> {
+    let mut request = request("cls", Part::Significance)?;
+    (request.at, request.toys) = (Some(signal), Some(toys));
+    analyze(experiment, &request)?.result.at.context("cls gave no p-values")
+}
