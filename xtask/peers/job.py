@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +14,8 @@ Result = TypeVar("Result")
 
 # A trial this long measures the cost of a toy well enough to size the real run.
 TRIAL_SECONDS = 0.2
+# However slow a peer is, its rate is an average over this many toys of each hypothesis.
+FEWEST_TOYS = 5
 
 
 def serve(tasks: Mapping[str, Callable[[Json], Json]]) -> None:
@@ -42,12 +45,26 @@ def repeated(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def toys_within(seconds: float, run: Callable[[int], object]) -> int:
-    """Find how many toys `run` does in about `seconds`. The trials also warm it up."""
-    run(1)
-    toys = 2
-    while (spent := timed(lambda: run(toys))[1]) < TRIAL_SECONDS:  # noqa: B023
-        toys *= 3
-    return max(round(toys * seconds / spent), 5)
+    """Find how many toys `run` does in about `seconds`."""
+    toys = 1
+    while (spent := timed(partial(run, toys))[1]) < TRIAL_SECONDS:
+        toys *= 4
+    return max(round(toys * seconds / spent), FEWEST_TOYS)
+
+
+def rescaled(space: Json) -> Json:
+    """Rescale every free factor to start at 1. The likelihood stays, and the peers' optimisers do better."""
+    settings = {entry["name"]: entry for entry in space["measurements"][0]["config"]["parameters"]}
+    starts = {}
+    for sample in (sample for channel in space["channels"] for sample in channel["samples"]):
+        for name in (
+            modifier["name"] for modifier in sample["modifiers"] if modifier["type"] == "normfactor"
+        ):
+            starts[name] = settings[name]["inits"][0]
+            sample["data"] = [events * starts[name] for events in sample["data"]]
+    for name, start in starts.items():
+        settings[name].update(inits=[1.0], bounds=[[end / start for end in settings[name]["bounds"][0]]])
+    return space
 
 
 def workspace(job: Json) -> Json:
@@ -58,7 +75,7 @@ def workspace(job: Json) -> Json:
     would fix the background at zero where the count is zero.
     """
     if "workspace" in job:
-        return dict(job["workspace"])
+        return rescaled(job["workspace"])
     channels = job["channels"]
     # Nominal yields equal to the counts start every factor near its best fit, at 1.
     nominal = [max(channel["count"], 1.0) for channel in channels]

@@ -2,8 +2,9 @@
 
 import json
 
-from job import Json, repeated, serve, timed, toys_within, workspace
 from nextstat import _core as nextstat
+
+from job import Json, repeated, serve, timed, toys_within, workspace
 
 # The relative precision to which the limits are compared.
 TOLERANCE = 1e-3

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pyhf
-from job import Json, serve, timed, toys_within, workspace
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
+
+from job import Json, serve, timed, toys_within, workspace
 
 # Enough for a spline to place every limit to 0.1%; pyhf's own search tests several times as many points.
 SCAN_POINTS = 6

@@ -3,9 +3,10 @@
 import math
 
 import ROOT
+
 from job import Json, serve, timed, toys_within
 
-# Steps of the Markov chain; they place a limit to about 1 or 2%.
+# Steps of the Markov chain; they place a limit to about 1% with a few channels.
 CHAIN_STEPS = 100_000
 # BayesianCalculator interpolates a scan, which takes far fewer integrals than its default root finding.
 SCAN_POINTS = 30
@@ -71,6 +72,7 @@ def toys(job: Json) -> Json:
         result.SetBackgroundAsAlt(True)
         return result
 
+    run(1, 1)  # Compiles the Python bindings, which is not RooStats' work.
     count = toys_within(job["seconds"], lambda count: run(count, count))
     first, signal_seconds = timed(lambda: run(count, 1))
     second, background_seconds = timed(lambda: run(1, count))
