@@ -12,7 +12,8 @@ pub(super) fn example_file(number: usize) -> String {
 }
 
 pub(super) fn example(number: usize) -> Result<Experiment> {
-    Ok(rarestat_formats::read(&super::repository().join(example_file(number)), &Default::default())?.experiment)
+    Ok(rarestat_formats::read(&super::repository().join(example_file(number)), &Default::default())?
+        .experiment)
 }
 
 /// One channel with a known signal of 1.

@@ -27,7 +27,8 @@ const FIGURES: [(&str, &str, Content); 14] = [
         "Credible intervals for 3 events without background",
         Content::Own(
             "Each end leaves out one standard deviation's worth, 15.87%. The mixed interval takes its lower limit\n\
-             from the prior 1/s and its upper limit from the uniform prior.",
+             from the prior 1/s and its upper limit from the uniform prior. The modified central interval\n\
+             ends where the solid curve meets the dotted line.",
             posteriors,
         ),
     ),
@@ -35,8 +36,8 @@ const FIGURES: [(&str, &str, Content); 14] = [
         "02-limits",
         "90% limits over a known background of 5",
         Content::Own(
-            "Nothing is measured, so every ensemble is the same and the names omit it. Several methods coincide;\n\
-             [the claims](claims.md#single-experiments) say which.",
+            "Nothing is measured, so every ensemble is the same and the names omit it. The CLs upper limit hides the two\n\
+             Bayesian ones, and [several lower limits coincide](claims.md#single-experiments).",
             limits,
         ),
     ),
@@ -59,7 +60,11 @@ const FIGURES: [(&str, &str, Content); 14] = [
     ("11-sarn-fgml", "SARN-FGML, measured background", Content::Study(STANDARD.by("SARN-FGML"))),
     ("12-profile", "Profile likelihood, measured background", Content::Study(PROFILE)),
     ("13-cls", "LHC-style CLs, measured background", Content::Study(STANDARD.by("cls"))),
-    ("default-method", "The default method, measured background", Content::Study(STANDARD.by(DEFAULT_METHOD))),
+    (
+        "default-method",
+        "The default method, measured background",
+        Content::Study(STANDARD.by(DEFAULT_METHOD)),
+    ),
 ];
 
 const INTRODUCTION: &str = "\
@@ -74,7 +79,9 @@ pub(super) fn draw(run: &Run, folder: &Path, extension: &str) -> Result<String> 
     for (name, title, content) in &FIGURES {
         let (figure, caption) = match content {
             Content::Own(caption, draw) => (draw(run)?, (*caption).to_owned()),
-            Content::Study(setup) => (study(setup, run)?, format!("```sh\n{}\n```", setup.command(run.effort))),
+            Content::Study(setup) => {
+                (study(setup, run)?, format!("```sh\n{}\n```", setup.command(run.effort)))
+            }
         };
         let file = format!("{name}.{extension}");
         figure.with_title(*title).save(&folder.join(&file))?;
@@ -100,10 +107,11 @@ fn posteriors(_: &Run) -> Result<Figure> {
     use Credible::{Central, Level, ModifiedCentral, Shortest};
     use SignalPrior::{Inverse, Uniform};
     let problem = WithoutBackground::new(3)?;
-    let curve = |label, prior| -> Result<Curve> {
+    let posterior = |prior, signals: &[f64]| {
         let method = WithoutBackground::method(Central, prior);
-        let scan = method.scan(&problem.experiment, End::Upper, &grid(10.0, 200), &problem.settings)?;
-        Ok(Curve::new(label, scan.context("there is no posterior")?))
+        method
+            .scan(&problem.experiment, End::Upper, signals, &problem.settings)?
+            .context("there is no posterior")
     };
     let (uniform, inverse) = (problem.limits(Central, Uniform)?, problem.limits(Central, Inverse)?);
     let spans = [
@@ -115,18 +123,35 @@ fn posteriors(_: &Run) -> Result<Figure> {
         ("Level", problem.limits(Level, Uniform)?),
     ];
     let spans = spans.map(|(label, it)| Span::new(label, Some(it.lower), it.upper));
-    Ok(Figure::scans(&[curve("Uniform prior", Uniform)?, curve("Prior 1/s", Inverse)?], &spans)?)
+    let signals = grid(10.0, 200);
+    let mut flat = posterior(Uniform, &signals)?;
+    flat.threshold = Some(posterior(Uniform, &[uniform.upper])?.values[0]);
+    let curves = [Curve::new("Uniform prior", flat), Curve::new("Prior 1/s", posterior(Inverse, &signals)?)];
+    Ok(Figure::scans(&curves, &spans)?)
 }
 
 fn limits(_: &Run) -> Result<Figure> {
-    let series = |&(method, label): &(&str, &str)| {
-        let mut series = LimitSeries::new(label);
-        for (count, limits) in limits_by_count(method)?.into_iter().enumerate() {
-            series.push(count as f64, Some(limits.lower), limits.upper);
+    /// Far less than the width of a line.
+    const UNSEEN: f64 = 1e-3;
+    let coincide =
+        |(a, b): (&Limits, &Limits)| (a.lower - b.lower).abs().max((a.upper - b.upper).abs()) < UNSEEN;
+    let mut distinct: Vec<(String, Vec<Limits>)> = Vec::new();
+    for (method, label) in COMPARED {
+        let limits = limits_by_count(method)?;
+        match distinct.iter_mut().find(|it| it.1.iter().zip(&limits).all(coincide)) {
+            Some((labels, _)) => *labels += &format!(" and {label}"),
+            None => distinct.push((label.into(), limits)),
         }
-        Ok(series)
-    };
-    Ok(Figure::limits_against("Observed count n", &COMPARED.iter().map(series).collect::<Result<Vec<_>>>()?)?)
+    }
+    let series = distinct.into_iter().map(|(label, limits)| {
+        let mut series = LimitSeries::new(label);
+        limits
+            .iter()
+            .zip(0..)
+            .for_each(|(it, count)| series.push(f64::from(count), Some(it.lower), it.upper));
+        series
+    });
+    Ok(Figure::limits_against("Observed count n", &Vec::from_iter(series))?)
 }
 
 fn belt(run: &Run) -> Result<Figure> {

@@ -80,12 +80,17 @@ impl Setup {
         let usual = options(&STANDARD);
         let unusual: String = options(self).into_iter().filter(|it| !usual.contains(it)).collect();
         let modes = if self.has_two_modes() { " --posterior-modes" } else { "" };
-        format!("rarestat coverage -m {}{unusual}{modes} --experiments {}", self.method, self.experiments(effort))
+        format!(
+            "rarestat coverage -m {}{unusual}{modes} --experiments {}",
+            self.method,
+            self.experiments(effort)
+        )
     }
 
     pub(super) fn report(&self, run: &Run) -> Result<Report> {
         let command = self.command(run.effort);
-        let report = run.store.result_of(&command, || timed(&format!("  {command}"), || self.compute(run.effort)))?;
+        let report =
+            run.store.result_of(&command, || timed(&format!("  {command}"), || self.compute(run.effort)))?;
         // A failed experiment counts as not covering, and so could pass for a property of the method.
         let has_failures = report.rows.iter().any(|row| row.failed.count > 0);
         ensure!(!has_failures, "`{command}` has failed experiments:\n{}", report.warnings.join("\n"));
@@ -93,7 +98,8 @@ impl Setup {
     }
 
     fn compute(&self, effort: Effort) -> Result<Report> {
-        let (mut problem, mut study, mut request) = (PaperProblem::default(), Study::default(), Request::default());
+        let (mut problem, mut study, mut request) =
+            (PaperProblem::default(), Study::default(), Request::default());
         (problem.uncertain, problem.signal_scale) = (self.uncertain, self.signal_scale);
         study.problem = Problem::Paper(problem);
         study.test = Test::Coverage { true_signals: vec![self.true_signal] };

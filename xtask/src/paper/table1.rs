@@ -33,7 +33,9 @@ pub(super) fn section() -> String {
     let rows = PRINTED.map(|(label, scheme, (formulae, printed))| {
         let priors = Priors::new(scheme);
         let agrees_with = |priors| {
-            COUNTS.iter().all(|&n| (0..3).all(|it| (moments(priors, n)[it] - printed(n)[it]).abs() < ROUNDING))
+            COUNTS
+                .iter()
+                .all(|&n| (0..3).all(|it| (moments(priors, n)[it] - printed(n)[it]).abs() < ROUNDING))
         };
         let verdict = if agrees_with(priors) {
             "yes"
@@ -42,10 +44,12 @@ pub(super) fn section() -> String {
         } else {
             "**no, unexplained**"
         };
-        let ours = COUNTS.map(|n| moments(priors, n).map(|it| ((it * 1e4).round() / 1e4).to_string()).join(", "));
+        let ours =
+            COUNTS.map(|n| moments(priors, n).map(|it| ((it * 1e4).round() / 1e4).to_string()).join(", "));
         [vec![label.into(), formulae.into()], ours.into(), vec![verdict.into()]].concat()
     });
-    let headings = [vec!["prior".into(), "printed".into()], COUNTS.map(|n| format!("n = {n}")).into()].concat();
+    let headings =
+        [vec!["prior".into(), "printed".into()], COUNTS.map(|n| format!("n = {n}")).into()].concat();
     format!(
         "## Table 1\n\n\
          The mean, variance and mode of the gamma posterior that rarestat gives a rate μ measured by n counts.\n\n{}",

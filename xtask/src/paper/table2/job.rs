@@ -29,7 +29,8 @@ pub(super) struct Job<'a> {
 impl<'a> Job<'a> {
     pub(super) fn new(run: &'a Run, cell: Cell) -> Self {
         let mut request = Request::default();
-        request.only = Some(if cell.quantity == Quantity::Significance { Part::Significance } else { Part::Interval });
+        request.only =
+            Some(if cell.quantity == Quantity::Significance { Part::Significance } else { Part::Interval });
         request.constrain_nuisance = cell.is_constrained();
         if run.effort == Effort::Quick {
             request.error_factor = QUICK_ERROR_FACTOR;
@@ -46,9 +47,9 @@ impl<'a> Job<'a> {
             constrain_nuisance.then(|| "--constrain-nuisance".into()),
             (*prior_cutoff != usual.prior_cutoff).then(|| format!("--prior-cutoff {prior_cutoff:?}")),
             (*error_factor != usual.error_factor).then(|| format!("--error-factor {error_factor}")),
-            true_values
-                .as_ref()
-                .map(|it| format!("--true-values {}", Vec::from_iter(it.iter().map(f64::to_string)).join(","))),
+            true_values.as_ref().map(|it| {
+                format!("--true-values {}", Vec::from_iter(it.iter().map(f64::to_string)).join(","))
+            }),
         ];
         Vec::from_iter(words.into_iter().flatten()).join(" ")
     }
@@ -64,7 +65,9 @@ impl<'a> Job<'a> {
             Some(Found { value, error, worst_case: worst_case.iter().map(|it| it.value).collect() })
         };
         let found = match self.cell.quantity {
-            Quantity::Significance => result.significance.and_then(|it| found(it.z, it.z_error, it.worst_case)),
+            Quantity::Significance => {
+                result.significance.and_then(|it| found(it.z, it.z_error, it.worst_case))
+            }
             Quantity::Limit(End::Lower) => {
                 result.interval.and_then(|it| found(it.lower?, it.lower_error?, it.lower_worst_case))
             }

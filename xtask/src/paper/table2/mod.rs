@@ -25,25 +25,33 @@ enum Verdict {
     Explained(String),
     /// With the command that gives our value.
     Unexplained(String),
+    /// With the command and its error.
+    Failed(String),
 }
 
 struct Outcome {
     cell: Cell,
-    found: Found,
+    found: Option<Found>,
     verdict: Verdict,
 }
 
 impl Outcome {
     fn new(run: &Run, cell: Cell) -> Result<Self> {
         let job = Job::new(run, cell);
-        let found = job.found()?;
+        // One cell that fails should not cost the other hundreds.
+        let found = match job.found() {
+            Ok(found) => found,
+            Err(error) => {
+                return Ok(Self { cell, found: None, verdict: Verdict::Failed(format!("{error:#}")) });
+            }
+        };
         let verdict = if cell.agrees_with(found.value, found.error) {
             Verdict::Agrees
         } else {
             let reason = reasons::explain(run, &cell, &found)?;
             reason.map_or_else(|| Verdict::Unexplained(job.command()), Verdict::Explained)
         };
-        Ok(Self { cell, found, verdict })
+        Ok(Self { cell, found: Some(found), verdict })
     }
 
     fn decimals(&self) -> usize {
@@ -55,7 +63,7 @@ impl Outcome {
     }
 
     fn beside_printed(&self) -> String {
-        let ours = number(self.found.value, 0.0, self.decimals());
+        let ours = self.found.as_ref().map_or("failed".into(), |it| number(it.value, 0.0, self.decimals()));
         let emphasis = if self.verdict == Verdict::Agrees { "" } else { "**" };
         format!("{emphasis}{ours}{emphasis} ({})", self.printed())
     }
@@ -65,8 +73,10 @@ impl Outcome {
             Verdict::Agrees => return None,
             Verdict::Explained(reason) => reason.clone(),
             Verdict::Unexplained(command) => format!("{UNEXPLAINED}: `{command}`"),
+            Verdict::Failed(error) => format!("{UNEXPLAINED}: {error}"),
         };
-        let ours = number(self.found.value, self.found.error, self.decimals() + 1);
+        let ours =
+            self.found.as_ref().map_or("none".into(), |it| number(it.value, it.error, self.decimals() + 1));
         Some(vec![self.cell.method.into(), self.cell.column(), self.printed(), ours, reason])
     }
 }
@@ -86,7 +96,8 @@ fn grid(cells: &[Cell], outcomes: &[Outcome]) -> String {
     headings.dedup();
     let rows = cells.chunk_by(|a, b| a.method == b.method).map(|row| {
         let entry = |column: &String| {
-            let outcome = outcomes.iter().find(|it| it.cell.method == row[0].method && it.cell.column() == *column);
+            let outcome =
+                outcomes.iter().find(|it| it.cell.method == row[0].method && it.cell.column() == *column);
             outcome.map_or(String::new(), Outcome::beside_printed)
         };
         [vec![row[0].method.into()], headings.iter().map(entry).collect()].concat()
@@ -109,17 +120,23 @@ pub(super) fn section(run: &Run) -> Result<String> {
     outcomes.extend(timed("  Table 2, Min/Max", || compute(run, &searched))?);
 
     let agreeing = outcomes.iter().filter(|it| it.verdict == Verdict::Agrees).count();
-    let unexplained = outcomes.iter().filter(|it| matches!(it.verdict, Verdict::Unexplained(_))).count();
+    let explained = outcomes.iter().filter(|it| matches!(it.verdict, Verdict::Explained(_))).count();
+    let failed = outcomes.iter().filter(|it| it.found.is_none()).count();
     let summary = format!(
-        "Of {} computed cells, {agreeing} agree, {} differ for a reason that was checked, and {unexplained} differ \
-         unexplained.",
+        "Of {} cells, {agreeing} agree, {explained} differ for a reason that was checked, {} differ unexplained, and \
+         {failed} could not be computed.",
         outcomes.len(),
-        outcomes.len() - agreeing - unexplained
+        outcomes.len() - agreeing - explained - failed
     );
     println!("{summary}");
+    for row in
+        outcomes.iter().filter_map(Outcome::disagreement).filter(|row| row.concat().contains(UNEXPLAINED))
+    {
+        println!("  {}", row.join(" | "));
+    }
     let [z_error, limit_error] = [true, false].map(|is_z| {
         let own = outcomes.iter().filter(|it| (it.cell.quantity == Quantity::Significance) == is_z);
-        own.map(|it| it.found.error).fold(0.0, f64::max)
+        own.filter_map(|it| Some(it.found.as_ref()?.error)).fold(0.0, f64::max)
     });
     Ok(format!(
         "## Table 2\n\n{summary}\n\n\

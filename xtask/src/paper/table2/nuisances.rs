@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use rarestat_nuisance::internal::Model;
 
-use super::job::Job;
+use super::job::{Found, Job};
 use super::printed::{Cell, Quantity, Z_ERROR};
 use super::{Outcome, UNEXPLAINED};
 use crate::paper::analyses::example;
@@ -40,8 +40,7 @@ fn used(number: usize, printed: &str) -> Result<Vec<String>> {
     Ok(vec!["fit at s = 0".into(), number.to_string(), printed.into(), listed(&ours), verdict.into()])
 }
 
-fn best(run: &Run, treatment: &str, printed: &str, outcome: &Outcome) -> Result<Vec<String>> {
-    let Outcome { cell, found, .. } = outcome;
+fn best(run: &Run, treatment: &str, printed: &str, cell: &Cell, found: &Found) -> Result<Vec<String>> {
     let verdict = if agree(printed, &found.worst_case)? {
         "agrees".into()
     } else {
@@ -50,7 +49,8 @@ fn best(run: &Run, treatment: &str, printed: &str, outcome: &Outcome) -> Result<
         let mut job = Job::new(run, Cell { method, ..*cell });
         job.request.true_values = Some(parse(printed)?);
         let there = job.result()?.checks.and_then(|it| it.redrawn).context("there is no z_er")?;
-        let (excess, allowed) = (there.z - found.value, f64::hypot(2.0 * Z_ERROR, 3.0 * there.z_error.hypot(found.error)));
+        let (excess, allowed) =
+            (there.z - found.value, f64::hypot(2.0 * Z_ERROR, 3.0 * there.z_error.hypot(found.error)));
         let reason = match excess {
             _ if excess.abs() <= allowed => "Flat minimum",
             0.0.. => "Worse case",
@@ -69,8 +69,11 @@ pub(super) fn table(run: &Run, outcomes: &[Outcome]) -> Result<String> {
         let method = format!("MinMax-RN-{treatment}-CMR-FLR");
         for (example, printed) in entries {
             let place = (method.as_str(), example, Quantity::Significance);
-            let outcome = outcomes.iter().find(|it| (it.cell.method, it.cell.example, it.cell.quantity) == place);
-            rows.extend(outcome.map(|it| best(run, treatment, printed, it)).transpose()?);
+            let outcome =
+                outcomes.iter().find(|it| (it.cell.method, it.cell.example, it.cell.quantity) == place);
+            if let Some(Outcome { cell, found: Some(found), .. }) = outcome {
+                rows.push(best(run, treatment, printed, cell, found)?);
+            }
         }
     }
     Ok(markdown::table(&["values", "example", "printed", "ours", "verdict"], rows))

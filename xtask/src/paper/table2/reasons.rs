@@ -28,11 +28,14 @@ fn cutoff(run: &Run, cell: &Cell, _: &Found) -> Result<Option<String>> {
         return Ok(None);
     }
     let mut job = Job::new(run, *cell);
-    for cutoff in [0.0, 1e-100, 1e-200] {
+    for cutoff in [1e-100, 1e-200, 0.0] {
         job.request.prior_cutoff = cutoff;
         let Found { value, error, .. } = job.found()?;
         if cell.agrees_with(value, error) {
-            return Ok(Some(format!("Cut-off: `--prior-cutoff {cutoff:?}` gives {}.", number(value, error, 2))));
+            return Ok(Some(format!(
+                "Cut-off: `--prior-cutoff {cutoff:?}` gives {}.",
+                number(value, error, 2)
+            )));
         }
     }
     Ok(None)
@@ -43,13 +46,15 @@ fn ties(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     let experiment = example(cell.example)?;
     let ([channel], Quantity::Significance) = (experiment.channels(), cell.quantity) else { return Ok(None) };
     let background = channel.sources.iter().find(|it| it.role == rarestat::Role::Background);
-    let (Some((Rate::Known(rate), scale)), Some(count)) = (background.map(|it| (it.rate, it.scale)), channel.observed)
+    let (Some((Rate::Known(rate), scale)), Some(count)) =
+        (background.map(|it| (it.rate, it.scale)), channel.observed)
     else {
         return Ok(None);
     };
     let poisson = Poisson::new(rate * scale)?;
     let [with, without] = [count as u64 - 1, count as u64].map(|it| z_of_tail(poisson.sf(it)));
-    let holds = (found.value - with).abs() <= 1e-4 + 3.0 * found.error && (with..without).contains(&cell.value);
+    let holds =
+        (found.value - with).abs() <= 1e-4 + 3.0 * found.error && (with..without).contains(&cell.value);
     Ok(holds.then(|| {
         format!(
             "Ties: toys with n = {count} tie with the data. Counting all of them gives the Poisson tail, {with:.3}, \
@@ -61,9 +66,13 @@ fn ties(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
 /// Adding `-UMR-FLR` changes only the lower limit.
 fn equal_by_definition(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     let base = cell.method.strip_suffix("-UMR-FLR").filter(|_| cell.quantity != Quantity::Limit(End::Lower));
-    let twin = printed::cells()?.into_iter().find(|it| Some(it.method) == base && it.column() == cell.column());
+    let twin =
+        printed::cells()?.into_iter().find(|it| Some(it.method) == base && it.column() == cell.column());
     Ok(twin.filter(|it| it.agrees_with(found.value, found.error)).map(|twin| {
-        format!("The paper differs from itself: by definition this is {}, printed as {}.", twin.method, twin.text)
+        format!(
+            "The paper differs from itself: by definition this is {}, printed as {}.",
+            twin.method, twin.text
+        )
     }))
 }
 
@@ -73,10 +82,12 @@ fn sawtooth(run: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     if found.error > 0.0 || cell.is_worst_case() {
         return Ok(None);
     }
-    let signals = Vec::from_iter((-20..=20).map(|it| cell.value + cell.tolerance(0.0) * f64::from(it) / 20.0));
+    let signals =
+        Vec::from_iter((-20..=20).map(|it| cell.value + cell.tolerance(0.0) * f64::from(it) / 20.0));
     let request = Job::new(run, *cell).request;
     let scans = rarestat::curves(&example(cell.example)?, &cell.method.parse()?, &signals, &request)?;
-    let Some((values, Some(threshold))) = scans.iter().find(|it| it.end == end).map(|it| (&it.values, it.threshold))
+    let Some((values, Some(threshold))) =
+        scans.iter().find(|it| it.end == end).map(|it| (&it.values, it.threshold))
     else {
         return Ok(None);
     };
@@ -106,6 +117,8 @@ fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
             ..=5 => format!(": {}", super::nuisances::listed(&found.worst_case)),
             _ => String::new(),
         };
-        format!("Worse case: our search found true values that give a weaker result than the paper's{values}.")
+        format!(
+            "Worse case: our search found true values that give a weaker result than the paper's{values}."
+        )
     }))
 }

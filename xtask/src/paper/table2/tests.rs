@@ -15,8 +15,13 @@ fn the_exact_cells_of_table_2_are_pinned() {
     cells.retain(|it| [1, 2, 3, 7].contains(&it.example) && !it.is_worst_case());
     let page = with_run(|run| {
         let outcomes = compute(run, &cells)?;
-        assert!(outcomes.iter().all(|it| it.found.error == 0.0));
-        Ok([grid(&cells, &outcomes), disagreements(&outcomes), nuisances::table(run, &outcomes)?, text::table()?])
+        assert!(outcomes.iter().all(|it| it.found.as_ref().is_some_and(|it| it.error == 0.0)));
+        Ok([
+            grid(&cells, &outcomes),
+            disagreements(&outcomes),
+            nuisances::table(run, &outcomes)?,
+            text::table()?,
+        ])
     });
     assert!(!page.concat().contains(UNEXPLAINED), "{}", page[1..].concat());
     insta::assert_snapshot!(page.join("\n"));
@@ -32,7 +37,8 @@ fn no_reason_excuses_a_wrong_number() {
         ("SMRN-GM-CMR-NFLR", 3, Quantity::Limit(End::Upper), 83.0),
         ("MinMax-RN-GM-CMR-FLR", 1, Quantity::Significance, 2.5),
     ] {
-        let cell = cells.iter().find(|it| (it.method, it.example, it.quantity) == (method, example, quantity));
+        let cell =
+            cells.iter().find(|it| (it.method, it.example, it.quantity) == (method, example, quantity));
         let outcome = with_run(|run| Outcome::new(run, Cell { value, ..*cell.unwrap() }));
         assert!(matches!(outcome.verdict, Verdict::Unexplained(_)), "{method}: {:?}", outcome.verdict);
     }

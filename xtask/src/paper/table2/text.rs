@@ -21,7 +21,8 @@ pub(super) fn table() -> Result<String> {
         let mut request = Request::default();
         (request.only, request.nuisance_prior) = (Some(Part::Significance), Some(PriorScheme::Uniform));
         let result = analyze(&experiment, "SSPRN-FMML", request)?;
-        let (our_estimate, ours) = result.estimate.zip(result.significance).context("there is no significance")?;
+        let (our_estimate, ours) =
+            result.estimate.zip(result.significance).context("there is no significance")?;
         let agrees = (our_estimate - estimate).abs() <= ESTIMATE_TOLERANCE
             && (ours.z - z_of_tail(p)).abs() <= f64::hypot(2.0 * Z_ERROR, 3.0 * ours.z_error);
         Ok(vec![
