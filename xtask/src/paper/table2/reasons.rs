@@ -1,8 +1,12 @@
 //! Why a cell disagrees. Each reason is a test: it is given only if the numbers bear it out.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rarestat::{End, Rate};
+use rarestat_freq_lr::ByRatio;
+use rarestat_neyman::{Construction, Rule};
+use rarestat_nuisance::{Ensemble, Redraw, Treatment};
 use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::{Method, Settings};
 use statrs::distribution::{DiscreteCDF, Poisson};
 
 use super::job::{Found, Job};
@@ -18,7 +22,7 @@ type Reason = fn(&Run, &Cell, &Found) -> Result<Option<String>>;
 
 /// The first reason that holds.
 pub(super) fn explain(run: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    let reasons: [Reason; 5] = [cutoff, ties, equal_by_definition, sawtooth, worse_case];
+    let reasons: [Reason; 6] = [cutoff, ties, equal_by_definition, sawtooth, worse_case, no_such_case];
     reasons.iter().find_map(|reason| reason(run, cell, found).transpose()).transpose()
 }
 
@@ -63,11 +67,16 @@ fn ties(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     }))
 }
 
-/// Adding `-UMR-FLR` changes only the lower limit.
+/// Adding `-UMR-FLR` takes the lesser lower limit of two other rows, and all else from the first of them.
 fn equal_by_definition(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    let base = cell.method.strip_suffix("-UMR-FLR").filter(|_| cell.quantity != Quantity::Limit(End::Lower));
-    let twin =
-        printed::cells()?.into_iter().find(|it| Some(it.method) == base && it.column() == cell.column());
+    let Some(base) = cell.method.strip_suffix("-UMR-FLR").filter(|it| it.ends_with("FLR")) else {
+        return Ok(None);
+    };
+    let unified = if base.contains("-GM-") { "SARN-GM-UMR-FLR" } else { "SARN-MM-UMR-FLR" };
+    let is_part =
+        |it: &Cell| it.method == base || (it.method == unified && it.quantity == Quantity::Limit(End::Lower));
+    let parts = printed::cells()?.into_iter().filter(|it| is_part(it) && it.column() == cell.column());
+    let twin = parts.min_by(|a, b| a.value.total_cmp(&b.value));
     Ok(twin.filter(|it| it.agrees_with(found.value, found.error)).map(|twin| {
         format!(
             "The paper differs from itself: by definition this is {}, printed as {}.",
@@ -119,6 +128,38 @@ fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
         };
         format!(
             "Worse case: our search found true values that give a weaker result than the paper's{values}."
+        )
+    }))
+}
+
+/// A search over noisy p-values overshoots. With one nuisance parameter, a grid of exact ones shows that it did.
+fn no_such_case(_: &Run, cell: &Cell, _: &Found) -> Result<Option<String>> {
+    /// The largest of many noisy p-values is several errors too high, so this is wider than `NEAR_THRESHOLD`.
+    const OVERSHOOT: f64 = 0.05;
+    const STEPS: u32 = 300;
+    const HIGHEST: f64 = 30.0;
+    let experiment = example(cell.example)?;
+    let (Quantity::Limit(end), [_], true) =
+        (cell.quantity, experiment.channels(), cell.method.starts_with("MinMax-RN"))
+    else {
+        return Ok(None);
+    };
+    let treatment = if cell.method.contains("GM") { Treatment::Profile } else { Treatment::Marginal };
+    let ordering = if cell.method.contains("UMR") { ByRatio::Unified } else { ByRatio::Constrained };
+    let (mut highest, mut threshold) = (0.0, 0.0);
+    for step in 1..=STEPS {
+        let truth =
+            Ensemble::Given(vec![HIGHEST * (f64::from(step) / f64::from(STEPS)).powi(2)], Redraw::All);
+        let test = Construction::new(treatment, truth, ordering, Rule::Plain);
+        let scan =
+            test.scan(&experiment, end, &[cell.value], &Settings::default())?.context("there is no scan")?;
+        (highest, threshold) =
+            (scan.values[0].max(highest), scan.threshold.context("there is no threshold")?);
+    }
+    Ok(((1.0 - OVERSHOOT) * threshold..threshold).contains(&highest).then(|| {
+        format!(
+            "No such case: at the printed limit the exact p-value is at most {highest:.4} on a grid of {STEPS} true \
+             values up to {HIGHEST}. A search over noisy toys can lift it over {threshold:.1}."
         )
     }))
 }
