@@ -6,7 +6,7 @@ use rarestat_freq_lr::ByRatio;
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::{Ensemble, Redraw, Treatment};
 use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::{Method, Settings};
+use rarestat_poisson_core::{Method, Scan, Settings};
 use statrs::distribution::{DiscreteCDF, Poisson};
 
 use super::job::{Found, Job};
@@ -15,14 +15,11 @@ use crate::paper::analyses::example;
 use crate::paper::markdown::number;
 use crate::paper::run::Run;
 
-/// A p-value this near its threshold, as a share of it, is within two errors of a run of 100,000 toys.
-const NEAR_THRESHOLD: f64 = 0.02;
-
 type Reason = fn(&Run, &Cell, &Found) -> Result<Option<String>>;
 
 /// The first reason that holds.
 pub(super) fn explain(run: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    let reasons: [Reason; 6] = [cutoff, ties, equal_by_definition, sawtooth, worse_case, no_such_case];
+    let reasons: [Reason; 7] = [cutoff, ties, equal_by_definition, sawtooth, step, worse_case, no_such_case];
     reasons.iter().find_map(|reason| reason(run, cell, found).transpose()).transpose()
 }
 
@@ -85,56 +82,71 @@ fn equal_by_definition(_: &Run, cell: &Cell, found: &Found) -> Result<Option<Str
     }))
 }
 
-/// With few channels p(s) is a sawtooth, which may meet the threshold more than once.
-fn sawtooth(run: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    let Quantity::Limit(end) = cell.quantity else { return Ok(None) };
-    if found.error > 0.0 || cell.is_worst_case() {
+/// The exact p-values of a limit's test, evenly spaced from `from` to `to`. `None` unless the limit is an exact sum.
+fn exact_scan(run: &Run, cell: &Cell, found: &Found, [from, to]: [f64; 2]) -> Result<Option<(Scan, f64)>> {
+    if cell.quantity == Quantity::Significance || found.error > 0.0 || cell.is_worst_case() {
         return Ok(None);
     }
-    let signals =
-        Vec::from_iter((-20..=20).map(|it| cell.value + cell.tolerance(0.0) * f64::from(it) / 20.0));
+    let signals = Vec::from_iter((0..=40).map(|it| from + (to - from) * f64::from(it) / 40.0));
     let request = Job::new(run, *cell).request;
     let scans = rarestat::curves(&example(cell.example)?, &cell.method.parse()?, &signals, &request)?;
-    let Some((values, Some(threshold))) =
-        scans.iter().find(|it| it.end == end).map(|it| (&it.values, it.threshold))
-    else {
+    let scan = scans.into_iter().find(|it| Quantity::Limit(it.end) == cell.quantity);
+    Ok(scan.and_then(|scan| scan.threshold.map(|threshold| (scan, threshold))))
+}
+
+/// With few channels p(s) is a sawtooth, which may cross the threshold more than once.
+fn sawtooth(run: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
+    let range = [-1.0, 1.0].map(|side| cell.value + side * cell.tolerance(0.0));
+    let Some((Scan { signal, values, .. }, threshold)) = exact_scan(run, cell, found, range)? else {
         return Ok(None);
     };
     let crossing = (1..values.len()).find(|&it| (values[it - 1] > threshold) != (values[it] > threshold));
-    let is_ours_outside = (found.value > cell.value) == (end == End::Upper);
-    if is_ours_outside {
-        return Ok(crossing.map(|index| {
-            let place = signals[index];
-            format!("Sawtooth: p(s) also crosses the threshold at {place:.2}. The paper's rule takes the outermost.")
-        }));
-    }
-    let highest = values.iter().copied().fold(0.0, f64::max);
-    let has_tooth = !values.is_sorted() && !values.iter().rev().is_sorted();
-    Ok((has_tooth && ((1.0 - NEAR_THRESHOLD) * threshold..threshold).contains(&highest)).then(|| {
+    Ok(crossing.filter(|_| is_weaker(cell, found)).map(|index| {
+        let place = signal[index];
         format!(
-            "Sawtooth: near the printed limit a tooth of the exact p(s) reaches {highest:.4}. Toy noise can lift it \
-             over {threshold:.1}."
+            "Sawtooth: p(s) also crosses the threshold at {place:.2}. The paper's rule takes the outermost."
         )
     }))
 }
 
+/// The sawtooth steps where one outcome changes sides, so the place of a step rests on a near tie.
+fn step(run: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
+    let margin = cell.tolerance(0.0).copysign(cell.value - found.value);
+    let range = [found.value - margin, cell.value - margin];
+    let Some((Scan { signal, values, .. }, threshold)) = exact_scan(run, cell, found, range)? else {
+        return Ok(None);
+    };
+    let mut drops = Vec::from_iter((1..values.len()).map(|it| (values[it - 1] - values[it], signal[it])));
+    drops.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (smooth, (largest, place)) = (drops[drops.len() / 2].0, drops[drops.len() - 1]);
+    let (height, last) = (largest - smooth, values[values.len() - 1]);
+    Ok((threshold - height..threshold).contains(&last).then(|| {
+        format!(
+            "Step: the exact p(s) drops by {height:.4} at {place:.2}, where outcomes change sides. Without that one \
+             step the limits would agree."
+        )
+    }))
+}
+
+/// Whether our result claims less than the printed one.
+fn is_weaker(cell: &Cell, found: &Found) -> bool {
+    (found.value > cell.value) == (cell.quantity == Quantity::Limit(End::Upper))
+}
+
 /// The paper's extrema are its own estimates. Any true values that give a weaker result supersede them.
 fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    let is_weaker = (found.value > cell.value) == (cell.quantity == Quantity::Limit(End::Upper));
-    Ok((cell.is_worst_case() && is_weaker).then(|| {
+    Ok((cell.is_worst_case() && is_weaker(cell, found)).then(|| {
         let values = match found.worst_case.len() {
-            ..=5 => format!(": {}", super::nuisances::listed(&found.worst_case)),
+            ..=5 => format!(" (true means {})", super::nuisances::listed(&found.worst_case)),
             _ => String::new(),
         };
-        format!(
-            "Worse case: our search found true values that give a weaker result than the paper's{values}."
-        )
+        format!("Worse case: our search found a weaker result than the paper's{values}.")
     }))
 }
 
 /// A search over noisy p-values overshoots. With one nuisance parameter, a grid of exact ones shows that it did.
 fn no_such_case(_: &Run, cell: &Cell, _: &Found) -> Result<Option<String>> {
-    /// The largest of many noisy p-values is several errors too high, so this is wider than `NEAR_THRESHOLD`.
+    /// As a share of the threshold: five errors of 100,000 toys, since the largest of many noisy values is taken.
     const OVERSHOOT: f64 = 0.05;
     const STEPS: u32 = 300;
     const HIGHEST: f64 = 30.0;
