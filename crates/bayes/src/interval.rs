@@ -51,6 +51,11 @@ pub struct Bayes {
 const NO_POSTERIOR: &str = "The posterior cannot be normalised, because the auxiliary counts allow an acceptance \
     of almost zero, so there is no finite upper limit. Measure the signal with more events.";
 
+/// An integration error above this share of the upper limit is worth a warning.
+const ROUGH: f64 = 0.01;
+const ROUGH_INTEGRAL: &str = "The integral over the shared parameters is rough, and its error may be larger than \
+    stated. They are very many, or a Gaussian factor lets the signal come near zero; a log-normal one does not.";
+
 impl Bayes {
     /// This kind of interval under these nuisance priors, with a uniform prior of the signal strength.
     pub fn new(credible: Credible, priors: Priors) -> Self {
@@ -90,6 +95,9 @@ impl Bayes {
             }
         }
         let mut limit = Limit::from_replicas(&limits);
+        if end == End::Upper && limit.error > ROUGH * limit.value {
+            limit = limit.warn(ROUGH_INTEGRAL);
+        }
         if end == End::Upper && model.signal_shape(self.priors.at(end)) <= 1.0 {
             // The nodes of a shared count cannot reach far enough towards zero to show the divergence.
             limit = if self.credible == Credible::Level {

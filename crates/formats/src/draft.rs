@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use rarestat_poisson_core::log_normal::LogNormal;
 use rarestat_poisson_core::{self as model, Channel, Constraint, Experiment, Parameter, Rate};
 
 use crate::error::{Fault, Parsed};
-use crate::log_normal::factor;
+
 use crate::wording::listing;
 
 /// The channel or parameter that the model's validation refused.
@@ -78,5 +79,15 @@ pub(crate) fn stat_only_warning(fixed: &[String]) -> String {
             fixed.len(),
             listing(fixed)
         ),
+    }
+}
+
+/// The factor on a source at this value of its parameter.
+fn factor(response: Response, value: f64) -> f64 {
+    match response {
+        Response::LogNormal { down, up, interpolation } => {
+            LogNormal::new(down, up, interpolation).at(value).value.exp()
+        }
+        _ => value,
     }
 }

@@ -5,13 +5,16 @@ use std::sync::Arc;
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, Priors, Treatment};
 use rarestat_poisson_core::{
-    End, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
+    End, Error, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
 };
 
 use crate::region::{Observation, Ordering};
 use crate::sampling::Goal;
 use crate::tails::{LANES, Tails};
 use crate::test::Test;
+
+/// Beyond this the tables no longer fit, and an analysis by plain toys would take hours.
+const MOST_CHANNELS: usize = 10_000;
 
 /// How a tail probability becomes a limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +67,13 @@ impl Construction {
             return Ok(None);
         }
         let (model, prior) = (Model::new(experiment)?, self.priors.at(end));
+        if model.channels() > MOST_CHANNELS {
+            let problem = format!(
+                "has {} channels, and toy methods take at most {MOST_CHANNELS}; merge them with --divisions, or use bayes, profile or asymptotic-cls",
+                model.channels()
+            );
+            return Err(Error::invalid("experiment", problem));
+        }
         let statistic = &model.statistic(self.treatment.under(prior))?;
         let observed = &Observation::new(statistic.curve(model.observed())?)?;
         let (tails, ensemble) = (Tails::new(statistic, observed, settings), self.ensemble.clone());

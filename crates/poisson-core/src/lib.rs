@@ -30,6 +30,8 @@ pub mod kernel;
 #[doc(hidden)]
 pub mod lanes;
 #[doc(hidden)]
+pub mod log_normal;
+#[doc(hidden)]
 pub mod normal;
 #[doc(hidden)]
 pub mod random;

@@ -47,6 +47,32 @@ fn an_event_without_background_is_infinitely_significant_and_says_so() {
 }
 
 #[test]
+fn an_estimate_that_no_toy_can_reach_is_infinitely_significant() {
+    // Without events the first channel has a slope of −1, and no count lifts the second's above 0.5/3.
+    let channels = [
+        channel(2.0, Rate::Known(1.0), Rate::Known(0.0), 1.0),
+        channel(2.0, Rate::Known(0.5), Rate::Measured(1.0), 3.0),
+    ];
+    for method in ["SSP-FGML", DEFAULT] {
+        assert!(
+            significance(&Experiment::new(channels.clone()).unwrap(), method, |_| ()).z.is_infinite(),
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn too_many_channels_for_toys_are_refused_with_methods_that_work() {
+    let experiment = rarestat_tests::repeated(&on_off(1.0, 2.0, 0.4), 10_001);
+    assert!(
+        try_run(&experiment, DEFAULT, |_| ()).unwrap_err().to_string().contains("at most 10000; merge them")
+    );
+    // Identical channels add their likelihoods.
+    let one = significance(&on_off(1.0, 2.0, 0.4), "profile", |_| ()).z;
+    assert_near(significance(&experiment, "profile", |_| ()).z, one * 10_001f64.sqrt(), 1e-6);
+}
+
+#[test]
 fn a_billion_events_are_gaussian() {
     let (excess, z) = (2e5, z_of_tail(0.1));
     for (experiment, variance) in

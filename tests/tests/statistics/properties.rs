@@ -185,12 +185,13 @@ fn with_nothing_measured_the_constructions_cover_exactly_summed() {
 fn every_extra_result_is_a_number_and_the_expected_band_is_in_order() {
     for_each_case(6, |experiment, method| {
         let sources: usize = experiment.channels().iter().map(|it| it.sources.len()).sum();
-        if method.starts_with("MinMax") || sources > 4 {
+        // Each case runs its method on hundreds of data sets, so only the smallest take part.
+        if method.starts_with("MinMax") || sources > 2 {
             return;
         }
         let everything = |it: &mut Request| {
             (it.expected, it.expected_signal, it.at, it.fit, it.toys) =
-                (true, Some(3.0), Some(1.5), true, Some(200));
+                (true, Some(3.0), Some(1.5), true, Some(500));
         };
         let result = try_run(experiment, method, everything)
             .unwrap_or_else(|error| panic!("{method}: {error}\n{experiment:?}"));

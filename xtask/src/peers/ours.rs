@@ -4,6 +4,8 @@ use anyhow::{Context, Result};
 use cpu_time::ProcessTime;
 use rarestat::report::{Interval, MethodResult, PValues};
 use rarestat::{Experiment, Part, Request};
+use rarestat_freq_lr::{ByRatio, Construction, Ensemble, Rule, Treatment};
+use rarestat_poisson_core::{Limit, Method, Settings};
 
 /// Quick work is repeated for this many CPU seconds, and averaged.
 const REPEAT_SECONDS: f64 = 0.2;
@@ -44,14 +46,30 @@ pub(super) fn analyze(experiment: &Experiment, request: &Request) -> Result<Time
 
 /// Runs a request, and adds up the time of all threads.
 pub(super) fn analyze_on(threads: usize, experiment: &Experiment, request: &Request) -> Result<Timed> {
+    let work = || rarestat::analyze(experiment, request)?.results.pop().context("an empty report");
+    time(threads, work).map(|(result, seconds)| Timed { result, seconds })
+}
+
+/// The toy CLs upper limit at the default precision, without the lower limit, and its CPU seconds on one thread.
+pub(super) fn cls_upper_limit(experiment: &Experiment) -> Result<(Limit, f64)> {
+    let cls = Construction::new(
+        Treatment::Profile,
+        Ensemble::ConditionalFit,
+        ByRatio::Constrained,
+        Rule::Normalised,
+    );
+    time(1, || cls.upper_limit(experiment, &Settings::default())?.context("cls gave no upper limit"))
+}
+
+fn time<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync) -> Result<(T, f64)> {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| {
         let (start, mut calls) = (ProcessTime::now(), 0.0);
         loop {
-            let result = rarestat::analyze(experiment, request)?.results.pop().context("an empty report")?;
+            let result = work()?;
             calls += 1.0;
             let seconds = start.elapsed().as_secs_f64();
             if seconds >= REPEAT_SECONDS {
-                return Ok(Timed { result, seconds: seconds / calls });
+                return Ok((result, seconds / calls));
             }
         }
     })

@@ -137,17 +137,17 @@ pub(super) fn limits(peers: &mut Environment) -> Result<String> {
     ]);
     for channels in [5, 30] {
         let model = Model::of_paper(channels)?;
-        let timed = ours::analyze(&model.experiment, &ours::request("cls", Part::Interval)?)?;
-        let (limit, error) = (timed.interval()?.upper, timed.interval()?.upper_error);
+        let (found, our_seconds) = ours::cls_upper_limit(&model.experiment)?;
+        let (limit, error) = (found.value, found.error);
         let at = |share: f64| ours::p_values(&model.experiment, share * limit, ANSWER_TOYS);
         let (below, middle, above) = (at(1.0 - SLOPE_STEP)?, at(1.0)?, at(1.0 + SLOPE_STEP)?);
         let slope = (above.cls / below.cls).ln() / (above.signal - below.signal);
         let cells = Toys::run(peers, Peer::RooStats, &model, limit)?.map(|toys| {
             let seconds = toys.seconds_for(middle.clsb, middle.clb, slope * error);
-            vec![duration(seconds), against(seconds / timed.seconds, Some(TARGET))]
+            vec![duration(seconds), against(seconds / our_seconds, Some(TARGET))]
         });
         let limit = format!("{limit:.3} ± {error:.4}");
-        table.outcome([channels.to_string(), limit, format!("{slope:.2}"), duration(timed.seconds)], cells);
+        table.outcome([channels.to_string(), limit, format!("{slope:.2}"), duration(our_seconds)], cells);
     }
     Ok(table.to_string())
 }

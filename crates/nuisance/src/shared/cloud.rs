@@ -59,8 +59,8 @@ impl Cloud {
             mixture.push(Gaussian::around(&coordinates, &fitter, &fit)?);
         }
         // Sobol points balance in powers of two. Large models take fewer, to bound time and memory.
-        let cost = (coordinates.len().pow(2) / 50).max(model.channels() + model.table.measured.len()).max(32);
-        let each = (32_768 / cost.next_power_of_two()).max(2);
+        let cost = (coordinates.len().pow(2) / 50).max(model.channels() + model.table.measured.len());
+        let each = (16_384 / cost.next_power_of_two()).clamp(2, 256);
         for replica in 0..REPLICAS as u64 {
             cloud.fill(model, model.observed(), &mixture, each, subseed(seed, replica));
         }

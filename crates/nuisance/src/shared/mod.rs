@@ -1,7 +1,7 @@
 //! Parameters that tie sources and channels together. Given their values, the channels are independent again.
 
 mod cloud;
-mod factor;
+
 mod fit;
 mod marginal;
 mod profile;

@@ -1,18 +1,21 @@
 //! A log-normal factor as a function of its pull.
 
-use nalgebra::{Matrix3, Vector3};
-use rarestat_poisson_core::Interpolation;
+use crate::Interpolation;
 
 /// The logarithm of a factor, and its first two derivatives in the pull.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct LnFactor {
-    pub(crate) value: f64,
-    pub(crate) slope: f64,
-    pub(crate) curvature: f64,
+pub struct LnFactor {
+    /// The logarithm.
+    pub value: f64,
+    /// Its first derivative.
+    pub slope: f64,
+    /// Its second.
+    pub curvature: f64,
 }
 
+/// A log-normal factor, prepared for evaluation.
 #[derive(Debug, Clone)]
-pub(crate) struct LogNormal {
+pub struct LogNormal {
     /// The logarithm's slope at large positive pulls.
     above: f64,
     /// And at large negative ones.
@@ -29,7 +32,8 @@ enum Middle {
 }
 
 impl LogNormal {
-    pub(crate) fn new(down: f64, up: f64, interpolation: Interpolation) -> Self {
+    /// The factor that is `down` at a pull of −1 and `up` at +1.
+    pub fn new(down: f64, up: f64, interpolation: Interpolation) -> Self {
         let (above, below) = (up.ln(), -down.ln());
         let middle = match interpolation {
             Interpolation::HistFactory => Middle::Polynomial(matching_polynomial(down, up)),
@@ -39,7 +43,8 @@ impl LogNormal {
         Self { above, below, middle }
     }
 
-    pub(crate) fn at(&self, pull: f64) -> LnFactor {
+    /// The factor at one pull.
+    pub fn at(&self, pull: f64) -> LnFactor {
         match &self.middle {
             Middle::Combine if pull.abs() < 0.5 => {
                 // The slope goes from one side's to the other's by the smooth step (3x⁵ − 10x³ + 15x)/8, x = 2θ.
@@ -79,16 +84,19 @@ impl LogNormal {
 
 /// The polynomial that is 1 at 0, and has the exponentials' value and first two derivatives at ±1.
 fn matching_polynomial(down: f64, up: f64) -> [f64; 6] {
-    // Its even and odd parts each meet three conditions at +1.
-    let at_one = |factor: f64| Vector3::new(factor - 1.0, factor * factor.ln(), factor * factor.ln().powi(2));
-    let part = |lowest: f64, target: Vector3<f64>| {
-        let derivative =
-            |order: usize, term: usize| (0..order).map(|it| lowest + 2.0 * term as f64 - it as f64).product();
-        Matrix3::from_fn(derivative).try_inverse().unwrap_or_default() * target
+    // Its odd and even parts each meet three conditions at +1.
+    let part = |sign: f64| {
+        [0, 1, 2].map(|order| 0.5 * (up * up.ln().powi(order) + sign * down * down.ln().powi(order)))
     };
-    let odd = part(1.0, 0.5 * (at_one(up) - at_one(down)));
-    let even = part(2.0, 0.5 * (at_one(up) + at_one(down)));
-    [odd[0], even[0], odd[1], even[1], odd[2], even[2]]
+    let ([odd, odd_slope, odd_bend], [even, even_slope, even_bend]) = (part(-1.0), part(1.0));
+    [
+        (15.0 * odd - 7.0 * odd_slope + odd_bend) / 8.0,
+        (24.0 * (even - 1.0) - 9.0 * even_slope + even_bend) / 8.0,
+        (-5.0 * odd + 5.0 * odd_slope - odd_bend) / 4.0,
+        (-12.0 * (even - 1.0) + 7.0 * even_slope - even_bend) / 4.0,
+        (3.0 * odd - 3.0 * odd_slope + odd_bend) / 8.0,
+        (8.0 * (even - 1.0) - 5.0 * even_slope + even_bend) / 8.0,
+    ]
 }
 
 #[cfg(test)]
