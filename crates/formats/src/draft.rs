@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use rarestat_poisson_core::log_normal::LogNormal;
-use rarestat_poisson_core::{self as model, Channel, Constraint, Experiment, Parameter, Rate};
+use rarestat_poisson_core::{self as model, Channel, Constraint, Experiment, Parameter, Rate, Response};
 
 use crate::error::{Fault, Parsed};
 

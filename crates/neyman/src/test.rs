@@ -41,6 +41,11 @@ impl<'a> Test<'a> {
         self.statistic
     }
 
+    /// About one standard deviation of the estimate.
+    pub fn width(&self) -> f64 {
+        self.observed.width
+    }
+
     /// The extreme toys when testing `signal`.
     pub fn region(&self, signal: f64) -> Result<Region> {
         let mut region = self.ordering.region(self.observed, signal, self.end)?;

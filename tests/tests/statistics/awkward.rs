@@ -62,6 +62,23 @@ fn an_estimate_that_no_toy_can_reach_is_infinitely_significant() {
 }
 
 #[test]
+fn a_ratio_to_a_background_of_zero_counts_the_events() {
+    // Its terms are hundreds of times the usual ones, and the tilt must shrink to match.
+    let experiment = Experiment::new(
+        [1.0, 14.0, 2.0, 1.0, 1.0].map(|count| channel(count, Rate::Known(1.0), Rate::Known(0.0), 1.0)),
+    )
+    .unwrap();
+    let found = run(&experiment, "BR-NFLR", |it| (it.cl, it.toys) = (0.999, Some(4000))).interval.unwrap();
+    // Among toys with the data's nineteen events, the more even ones are not extreme.
+    let [without_ties, with_ties] =
+        [18.0, 19.0].map(|count| limits(&counting(count, 0.0), "FML", |it| it.cl = 0.999)[1] / 5.0);
+    assert!(
+        found.upper_error < 0.02 && (without_ties - 0.06..with_ties + 0.06).contains(&found.upper),
+        "{found:?}"
+    );
+}
+
+#[test]
 fn too_many_channels_for_toys_are_refused_with_methods_that_work() {
     let experiment = rarestat_tests::repeated(&on_off(1.0, 2.0, 0.4), 10_001);
     assert!(

@@ -1,8 +1,8 @@
 //! The true nuisance values that make a p-value largest, found for one source at a time.
 //!
-//! Channels are independent, so the sources' best values hardly depend on each other. One sample is reweighted
-//! to several values of a source, which makes the p-value a smooth function of it, free of the false maxima that
-//! separate samples would give.
+//! Channels are independent, so the sources' best values depend little on each other. Values are always compared on
+//! the same toys, either reweighted or redrawn in the one channel alone. That makes the p-value a smooth function of
+//! each source, free of the false maxima that separate samples would give.
 
 use rarestat_neyman::internal::{Goal, LANES, Question, Size, Test};
 use rarestat_nuisance::Redraw;
@@ -16,10 +16,16 @@ use super::bounds::Bounds;
 /// rounds that each close in on the best 3.5 times.
 const EXACT_GRID: usize = 8 * LANES;
 const EXACT_ZOOMS: usize = 4;
-/// The half-width, in the logarithm of the value, of each sweep by toys after the first over the whole range.
-const SAMPLED_REACH: [f64; 3] = [0.9, 0.6, 0.35];
+/// The sweeps by toys: the half-width of each in the logarithm of the value, or `None` for the whole range.
+const SWEEPS: [Option<f64>; 5] = [None, Some(0.9), None, Some(0.6), Some(0.35)];
+/// Where the sweeps start once an earlier climb has explored.
+const REFINING: usize = 2;
 /// Toys for one source in one sweep, at the default precision.
 const TOYS: f64 = 65_536.0;
+/// Up to this many sources each matter enough to hold the others in a local maximum, so several starts are tried.
+const FEW_SOURCES: usize = 4;
+/// Above this p-value toys are not tilted, so samples with one seed share every channel but the one that differs.
+const LN_COMMON: f64 = -3.0;
 /// Values are spaced evenly in ln(value + this), since the chance of a zero count changes on this scale.
 const OFFSET: f64 = 0.3;
 
@@ -69,45 +75,84 @@ impl<'a> Climber<'a> {
         Self { redraw, settings, has_explored: false, samples: 0 }
     }
 
+    /// Whether this many sources are searched with exact p-values, where those can be had.
+    pub(super) fn is_exact(&self, sources: usize) -> bool {
+        sources == 1 && self.settings.precision.toys().is_none()
+    }
+
     /// Starting from `values`, the values at which the p-value of `signal` is largest.
     pub(super) fn climb(
         &mut self,
         test: &mut Test<'_>,
         signal: f64,
         bounds: &Bounds,
-        mut values: Vec<f64>,
+        values: Vec<f64>,
     ) -> Result<Vec<f64>> {
         let question =
             Question { region: test.region(signal)?, truth: Truth::fixed(signal, &values, self.redraw) };
-        if question.region.is_everything()
-            || (question.region.ratio.is_none() && question.region.estimate.is_none())
-        {
+        if values.is_empty() || question.region.is_everything() || question.region.ratio.is_none() {
             return Ok(values);
         }
-        // The worst case is at least as likely as the asymptotic one, which large backgrounds approach.
-        let mut size = Size::ComparedWith(test.ln_asymptotic(signal)? - 1.0);
-        if values.len() == 1 && self.settings.precision.toys().is_none() {
+        // The worst case is about as likely as the asymptotic one, which large backgrounds approach, or more so.
+        let ln_guess = test.ln_asymptotic(signal)? - 0.5;
+        if self.is_exact(values.len()) {
             let slice = Slice { question: &question, values: &values, source: 0 };
-            if let Some(best) = exact_best(test, &slice, bounds.0[0], size)? {
+            if let Some(best) = exact_best(test, &slice, bounds.0[0], Size::ComparedWith(ln_guess))? {
                 return Ok(vec![best]);
             }
         }
-        let default_toys = TOYS * (0.005 / self.settings.precision.significance_error()).powi(2);
+        if std::mem::replace(&mut self.has_explored, true) {
+            return Ok(self.sweep(test, &question, bounds, values, ln_guess, &SWEEPS[REFINING..])?.0);
+        }
+        let mut best = self.sweep(test, &question, bounds, values.clone(), ln_guess, &SWEEPS)?;
+        // A large true rate drowns its channel, which changes what is worst for the others.
+        for drowned in (0..values.len()).filter(|_| (2..=FEW_SOURCES).contains(&values.len())) {
+            let mut start = values.clone();
+            start[drowned] = bounds.0[drowned][1];
+            let found = self.sweep_from(test, &question, bounds, start, drowned, ln_guess)?;
+            best = if found.1 > best.1 { found } else { best };
+        }
+        Ok(best.0)
+    }
+
+    /// Lets the other sources settle around the one that is `held`, and then frees it too.
+    fn sweep_from(
+        &mut self,
+        test: &Test<'_>,
+        question: &Question,
+        bounds: &Bounds,
+        start: Vec<f64>,
+        held: usize,
+        ln_guess: f64,
+    ) -> Result<(Vec<f64>, f64)> {
+        let mut pinned = Bounds(bounds.0.clone());
+        pinned.0[held] = [start[held]; 2];
+        let (settled, ln) = self.sweep(test, question, &pinned, start, ln_guess, &SWEEPS[..REFINING])?;
+        self.sweep(test, question, bounds, settled, ln, &SWEEPS[REFINING..])
+    }
+
+    /// The values after these sweeps, and the logarithm of the p-value there.
+    fn sweep(
+        &mut self,
+        test: &Test<'_>,
+        question: &Question,
+        bounds: &Bounds,
+        mut values: Vec<f64>,
+        mut ln: f64,
+        sweeps: &[Option<f64>],
+    ) -> Result<(Vec<f64>, f64)> {
+        let (settings, sources) = (self.settings, values.len());
         // Few sources leave time to look more closely at each.
-        let toys = self
-            .settings
-            .precision
-            .toys()
-            .unwrap_or((default_toys * (8.0 / values.len() as f64).max(1.0)) as u64 + 1024);
-        let reaches = [None, Some(0), None, Some(1), Some(2)].map(|it| it.map(|it: usize| SAMPLED_REACH[it]));
-        let reaches = &reaches[if self.has_explored { 2 } else { 0 }..];
-        self.has_explored = true;
-        for (sweep, reach) in reaches.iter().enumerate() {
-            for source in 0..values.len() {
-                self.settings.monitor.report(
+        let default_toys = TOYS
+            * (0.005 / settings.precision.significance_error()).powi(2)
+            * (8.0 / sources as f64).max(1.0);
+        let goal = Goal::Toys(settings.precision.toys().unwrap_or(default_toys as u64 + 1024));
+        for (sweep, reach) in sweeps.iter().enumerate() {
+            for source in (0..sources).filter(|&it| bounds.0[it][0] < bounds.0[it][1]) {
+                settings.monitor.report(
                     "worst-case steps",
-                    (sweep * values.len() + source) as u64,
-                    (reaches.len() * values.len()) as u64,
+                    (sweep * sources + source) as u64,
+                    (sweeps.len() * sources) as u64,
                 )?;
                 let ([low, high], current) = (bounds.0[source], values[source]);
                 let near = |direction: f64| {
@@ -116,26 +161,35 @@ impl<'a> Climber<'a> {
                 let mut candidates = grid(near(-1.0).unwrap_or(low), near(1.0).unwrap_or(high), LANES - 1);
                 candidates.insert(LANES / 2, current);
                 self.samples += 1;
-                let questions = Slice { question: &question, values: &values, source }.questions(&candidates);
-                let found = test.tails.sampled(
-                    &questions,
-                    size,
-                    Goal::Toys(toys),
-                    subseed(!self.settings.seed, self.samples),
-                )?;
+                let questions = Slice { question, values: &values, source }.questions(&candidates);
+                // Distant values share few reweighted toys. Among many sources each one's gain would drown in that
+                // noise, so each value gets a sample of its own, from the same random numbers.
+                let is_paired = reach.is_none() && sources > FEW_SOURCES && ln > LN_COMMON;
+                let sample = |questions| {
+                    test.tails.sampled(
+                        questions,
+                        Size::ComparedWith(ln),
+                        goal,
+                        subseed(!settings.seed, self.samples),
+                    )
+                };
+                let found = questions
+                    .chunks(if is_paired { 1 } else { LANES })
+                    .map(sample)
+                    .collect::<Result<Vec<_>>>()?
+                    .concat();
                 let (top, held) = (best(&found), found[LANES / 2]);
-                // Distant values share few toys, so a leap must gain more than the noise.
-                let noise =
-                    if reach.is_none() { found[top].relative_error.hypot(held.relative_error) } else { 0.0 };
-                if found[top].ln > held.ln + 2.0 * noise {
-                    values[source] = candidates[top];
-                }
-                if found[top].ln.is_finite() {
-                    size = Size::ComparedWith(found[top].ln);
-                }
+                let noise = if reach.is_none() && !is_paired {
+                    found[top].relative_error.hypot(held.relative_error)
+                } else {
+                    0.0
+                };
+                let chosen = if found[top].ln > held.ln + 2.0 * noise { top } else { LANES / 2 };
+                values[source] = candidates[chosen];
+                ln = if found[chosen].ln.is_finite() { found[chosen].ln } else { ln };
             }
         }
-        Ok(values)
+        Ok((values, ln))
     }
 }
 

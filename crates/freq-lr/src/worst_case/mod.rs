@@ -97,22 +97,35 @@ impl WorstCase {
             let model = test.statistic().model();
             let bounds = Bounds::new(model, self.range, test.size())?;
             let mut climber = Climber::new(self.redraw, settings);
-            // Raising the p-value at the limit moves the limit outwards, so each round can only widen the interval.
-            let mut signal = test.limit(upper)?.value;
+            // Raising the p-value near the limit moves the limit outwards, so each round can only widen the interval.
+            // The worst p-value is a sawtooth in s too, so exact searches also look a little beyond.
+            let offsets: &[f64] =
+                if climber.is_exact(bounds.0.len()) { &[0.0, 0.01, 0.02, 0.04, 0.08] } else { &[0.02] };
+            let outward = if end == End::Upper { 1.0 } else { -1.0 };
+            let mut limit = test.limit(upper)?;
             let mut values =
-                bounds.clamp(model.fit_at(if signal.is_finite() { signal } else { 0.0 })?.values);
-            let (mut limit, mut warning) = (Limit::exact(signal), Some(NOT_SETTLED.to_owned()));
+                bounds.clamp(model.fit_at(if limit.value.is_finite() { limit.value } else { 0.0 })?.values);
+            let mut warning = Some(NOT_SETTLED.to_owned());
             for round in 0..MAX_ROUNDS {
-                if signal.is_infinite() || (round > 0 && end == End::Lower && signal == 0.0) {
-                    warning = None;
-                    break;
+                let before = limit.value;
+                for (index, offset) in offsets.iter().enumerate().filter(|_| before.is_finite()) {
+                    let tried = climber.climb(
+                        test,
+                        (before + outward * offset * test.width()).max(0.0),
+                        &bounds,
+                        values.clone(),
+                    )?;
+                    test.ensemble = Ensemble::Given(tried.clone(), self.redraw);
+                    let found = test.limit(upper)?;
+                    // The first limit was only a place to start: its nuisance values may lie outside the bounds.
+                    if round + index == 0 || outward * (found.value - limit.value) > 0.0 {
+                        (limit, values) = (found, tried);
+                    }
                 }
-                values = climber.climb(test, signal, &bounds, values)?;
-                test.ensemble = Ensemble::Given(values.clone(), self.redraw);
-                limit = test.limit(upper)?;
-                let moved = if end == End::Upper { limit.value - signal } else { signal - limit.value };
-                signal = limit.value;
-                if round > 0 && moved <= 2.0 * limit.error + 1e-4 * signal {
+                let is_at_edge = limit.value.is_infinite() || (end == End::Lower && limit.value == 0.0);
+                if is_at_edge
+                    || (round > 0 && outward * (limit.value - before) <= 2.0 * limit.error + 1e-4 * before)
+                {
                     warning = None;
                     break;
                 }

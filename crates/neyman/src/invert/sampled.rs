@@ -105,9 +105,14 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
                 let (signal, miss) = (window.signals[edge], window.excess[edge].abs());
                 let is_clear = miss > 3.0 * window.errors[edge].min(1.0);
                 if signal != search.edge(direction) {
-                    if is_clear {
-                        *(if outermost.is_some() { &mut accepted } else { &mut rejected }) = Some(signal);
-                    }
+                    let (same, opposite) = if outermost.is_some() {
+                        (&mut accepted, &mut rejected)
+                    } else {
+                        (&mut rejected, &mut accepted)
+                    };
+                    *same = if is_clear { Some(signal) } else { *same };
+                    // An earlier, smaller sample that this one contradicts no longer bounds the search.
+                    *opposite = opposite.filter(|&other: &f64| (other - signal) * direction > 0.0);
                     let distance = window.step().map_or(f64::INFINITY, |step| miss * step).min(8.0 * half);
                     (centre, half) = (signal + direction * distance, half.max(0.5 * distance));
                     if let (Some(a), Some(b)) = (accepted, rejected)

@@ -90,7 +90,9 @@ impl Tilts {
                 // For any strength this is a lower bound on the rarity.
                 rarity[lane] = strength[lane] * boundary - found.ln_norm[lane];
                 let (short, spread) = (boundary - found.mean[lane], found.variance[lane].sqrt());
-                if short.abs() <= 0.25 * spread + 1e-4 || (short < 0.0 && strength[lane] * spread < 0.2) {
+                // Where toys are extreme enough already, a tilt is weak enough once it hardly changes their distribution.
+                let divergence = strength[lane] * found.mean[lane] - found.ln_norm[lane];
+                if short.abs() <= 0.25 * spread + 1e-4 || (short < 0.0 && divergence < 0.02) {
                     (settled[lane], likeliest) = (true, likeliest.min(rarity[lane]));
                     continue;
                 }
