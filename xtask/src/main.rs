@@ -1,6 +1,7 @@
 //! Development tasks, run as `cargo xtask`.
 
 mod paper;
+mod peers;
 
 use clap::Parser;
 
@@ -9,10 +10,13 @@ use clap::Parser;
 enum Task {
     /// Recompute the paper's tables, figures and claims, and write them to docs/paper
     ReproducePaper(paper::Options),
+    /// Compare answers and times with pyhf, nextstat and RooStats
+    BenchPeers(peers::Args),
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::ReproducePaper(options) => paper::reproduce(&options),
+        Task::BenchPeers(args) => peers::run(args),
     }
 }

@@ -25,7 +25,7 @@ mod format;
 mod histfactory;
 mod import;
 mod limits;
-mod log_normal;
+
 mod native;
 mod outline;
 mod read;

@@ -2,6 +2,7 @@
 
 use rarestat_nuisance::Ensemble;
 use rarestat_nuisance::internal::{Prior, Statistic};
+use rarestat_poisson_core::curve::Shape;
 use rarestat_poisson_core::normal::ln_tail;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{End, Error, Exclusion, Probability, Result, Settings, Significance};
@@ -129,13 +130,40 @@ impl<'a> Test<'a> {
         }
     }
 
+    /// Whether no toy at all can be extreme, because some channels can have no events and the others cannot make up
+    /// for them. Sampling could only fail to find one.
+    fn is_out_of_reach(&self, Question { region, truth }: &Question) -> Result<bool> {
+        /// So many events that a channel's slope has reached its bound.
+        const FLOOD: f64 = 1e9;
+        let model = self.statistic.model();
+        if self.end == End::Upper || region.is_everything() {
+            return Ok(false);
+        } else if is_silent(model, truth) || (region.estimate.is_none() && region.ratio.is_none()) {
+            return Ok(true);
+        }
+        let mut data = model.observed().clone();
+        data.counts = model
+            .expected(truth.signal, &truth.centres())
+            .iter()
+            .map(|&events| if events > 0.0 { FLOOD } else { 0.0 })
+            .collect();
+        // On a concave curve more events always look like more signal, so these data are the most extreme there are.
+        let is_concave = model.outline(&data, self.statistic.elimination()).shape == Shape::Concave;
+        if !is_concave
+            || !data.counts.contains(&0.0)
+            || model.observed().counts.iter().any(|&count| count > 1e-3 * FLOOD)
+        {
+            return Ok(false);
+        }
+        let curve = self.statistic.curve(&data)?;
+        Ok(!region.contains(&*curve, curve.peak()?)?)
+    }
+
     /// One probability to the precision of a significance, however small it is.
     fn precisely(&mut self, signal: f64, true_signal: f64, ln_guess: f64) -> Result<Probability> {
         let questions = self.questions(&[signal], Some(true_signal))?;
-        let Question { region, truth } = &questions[0];
-        // Without events, a toy has the least possible estimate and no evidence against s = 0.
-        let is_silent = self.end == End::Lower && is_silent(self.statistic.model(), truth);
-        if !region.is_everything() && (is_silent || (region.estimate.is_none() && region.ratio.is_none())) {
+
+        if self.is_out_of_reach(&questions[0])? {
             return Ok(Probability::exact(f64::NEG_INFINITY));
         }
         for effort in self.efforts(Goal::Significance(self.settings.precision.significance_error())) {

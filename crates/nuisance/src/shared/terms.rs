@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use rarestat_poisson_core::log_normal::LogNormal;
 use rarestat_poisson_core::{Constraint, Effect, Experiment, Rate, Response, Role, Source};
 
-use super::factor::LogNormal;
 use crate::model::RateTable;
 
 /// One source.
