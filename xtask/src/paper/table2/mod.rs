@@ -112,8 +112,10 @@ fn disagreements(outcomes: &[Outcome]) -> String {
 
 pub(super) fn section(run: &Run) -> Result<String> {
     let cells = printed::cells()?;
-    let (mut searched, plain): (Vec<Cell>, Vec<Cell>) = cells.iter().partition(|it| it.is_worst_case());
+    let (mut searched, mut plain): (Vec<Cell>, Vec<Cell>) = cells.iter().partition(|it| it.is_worst_case());
     if run.effort == Effort::Quick {
+        // Where the paper gives only a bound, the tail is too rare to be quick.
+        plain.retain(|cell| !cell.text.starts_with('>'));
         searched.retain(|cell| example(cell.example).is_ok_and(|it| it.channels().len() == 1));
     }
     let mut outcomes = timed("  Table 2 without Min/Max", || compute(run, &plain))?;
