@@ -70,7 +70,7 @@ impl Bayes {
         settings: &Settings,
     ) -> Result<Vec<Box<dyn Curve + 'a>>> {
         let elimination = Elimination::Marginal(self.priors.at(end));
-        let curves = model.curve_and_replicas(elimination, settings.seed)?;
+        let curves = model.curve_and_replicas(elimination, settings)?;
         if self.signal_prior == SignalPrior::Uniform {
             return Ok(curves);
         } else if !model.rules_out_background(elimination) {

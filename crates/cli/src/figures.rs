@@ -1,7 +1,7 @@
 //! Which figure an analysis gets, and what goes into it.
 
 use rarestat::report::MethodResult;
-use rarestat::{End, Error, Experiment, Report, Request, Result, coverage};
+use rarestat::{End, Error, Experiment, Quantity, Report, Request, Result, coverage};
 use rarestat_plot::{BandPoint, Curve, Figure, Span};
 
 /// Points on a curve, and rows in a belt.
@@ -100,12 +100,15 @@ impl Drawing {
                     );
                 }
                 for scan in scans {
-                    let (label, limit) = match scan.end {
-                        End::Lower => {
-                            ("for the lower limit", result.interval.as_ref().and_then(|it| it.lower))
-                        }
-                        End::Upper => ("for the upper limit", result.interval.as_ref().map(|it| it.upper)),
+                    let label = match scan.quantity {
+                        Quantity::Posterior => "Posterior",
+                        Quantity::PValue => "p-value",
+                        _ => "Likelihood",
                     };
+                    let limit = result
+                        .interval
+                        .as_ref()
+                        .and_then(|it| if scan.end == End::Lower { it.lower } else { Some(it.upper) });
                     curves.push(limit.into_iter().fold(Curve::new(label, scan), Curve::with_limit));
                 }
                 Figure::scans(&curves, &[])?

@@ -44,7 +44,7 @@ impl Method for AsymptoticSignificance {
         }
         let z = |curve: &dyn Curve| Ok((2.0 * (curve.peak()?.value - curve.value(0.0)?)).max(0.0).sqrt());
         let values = model
-            .curve_and_replicas(elimination, settings.seed)?
+            .curve_and_replicas(elimination, settings)?
             .iter()
             .map(|it| z(&**it))
             .collect::<Result<Vec<_>>>()?;
@@ -63,7 +63,7 @@ impl Method for AsymptoticSignificance {
     ) -> Result<Option<Scan>> {
         self.check(experiment)?;
         let model = Model::new(experiment)?;
-        let curve = model.curve(self.treatment.under(self.priors.at(end)), settings.seed)?;
+        let curve = model.curve(self.treatment.under(self.priors.at(end)), settings)?;
         let top = curve.peak()?.value;
         let values = signal.iter().map(|&s| Ok((curve.value(s)? - top).exp())).collect::<Result<_>>()?;
         Ok(Some(Scan::new(end, Quantity::LikelihoodRatio, signal.to_vec(), values)))
@@ -82,7 +82,7 @@ impl ProfileInterval {
 
     fn limit(experiment: &Experiment, end: End, settings: &Settings) -> Result<Option<Limit>> {
         let model = Model::new(experiment)?;
-        let curve = model.curve(Elimination::Profile, settings.seed)?;
+        let curve = model.curve(Elimination::Profile, settings)?;
         let mut limit = Limit::exact(crossing(&*curve, &curve.maxima()?, Self::drop(settings), end)?);
         if end == End::Upper {
             limit.warnings.extend(low_count_warning(&model)?);

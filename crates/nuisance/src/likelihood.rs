@@ -26,7 +26,7 @@ impl Treatment {
     pub fn estimate(self, experiment: &Experiment, priors: Priors, settings: &Settings) -> Result<f64> {
         let model = Model::new(experiment)?;
         let [lower, upper] = [End::Lower, End::Upper].map(|end| self.under(priors.at(end)));
-        let maximum = |elimination| Ok(model.curve(elimination, settings.seed)?.peak()?.estimate);
+        let maximum = |elimination| Ok(model.curve(elimination, settings)?.peak()?.estimate);
         if lower == upper { maximum(lower) } else { Ok(0.5 * (maximum(lower)? + maximum(upper)?)) }
     }
 
@@ -80,8 +80,8 @@ impl Model<'_> {
     }
 
     /// The curve of the real data, as exactly as it can be had.
-    pub fn curve(&self, elimination: Elimination, seed: u64) -> Result<Box<dyn Curve + '_>> {
-        Ok(self.curve_and_replicas(elimination, seed)?.swap_remove(0))
+    pub fn curve(&self, elimination: Elimination, settings: &Settings) -> Result<Box<dyn Curve + '_>> {
+        Ok(self.curve_and_replicas(elimination, settings)?.swap_remove(0))
     }
 
     /// [`Self::curve`] first. Where it is a quasi-random integral, the independent parts that it is the mean of
@@ -89,12 +89,12 @@ impl Model<'_> {
     pub fn curve_and_replicas(
         &self,
         elimination: Elimination,
-        seed: u64,
+        settings: &Settings,
     ) -> Result<Vec<Box<dyn Curve + '_>>> {
         let (Some(terms), Elimination::Marginal(prior)) = (&self.terms, elimination) else {
             return Ok(vec![Statistic { model: self, elimination, cloud: None }.curve(self.observed())?]);
         };
-        let cloud = Arc::new(Cloud::around_posterior(self, terms, prior, seed)?);
+        let cloud = Arc::new(Cloud::around_posterior(self, terms, prior, settings)?);
         let curve =
             |nodes| Box::new(MarginalCurve::new(self, self.observed(), Arc::clone(&cloud), nodes)) as _;
         Ok(std::iter::once(0..cloud.len()).chain(cloud.replicas()).map(curve).collect())

@@ -151,7 +151,8 @@ impl Distribution {
             sorted.iter().position(reaches).unwrap_or(sorted.len() - 1)
         };
         let (place, found) = (place_of(share), &sorted[place_of(share)].result);
-        let blur = self.share_from(found.value).1;
+        // Data sets with one estimate can share one limit, which only the root finder's tolerance tells apart.
+        let blur = self.share_from(found.value * (1.0 - 1e-6)).1;
         // The results' spacing near the quantile turns an error of the probability into one of the result.
         let wide =
             blur.max(sorted[place].weight * f64::from(u8::from(sorted[place].is_sampled && blur > 0.0)));

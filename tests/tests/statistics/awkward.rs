@@ -53,6 +53,9 @@ fn an_estimate_that_no_toy_can_reach_is_infinitely_significant() {
         channel(2.0, Rate::Known(1.0), Rate::Known(0.0), 1.0),
         channel(2.0, Rate::Known(0.5), Rate::Measured(1.0), 3.0),
     ];
+    // The same holds where the fit, or a prior without a cut-off, leaves an empty background bin at zero.
+    assert!(significance(&example(4), "SMRN-GM-CMR-NFLR", |_| ()).z.is_infinite());
+    assert!(significance(&example(4), "SEP-GM-CMR-NFLR", |it| it.prior_cutoff = 0.0).z.is_infinite());
     for method in ["SSP-FGML", DEFAULT] {
         assert!(
             significance(&Experiment::new(channels.clone()).unwrap(), method, |_| ()).z.is_infinite(),

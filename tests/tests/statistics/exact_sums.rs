@@ -302,6 +302,13 @@ fn the_worst_case_is_the_least_exact_significance_over_true_values() {
 }
 
 #[test]
+fn the_worst_case_of_two_channels_is_not_a_local_one() {
+    // Near the fit there is a local minimum of 2.84. The paper finds 2.77, with the first background far larger.
+    let worst = significance(&rarestat_tests::example(4), "MinMax-RN-GM-CMR-FLR", |it| it.error_factor = 2.0);
+    assert_near(worst.z, 2.77, 0.01 + 3.0 * worst.z_error);
+}
+
+#[test]
 fn the_checks_of_a_significance_have_their_closed_forms() {
     let check =
         |it: &mut Request| (it.true_values, it.only) = (Some(vec![3.0]), Some(rarestat::Part::Significance));

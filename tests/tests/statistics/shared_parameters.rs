@@ -80,7 +80,7 @@ fn the_profile_is_the_brute_force_maximum() {
         };
         let experiment = experiment(shared, count);
         let model = Model::new(&experiment).unwrap();
-        let curve = model.curve(Elimination::Profile, 0).unwrap();
+        let curve = model.curve(Elimination::Profile, &Default::default()).unwrap();
         let peak = curve.peak().unwrap();
         for s in [0.0, 0.4, 2.0, 9.0] {
             assert_near(peak.value - curve.value(s).unwrap(), brute(peak.estimate) - brute(s), 1e-7);
@@ -131,7 +131,8 @@ fn the_marginal_is_the_brute_force_integral() {
         };
         let experiment = experiment(shared, count);
         let model = Model::new(&experiment).unwrap();
-        let (curve, origin) = (model.curve(Elimination::Marginal(prior), 1).unwrap(), brute(1.0));
+        let (curve, origin) =
+            (model.curve(Elimination::Marginal(prior), &Default::default()).unwrap(), brute(1.0));
         for s in [0.0, 2.0, 5.0] {
             assert_near(curve.value(s).unwrap() - curve.value(1.0).unwrap(), brute(s) - origin, 3e-3);
         }

@@ -119,7 +119,7 @@ fn a_converted_file_and_standard_input_give_the_same_result() {
 fn each_kind_of_figure_is_drawn() {
     let folder = Folder::new();
     for (arguments, words) in [
-        ("examples/table2-3.ron -m bayes", "for the upper limit"),
+        ("examples/table2-3.ron -m bayes", "upper limit 81.9"),
         ("examples/table2-3.ron -m bayes -m profile", "profile"),
         ("examples/table2-3.ron -m SSP-FGML --plot-kind belt --toys 200", "SSP-FGML"),
         (

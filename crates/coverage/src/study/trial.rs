@@ -144,7 +144,7 @@ impl<'a> Trial<'a> {
             let model = Model::new(&self.divided[division].experiment)?;
             let mode = |end| {
                 let elimination = Treatment::Marginal.under(self.study.priors.at(end));
-                Ok::<_, Error>(model.curve(elimination, self.settings.seed)?.peak()?.estimate)
+                Ok::<_, Error>(model.curve(elimination, self.settings)?.peak()?.estimate)
             };
             Ok([mode(End::Lower)?, mode(End::Upper)?])
         };

@@ -7,7 +7,7 @@ use rarestat_poisson_core::curve::width;
 use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::random::subseed;
-use rarestat_poisson_core::{Constraint, Error, Result, Role};
+use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings};
 
 use super::fit::{Expansion, Fitter};
 use super::proposal::{Coordinate, Gaussian, covariance};
@@ -47,7 +47,7 @@ impl Cloud {
         model: &Model<'_>,
         terms: &Terms,
         prior: Prior,
-        seed: u64,
+        settings: &Settings,
     ) -> Result<Self> {
         let (mut cloud, fitter, best) = Self::anchored(model, terms, prior)?;
         let coordinates = cloud.coordinates(model, model.observed());
@@ -60,9 +60,12 @@ impl Cloud {
         }
         // Sobol points balance in powers of two. Large models take fewer, to bound time and memory.
         let cost = (coordinates.len().pow(2) / 50).max(model.channels() + model.table.measured.len());
-        let each = (16_384 / cost.next_power_of_two()).clamp(2, 256);
+        // So do studies and rough analyses, which ask for a fixed number of toys or allow larger errors.
+        let is_rough = settings.precision.toys().is_some()
+            || settings.precision.limit_error() > 2.0 * Precision::default().limit_error();
+        let each = (32_768 / cost.next_power_of_two()).clamp(2, if is_rough { 64 } else { 1024 });
         for replica in 0..REPLICAS as u64 {
-            cloud.fill(model, model.observed(), &mixture, each, subseed(seed, replica));
+            cloud.fill(model, model.observed(), &mixture, each, subseed(settings.seed, replica));
         }
         Ok(cloud)
     }
