@@ -157,8 +157,9 @@ fn span(result: &MethodResult, request: &Request) -> Option<Span> {
 /// The last number in a file's name, without its folder and extension.
 fn number_in(label: &str) -> Option<f64> {
     let stem = std::path::Path::new(label).file_stem()?.to_str()?;
-    stem.rsplit(|it: char| !it.is_ascii_digit() && it != '.')
-        .find_map(|part| part.trim_matches('.').parse().ok())
+    // File names often write 125.5 as 125p5.
+    let number = |part: &str| part.trim_matches(['.', 'p']).replace('p', ".").parse().ok();
+    stem.rsplit(|it: char| !it.is_ascii_digit() && it != '.' && it != 'p').find_map(number)
 }
 
 fn band(axis: &Axis, report: &Report, request: &Request) -> Result<Figure> {
@@ -179,4 +180,13 @@ fn band(axis: &Axis, report: &Report, request: &Request) -> Result<Figure> {
     };
     let label = if places.is_some() { &axis.label } else { "" };
     Figure::expected_band(label, &report.results.iter().enumerate().map(point).collect::<Result<Vec<_>>>()?)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_mass_is_read_from_a_file_s_name() {
+        let found = ["run2/m125p5.ron", "top_130.5_sp.txt", "step.csv"].map(super::number_in);
+        assert_eq!(found, [Some(125.5), Some(130.5), None]);
+    }
 }

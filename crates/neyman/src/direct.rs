@@ -52,6 +52,8 @@ impl<'a> Direct<'a> {
         self.direction = Direction::between(model, &model.fit_at(region.signal)?, &model.best_fit()?);
         let strongest = 20.0 * self.direction.natural_strength().min(1e3);
         let (mut low, mut high, mut strength, mut ln_weight) = (0.0, f64::INFINITY, strongest.min(1.0), 0.0);
+        // If the direction never reaches the tail, the natural strength is the least harmful.
+        let mut fallback = None;
         for trial in 0..MAX_TRIALS {
             let (mut rng, mut hits, mut sum) = (stream(seed, trial), 0, 0.0);
             for _ in 0..TRIAL_TOYS {
@@ -61,8 +63,13 @@ impl<'a> Direct<'a> {
                 sum += plain - tilted[0];
             }
             ln_weight = sum / f64::from(TRIAL_TOYS);
+            let natural = *fallback.get_or_insert((strength, ln_weight));
             match 10 * hits / TRIAL_TOYS {
                 ..3 if strength < strongest => low = strength,
+                ..3 => {
+                    (strength, ln_weight) = natural;
+                    break;
+                }
                 7.. => high = strength,
                 _ => break,
             }

@@ -1,7 +1,7 @@
 //! Running blocks of toys until a precision is met, with the same result on any number of threads.
 
 use rarestat_poisson_core::random::{Stream, stream};
-use rarestat_poisson_core::{Monitor, Probability, Result};
+use rarestat_poisson_core::{Error, Monitor, Probability, Result};
 use rayon::prelude::*;
 
 use crate::judge::Verdict;
@@ -118,7 +118,14 @@ impl<'a> Run<'a> {
         };
         sum_in_order(&mut self.tally, wanted.div_ceil(size), block, |tally| {
             monitor.report("toys", tally.toys, toys)
-        })
+        })?;
+        if self.tally.squares.iter().any(|sum| !sum.is_finite()) {
+            return Err(Error::unfinished(
+                "a tail probability",
+                "the toys could not be steered into so rare a tail; use an asymptotic method",
+            ));
+        }
+        Ok(())
     }
 
     /// Draws until the goal is met in `lane`, or the sampler's cap is reached.

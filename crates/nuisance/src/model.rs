@@ -98,7 +98,8 @@ impl<'a> Model<'a> {
     /// The model of an experiment with observed counts.
     pub fn new(experiment: &'a Experiment) -> Result<Self> {
         if experiment.is_blinded() {
-            let problem = "has no observed counts; give them, or ask only for expected results (--expected)";
+            let problem = "has no observed counts; only expected results (--expected) can do without them, and then not \
+                           with --divisions, --fit, --at or the checks of a significance";
             return Err(Error::invalid("experiment", problem));
         }
         Ok(Self::blind(experiment))

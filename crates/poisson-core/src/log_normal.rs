@@ -43,6 +43,11 @@ impl LogNormal {
         Self { above, below, middle }
     }
 
+    /// How much the logarithm's slope differs between the two sides.
+    pub fn asymmetry(&self) -> f64 {
+        (self.above - self.below).abs()
+    }
+
     /// The factor at one pull.
     pub fn at(&self, pull: f64) -> LnFactor {
         match &self.middle {

@@ -106,6 +106,7 @@ fn result(
         job.observe(&mut result)?;
     }
     result.expected = expected::expected(&job)?;
+    result.warnings.extend(expected::blinded_warnings(&job)?);
     result.warnings.extend(warnings::about_the_answer(name, &result, request));
     let mut seen = std::collections::HashSet::new();
     result.warnings.retain(|warning| seen.insert(warning.clone()));
@@ -152,6 +153,7 @@ impl Job<'_> {
             result.at = method.exclusion(self.upper, signal, settings)?.map(|it| PValues::new(signal, it));
         }
         result.fit = request.fit.then(|| FitSummary::new(self.upper)).transpose()?.map(Fit::new);
+        result.warnings.extend(warnings::about_degeneracy(self.upper)?);
         result.warnings.extend(warnings::about_the_cutoff(self, result)?);
         Ok(())
     }

@@ -5,7 +5,7 @@ use rarestat_nuisance::Ensemble;
 use rarestat_nuisance::internal::{Model, Truth};
 use rarestat_poisson_core::curve::{Curve, crossing, width};
 use rarestat_poisson_core::normal::{tail, z_of_tail};
-use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Result, Settings};
+use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Method, Result, Settings};
 
 use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName};
@@ -46,6 +46,18 @@ fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
     data.counts =
         model.expected(signal, &model.nuisances().iter().map(|it| value(it.constraint)).collect::<Vec<_>>());
     model.experiment_with(&data)
+}
+
+/// What an asymptotic method would say about the counts that a blinded analysis expects.
+pub(crate) fn blinded_warnings(job: &Job<'_>) -> Result<Vec<String>> {
+    let is_asymptotic =
+        |end| matches!(job.name.at(end).0, Kind::Profile | Kind::AsymptoticCls | Kind::Asymptotic(_));
+    if !job.upper.is_blinded() || !(is_asymptotic(End::Lower) || is_asymptotic(End::Upper)) {
+        return Ok(Vec::new());
+    }
+    Ok(AsymptoticCls
+        .significance(&with_counts(job.upper, 0.0)?, job.settings)?
+        .map_or(Vec::new(), |it| it.warnings))
 }
 
 pub(crate) fn expected(job: &Job<'_>) -> Result<Option<Expected>> {

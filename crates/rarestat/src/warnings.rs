@@ -3,7 +3,7 @@
 use rarestat_coverage::suggest_divisions;
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role, Source};
 
 use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName, Verdict};
@@ -50,12 +50,27 @@ pub(crate) fn about_the_question(
             "Neither signal nor background can give the events in {names}, so they are left out."
         ));
     }
+    let constraints = |source: &Source| -> Vec<Constraint> {
+        let declared = |name: &String| {
+            experiment.parameters().iter().find(|it| it.name == *name).map(|it| it.constraint)
+        };
+        source.effects.iter().filter_map(|effect| declared(&effect.parameter)).collect()
+    };
+    let has_free =
+        |channel: &Channel| channel.sources.iter().any(|it| constraints(it).contains(&Constraint::Free));
+    if let Some(names) = channels_where(experiment, has_free).filter(|_| name.uses_priors()) {
+        warnings.push(format!(
+            "A free normalisation (in {names}) takes a flat prior at both ends, and toys hold it at its fit, so the \
+             safe priors do not protect it. If a control region with few events fixes it, give that as a count instead."
+        ));
+    }
+    let is_uncounted = |it: &Source| {
+        it.rate == Rate::Measured(0.0) || constraints(it).contains(&Constraint::Count { count: 0.0 })
+    };
     let is_empty = |channel: &Channel| {
         let backgrounds =
             || channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
-        channel.has(Role::Signal)
-            && channel.has(Role::Background)
-            && backgrounds().all(|it| it.rate == Rate::Measured(0.0))
+        channel.has(Role::Signal) && channel.has(Role::Background) && backgrounds().all(is_uncounted)
     };
     match (channels_where(experiment, is_empty), name.ensemble()) {
         (Some(names), Ensemble::Predictive(_)) if request.divisions.is_empty() => {
@@ -76,6 +91,26 @@ pub(crate) fn about_the_question(
         _ => {}
     }
     warnings
+}
+
+/// A warning if a free normalisation can make up for any change in a small signal.
+pub(crate) fn about_degeneracy(experiment: &Experiment) -> Result<Option<String>> {
+    /// In log-likelihood for each expected signal event: far below any real slope, and above the fit's error.
+    const FLAT: f64 = 1e-6;
+    let model = Model::new(experiment)?;
+    if !model.nuisances().iter().any(|it| it.constraint == Constraint::Free) {
+        return Ok(None);
+    }
+    let curve = model.profile(model.observed());
+    let unit = curve.outline().unit;
+    let is_flat = |events: f64| {
+        Ok::<_, rarestat_poisson_core::Error>((curve.at(events * unit)?.slope[0] * unit).abs() < FLAT)
+    };
+    Ok((is_flat(0.1)? && is_flat(0.3)?).then(|| {
+        "The counts cannot tell the signal from a free normalisation, so the estimate is arbitrary and the limits \
+         depend on how each method treats it. Add a control channel, or a constraint."
+            .into()
+    }))
 }
 
 /// Warnings about numbers that are not ordinary.

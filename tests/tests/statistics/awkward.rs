@@ -230,5 +230,7 @@ fn a_result_that_hangs_on_the_cut_off_says_so() {
 fn asymptotic_methods_warn_only_at_low_counts() {
     assert!(warns(&run(&counting(0.0, 0.01), "asymptotic-cls", |_| ()), "toy method"));
     assert!(warns(&run(&on_off(88.0, 3.0, 10.0), "profile", |_| ()), "toy method"));
+    let blinded = rarestat_tests::edited(&counting(0.0, 0.01), |it| it.observed = None);
+    assert!(warns(&run(&blinded, "asymptotic-cls", |it| it.expected = true), "toy method"));
     assert_eq!(run(&on_off(150.0, 100.0, 1.0), "asymptotic-cls", |_| ()).warnings, [""; 0]);
 }

@@ -246,3 +246,63 @@ fn only_the_worst_case_refuses_them_and_it_names_other_methods() {
         assert_near(limits(&experiment, method, |it| it.toys = Some(400))[1], bayes, 0.35 * bayes);
     }
 }
+
+/// One channel whose background has one log-normal factor.
+fn with_asymmetric_factor(observed: f64, background: f64, [down, up]: [f64; 2]) -> Experiment {
+    let response = Response::LogNormal { down, up, interpolation: Interpolation::Combine };
+    let sources = [
+        Source::signal(Rate::Known(1.0)),
+        Source::background(Rate::Known(background)).affected_by("pull", response),
+    ];
+    Experiment::with_parameters(
+        [Channel::new(observed, sources)],
+        [Parameter::new("pull", Constraint::Normal { measured: 0.0 })],
+    )
+    .unwrap()
+}
+
+#[test]
+fn the_profile_finds_the_better_side_of_a_factor_that_bends() {
+    // The pull is far beyond the interpolation, where the larger factor is all that matters.
+    let scan = (0..60_000)
+        .map(|step| 1e-4 * f64::from(step))
+        .map(|pull| ln_poisson(30.0, 10.0 * 1.3f64.powf(pull)) - 0.5 * pull * pull);
+    let wanted = (2.0 * (ln_poisson(30.0, 30.0) - scan.fold(f64::MIN, f64::max))).sqrt();
+    for factors in [[1.3, 1.3], [1.3, 1.2999], [1.0, 1.3], [1.3, 1.0], [1.3, 1.1], [1.29, 1.3]] {
+        assert_near(
+            significance(&with_asymmetric_factor(30.0, 10.0, factors), "profile", |_| ()).z,
+            wanted,
+            1e-6,
+        );
+    }
+    assert_near(
+        limits(&with_asymmetric_factor(1000.0, 1000.0, [0.9, 0.9]), "profile", |it| it.cl = 0.95)[1],
+        168.2,
+        0.05,
+    );
+}
+
+#[test]
+fn toys_whose_measurement_falls_on_the_flat_side_are_fitted_on_the_other() {
+    // From sums with scipy over the count and the pull's measurement, to their two decimals.
+    for (factors, wanted) in [([1.0, 1.3], 3.41), ([1.3, 1.3001], 3.61)] {
+        let found =
+            significance(&with_asymmetric_factor(30.0, 10.0, factors), "cls", |it| it.error_factor = 3.0);
+        assert_near(found.z, wanted, 0.005 + 4.0 * found.z_error);
+    }
+}
+
+#[test]
+fn weak_points_of_shared_parameters_are_warned_of() {
+    let warns = |experiment: &Experiment, method, words| {
+        run(experiment, method, |it| it.toys = Some(200)).warnings.iter().any(|it| it.contains(words))
+    };
+    let free = Source::background(Rate::Known(3.0)).affected_by("norm", Response::Proportional);
+    let alone = Experiment::with_parameters(
+        [Channel::new(10.0, [Source::signal(Rate::Known(1.0)), free])],
+        [Parameter::new("norm", Constraint::Free)],
+    )
+    .unwrap();
+    assert!(warns(&alone, "profile", "cannot tell the signal") && warns(&alone, "bayes", "flat prior"));
+    assert!(warns(&as_shared_count(7.0, 0.0, 1.0), "cls", "background count is zero"));
+}

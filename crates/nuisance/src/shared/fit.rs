@@ -56,6 +56,8 @@ pub(crate) struct Expansion {
     pub(crate) gradient: DVector<f64>,
     /// Minus the Hessian.
     pub(crate) information: DMatrix<f64>,
+    /// For each pull, how much the channels' slope in it would change across zero, where its factors bend.
+    kinks: Vec<f64>,
 }
 
 impl Expansion {
@@ -125,12 +127,12 @@ impl<'a> Fitter<'a> {
         let mut point = self.inside(near.map_or(&self.start, |near| &near.point));
         let last = point.len() - 1;
         point[last] = signal;
-        self.climb(point, last)
+        self.climb_every_side(point, last)
     }
 
-    /// The nearest maximum over the parameters and s.
+    /// The maximum over the parameters and s.
     pub(crate) fn overall(&self) -> Result<Expansion> {
-        self.climb(self.inside(&self.start), self.start.len())
+        self.climb_every_side(self.inside(&self.start), self.start.len())
     }
 
     /// Newton steps only double a rate that starts at zero and should not be there, so none starts there.
@@ -147,7 +149,37 @@ impl<'a> Fitter<'a> {
         self.sizes[index].is_some() && here.point[index] <= 0.0 && here.gradient[index] <= 0.0
     }
 
-    /// Maximises over the first `free` variables.
+    /// Maximises over the first `free` variables. An asymmetric factor can give a maximum on each side of a pull of
+    /// zero, and one that moves the same way on both sides a minimum between, so such pulls are tried on both.
+    fn climb_every_side(&self, point: Vec<f64>, free: usize) -> Result<Expansion> {
+        /// The interpolations bend by at most 3.75 times the kink, which below this cannot outweigh the constraint.
+        const HARMLESS_KINK: f64 = 0.2;
+        /// Clear of the interpolated middle.
+        const RESTART: f64 = 1.5;
+        const MAX_PASSES: usize = 8;
+        let mut best = self.climb(point, free)?;
+        for _ in 0..MAX_PASSES {
+            let before = best.value;
+            for (index, side) in (0..best.kinks.len()).flat_map(|index| [(index, RESTART), (index, -RESTART)])
+            {
+                if best.kinks[index] > HARMLESS_KINK && best.point[index] / side < 0.5 {
+                    let mut point = self.inside(&best.point);
+                    point[free..].copy_from_slice(&best.point[free..]);
+                    point[index] = side;
+                    let other = self.climb(point, free)?;
+                    if other.value > best.value + CONVERGED_GAIN {
+                        best = other;
+                    }
+                }
+            }
+            if best.value == before {
+                return Ok(best);
+            }
+        }
+        Err(not_converged())
+    }
+
+    /// The nearest maximum over the first `free` variables.
     fn climb(&self, point: Vec<f64>, free: usize) -> Result<Expansion> {
         let mut here = self.expand(point);
         for _ in 0..MAX_STEPS + free {
@@ -250,7 +282,7 @@ impl<'a> Fitter<'a> {
         let (s, mut table) = (x[size - 1], self.table.clone());
         self.terms.apply(&x, &mut table);
         let (gradient, information) = (DVector::zeros(size), DMatrix::zeros(size, size));
-        let mut total = Expansion { point, value: 0.0, gradient, information };
+        let mut total = Expansion { point, value: 0.0, gradient, information, kinks: vec![0.0; size] };
         let mut logs = Vec::with_capacity(size);
         let mut response = vec![0.0; size];
         let mut touched = Vec::with_capacity(size);
@@ -285,6 +317,9 @@ impl<'a> Fitter<'a> {
                     slack = if mean > 0.0 { shift * shift / soft } else { 0.0 };
                 }
                 let pull = fit.deficit * events;
+                for (index, factor) in &term.log_normal {
+                    total.kinks[*index] += pull.abs() * factor.asymmetry();
+                }
                 for &(row, slope, diagonal) in &logs {
                     total.gradient[row] -= pull * slope;
                     if response[row] == 0.0 {
