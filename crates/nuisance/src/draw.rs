@@ -3,12 +3,17 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson, StandardNormal};
 use rarestat_poisson_core::kernel::VANISHING_RATE;
+use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::normal::{ln_tail, z_of_ln_tail};
 use rarestat_poisson_core::random::Stream;
 use rarestat_poisson_core::{Constraint, Error, Result};
 
 use crate::ensemble::{Law, Truth};
 use crate::model::{Data, Fitted, Model};
+
+/// The share of tilted toys in which a drawn pull is pushed the opposite way. A background can rise on both sides of
+/// a pull of zero, and a tilt to one side alone would never see the other half of the tail.
+const MIRRORED: f64 = 0.15;
 
 /// A simulated data set, and the true nuisance values behind it.
 #[derive(Debug, Clone)]
@@ -105,7 +110,8 @@ impl Model<'_> {
                     values[index] = Gamma::new(shape, boost(push)).map_or(0.0, |law| law.sample(rng))
                 }
                 Law::Normal { mean, sigma, lowest } => {
-                    let mean = mean + strength * push * sigma * sigma;
+                    let is_mirrored = lowest.is_infinite() && strength != 0.0 && rng.random_bool(MIRRORED);
+                    let mean = mean + strength * if is_mirrored { -push } else { push } * sigma * sigma;
                     let share = (1.0 - rng.random::<f64>()).min(1.0 - f64::EPSILON);
                     values[index] = (mean
                         + sigma * z_of_ln_tail(share.ln() + ln_tail((lowest - mean) / sigma)))
@@ -164,6 +170,13 @@ impl Model<'_> {
                     tilt(gradient, &|x| x * measured - value * x.exp_m1());
                 }
                 (false, _, Law::Gamma(shape)) => tilt(gradient, &|x| x * shape - value * x.exp_m1()),
+                (false, _, Law::Normal { mean, sigma, lowest }) if lowest.is_infinite() => {
+                    tilt(-gradient, &|x| {
+                        let pushed = x * (value - mean);
+                        ln_add(pushed + (1.0 - MIRRORED).ln(), MIRRORED.ln() - pushed)
+                            - 0.5 * (x * sigma).powi(2)
+                    })
+                }
                 (false, _, Law::Normal { mean, sigma, lowest }) => tilt(-gradient, &|x| {
                     let cut = (lowest - mean) / sigma;
                     x * (value - mean) - 0.5 * (x * sigma).powi(2) + ln_tail(cut) - ln_tail(cut - x * sigma)

@@ -293,6 +293,23 @@ fn toys_whose_measurement_falls_on_the_flat_side_are_fitted_on_the_other() {
 }
 
 #[test]
+fn a_rare_tail_is_sampled_on_both_sides_of_a_pull() {
+    // With one channel the p-value is the predictive tail, to which pulls within the interpolation add nothing.
+    for factors in [[1.3, 1.3], [1.3, 1.25], [1.0 / 1.3, 1.3]] {
+        let tail = |mean: f64| (30..400).map(|count| ln_poisson(f64::from(count), mean).exp()).sum::<f64>();
+        let side = |factor: f64| {
+            integrate(|pull| (-0.5 * pull * pull).exp() * tail(10.0 * factor.powf(pull)), 0.0, 8.0, 1e-10)
+                .integral
+        };
+        let wanted = (side(factors[0]) + side(factors[1])) / std::f64::consts::TAU.sqrt();
+        let found = significance(&with_asymmetric_factor(30.0, 10.0, factors), "SSP-FGML", |it| {
+            it.error_factor = 2.0
+        });
+        assert_near(found.z, rarestat_poisson_core::normal::z_of_tail(wanted), 4.0 * found.z_error);
+    }
+}
+
+#[test]
 fn weak_points_of_shared_parameters_are_warned_of() {
     let warns = |experiment: &Experiment, method, words| {
         run(experiment, method, |it| it.toys = Some(200)).warnings.iter().any(|it| it.contains(words))

@@ -20,8 +20,13 @@ use crate::prior::Prior;
 
 /// Independently scrambled copies of the nodes, whose spread gives the error.
 const REPLICAS: usize = 8;
+/// The posteriors in the mixture are those this many standard deviations from the estimate. The prior joins them.
+const OFFSETS: [f64; 7] = [f64::NEG_INFINITY, -1.5, 0.0, 1.0, 2.0, 3.5, 6.0];
+const MIXTURE_PARTS: usize = OFFSETS.len() + 1;
 /// The fewest and the most nodes of a toy statistic.
 const TOY_NODES: [usize; 2] = [256, 4096];
+/// Each node holds the rates of every channel and measured source, at 32 bytes each, so a cloud takes up to 0.8 GB.
+const MOST_RATES: usize = 128 * 200_000;
 /// With this many nodes' worth of weight on the real data, the statistic's noise is near 0.1 in the logarithm,
 /// and far less in a ratio, whose two sides share the nodes.
 const WANTED_EFFECTIVE_NODES: f64 = 48.0;
@@ -54,12 +59,12 @@ impl Cloud {
         let profile = model.profile(model.observed());
         let spread = width(&*profile, profile.peak()?)?;
         let mut mixture = vec![Gaussian::before(&coordinates)];
-        for offset in [f64::NEG_INFINITY, -1.5, 0.0, 1.0, 2.0, 3.5, 6.0] {
+        for offset in OFFSETS {
             let fit = fitter.at_fixed_signal((best.signal() + offset * spread).max(0.0), Some(&best))?;
             mixture.push(Gaussian::around(&coordinates, &fitter, &fit)?);
         }
         // Sobol points balance in powers of two. Large models take fewer, to bound time and memory.
-        let cost = (coordinates.len().pow(2) / 50).max(model.channels() + model.table.measured.len());
+        let cost = (coordinates.len().pow(2) / 50).max(rates_in_a_node(model));
         // So do studies and rough analyses, which ask for a fixed number of toys or allow larger errors.
         let is_rough = settings.precision.toys().is_some()
             || settings.precision.limit_error() > 2.0 * Precision::default().limit_error();
@@ -86,7 +91,7 @@ impl Cloud {
             };
             let effective = (2.0 * ln_sum(1.0) - ln_sum(2.0)).exp();
             cloud.effective = Some(effective);
-            if effective >= WANTED_EFFECTIVE_NODES {
+            if effective >= WANTED_EFFECTIVE_NODES || 4 * cloud.len() * rates_in_a_node(model) > MOST_RATES {
                 break;
             }
         }
@@ -123,6 +128,13 @@ impl Cloud {
         terms: &'a Terms,
         prior: Prior,
     ) -> Result<(Self, Fitter<'a>, Expansion)> {
+        let (rates, most) = (rates_in_a_node(model), MOST_RATES / (2 * REPLICAS * MIXTURE_PARTS));
+        if rates > most {
+            let problem = format!(
+                "has {rates} channels and measured sources, and shared parameters can be integrated over at most {most}; use profile or asymptotic-cls"
+            );
+            return Err(Error::invalid("experiment", problem));
+        }
         for (index, &constraint) in terms.constraints.iter().enumerate() {
             if constraint == Constraint::Free && !terms.multiplies(index, Role::Background) {
                 let name = &model.experiment.parameters()[terms.parameters[index]].name;
@@ -176,6 +188,10 @@ impl Cloud {
             }
         }
     }
+}
+
+fn rates_in_a_node(model: &Model<'_>) -> usize {
+    model.channels() + model.table.measured.len()
 }
 
 /// The standard normal scores of one scrambled Sobol point.
