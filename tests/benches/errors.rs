@@ -33,6 +33,10 @@ fn measure(
 }
 
 fn row(label: &str, experiment: &Experiment, method: &str, quantity: Quantity, cl: f64, toys: Option<u64>) {
+    // As in any benchmark, a word on the command line picks rows.
+    if std::env::args().skip(1).any(|word| !word.starts_with('-') && !method.contains(&word)) {
+        return;
+    }
     // Exact where the outcomes are few, and otherwise with a tenth of the default error.
     let (truth, truth_error) =
         measure(experiment, method, quantity, |it| (it.cl, it.error_factor, it.seed) = (cl, 0.1, 0));
@@ -69,11 +73,14 @@ fn main() {
     row("Upper limit at 5 sigma, 30 channels", &thirty, DEFAULT, Upper, 1.0 - 2.87e-7, None);
     row("Upper limit, 5 channels", &five, "cls", Upper, 0.9, None);
     let strong = with_more_signal(&thirty, 9.0);
-    for method in [DEFAULT, "SARN-GM-CMR-NFLR", "SMRN-GM-CMR-NFLR", "SMRN-FGML"] {
+    for method in [DEFAULT, "SARN-GM-CMR-NFLR"] {
         row("z, 30 channels, 10 empty", &strong, method, Significance, 0.9, None);
     }
     row("z, 30 channels, 10 empty", &thirty, "SEP-FMML-MM-CMR-FLR", Significance, 0.9, None);
-    row("z, 2 channels, 1 empty", &two, "SMRN-MM-CMR-NFLR", Significance, 0.9, Some(20_000));
+    // With much more signal, the best fit leaves the empty bins without background, and z is infinite.
+    for method in ["SMRN-GM-CMR-NFLR", "SMRN-FGML"] {
+        row("z, 30 channels, 10 empty", &with_more_signal(&thirty, 1.0), method, Significance, 0.9, None);
+    }
     let shared = rarestat_formats::read(
         concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/systematics.ron").as_ref(),
         &Default::default(),

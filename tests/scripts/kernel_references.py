@@ -1,4 +1,4 @@
-"""Writes tests/data/kernels.csv: the likelihood kernels at 40 digits, by methods that share nothing with them.
+"""Writes tests/data/kernels.csv: the likelihood kernels at 40 digits, by independent methods.
 
 Run it with `python tests/scripts/kernel_references.py > tests/data/kernels.csv`; it needs mpmath.
 """
@@ -34,7 +34,9 @@ def profile(observed: int, known: mpf, sources: list[Source]) -> mpf:
 def negative_binomial(source: Source, first: int, last: int) -> Iterator[mpf]:
     """The probabilities of `first` to `last` events from a gamma-distributed rate."""
     k, t = source
-    term = exp(loggamma(first + k) - loggamma(k) - loggamma(first + 1) + first * log(t) - (first + k) * log(1 + t))
+    term = exp(
+        loggamma(first + k) - loggamma(k) - loggamma(first + 1) + first * log(t) - (first + k) * log(1 + t)
+    )
     for events in range(first, last + 1):
         yield term
         term *= (events + k) / (events + 1) * t / (1 + t)
@@ -64,7 +66,11 @@ def case(region: str, rng: random.Random) -> tuple[int, float, list[tuple[float,
     size = {"counts to 1e3": 1e3, "counts to 1e6": 1e6, "counts to 1e9": 1e9}.get(region)
     if size is not None:
         known = between(size / 30, size / 2)
-        source = (FLOOR, between(1, size)) if rng.random() < 0.3 else (between(size / 30, size / 2), between(0.3, 1))
+        source = (
+            (FLOOR, between(1, size))
+            if rng.random() < 0.3
+            else (between(size / 30, size / 2), between(0.3, 1))
+        )
         mean, variance = known + source[0] * source[1], known + source[0] * source[1] * 2
         return max(0, int(mean + rng.uniform(-4, 6) * variance**0.5)), known, [source]
     sources = {
