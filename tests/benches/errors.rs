@@ -77,13 +77,21 @@ fn main() {
         row("z, 30 channels, 10 empty", &strong, method, Significance, 0.9, None);
     }
     row("z, 30 channels, 10 empty", &thirty, "SEP-FMML-MM-CMR-FLR", Significance, 0.9, None);
-    // With much more signal, the best fit leaves the empty bins without background, and z is infinite.
+    // With more signal, the best fit leaves the empty bins without background, and z is infinite.
     for method in ["SMRN-GM-CMR-NFLR", "SMRN-FGML"] {
-        row("z, 30 channels, 10 empty", &with_more_signal(&thirty, 1.0), method, Significance, 0.9, None);
+        row("z, 30 channels, 10 empty", &thirty, method, Significance, 0.9, None);
+        row("z, 5 channels", &five, method, Significance, 0.9, None);
     }
     let shared = rarestat_formats::read(
         concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/systematics.ron").as_ref(),
         &Default::default(),
     );
-    row("Upper limit, shared parameters", &shared.unwrap().experiment, "bayes", Upper, 0.9, None);
+    row(
+        "Upper limit, shared parameters, 4,096 nodes",
+        &shared.unwrap().experiment,
+        "bayes",
+        Upper,
+        0.9,
+        Some(1000),
+    );
 }
