@@ -162,6 +162,23 @@ fn rare_tails_match_the_exact_sum() {
 }
 
 #[test]
+fn rare_tails_of_a_statistic_that_levels_off_match_the_exact_sum() {
+    for (method, observed, known, count, scale) in [
+        ("SEP-FMML-MM-CMR-FLR", 2.0, 0.5, 0.0, 10.0),
+        ("SARN-FGML", 1.0, 3.0, 0.0, 10.0),
+        ("SHP-MM-UMR-FLR", 9.0, 0.0, 7.0, 3.0),
+    ] {
+        let mut only = channel(observed, Rate::Known(1.0), Rate::Measured(count), scale);
+        only.sources.push(rarestat::Source::background(Rate::Known(known)));
+        let experiment = Experiment::new([only]).unwrap();
+        let [exact, sampled] = [None, Some(20_000)]
+            .map(|toys| run(&experiment, method, |it| (it.at, it.toys) = (Some(15.0), toys)).at.unwrap());
+        assert!(exact.clsb < 1e-3 && sampled.clsb_error < 0.2 * exact.clsb, "{method}: {sampled:?}");
+        assert_near(sampled.clsb, exact.clsb, 5.0 * sampled.clsb_error);
+    }
+}
+
+#[test]
 fn limits_at_a_high_level_match_the_exact_sum() {
     let experiment = Experiment::new([
         channel(19.0, Rate::Known(0.3), Rate::Measured(11.0), 0.5),

@@ -18,6 +18,8 @@ use crate::tails::LANES;
 
 /// Stands for the logarithm of zero in single precision.
 const IMPOSSIBLE: f64 = -1e30;
+/// A row less likely than this is impossible, and flattening must not lift it.
+const UNREACHED: f64 = -1e9;
 
 pub(crate) struct TableSampler<'a> {
     pub(super) table: Table<'a>,
@@ -90,9 +92,7 @@ impl<'a> TableSampler<'a> {
         for (part, tilt) in tilts.parts.iter().enumerate() {
             initial_logs.0[LANES + part] = tilt.share.ln() as f32;
             for span in &table.spans {
-                let push = |row: usize| {
-                    if part == 0 { 0.0 } else { tilt.strength * tilts.term(&table, row, tilt.lane) }
-                };
+                let push = |row: usize| tilts.push(*tilt, &table, row, ln_base[row].max(UNREACHED));
                 weights.clear();
                 weights.extend(span.clone().map(|row| ln_base[row] + push(row)));
                 let largest = weights.iter().copied().fold(f64::MIN, f64::max);

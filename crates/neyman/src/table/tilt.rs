@@ -4,6 +4,9 @@
 //! or a slope of the right sign at the observed estimate. Each half-space has an ideal tilt, exp(λT) with λ
 //! centring its sum T on the boundary. One tilt alone misses the other ways of being extreme, so toys come from a
 //! mixture of the likeliest, and of no tilt at all.
+//!
+//! With few channels T is far from Gaussian: an empty background sample makes it level off, and a tilt then jumps
+//! past the boundary to the most extreme outcome. A flattened copy of the ensemble reaches every outcome in between.
 
 use rarestat_poisson_core::End;
 use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
@@ -21,12 +24,16 @@ const MAX_STEPS: usize = 24;
 /// Terms are capped here. Any tilt is valid, since the weights undo it exactly.
 const LARGEST_TERM: f32 = 1e6;
 
+/// Up to this many channels, a flattened ensemble lands in any half-space often enough to be worth this share.
+const FEW_CHANNELS: usize = 4;
+const FLATTENED_SHARE: f64 = 0.3;
+
 /// One part of the mixture.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Tilt {
-    /// Which of a row's terms it tilts by.
-    pub(super) lane: usize,
-    pub(super) strength: f64,
+    /// Which of a row's terms it tilts by; `None` for minus the row's log-probability, which flattens.
+    lane: Option<usize>,
+    strength: f64,
     pub(super) share: f64,
 }
 
@@ -52,7 +59,7 @@ struct Cumulants {
 impl Tilts {
     pub(crate) fn none() -> Self {
         Self {
-            parts: vec![Tilt { lane: 0, strength: 0.0, share: 1.0 }],
+            parts: vec![Tilt { lane: None, strength: 0.0, share: 1.0 }],
             rarity: 0.0,
             tested: 0,
             estimate_node: 0,
@@ -111,16 +118,23 @@ impl Tilts {
             }
         }
         tilts.rarity = rarity.into_iter().fold(f64::INFINITY, f64::min).max(0.0);
-        tilts.choose(&strength, &rarity);
+        let flattens = table.spans.len() <= FEW_CHANNELS;
+        tilts.choose(&strength, &rarity, MOST_TILTS - usize::from(flattens));
+        if flattens {
+            // Raised to this power, a Gaussian ensemble is typically as unlikely as the boundary.
+            let power = (table.spans.len() as f64 + 1.0) / (2.0 * tilts.rarity + 6.0);
+            tilts.parts.iter_mut().for_each(|part| part.share *= 1.0 - FLATTENED_SHARE);
+            tilts.parts.push(Tilt { lane: None, strength: 1.0 - power, share: FLATTENED_SHARE });
+        }
         tilts
     }
 
     /// Keeps the slope's tilt and an even spread of the ratios', thinning neighbours that are nearly the same.
-    fn choose(&mut self, strength: &[f64; NODES], rarity: &[f64; NODES]) {
+    fn choose(&mut self, strength: &[f64; NODES], rarity: &[f64; NODES], most: usize) {
         const UNTILTED_SHARE: f64 = 0.05;
         let mut lanes: Vec<usize> =
             (0..NODES).filter(|&lane| rarity[lane] <= self.rarity + RELEVANT).collect();
-        while lanes.len() > MOST_TILTS {
+        while lanes.len() > most {
             let crowding = |place: usize| (lanes[place] == self.tested, lanes[place + 1] - lanes[place - 1]);
             let order = |&a: &usize, &b: &usize| {
                 crowding(a).cmp(&crowding(b)).then(rarity[lanes[b]].total_cmp(&rarity[lanes[a]]))
@@ -133,15 +147,20 @@ impl Tilts {
         let scale = (1.0 - UNTILTED_SHARE) / lanes.iter().map(|&lane| weight(lane)).sum::<f64>();
         let parts: Vec<Tilt> = lanes
             .iter()
-            .map(|&lane| Tilt { lane, strength: strength[lane], share: scale * weight(lane) })
+            .map(|&lane| Tilt { lane: Some(lane), strength: strength[lane], share: scale * weight(lane) })
             .collect();
         self.parts[0].share = if parts.is_empty() { 1.0 } else { UNTILTED_SHARE };
         self.parts.extend(parts);
     }
 
+    /// The logarithm of the factor by which a part multiplies the probability of a row.
+    pub(super) fn push(&self, part: Tilt, table: &Table<'_>, row: usize, ln_base: f64) -> f64 {
+        part.strength * part.lane.map_or(-ln_base, |lane| self.term(table, row, lane))
+    }
+
     /// One row's term in one lane's sum.
     #[inline(always)]
-    pub(super) fn term(&self, table: &Table<'_>, row: usize, lane: usize) -> f64 {
+    fn term(&self, table: &Table<'_>, row: usize, lane: usize) -> f64 {
         let (values, slope) = (&table.values[row].0, self.sign * table.slopes[row].0[self.estimate_node]);
         let ratio = values[lane] - values[self.tested];
         f64::from(if lane == self.tested { slope } else { ratio }.clamp(-LARGEST_TERM, LARGEST_TERM))
