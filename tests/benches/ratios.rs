@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use rand::Rng;
-use rarestat::{Experiment, Rate};
+use rarestat::Rate;
 use rarestat_poisson_core::lanes::vectorised;
 use rarestat_poisson_core::random::stream;
 use rarestat_tests::{
@@ -18,7 +18,7 @@ fn seconds<T: Send>(threads: usize, work: impl Fn() -> T + Sync) -> f64 {
         let start = Instant::now();
         black_box(pool.install(&work));
         (least, spent) = (least.min(start.elapsed().as_secs_f64()), spent + start.elapsed().as_secs_f64());
-        if spent > 2.0 {
+        if spent > 1.0 {
             break;
         }
     }
@@ -45,7 +45,8 @@ fn bare_loop(toys: u64) -> [f32; 16] {
 }
 
 fn toys() {
-    const TOYS: u64 = 4_000_000;
+    // Enough for `cls` to need no tilt.
+    const TOYS: u64 = 10_000_000;
     let thirty = example(6);
     let per_toy = |threads, method| {
         1e9 * seconds(threads, || significance(&thirty, method, |it| it.toys = Some(TOYS))) / TOYS as f64
@@ -97,7 +98,7 @@ fn analyses() {
 }
 
 /// The growth of the resident set while `work` runs, in MB, where Linux can tell.
-fn megabytes(work: impl FnOnce()) -> Option<f64> {
+fn megabytes<T>(work: impl FnOnce() -> T) -> Option<f64> {
     let field = |name: &str| {
         let status = std::fs::read_to_string("/proc/self/status").ok()?;
         status
@@ -111,22 +112,11 @@ fn megabytes(work: impl FnOnce()) -> Option<f64> {
 
 /// One row of the table of growth. It has a process to itself, so that its memory is its own.
 fn growth(method: &str, channels: usize) {
-    const TOYS: u64 = 200_000;
-    // Counts at the background keep the significance ordinary at any size.
-    let typical = |it: &mut rarestat::Channel| it.observed = Some(5.0 * it.sources[1].rate.nominal() + 5.0);
-    let experiment: Experiment = repeated(&edited(&example(6), typical), channels / 30);
-    let samples = method.contains("cls") && !method.starts_with("asym") || method == DEFAULT;
-    let work = || {
-        drop(run(&experiment, method, |it| {
-            (it.toys, it.only) = (samples.then_some(TOYS), samples.then_some(rarestat::Part::Significance))
-        }))
-    };
+    let experiment = repeated(&example(6), channels / 30);
+    // A limit is the same job at any size, whereas the significance of repeated channels grows with their number.
+    let work = || limits(&experiment, method, |it| it.toys = Some(20_000));
     let (memory, time) = (megabytes(work).unwrap_or(f64::NAN), seconds(1, work));
-    let (unit, each) = if samples { ("toy and channel", TOYS as f64) } else { ("channel", 1.0) };
-    println!(
-        "| `{method}` | {channels} | {time:.3} | {:.1} a {unit} | {memory:.0} |",
-        1e9 * time / each / channels as f64
-    );
+    println!("| `{method}` | {channels} | {time:.3} | {:.1} | {memory:.0} |", 1e6 * time / channels as f64);
 }
 
 fn main() {
@@ -137,7 +127,7 @@ fn main() {
     }
     toys();
     analyses();
-    println!("| Method | Channels | s | ns | MB |\n|---|---:|---:|---:|---:|");
+    println!("| Method | Channels | s | µs a channel | MB |\n|---|---:|---:|---:|---:|");
     let (few, many) = (&["30", "300", "3000"][..], &["10020", "100020"][..]);
     for (method, sizes) in
         [(DEFAULT, few), ("cls", few), ("bayes", many), ("profile", many), ("asymptotic-cls", many)]

@@ -13,6 +13,8 @@ use crate::sampling::Tally;
 
 /// Toys summed together. Their sums stay in the first-level cache while one group of channels is added.
 pub(super) const BATCH: usize = 128;
+/// With more than one group of channels the rows outgrow the cache, and a larger batch gets more use from each.
+const LARGE_BATCH: usize = 1024;
 /// Channels added before moving to the next toy. Their likely rows stay in cache however many channels there are.
 pub(super) const GROUP: usize = 32;
 
@@ -26,7 +28,7 @@ pub(crate) struct Table<'a> {
     pub(super) slopes: Vec<Line>,
 }
 
-/// Up to [`BATCH`] toys, each as one row a channel.
+/// Some toys, each as one row a channel.
 pub(super) struct Batch {
     /// Toy after toy.
     pub(super) rows: Vec<u32>,
@@ -37,11 +39,17 @@ pub(super) struct Batch {
 
 impl Batch {
     pub(super) fn new(channels: usize) -> Self {
+        let capacity = if channels > GROUP { LARGE_BATCH } else { BATCH };
         Self {
-            rows: vec![0; BATCH * channels],
+            rows: vec![0; capacity * channels],
             toys: 0,
-            sums: [(); 2].map(|()| vec![Line::default(); BATCH]),
+            sums: [(); 2].map(|()| vec![Line::default(); capacity]),
         }
+    }
+
+    /// The most toys that it holds: at least [`BATCH`].
+    pub(super) fn capacity(&self) -> usize {
+        self.sums[0].len()
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use rarestat_poisson_core::lanes::{NODES, exp, ln, vectorised};
 use rarestat_poisson_core::random::Stream;
 
 use super::alias::{self, Slot};
-use super::rows::{BATCH, Batch, GROUP, add_rows};
+use super::rows::{Batch, GROUP, add_rows};
 use super::{Table, Tilts};
 use crate::direct::pick;
 use crate::judge::Line;
@@ -121,7 +121,7 @@ impl<'a> TableSampler<'a> {
     #[inline(always)]
     pub(super) fn draw(&self, batch: &mut Batch, rng: &mut Stream) {
         let (channels, size) = (self.spans.len(), self.table.values.len());
-        let mut offsets = [0; BATCH];
+        let mut offsets = vec![0; batch.capacity()];
         if self.shares.len() > 1 {
             offsets.iter_mut().for_each(|offset| *offset = size * pick(&self.shares, rng));
         }
@@ -180,7 +180,7 @@ impl Sampler for TableSampler<'_> {
             #[inline(always)]
             || {
                 while tally.toys < toys {
-                    batch.toys = BATCH.min((toys - tally.toys) as usize);
+                    batch.toys = batch.capacity().min((toys - tally.toys) as usize);
                     self.draw(&mut batch, rng);
                     self.table.judge_batch(
                         &mut batch,
