@@ -171,7 +171,7 @@ fn rare_tails_of_a_statistic_that_levels_off_match_the_exact_sum() {
         let mut only = channel(observed, Rate::Known(1.0), Rate::Measured(count), scale);
         only.sources.push(rarestat::Source::background(Rate::Known(known)));
         let experiment = Experiment::new([only]).unwrap();
-        let [exact, sampled] = [None, Some(20_000)]
+        let [exact, sampled] = [None, Some(200_000)]
             .map(|toys| run(&experiment, method, |it| (it.at, it.toys) = (Some(15.0), toys)).at.unwrap());
         assert!(exact.clsb < 1e-3 && sampled.clsb_error < 0.2 * exact.clsb, "{method}: {sampled:?}");
         assert_near(sampled.clsb, exact.clsb, 5.0 * sampled.clsb_error);
