@@ -78,8 +78,19 @@ impl Construction {
         let observed = &Observation::new(statistic.curve(model.observed())?)?;
         let (tails, ensemble) = (Tails::new(statistic, observed, settings), self.ensemble.clone());
         let (ordering, rule) = (&*self.ordering, self.rule);
-        work(&mut Test { statistic, observed, ordering, prior, rule, end, settings, ensemble, tails })
-            .map(Some)
+        work(&mut Test {
+            statistic,
+            observed,
+            ordering,
+            prior,
+            rule,
+            end,
+            settings,
+            ensemble,
+            tails,
+            ln_background: -1.0,
+        })
+        .map(Some)
     }
 }
 

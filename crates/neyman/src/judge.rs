@@ -12,6 +12,10 @@ use rarestat_poisson_core::{End, Result};
 
 use crate::region::{Observation, Reference, Region};
 
+/// Channels whose rows are summed before that sum joins the total. Their likely rows stay in cache meanwhile,
+/// however many channels there are.
+pub(crate) const GROUP: usize = 32;
+
 /// Sixteen numbers in one cache line.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
@@ -40,14 +44,43 @@ pub(crate) fn judge_exactly(statistic: &Statistic<'_>, regions: &[Region], data:
     Ok(verdict)
 }
 
-/// A ratio's threshold, and the node that it is tested at.
-#[derive(Debug, Clone, Copy)]
-struct Cut {
-    lane: usize,
-    node: usize,
-    threshold: f32,
-    /// Rounding error of the sums.
-    noise: f32,
+/// One bit for each node.
+type NodeSet = u32;
+
+/// The ratios' thresholds, each at the node of its tested strength.
+#[derive(Default)]
+struct Cuts {
+    nodes: NodeSet,
+    /// The threshold less the rounding error of the sums, and plus it.
+    least: Line,
+    most: Line,
+    /// The lanes tested at each subset of each four nodes.
+    lanes: [[Verdict; 16]; NODES / 4],
+}
+
+impl Cuts {
+    fn add(&mut self, lane: usize, node: usize, threshold: f32, noise: f32) {
+        self.nodes |= 1 << node;
+        (self.least.0[node], self.most.0[node]) = (threshold - noise, threshold + noise);
+        for (subset, lanes) in self.lanes[node / 4].iter_mut().enumerate() {
+            *lanes |= Verdict::from(subset >> (node % 4) & 1 == 1) << lane;
+        }
+    }
+
+    #[inline(always)]
+    fn lanes_at(&self, nodes: NodeSet) -> Verdict {
+        (0..NODES / 4).fold(0, |lanes, it| lanes | self.lanes[it][(nodes >> (4 * it)) as usize % 16])
+    }
+}
+
+/// The nodes at which `holds`.
+#[inline(always)]
+fn nodes_where(holds: impl Fn(usize) -> bool) -> NodeSet {
+    let mut nodes = 0;
+    for i in 0..NODES {
+        nodes |= NodeSet::from(holds(i)) << i;
+    }
+    nodes
 }
 
 /// A maximum, known to lie after the node `cell − 1` and not after the node `cell`.
@@ -70,7 +103,7 @@ pub(crate) struct Judge {
     widths: [f32; NODES],
     /// The lanes in which every toy is extreme.
     certain: Verdict,
-    cuts: Vec<Cut>,
+    cuts: Cuts,
     slope_noise: f32,
     /// For each node, the width of the cell after it over that of the cell before, and the inverse.
     stretches: [Line; 2],
@@ -80,19 +113,15 @@ impl Judge {
     pub(crate) fn new(observed: &Observation<'_>, regions: Vec<Region>, channels: usize) -> Self {
         let nodes = place_nodes(observed, &regions);
         let node_of = |s: f64| nodes.iter().position(|&node| node == s).unwrap_or(NODES - 1);
-        // Twenty times the typical rounding error of a single-precision sum over the channels.
-        let rounding = 2e-6 * ((channels as f32).sqrt() + 3.0);
-        let (mut certain, mut cuts) = (0, Vec::new());
+        // Twenty times the typical rounding error of a single-precision sum: within the groups, and over them.
+        let additions = channels.min(GROUP) + channels / GROUP;
+        let rounding = 2e-6 * ((additions as f32).sqrt() + 3.0);
+        let (mut certain, mut cuts) = (0, Cuts::default());
         for (lane, region) in regions.iter().enumerate() {
             if region.is_everything() {
                 certain |= 1 << lane;
             } else if let Some(threshold) = region.ratio.map(|it| it.threshold as f32) {
-                cuts.push(Cut {
-                    lane,
-                    node: node_of(region.signal),
-                    threshold,
-                    noise: rounding * (10.0 + threshold.abs()),
-                });
+                cuts.add(lane, node_of(region.signal), threshold, rounding * (10.0 + threshold.abs()));
             }
         }
         let widths: [f32; NODES] =
@@ -134,7 +163,7 @@ impl Judge {
 
     /// Whether [`Self::is_clearly_mild`] applies: to one ratio alone, as in a significance.
     pub(crate) fn can_screen(&self) -> bool {
-        self.regions.len() == 1 && self.cuts.len() == 1 && self.regions[0].estimate.is_none()
+        self.certain == 0 && self.cuts.nodes.count_ones() == 1 && self.regions[0].estimate.is_none()
     }
 
     /// Whether the values alone show that a toy is far from extreme, which spares summing its slopes. Around a
@@ -143,8 +172,9 @@ impl Judge {
     pub(crate) fn is_clearly_mild(&self, Line(values): &Line) -> bool {
         /// Allows for a curve that is not quite concave there.
         const ALLOWANCE: f32 = 0.1;
-        let (cut, [forward, backward]) = (self.cuts[0], &self.stretches);
-        let ceiling = values[cut.node] + cut.threshold - cut.noise - ALLOWANCE;
+        let (node, [forward, backward]) =
+            (self.cuts.nodes.trailing_zeros() as usize % NODES, &self.stretches);
+        let ceiling = values[node] + self.cuts.least.0[node] - ALLOWANCE;
         let (mut before, mut after) = (*values, *values);
         before[1..].copy_from_slice(&values[..NODES - 1]);
         after[..NODES - 1].copy_from_slice(&values[1..]);
@@ -161,10 +191,10 @@ impl Judge {
     /// The verdict, unless only the full fit can tell.
     #[inline(always)]
     pub(crate) fn verdict(&self, Line(values): &Line, Line(slopes): &Line) -> Option<Verdict> {
-        let mut rising = 0u32;
-        for i in 0..NODES {
-            rising |= u32::from(slopes[i] > 0.0) << i;
-        }
+        let rising = nodes_where(
+            #[inline(always)]
+            |i| slopes[i] > 0.0,
+        );
         // Bit i is set if the curve rises before node i, or i is the first node, and does not rise at it.
         let mut cells = ((rising << 1) | 1) & !rising;
         let mut summit = self.summit(cells.trailing_zeros() as usize, values, slopes);
@@ -179,31 +209,38 @@ impl Judge {
             cells &= cells - 1;
         }
         let region = &self.regions[0];
-        let is_beyond = |node: usize| (summit.cell > node) == (region.end == End::Lower);
+        let below = (1 << summit.cell) - 1;
+        // The nodes that the maximum lies beyond, on the side that the limit tests.
+        let passed: NodeSet = if region.end == End::Lower { below } else { !below };
         if let Some(estimate) = region.estimate {
             if slopes[self.estimate_node].abs() < self.slope_noise
                 || (estimate.is_infinite() && summit.cell == NODES)
             {
                 return None;
-            } else if is_beyond(self.estimate_node) {
+            } else if passed >> self.estimate_node & 1 == 1 {
                 return Some(Verdict::MAX);
             }
         }
-        let mut verdict = self.certain;
-        for cut in &self.cuts {
-            let (low, high) = match region.ratio?.reference {
-                Reference::Background => (values[0], values[0]),
-                Reference::ConstrainedMaximum if !is_beyond(cut.node) => continue,
-                _ => (summit.low, summit.high),
-            };
-            let needed = values[cut.node] + cut.threshold;
-            if low > needed + cut.noise {
-                verdict |= 1 << cut.lane;
-            } else if high >= needed - cut.noise {
-                return None;
-            }
-        }
-        Some(verdict)
+        let (low, high, tested) = match region.ratio.map(|it| it.reference) {
+            None => return Some(self.certain),
+            Some(Reference::Background) => (values[0], values[0], self.cuts.nodes),
+            Some(Reference::ConstrainedMaximum) => (summit.low, summit.high, self.cuts.nodes & passed),
+            Some(Reference::Maximum) => (summit.low, summit.high, self.cuts.nodes),
+        };
+        let sure = tested
+            & nodes_where(
+                #[inline(always)]
+                |i| low > values[i] + self.cuts.most.0[i],
+            );
+        let possible = tested
+            & nodes_where(
+                #[inline(always)]
+                |i| high >= values[i] + self.cuts.least.0[i],
+            );
+        (possible == sure).then(
+            #[inline(always)]
+            || self.certain | self.cuts.lanes_at(sure),
+        )
     }
 
     #[inline(always)]

@@ -10,7 +10,8 @@ use rarestat_poisson_core::curve::Peak;
 use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::{End, Monitor, Result};
 
-use crate::columns::{Columns, Sources};
+use crate::columns::Columns;
+use crate::laws::Sources;
 use crate::region::{Ratio, Reference, Region};
 use crate::tails::Question;
 

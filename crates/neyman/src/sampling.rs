@@ -7,6 +7,9 @@ use rayon::prelude::*;
 use crate::judge::Verdict;
 use crate::tails::LANES;
 
+/// Toys from a table that show whether a tail is rare, and the fewest whose error is believed.
+pub(crate) const FIRST_LOOK: u64 = 4096;
+
 /// When to stop sampling. A precision refers to the middle one of the questions.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Goal {
@@ -104,7 +107,7 @@ impl<'a> Run<'a> {
 
     /// Enough toys to see whether the tail is rare.
     pub(crate) fn first_look(&self) -> u64 {
-        (8 * self.sampler.block_size()).min(2048)
+        (16 * self.sampler.block_size()).min(FIRST_LOOK)
     }
 
     /// Draws until there are `toys` in all.
@@ -137,7 +140,7 @@ impl<'a> Run<'a> {
         if let Goal::Toys(toys) = goal {
             return self.extend_to(toys, monitor);
         }
-        self.extend_to(2 * self.first_look(), monitor)?;
+        self.extend_to(self.first_look(), monitor)?;
         for _ in 0..MAX_ROUNDS {
             let (found, tally) = (self.probability(lane), self.tally);
             let excess = match goal {
@@ -147,7 +150,7 @@ impl<'a> Run<'a> {
             };
             let effective = tally.weights[lane].powi(2) / tally.squares[lane];
             let growth = if effective > 0.0 { excess.powi(2).max(FEWEST_EFFECTIVE / effective) } else { 8.0 };
-            let most = if effective > 0.0 { self.sampler.most_toys() } else { 256 * self.first_look() };
+            let most = if effective > 0.0 { self.sampler.most_toys() } else { 128 * self.first_look() };
             if growth <= 1.0 || tally.toys >= most {
                 break;
             }

@@ -25,6 +25,8 @@ pub struct Test<'a> {
     pub ensemble: Ensemble,
     /// The tail probabilities, with what they remember.
     pub tails: Tails<'a>,
+    /// The logarithm of the last CL_b, as a guess at the next.
+    pub(crate) ln_background: f64,
 }
 
 /// How to compute p-values.
@@ -113,11 +115,16 @@ impl<'a> Test<'a> {
             Effort::Exact => Effort::Exact,
         };
         let null = self.questions(signals, Some(0.0))?;
-        let Some(background) = self.answer(&null, Size::Guessed(-1.0), with_goal(&|error| 0.5 * error, 0))?
+        let Some(background) = self.answer(
+            &null,
+            Size::Guessed(self.ln_background.max(-1.0)),
+            with_goal(&|error| 0.5 * error, 0),
+        )?
         else {
             return Ok(None);
         };
         let middle = background[signals.len() / 2];
+        self.ln_background = middle.ln;
         let rest =
             |error: f64| (error * error - middle.relative_error.powi(2)).max(0.25 * error * error).sqrt();
         let size = Size::ComparedWith(ln_size + middle.ln.max(-1e6));

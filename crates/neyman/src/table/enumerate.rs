@@ -4,65 +4,49 @@ use rarestat_nuisance::internal::{Data, Statistic, Truth};
 use rarestat_poisson_core::lanes::{exp, vectorised};
 use rarestat_poisson_core::{Monitor, Result};
 
-use super::rows::{BATCH, Batch};
-use super::{Outcomes, Table};
+use super::picks::Picks;
+use super::sieve::Sieve;
+use super::{Chances, Likely, Outcomes, Table};
 use crate::sampling::{Tally, sum_in_order};
 use crate::tails::LANES;
 
-/// Combinations in one piece of work.
-const PIECE: usize = 32 * BATCH;
+/// Combinations judged together, and in one piece of work.
+const BATCH: usize = 256;
+const PIECE: usize = 16 * BATCH;
 
 /// The logarithm of each lane's probability. `depth` is that of the table.
-pub(crate) fn enumerate(table: &Table<'_>, depth: f64, monitor: &Monitor) -> Result<[f64; LANES]> {
+pub(crate) fn enumerate(
+    table: &Table<'_>,
+    chances: &Chances,
+    depth: f64,
+    monitor: &Monitor,
+) -> Result<[f64; LANES]> {
     // Keeps the least probable outcome in the table from underflowing.
     let ln_magnification = (depth - 500.0).max(0.0);
     let total: usize = table.spans.iter().map(|span| span.len()).product();
-    let ln_probabilities: Vec<&[f64; LANES]> =
-        table.outcomes.iter().flat_map(|it| &it.ln_probabilities).collect();
     let piece = |index: u64| {
-        let (first, mut tally, mut batch) =
-            (index as usize * PIECE, Tally::default(), Batch::new(table.spans.len()));
-        let mut rest = first;
-        let digit = |span: &std::ops::Range<usize>| {
-            let row = span.start + rest % span.len();
-            rest /= span.len();
-            row as u32
-        };
-        let mut odometer: Vec<u32> = table.spans.iter().map(digit).collect();
+        let (first, mut tally) = (index as usize * PIECE, Tally::default());
+        let (mut picks, mut sieve) = (Picks::new(table.spans.len(), BATCH), Sieve::default());
         for start in (first..total.min(first + PIECE)).step_by(BATCH) {
-            batch.toys = BATCH.min(total - start);
-            for rows in batch.rows.chunks_exact_mut(odometer.len()) {
-                rows.copy_from_slice(&odometer);
-                for (row, span) in odometer.iter_mut().zip(&table.spans) {
-                    *row += 1;
-                    if (*row as usize) < span.end {
-                        break;
-                    }
-                    *row = span.start as u32;
-                }
-            }
+            combine(table, start, &mut picks);
+            sieve.sift(table, &picks, 0..BATCH.min(total - start), &mut tally)?;
             vectorised(
                 #[inline(always)]
                 || {
-                    table.judge_batch(
-                        &mut batch,
-                        &mut tally,
-                        #[inline(always)]
-                        |tally, verdict, rows| {
-                            let mut weights = [ln_magnification; LANES];
-                            for &row in rows {
-                                for lane in 0..LANES {
-                                    weights[lane] += ln_probabilities[row as usize][lane];
-                                }
+                    for (toy, verdict) in sieve.extreme() {
+                        let mut weights = [ln_magnification; LANES];
+                        for row in picks.of(toy) {
+                            for lane in 0..LANES {
+                                weights[lane] += chances.rows[row as usize][lane];
                             }
-                            for weight in &mut weights {
-                                *weight = exp(*weight);
-                            }
-                            tally.record(verdict, &weights);
-                        },
-                    )
+                        }
+                        for weight in &mut weights {
+                            *weight = exp(*weight);
+                        }
+                        tally.record(verdict, &weights);
+                    }
                 },
-            )?;
+            );
         }
         Ok(tally)
     };
@@ -72,20 +56,37 @@ pub(crate) fn enumerate(table: &Table<'_>, depth: f64, monitor: &Monitor) -> Res
     Ok(tally.weights.map(|sum| sum.ln() - ln_magnification))
 }
 
+/// Fills `picks` with the combinations from the one numbered `start` on. The first channel changes fastest.
+fn combine(table: &Table<'_>, start: usize, picks: &mut Picks) {
+    // The combinations for which a channel keeps one row.
+    let mut period = 1;
+    for (rows, span) in picks.channels_mut().zip(&table.spans) {
+        let (mut place, mut left) = (start / period % span.len(), period - start % period);
+        for row in rows {
+            *row = (span.start + place) as u32;
+            left -= 1;
+            if left == 0 {
+                (place, left) = (if place + 1 < span.len() { place + 1 } else { 0 }, period);
+            }
+        }
+        period *= span.len();
+    }
+}
+
 /// Every likely data set of an ensemble with its probability, if there are at most `most`.
 pub fn likely_data(statistic: &Statistic<'_>, truth: &Truth, most: usize) -> Option<Vec<(Data, f64)>> {
     /// Leaves out about 1e-9 of the probability.
     const DEPTH: f64 = 20.0;
-    let channels =
-        Outcomes::of_all_channels(statistic, &[truth], DEPTH, most as f64, |most, cost| most / cost)?;
+    let likely = Likely::new(statistic, &[truth], DEPTH, most as f64, |most, cost| most / cost)?;
     let data_set = |mut rest: usize| {
         let (mut data, mut ln_probability) = (Data { counts: Vec::new(), auxiliary: Vec::new() }, 0.0);
-        for outcomes in &channels {
+        let mut first_row = 0;
+        for outcomes in &likely.outcomes {
             outcomes.append_to(&mut data, rest % outcomes.len());
-            ln_probability += outcomes.ln_probabilities[rest % outcomes.len()][0];
-            rest /= outcomes.len();
+            ln_probability += likely.chances.rows[first_row + rest % outcomes.len()][0];
+            (rest, first_row) = (rest / outcomes.len(), first_row + outcomes.len());
         }
         (data, f64::exp(ln_probability))
     };
-    Some((0..channels.iter().map(Outcomes::len).product()).map(data_set).collect())
+    Some((0..likely.outcomes.iter().map(Outcomes::len).product()).map(data_set).collect())
 }

@@ -1,12 +1,13 @@
 //! The table path against the plain one.
 
-use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::internal::{Model, Statistic, Truth};
 use rarestat_nuisance::{Ensemble, Priors, Redraw, Treatment};
 use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{Channel, End, Experiment, Monitor, Probability, Rate, Source};
 
-use super::rows::{BATCH, Batch};
-use super::{Outcomes, Table, TableSampler, Tilts};
+use super::picks::Picks;
+use super::sieve::Sieve;
+use super::{FullSampler, Likely, SparseSampler, Table, Tilts};
 use crate::direct::Direct;
 use crate::judge::Judge;
 use crate::region::{Observation, Ratio, Reference, Region};
@@ -22,12 +23,36 @@ fn spectrum(channels: usize, signal: impl Fn(f64) -> Source) -> Experiment {
     Experiment::new((0..channels).map(channel).collect::<Vec<_>>()).unwrap()
 }
 
+/// One set of questions, and the samplers that can answer it.
+struct Case<'a> {
+    label: String,
+    statistic: &'a Statistic<'a>,
+    judge: &'a Judge,
+    truths: &'a [&'a Truth],
+}
+
+impl<'a> Case<'a> {
+    const DEPTH: f64 = 12.0;
+
+    fn full(&self, tilts: impl Fn(&Table<'_>, &[f64]) -> Tilts) -> FullSampler<'a> {
+        let likely = Likely::new(self.statistic, self.truths, Self::DEPTH, 1e6, |most, _| most).unwrap();
+        let (table, ln_base) =
+            (Table::new(self.statistic, self.judge, likely.outcomes), likely.chances.ln_base());
+        let tilts = tilts(&table, &ln_base);
+        FullSampler::new(table, &likely.chances, &ln_base, &tilts)
+    }
+
+    fn sparse(&self) -> SparseSampler<'a> {
+        SparseSampler::new(self.statistic, self.judge, self.truths, Self::DEPTH, 1e4).unwrap()
+    }
+
+    fn direct(&self) -> Direct<'a> {
+        Direct::new(self.statistic, self.judge, self.truths.to_vec())
+    }
+}
+
 /// Calls `check` for each treatment, end and ordering, at signal strengths near the limit and at zero.
-fn for_each_test(
-    experiment: &Experiment,
-    ensemble: &Ensemble,
-    mut check: impl FnMut(&str, Table<'_>, Direct<'_>, usize),
-) {
+fn for_each_test(experiment: &Experiment, ensemble: &Ensemble, mut check: impl FnMut(Case<'_>)) {
     let model = Model::new(experiment).unwrap();
     let orderings = [(true, None), (true, Some(Reference::ConstrainedMaximum))].into_iter().chain(
         [Reference::ConstrainedMaximum, Reference::Maximum, Reference::Background]
@@ -59,15 +84,8 @@ fn for_each_test(
                     .map(|it| ensemble.truth(&model, it.signal, prior).unwrap())
                     .collect();
                 let truths: Vec<&Truth> = truths.iter().collect();
-                let outcomes =
-                    Outcomes::of_all_channels(&statistic, &truths, 12.0, 1e6, |most, _| most).unwrap();
                 let label = format!("{ensemble:?} {treatment:?} {:?}", judge.regions[0]);
-                check(
-                    &label,
-                    Table::new(&statistic, &judge, outcomes),
-                    Direct::new(&statistic, &judge, truths.clone()),
-                    truths.len(),
-                );
+                check(Case { label, statistic: &statistic, judge: &judge, truths: &truths });
             }
         }
     }
@@ -90,29 +108,27 @@ fn rows_and_fits_judge_the_same_toys_alike() {
         (spectrum(5, known), Ensemble::Predictive(Redraw::All)),
         (spectrum(10, measured), Ensemble::Predictive(Redraw::Nothing)),
         (spectrum(3, measured), Ensemble::BestFit),
+        (spectrum(70, known), Ensemble::BestFit),
     ] {
-        for_each_test(&experiment, &ensemble, |label, table, _, truths| {
-            let (ln_base, channels) = (table.ln_base(truths), table.spans.len());
-            let sampler = TableSampler::new(table, truths, &ln_base, &Tilts::none());
-            let (mut batch, mut tally, mut rng, mut wrong) =
-                (Batch::new(channels), Tally::default(), stream(5, 0), 0);
-            for _ in 0..8 {
-                batch.toys = BATCH;
-                sampler.draw(&mut batch, &mut rng);
-                let mut fast = std::collections::HashMap::new();
-                sampler
-                    .table
-                    .judge_batch(&mut batch, &mut tally, |_, verdict, rows| {
-                        fast.extend([(rows.to_vec(), verdict)])
-                    })
-                    .unwrap();
-                for rows in batch.rows.chunks(channels) {
-                    let difference =
-                        fast.get(rows).unwrap_or(&0) ^ sampler.table.judge_exactly(rows).unwrap();
-                    wrong += u32::from(difference & ((1 << truths) - 1) != 0);
+        for_each_test(&experiment, &ensemble, |case| {
+            const TOYS: usize = 512;
+            let (full, mut rng) = (case.full(|_, _| Tilts::none()), stream(5, 0));
+            let mut picks = Picks::new(full.table.spans.len(), TOYS);
+            full.draw(&mut picks, TOYS, &mut rng);
+            let (sparse_picks, sparse_table, _) = case.sparse().draw(TOYS, &mut rng);
+            let (mut tally, mut wrong) = (Tally::default(), 0);
+            for (table, picks) in [(&full.table, &picks), (&sparse_table, &sparse_picks)] {
+                let mut sieve = Sieve::default();
+                sieve.sift(table, picks, 0..TOYS, &mut tally).unwrap();
+                let fast: std::collections::HashMap<_, _> = sieve.extreme().collect();
+                for toy in 0..TOYS as u32 {
+                    let exact = table.judge_exactly(&picks.of(toy).collect::<Vec<_>>()).unwrap();
+                    wrong += u32::from(
+                        (fast.get(&toy).unwrap_or(&0) ^ exact) & ((1 << case.truths.len()) - 1) != 0,
+                    );
                 }
             }
-            assert!(wrong <= 1, "{wrong} toys differ: {label}");
+            assert!(wrong <= 1, "{wrong} toys differ: {}", case.label);
             (toys, fitted, differing) = (toys + tally.toys, fitted + tally.fitted, differing + wrong);
         });
     }
@@ -121,34 +137,55 @@ fn rows_and_fits_judge_the_same_toys_alike() {
     assert!(f64::from(differing) < 5e-5 * toys as f64 && fitted * 20 < toys);
 }
 
-#[test]
-fn tables_and_plain_toys_give_the_same_probabilities_tilted_or_not() {
-    fn probability(sampler: impl Sampler, lane: usize, seed: u64) -> Probability {
-        let mut run = Run::new(Box::new(sampler), seed);
-        run.pursue(Goal::Toys(4000), lane, &Monitor::default()).unwrap();
-        run.probability(lane)
-    }
+fn probability(sampler: impl Sampler, lane: usize, seed: u64) -> Probability {
+    let mut run = Run::new(Box::new(sampler), seed);
+    run.pursue(Goal::Toys(4000), lane, &Monitor::default()).unwrap();
+    run.probability(lane)
+}
+
+/// Asserts that two samplers agree within their errors, in every case and over all.
+fn assert_agreement(models: &[(Experiment, Ensemble)], both: impl Fn(&Case<'_>, u64) -> [Probability; 2]) {
     let mut pulls = Vec::new();
-    for ensemble in
-        [Ensemble::Predictive(Redraw::Nothing), Ensemble::Predictive(Redraw::All), Ensemble::ConditionalFit]
-    {
-        for_each_test(&spectrum(4, known), &ensemble, |label, table, direct, truths| {
-            let (ln_base, seed) = (table.ln_base(truths), pulls.len() as u64);
-            let (tilts, direct) = match seed % 2 {
-                0 => (Tilts::new(&table, &ln_base, -3.0), direct),
-                _ => (Tilts::none(), direct.tilted(seed).unwrap()),
-            };
-            let [fast, plain] = [
-                probability(TableSampler::new(table, truths, &ln_base, &tilts), 0, seed),
-                probability(direct, 0, !seed),
-            ];
-            let pull = (fast.value() - plain.value())
-                / (fast.value() * fast.relative_error).hypot(plain.value() * plain.relative_error);
-            // One false alarm in two thousand over all cases.
-            assert!(pull.abs() < 4.5, "{fast:?} and {plain:?}: {label}");
-            pulls.push(pull);
+    for (experiment, ensemble) in models {
+        for_each_test(experiment, ensemble, |case| {
+            let [fast, plain] = both(&case, pulls.len() as u64);
+            if fast.value() + plain.value() > 0.0 {
+                let error = (fast.value() * fast.relative_error).hypot(plain.value() * plain.relative_error);
+                let pull = (fast.value() - plain.value()) / error;
+                // One false alarm in a thousand over all cases.
+                assert!(pull.abs() < 4.5, "{fast:?} and {plain:?}: {}", case.label);
+                pulls.push(pull);
+            }
         });
     }
     let spread = (pulls.iter().map(|it| it * it).sum::<f64>() / pulls.len() as f64).sqrt();
     assert!((0.7..1.3).contains(&spread), "{spread}");
+}
+
+#[test]
+fn full_tables_and_plain_toys_give_the_same_probabilities_tilted_or_not() {
+    let ensembles =
+        [Ensemble::Predictive(Redraw::Nothing), Ensemble::Predictive(Redraw::All), Ensemble::ConditionalFit];
+    assert_agreement(&ensembles.map(|it| (spectrum(4, known), it)), |case, seed| {
+        let (full, direct) = match seed % 2 {
+            0 => (case.full(|table, ln_base| Tilts::new(table, ln_base, -3.0)), case.direct()),
+            _ => (case.full(|_, _| Tilts::none()), case.direct().tilted(seed).unwrap()),
+        };
+        [probability(full, 0, seed), probability(direct, 0, !seed)]
+    });
+}
+
+#[test]
+fn sparse_tables_and_plain_toys_give_the_same_probabilities() {
+    let models = [
+        (spectrum(4, known), Ensemble::Predictive(Redraw::All)),
+        (spectrum(4, known), Ensemble::ConditionalFit),
+        (spectrum(2, measured), Ensemble::Predictive(Redraw::All)),
+        (spectrum(3, measured), Ensemble::Predictive(Redraw::AllButSignal)),
+        (spectrum(3, measured), Ensemble::BestFit),
+    ];
+    assert_agreement(&models, |case, seed| {
+        let lane = seed as usize % case.truths.len();
+        [probability(case.sparse(), lane, seed), probability(case.direct(), lane, !seed)]
+    });
 }

@@ -26,12 +26,6 @@ impl CountLaw {
         Self { poisson: mean, gammas: Vec::new() }
     }
 
-    /// A Poisson count whose mean is gamma-distributed with this shape and a scale of 1.
-    pub fn negative_binomial(shape: f64) -> Self {
-        let measured = [Measured { count: shape, scale: 1.0, role: Role::Background }];
-        Self::new(Rates { signal: 0.0, background: 0.0, measured: &measured }, 0.0)
-    }
-
     fn rates(&self) -> Rates<'_> {
         Rates { signal: 0.0, background: self.poisson, measured: &self.gammas }
     }

@@ -1,0 +1,156 @@
+//! Drawing toys from a full table, and weighting them to each question's ensemble.
+//!
+//! Each channel is drawn from the mean of the questions' ensembles, tilted or not. A third line in each row holds
+//! the logarithm of its probability relative to that mean: under each question, then under each tilt.
+
+use std::sync::{Mutex, PoisonError};
+
+use rarestat_poisson_core::Result;
+use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
+use rarestat_poisson_core::random::Stream;
+
+use super::alias::{self, Slot, Words};
+use super::likely::{IMPOSSIBLE, fold_lanes};
+use super::picks::Picks;
+use super::sieve::{Sieve, batch_size};
+use super::{Chances, Table, Tilts};
+use crate::direct::pick;
+use crate::judge::Line;
+use crate::sampling::{Sampler, Tally};
+use crate::tails::LANES;
+
+/// A row less likely than this is impossible, and flattening must not lift it.
+const UNREACHED: f64 = -1e9;
+
+pub(crate) struct FullSampler<'a> {
+    pub(super) table: Table<'a>,
+    /// One whole set of slots for each tilt.
+    slots: Vec<Slot>,
+    shares: Vec<f64>,
+    /// Empty if every weight is 1.
+    logs: Vec<Line>,
+    /// What the sum of a toy's logs starts from: the logarithms of the tilts' shares.
+    initial_logs: Line,
+    ln_magnification: f64,
+    /// Left by finished blocks for later ones, so that sampling allocates nothing.
+    spare: Mutex<Vec<(Picks, Sieve)>>,
+}
+
+impl<'a> FullSampler<'a> {
+    pub(crate) fn new(table: Table<'a>, chances: &Chances, ln_base: &[f64], tilts: &Tilts) -> Self {
+        let mut logs = Vec::new();
+        if chances.truths > 1 || tilts.parts.len() > 1 {
+            let relative = |(row, base): (&[f64; LANES], &f64)| {
+                Line(std::array::from_fn(|lane| {
+                    if lane < LANES { (row[lane] - base).max(IMPOSSIBLE) as f32 } else { 0.0 }
+                }))
+            };
+            logs.extend(chances.rows.iter().zip(ln_base).map(relative));
+        }
+        let mut initial_logs =
+            Line(std::array::from_fn(|lane| if lane < LANES { 0.0 } else { IMPOSSIBLE as f32 }));
+        let (mut slots, mut weights) = (Vec::with_capacity(tilts.parts.len() * ln_base.len()), Vec::new());
+        for (part, tilt) in tilts.parts.iter().enumerate() {
+            initial_logs.0[LANES + part] = tilt.share.ln() as f32;
+            for span in &table.spans {
+                let push = |row: usize| tilts.push(*tilt, &table, row, ln_base[row].max(UNREACHED));
+                weights.clear();
+                weights.extend(span.clone().map(|row| ln_base[row] + push(row)));
+                let largest = weights.iter().copied().fold(f64::MIN, f64::max);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for weight in &mut weights {
+                            *weight = exp(*weight - largest);
+                        }
+                    },
+                );
+                let total: f64 = weights.iter().sum();
+                if tilts.parts.len() > 1 {
+                    let ln_norm = largest + total.ln();
+                    span.clone().for_each(|row| logs[row].0[LANES + part] = (push(row) - ln_norm) as f32);
+                }
+                alias::append(&mut slots, &mut weights, total);
+            }
+        }
+
+        let shares = tilts.parts.iter().map(|tilt| tilt.share).collect();
+        let ln_magnification = if logs.is_empty() { 0.0 } else { tilts.rarity };
+        Self { table, slots, shares, logs, initial_logs, ln_magnification, spare: Mutex::default() }
+    }
+
+    /// Draws the first `toys` of `picks`. Those of one tilt stand together, since their order does not matter.
+    pub(super) fn draw(&self, picks: &mut Picks, toys: usize, rng: &mut Stream) {
+        let mut sizes = [0; LANES];
+        match self.shares.len() {
+            1 => sizes[0] = toys,
+            _ => (0..toys).for_each(|_| sizes[pick(&self.shares, rng)] += 1),
+        }
+        let mut words = Words::new(rng);
+        for (mut rows, span) in picks.channels_mut().zip(&self.table.spans) {
+            for (slots, size) in self.slots.chunks_exact(self.table.values.len()).zip(sizes) {
+                let (own, later) = rows.split_at_mut(size);
+                words.pick_all(&slots[span.clone()], own, span.start as u32, 0);
+                rows = later;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn weights(&self, sum: &Line) -> [f64; LANES] {
+        let mut logs = [0.0; NODES];
+        for i in 0..NODES {
+            logs[i] = f64::from(sum.0[i] + self.initial_logs.0[i]);
+        }
+        let (mut largest, mut mixture) = (0.0, 1.0);
+        if self.shares.len() > 1 {
+            let mut tilts: [f64; LANES] = std::array::from_fn(|part| logs[LANES + part]);
+            largest = fold_lanes(tilts, |a, b| if a > b { a } else { b });
+            for tilt in &mut tilts {
+                *tilt = exp(*tilt - largest);
+            }
+            mixture = fold_lanes(tilts, |a, b| a + b).recip();
+        }
+        let mut weights = [0.0; LANES];
+        for lane in 0..LANES {
+            weights[lane] = exp(logs[lane] - largest + self.ln_magnification) * mixture;
+        }
+        weights
+    }
+}
+
+impl Sampler for FullSampler<'_> {
+    fn block_size(&self) -> u64 {
+        batch_size(self.table.spans.len()).max(1024) as u64
+    }
+
+    fn most_toys(&self) -> u64 {
+        100_000_000_000 / (self.table.spans.len() as u64 + 30)
+    }
+
+    fn ln_magnification(&self) -> f64 {
+        self.ln_magnification
+    }
+
+    fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally> {
+        let (channels, mut tally) = (self.table.spans.len(), Tally::default());
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let reused = spare().pop();
+        let (mut picks, mut sieve) =
+            reused.unwrap_or_else(|| (Picks::new(channels, batch_size(channels)), Sieve::default()));
+        while tally.toys < toys {
+            let batch = batch_size(channels).min((toys - tally.toys) as usize);
+            self.draw(&mut picks, batch, rng);
+            sieve.sift(&self.table, &picks, 0..batch, &mut tally)?;
+            sieve.record(
+                &picks,
+                &self.logs,
+                &mut tally,
+                #[inline(always)]
+                |sum| self.weights(sum),
+            );
+        }
+        spare().push((picks, sieve));
+        Ok(tally)
+    }
+}

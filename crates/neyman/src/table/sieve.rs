@@ -1,0 +1,132 @@
+//! Finding the extreme toys of a batch. Each pass sums one line of every row, for the toys that the last pass left.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use rarestat_poisson_core::Result;
+use rarestat_poisson_core::lanes::vectorised;
+
+use super::Table;
+use super::picks::Picks;
+use crate::judge::{GROUP, Line, Verdict};
+use crate::sampling::Tally;
+use crate::tails::LANES;
+
+/// Fits are remembered for up to this many toys of one group of channels, where the same ties come up again and again.
+const MOST_REMEMBERED: usize = 4096;
+
+/// Toys to judge together. With one group of channels their sums stay in the first-level cache. With more the table
+/// outgrows the cache, and a larger batch gets more use from each row that it fetches.
+pub(super) fn batch_size(channels: usize) -> usize {
+    if channels <= GROUP { 256 } else { 4096 }
+}
+
+/// The working space for judging the toys of one table.
+#[derive(Default)]
+pub(super) struct Sieve {
+    toys: Vec<u32>,
+    verdicts: Vec<Verdict>,
+    values: Vec<Line>,
+    slopes: Vec<Line>,
+    fitted: HashMap<Vec<u32>, Verdict>,
+}
+
+impl Sieve {
+    /// Keeps the extreme ones among `toys`.
+    pub(super) fn sift(
+        &mut self,
+        table: &Table<'_>,
+        picks: &Picks,
+        toys: Range<usize>,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        tally.toys += toys.len() as u64;
+        self.toys.clear();
+        self.toys.extend(toys.start as u32..toys.end as u32);
+        picks.sum(&table.values, &self.toys, &mut self.values);
+        if table.judge.can_screen() {
+            self.screen(table);
+        }
+        picks.sum(&table.slopes, &self.toys, &mut self.slopes);
+        self.verdicts.resize(self.toys.len(), 0);
+        let mut kept = 0;
+        vectorised(
+            #[inline(always)]
+            || {
+                for index in 0..self.toys.len() {
+                    let toy = self.toys[index];
+                    let verdict = match table.judge.verdict(&self.values[index], &self.slopes[index]) {
+                        Some(verdict) => verdict,
+                        None => {
+                            tally.fitted += 1;
+                            self.fit(table, picks.of(toy).collect())?
+                        }
+                    };
+                    (self.toys[kept], self.verdicts[kept]) = (toy, verdict);
+                    kept += usize::from(verdict != 0);
+                }
+                self.toys.truncate(kept);
+                Ok(())
+            },
+        )
+    }
+
+    fn screen(&mut self, table: &Table<'_>) {
+        let (toys, values, mut kept) = (&mut self.toys[..], &mut self.values[..], 0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for index in 0..toys.len() {
+                    if !table.judge.is_clearly_mild(&values[index]) {
+                        (toys[kept], values[kept]) = (toys[index], values[index]);
+                        kept += 1;
+                    }
+                }
+            },
+        );
+        self.toys.truncate(kept);
+    }
+
+    #[inline(never)]
+    fn fit(&mut self, table: &Table<'_>, rows: Vec<u32>) -> Result<Verdict> {
+        if let Some(&verdict) = self.fitted.get(&rows) {
+            return Ok(verdict);
+        }
+        let verdict = table.judge_exactly(&rows)?;
+        if rows.len() <= GROUP && self.fitted.len() < MOST_REMEMBERED {
+            self.fitted.insert(rows, verdict);
+        }
+        Ok(verdict)
+    }
+
+    /// The toys that were kept, with their verdicts.
+    #[inline(always)]
+    pub(super) fn extreme(&self) -> impl Iterator<Item = (u32, Verdict)> {
+        self.toys.iter().copied().zip(self.verdicts.iter().copied())
+    }
+
+    /// Counts the toys that were kept. `weights` is given the sum of a toy's `logs`; without logs, every weight is 1.
+    pub(super) fn record(
+        &mut self,
+        picks: &Picks,
+        logs: &[Line],
+        tally: &mut Tally,
+        weights: impl Fn(&Line) -> [f64; LANES],
+    ) {
+        if logs.is_empty() {
+            return self.extreme().for_each(|(_, verdict)| tally.record(verdict, &[1.0; LANES]));
+        }
+        picks.sum(logs, &self.toys, &mut self.values);
+        vectorised(
+            #[inline(always)]
+            || {
+                // A local copy can live in registers.
+                let mut own = *tally;
+                for ((_, verdict), sum) in self.extreme().zip(&self.values) {
+                    own.record(verdict, &weights(sum));
+                }
+                *tally = own;
+            },
+        );
+    }
+}
