@@ -98,7 +98,7 @@ pub(crate) struct Judge {
     /// The node of the observed estimate, from which values are measured; the last, if the estimate is infinite.
     pub(crate) estimate_node: usize,
     /// Slopes are per this much s.
-    unit: f64,
+    pub(crate) unit: f64,
     /// The distance to each node from the one before.
     widths: [f32; NODES],
     /// The lanes in which every toy is extreme.

@@ -17,6 +17,8 @@ const MOST_ROWS: f64 = 3e6;
 const RARE: f64 = 0.03;
 /// This many extreme toys give the default precision at any significance, with no need to tilt.
 const AMPLE_HITS: f64 = 2e4;
+/// The most toys to draw on the strength of a forecast alone.
+const LARGEST_START: u64 = 65_536;
 
 /// How far the first truth is from the last, for one sample that is reweighted to both.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -79,6 +81,10 @@ impl<'a> Plan<'a> {
         if is_common(size.ln().exp()) {
             let mut run = Run::new(self.untilted(size), seed);
             if let Size::ComparedWith(_) = size {
+                // A sparse table is cheapest in one piece. Plain toys are dear, and may turn out not to be needed.
+                if toys.is_none() && run.first_look() == FIRST_LOOK {
+                    run.extend_to((self.likely_toys(size) as u64).min(LARGEST_START), self.monitor)?;
+                }
                 return Ok(run);
             }
             run.extend_to(run.first_look().min(toys.unwrap_or(u64::MAX)), self.monitor)?;
@@ -137,7 +143,8 @@ impl<'a> Plan<'a> {
         let (Size::ComparedWith(ln) | Size::Guessed(ln)) = size;
         match self.goal {
             Goal::Toys(toys) => toys as f64,
-            Goal::Relative(error) => ((-ln).exp_m1() / error.powi(2)).max(FIRST_LOOK as f64),
+            // Reweighting and chance add about a tenth.
+            Goal::Relative(error) => (1.1 * (-ln).exp_m1() / error.powi(2)).max(FIRST_LOOK as f64),
             // The variance of z from one toy is π/2 at z = 0, and 6 where the tail turns rare.
             Goal::Significance(error) => (3.0 / error.powi(2)).max(FIRST_LOOK as f64),
         }

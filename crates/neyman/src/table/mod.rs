@@ -15,6 +15,7 @@ mod picks;
 mod ranks;
 mod rows;
 mod sieve;
+mod single;
 mod sparse;
 #[cfg(test)]
 mod tests;

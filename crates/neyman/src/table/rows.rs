@@ -8,6 +8,7 @@ use rarestat_poisson_core::kernel::{Measured, Rates, marginal, profile};
 use rarestat_poisson_core::lanes::vectorised;
 
 use super::Outcomes;
+use super::single::SinglePrecision;
 use crate::judge::{Judge, Line, Verdict, judge_exactly};
 
 pub(crate) struct Table<'a> {
@@ -29,6 +30,7 @@ impl<'a> Table<'a> {
         for (channel, own) in outcomes.iter().enumerate() {
             table.spans.push(table.values.len()..table.values.len() + own.len());
             let rates = statistic.model().rates(channel);
+            let single = SinglePrecision::new(rates, judge);
             for (auxiliary, counts) in own.columns() {
                 let weighted = |(source, &count): (&Measured, &f64)| Measured {
                     count: elimination.weight(count),
@@ -36,13 +38,13 @@ impl<'a> Table<'a> {
                 };
                 measured.clear();
                 measured.extend(rates.measured.iter().zip(auxiliary).map(weighted));
-                table.add_column(Rates { measured: &measured, ..rates }, counts);
+                table.add_column(Rates { measured: &measured, ..rates }, counts, single.as_ref());
             }
         }
         Self { outcomes, ..table }
     }
 
-    fn add_column(&mut self, rates: Rates<'_>, counts: &[u64]) {
+    fn add_column(&mut self, rates: Rates<'_>, counts: &[u64], single: Option<&SinglePrecision>) {
         let (judge, counts) = (self.judge, counts.iter().copied());
         if self.statistic.elimination().integrates(rates) {
             vectorised(
@@ -62,7 +64,14 @@ impl<'a> Table<'a> {
                 #[inline(always)]
                 || {
                     for count in counts {
-                        self.push(judge.lines(&profile::at(count as f64, rates, &judge.nodes)));
+                        let count = count as i64 as f64;
+                        match single.and_then(
+                            #[inline(always)]
+                            |it| it.lines(count, rates.measured[0].count),
+                        ) {
+                            Some(lines) => self.push(lines),
+                            None => self.push(judge.lines(&profile::at(count, rates, &judge.nodes))),
+                        }
                     }
                 },
             );

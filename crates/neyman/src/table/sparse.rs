@@ -26,10 +26,12 @@ const LARGEST_COUNT: u64 = 100_000;
 /// outcomes for those that were hit.
 const STEPS_PER_TOY: f64 = 200.0;
 const OUTCOMES_PER_TOY: f64 = 1024.0;
+/// No more toys than this count towards those two allowances, which keeps a channel's dice and marks to about 100 MB.
+const MOST_TOYS_COUNTED: usize = 16_384;
 
 /// As many toys as keep a block's rows and picks to about 100 MB.
 pub(super) fn block_size(channels: usize) -> usize {
-    ((1 << 21) / channels).clamp(1024, 16_384)
+    ((1 << 21) / channels).clamp(1024, 65_536)
 }
 
 pub(crate) struct SparseSampler<'a> {
@@ -194,7 +196,8 @@ impl<'a> SparseSampler<'a> {
         // Both ends of every count share what may be left out, and a truth may have it all to itself.
         let depth = depth + ((2 * truths.len() * (model.channels() + model.nuisances().len())) as f64).ln();
         let blank = Dice::new(truths.len(), (-depth).exp());
-        let (mut dice, toys) = (blank.clone(), toys.min(block_size(model.channels()) as f64));
+        let (mut dice, toys) =
+            (blank.clone(), toys.min(block_size(model.channels()).min(MOST_TOYS_COUNTED) as f64));
         let recipe = |channel| Recipe::new(model, channel, truths, depth, toys, &mut dice);
         let recipes = (0..model.channels()).map(recipe).collect::<Option<_>>()?;
         Some(Self { statistic, judge, truths, dice, blank, recipes })
