@@ -3,10 +3,9 @@
 use std::collections::HashMap;
 
 use rarestat_poisson_core::log_normal::LogNormal;
-use rarestat_poisson_core::{self as model, Channel, Constraint, Experiment, Parameter, Rate, Response};
+use rarestat_poisson_core::{self as model, Channel, Experiment, Parameter, Rate, Response};
 
 use crate::error::{Fault, Parsed};
-
 use crate::wording::listing;
 
 /// The channel or parameter that the model's validation refused.
@@ -52,8 +51,8 @@ pub(crate) fn hold_fixed(channels: &mut [Channel], values: &HashMap<&str, f64>) 
 /// Fixes every shared parameter and measured source of a valid experiment at its nominal value.
 pub(crate) fn without_nuisances(experiment: &Experiment, warnings: &mut Vec<String>) -> Parsed<Experiment> {
     let mut channels = experiment.channels().to_vec();
-    let nominal = |parameter: &Parameter| Constraint::nominal(parameter.constraint);
-    let values = experiment.parameters().iter().map(|each| (each.name.as_str(), nominal(each))).collect();
+    let values =
+        experiment.parameters().iter().map(|each| (each.name.as_str(), each.constraint.nominal())).collect();
     hold_fixed(&mut channels, &values);
     let mut fixed: Vec<_> = experiment.parameters().iter().map(|each| each.name.clone()).collect();
     for (index, channel) in channels.iter_mut().enumerate() {

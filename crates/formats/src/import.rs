@@ -5,10 +5,10 @@ use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::{Channel, Constraint, Experiment, Parameter, Rate, Response, Role, Source};
 
+use crate::ReadOptions;
 use crate::draft::{Culprit, hold_fixed, stat_only_warning, validate};
 use crate::error::{Fault, Parsed};
 use crate::wording::listing;
-use crate::{ReadOptions, limits};
 
 /// A parameter as a datacard or a workspace declares it.
 pub(crate) struct Nuisance {
@@ -17,23 +17,6 @@ pub(crate) struct Nuisance {
     /// Where the other tool starts its fits, and the value of a fixed parameter.
     pub(crate) start: f64,
     pub(crate) fixed: bool,
-}
-
-/// Counts the sources and factors of a model, which wildcards and bins can multiply far beyond the file's size.
-#[derive(Default)]
-pub(crate) struct Terms(usize);
-
-impl Terms {
-    pub(crate) fn add(&mut self, terms: usize) -> Result<(), String> {
-        self.0 = self.0.saturating_add(terms);
-        if self.0 > limits::TERMS {
-            return Err(format!(
-                "the model has too many sources and factors; the limit is {}",
-                limits::TERMS
-            ));
-        }
-        Ok(())
-    }
 }
 
 /// Sources that are all known, and the nuisances that multiply them.

@@ -1,6 +1,5 @@
-//! Output that is safe to leave on disk and to open in a spreadsheet.
+//! Writing a file so that it is never left half-written.
 
-use std::borrow::Cow;
 use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
@@ -34,22 +33,4 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)?;
     file.as_file().sync_all()?;
     file.persist(target).map(drop).map_err(|failure| failure.error)
-}
-
-/// Makes a user's text safe as a CSV cell: an apostrophe goes before anything that a spreadsheet would run as
-/// a formula. Quoting is left to the CSV writer.
-///
-/// ```
-/// assert_eq!(rarestat_formats::csv_text("=1+1"), "'=1+1");
-/// assert_eq!(rarestat_formats::csv_text("barrel"), "barrel");
-/// ```
-pub fn csv_text(text: &str) -> Cow<'_, str> {
-    if looks_like_formula(text) { format!("'{text}").into() } else { text.into() }
-}
-
-/// Apostrophes are skipped so that text which already has one can be told from text that was given one.
-pub(crate) fn looks_like_formula(text: &str) -> bool {
-    let text = text.trim_start_matches('\'');
-    text.starts_with(['\t', '\r'])
-        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }

@@ -27,15 +27,7 @@ pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error>
         Format::Tsv => table::write(experiment, b'\t', &mut warnings),
     };
     let text = text
-        .and_then(|text| check_length(text.len()).map(|()| text))
+        .and_then(|text| limits::check_length(text.len()).map(|()| text))
         .map_err(|problem| Error::new(format!("cannot write the experiment as {format}: {problem}")))?;
     Ok(Exported { text, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
-}
-
-/// Refuses to write what could not be read again.
-pub(crate) fn check_length(bytes: usize) -> Result<(), String> {
-    if bytes > limits::FILE_BYTES {
-        return Err(format!("the file would pass the limit of {} MiB", limits::FILE_BYTES >> 20));
-    }
-    Ok(())
 }

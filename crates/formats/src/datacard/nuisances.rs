@@ -9,7 +9,8 @@ use super::line::{Line, Word};
 use super::wildcard::Finder;
 use crate::ReadOptions;
 use crate::error::Parsed;
-use crate::import::{Nuisance, Terms, add_factor, warn_of_bounds};
+use crate::import::{Nuisance, add_factor, warn_of_bounds};
+use crate::limits::Terms;
 use crate::wording::{listing, suggestion};
 
 const SUPPORTED: [&str; 7] = ["lnN", "gmN", "rateParam", "param", "flatParam", "group", "edit"];

@@ -6,8 +6,8 @@ use std::fmt::Write;
 use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Response, Role};
 
 use crate::export::{Bin, FlatModel, Process, number_text};
+use crate::limits::check_length;
 use crate::wording::listing;
-use crate::write::check_length;
 
 const RULE: &str = "------------\n";
 

@@ -3,6 +3,8 @@
 mod modifiers;
 mod read;
 mod schema;
+mod settings;
+mod uses;
 mod write;
 
 pub(crate) use read::{read, recognises};

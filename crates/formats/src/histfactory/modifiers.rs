@@ -1,52 +1,18 @@
 //! A workspace's modifiers and their settings, as nuisances and factors.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use rarestat_poisson_core::{Constraint, Interpolation, Rate, Response, Role, Source};
 
 use super::read::{Chosen, indexed};
 use super::schema::{Data, Kind, Modifier, Setting};
+use super::settings::{Overrides, check_setting};
+use super::uses::{Place, Targets, Use, group_by_name, refuse_histosys, split_into_parameters};
 use crate::ReadOptions;
-use crate::error::{Fault, Parsed};
+use crate::error::Parsed;
 use crate::import::{ForeignModel, Nuisance, add_factor, snapped, warn_of_bounds};
-use crate::outline::Step::{self, Field, Item};
+use crate::outline::Step::{Field, Item};
 use crate::wording::{listing, suggestion};
-
-/// Where a modifier stands in the file.
-#[derive(Clone, Copy)]
-pub(super) struct Place {
-    region: usize,
-    sample: usize,
-    modifier: usize,
-}
-
-impl Place {
-    pub(super) fn path(&self) -> [Step; 6] {
-        let Self { region, sample, modifier } = *self;
-        [Field("channels"), Item(region), Field("samples"), Item(sample), Field("modifiers"), Item(modifier)]
-    }
-}
-
-/// One modifier on one sample.
-#[derive(Clone, Copy)]
-struct Use<'a> {
-    place: Place,
-    modifier: &'a Modifier,
-    yields: &'a [f64],
-}
-
-impl Use<'_> {
-    /// Of a `shapesys` or a `staterror`, whose data has been checked.
-    fn uncertainty(&self, bin: usize) -> f64 {
-        match &self.modifier.data {
-            Some(Data::Uncertainties(uncertainties)) => uncertainties[bin],
-            _ => 0.0,
-        }
-    }
-}
-
-/// The samples' bins that one parameter multiplies.
-type Targets<'a> = Vec<(Use<'a>, usize)>;
 
 struct Builder<'a> {
     chosen: &'a Chosen<'a>,
@@ -95,7 +61,7 @@ pub(super) fn apply(
         let setting = index.map_or(&unset, |index| &chosen.settings[index]);
         let fault = |problem| {
             let path = index.map_or(uses[0].place.path().into(), setting_path);
-            chosen.fault(&path, format!("{} {name}: {problem}", kind_name(*kind)))
+            chosen.fault(&path, format!("{kind} {name}: {problem}"))
         };
         refuse_histosys(chosen, uses, setting, options)?;
         let parameters = split_into_parameters(chosen, uses)?;
@@ -119,153 +85,6 @@ pub(super) fn apply(
     let idle = chosen.settings.iter().map(|setting| &setting.name);
     let idle = idle.filter(|name| settings.contains_key(name.as_str())).cloned().collect();
     Ok(builder.finish(idle, warnings))
-}
-
-fn kind_name(kind: Kind) -> String {
-    format!("{kind:?}").to_lowercase()
-}
-
-fn modifier_fault(chosen: &Chosen<'_>, used: &Use<'_>, problem: &str) -> Fault {
-    let region = &chosen.regions[used.place.region];
-    let (kind, name, sample) =
-        (kind_name(used.modifier.kind), &used.modifier.name, &region.samples[used.place.sample].name);
-    chosen.fault(
-        &used.place.path(),
-        format!("{kind} {name} (sample {sample} of channel {}) {problem}", region.name),
-    )
-}
-
-/// The uses of each name, in the order of the file.
-fn group_by_name<'a>(chosen: &Chosen<'a>) -> Parsed<Vec<Vec<Use<'a>>>> {
-    let (mut groups, mut positions) = (Vec::<Vec<Use<'a>>>::new(), HashMap::new());
-    // A normsys and a histosys of one name share their pull.
-    let family =
-        |modifier: &Modifier| if modifier.kind == Kind::Histosys { Kind::Normsys } else { modifier.kind };
-    for (region, entry) in chosen.regions.iter().enumerate() {
-        for (sample, entry) in entry.samples.iter().enumerate() {
-            let mut seen = HashSet::new();
-            for (index, modifier) in entry.modifiers.iter().enumerate() {
-                let used =
-                    Use { place: Place { region, sample, modifier: index }, modifier, yields: &entry.data };
-                let fault = |problem: &str| modifier_fault(chosen, &used, problem);
-                check_data(&used).map_err(fault)?;
-                if !seen.insert((&modifier.name, modifier.kind)) {
-                    return Err(fault("is applied twice"));
-                }
-                let position = *positions.entry(&modifier.name).or_insert(groups.len());
-                match groups.get_mut(position) {
-                    None => groups.push(vec![used]),
-                    Some(group) if family(group[0].modifier) != family(modifier) => {
-                        return Err(fault(&format!(
-                            "has the name of a {}",
-                            kind_name(group[0].modifier.kind)
-                        )));
-                    }
-                    Some(_) if modifier.kind == Kind::Shapesys => {
-                        return Err(fault("has the name of another shapesys, and those cannot be shared"));
-                    }
-                    Some(group) => group.push(used),
-                }
-            }
-        }
-    }
-    Ok(groups)
-}
-
-fn check_data(used: &Use<'_>) -> Result<(), &'static str> {
-    match (used.modifier.kind, &used.modifier.data) {
-        (Kind::Normfactor | Kind::Shapefactor | Kind::Lumi, None) | (Kind::Histosys, _) => Ok(()),
-        (Kind::Normfactor | Kind::Shapefactor | Kind::Lumi, _) => Err("takes null as its data"),
-        (Kind::Normsys, &Some(Data::Factors { hi, lo })) if hi > 0.0 && lo > 0.0 => Ok(()),
-        (Kind::Normsys, _) => Err("needs a positive hi and lo as its data"),
-        (_, Some(Data::Uncertainties(each))) if each.iter().any(|&uncertainty| uncertainty < 0.0) => {
-            Err("has a negative uncertainty")
-        }
-        (_, Some(Data::Uncertainties(each))) if each.len() == used.yields.len() => Ok(()),
-        _ => Err("needs one uncertainty for each bin as its data"),
-    }
-}
-
-/// A histosys that is held at a pull of 0 changes nothing. Any other cannot be modelled.
-fn refuse_histosys(
-    chosen: &Chosen<'_>,
-    uses: &[Use<'_>],
-    setting: &Setting,
-    options: &ReadOptions,
-) -> Parsed<()> {
-    let held = options.stat_only || setting.fixed == Some(true);
-    let nominal = setting.inits.iter().flatten().all(|&pull| pull == 0.0);
-    match uses.iter().find(|used| used.modifier.kind == Kind::Histosys) {
-        Some(used) if !(held && nominal) => {
-            Err(modifier_fault(chosen, used, "is not supported, unless it is fixed at a pull of 0"))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// The parameters behind one name, in pyhf's order.
-fn split_into_parameters<'a>(chosen: &Chosen<'_>, uses: &[Use<'a>]) -> Parsed<Vec<Targets<'a>>> {
-    let by_bin = |uses: &[Use<'a>]| -> Vec<Targets<'a>> {
-        (0..uses[0].yields.len()).map(|bin| uses.iter().map(|&used| (used, bin)).collect()).collect()
-    };
-    Ok(match uses[0].modifier.kind {
-        Kind::Shapefactor | Kind::Shapesys => {
-            if let Some(other) = uses.iter().find(|used| used.yields.len() != uses[0].yields.len()) {
-                return Err(modifier_fault(
-                    chosen,
-                    other,
-                    "is shared by channels with different numbers of bins",
-                ));
-            }
-            by_bin(uses)
-        }
-        // Shared between samples, but not between channels, which pyhf sorts by name.
-        Kind::Staterror => {
-            let mut regions: Vec<_> =
-                uses.chunk_by(|left, right| left.place.region == right.place.region).collect();
-            regions.sort_by_key(|uses| &chosen.regions[uses[0].place.region].name);
-            regions.into_iter().flat_map(by_bin).collect()
-        }
-        _ => vec![uses.iter().flat_map(|&used| (0..used.yields.len()).map(move |bin| (used, bin))).collect()],
-    })
-}
-
-fn check_setting(kind: Kind, setting: &Setting, parameters: usize) -> Result<(), String> {
-    let length = |list: &Option<Vec<f64>>| list.as_ref().map(Vec::len);
-    for (field, length, applies) in [
-        ("inits", length(&setting.inits), true),
-        ("bounds", setting.bounds.as_ref().map(Vec::len), true),
-        ("auxdata", length(&setting.auxdata), !matches!(kind, Kind::Normfactor | Kind::Shapefactor)),
-        ("factors", length(&setting.factors), kind == Kind::Shapesys),
-        ("sigmas", length(&setting.sigmas), matches!(kind, Kind::Staterror | Kind::Lumi)),
-    ] {
-        match length {
-            Some(_) if !applies => return Err(format!("the setting {field} does not apply to it")),
-            Some(length) if length != parameters => {
-                return Err(format!("the setting {field} has {length} values, and needs {parameters}"));
-            }
-            _ => {}
-        }
-    }
-    Ok(())
-}
-
-/// A setting's values for one parameter.
-struct Overrides {
-    start: Option<f64>,
-    measured: Option<f64>,
-    exposure: Option<f64>,
-    sigma: Option<f64>,
-    fixed: Option<bool>,
-}
-
-impl Overrides {
-    fn of(setting: &Setting, position: usize) -> Self {
-        let [start, measured, exposure, sigma] =
-            [&setting.inits, &setting.auxdata, &setting.factors, &setting.sigmas]
-                .map(|list| list.as_ref().map(|list| list[position]));
-        Self { start, measured, exposure, sigma, fixed: setting.fixed }
-    }
 }
 
 impl Builder<'_> {

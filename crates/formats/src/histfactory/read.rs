@@ -4,14 +4,17 @@ use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::{Channel, Experiment, Rate, Source};
 
-use super::modifiers::{self, Place};
+use super::modifiers;
 use super::schema::{DEFAULT_POI, Region, Setting, VERSION, Workspace};
+use super::uses::Place;
 use crate::ReadOptions;
 use crate::draft::Culprit;
 use crate::error::{Fault, Parsed};
-use crate::import::{ForeignModel, Terms};
+use crate::import::ForeignModel;
+use crate::limits::Terms;
 use crate::outline::Step::{Field, Item};
 use crate::outline::{self, Step};
+use crate::syntax::from_json;
 use crate::wording::{listing, suggestion};
 
 /// Whether JSON text has a field that only pyhf's files have.
@@ -46,7 +49,7 @@ pub(crate) fn read(text: &str, options: &ReadOptions, warnings: &mut Vec<String>
             "a patchset is not supported; make a workspace with `pyhf patchset apply`",
         ));
     }
-    let workspace: Workspace = outline::from_json(text)?;
+    let workspace: Workspace = from_json(text)?;
     let chosen = choose(text, &workspace, options, warnings)?;
     if let Some(version) = workspace.version.as_deref().filter(|&version| version != VERSION) {
         let problem = format!("the workspace has version {version}; only {VERSION} is supported");

@@ -1,5 +1,7 @@
 //! Version 1.0.0 of pyhf's workspace, and of its bare model, which has no observations or measurements.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 pub(super) const VERSION: &str = "1.0.0";
@@ -55,6 +57,12 @@ pub(super) enum Kind {
     Shapesys,
     Staterror,
     Lumi,
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
 }
 
 #[derive(Serialize, Deserialize)]

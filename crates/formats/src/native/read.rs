@@ -13,6 +13,7 @@ use crate::draft::{Culprit, validate};
 use crate::error::{Fault, Parsed};
 use crate::outline::Step::{Field, Item};
 use crate::outline::{self, Step};
+use crate::syntax::{from_json, from_ron};
 
 /// A problem, and the path to it from the channel.
 type Misfit = (Vec<Step>, String);
@@ -23,7 +24,7 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
     if let Some((offset, token)) = outline::find(text, &[Field("format")]) {
         token.parse().map_or(Ok(()), check_version).map_err(|problem| Fault::at(offset, problem))?;
     }
-    let file: File = if format == Format::Ron { outline::from_ron(text)? } else { outline::from_json(text)? };
+    let file: File = if format == Format::Ron { from_ron(text)? } else { from_json(text)? };
 
     let parameter_at = |index| outline::offset(text, &[Field("parameters"), Item(index)]);
     let mut parameters = Vec::new();

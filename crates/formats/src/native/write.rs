@@ -6,7 +6,7 @@ use rarestat_poisson_core::{
 use ron::ser::PrettyConfig;
 
 use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, VERSION};
-use crate::outline::ron_options;
+use crate::syntax::ron_options;
 
 pub(crate) fn write_ron(experiment: &Experiment) -> Result<String, String> {
     let file = file(experiment)?;

@@ -5,14 +5,14 @@ use std::collections::HashMap;
 use csv::StringRecord;
 use rarestat_poisson_core::{Channel, Experiment, MAX_CHANNELS, Role, Source};
 
+use super::formula::looks_like_formula;
 use super::header::{self, Layout, MOST_COLUMNS, Meaning};
 use super::number::{Marks, is_number};
 use crate::Format;
 use crate::columns::{role_name, short_source};
 use crate::draft::{Culprit, validate};
 use crate::error::{self, Fault, Parsed};
-use crate::import::Terms;
-use crate::save::looks_like_formula;
+use crate::limits::Terms;
 use crate::wording::listing;
 
 struct Row<'a> {

@@ -4,11 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::{Experiment, Rate, Role, Source};
 
+use super::formula::csv_text;
 use super::header::{MOST_COLUMNS, Part, is_total};
 use crate::columns::role_name;
-use crate::csv_text;
 use crate::export::{number_text, source_keys};
-use crate::import::Terms;
+use crate::limits::Terms;
 use crate::wording::listing;
 
 /// One source across the channels, by the position of the channel.
