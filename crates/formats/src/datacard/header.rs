@@ -55,6 +55,8 @@ struct Found<'a> {
     observed_bins: Option<Line<'a>>,
     observation: Option<Line<'a>>,
     column_bins: Option<Line<'a>>,
+    /// The `bin` lines that a later one replaced, and that no observation had taken.
+    spare_bins: Vec<Line<'a>>,
     processes: Vec<Line<'a>>,
 }
 
@@ -67,7 +69,7 @@ pub(super) fn read<'a>(lines: &mut impl Iterator<Item = Parsed<Line<'a>>>) -> Pa
             "imax" => found.imax = declared(&line)?,
             "jmax" => found.jmax = declared(&line)?,
             "kmax" => found.kmax = declared(&line)?,
-            "bin" => found.column_bins = Some(line),
+            "bin" => found.spare_bins.extend(found.column_bins.replace(line)),
             "observation" | "Observation" if found.observation.is_none() => {
                 found.observed_bins = found.column_bins.take_if(|_| found.processes.is_empty());
                 found.observation = Some(line);
@@ -101,19 +103,19 @@ fn declared<'a>(line: &Line<'a>) -> Parsed<Option<Declared<'a>>> {
 
 /// Combine skips any other line here. We do too, unless it was evidently meant to be read.
 fn check_free_text(line: &Line<'_>) -> Parsed<()> {
-    let is_entry =
-        |word: &Word<'_>| word.is_dash() || word.text.split('/').all(|part| part.parse::<f64>().is_ok());
     let first = line.first.text;
     if let [kind, arguments @ ..] = line.rest.as_slice()
         && is_type(kind.text)
-        && arguments.iter().any(is_entry)
+        && arguments.iter().any(|word| word.is_entry())
     {
         let problem = format!("the {} line {first} is above the rate line; move it below", kind.text);
         return Err(line.first.fault(problem));
     }
     match nearest(first, KEYWORDS) {
         // A `date` line is common, and one letter from `rate`.
-        Some(keyword) if first != "date" && !line.rest.is_empty() && line.rest.iter().all(is_entry) => {
+        Some(keyword)
+            if first != "date" && !line.rest.is_empty() && line.rest.iter().all(|word| word.is_entry()) =>
+        {
             Err(line.first.fault(format!("`{first}` is not a keyword (did you mean `{keyword}`?)")))
         }
         _ => Ok(()),
@@ -201,11 +203,31 @@ impl<'a> Found<'a> {
         }
         if let Some(observation) = &self.observation {
             check_length(observation, channels.len(), "bins")?;
+            self.check_spare_bins(&positions)?;
             for (channel, &count) in channels.iter_mut().zip(&observation.rest) {
                 channel.observed = Some(count_or_rate(count, "the observation")?);
             }
         }
         Ok((channels, positions))
+    }
+
+    /// Counts with no `bin` line above them go by the order of the columns. A line elsewhere that lists the bins
+    /// in another order was probably meant for them.
+    fn check_spare_bins(&self, positions: &HashMap<&str, usize>) -> Parsed<()> {
+        let is_reordered = |line: &&Line<'_>| {
+            line.rest
+                .iter()
+                .enumerate()
+                .any(|(index, bin)| positions.get(bin.text).is_some_and(|&at| at != index))
+        };
+        let lists = self.spare_bins.iter().filter(|line| line.rest.len() == positions.len());
+        match lists.filter(|_| self.observed_bins.is_none()).find(is_reordered) {
+            Some(line) => Err(line.first.fault(
+                "this bin line and the columns give the bins in different orders, so the observed counts are \
+                 ambiguous; put the observation line directly below this one",
+            )),
+            None => Ok(()),
+        }
     }
 }
 

@@ -18,6 +18,11 @@ impl Word<'_> {
         self.text.bytes().all(|byte| byte == b'-')
     }
 
+    /// Whether it could stand in a column: a dash, a number, or `down/up`.
+    pub(super) fn is_entry(self) -> bool {
+        self.is_dash() || self.text.split('/').all(|part| part.parse::<f64>().is_ok())
+    }
+
     /// The word as a finite number that is not negative. `what` names it in messages.
     pub(super) fn amount(self, what: &str) -> Parsed<f64> {
         let text = self.text;

@@ -95,6 +95,8 @@ pub(super) fn read<'a>(
         reader.reference(line)?;
     }
     Declared::check(header.kmax, reader.counted, "nuisance lines (without rateParam and group)")?;
+    let mut seen = HashSet::new();
+    reader.bounded.retain(|&name| seen.insert(name));
     warn_of_bounds(&reader.bounded, reader.warnings);
     for (note, names) in reader.notes {
         reader.warnings.push(format!("{note}: {}", listing(names)));
@@ -166,11 +168,12 @@ impl<'a> Reader<'a, '_> {
                 format!("{} has {} entries, but there are {wanted} columns", name.text, words.len());
             return Err(name.fault(problem));
         };
-        // A remark may begin with a number, as in "4 events in a sideband".
-        let is_entry = |word: &Word<'_>| {
-            word.text.parse::<f64>().is_ok() && (word.text.contains('.') || rest.len() == 1)
+        // A remark may begin with a whole number, as in "4 events in a sideband".
+        let is_remark = |first: &Word<'_>| {
+            !first.is_entry()
+                || (first.text.parse::<i64>().is_ok() && rest.get(1).is_some_and(|next| !next.is_entry()))
         };
-        if rest.first().is_some_and(|extra| extra.is_dash() || is_entry(extra)) {
+        if rest.first().is_some_and(|first| !is_remark(first)) {
             self.note("entries beyond the last column were skipped, as Combine does", name.text);
         }
         self.counted += 1;
@@ -256,8 +259,12 @@ impl<'a> Reader<'a, '_> {
         let range = bounds(range)?;
         match self.declared.get(name.text).map(|&(position, _)| &self.nuisances[position]) {
             Some(earlier) if earlier.constraint == Constraint::Free => {
+                let is_range_applied = earlier.fixed && range == Some([earlier.start; 2]);
                 if earlier.start != value {
                     self.note("the first of several starting values is used for rateParam", name.text);
+                }
+                if range.is_some() && !is_range_applied {
+                    self.bounded.push(name.text);
                 }
             }
             _ => {
@@ -340,7 +347,7 @@ impl<'a> Reader<'a, '_> {
         let nuisance = &mut self.nuisances[position];
         nuisance.constraint = Constraint::Gaussian { measured, sigma: sigma.amount("the sigma of a param")? };
         nuisance.start = measured;
-        if bounds(range)?.is_some() && !self.bounded.contains(&name.text) {
+        if bounds(range)?.is_some() {
             self.bounded.push(name.text);
         }
         self.counted += 1;

@@ -66,6 +66,40 @@ fn lnn_is_a_log_normal_factor() {
 }
 
 #[test]
+fn numbers_that_are_not_used_are_named() {
+    for extra in ["0.9/1.2", "2 -", "1 1", "1.2 too many"] {
+        assert_warns(&with(&format!("x lnN 1.1 - - - - {extra}")).warnings, &["beyond the last column", "x"]);
+    }
+    assert_warns(&with("k rateParam ee top 2\nk rateParam ee VH 2 [2,2]").warnings, &["bounds on k are"]);
+    assert_warns(
+        &with("k rateParam ee top 2 [0,5]\nk rateParam ee VH 2 [0,5]").warnings,
+        &["bounds on k are"],
+    );
+    assert_eq!(with("k rateParam ee top 2 [2,2]\nk rateParam ee VH 2 [2,2]").warnings, [""; 0]);
+}
+
+#[test]
+fn counts_are_never_given_to_the_wrong_bins() {
+    let card = |top| edited(CARD, "bin ee mm\nobservation 7 4", top);
+    let counts = |top| {
+        let experiment = open(card(top)).experiment;
+        Vec::from_iter(
+            experiment
+                .channels()
+                .iter()
+                .map(|it| format!("{} {}", it.name.as_ref().unwrap(), it.observed.unwrap())),
+        )
+    };
+    assert_eq!(counts("bin mm ee\nobservation 4 7"), ["mm 4", "ee 7"]);
+    assert_eq!(counts("observation 7 4\nbin ee mm"), ["ee 7", "mm 4"]);
+    assert_refused(card("observation 4 7\nbin mm ee"), &["line 6", "different orders"]);
+    assert_refused(
+        edited(&card("bin mm ee"), "rate ", "observation 4 7\nrate "),
+        &["line 5", "different orders"],
+    );
+}
+
+#[test]
 fn gmn_on_one_column_is_a_measured_source() {
     let imported = with("a gmN 4 0. - 0.3 - - 4 events\nb gmN 0 - - - - 0.1\nc gmN 10 - - - 0.31 -");
     assert!(imported.experiment.parameters().is_empty() && imported.warnings.is_empty());
