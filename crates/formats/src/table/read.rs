@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use csv::StringRecord;
 use rarestat_poisson_core::{Channel, Experiment, MAX_CHANNELS, Role, Source};
 
-use super::formula::looks_like_formula;
+use super::formula::{is_failed_formula, looks_like_formula};
 use super::header::{self, Layout, MOST_COLUMNS, Meaning};
 use super::number::{Marks, is_number};
 use crate::Format;
@@ -99,8 +99,7 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
     let header = all.next().ok_or_else(|| Fault::at(layout.offset, "the table has no header"))??;
     let mut table = Table::new(header)?;
     let body = || rows(text, &layout).skip(1);
-    let numeric: Vec<_> =
-        table.sources.iter().flat_map(|source| source.parts).chain([table.observed]).flatten().collect();
+    let numeric = Vec::from_iter(table.numeric_columns());
     let (mut terms, mut has_counts, mut commented) = (Terms::default(), false, Vec::new());
     for row in body() {
         let row = row?;
@@ -121,7 +120,7 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
         warnings.push(format!("rows that start with # were skipped as comments: {}", listing(commented)));
     }
 
-    let (mut channels, mut offsets) = (Vec::new(), Vec::new());
+    let (mut channels, mut offsets, mut shifted) = (Vec::new(), Vec::new(), Vec::new());
     for row in body() {
         let row = row?;
         if !table.is_comment(&row) {
@@ -131,7 +130,15 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
             table.check_width(&row, channels.len())?;
             channels.push(table.channel(&row)?);
             offsets.push(row.offset);
+            shifted.extend(table.may_be_shifted(&row).then(|| channels.len().to_string()));
         }
+    }
+    if !shifted.is_empty() {
+        warnings.push(format!(
+            "rows with more cells than the header have a number in the last column, which is read as text; check \
+             that no cell was split in channel {}",
+            listing(shifted)
+        ));
     }
     if channels.is_empty() {
         return Err(table.header.fault(0, "the table has no rows below its header"));
@@ -208,14 +215,31 @@ impl<'a> Table<'a> {
         Ok(Self { header, channel, observed, sources, marks: Marks::default() })
     }
 
-    /// Where the first column holds numbers, `#N/A` or `#DIV/0!` in a row of them is a failed formula.
+    fn numeric_columns(&self) -> impl Iterator<Item = usize> {
+        self.sources.iter().flat_map(|source| source.parts).chain([self.observed]).flatten()
+    }
+
+    /// A row that starts with `#` is a comment, unless that is a failed formula such as `#N/A`.
     fn is_comment(&self, row: &Row<'_>) -> bool {
-        let holds_numbers = || {
-            matches!(header::meaning(self.header.cell(0)), Some(Meaning::Observed | Meaning::Source { .. }))
+        let replaces_a_number = || {
+            let is_code = |cell: &str| !cell.starts_with(' ') && !is_number(cell);
+            self.numeric_columns().any(|column| column == 0)
+                && row.cell(0).strip_prefix('#').is_some_and(is_code)
+                && row.has_numbers_after_first()
         };
-        let failed = |cell: &str| !cell.starts_with(' ') && !is_number(cell) && row.has_numbers_after_first();
-        row.text.trim_start_matches(' ').starts_with('#')
-            && !(holds_numbers() && row.cell(0).strip_prefix('#').is_some_and(failed))
+        let has_failed_formulae = || {
+            is_failed_formula(row.cell(0))
+                && self.numeric_columns().any(|column| is_failed_formula(row.cell(column)))
+        };
+        row.text.trim_start_matches(' ').starts_with('#') && !replaces_a_number() && !has_failed_formulae()
+    }
+
+    /// Whether an unquoted comma may have pushed a number into a last column of text, where nothing refuses it.
+    fn may_be_shifted(&self, row: &Row<'_>) -> bool {
+        let last = self.header.cells.len() - 1;
+        row.cells.len() > last + 1
+            && is_number(row.cell(last))
+            && self.numeric_columns().all(|column| column != last)
     }
 
     /// Refuses a value under no heading, except the row numbers that pandas and R put first.

@@ -71,6 +71,20 @@ fn what_is_left_out_is_said() {
 }
 
 #[test]
+fn a_row_of_failed_formulae_is_no_comment() {
+    assert_refused("n,b\n1,2\n#REF!,#REF!\n3,4", &["line 3", "`#REF!`"]);
+    assert_refused("channel;n;b\nlo;1;2\n#NV;#NV;#WERT!", &["line 3", "`#NV`"]);
+    assert_refused("b\n1\n#N/A\n3", &["line 3", "`#N/A`"]);
+    assert_eq!(open("n,b\n1,2\n#TODO\n####\n#check this!\n3,4").experiment, open("n,b\n1,2\n3,4").experiment);
+}
+
+#[test]
+fn a_decimal_comma_cannot_hide_in_the_notes() {
+    assert_warns(&open("n,b,note\n1,2,\n5,3,2,").warnings, &["more cells", "channel 2"]);
+    assert_eq!(open("n,b,note\n5,3,2\n5,3,text,").warnings, [""; 0]);
+}
+
+#[test]
 fn what_is_ambiguous_or_wrong_is_refused() {
     assert_edits_refused(
         CLEAN,
