@@ -4,6 +4,8 @@ use rarestat::report::MethodResult;
 use rarestat::{End, Error, Experiment, Quantity, Report, Request, Result, coverage};
 use rarestat_plot::{BandPoint, Curve, Figure, Span};
 
+use crate::render::percentage;
+
 /// Points on a curve, and rows in a belt.
 const CURVE_POINTS: usize = 160;
 const BELT_ROWS: usize = 41;
@@ -71,7 +73,7 @@ impl Drawing {
         let (result, method) = (&report.results[0], &request.methods[0]);
         let level = format!(
             "{}% CL {}",
-            (report.cl * 1e12).round() / 1e10,
+            percentage(report.cl),
             if report.two_sided { "two-sided" } else { "at each end" }
         );
         let title = if request.methods.len() == 1 { format!("{method}, {level}") } else { level };

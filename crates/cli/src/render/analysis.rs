@@ -3,7 +3,7 @@
 use rarestat::Report;
 use rarestat::report::{MethodResult, NamedValue, Significance};
 
-use super::number::{sigmas, signal, with_error};
+use super::number::{TINY, sigmas, signal, with_error};
 use super::{level, paragraph, table};
 
 /// The report of an analysis.
@@ -45,7 +45,7 @@ fn z(significance: &Significance) -> String {
 
 fn p(significance: &Significance) -> String {
     match significance.p {
-        0.0 if significance.z.is_finite() => "< 1e-300".into(),
+        0.0 if significance.z.is_finite() => TINY.into(),
         p => with_error(p, 0.0, if significance.z_error > 0.0 { 2 } else { 3 }),
     }
 }

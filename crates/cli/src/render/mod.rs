@@ -8,6 +8,7 @@ mod study;
 pub use analysis::report;
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
 pub use csv::csv;
+pub(crate) use number::percentage;
 pub use study::study;
 
 /// Prose is wrapped to this many characters.
@@ -58,7 +59,7 @@ fn paragraph(lead: &str, indent: usize, text: &str) -> String {
 /// What a confidence level means for the limits.
 fn level(cl: f64, two_sided: bool) -> String {
     let each = if two_sided { 0.5 * (1.0 + cl) } else { cl };
-    let [each, both] = [each, 2.0 * each - 1.0].map(|it| (it * 1e12).round() / 1e10);
+    let [each, both] = [each, 2.0 * each - 1.0].map(percentage);
     format!("Each limit is at {each}% confidence, so the interval between them is at {both}%.")
 }
 

@@ -1,9 +1,18 @@
 //! Numbers with as many digits as mean something.
 
+/// Stands for a number so small that a float has lost its digits.
+pub(super) const TINY: &str = "< 1e-300";
+/// An error below this share of the last digit shown is left out.
+const NEGLIGIBLE: f64 = 0.05;
+/// The last digit of an exact significance.
+const SIGMA_RESOLUTION: f64 = 1e-3;
+
 /// `value` down to the decimal place of `resolution`'s first digit, then ± `error` if there is one.
 fn to_place(value: f64, error: f64, resolution: f64) -> String {
     if !value.is_finite() || (value == 0.0 && error == 0.0) {
         return value.to_string();
+    } else if value.abs().max(error).is_subnormal() {
+        return TINY.into();
     }
     let magnitude = value.abs().max(error).log10().floor() as i32;
     let place = (resolution.log10().floor() as i32).min(magnitude);
@@ -21,7 +30,11 @@ fn to_place(value: f64, error: f64, resolution: f64) -> String {
 /// To the first digit of its error; or, if it is exact, to `digits` digits.
 pub(super) fn with_error(value: f64, error: f64, digits: i32) -> String {
     let resolution = value.abs() / 10f64.powi(digits - 1);
-    if error > 0.05 * resolution { to_place(value, error, error) } else { to_place(value, 0.0, resolution) }
+    if error > NEGLIGIBLE * resolution {
+        to_place(value, error, error)
+    } else {
+        to_place(value, 0.0, resolution)
+    }
 }
 
 /// A signal strength, with at least the digits that resolve an interval of this `width`.
@@ -32,7 +45,16 @@ pub(super) fn signal(value: f64, error: f64, width: f64) -> String {
 
 /// A significance.
 pub(super) fn sigmas(z: f64, error: f64) -> String {
-    if error > 5e-5 { to_place(z, error, error) } else { to_place(z, 0.0, 1e-3) }
+    if error > NEGLIGIBLE * SIGMA_RESOLUTION {
+        to_place(z, error, error)
+    } else {
+        to_place(z, 0.0, SIGMA_RESOLUTION)
+    }
+}
+
+/// A level in per cent, without the trailing digits that binary fractions leave.
+pub(crate) fn percentage(level: f64) -> f64 {
+    (level * 1e12).round() / 1e10
 }
 
 #[cfg(test)]
@@ -48,5 +70,10 @@ mod tests {
         assert_eq!(signal(1_000_040_526.3, 0.0, 81_000.0), "1.0000405e9");
         assert_eq!([signal(0.0, 0.0, 1.0), signal(f64::INFINITY, 0.0, f64::INFINITY)], ["0", "inf"]);
         assert_eq!([sigmas(49.0431, 0.0), sigmas(0.0, 0.004)], ["49.043", "0.000 ± 0.004"]);
+    }
+
+    #[test]
+    fn the_smallest_p_values_are_not_garbled() {
+        assert_eq!([2.5e-308, 4e-313, 5e-324].map(|p| with_error(p, 0.0, 3)), ["2.50e-308", TINY, TINY]);
     }
 }
