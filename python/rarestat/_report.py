@@ -161,7 +161,7 @@ class Report:
         return bool(self._request.get("expected")) and len(self._experiments) in (1, len(self))
 
     def _numeric_labels(self) -> list[float] | None:
-        # The command takes labels for file names, and would read 0.5 as 0 with the extension 5.
+        # The command takes labels for file names, in which a dash is no sign.
         try:
             return numbers("labels", [float(label) for label, _ in self._experiments])
         except (ValueError, InputError):

@@ -158,10 +158,23 @@ fn span(result: &MethodResult, request: &Request) -> Option<Span> {
 
 /// The last number in a file's name, without its folder and extension.
 fn number_in(label: &str) -> Option<f64> {
-    let stem = std::path::Path::new(label).file_stem()?.to_str()?;
+    let is_digit = |it: char| it.is_ascii_digit();
+    let name = std::path::Path::new(label).file_name()?.to_str()?;
+    // The decimals of `m=0.5` are no extension.
+    let stem = name.rsplit_once('.').filter(|(_, last)| !last.starts_with(is_digit)).map_or(name, |it| it.0);
+    let stem = stem.trim_end_matches(|it| !is_digit(it));
     // File names often write 125.5 as 125p5.
-    let number = |part: &str| part.trim_matches(['.', 'p']).replace('p', ".").parse().ok();
-    stem.rsplit(|it: char| !it.is_ascii_digit() && it != '.' && it != 'p').find_map(number)
+    let decimal = |text: &str| {
+        let digits = text.rsplit(|it| !is_digit(it) && it != '.' && it != 'p').next()?;
+        Some(digits.trim_start_matches(['.', 'p']).replace('p', "."))
+    };
+    let number = match stem.rsplit_once(['e', 'E']) {
+        Some((mantissa, power)) if mantissa.ends_with(is_digit) && power.parse::<i32>().is_ok() => {
+            format!("{}e{power}", decimal(mantissa)?)
+        }
+        _ => decimal(stem)?,
+    };
+    number.parse().ok().filter(|it: &f64| it.is_finite())
 }
 
 fn band(axis: &Axis, report: &Report, request: &Request) -> Result<Figure> {
@@ -190,5 +203,8 @@ mod tests {
     fn the_mass_is_read_from_a_file_s_name() {
         let found = ["run2/m125p5.ron", "top_130.5_sp.txt", "step.csv"].map(super::number_in);
         assert_eq!(found, [Some(125.5), Some(130.5), None]);
+        let found =
+            ["m=0.5", "mass125.5GeV", "g_2p5e-3.txt", "m1E3.pyhf.json", "case-3.ron"].map(super::number_in);
+        assert_eq!(found, [0.5, 125.5, 2.5e-3, 1e3, 3.0].map(Some));
     }
 }
