@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _sort = Sorter(Reading, PaperProblem, Study)
-# Above any shard. A longer file is cut here, and so fails to parse.
-_LARGEST_SHARD = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -67,17 +65,11 @@ def _run_block(plan: _Plan, index: int, threads: int) -> str:
     return plan.build().block(index, (threads, None))
 
 
-def _read(path: Path) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(min(os.fstat(file.fileno()).st_size or _LARGEST_SHARD, _LARGEST_SHARD))
-
-
 def _run_shard(
     study: _core.Study, part: str, output: Path | None, threads: int | None, progress: Progress
 ) -> str:
-    saved = _read(output) if output is not None and os.path.exists(output) else None
     with Meter(progress) as show:
-        return study.shard(part, output, saved, (threads, show))
+        return study.shard(part, output, (threads, show))
 
 
 def _deliver(merger: _core.Merger, issued: Sequence[str]) -> CoverageReport:
@@ -119,7 +111,7 @@ def coverage(
     study, merger = plan.build(), _core.Merger()
     warn(study.warnings)
     if executor is None:
-        merger.add("the study", _run_shard(study, "1/1", output, threads, progress).encode())
+        merger.add("the study", _run_shard(study, "1/1", output, threads, progress))
         return _deliver(merger, study.warnings)
     if output is not None:
         raise InputError("output: cannot be used with an executor; submit coverage_shard() to keep files")
@@ -127,7 +119,7 @@ def coverage(
     with Meter(progress) as show, closing(as_completed(executor, _run_block, tasks)) as blocks:
         done = 0
         for index, block in blocks:
-            done += merger.add(f"block {index + 1}", block.encode())
+            done += merger.add(f"block {index + 1}", block)
             if show:
                 show("experiments", done, study.experiments)
     return _deliver(merger, study.warnings)
@@ -153,7 +145,9 @@ def merge(shards: Iterable[Shard | Path]) -> CoverageReport:
     merger = _core.Merger()
     for shard in [shards] if isinstance(shards, Shard | str | os.PathLike) else shards:
         if isinstance(shard, Shard):
-            merger.add(f"shard {shard.part}", shard._json.encode())
+            merger.add(f"shard {shard.part}", shard._json)
         else:
-            merger.add(os.fspath(shard), _read(shard))
+            # A missing file is Python's own FileNotFoundError.
+            os.stat(shard)
+            merger.add_file(shard)
     return _deliver(merger, ())

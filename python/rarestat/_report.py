@@ -134,7 +134,7 @@ class Report:
 
     def to_csv(self) -> str:
         """What ``rarestat analyze --csv`` prints: one row for each result."""
-        return _core.render_analysis(self._json, "csv")
+        return _core.render_csv(self._json)
 
     def plot(
         self,
@@ -168,7 +168,7 @@ class Report:
             return None
 
     def __repr__(self) -> str:
-        return _core.render_analysis(self._json, "text")
+        return _core.render_analysis(self._json)
 
     def _repr_html_(self) -> str:
         notes = [_notebook.level(self.cl, self.two_sided), *(f"Warning: {it}" for it in self.warnings)]

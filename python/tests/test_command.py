@@ -82,6 +82,12 @@ def test_shards_from_both_sides_merge(command, examples, tmp_path):
     whole = command("coverage", card, "--json", **keywords)
     assert rarestat.merge([third, tmp_path / "1.json", str(tmp_path / "2.json")]).to_json() == whole
     assert command("merge", "--json", *tmp_path.glob("*.json")) == whole
+    (tmp_path / "1.json").write_text((tmp_path / "1.json").read_text(), encoding="utf-16")
+    assert rarestat.merge(tmp_path.glob("*.json")).to_json() == whole
+    with pytest.raises(FileNotFoundError):
+        rarestat.merge(tmp_path / "4.json")
+    with pytest.raises(rarestat.FormatError, match="is not a shard"):
+        rarestat.merge(card)
     with pytest.raises(rarestat.InputError, match="2 of 3 missing"):
         rarestat.merge([third])
 

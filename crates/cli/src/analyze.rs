@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use rarestat::{Report, Request};
 use rarestat_plot::ImageFormat;
 
 use crate::failure::Failure;
@@ -119,9 +120,7 @@ impl Analyze {
             [(_, one)] => rarestat::analyze(one, &request)?,
             many => rarestat::analyze_many(many, &request)?,
         };
-        for (results, loaded) in report.results.chunks_mut(request.methods.len()).zip(&loaded) {
-            results.iter_mut().for_each(|result| drop(result.warnings.splice(..0, loaded.warnings.clone())));
-        }
+        lead_with_warnings(&mut report, &request, loaded.iter().map(|it| &it.warnings[..]));
         // The numbers are printed even if the figure then fails.
         let saved = figure.map(|(path, drawing)| drawing.draw(&experiments, &request, &report)?.save(path));
         drop(watch);
@@ -131,5 +130,18 @@ impl Analyze {
             _ => render::report(&report),
         })?;
         Ok(saved.unwrap_or(Ok(()))?)
+    }
+}
+
+/// Puts the warnings from reading each experiment before those of its results.
+pub fn lead_with_warnings<'a>(
+    report: &mut Report,
+    request: &Request,
+    warnings: impl IntoIterator<Item = &'a [String]>,
+) {
+    for (results, warnings) in report.results.chunks_mut(request.methods.len()).zip(warnings) {
+        for result in results {
+            result.warnings.splice(..0, warnings.iter().cloned());
+        }
     }
 }

@@ -1,18 +1,16 @@
 //! `rarestat coverage` and `rarestat merge`.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Shard, Study, Test};
-
+use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Study, Test};
 use rarestat_plot::{Figure, ImageFormat};
 
 use crate::failure::Failure;
 use crate::input::{Reading, number};
 use crate::options::{MethodOptions, whole_number};
 use crate::progress::Watch;
-use crate::{print, render, tell};
+use crate::{print, render, shards, tell};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -87,7 +85,7 @@ struct Paper {
 
 impl Paper {
     fn study(&self) -> Result<Study, Failure> {
-        let (mut study, mut problem) = (Study::default(), PaperProblem::default());
+        let mut problem = PaperProblem::default();
         problem.uncertain = self.uncertain.as_deref().map(str::parse).transpose()?.unwrap_or_default();
         problem.channels = self.channels.unwrap_or(problem.channels);
         problem.slope = self.slope.unwrap_or(problem.slope);
@@ -95,11 +93,17 @@ impl Paper {
         problem.signal_scale = self.signal_scale.unwrap_or(problem.signal_scale);
         problem.background_total = self.background_total.unwrap_or(problem.background_total);
         problem.background_scale = self.background_scale.unwrap_or(problem.background_scale);
-        study.divisions.retain(|&it| it < problem.channels && problem.channels % it == 0);
-        study.divisions.push(problem.channels);
-        study.problem = Problem::Paper(problem);
-        Ok(study)
+        Ok(paper_study(problem))
     }
+}
+
+/// A study of the paper's problem: unmerged, and in those of the paper's divisions that fit its channels.
+pub fn paper_study(problem: PaperProblem) -> Study {
+    let mut study = Study::default();
+    study.divisions.retain(|&it| it < problem.channels && problem.channels.is_multiple_of(it));
+    study.divisions.push(problem.channels);
+    study.problem = Problem::Paper(problem);
+    study
 }
 
 #[derive(Args)]
@@ -151,22 +155,9 @@ impl Coverage {
         }
         let plan = Plan::new(self.study()?, &self.method.request()?)?;
         let runner = plan.runner()?;
-        let mut shard = match self.output.as_deref().filter(|path| path.exists()) {
-            Some(path) => runner.reopen(part, &path.display().to_string(), read_shard(path)?)?,
-            None => runner.start(part),
-        };
-        let as_json = |shard: &Shard| serde_json::to_string(shard).map_err(Failure::unfinished);
-        let save = |shard: &Shard| match &self.output {
-            Some(path) => {
-                Ok::<_, Failure>(rarestat_formats::write_atomically(path, as_json(shard)?.as_bytes())?)
-            }
-            None => Ok(()),
-        };
-        // Saving first shows a path that cannot be written before any work is spent.
-        save(&shard)?;
         let (watch, monitor) =
             Watch::start("Fewer --experiments take less, and --shard spreads them over machines.");
-        runner.advance(&mut shard, &monitor, save)?;
+        let shard = shards::complete(&runner, part, self.output.as_deref(), &monitor)?;
         drop(watch);
         match &self.output {
             _ if part == Part::WHOLE => self.show.show(&shard.report()?),
@@ -174,7 +165,7 @@ impl Coverage {
                 tell(&format!("Shard {part} is complete in {}.", path.display()));
                 Ok(())
             }
-            None => print(&as_json(&shard)?),
+            None => print(&shards::to_json(&shard)?),
         }
     }
 }
@@ -192,17 +183,8 @@ impl Merge {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let mut merger = Merger::default();
         for path in &self.shards {
-            merger.add(&path.display().to_string(), read_shard(path)?)?;
+            merger.add(&path.display().to_string(), shards::read(path)?)?;
         }
         self.show.show(&merger.finish()?)
     }
-}
-
-fn read_shard(path: &Path) -> Result<Shard, Failure> {
-    /// Above any shard of a study within the limits. A longer file is cut here, and so fails to parse.
-    const LARGEST: u64 = 1 << 30;
-    let refuse = |problem: String| Failure::bad_input(format!("{}: {problem}", path.display()));
-    let file = std::fs::File::open(path).map_err(|error| refuse(error.to_string()))?;
-    serde_json::from_reader(std::io::BufReader::new(file.take(LARGEST)))
-        .map_err(|error| refuse(format!("is not a shard that `rarestat coverage --output` wrote: {error}")))
 }

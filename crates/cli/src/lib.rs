@@ -11,6 +11,16 @@ mod options;
 mod progress;
 #[doc(hidden)]
 pub mod render;
+#[doc(hidden)]
+pub mod shards;
+
+/// What the Python package shares with the command. Like the other hidden modules, it may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::analyze::lead_with_warnings;
+    pub use crate::coverage::paper_study;
+    pub use crate::failure::Failure;
+}
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -79,13 +89,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from)).build();
     let pool = pool.map_err(|error| Failure::unfinished(format!("could not start the threads: {error}")));
-    match pool.and_then(|pool| pool.install(|| cli.command.run())) {
-        Ok(()) => 0,
-        Err(failure) => {
-            tell(&format!("error: {}", failure.message));
-            failure.status
-        }
-    }
+    pool.and_then(|pool| pool.install(|| cli.command.run())).map_or_else(Failure::report, |()| 0)
 }
 
 impl Command {

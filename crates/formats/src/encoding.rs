@@ -13,7 +13,7 @@ const SIGNATURES: [(&[u8], &str); 6] = [
 ];
 
 /// Decodes a file. The error completes the sentence "the file ...".
-pub(crate) fn decode(bytes: &[u8], warnings: &mut Vec<String>) -> Result<String, String> {
+pub fn decode(bytes: &[u8], warnings: &mut Vec<String>) -> Result<String, String> {
     if let Some((_, problem)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err((*problem).into());
     }

@@ -35,6 +35,8 @@ mod wording;
 mod write;
 
 pub use columns::Columns;
+#[doc(hidden)]
+pub use encoding::decode;
 pub use error::Error;
 pub use format::Format;
 pub use read::{Imported, ReadOptions, parse, read, read_from};

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::{End, Experiment, MethodName, Quantity, Report, Request};
 use rarestat_cli::figures::{Axis, Drawing};
+use rarestat_cli::internal::lead_with_warnings;
 use rarestat_cli::render;
 
 use crate::errors::{Result, bad_input, unfinished};
@@ -46,21 +47,12 @@ fn experiments(models: &Labelled<'_>) -> Vec<(String, Experiment)> {
     models.iter().map(|(label, model)| (label.clone(), Experiment::clone(&model.get().experiment))).collect()
 }
 
-/// The report as JSON, each result led by the warnings of its experiment.
-fn written<'a>(
-    mut report: Report,
-    methods: usize,
-    models: impl Iterator<Item = &'a Model>,
-) -> Result<String> {
-    for (results, model) in report.results.chunks_mut(methods).zip(models) {
-        for result in results {
-            result.warnings.splice(..0, model.warnings.iter().cloned());
-        }
-    }
-    Ok(report.to_json()?)
-}
-
 impl Analysis {
+    fn written<'a>(&self, mut report: Report, models: impl IntoIterator<Item = &'a Model>) -> Result<String> {
+        lead_with_warnings(&mut report, &self.0, models.into_iter().map(|model| &model.warnings[..]));
+        Ok(report.to_json()?)
+    }
+
     /// Runs a job that needs the request, with a monitor attached.
     fn run<T: Send + 'static>(
         &self,
@@ -120,13 +112,13 @@ impl Analysis {
         } else {
             self.run(py, &work, move |request| rarestat::analyze(&experiment, request))?
         };
-        written(report, self.0.methods.len(), [model].into_iter())
+        self.written(report, [model])
     }
 
     fn many(&self, py: Python<'_>, models: Labelled<'_>, work: Work<'_>) -> Result<String> {
         let experiments = experiments(&models);
         let report = self.run(py, &work, move |request| rarestat::analyze_many(&experiments, request))?;
-        written(report, self.0.methods.len(), models.iter().map(|(_, model)| model.get()))
+        self.written(report, models.iter().map(|(_, model)| model.get()))
     }
 
     /// The one report of a scan whose parts were computed apart.
@@ -204,11 +196,16 @@ impl Analysis {
     }
 }
 
-/// A report in the command's `text` or `csv` layout.
+/// A report as the command prints it.
 #[pyfunction]
-pub(crate) fn render_analysis(report: &str, layout: &str) -> Result<String> {
-    let report = Report::from_json(report)?;
-    if layout == "csv" { render::csv(&report).map_err(unfinished) } else { Ok(render::report(&report)) }
+pub(crate) fn render_analysis(report: &str) -> Result<String> {
+    Ok(render::report(&Report::from_json(report)?))
+}
+
+/// A report as `--csv` prints it.
+#[pyfunction]
+pub(crate) fn render_csv(report: &str) -> Result<String> {
+    render::csv(&Report::from_json(report)?).map_err(unfinished)
 }
 
 #[derive(IntoPyObject)]

@@ -1,6 +1,7 @@
 //! Rust's errors as the package's exceptions.
 
 use pyo3::PyErr;
+use rarestat_cli::internal::Failure;
 
 pyo3::import_exception!(rarestat._errors, InputError);
 pyo3::import_exception!(rarestat._errors, FormatError);
@@ -12,15 +13,15 @@ pub(crate) struct Raised(PyErr);
 pub(crate) type Result<T> = std::result::Result<T, Raised>;
 
 pub(crate) fn bad_input(message: impl ToString) -> Raised {
-    Raised(InputError::new_err(message.to_string()))
+    Failure::BadInput(message.to_string()).into()
 }
 
 pub(crate) fn bad_file(message: impl ToString) -> Raised {
-    Raised(FormatError::new_err(message.to_string()))
+    Failure::BadFile(message.to_string()).into()
 }
 
 pub(crate) fn unfinished(message: impl ToString) -> Raised {
-    Raised(ComputationError::new_err(message.to_string()))
+    Failure::Unfinished(message.to_string()).into()
 }
 
 impl From<Raised> for PyErr {
@@ -35,17 +36,24 @@ impl From<PyErr> for Raised {
     }
 }
 
+impl From<Failure> for Raised {
+    fn from(failure: Failure) -> Self {
+        Self(match failure {
+            Failure::BadInput(message) => InputError::new_err(message),
+            Failure::BadFile(message) => FormatError::new_err(message),
+            Failure::Unfinished(message) => ComputationError::new_err(message),
+        })
+    }
+}
+
 impl From<rarestat::Error> for Raised {
     fn from(error: rarestat::Error) -> Self {
-        match error {
-            rarestat::Error::Invalid { .. } => bad_input(error),
-            _ => unfinished(error),
-        }
+        Failure::from(error).into()
     }
 }
 
 impl From<rarestat_formats::Error> for Raised {
     fn from(error: rarestat_formats::Error) -> Self {
-        bad_file(error)
+        Failure::from(error).into()
     }
 }

@@ -18,7 +18,7 @@ mod extension {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::analysis::{Analysis, methods, render_analysis};
+    use crate::analysis::{Analysis, methods, render_analysis, render_csv};
     #[pymodule_export]
     use crate::experiment::Model;
     #[pymodule_export]

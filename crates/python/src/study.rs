@@ -6,7 +6,9 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::Request;
-use rarestat::coverage::{self, PaperProblem, Part, Plan, Problem, Report, Shard, Test};
+use rarestat::coverage::{self, PaperProblem, Part, Plan, Report, Test};
+use rarestat_cli::internal::paper_study;
+use rarestat_cli::shards;
 use rarestat_formats::write_atomically;
 
 use crate::errors::{Result, bad_file, bad_input, unfinished};
@@ -26,8 +28,8 @@ pub(crate) struct Study {
     warnings: Vec<String>,
 }
 
-fn paper_study(options: &Bound<'_, PyDict>) -> Result<coverage::Study> {
-    let (mut study, mut problem) = (coverage::Study::default(), PaperProblem::default());
+fn paper_problem(options: &Bound<'_, PyDict>) -> Result<PaperProblem> {
+    let mut problem = PaperProblem::default();
     each(options, |keyword| {
         match keyword.name {
             "uncertain" => problem.uncertain = keyword.named()?,
@@ -41,19 +43,7 @@ fn paper_study(options: &Bound<'_, PyDict>) -> Result<coverage::Study> {
         }
         Ok(())
     })?;
-    study.divisions.retain(|&it| it < problem.channels && problem.channels % it == 0);
-    study.divisions.push(problem.channels);
-    study.problem = Problem::Paper(problem);
-    Ok(study)
-}
-
-fn read_shard(name: &str, text: &[u8]) -> Result<Shard> {
-    serde_json::from_slice(text)
-        .map_err(|error| bad_file(format!("{name}: is not a shard of a coverage study: {error}")))
-}
-
-fn written(shard: &Shard) -> Result<String> {
-    serde_json::to_string(shard).map_err(unfinished)
+    Ok(problem)
 }
 
 pub(crate) fn read_report(text: &str) -> Result<Report> {
@@ -67,7 +57,7 @@ impl Study {
     fn new(model: Option<&Model>, paper: &Bound<'_, PyDict>, options: &Bound<'_, PyDict>) -> Result<Self> {
         let mut study = match model {
             Some(model) => coverage::Study::of_experiment(&model.experiment)?,
-            None => paper_study(paper)?,
+            None => paper_study(paper_problem(paper)?),
         };
         let (mut request, mut true_signals, mut uniformity) = (Request::default(), None, false);
         each(options, |keyword| {
@@ -96,32 +86,15 @@ impl Study {
     /// The block of this zero-based index, as a shard of its own.
     fn block(&self, py: Python<'_>, index: u64, work: Work<'_>) -> Result<String> {
         let plan = self.plan.clone();
-        work.run(py, move |monitor| written(&plan.runner()?.block(index, &monitor)?))
+        work.run(py, move |monitor| Ok(shards::to_json(&plan.runner()?.block(index, &monitor)?)?))
     }
 
-    /// Finishes shard `I/N`. It is kept in `output` after each block, and resumed from what was `saved` there.
-    fn shard(
-        &self,
-        py: Python<'_>,
-        part: &str,
-        output: Option<PathBuf>,
-        saved: Option<&[u8]>,
-        work: Work<'_>,
-    ) -> Result<String> {
+    /// Finishes shard `I/N`. It is resumed from `output`, and kept there after each block.
+    fn shard(&self, py: Python<'_>, part: &str, output: Option<PathBuf>, work: Work<'_>) -> Result<String> {
         let (plan, part) = (self.plan.clone(), part.parse::<Part>()?);
-        let name = output.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
-        let saved = saved.map(|text| read_shard(&name, text)).transpose()?;
         work.run(py, move |monitor| {
-            let runner = plan.runner()?;
-            let mut shard =
-                saved.map_or_else(|| Ok(runner.start(part)), |it| runner.reopen(part, &name, it))?;
-            let save = |shard: &Shard| -> Result<()> {
-                output.iter().try_for_each(|path| Ok(write_atomically(path, written(shard)?.as_bytes())?))
-            };
-            // A path that cannot be written shows before any work is spent.
-            save(&shard)?;
-            runner.advance(&mut shard, &monitor, save)?;
-            written(&shard)
+            let shard = shards::complete(&plan.runner()?, part, output.as_deref(), &monitor)?;
+            Ok(shards::to_json(&shard)?)
         })
     }
 }
@@ -139,11 +112,16 @@ impl Merger {
     }
 
     /// Returns the number of experiments in the shard.
-    fn add(&mut self, name: &str, shard: &[u8]) -> Result<u64> {
-        let shard = read_shard(name, shard)?;
+    fn add(&mut self, name: &str, shard: &str) -> Result<u64> {
+        let shard = shards::parse(name, shard.as_bytes())?;
         let experiments = shard.experiments_done();
         self.0.add(name, shard)?;
         Ok(experiments)
+    }
+
+    fn add_file(&mut self, py: Python<'_>, path: PathBuf) -> Result<()> {
+        let shard = py.detach(|| shards::read(&path))?;
+        Ok(self.0.add(&path.display().to_string(), shard)?)
     }
 
     fn finish(&mut self) -> Result<String> {

@@ -32,6 +32,21 @@ fn split_resumed_and_single_runs_print_the_same_bytes() {
 }
 
 #[test]
+fn shards_merge_and_resume_as_a_windows_shell_saves_them() {
+    let (folder, study) = (Folder::new(), "coverage -m profile --experiments 120 --channels 2 --json");
+    let [first, second] = [1, 2].map(|part| {
+        format!("\u{FEFF}{}", folder.run(&format!("{study} --shard {part}/2")).replace('\n', "\r\n"))
+    });
+    std::fs::write(folder.path("1.json"), first).unwrap();
+    std::fs::write(folder.path("2.json"), Vec::from_iter(second.encode_utf16().flat_map(u16::to_le_bytes)))
+        .unwrap();
+    assert_eq!(folder.run("merge 1.json 2.json --json"), folder.run(study));
+    folder.run(&format!("{study} --shard 2/2 --output 2.json"));
+    std::fs::File::create(folder.path("huge.json")).unwrap().set_len(2 << 30).unwrap();
+    folder.refuses("merge huge.json", "the limit is 1 GiB");
+}
+
+#[test]
 fn studies_keep_their_form() {
     let folder = Folder::new();
     insta::assert_snapshot!("coverage", folder.run("coverage -m profile --experiments 200 --uncertain both"));
