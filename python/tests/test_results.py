@@ -139,6 +139,7 @@ def test_each_warning_is_issued_once_at_the_callers_line(examples):
         ({"observed": []}, "observed is empty"),
         ({"observed": [1, 2], "signal": [1, 2, 3]}, "observed has 2 values but signal has 3"),
         ({"background": 1}, "not both"),
+        ({"observed": None}, r"\(expected=True\).* divisions=, fit=True, at= or"),
         ({"method": "bayse"}, "bayes"),
         ({"method": []}, "empty"),
         ({"cl": 95}, "write 0.95"),
@@ -164,6 +165,10 @@ def test_other_mistakes_have_their_own_exceptions(tmp_path):
         rarestat.load(tmp_path / "absent.ron")
     with pytest.raises(rarestat.FormatError, match="line 2"):
         rarestat.loads("observed,background\n3,x\n")
+    with pytest.raises(rarestat.FormatError, match=r"^empty_bin_scale= is -1"):
+        rarestat.loads("observed,background\n3,1\n", empty_bin_scale=-1)
+    with pytest.raises(rarestat.InputError, match=r"set toys=$"):
+        rarestat.belt(**ONE, method="SSP-FMML", s=[1, 2], toys=100, cl=0.999)
     with pytest.raises(rarestat.InputError, match="observed: cannot be given together"):
         rarestat.analyze(rarestat.Experiment(**ONE), observed=2)
     with pytest.raises(rarestat.InputError, match="slope: describes the paper's"):

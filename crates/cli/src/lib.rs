@@ -6,6 +6,7 @@ mod coverage;
 mod failure;
 #[doc(hidden)]
 pub mod figures;
+mod flags;
 mod input;
 mod options;
 mod progress;
@@ -20,6 +21,7 @@ pub mod internal {
     pub use crate::analyze::lead_with_warnings;
     pub use crate::coverage::paper_study;
     pub use crate::failure::Failure;
+    pub use crate::flags::as_keywords;
 }
 
 use std::ffi::OsString;
@@ -72,7 +74,7 @@ enum Command {
 
 /// Runs the command with these arguments, the first being the program's name, and returns its exit status.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
-    let cli = match Cli::try_parse_from(arguments) {
+    let cli = match Cli::try_parse_from(arguments).map_err(flags::with_true_tip) {
         Ok(cli) => cli,
         Err(error) => {
             // Nothing more can be said if the terminal is gone.

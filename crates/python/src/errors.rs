@@ -1,7 +1,7 @@
 //! Rust's errors as the package's exceptions.
 
 use pyo3::PyErr;
-use rarestat_cli::internal::Failure;
+use rarestat_cli::internal::{Failure, as_keywords};
 
 pyo3::import_exception!(rarestat._errors, InputError);
 pyo3::import_exception!(rarestat._errors, FormatError);
@@ -39,9 +39,9 @@ impl From<PyErr> for Raised {
 impl From<Failure> for Raised {
     fn from(failure: Failure) -> Self {
         Self(match failure {
-            Failure::BadInput(message) => InputError::new_err(message),
-            Failure::BadFile(message) => FormatError::new_err(message),
-            Failure::Unfinished(message) => ComputationError::new_err(message),
+            Failure::BadInput(message) => InputError::new_err(as_keywords(&message)),
+            Failure::BadFile(message) => FormatError::new_err(as_keywords(&message)),
+            Failure::Unfinished(message) => ComputationError::new_err(as_keywords(&message)),
         })
     }
 }

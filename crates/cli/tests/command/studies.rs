@@ -47,6 +47,16 @@ fn shards_merge_and_resume_as_a_windows_shell_saves_them() {
 }
 
 #[test]
+fn a_flag_of_another_subcommand_is_explained() {
+    let folder = Folder::new();
+    for arguments in ["coverage --error-factor 2", "coverage --error-factor=2"] {
+        folder.refuses(arguments, "of `rarestat analyze`; a study's precision is set with --toys");
+    }
+    folder.refuses("analyze --experiments 5", "tip: --experiments is an option of `rarestat coverage`\n");
+    folder.refuses("coverage --experimnts 5", "'--experiments'");
+}
+
+#[test]
 fn studies_keep_their_form() {
     let folder = Folder::new();
     insta::assert_snapshot!("coverage", folder.run("coverage -m profile --experiments 200 --uncertain both"));
