@@ -142,6 +142,8 @@ def test_each_warning_is_issued_once_at_the_callers_line(examples):
         ({"observed": None}, r"\(expected=True\).* divisions=, fit=True, at= or"),
         ({"method": "bayse"}, "bayes"),
         ({"method": []}, "empty"),
+        ({"true_values": {0: 3.5}}, "true_values: .* is not a list"),
+        ({"true_values": {3.5, 2}}, "true_values: .* is not a list"),
         ({"cl": 95}, "write 0.95"),
         ({"toys": 1000.5}, "toys: 1000.5 is not a whole number"),
         ({"seed": -1}, "seed: -1"),

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyString};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyFrozenSet, PyInt, PySet, PyString};
 use rarestat::Request;
 
 use crate::errors::{Raised, Result, bad_input};
@@ -80,6 +80,12 @@ impl Keyword<'_, '_> {
         }
     }
 
+    fn is_unordered(self) -> bool {
+        self.value.is_instance_of::<PyDict>()
+            || self.value.is_instance_of::<PySet>()
+            || self.value.is_instance_of::<PyFrozenSet>()
+    }
+
     /// Sets the request's field of this name.
     pub(crate) fn apply(self, request: &mut Request) -> Result<()> {
         match self.name {
@@ -101,6 +107,8 @@ impl Keyword<'_, '_> {
             "expected_signal" => request.expected_signal = Some(self.number()?),
             "at" => request.at = Some(self.number()?),
             "fit" => request.fit = self.flag()?,
+            // They go by position, and a dictionary would give its keys.
+            "true_values" if self.is_unordered() => return Err(self.is_not("a list")),
             "true_values" => request.true_values = Some(self.list(|it| it.number())?),
             "alternative_p" => request.alternative_p = self.flag()?,
             _ => return Err(self.unknown()),
