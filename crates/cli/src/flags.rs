@@ -22,7 +22,7 @@ pub(crate) fn with_true_tip(mut error: clap::Error) -> clap::Error {
     let owners = Vec::from_iter(owners.map(|command| format!("`rarestat {}`", command.get_name())));
     if !owners.is_empty() {
         let advice = if flag == "--error-factor" { "; a study's precision is set with --toys" } else { "" };
-        let tip = format!("{flag} is an option of {}{advice}", owners.join(" and "));
+        let tip = format!("{flag} is an option of {}{advice}", owners.join(", "));
         error.remove(ContextKind::SuggestedArg);
         error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
     }

@@ -12,7 +12,7 @@ use crate::failure::Failure;
 /// Above any shard of a study within the limits.
 const LARGEST: u64 = 1 << 30;
 
-/// Reads a shard file, in any of the encodings that experiment files may have.
+/// Reads a shard file, in UTF-8 or UTF-16.
 pub fn read(path: &Path) -> Result<Shard, Failure> {
     let name = path.display().to_string();
     parse(&name, &content(path).map_err(|error| Failure::BadFile(format!("{name}: {error}")))?)
@@ -33,9 +33,13 @@ fn content(path: &Path) -> io::Result<Vec<u8>> {
 /// Reads the content of a shard file. Messages call it `name`.
 pub fn parse(name: &str, bytes: &[u8]) -> Result<Shard, Failure> {
     let refuse = |problem| Failure::BadFile(format!("{name}: is not a shard of a coverage study: {problem}"));
-    // The one warning, of a guessed code page, concerns no number.
+    let mut guesses = Vec::new();
     let text =
-        rarestat_formats::decode(bytes, &mut Vec::new()).map_err(|it| refuse(format!("the file {it}")))?;
+        rarestat_formats::decode(bytes, &mut guesses).map_err(|it| refuse(format!("the file {it}")))?;
+    // A report has no place to warn that the names in it may be garbled.
+    if !guesses.is_empty() {
+        return Err(Failure::BadFile(format!("{name}: is neither UTF-8 nor UTF-16; save it as UTF-8")));
+    }
     serde_json::from_str(&text).map_err(|error| refuse(error.to_string()))
 }
 

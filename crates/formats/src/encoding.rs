@@ -12,7 +12,7 @@ const SIGNATURES: [(&[u8], &str); 6] = [
     (b"\0\0\xFE\xFF", "is in the UTF-32 encoding; save it as UTF-8"),
 ];
 
-/// Decodes a file. The error completes the sentence "the file ...".
+/// Decodes a file, with a warning if its code page had to be guessed. The error completes the sentence "the file ...".
 pub fn decode(bytes: &[u8], warnings: &mut Vec<String>) -> Result<String, String> {
     if let Some((_, problem)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err((*problem).into());

@@ -42,6 +42,8 @@ fn shards_merge_and_resume_as_a_windows_shell_saves_them() {
         .unwrap();
     assert_eq!(folder.run("merge 1.json 2.json --json"), folder.run(study));
     folder.run(&format!("{study} --shard 2/2 --output 2.json"));
+    std::fs::write(folder.path("legacy.json"), b"{\"methods\": [\"\xB5\"]}").unwrap();
+    folder.refuses("merge legacy.json", "save it as UTF-8");
     std::fs::File::create(folder.path("huge.json")).unwrap().set_len(2 << 30).unwrap();
     folder.refuses("merge huge.json", "the limit is 1 GiB");
 }
