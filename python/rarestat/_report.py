@@ -134,7 +134,7 @@ class Report:
 
     def to_csv(self) -> str:
         """What ``rarestat analyze --csv`` prints: one row for each result."""
-        return _core.render_analysis(self._json, "csv")
+        return _core.render_csv(self._json)
 
     def plot(
         self,
@@ -161,14 +161,14 @@ class Report:
         return bool(self._request.get("expected")) and len(self._experiments) in (1, len(self))
 
     def _numeric_labels(self) -> list[float] | None:
-        # The command takes labels for file names, and would read 0.5 as 0 with the extension 5.
+        # The command takes labels for file names, in which a dash is no sign.
         try:
             return numbers("labels", [float(label) for label, _ in self._experiments])
         except (ValueError, InputError):
             return None
 
     def __repr__(self) -> str:
-        return _core.render_analysis(self._json, "text")
+        return _core.render_analysis(self._json)
 
     def _repr_html_(self) -> str:
         notes = [_notebook.level(self.cl, self.two_sided), *(f"Warning: {it}" for it in self.warnings)]

@@ -6,11 +6,23 @@ mod coverage;
 mod failure;
 #[doc(hidden)]
 pub mod figures;
+mod flags;
 mod input;
 mod options;
 mod progress;
 #[doc(hidden)]
 pub mod render;
+#[doc(hidden)]
+pub mod shards;
+
+/// What the Python package shares with the command. Like the other hidden modules, it may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::analyze::lead_with_warnings;
+    pub use crate::coverage::paper_study;
+    pub use crate::failure::Failure;
+    pub use crate::flags::as_keywords;
+}
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -62,7 +74,7 @@ enum Command {
 
 /// Runs the command with these arguments, the first being the program's name, and returns its exit status.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
-    let cli = match Cli::try_parse_from(arguments) {
+    let cli = match Cli::try_parse_from(arguments).map_err(flags::with_true_tip) {
         Ok(cli) => cli,
         Err(error) => {
             // Nothing more can be said if the terminal is gone.
@@ -79,13 +91,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from)).build();
     let pool = pool.map_err(|error| Failure::unfinished(format!("could not start the threads: {error}")));
-    match pool.and_then(|pool| pool.install(|| cli.command.run())) {
-        Ok(()) => 0,
-        Err(failure) => {
-            tell(&format!("error: {}", failure.message));
-            failure.status
-        }
-    }
+    pool.and_then(|pool| pool.install(|| cli.command.run())).map_or_else(Failure::report, |()| 0)
 }
 
 impl Command {

@@ -25,18 +25,21 @@ mod format;
 mod histfactory;
 mod import;
 mod limits;
-
 mod native;
 mod outline;
 mod read;
 mod save;
+mod syntax;
 mod table;
 mod wording;
 mod write;
 
 pub use columns::Columns;
+#[doc(hidden)]
+pub use encoding::decode;
 pub use error::Error;
 pub use format::Format;
 pub use read::{Imported, ReadOptions, parse, read, read_from};
-pub use save::{csv_text, write_atomically};
+pub use save::write_atomically;
+pub use table::csv_text;
 pub use write::{Exported, write};
