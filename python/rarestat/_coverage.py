@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from . import _core
-from ._errors import InputError, warn
+from ._errors import warn
 from ._executors import Executor, as_completed
 from ._experiment import Experiment, ExperimentLike, resolve
 from ._keywords import CoverageOptions, PaperProblem, Path, Progress, Reading, Sorter, Study, refuse
@@ -72,6 +72,25 @@ def _run_shard(
         return study.shard(part, output, (threads, show))
 
 
+def _run_on(
+    executor: Executor,
+    plan: _Plan,
+    study: _core.Study,
+    output: Path | None,
+    threads: int | None,
+    progress: Progress,
+) -> str:
+    totals = study.totals(output)
+    first, done = totals.blocks, totals.experiments
+    tasks = ((plan, index, 1 if threads is None else threads) for index in range(first, study.blocks))
+    with Meter(progress) as show, closing(as_completed(executor, _run_block, tasks)) as blocks:
+        for position, block in blocks:
+            done += totals.add(first + position, block)
+            if show:
+                show("experiments", done, study.experiments)
+    return totals.shard()
+
+
 def _deliver(merger: _core.Merger, issued: Sequence[str]) -> CoverageReport:
     text = merger.finish()
     report = decode(CoverageReport, {**json.loads(text), "_json": text})
@@ -111,17 +130,10 @@ def coverage(
     study, merger = plan.build(), _core.Merger()
     warn(study.warnings)
     if executor is None:
-        merger.add("the study", _run_shard(study, "1/1", output, threads, progress))
-        return _deliver(merger, study.warnings)
-    if output is not None:
-        raise InputError("output: cannot be used with an executor; submit coverage_shard() to keep files")
-    tasks = ((plan, index, 1 if threads is None else threads) for index in range(study.blocks))
-    with Meter(progress) as show, closing(as_completed(executor, _run_block, tasks)) as blocks:
-        done = 0
-        for index, block in blocks:
-            done += merger.add(f"block {index + 1}", block)
-            if show:
-                show("experiments", done, study.experiments)
+        whole = _run_shard(study, "1/1", output, threads, progress)
+    else:
+        whole = _run_on(executor, plan, study, output, threads, progress)
+    merger.add("the study", whole)
     return _deliver(merger, study.warnings)
 
 

@@ -1,9 +1,10 @@
 """The same report wherever the work runs."""
 
+import json
 import multiprocessing
 import os
 import signal
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
@@ -54,6 +55,38 @@ def test_an_executor_changes_nothing(executor, examples):
         assert seen[-1][1] == seen[-1][2]
 
 
+def test_a_study_on_an_executor_resumes_from_its_file(executor, tmp_path):
+    state, alone = tmp_path / "state.json", tmp_path / "alone.json"
+    wanted = rarestat.coverage(**STUDY, output=alone)
+
+    class Stalling:
+        """Finishes the blocks backwards, but for the third."""
+
+        def __init__(self):
+            self.tasks = []
+
+        def submit(self, function, *arguments):
+            self.tasks.append((Future(), function(*arguments)))
+            if len(self.tasks) == 6:
+                for index in (5, 4, 3, 1, 0):
+                    self.tasks[index][0].set_result(self.tasks[index][1])
+                self.tasks[2][0].set_exception(TimeoutError())
+            return self.tasks[-1][0]
+
+    with pytest.raises(TimeoutError):
+        rarestat.coverage(**STUDY, output=state, executor=Stalling())
+    assert json.loads(state.read_text())["blocks_done"] == 2
+    seen = []
+    resumed = rarestat.coverage(
+        **STUDY, output=state, executor=executor, progress=lambda *it: seen.append(it)
+    )
+    assert (len(seen), seen[-1]) == (4, ("experiments", 220, 220))
+    assert resumed.to_json() == wanted.to_json()
+    assert state.read_text() == alone.read_text()
+    with pytest.raises(rarestat.InputError, match="cannot be resumed"):
+        rarestat.coverage(**STUDY, seed=2, output=state, executor=executor)
+
+
 def test_a_workers_error_names_the_experiment(executor):
     points = {**POINTS, "asimov": rarestat.Experiment(observed=2.5, background=1)}
     with pytest.raises(rarestat.InputError, match=r"asimov: .*not a whole number"):
@@ -100,7 +133,7 @@ def test_mistakes_are_found_before_anything_is_sent(tmp_path):
         rarestat.scan(POINTS, cl=95, executor=closed)
     with pytest.raises(rarestat.InputError, match="division"):
         rarestat.coverage(divisions=[70], executor=closed)
-    with pytest.raises(rarestat.InputError, match="output"):
-        rarestat.coverage(output=tmp_path / "state.json", executor=closed)
+    with pytest.raises(rarestat.FormatError, match="folder does not exist"):
+        rarestat.coverage(output=tmp_path / "absent" / "state.json", executor=closed)
     with pytest.raises(rarestat.InputError, match="neither"):
         rarestat.coverage(executor=4)

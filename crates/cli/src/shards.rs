@@ -53,8 +53,9 @@ pub fn save(shard: &Shard, path: &Path) -> Result<(), Failure> {
     Ok(rarestat_formats::write_atomically(path, to_json(shard)?.as_bytes())?)
 }
 
-/// The shard in this file, or a new one if there is no such file yet.
-pub fn resume(runner: &Runner<'_>, part: Part, path: &Path) -> Result<Shard, Failure> {
+/// The shard in `output`, or a new one if there is no such file yet.
+pub fn open(runner: &Runner<'_>, part: Part, output: Option<&Path>) -> Result<Shard, Failure> {
+    let Some(path) = output else { return Ok(runner.start(part)) };
     let shard = if path.exists() {
         runner.reopen(part, &path.display().to_string(), read(path)?)?
     } else {
@@ -72,7 +73,7 @@ pub fn complete(
     output: Option<&Path>,
     monitor: &Monitor,
 ) -> Result<Shard, Failure> {
-    let mut shard = output.map_or_else(|| Ok(runner.start(part)), |path| resume(runner, part, path))?;
+    let mut shard = open(runner, part, output)?;
     runner.advance(&mut shard, monitor, |shard| output.map_or(Ok(()), |path| save(shard, path)))?;
     Ok(shard)
 }

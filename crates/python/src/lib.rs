@@ -24,7 +24,7 @@ mod extension {
     #[pymodule_export]
     use crate::figure::Figure;
     #[pymodule_export]
-    use crate::study::{Merger, Study, render_study, write_text};
+    use crate::study::{Merger, Study, Totals, render_study, write_text};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,12 +1,13 @@
 //! Coverage studies: whole, in shards, or block by block.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::Request;
-use rarestat::coverage::{self, PaperProblem, Part, Plan, Report, Test};
+use rarestat::coverage::{self, PaperProblem, Part, Plan, Report, Shard, Test};
 use rarestat_cli::internal::paper_study;
 use rarestat_cli::shards;
 use rarestat_formats::write_atomically;
@@ -83,6 +84,12 @@ impl Study {
         Ok(Self { experiments, blocks: runner.blocks(), warnings: runner.warnings(), plan: plan.clone() })
     }
 
+    /// Totals for blocks that are computed elsewhere. They are resumed from `output`, and kept there.
+    fn totals(&self, output: Option<PathBuf>) -> Result<Totals> {
+        let whole = shards::open(&self.plan.runner()?, Part::WHOLE, output.as_deref())?;
+        Ok(Totals { whole, output, early: HashMap::new() })
+    }
+
     /// The block of this zero-based index, as a shard of its own.
     fn block(&self, py: Python<'_>, index: u64, work: Work<'_>) -> Result<String> {
         let plan = self.plan.clone();
@@ -99,6 +106,47 @@ impl Study {
     }
 }
 
+/// The whole study as one shard, which grows by blocks that arrive in any order.
+#[pyclass(module = "rarestat._core")]
+pub(crate) struct Totals {
+    whole: Shard,
+    output: Option<PathBuf>,
+    /// A shard holds its blocks in order, so these wait for the ones before them.
+    early: HashMap<u64, Shard>,
+}
+
+#[pymethods]
+impl Totals {
+    #[getter]
+    fn blocks(&self) -> u64 {
+        self.whole.blocks_done()
+    }
+
+    #[getter]
+    fn experiments(&self) -> u64 {
+        self.whole.experiments_done()
+    }
+
+    /// Takes the block of this zero-based index, and returns the number of experiments in it.
+    fn add(&mut self, py: Python<'_>, index: u64, block: &str) -> Result<u64> {
+        let name = |index: u64| format!("block {}", index + 1);
+        let block = shards::parse(&name(index), block.as_bytes())?;
+        let (experiments, before) = (block.experiments_done(), self.blocks());
+        self.early.insert(index, block);
+        while let Some((index, next)) = self.early.remove_entry(&self.blocks()) {
+            self.whole.append(&name(index), &next)?;
+        }
+        if let Some(path) = self.output.as_ref().filter(|_| self.blocks() > before) {
+            py.detach(|| shards::save(&self.whole, path))?;
+        }
+        Ok(experiments)
+    }
+
+    fn shard(&self) -> Result<String> {
+        Ok(shards::to_json(&self.whole)?)
+    }
+}
+
 /// Joins shards in any order.
 #[pyclass(module = "rarestat._core")]
 #[derive(Default)]
@@ -111,12 +159,8 @@ impl Merger {
         Self::default()
     }
 
-    /// Returns the number of experiments in the shard.
-    fn add(&mut self, name: &str, shard: &str) -> Result<u64> {
-        let shard = shards::parse(name, shard.as_bytes())?;
-        let experiments = shard.experiments_done();
-        self.0.add(name, shard)?;
-        Ok(experiments)
+    fn add(&mut self, name: &str, shard: &str) -> Result<()> {
+        Ok(self.0.add(name, shards::parse(name, shard.as_bytes())?)?)
     }
 
     fn add_file(&mut self, py: Python<'_>, path: PathBuf) -> Result<()> {

@@ -120,6 +120,33 @@ impl Shard {
         merger.finish()
     }
 
+    /// The blocks that it holds so far.
+    #[doc(hidden)]
+    pub fn blocks_done(&self) -> u64 {
+        self.blocks_done
+    }
+
+    /// Adds its next block, which [`Runner::block`](crate::Runner::block) computed apart.
+    #[doc(hidden)]
+    pub fn append(&mut self, name: &str, block: &Self) -> Result<()> {
+        block.check(name)?;
+        let next = self.next_block().map(|index| Part { number: index + 1, of: self.study.blocks() });
+        if next != Some(block.shard) || block.next_block().is_some() {
+            return Err(Error::invalid(name, "is not the study's next block"));
+        }
+        if let Some(what) = block.difference(&Self { shard: block.shard, ..self.clone() }) {
+            return Err(Error::invalid(name, format!("differs from this run in its {what}")));
+        }
+        self.add_tallies(block);
+        self.blocks_done += 1;
+        Ok(())
+    }
+
+    fn add_tallies(&mut self, other: &Self) {
+        let pairs = self.tallies.iter_mut().flatten().zip(other.tallies.iter().flatten());
+        pairs.for_each(|(ours, theirs)| ours.add(theirs));
+    }
+
     /// The experiments that it will hold when finished.
     pub(super) fn experiments(&self) -> u64 {
         self.experiments_in(self.blocks())
@@ -217,10 +244,7 @@ impl Merger {
         self.names.insert(part.number, name.into());
         match &mut self.total {
             None => self.total = Some((name.into(), shard)),
-            Some((_, total)) => {
-                let pairs = total.tallies.iter_mut().flatten().zip(shard.tallies.iter().flatten());
-                pairs.for_each(|(ours, theirs)| ours.add(theirs));
-            }
+            Some((_, total)) => total.add_tallies(&shard),
         }
         Ok(())
     }
