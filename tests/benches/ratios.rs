@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use rand::Rng;
-use rarestat::Rate;
+use rarestat::{Rate, Request};
 use rarestat_poisson_core::lanes::vectorised;
 use rarestat_poisson_core::random::stream;
 use rarestat_tests::{
@@ -110,13 +110,27 @@ fn megabytes<T>(work: impl FnOnce() -> T) -> Option<f64> {
     Some((field("VmHWM:")? - before?) / 1e3)
 }
 
-/// One row of the table of growth. It has a process to itself, so that its memory is its own.
+/// One row of a table of growth. It has a process to itself, so that its memory is its own.
 fn growth(method: &str, channels: usize) {
+    const TOYS: u64 = 200_000;
     let experiment = repeated(&example(6), channels / 30);
-    // A limit is the same job at any size, whereas the significance of repeated channels grows with their number.
-    let work = || limits(&experiment, method, |it| it.toys = Some(20_000));
-    let (memory, time) = (megabytes(work).unwrap_or(f64::NAN), seconds(1, work));
-    println!("| `{method}` | {channels} | {time:.3} | {:.1} | {memory:.0} |", 1e6 * time / channels as f64);
+    let measure = |work: &(dyn Fn() + Sync)| (megabytes(work).unwrap_or(f64::NAN), seconds(1, work));
+    let (stand_in, tails) = match method {
+        DEFAULT => ("bayes", 1),
+        "cls" => ("asymptotic-cls", 2),
+        _ => {
+            let (memory, time) = measure(&|| _ = limits(&experiment, method, |_| ()));
+            let each = 1e6 * time / channels as f64;
+            return println!("| `{method}` | {channels} | {time:.3} | {each:.1} µs | {memory:.0} |");
+        }
+    };
+    // The test at the upper limit is the same job at any size, whereas the significance grows with the repeats.
+    let ([_, upper], mut request) = (limits(&experiment, stand_in, |_| ()), Request::default());
+    request.toys = Some(TOYS);
+    let test = || _ = rarestat::curves(&experiment, &method.parse().unwrap(), &[upper], &request).unwrap();
+    let (memory, time) = measure(&test);
+    let each = 1e9 * time / (channels as u64 * TOYS * tails) as f64;
+    println!("| `{method}` | {channels} | {time:.3} | {each:.1} ns a toy | {memory:.0} |");
 }
 
 fn main() {
@@ -127,7 +141,7 @@ fn main() {
     }
     toys();
     analyses();
-    println!("| Method | Channels | s | µs a channel | MB |\n|---|---:|---:|---:|---:|");
+    println!("| Method | Channels | s | For one channel | MB |\n|---|---:|---:|---:|---:|");
     let (few, many) = (&["30", "300", "3000"][..], &["10020", "100020"][..]);
     for (method, sizes) in
         [(DEFAULT, few), ("cls", few), ("bayes", many), ("profile", many), ("asymptotic-cls", many)]

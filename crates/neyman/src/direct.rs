@@ -90,7 +90,8 @@ impl<'a> Direct<'a> {
     fn verdict(&self, toy: &Toy, tally: &mut Tally) -> Result<Verdict> {
         if let Some(on_nodes) = &self.on_nodes {
             let [values, slopes] = self.judge.lines(&on_nodes.row(&toy.data)?);
-            if let Some(verdict) = self.judge.verdict(&values, &slopes) {
+            let summit = self.judge.summit(&values, &slopes);
+            if let Some(verdict) = summit.and_then(|it| self.judge.verdict(it, &values, &slopes)) {
                 return Ok(verdict);
             }
         }

@@ -10,7 +10,7 @@ use rarestat_poisson_core::kernel::Points;
 use rarestat_poisson_core::lanes::NODES;
 use rarestat_poisson_core::{End, Result};
 
-use crate::region::{Observation, Reference, Region};
+use crate::region::{Observation, Ratio, Reference, Region};
 
 /// Channels whose rows are summed before that sum joins the total. Their likely rows stay in cache meanwhile,
 /// however many channels there are.
@@ -44,48 +44,40 @@ pub(crate) fn judge_exactly(statistic: &Statistic<'_>, regions: &[Region], data:
     Ok(verdict)
 }
 
-/// One bit for each node.
-type NodeSet = u32;
-
 /// The ratios' thresholds, each at the node of its tested strength.
 #[derive(Default)]
 struct Cuts {
-    nodes: NodeSet,
+    /// The lanes tested at each node.
+    lanes: [u32; NODES],
     /// The threshold less the rounding error of the sums, and plus it.
     least: Line,
     most: Line,
-    /// The lanes tested at each subset of each four nodes.
-    lanes: [[Verdict; 16]; NODES / 4],
+    /// The lanes in which the ratio counts, for each cell that the maximum may lie in.
+    tested: [Verdict; NODES + 1],
 }
 
 impl Cuts {
-    fn add(&mut self, lane: usize, node: usize, threshold: f32, noise: f32) {
-        self.nodes |= 1 << node;
+    fn add(&mut self, lane: usize, node: usize, region: &Region, ratio: Ratio, rounding: f32) {
+        let threshold = ratio.threshold as f32;
+        let noise = rounding * (10.0 + threshold.abs());
+        self.lanes[node] |= 1 << lane;
         (self.least.0[node], self.most.0[node]) = (threshold - noise, threshold + noise);
-        for (subset, lanes) in self.lanes[node / 4].iter_mut().enumerate() {
-            *lanes |= Verdict::from(subset >> (node % 4) & 1 == 1) << lane;
+        for (cell, lanes) in self.tested.iter_mut().enumerate() {
+            let counts =
+                ratio.reference != Reference::ConstrainedMaximum || is_beyond(cell, node, region.end);
+            *lanes |= Verdict::from(counts) << lane;
         }
-    }
-
-    #[inline(always)]
-    fn lanes_at(&self, nodes: NodeSet) -> Verdict {
-        (0..NODES / 4).fold(0, |lanes, it| lanes | self.lanes[it][(nodes >> (4 * it)) as usize % 16])
     }
 }
 
-/// The nodes at which `holds`.
-#[inline(always)]
-fn nodes_where(holds: impl Fn(usize) -> bool) -> NodeSet {
-    let mut nodes = 0;
-    for i in 0..NODES {
-        nodes |= NodeSet::from(holds(i)) << i;
-    }
-    nodes
+/// Whether a maximum in `cell` lies beyond `node`, on the side that the limit at `end` tests.
+fn is_beyond(cell: usize, node: usize, end: End) -> bool {
+    (cell > node) == (end == End::Lower)
 }
 
 /// A maximum, known to lie after the node `cell − 1` and not after the node `cell`.
 #[derive(Debug, Clone, Copy)]
-struct Summit {
+pub(crate) struct Summit {
     cell: usize,
     low: f32,
     high: f32,
@@ -104,6 +96,10 @@ pub(crate) struct Judge {
     /// The lanes in which every toy is extreme.
     certain: Verdict,
     cuts: Cuts,
+    /// The node of the only cut, if that alone decides.
+    lone_cut: Option<usize>,
+    /// 1 << i at node i. Loops that read it from memory compile to a few vector instructions.
+    bits: [u32; NODES],
     slope_noise: f32,
     /// For each node, the width of the cell after it over that of the cell before, and the inverse.
     stretches: [Line; 2],
@@ -120,8 +116,8 @@ impl Judge {
         for (lane, region) in regions.iter().enumerate() {
             if region.is_everything() {
                 certain |= 1 << lane;
-            } else if let Some(threshold) = region.ratio.map(|it| it.threshold as f32) {
-                cuts.add(lane, node_of(region.signal), threshold, rounding * (10.0 + threshold.abs()));
+            } else if let Some(ratio) = region.ratio {
+                cuts.add(lane, node_of(region.signal), region, ratio, rounding);
             }
         }
         let widths: [f32; NODES] =
@@ -133,8 +129,13 @@ impl Judge {
         };
         let stretches = [stretch(1), stretch(-1)];
         let estimate_node = node_of(observed.peak.estimate);
+        let is_lone =
+            |it: &Region| it.signal == regions[0].signal && it.estimate.is_none() && it.ratio.is_some();
+        let lone_cut = (certain == 0 && regions.iter().all(is_lone)).then(|| node_of(regions[0].signal));
         Self {
             nodes,
+            lone_cut,
+            bits: std::array::from_fn(|i| 1 << i),
             regions,
             estimate_node,
             unit: observed.width,
@@ -163,7 +164,7 @@ impl Judge {
 
     /// Whether [`Self::is_clearly_mild`] applies: to one ratio alone, as in a significance.
     pub(crate) fn can_screen(&self) -> bool {
-        self.certain == 0 && self.cuts.nodes.count_ones() == 1 && self.regions[0].estimate.is_none()
+        self.lone_cut.is_some()
     }
 
     /// Whether the values alone show that a toy is far from extreme, which spares summing its slopes. Around a
@@ -172,8 +173,7 @@ impl Judge {
     pub(crate) fn is_clearly_mild(&self, Line(values): &Line) -> bool {
         /// Allows for a curve that is not quite concave there.
         const ALLOWANCE: f32 = 0.1;
-        let (node, [forward, backward]) =
-            (self.cuts.nodes.trailing_zeros() as usize % NODES, &self.stretches);
+        let (node, [forward, backward]) = (self.lone_cut.unwrap_or(0) % NODES, &self.stretches);
         let ceiling = values[node] + self.cuts.least.0[node] - ALLOWANCE;
         let (mut before, mut after) = (*values, *values);
         before[1..].copy_from_slice(&values[..NODES - 1]);
@@ -188,19 +188,19 @@ impl Judge {
         !may_reach
     }
 
-    /// The verdict, unless only the full fit can tell.
+    /// The highest maximum, unless only the full fit can tell which that is.
     #[inline(always)]
-    pub(crate) fn verdict(&self, Line(values): &Line, Line(slopes): &Line) -> Option<Verdict> {
-        let rising = nodes_where(
-            #[inline(always)]
-            |i| slopes[i] > 0.0,
-        );
+    pub(crate) fn summit(&self, Line(values): &Line, Line(slopes): &Line) -> Option<Summit> {
+        let mut rising = 0;
+        for i in 0..NODES {
+            rising |= self.bits[i] & u32::from(slopes[i] > 0.0).wrapping_neg();
+        }
         // Bit i is set if the curve rises before node i, or i is the first node, and does not rise at it.
         let mut cells = ((rising << 1) | 1) & !rising;
-        let mut summit = self.summit(cells.trailing_zeros() as usize, values, slopes);
+        let mut summit = self.summit_in(cells.trailing_zeros() as usize, values, slopes);
         cells &= cells - 1;
         while cells != 0 {
-            let other = self.summit(cells.trailing_zeros() as usize, values, slopes);
+            let other = self.summit_in(cells.trailing_zeros() as usize, values, slopes);
             if other.low > summit.high + self.slope_noise {
                 summit = other;
             } else if other.high >= summit.low - self.slope_noise {
@@ -208,43 +208,45 @@ impl Judge {
             }
             cells &= cells - 1;
         }
-        let region = &self.regions[0];
-        let below = (1 << summit.cell) - 1;
-        // The nodes that the maximum lies beyond, on the side that the limit tests.
-        let passed: NodeSet = if region.end == End::Lower { below } else { !below };
+        Some(summit)
+    }
+
+    /// The verdict on a curve with this summit, unless only the full fit can tell.
+    #[inline(always)]
+    pub(crate) fn verdict(
+        &self,
+        summit: Summit,
+        Line(values): &Line,
+        Line(slopes): &Line,
+    ) -> Option<Verdict> {
+        let (region, mut verdict) = (&self.regions[0], self.certain);
         if let Some(estimate) = region.estimate {
             if slopes[self.estimate_node].abs() < self.slope_noise
                 || (estimate.is_infinite() && summit.cell == NODES)
             {
                 return None;
-            } else if passed >> self.estimate_node & 1 == 1 {
-                return Some(Verdict::MAX);
             }
+            verdict |= Verdict::from(is_beyond(summit.cell, self.estimate_node, region.end)).wrapping_neg();
         }
-        let (low, high, tested) = match region.ratio.map(|it| it.reference) {
-            None => return Some(self.certain),
-            Some(Reference::Background) => (values[0], values[0], self.cuts.nodes),
-            Some(Reference::ConstrainedMaximum) => (summit.low, summit.high, self.cuts.nodes & passed),
-            Some(Reference::Maximum) => (summit.low, summit.high, self.cuts.nodes),
+        let (low, high) = match region.ratio {
+            None => return Some(verdict),
+            Some(Ratio { reference: Reference::Background, .. }) => (values[0], values[0]),
+            Some(_) => (summit.low, summit.high),
         };
-        let sure = tested
-            & nodes_where(
-                #[inline(always)]
-                |i| low > values[i] + self.cuts.most.0[i],
-            );
-        let possible = tested
-            & nodes_where(
-                #[inline(always)]
-                |i| high >= values[i] + self.cuts.least.0[i],
-            );
-        (possible == sure).then(
-            #[inline(always)]
-            || self.certain | self.cuts.lanes_at(sure),
-        )
+        // The lanes whose threshold is surely reached, and a byte higher those where it may be.
+        let mut reached = 0;
+        for i in 0..NODES {
+            let sure = u32::from(low > values[i] + self.cuts.most.0[i]).wrapping_neg();
+            let possible = u32::from(high >= values[i] + self.cuts.least.0[i]).wrapping_neg();
+            reached |= (self.cuts.lanes[i] & sure) | (self.cuts.lanes[i] << Verdict::BITS & possible);
+        }
+        let [sure, possible] = [reached, reached >> Verdict::BITS]
+            .map(|it| verdict | (it as Verdict & self.cuts.tested[summit.cell]));
+        (possible == sure).then_some(sure)
     }
 
     #[inline(always)]
-    fn summit(&self, cell: usize, values: &[f32; NODES], slopes: &[f32; NODES]) -> Summit {
+    fn summit_in(&self, cell: usize, values: &[f32; NODES], slopes: &[f32; NODES]) -> Summit {
         if cell == 0 {
             return Summit { cell, low: values[0], high: values[0] };
         } else if cell >= NODES {

@@ -47,6 +47,11 @@ impl Curve for Independent {
         Ok(sum_channels(self.elimination, &self.counts, &self.table, &[s]))
     }
 
+    fn slope(&self, s: f64) -> Result<f64> {
+        // Once this is inlined, the compiler drops the logarithms, which only the value needs.
+        Ok(sum_channels(self.elimination, &self.counts, &self.table, &[s]).slope[0])
+    }
+
     fn at_nodes(&self, s: &[f64; NODES]) -> Result<Points<NODES>> {
         Ok(vectorised(
             #[inline(always)]

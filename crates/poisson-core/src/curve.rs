@@ -86,6 +86,11 @@ pub trait Curve: Send + Sync {
         Ok(self.at(s)?.value[0])
     }
 
+    /// The slope at one s, which may be cheaper without the value.
+    fn slope(&self, s: f64) -> Result<f64> {
+        Ok(self.at(s)?.slope[0])
+    }
+
     /// Every local maximum, in order of s. There is at least one.
     fn maxima(&self) -> Result<Vec<Peak>> {
         scan_for_maxima(self)
@@ -105,7 +110,7 @@ pub fn highest(maxima: &[Peak]) -> Peak {
 /// Finds where the slope changes sign on a grid that suits the curve's shape, and refines each place.
 pub fn scan_for_maxima(curve: &(impl Curve + ?Sized)) -> Result<Vec<Peak>> {
     let outline = curve.outline();
-    let rise = |s| Ok(outline.rise(s, curve.at(s)?.slope[0]));
+    let rise = |s| Ok(outline.rise(s, curve.slope(s)?));
     let mut grid = Vec::with_capacity(2 * NODES);
     let mut scan = |place: &dyn Fn(f64) -> f64| -> Result<()> {
         let s = std::array::from_fn(|i| outline.scale * place(i as f64 / (NODES - 1) as f64));

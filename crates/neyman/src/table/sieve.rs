@@ -8,7 +8,7 @@ use rarestat_poisson_core::lanes::vectorised;
 
 use super::Table;
 use super::picks::Picks;
-use crate::judge::{GROUP, Line, Verdict};
+use crate::judge::{GROUP, Judge, Line, Summit, Verdict};
 use crate::sampling::Tally;
 use crate::tails::LANES;
 
@@ -25,9 +25,10 @@ pub(super) fn batch_size(channels: usize) -> usize {
 #[derive(Default)]
 pub(super) struct Sieve {
     toys: Vec<u32>,
-    verdicts: Vec<Verdict>,
+    verdicts: Vec<Option<Verdict>>,
     values: Vec<Line>,
     slopes: Vec<Line>,
+    summits: Vec<Option<Summit>>,
     fitted: HashMap<Vec<u32>, Verdict>,
 }
 
@@ -48,27 +49,44 @@ impl Sieve {
             self.screen(table);
         }
         picks.sum(&table.slopes, &self.toys, &mut self.slopes);
-        self.verdicts.resize(self.toys.len(), 0);
+        self.decide(table.judge);
         let mut kept = 0;
+        for index in 0..self.toys.len() {
+            let toy = self.toys[index];
+            let verdict = match self.verdicts[index] {
+                Some(verdict) => verdict,
+                None => {
+                    tally.fitted += 1;
+                    self.fit(table, picks.of(toy).collect())?
+                }
+            };
+            (self.toys[kept], self.verdicts[kept]) = (toy, Some(verdict));
+            kept += usize::from(verdict != 0);
+        }
+        self.toys.truncate(kept);
+        Ok(())
+    }
+
+    /// Each step is one long chain of dependent operations. In a short loop of its own, several toys' chains overlap.
+    fn decide(&mut self, judge: &Judge) {
+        self.summits.resize(self.toys.len(), None);
+        self.verdicts.resize(self.toys.len(), None);
+        let (summits, verdicts) = (&mut self.summits[..], &mut self.verdicts[..]);
+        let curves = self.values.iter().zip(&self.slopes);
         vectorised(
             #[inline(always)]
             || {
-                for index in 0..self.toys.len() {
-                    let toy = self.toys[index];
-                    let verdict = match table.judge.verdict(&self.values[index], &self.slopes[index]) {
-                        Some(verdict) => verdict,
-                        None => {
-                            tally.fitted += 1;
-                            self.fit(table, picks.of(toy).collect())?
-                        }
-                    };
-                    (self.toys[kept], self.verdicts[kept]) = (toy, verdict);
-                    kept += usize::from(verdict != 0);
+                for (summit, (values, slopes)) in summits.iter_mut().zip(curves.clone()) {
+                    *summit = judge.summit(values, slopes);
                 }
-                self.toys.truncate(kept);
-                Ok(())
+                for ((verdict, summit), (values, slopes)) in verdicts.iter_mut().zip(&*summits).zip(curves) {
+                    *verdict = summit.and_then(
+                        #[inline(always)]
+                        |it| judge.verdict(it, values, slopes),
+                    );
+                }
             },
-        )
+        );
     }
 
     fn screen(&mut self, table: &Table<'_>) {
@@ -102,7 +120,7 @@ impl Sieve {
     /// The toys that were kept, with their verdicts.
     #[inline(always)]
     pub(super) fn extreme(&self) -> impl Iterator<Item = (u32, Verdict)> {
-        self.toys.iter().copied().zip(self.verdicts.iter().copied())
+        self.toys.iter().copied().zip(self.verdicts.iter().map(|it| it.unwrap_or(0)))
     }
 
     /// Counts the toys that were kept. `weights` is given the sum of a toy's `logs`; without logs, every weight is 1.
