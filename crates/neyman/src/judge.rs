@@ -12,9 +12,9 @@ use rarestat_poisson_core::{End, Result};
 
 use crate::region::{Observation, Ratio, Reference, Region};
 
-/// Channels whose rows are summed before that sum joins the total. Their likely rows stay in cache meanwhile,
+/// Channels whose rows are summed before that sum joins the total. Their likely rows stay in the first-level cache meanwhile,
 /// however many channels there are.
-pub(crate) const GROUP: usize = 32;
+pub(crate) const GROUP: usize = 10;
 
 /// Sixteen numbers in one cache line.
 #[derive(Debug, Clone, Copy, Default)]
@@ -285,8 +285,12 @@ fn place_nodes(observed: &Observation<'_>, regions: &[Region]) -> [f64; NODES] {
     nodes.sort_by(f64::total_cmp);
     nodes.dedup();
     // Equal steps in this measure crowd around the estimate, and near zero, where an empty background bends the curve.
-    let measure =
+    let even =
         |s: f64| ((s.min(reach) - centre) / (2.0 * width)).asinh() + 0.2 * (s.min(reach) + 0.05 * width).ln();
+    // A maximum above every tested strength is mild for a one-sided upper limit, however high it is.
+    let is_two_sided = regions[0].ratio.is_some_and(|it| it.reference == Reference::Maximum);
+    let thinning = if regions[0].end == End::Upper && !is_two_sided { 0.65 } else { 0.0 };
+    let measure = |s: f64| even(s) - thinning * even(s.max(farthest));
     let mut marks: Vec<f64> = nodes.iter().map(|&s| measure(s)).collect();
     while nodes.len() < NODES {
         let gap = |index: usize| marks[index] - marks[index - 1];

@@ -8,17 +8,19 @@ use rarestat_poisson_core::lanes::vectorised;
 
 use super::Table;
 use super::picks::Picks;
-use crate::judge::{GROUP, Judge, Line, Summit, Verdict};
+use crate::judge::{Judge, Line, Summit, Verdict};
 use crate::sampling::Tally;
 use crate::tails::LANES;
 
-/// Fits are remembered for up to this many toys of one group of channels, where the same ties come up again and again.
+/// Up to this many channels a table stays in the second-level cache, and the same tie can come up again and again.
+const FEW_CHANNELS: usize = 40;
+/// The most fits to remember.
 const MOST_REMEMBERED: usize = 4096;
 
-/// Toys to judge together. With one group of channels their sums stay in the first-level cache. With more the table
-/// outgrows the cache, and a larger batch gets more use from each row that it fetches.
+/// Toys to judge together. Once the table outgrows the cache, a larger batch gets more use from each row that it
+/// fetches, as long as its picks stay under 130 MB.
 pub(super) fn batch_size(channels: usize) -> usize {
-    if channels <= GROUP { 256 } else { 4096 }
+    if channels <= FEW_CHANNELS { 512 } else { ((1 << 25) / channels).min(8192) }
 }
 
 /// The working space for judging the toys of one table.
@@ -111,7 +113,7 @@ impl Sieve {
             return Ok(verdict);
         }
         let verdict = table.judge_exactly(&rows)?;
-        if rows.len() <= GROUP && self.fitted.len() < MOST_REMEMBERED {
+        if rows.len() <= FEW_CHANNELS && self.fitted.len() < MOST_REMEMBERED {
             self.fitted.insert(rows, verdict);
         }
         Ok(verdict)
