@@ -96,7 +96,7 @@ pub(crate) struct Judge {
     /// The lanes in which every toy is extreme.
     certain: Verdict,
     cuts: Cuts,
-    /// The node of the only cut, if that alone decides.
+    /// The node of the only cut, if that alone decides and every curve is concave.
     lone_cut: Option<usize>,
     /// 1 << i at node i. Loops that read it from memory compile to a few vector instructions.
     bits: [u32; NODES],
@@ -106,7 +106,8 @@ pub(crate) struct Judge {
 }
 
 impl Judge {
-    pub(crate) fn new(observed: &Observation<'_>, regions: Vec<Region>, channels: usize) -> Self {
+    pub(crate) fn new(statistic: &Statistic<'_>, observed: &Observation<'_>, regions: Vec<Region>) -> Self {
+        let channels = statistic.model().channels();
         let nodes = place_nodes(observed, &regions);
         let node_of = |s: f64| nodes.iter().position(|&node| node == s).unwrap_or(NODES - 1);
         // Twenty times the typical rounding error of a single-precision sum: within the groups, and over them.
@@ -131,7 +132,8 @@ impl Judge {
         let estimate_node = node_of(observed.peak.estimate);
         let is_lone =
             |it: &Region| it.signal == regions[0].signal && it.estimate.is_none() && it.ratio.is_some();
-        let lone_cut = (certain == 0 && regions.iter().all(is_lone)).then(|| node_of(regions[0].signal));
+        let lone_cut = (certain == 0 && regions.iter().all(is_lone) && statistic.is_always_concave())
+            .then(|| node_of(regions[0].signal));
         Self {
             nodes,
             lone_cut,
@@ -162,7 +164,7 @@ impl Judge {
         [values, slopes]
     }
 
-    /// Whether [`Self::is_clearly_mild`] applies: to one ratio alone, as in a significance.
+    /// Whether [`Self::is_clearly_mild`] applies: to one ratio alone, as in a significance, of concave curves.
     pub(crate) fn can_screen(&self) -> bool {
         self.lone_cut.is_some()
     }
@@ -171,7 +173,7 @@ impl Judge {
     /// maximum the curve lies below the continuations of the neighbouring chords.
     #[inline(always)]
     pub(crate) fn is_clearly_mild(&self, Line(values): &Line) -> bool {
-        /// Allows for a curve that is not quite concave there.
+        /// Allows for rounding, which continuing a short chord over a long cell magnifies.
         const ALLOWANCE: f32 = 0.1;
         let (node, [forward, backward]) = (self.lone_cut.unwrap_or(0) % NODES, &self.stretches);
         let ceiling = values[node] + self.cuts.least.0[node] - ALLOWANCE;
@@ -284,9 +286,11 @@ fn place_nodes(observed: &Observation<'_>, regions: &[Region]) -> [f64; NODES] {
     }
     nodes.sort_by(f64::total_cmp);
     nodes.dedup();
+    // The data's curve may be all but flat, and a toy's still turn within a few events of zero.
+    let finest = 0.05 * width.min(outline.step());
     // Equal steps in this measure crowd around the estimate, and near zero, where an empty background bends the curve.
     let even =
-        |s: f64| ((s.min(reach) - centre) / (2.0 * width)).asinh() + 0.2 * (s.min(reach) + 0.05 * width).ln();
+        |s: f64| ((s.min(reach) - centre) / (2.0 * width)).asinh() + 0.2 * (s.min(reach) + finest).ln();
     // A maximum above every tested strength is mild for a one-sided upper limit, however high it is.
     let is_two_sided = regions[0].ratio.is_some_and(|it| it.reference == Reference::Maximum);
     let thinning = if regions[0].end == End::Upper && !is_two_sided { 0.65 } else { 0.0 };

@@ -16,6 +16,7 @@ mod one_channel;
 mod plan;
 mod region;
 mod sampling;
+mod steering;
 mod table;
 mod tails;
 mod test;

@@ -101,15 +101,20 @@ impl<'a> Plan<'a> {
             let ln_base = chances.ln_base();
             let tilts = Tilts::new(&table, &ln_base, size.ln());
             // Chernoff's bound exceeds a Gaussian tail by this factor.
-            match size.after(-tilts.rarity - 0.5 * (1.0 + 12.6 * tilts.rarity).ln()) {
+            if let Some(deeper) = size.after(-tilts.rarity - 0.5 * (1.0 + 12.6 * tilts.rarity).ln()) {
+                size = deeper;
+                continue;
+            }
+            tracing::debug!(rows = ln_base.len(), rarity = tilts.rarity, "tilted the table");
+            let mut run = Run::new(Box::new(FullSampler::new(table, &chances, &ln_base, &tilts)), seed);
+            run.extend_to(run.first_look().min(toys.unwrap_or(u64::MAX)), self.monitor)?;
+            // Where the tail is far from Gaussian, only toys can show that the table is too shallow.
+            match Some(run.probability(lane).ln).filter(|it| it.is_finite()).and_then(|it| size.after(it)) {
                 Some(deeper) => size = deeper,
-                None => {
-                    tracing::debug!(rows = ln_base.len(), rarity = tilts.rarity, "tilted the table");
-                    return Ok(Run::new(Box::new(FullSampler::new(table, &chances, &ln_base, &tilts)), seed));
-                }
+                None => return Ok(run),
             }
         }
-        Ok(Run::new(Box::new(self.direct().tilted(subseed(seed, u64::MAX))?), seed))
+        Ok(Run::new(Box::new(self.direct().tilted(size.ln(), subseed(seed, u64::MAX), self.monitor)?), seed))
     }
 
     /// The cheapest of a sparse table, a full one and plain toys.

@@ -67,6 +67,11 @@ pub(crate) trait Sampler: Sync {
     /// The weights were multiplied by the exponential of this, to keep them from underflowing.
     fn ln_magnification(&self) -> f64;
 
+    /// A bound on the weight of an extreme toy, where tilting gives one.
+    fn largest_weight(&self) -> f64 {
+        0.0
+    }
+
     /// Draws and judges one block.
     fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally>;
 }
@@ -163,12 +168,9 @@ impl<'a> Run<'a> {
     /// With no extreme toy, a probability of zero with an error of 100%.
     pub(crate) fn probability(&self, lane: usize) -> Probability {
         let (sum, toys) = (self.tally.weights[lane], self.tally.toys as f64);
-        // If every toy was extreme, one more might not be.
-        let variance = if sum > 0.0 {
-            (self.tally.squares[lane] / (sum * sum) - 1.0 / toys).max(toys.powi(-2))
-        } else {
-            1.0
-        };
+        // The next toy might be the first of the largest weight or, if every toy was extreme, the first that is not.
+        let squares = self.tally.squares[lane] + self.sampler.largest_weight().powi(2);
+        let variance = if sum > 0.0 { (squares / (sum * sum) - 1.0 / toys).max(toys.powi(-2)) } else { 1.0 };
         Probability::sampled(
             (sum / toys).ln() - self.sampler.ln_magnification(),
             variance.sqrt(),

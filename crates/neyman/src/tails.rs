@@ -163,11 +163,7 @@ impl<'a> Tails<'a> {
     }
 
     fn judge(&self, questions: &[Question]) -> Judge {
-        Judge::new(
-            self.observed,
-            questions.iter().map(|it| it.region).collect(),
-            self.statistic.model().channels(),
-        )
+        Judge::new(self.statistic, self.observed, questions.iter().map(|it| it.region).collect())
     }
 }
 

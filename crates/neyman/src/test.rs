@@ -178,7 +178,10 @@ impl<'a> Test<'a> {
         if self.is_out_of_reach(&questions[0])? {
             return Ok(Probability::exact(f64::NEG_INFINITY));
         }
-        for effort in self.efforts(Goal::Significance(self.settings.precision.significance_error())) {
+        let mut efforts = self.efforts(Goal::Significance(self.settings.precision.significance_error()));
+        // A fixed number of toys may all miss a region that a sum can show to be empty.
+        efforts.extend(self.settings.precision.toys().map(|_| Effort::Exact));
+        for effort in efforts {
             match self.answer(&questions, Size::Guessed(ln_guess), effort)?.map(|found| found[0]) {
                 Some(found) if found.toys == 0 || found.ln.is_finite() => return Ok(found),
                 _ => {}

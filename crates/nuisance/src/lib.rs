@@ -20,6 +20,7 @@ mod model;
 mod prior;
 mod shared;
 mod summary;
+mod tilt;
 
 pub use ensemble::{Ensemble, Redraw};
 pub use likelihood::Treatment;
@@ -29,9 +30,10 @@ pub use summary::{FitSummary, FittedNuisance};
 /// Serves the other rarestat crates, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::draw::{Direction, Toy};
+    pub use crate::draw::Toy;
     pub use crate::ensemble::{Law, Truth};
     pub use crate::likelihood::{Elimination, OnNodes, Statistic};
     pub use crate::model::{Data, Fitted, Model, Nuisance};
     pub use crate::prior::Prior;
+    pub use crate::tilt::Tilt;
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rarestat_poisson_core::curve::Curve;
+use rarestat_poisson_core::curve::{Curve, Shape};
 use rarestat_poisson_core::kernel::{Points, Rates, marginal, profile};
 use rarestat_poisson_core::lanes::NODES;
 use rarestat_poisson_core::{End, Experiment, Result, Settings};
@@ -131,6 +131,12 @@ impl<'a> Statistic<'a> {
     /// The elimination.
     pub fn elimination(&self) -> Elimination {
         self.elimination
+    }
+
+    /// Whether the curve of every data set is concave, even with all its auxiliary counts at zero.
+    pub fn is_always_concave(&self) -> bool {
+        let emptied = Data { counts: Vec::new(), auxiliary: vec![0.0; self.model.nuisances().len()] };
+        self.model.outline(&emptied, self.elimination).shape == Shape::Concave
     }
 
     /// What the user should know if the nodes are too few for the real data.

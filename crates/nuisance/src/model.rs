@@ -162,6 +162,25 @@ impl<'a> Model<'a> {
         model
     }
 
+    /// The model of independent channels that is left when the shared parameters are fixed as in `values`.
+    #[must_use]
+    pub fn frozen(&self, values: &[f64]) -> Self {
+        let local = self.table.measured.len();
+        let observed = Data {
+            counts: self.observed.counts.clone(),
+            auxiliary: self.observed.auxiliary[..local].to_vec(),
+        };
+        let table = self.rates_at(values).with_counts(observed.auxiliary.iter().copied());
+        Self {
+            kept: self.kept.clone(),
+            table,
+            terms: None,
+            nuisances: self.nuisances[..local].to_vec(),
+            observed,
+            ..*self
+        }
+    }
+
     /// The real data.
     pub fn observed(&self) -> &Data {
         &self.observed

@@ -32,6 +32,7 @@ pub(crate) struct FullSampler<'a> {
     /// What the sum of a toy's logs starts from: the logarithms of the tilts' shares.
     initial_logs: Line,
     ln_magnification: f64,
+    largest_weight: f64,
     /// Left by finished blocks for later ones, so that sampling allocates nothing.
     spare: Mutex<Vec<(Picks, Sieve)>>,
 }
@@ -52,8 +53,8 @@ impl<'a> FullSampler<'a> {
         let (mut slots, mut weights) = (Vec::with_capacity(tilts.parts.len() * ln_base.len()), Vec::new());
         for (part, tilt) in tilts.parts.iter().enumerate() {
             initial_logs.0[LANES + part] = tilt.share.ln() as f32;
-            for span in &table.spans {
-                let push = |row: usize| tilts.push(*tilt, &table, row, ln_base[row].max(UNREACHED));
+            for (channel, span) in table.spans.iter().enumerate() {
+                let push = |row: usize| tilts.push(*tilt, &table, channel, row, ln_base[row].max(UNREACHED));
                 weights.clear();
                 weights.extend(span.clone().map(|row| ln_base[row] + push(row)));
                 let largest = weights.iter().copied().fold(f64::MIN, f64::max);
@@ -76,7 +77,16 @@ impl<'a> FullSampler<'a> {
 
         let shares = tilts.parts.iter().map(|tilt| tilt.share).collect();
         let ln_magnification = if logs.is_empty() { 0.0 } else { tilts.rarity };
-        Self { table, slots, shares, logs, initial_logs, ln_magnification, spare: Mutex::default() }
+        Self {
+            table,
+            slots,
+            shares,
+            logs,
+            initial_logs,
+            ln_magnification,
+            largest_weight: tilts.largest_weight(),
+            spare: Mutex::default(),
+        }
     }
 
     /// Draws the first `toys` of `picks`. Those of one tilt stand together, since their order does not matter.
@@ -130,6 +140,10 @@ impl Sampler for FullSampler<'_> {
 
     fn ln_magnification(&self) -> f64 {
         self.ln_magnification
+    }
+
+    fn largest_weight(&self) -> f64 {
+        self.largest_weight
     }
 
     fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally> {

@@ -131,7 +131,7 @@ mod tests {
             let observed = Observation::new(statistic.curve(model.observed()).unwrap()).unwrap();
             let region =
                 Region { signal: 2.0 * observed.width, end: End::Upper, estimate: None, ratio: None };
-            let judge = Judge::new(&observed, vec![region], 1);
+            let judge = Judge::new(&statistic, &observed, vec![region]);
             let Some(single) = SinglePrecision::new(model.rates(0), &judge) else { continue };
             for _ in 0..20 {
                 let [n, m] = [count, auxiliary]

@@ -77,7 +77,7 @@ fn for_each_test(experiment: &Experiment, ensemble: &Ensemble, mut check: impl F
                         reference.map(|reference| Ratio { reference, threshold: threshold(reference) });
                     Region { signal, end, estimate: by_estimate.then_some(observed.peak.estimate), ratio }
                 };
-                let judge = Judge::new(&observed, offsets.iter().map(region).collect(), model.channels());
+                let judge = Judge::new(&statistic, &observed, offsets.iter().map(region).collect());
                 let truths: Vec<Truth> = judge
                     .regions
                     .iter()
@@ -169,7 +169,10 @@ fn full_tables_and_plain_toys_give_the_same_probabilities_tilted_or_not() {
     assert_agreement(&ensembles.map(|it| (spectrum(4, known), it)), |case, seed| {
         let (full, direct) = match seed % 2 {
             0 => (case.full(|table, ln_base| Tilts::new(table, ln_base, -3.0)), case.direct()),
-            _ => (case.full(|_, _| Tilts::none()), case.direct().tilted(seed).unwrap()),
+            _ => (
+                case.full(|_, _| Tilts::none()),
+                case.direct().tilted(-3.0, seed, &Monitor::default()).unwrap(),
+            ),
         };
         [probability(full, 0, seed), probability(direct, 0, !seed)]
     });
