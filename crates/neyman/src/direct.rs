@@ -25,17 +25,18 @@ pub(crate) struct Direct<'a> {
 
 impl<'a> Direct<'a> {
     pub(crate) fn new(statistic: &'a Statistic<'a>, judge: &'a Judge, truths: Vec<&'a Truth>) -> Self {
-        let mixture = Mixture { tilts: vec![Tilt::none(statistic.model())], shares: vec![1.0], rarity: 0.0 };
+        let mixture = Mixture::of(Tilt::none(statistic.model()));
         Self { statistic, judge, on_nodes: statistic.on_nodes(judge.nodes), truths, mixture }
     }
 
     /// Tilts most toys towards the middle one of the judge's regions.
-    pub(crate) fn tilted(self, ln_guess: f64, seed: u64, monitor: &Monitor) -> Result<Self> {
+    pub(crate) fn tilted(self, ln_guess: f64, toys: f64, seed: u64, monitor: &Monitor) -> Result<Self> {
         let lane = self.judge.regions.len() / 2;
         let steering = Steering {
             statistic: self.statistic,
             judge: self.judge,
             ln_guess,
+            toys,
             truth: self.truths[lane.min(self.truths.len() - 1)],
             is_extreme: &|toy| Ok(self.verdict(toy, &mut Tally::default())? >> lane & 1 == 1),
             monitor,
@@ -56,7 +57,7 @@ impl<'a> Direct<'a> {
     }
 
     fn weights(&self, toy: &Toy) -> [f64; LANES] {
-        let Mixture { tilts, shares, rarity } = &self.mixture;
+        let Mixture { tilts, rarity, .. } = &self.mixture;
         if self.truths.len() == 1 && tilts.len() == 1 {
             return [1.0; LANES];
         }
@@ -64,7 +65,7 @@ impl<'a> Direct<'a> {
         for truth in &self.truths {
             let (own, tilted) = self.statistic.model().ln_densities(toy, truth, tilts);
             plain.push(own);
-            mixture = tilted.iter().zip(shares).map(|(it, share)| it + share.ln()).fold(mixture, ln_add);
+            mixture = ln_add(mixture, self.mixture.ln_density(&tilted));
         }
         let ln_scale = rarity - mixture + (self.truths.len() as f64).ln();
         std::array::from_fn(|lane| (plain[lane.min(plain.len() - 1)] + ln_scale).exp())
@@ -88,7 +89,7 @@ impl Sampler for Direct<'_> {
         let mut tally = Tally::default();
         for _ in 0..toys {
             let truth = self.truths[rng.random_range(0..self.truths.len())];
-            let tilt = &self.mixture.tilts[pick(&self.mixture.shares, rng)];
+            let tilt = self.mixture.pick(rng);
             let toy = self.statistic.model().draw_tilted(truth, tilt, rng)?;
             match self.verdict(&toy, &mut tally)? {
                 0 => {}
@@ -98,14 +99,4 @@ impl Sampler for Direct<'_> {
         tally.toys = toys;
         Ok(tally)
     }
-}
-
-/// An index, with these probabilities.
-pub(crate) fn pick(shares: &[f64], rng: &mut Stream) -> usize {
-    let (draw, mut below) = (rng.random::<f64>(), 0.0);
-    let passed = shares[..shares.len() - 1].iter().filter(|&share| {
-        below += share;
-        draw >= below
-    });
-    passed.count()
 }

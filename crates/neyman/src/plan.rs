@@ -114,7 +114,12 @@ impl<'a> Plan<'a> {
                 None => return Ok(run),
             }
         }
-        Ok(Run::new(Box::new(self.direct().tilted(size.ln(), subseed(seed, u64::MAX), self.monitor)?), seed))
+        // Tilted toys reach the default precision at any significance with about as many as the commonest tail needs.
+        let planned = self.likely_toys(Size::Guessed(-2.0));
+        Ok(Run::new(
+            Box::new(self.direct().tilted(size.ln(), planned, subseed(seed, u64::MAX), self.monitor)?),
+            seed,
+        ))
     }
 
     /// The cheapest of a sparse table, a full one and plain toys.

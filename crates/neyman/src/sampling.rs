@@ -1,5 +1,6 @@
 //! Running blocks of toys until a precision is met, with the same result on any number of threads.
 
+use rand::RngExt;
 use rarestat_poisson_core::random::{Stream, stream};
 use rarestat_poisson_core::{Error, Monitor, Probability, Result};
 use rayon::prelude::*;
@@ -176,5 +177,53 @@ impl<'a> Run<'a> {
             variance.sqrt(),
             self.tally.toys,
         )
+    }
+}
+
+/// An index, with these probabilities.
+pub(crate) fn pick(shares: &[f64], rng: &mut Stream) -> usize {
+    let (draw, mut below) = (rng.random::<f64>(), 0.0);
+    let passed = shares[..shares.len() - 1].iter().filter(|&share| {
+        below += share;
+        draw >= below
+    });
+    passed.count()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Every toy is extreme, with this weight.
+    struct Constant(f64);
+
+    impl Sampler for Constant {
+        fn block_size(&self) -> u64 {
+            64
+        }
+
+        fn most_toys(&self) -> u64 {
+            1000
+        }
+
+        fn ln_magnification(&self) -> f64 {
+            0.0
+        }
+
+        fn block(&self, _: &mut Stream, toys: u64) -> Result<Tally> {
+            let mut tally = Tally { toys, ..Tally::default() };
+            (0..toys).for_each(|_| tally.record(1, &[self.0; LANES]));
+            Ok(tally)
+        }
+    }
+
+    #[test]
+    fn weights_that_overflow_are_an_error_and_not_a_probability() {
+        let run = |weight| {
+            let mut run = Run::new(Box::new(Constant(weight)), 0);
+            run.extend_to(100, &Monitor::default()).map(|()| run.probability(0).value())
+        };
+        assert!((run(0.25).unwrap() - 0.25).abs() < 1e-15);
+        assert!(matches!(run(1e200), Err(Error::Unfinished { .. })));
     }
 }

@@ -90,8 +90,13 @@ impl<'a> Tails<'a> {
         for _ in 0..MAX_DEEPENINGS {
             let Some(found) = self.sum(questions, EXACT_MARGIN - size.ln())? else { return Ok(None) };
             match size.after(found.iter().copied().fold(0.0, f64::min)) {
-                Some(deeper) if !is_silent(self.statistic.model(), &questions[0].truth) => size = deeper,
-                _ => return Ok(Some(found.into_iter().map(Probability::exact).collect())),
+                // Without events, only a redrawn count can make a toy extreme, and deepening might never end.
+                Some(_) if is_silent(self.statistic.model(), &questions[0].truth) => {
+                    let deepest = self.sum(questions, EXACT_MARGIN - f64::MIN_POSITIVE.ln())?;
+                    return Ok(Some(deepest.unwrap_or(found).into_iter().map(Probability::exact).collect()));
+                }
+                Some(deeper) => size = deeper,
+                None => return Ok(Some(found.into_iter().map(Probability::exact).collect())),
             }
         }
         Ok(None)

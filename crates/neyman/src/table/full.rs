@@ -14,9 +14,9 @@ use super::likely::{IMPOSSIBLE, fold_lanes};
 use super::picks::Picks;
 use super::sieve::{Sieve, batch_size};
 use super::{Chances, Table, Tilts};
-use crate::direct::pick;
+
 use crate::judge::Line;
-use crate::sampling::{Sampler, Tally};
+use crate::sampling::{Sampler, Tally, pick};
 use crate::tails::LANES;
 
 /// A row less likely than this is impossible, and flattening must not lift it.

@@ -52,7 +52,7 @@ impl Sieve {
         }
         picks.sum(&table.slopes, &self.toys, &mut self.slopes);
         self.decide(table.judge);
-        
+
         let mut kept = 0;
         for index in 0..self.toys.len() {
             let toy = self.toys[index];

@@ -171,7 +171,7 @@ fn full_tables_and_plain_toys_give_the_same_probabilities_tilted_or_not() {
             0 => (case.full(|table, ln_base| Tilts::new(table, ln_base, -3.0)), case.direct()),
             _ => (
                 case.full(|_, _| Tilts::none()),
-                case.direct().tilted(-3.0, seed, &Monitor::default()).unwrap(),
+                case.direct().tilted(-3.0, 4000.0, seed, &Monitor::default()).unwrap(),
             ),
         };
         [probability(full, 0, seed), probability(direct, 0, !seed)]

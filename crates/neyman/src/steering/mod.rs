@@ -3,20 +3,19 @@
 //! Toys that merely look like the data are not enough. The likeliest way to be as extreme can be quite another, such
 //! as a thinly measured background that is truly large, and a sample that misses it understates both the probability
 //! and its error. So each first guess climbs: its extreme toys are weighted back to the ensemble, and the tilt moves
-//! towards the heavy ones, until the probability that it finds has stopped growing.
+//! towards the heavy ones, until the probability that it finds has stopped growing. Then trial samples of all tilts
+//! together are searched for heavy toys, which show a part of the tail that none covers, and get a tilt of their own.
 
-use rarestat_nuisance::Redraw;
-use rarestat_nuisance::internal::{Data, Law, Model, Statistic, Tilt, Toy, Truth};
-use rarestat_poisson_core::kernel::profile::Fit;
+mod guesses;
+
+use rarestat_nuisance::internal::{Statistic, Tilt, Toy, Truth};
 use rarestat_poisson_core::lanes::ln_add;
-use rarestat_poisson_core::random::{stream, subseed};
+use rarestat_poisson_core::random::{Stream, stream, subseed};
 use rarestat_poisson_core::{Error, Monitor, Result};
 use rayon::prelude::*;
 
 use crate::judge::Judge;
-use crate::laws::Sources;
-use crate::region::Reference;
-use crate::table::{Likely, Table, Tilts};
+use crate::sampling::pick;
 
 /// Toys in one trial of a first guess's strength, and in one step of its climb.
 const TRIAL_TOYS: usize = 48;
@@ -30,16 +29,20 @@ const EFFECTIVE_TOYS: f64 = 32.0;
 /// It has also arrived after this many steps that did not raise the logarithm of the probability by this much.
 const PATIENCE: u32 = 4;
 const PROGRESS: f64 = 0.7;
-/// A rate measured by fewer events than this has a distribution that is far from Gaussian in a rare tail.
-const THIN_COUNT: f64 = 10.0;
-/// A table that only guides the toys looks this much deeper than the guess, and has at most this many rows.
-const DEPTH_MARGIN: f64 = 15.0;
-const MOST_ROWS: f64 = 3e5;
 /// A guess is not made stronger once its toys have this many times the events that were seen or expected.
 const MOST_EVENTS: f64 = 10.0;
 /// A climb that ends this far below the best, in the logarithm, has found nothing that matters.
 const RELEVANT: f64 = 9.0;
 const UNTILTED_SHARE: f64 = 0.05;
+/// Trial samples of the mixture: their toys, their greatest number, and the rarity from which they are needed.
+const AUDIT_TOYS: usize = 2048;
+const MAX_AUDITS: u64 = 8;
+const AUDITED_RARITY: f64 = 7.0;
+/// A trial is passed if its weights are worth this share of its toys.
+const EFFICIENT: f64 = 0.05;
+/// Otherwise a tilt towards about this many of the heaviest gets this share of the toys.
+const HEAVY_TOYS: f64 = 12.0;
+const PATCH_SHARE: f64 = 0.2;
 
 /// Tilts, and the share of the toys that each gets.
 pub(crate) struct Mixture {
@@ -49,11 +52,28 @@ pub(crate) struct Mixture {
     pub(crate) rarity: f64,
 }
 
+impl Mixture {
+    pub(crate) fn of(tilt: Tilt) -> Self {
+        Self { tilts: vec![tilt], shares: vec![1.0], rarity: 0.0 }
+    }
+
+    pub(crate) fn pick(&self, rng: &mut Stream) -> &Tilt {
+        &self.tilts[pick(&self.shares, rng)]
+    }
+
+    /// The log-density of a toy, given that under each tilt.
+    pub(crate) fn ln_density(&self, under_each: &[f64]) -> f64 {
+        under_each.iter().zip(&self.shares).map(|(it, share)| it + share.ln()).fold(f64::NEG_INFINITY, ln_add)
+    }
+}
+
 pub(crate) struct Steering<'a> {
     pub(crate) statistic: &'a Statistic<'a>,
     /// Toys are steered to the middle one of its regions.
     pub(crate) judge: &'a Judge,
     pub(crate) ln_guess: f64,
+    /// The toys that the tilts are for. Trial samples take no more than half as many.
+    pub(crate) toys: f64,
     pub(crate) truth: &'a Truth,
     pub(crate) is_extreme: &'a (dyn Fn(&Toy) -> Result<bool> + Sync),
     pub(crate) monitor: &'a Monitor,
@@ -71,8 +91,7 @@ impl Steering<'_> {
         let best = summits.iter().map(|it| it.1).fold(f64::NEG_INFINITY, f64::max);
         summits.retain(|it| it.1 > best - RELEVANT);
         let rarity = if summits.is_empty() { 0.0 } else { (-best).max(0.0) };
-        let mut mixture =
-            Mixture { tilts: vec![Tilt::none(self.statistic.model())], shares: vec![1.0], rarity };
+        let mut mixture = Mixture { rarity, ..Mixture::of(Tilt::none(self.statistic.model())) };
         // The square root gives the unlikelier ways more toys than their share of the tail, which guards the error.
         let weight = |ln: f64| (0.5 * (ln - best)).exp();
         let scale = (1.0 - UNTILTED_SHARE) / summits.iter().map(|it| weight(it.1)).sum::<f64>();
@@ -83,59 +102,42 @@ impl Steering<'_> {
             mixture.tilts.extend([1.0 - spread, 1.0, 1.0 + spread].map(|strength| tilt.times(strength)));
             mixture.shares.extend([0.25, 0.6, 0.15].map(|share| share * scale * weight(*ln)));
         }
+        if let Some((main, _)) = summits.iter().find(|it| it.1 == best).filter(|_| rarity > AUDITED_RARITY) {
+            self.patch(&mut mixture, main, subseed(seed, u64::MAX))?;
+        }
         Ok(mixture)
     }
 
-    /// From the fit at the tested strength towards the best fit, the opposite way for a two-sided test, and whatever
-    /// a table suggests.
-    fn guesses(&self) -> Result<Vec<Tilt>> {
-        let (model, truth) = (self.statistic.model(), self.truth);
-        let region = self.judge.regions[self.judge.regions.len() / 2];
-        let mut guesses =
-            vec![Tilt::between(model, truth, &model.fit_at(region.signal)?, &model.best_fit()?)];
-        if region.signal > 0.0 && region.ratio.is_some_and(|it| it.reference == Reference::Maximum) {
-            guesses.push(guesses[0].times(-1.0));
+    /// Adds tilts like `main` where trial samples have heavy toys.
+    fn patch(&self, mixture: &mut Mixture, main: &Tilt, seed: u64) -> Result<()> {
+        for audit in 0..MAX_AUDITS.min((0.5 * self.toys) as u64 / AUDIT_TOYS as u64) {
+            let toys = self.extreme_toys(mixture, AUDIT_TOYS, subseed(seed, audit))?;
+            if evened(&toys, EFFICIENT * AUDIT_TOYS as f64).1 == 1.0 || (toys.len() as f64) < 2.0 * HEAVY_TOYS
+            {
+                break;
+            }
+            // Squared weights are what the error is made of.
+            let squared: Vec<(Toy, f64)> = toys.into_iter().map(|(toy, ln)| (toy, 2.0 * ln)).collect();
+            mixture.tilts.push(main.fitted_to(
+                self.statistic.model(),
+                self.truth,
+                &evened(&squared, HEAVY_TOYS).0,
+            ));
+            mixture.shares.iter_mut().for_each(|share| *share *= 1.0 - PATCH_SHARE);
+            mixture.shares.push(PATCH_SHARE);
         }
-        guesses.extend(self.guesses_from_table()?);
-        Ok(guesses)
-    }
-
-    /// With the shared parameters frozen, a table knows every way in which thinly measured rates reach the tail.
-    fn guesses_from_table(&self) -> Result<Vec<Tilt>> {
-        let (model, truth) = (self.statistic.model(), self.truth);
-        let frozen = model.frozen(&truth.centres());
-        if frozen.observed().auxiliary.iter().all(|&count| count >= THIN_COUNT) {
-            return Ok(Vec::new());
-        }
-        let statistic = frozen.statistic(self.statistic.elimination())?;
-        // Without redrawn counts the table is small enough at any depth, and still shows which channels matter.
-        for redraw in [truth.redraw, Redraw::Nothing] {
-            let local = Truth { laws: truth.laws[..frozen.nuisances().len()].to_vec(), redraw, ..*truth };
-            let depth = DEPTH_MARGIN - self.ln_guess;
-            let Some(likely) = Likely::new(&statistic, &[&local], depth, MOST_ROWS, |most, cost| most - cost)
-            else {
-                continue;
-            };
-            let (table, ln_base) =
-                (Table::new(&statistic, self.judge, likely.outcomes), likely.chances.ln_base());
-            let tilt = |data: Data| Tilt::towards(model, truth, &data, &true_means(&frozen, &local, &data));
-            return Ok(Tilts::new(&table, &ln_base, self.ln_guess)
-                .mean_data(&table, &ln_base)
-                .map(tilt)
-                .collect());
-        }
-        Ok(Vec::new())
+        Ok(())
     }
 
     /// The extreme ones among some tilted toys, each with the logarithm of its weight.
-    fn extreme_toys(&self, tilt: &Tilt, toys: usize, seed: u64) -> Result<Vec<(Toy, f64)>> {
+    fn extreme_toys(&self, mixture: &Mixture, toys: usize, seed: u64) -> Result<Vec<(Toy, f64)>> {
+        let model = self.statistic.model();
         let one = |index: usize| {
             self.monitor.check()?;
-            let toy =
-                self.statistic.model().draw_tilted(self.truth, tilt, &mut stream(seed, index as u64))?;
-            let (plain, tilted) =
-                self.statistic.model().ln_densities(&toy, self.truth, std::slice::from_ref(tilt));
-            Ok((self.is_extreme)(&toy)?.then_some((toy, plain - tilted[0])))
+            let rng = &mut stream(seed, index as u64);
+            let toy = model.draw_tilted(self.truth, mixture.pick(rng), rng)?;
+            let (plain, tilted) = model.ln_densities(&toy, self.truth, &mixture.tilts);
+            Ok((self.is_extreme)(&toy)?.then_some((toy, plain - mixture.ln_density(&tilted))))
         };
         // Collected in two steps so that the error is the first in order, whichever thread met it.
         let found: Vec<Result<Option<_>>> = (0..toys).into_par_iter().map(one).collect();
@@ -153,7 +155,11 @@ impl Steering<'_> {
             strength < strongest && guess.times(strength).events(model, self.truth) < MOST_EVENTS * usual
         };
         for trial in 0..MAX_TRIALS {
-            let hits = match self.extreme_toys(&guess.times(strength), TRIAL_TOYS, subseed(seed, trial)) {
+            let hits = match self.extreme_toys(
+                &Mixture::of(guess.times(strength)),
+                TRIAL_TOYS,
+                subseed(seed, trial),
+            ) {
                 Ok(toys) => toys.len(),
                 // A strength so great that its toys cannot be fitted is of no use, and no toy of it is counted.
                 Err(Error::Unfinished { .. }) if trial > 0 => break,
@@ -176,17 +182,12 @@ impl Steering<'_> {
     fn climb(&self, mut tilt: Tilt, seed: u64) -> Result<(Tilt, f64)> {
         let (mut best, mut idle) = (f64::NEG_INFINITY, 0);
         for step in 0..MAX_STEPS {
-            let toys = self.extreme_toys(&tilt, STEP_TOYS, subseed(seed, step))?;
-            let ln_weights: Vec<f64> = toys.iter().map(|it| it.1).collect();
-            let found = ln_weights.iter().copied().fold(f64::NEG_INFINITY, ln_add) - (STEP_TOYS as f64).ln();
+            let toys = self.extreme_toys(&Mixture::of(tilt.clone()), STEP_TOYS, subseed(seed, step))?;
+            let found = toys.iter().map(|it| it.1).fold(f64::NEG_INFINITY, ln_add) - (STEP_TOYS as f64).ln();
             idle = if found > best + PROGRESS { 0 } else { idle + 1 };
             best = best.max(found);
-            let (weights, power) = evened(&ln_weights, EFFECTIVE_TOYS.min(0.5 * toys.len() as f64));
-            tilt = tilt.fitted_to(
-                self.statistic.model(),
-                self.truth,
-                &toys.iter().map(|it| &it.0).zip(weights).collect::<Vec<_>>(),
-            );
+            let (weighted, power) = evened(&toys, EFFECTIVE_TOYS.min(0.5 * toys.len() as f64));
+            tilt = tilt.fitted_to(self.statistic.model(), self.truth, &weighted);
             if idle == PATIENCE || (power == 1.0 && idle > 0 && toys.len() as f64 >= 2.0 * EFFECTIVE_TOYS) {
                 tracing::trace!(steps = step + 1, ln_probability = best, "climbed");
                 return Ok((tilt, best));
@@ -199,33 +200,18 @@ impl Steering<'_> {
     }
 }
 
-/// The likeliest true value of each measured source behind these data.
-fn true_means(model: &Model<'_>, truth: &Truth, data: &Data) -> Vec<f64> {
-    let mut values = truth.centres();
-    for (channel, &count) in data.counts.iter().enumerate() {
-        let sources = Sources::new(model, channel, truth, &data.auxiliary[model.measured_in(channel)]);
-        let fit = Fit::new(count, sources.rates(), truth.signal);
-        let drawn = model.measured_in(channel).zip(model.rates(channel).measured);
-        let drawn = drawn.filter(|(index, _)| matches!(truth.laws[*index], Law::Gamma(_)));
-        for ((index, source), gamma) in drawn.zip(sources.rates().measured) {
-            values[index] = fit.mean(gamma) * gamma.scale / source.scale.max(f64::MIN_POSITIVE);
-        }
-    }
-    values
-}
-
-/// The weights raised to the greatest power, up to 1, that leaves them worth `effective` toys, scaled to add up to 1.
+/// The toys, with their weights raised to the greatest power, up to 1, that leaves them worth `effective` toys, scaled to add up to 1.
 /// Also that power.
-fn evened(ln_weights: &[f64], effective: f64) -> (Vec<f64>, f64) {
+fn evened(toys: &[(Toy, f64)], effective: f64) -> (Vec<(&Toy, f64)>, f64) {
     const SHRINKING: f64 = 0.8;
-    let (largest, mut power) = (ln_weights.iter().copied().fold(f64::MIN, f64::max), 1.0);
+    let (largest, mut power) = (toys.iter().map(|it| it.1).fold(f64::MIN, f64::max), 1.0);
     // As the power nears 0 the weights become equal, so this ends, at the latest when the power underflows.
     loop {
-        let weights: Vec<f64> = ln_weights.iter().map(|ln| (power * (ln - largest)).exp()).collect();
+        let weights: Vec<f64> = toys.iter().map(|(_, ln)| (power * (ln - largest)).exp()).collect();
         let (sum, squares) =
             weights.iter().fold((0.0, 0.0), |(sum, squares), it| (sum + it, squares + it * it));
         if sum * sum >= effective * squares || power < f64::MIN_POSITIVE {
-            return (weights.iter().map(|it| it / sum).collect(), power);
+            return (toys.iter().zip(weights).map(|((toy, _), weight)| (toy, weight / sum)).collect(), power);
         }
         power *= SHRINKING;
     }
