@@ -4,7 +4,6 @@ use rarestat::{Experiment, Rate};
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_tests::{
     DEFAULT, assert_near, channel, counting, example, limits, on_off, run, significance, try_run,
-    with_more_signal,
 };
 
 fn warns(result: &rarestat::report::MethodResult, words: &str) -> bool {
@@ -142,55 +141,6 @@ fn the_significance_stays_finite_when_the_p_value_underflows() {
     let (found, wanted) =
         (significance(&split, DEFAULT, |_| ()), significance(&counting(1500.0, 200.0), DEFAULT, |_| ()));
     assert_near(found.z, wanted.z, 5.0 * found.z_error + 1e-6);
-}
-
-#[test]
-fn rare_tails_match_the_exact_sum() {
-    let two = Experiment::new([
-        channel(9.0, Rate::Known(0.3), Rate::Measured(11.0), 0.5),
-        channel(26.0, Rate::Known(0.7), Rate::Measured(1.0), 0.5),
-    ])
-    .unwrap();
-    for experiment in [two, with_more_signal(&example(4), 40.0)] {
-        let (exact, sampled) = (
-            significance(&experiment, DEFAULT, |_| ()),
-            significance(&experiment, DEFAULT, |it| it.toys = Some(20_000)),
-        );
-        assert!(exact.toys == 0 && exact.z > 3.0 && sampled.z_error < 0.01, "{exact:?} {sampled:?}");
-        assert_near(sampled.z, exact.z, 5.0 * sampled.z_error);
-    }
-}
-
-#[test]
-fn rare_tails_of_a_statistic_that_levels_off_match_the_exact_sum() {
-    for (method, observed, known, count, scale) in [
-        ("SEP-FMML-MM-CMR-FLR", 2.0, 0.5, 0.0, 10.0),
-        ("SARN-FGML", 1.0, 3.0, 0.0, 10.0),
-        ("SHP-MM-UMR-FLR", 9.0, 0.0, 7.0, 3.0),
-    ] {
-        let mut only = channel(observed, Rate::Known(1.0), Rate::Measured(count), scale);
-        only.sources.push(rarestat::Source::background(Rate::Known(known)));
-        let experiment = Experiment::new([only]).unwrap();
-        let [exact, sampled] = [None, Some(200_000)]
-            .map(|toys| run(&experiment, method, |it| (it.at, it.toys) = (Some(15.0), toys)).at.unwrap());
-        assert!(exact.clsb < 1e-3 && sampled.clsb_error < 0.2 * exact.clsb, "{method}: {sampled:?}");
-        assert_near(sampled.clsb, exact.clsb, 5.0 * sampled.clsb_error);
-    }
-}
-
-#[test]
-fn limits_at_a_high_level_match_the_exact_sum() {
-    let experiment = Experiment::new([
-        channel(19.0, Rate::Known(0.3), Rate::Measured(11.0), 0.5),
-        channel(26.0, Rate::Known(0.7), Rate::Measured(1.0), 0.5),
-    ])
-    .unwrap();
-    let exact = limits(&experiment, DEFAULT, |it| it.cl = 1.0 - 3e-7);
-    let sampled =
-        run(&experiment, DEFAULT, |it| (it.cl, it.toys) = (1.0 - 3e-7, Some(20_000))).interval.unwrap();
-    assert_near(sampled.lower.unwrap(), exact[0], 5.0 * sampled.lower_error.unwrap());
-    assert_near(sampled.upper, exact[1], 5.0 * sampled.upper_error);
-    assert!(sampled.upper_error < 0.002 * exact[1]);
 }
 
 #[test]

@@ -5,4 +5,5 @@ mod exact_sums;
 mod expected;
 mod kernel_accuracy;
 mod properties;
+mod rare_tails;
 mod shared_parameters;

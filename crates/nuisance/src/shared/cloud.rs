@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use rarestat_poisson_core::curve::width;
 use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::normal::z_of_tail;
@@ -30,6 +30,11 @@ const MOST_RATES: usize = 128 * 200_000;
 /// With this many nodes' worth of weight on the real data, the statistic's noise is near 0.1 in the logarithm,
 /// and far less in a ratio, whose two sides share the nodes.
 const WANTED_EFFECTIVE_NODES: f64 = 48.0;
+/// Nodes from the prior reach this many standard deviations. A toy whose parameters lie further out would seem to have
+/// signal, and in the tail beyond such a significance these toys would outnumber the others.
+const PRIOR_REACH: f64 = 3.0;
+/// The most variance added to reach further, as a multiple of the prior's.
+const MOST_EXTRA_VARIANCE: f64 = 12.0;
 
 pub(super) struct Node {
     pub(super) ln_weight: f64,
@@ -44,6 +49,8 @@ pub(crate) struct Cloud {
     anchors: Vec<(f64, f64)>,
     /// How many nodes' worth of weight the real data have, for a toy statistic.
     effective: Option<f64>,
+    /// Stretches the prior for half of a toy statistic's nodes, if the data lie beyond its reach.
+    stretch: Option<DMatrix<f64>>,
 }
 
 impl Cloud {
@@ -77,7 +84,16 @@ impl Cloud {
 
     /// Nodes for toys, whose parameters range over the whole prior. There are as few as describe the real data.
     pub(crate) fn for_toys(model: &Model<'_>, terms: &Terms, prior: Prior) -> Result<Self> {
-        let (mut cloud, _, best) = Self::anchored(model, terms, prior)?;
+        let (mut cloud, fitter, best) = Self::anchored(model, terms, prior)?;
+        let profile = model.profile(model.observed());
+        let squared_z = 2.0 * (profile.peak()?.value - profile.value(0.0)?);
+        let extra = ((squared_z - PRIOR_REACH.powi(2)) / 3.5).min(MOST_EXTRA_VARIANCE);
+        if extra > 0.0 {
+            let (coordinates, null) =
+                (cloud.coordinates(model, model.observed()), fitter.at_fixed_signal(0.0, Some(&best))?);
+            cloud.stretch =
+                Some(Gaussian::around(&coordinates, &fitter, &null)?.stretch(&coordinates, extra));
+        }
         for doubling in TOY_NODES[0].ilog2()..=TOY_NODES[1].ilog2() {
             cloud = cloud.over_prior(model, model.observed(), 1 << doubling);
             let ln_share = |node: &Node| {
@@ -148,12 +164,16 @@ impl Cloud {
         let best = fitter.at_fixed_signal(signal, None)?;
         let errors = covariance(&fitter, &best)?.diagonal().map(f64::sqrt);
         let anchors = best.parameters().iter().copied().zip(errors.iter().copied()).collect();
-        Ok((Self { nodes: Vec::new(), prior, anchors, effective: None }, fitter, best))
+        Ok((Self { nodes: Vec::new(), prior, anchors, effective: None, stretch: None }, fitter, best))
     }
 
     fn over_prior(&self, model: &Model<'_>, data: &Data, count: usize) -> Self {
-        let mut cloud = Self { nodes: Vec::with_capacity(count), anchors: self.anchors.clone(), ..*self };
-        cloud.fill(model, data, &[Gaussian::before(&self.coordinates(model, data))], count, 0);
+        let (anchors, stretch) = (self.anchors.clone(), self.stretch.clone());
+        let mut cloud = Self { nodes: Vec::with_capacity(count), anchors, stretch, ..*self };
+        let coordinates = self.coordinates(model, data);
+        let mut mixture = vec![Gaussian::before(&coordinates)];
+        mixture.extend(self.stretch.as_ref().and_then(|it| Gaussian::stretched(&coordinates, it)));
+        cloud.fill(model, data, &mixture, count / mixture.len(), 0);
         cloud
     }
 

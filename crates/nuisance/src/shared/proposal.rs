@@ -122,8 +122,7 @@ impl Gaussian {
     /// Laplace's approximation to the posterior at one s.
     pub(super) fn around(coordinates: &[Coordinate], fitter: &Fitter<'_>, fit: &Expansion) -> Result<Self> {
         let size = coordinates.len();
-        // Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
-        let widening = 1.0 + 0.3 / (size as f64).sqrt();
+        let widening = widening(size);
         let map = |(coordinate, &value): (&Coordinate, &f64)| match coordinate {
             Coordinate::Plain { .. } => (value, widening),
             Coordinate::Score { .. } => (0.0, 0.0),
@@ -138,6 +137,28 @@ impl Gaussian {
             Error::unfinished("the integral over shared parameters", "some are not determined")
         })?;
         Ok(Self { mean: mean.into(), spread: Spread::Full(root.l()) })
+    }
+
+    /// The matrix that, applied to the priors' scores, adds `extra` to their variance in the directions that the counts
+    /// determine, and leaves alone those that the counts say nothing about. This is the posterior.
+    pub(super) fn stretch(&self, coordinates: &[Coordinate], extra: f64) -> DMatrix<f64> {
+        let mut root = match &self.spread {
+            Spread::Diagonal(sigma) => DMatrix::from_diagonal(sigma),
+            Spread::Full(root) => root.clone(),
+        };
+        for (mut row, coordinate) in root.row_iter_mut().zip(coordinates) {
+            row /= coordinate.before().1 * widening(coordinates.len());
+        }
+        let mut axes = (&root * root.transpose()).symmetric_eigen();
+        axes.eigenvalues.apply(|left| *left = (1.0 + extra * (1.0 - *left).max(0.0)).sqrt());
+        axes.recompose()
+    }
+
+    /// The priors, with their scores multiplied by `stretch`.
+    pub(super) fn stretched(coordinates: &[Coordinate], stretch: &DMatrix<f64>) -> Option<Self> {
+        let (mean, sigma): (Vec<f64>, Vec<f64>) = coordinates.iter().map(|it| it.before()).unzip();
+        let root = DMatrix::from_diagonal(&sigma.into()) * stretch;
+        Some(Self { mean: mean.into(), spread: Spread::Full(Cholesky::new(&root * root.transpose())?.l()) })
     }
 
     /// The point with these standard normal scores.
@@ -157,6 +178,11 @@ impl Gaussian {
         };
         -0.5 * scores.norm_squared() - sigma.iter().map(|it| it.ln()).sum::<f64>()
     }
+}
+
+/// Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
+fn widening(dimensions: usize) -> f64 {
+    1.0 + 0.3 / (dimensions as f64).sqrt()
 }
 
 /// The covariance of the parameters at a fixed s.

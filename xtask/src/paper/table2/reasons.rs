@@ -6,7 +6,7 @@ use rarestat_freq_lr::ByRatio;
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::{Ensemble, Redraw, Treatment};
 use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::{Method, Scan, Settings};
+use rarestat_poisson_core::{Method, Precision, Scan, Settings};
 use statrs::distribution::{DiscreteCDF, Poisson};
 
 use super::job::{Found, Job};
@@ -144,34 +144,43 @@ fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     }))
 }
 
-/// A search over noisy p-values overshoots. With one nuisance parameter, a grid of exact ones shows that it did.
-fn no_such_case(_: &Run, cell: &Cell, _: &Found) -> Result<Option<String>> {
+/// A search over noisy p-values overshoots. With few nuisance parameters, a grid of precise ones shows that it did.
+fn no_such_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     /// As a share of the threshold: five errors of 100,000 toys, since the largest of many noisy values is taken.
     const OVERSHOOT: f64 = 0.05;
-    const STEPS: u32 = 300;
-    const HIGHEST: f64 = 30.0;
-    let experiment = example(cell.example)?;
-    let (Quantity::Limit(end), [_], true) =
-        (cell.quantity, experiment.channels(), cell.method.starts_with("MinMax-RN"))
-    else {
-        return Ok(None);
+    /// For two parameters, these toys give a tenth of that.
+    const TOYS: u64 = 400_000;
+    let (experiment, mut settings) = (example(cell.example)?, Settings::default());
+    let (steps, largest) = match found.worst_case.len() {
+        1 => (300, 30.0),
+        _ => (16, 60.0),
+    };
+    let line = (1..=steps).map(|step| largest * (f64::from(step) / f64::from(steps)).powi(2));
+    let (end, grid): (_, Vec<Vec<f64>>) = match (cell.quantity, found.worst_case.len()) {
+        _ if !cell.method.starts_with("MinMax-RN") => return Ok(None),
+        (Quantity::Limit(end), 1) => (end, line.map(|it| vec![it]).collect()),
+        (Quantity::Limit(end), 2) => {
+            settings.precision = Precision::fixed_toys(TOYS)?;
+            (
+                end,
+                line.clone().flat_map(|first| line.clone().map(move |second| vec![first, second])).collect(),
+            )
+        }
+        _ => return Ok(None),
     };
     let treatment = if cell.method.contains("GM") { Treatment::Profile } else { Treatment::Marginal };
     let ordering = if cell.method.contains("UMR") { ByRatio::Unified } else { ByRatio::Constrained };
-    let (mut highest, mut threshold) = (0.0, 0.0);
-    for step in 1..=STEPS {
-        let truth =
-            Ensemble::Given(vec![HIGHEST * (f64::from(step) / f64::from(STEPS)).powi(2)], Redraw::All);
-        let test = Construction::new(treatment, truth, ordering, Rule::Plain);
-        let scan =
-            test.scan(&experiment, end, &[cell.value], &Settings::default())?.context("there is no scan")?;
+    let (mut highest, mut threshold, points) = (0.0, 0.0, grid.len());
+    for values in grid.into_iter().chain([found.worst_case.clone()]) {
+        let test = Construction::new(treatment, Ensemble::Given(values, Redraw::All), ordering, Rule::Plain);
+        let scan = test.scan(&experiment, end, &[cell.value], &settings)?.context("there is no scan")?;
         (highest, threshold) =
             (scan.values[0].max(highest), scan.threshold.context("there is no threshold")?);
     }
     Ok(((1.0 - OVERSHOOT) * threshold..threshold).contains(&highest).then(|| {
         format!(
-            "No such case: at the printed limit the exact p-value is at most {highest:.4} on a grid of {STEPS} true \
-             values up to {HIGHEST}. A search over noisy toys can lift it over {threshold:.1}."
+            "No such case: at the printed limit the p-value is at most {highest:.4}, at our worst case and on a grid of \
+             {points} true values up to {largest}. A search over noisy toys can lift it over {threshold:.1}."
         )
     }))
 }
