@@ -12,6 +12,7 @@ mod direct;
 mod invert;
 mod judge;
 mod laws;
+mod nodes;
 mod one_channel;
 mod plan;
 mod region;

@@ -132,3 +132,13 @@ fn a_tail_without_events_is_summed_over_the_redrawn_counts() {
     let known = edited(&experiment, |it| it.sources[0].rate = Rate::Known(0.1));
     assert_eq!(at(&known, "SMRN-GM-UMR-FLR", Some(5000)).clb, 0.0);
 }
+
+#[test]
+fn a_two_sided_tail_is_sampled_far_above_the_tested_strength_too() {
+    let experiment = Experiment::new([channel(1.0, Rate::Known(3.0), Rate::Measured(7.0), 1.0)]).unwrap();
+    let [exact, sampled] = [None, Some(5000)].map(|toys| {
+        run(&experiment, "SSPRN-GM-UMR-FLR", |it| (it.at, it.toys) = (Some(15.0), toys)).at.unwrap()
+    });
+    assert!(exact.clsb < 1e-20 && sampled.clsb_error < 0.1 * exact.clsb, "{exact:?} {sampled:?}");
+    assert_near(sampled.clsb, exact.clsb, 4.0 * sampled.clsb_error);
+}

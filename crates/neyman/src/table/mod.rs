@@ -9,6 +9,7 @@ mod dice;
 mod enumerate;
 mod forecast;
 mod full;
+mod half_spaces;
 mod likely;
 mod outcomes;
 mod picks;

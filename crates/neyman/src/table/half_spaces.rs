@@ -1,0 +1,216 @@
+//! The ways of being extreme, each a sum over channels that passes a boundary, and the tilt that suits each.
+//!
+//! The extreme toys are a union of half-spaces: ℓ(s') − ℓ(tested) ≥ threshold for some node s', or a slope of the
+//! right sign at the observed estimate. Each has a lane, and an ideal tilt exp(λT), with λ centring its sum T on the
+//! boundary.
+//!
+//! T need not be near Gaussian. Over an empty background sample the first event is unlikely and the next are not, so
+//! a plain tilt would jump past the boundary to the most extreme outcome. A channel's term is therefore capped at
+//! what takes a toy to the boundary by itself.
+
+use rarestat_poisson_core::End;
+use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
+use rayon::prelude::*;
+
+use super::Table;
+use crate::judge::Line;
+use crate::region::Reference;
+
+/// A half-space this much less likely than the likeliest, in the logarithm, holds under a thousandth of the tail.
+pub(super) const RELEVANT: f64 = 7.0;
+/// Up to this many channels, tilts that single out no half-space land in each often enough to be of use.
+pub(super) const FEW_CHANNELS: usize = 4;
+/// The search raises a strength at most this often before it takes the boundary to be out of the table's reach.
+const MAX_STEPS: usize = 24;
+/// No term goes beyond this. Any tilt is valid, since the weights undo it exactly.
+const LARGEST_TERM: f32 = 1e6;
+/// A channel's cap is enough even if the others fall short by this many standard deviations.
+const SHORTFALL: f64 = 3.0;
+/// The most that a ratio's boundary is lowered by, for toys whose maximum lies between two nodes.
+const BETWEEN_NODES: f64 = 1.0;
+
+#[derive(Default)]
+pub(super) struct HalfSpaces {
+    boundary: [Option<f64>; NODES],
+    /// The lane of the tested node, whose ratio would be 0, holds the slope instead.
+    pub(super) tested: usize,
+    estimate_node: usize,
+    sign: f32,
+    /// With few channels, the lane next to the tested one holds each row's greatest ratio instead. That half-space
+    /// contains those of all the ratios. Otherwise this is no lane.
+    pub(super) envelope_lane: usize,
+    envelope: Vec<f32>,
+    /// For each channel, the most that a term counts for in each lane.
+    caps: Vec<Line>,
+}
+
+/// Each lane's ideal tilt.
+pub(super) struct Ideals {
+    pub(super) strength: [f64; NODES],
+    /// Minus the logarithm of Chernoff's bound on its half-space; infinite for a lane that has none.
+    pub(super) rarity: [f64; NODES],
+}
+
+/// The cumulants of the sum in each lane under its tilt.
+#[derive(Clone, Copy, Default)]
+struct Cumulants {
+    ln_norm: [f64; NODES],
+    mean: [f64; NODES],
+    variance: [f64; NODES],
+}
+
+impl Cumulants {
+    fn total(channels: &[Self]) -> Self {
+        let sum = |of: fn(&Self) -> &[f64; NODES]| {
+            std::array::from_fn(|lane| channels.iter().map(|it| of(it)[lane]).sum())
+        };
+        Self { ln_norm: sum(|it| &it.ln_norm), mean: sum(|it| &it.mean), variance: sum(|it| &it.variance) }
+    }
+}
+
+impl HalfSpaces {
+    /// Those of the middle one of the judge's regions. `ln_base` is each row's untilted log-probability.
+    pub(super) fn new(table: &Table<'_>, ln_base: &[f64]) -> Self {
+        let judge = table.judge;
+        let region = judge.regions[judge.regions.len() / 2];
+        let tested = judge.nodes.iter().position(|&node| node == region.signal).unwrap_or(0);
+        let boundary: [Option<f64>; NODES] = std::array::from_fn(|lane| {
+            if lane == tested {
+                return region.estimate.map(|_| 0.0);
+            }
+            let ratio = region.ratio.filter(|ratio| match ratio.reference {
+                Reference::Background => lane == 0,
+                Reference::ConstrainedMaximum => (lane > tested) == (region.end == End::Lower),
+                Reference::Maximum => true,
+            });
+            ratio.map(|ratio| ratio.threshold - BETWEEN_NODES.min(0.2 * ratio.threshold.abs()))
+        });
+        let mut spaces = Self {
+            boundary,
+            tested,
+            estimate_node: judge.estimate_node,
+            sign: if region.end == End::Lower { 1.0 } else { -1.0 },
+            envelope_lane: NODES,
+            envelope: vec![0.0; table.values.len()],
+            caps: vec![Line([LARGEST_TERM; NODES]); table.spans.len()],
+        };
+        let ratios: Vec<usize> =
+            (0..NODES).filter(|&lane| lane != tested && boundary[lane].is_some()).collect();
+        if table.spans.len() <= FEW_CHANNELS && ratios.len() > 2 {
+            // The outermost lane on either side has no neighbour to stand in for it.
+            let inner = ratios.iter().copied().filter(|lane| (1..NODES - 1).contains(lane));
+            spaces.envelope_lane = inner.min_by_key(|lane| lane.abs_diff(tested)).unwrap_or(NODES);
+            for ((greatest, values), slopes) in
+                spaces.envelope.iter_mut().zip(&table.values).zip(&table.slopes)
+            {
+                let at_nodes = ratios.iter().map(|&lane| values.0[lane]).fold(f32::MIN, f32::max);
+                let between = judge.summit(values, slopes).and_then(|it| judge.tested_height(it));
+                *greatest = between.map_or(at_nodes, |it| it.max(at_nodes)) - values.0[tested];
+            }
+        }
+        spaces.set_caps(table, ln_base);
+        spaces
+    }
+
+    fn set_caps(&mut self, table: &Table<'_>, ln_base: &[f64]) {
+        let untilted = self.cumulants(table, ln_base, &[0.0; NODES]);
+        let all = Cumulants::total(&untilted);
+        for (caps, own) in self.caps.iter_mut().zip(&untilted) {
+            for lane in 0..NODES {
+                let Some(boundary) = self.boundary[lane] else { continue };
+                let spread = (all.variance[lane] - own.variance[lane]).max(0.0).sqrt();
+                let others = all.mean[lane] - own.mean[lane] - SHORTFALL * spread;
+                caps.0[lane] = ((boundary - others) as f32).clamp(-LARGEST_TERM, LARGEST_TERM);
+            }
+        }
+    }
+
+    /// Finds the strengths by safeguarded Newton steps, all lanes at once.
+    pub(super) fn ideals(&self, table: &Table<'_>, ln_base: &[f64], ln_guess: f64) -> Ideals {
+        let mut strength: [f64; NODES] =
+            std::array::from_fn(|lane| if lane == self.tested { (-2.0 * ln_guess).sqrt() } else { 1.0 });
+        let (mut low, mut high) = ([0.0; NODES], [f64::INFINITY; NODES]);
+        let (mut rarity, mut settled) = ([f64::INFINITY; NODES], self.boundary.map(|it| it.is_none()));
+        let mut likeliest = f64::INFINITY;
+        for _ in 0..MAX_STEPS {
+            let found = Cumulants::total(&self.cumulants(table, ln_base, &strength));
+            for lane in 0..NODES {
+                let Some(boundary) = self.boundary[lane].filter(|_| !settled[lane]) else { continue };
+                // For any strength this is a lower bound on the rarity.
+                rarity[lane] = strength[lane] * boundary - found.ln_norm[lane];
+                let (short, spread) = (boundary - found.mean[lane], found.variance[lane].sqrt());
+                // Where toys are extreme enough already, a tilt is weak enough once it hardly changes their distribution.
+                let divergence = strength[lane] * found.mean[lane] - found.ln_norm[lane];
+                if short.abs() <= 0.25 * spread + 1e-4 || (short < 0.0 && divergence < 0.02) {
+                    settled[lane] = true;
+                    if lane != self.envelope_lane {
+                        likeliest = likeliest.min(rarity[lane]);
+                    }
+                    continue;
+                }
+                settled[lane] = rarity[lane] > likeliest + RELEVANT;
+                (if short > 0.0 { &mut low } else { &mut high })[lane] = strength[lane];
+                let newton = strength[lane] + short / found.variance[lane];
+                let furthest = high[lane].min(4.0 * strength[lane]);
+                strength[lane] = if newton > low[lane] && newton < furthest {
+                    newton
+                } else {
+                    0.5 * (low[lane] + furthest)
+                };
+            }
+            if settled.iter().all(|&it| it) {
+                break;
+            }
+        }
+        Ideals { strength, rarity }
+    }
+
+    /// One row's term in one lane's sum.
+    #[inline(always)]
+    pub(super) fn term(&self, table: &Table<'_>, channel: usize, row: usize, lane: usize) -> f64 {
+        let (values, slope) = (&table.values[row].0, self.sign * table.slopes[row].0[self.estimate_node]);
+        let (envelope, cap) = (self.envelope[row], self.caps[channel].0[lane]);
+        let term = if lane == self.tested { slope } else { values[lane] - values[self.tested] };
+        let term = if lane == self.envelope_lane { envelope } else { term };
+        let term = if term < cap { term } else { cap };
+        f64::from(if term > -LARGEST_TERM { term } else { -LARGEST_TERM })
+    }
+
+    /// Each channel's.
+    fn cumulants(&self, table: &Table<'_>, ln_base: &[f64], strength: &[f64; NODES]) -> Vec<Cumulants> {
+        let of_channel = |(channel, span): (usize, &std::ops::Range<usize>)| {
+            let (largest, [sum, first, second]) = vectorised(
+                #[inline(always)]
+                || {
+                    let mut largest = [f64::MIN; NODES];
+                    for row in span.clone() {
+                        for lane in 0..NODES {
+                            let ln = ln_base[row] + strength[lane] * self.term(table, channel, row, lane);
+                            largest[lane] = if ln > largest[lane] { ln } else { largest[lane] };
+                        }
+                    }
+                    let mut moments = [[0.0; NODES]; 3];
+                    for row in span.clone() {
+                        for lane in 0..NODES {
+                            let term = self.term(table, channel, row, lane);
+                            let weight = exp(ln_base[row] + strength[lane] * term - largest[lane]);
+                            moments[0][lane] += weight;
+                            moments[1][lane] += weight * term;
+                            moments[2][lane] += weight * term * term;
+                        }
+                    }
+                    (largest, moments)
+                },
+            );
+            let mean = std::array::from_fn(|lane| first[lane] / sum[lane]);
+            Cumulants {
+                ln_norm: std::array::from_fn(|lane| largest[lane] + sum[lane].ln()),
+                mean,
+                variance: std::array::from_fn(|lane| {
+                    (second[lane] / sum[lane] - mean[lane].powi(2)).max(0.0)
+                }),
+            }
+        };
+        table.spans.par_iter().enumerate().map(of_channel).collect()
+    }
+}
