@@ -142,3 +142,16 @@ fn a_two_sided_tail_is_sampled_far_above_the_tested_strength_too() {
     assert!(exact.clsb < 1e-20 && sampled.clsb_error < 0.1 * exact.clsb, "{exact:?} {sampled:?}");
     assert_near(sampled.clsb, exact.clsb, 4.0 * sampled.clsb_error);
 }
+
+#[test]
+fn a_sum_far_beyond_the_range_of_a_double_keeps_its_logarithm() {
+    let known =
+        |observed, signal, background| channel(observed, Rate::Known(signal), Rate::Known(background), 1.0);
+    let experiment = Experiment::new([known(9.0, 0.05, 7.5), known(30.0, 3.0, 0.0)]).unwrap();
+    let result = run(&experiment, "FML", |it| it.only = Some(rarestat::Part::Significance));
+    // Toys have no events in the second channel, so the first must make up for its slope of −3 at the estimate.
+    let needed = ((7.5 + 0.05 * result.estimate.unwrap()) * (1.0 + 3.0 / 0.05)).ceil();
+    let ln_first = needed * 7.5f64.ln() - 7.5 - libm::lgamma(needed + 1.0);
+    let wanted = rarestat_poisson_core::normal::z_of_ln_tail(ln_first - (1.0 - 7.5 / needed).ln());
+    assert_near(result.significance.unwrap().z, wanted, 1e-4);
+}

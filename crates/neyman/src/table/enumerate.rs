@@ -21,8 +21,28 @@ pub(crate) fn enumerate(
     depth: f64,
     monitor: &Monitor,
 ) -> Result<[f64; LANES]> {
-    // Keeps the least probable outcome in the table from underflowing.
-    let ln_magnification = (depth - 500.0).max(0.0);
+    /// Logarithms well within the range of a double, and of [`exp`].
+    const LOWEST: f64 = -500.0;
+    const HIGHEST: f64 = 650.0;
+    // At first this keeps the table's least probable outcome from underflowing. Each further round is for a table
+    // that was much deeper than the tail, and there is none once it reaches 0.
+    let mut ln_magnification = (depth + LOWEST).max(0.0);
+    loop {
+        let found = magnified(table, chances, ln_magnification, monitor)?.map(f64::ln);
+        if found.iter().all(|&it| it < HIGHEST) {
+            return Ok(found.map(|it| it - ln_magnification));
+        }
+        ln_magnification = (ln_magnification + LOWEST - HIGHEST).max(0.0);
+    }
+}
+
+/// Each lane's probability times exp(`ln_magnification`).
+fn magnified(
+    table: &Table<'_>,
+    chances: &Chances,
+    ln_magnification: f64,
+    monitor: &Monitor,
+) -> Result<[f64; LANES]> {
     let total: usize = table.spans.iter().map(|span| span.len()).product();
     let piece = |index: u64| {
         let (first, mut tally) = (index as usize * PIECE, Tally::default());
@@ -53,7 +73,7 @@ pub(crate) fn enumerate(
     let mut tally = Tally::default();
     sum_in_order(&mut tally, total.div_ceil(PIECE) as u64, piece, |_| monitor.check())?;
     tracing::trace!(outcomes = tally.toys, fitted = tally.fitted, "summed exactly");
-    Ok(tally.weights.map(|sum| sum.ln() - ln_magnification))
+    Ok(tally.weights)
 }
 
 /// Fills `picks` with the combinations from the one numbered `start` on. The first channel changes fastest.
