@@ -150,7 +150,77 @@ pub fn at<const L: usize>(observed: f64, rates: Rates<'_>, s: &[f64; L]) -> Poin
                 points.value[i] += auxiliary[i];
             }
         }
+        [first, second] if L > 1 => points = pair_at(observed, rates, [first, second], s),
         _ => points = Points::one_by_one(s, |s| Fit::new(observed, rates, s).point(observed, rates)),
+    }
+    points
+}
+
+/// The steps of [`Fit::new`] for two measured sources, without branches, so that all lanes take them together.
+#[inline(always)]
+fn pair_at<const L: usize>(
+    observed: f64,
+    rates: Rates<'_>,
+    [a, b]: [&Measured; 2],
+    s: &[f64; L],
+) -> Points<L> {
+    let choose = |condition: bool, yes: f64, no: f64| if condition { yes } else { no };
+    // In each lane: the counts and scales of the leading source and of the other, and the bracket of the other's events.
+    let [mut leads, mut counts, mut scales] = [[[0.0; L]; 2]; 3];
+    let [mut low, mut others, mut high] = [[0.0; L]; 3];
+    for i in 0..L {
+        let (of_a, of_b) = (a.scale_at(s[i]), b.scale_at(s[i]));
+        let a_leads = (of_a > of_b) | ((of_a == of_b) & (a.count >= b.count));
+        (leads[0][i], leads[1][i]) = (choose(a_leads, 1.0, 0.0), choose(a_leads, 0.0, 1.0));
+        (counts[0][i], counts[1][i]) = (choose(a_leads, a.count, b.count), choose(a_leads, b.count, a.count));
+        (scales[0][i], scales[1][i]) = (choose(a_leads, of_a, of_b), choose(a_leads, of_b, of_a));
+        let (count, share) = (counts[1][i], scales[1][i] / (1.0 + scales[1][i]));
+        (low[i], high[i]) = (share * count, choose(count > 0.0, share * (count + observed), 0.0));
+        others[i] = choose(scales[1][i] * count < high[i], scales[1][i] * count, high[i]);
+    }
+    let ([mut expected, mut deficit], mut means) = ([[0.0; L]; 2], [[0.0; L]; 2]);
+    for _ in 0..MAX_STEPS {
+        let mut is_done = true;
+        for i in 0..L {
+            let (known, largest, scale) = (rates.known_at(s[i]) + others[i], scales[0][i], scales[1][i]);
+            means[0][i] = single_mean(observed, known, counts[0][i], largest);
+            expected[i] = known + largest * means[0][i];
+            let ratio = observed / expected[i];
+            deficit[i] = 1.0 - ratio;
+            let (divisor, least) = (1.0 + scale * deficit[i], 1.0 - scale / largest);
+            let per_count = 1.0 / choose(least > divisor, least, divisor);
+            means[1][i] = choose(counts[1][i] > 0.0, counts[1][i] * per_count, 0.0);
+            let events = scale * means[1][i];
+            let (miss, gap) = (events - others[i], high[i] - low[i]);
+            let has_converged = (miss.abs() <= TOLERANCE * expected[i]) | (gap <= TOLERANCE * expected[i]);
+            (low[i], high[i]) =
+                (choose(miss > 0.0, others[i], low[i]), choose(miss > 0.0, high[i], others[i]));
+            let absorbed = (largest * means[0][i]).powi(2) / (counts[0][i] + VANISHING_RATE);
+            let variance = events * scale * per_count;
+            let next = others[i] + miss / (1.0 + variance / (expected[i] / ratio + absorbed));
+            let next = choose((low[i] <= next) & (next <= high[i]), next, 0.5 * (low[i] + high[i]));
+            others[i] = choose(has_converged, others[i], next);
+            is_done &= has_converged;
+        }
+        if is_done {
+            break;
+        }
+    }
+    let mut points = Points { value: deviances(observed, &expected), slope: [0.0; L] };
+    let mut signal = [rates.signal; L];
+    for (source, leads) in [a, b].into_iter().zip(&leads) {
+        let mut own = [0.0; L];
+        for i in 0..L {
+            own[i] = choose(leads[i] > 0.0, means[0][i], means[1][i]);
+        }
+        let auxiliary = deviances(source.count, &own);
+        for i in 0..L {
+            points.value[i] += auxiliary[i];
+            signal[i] += source.signal_scale() * own[i];
+        }
+    }
+    for i in 0..L {
+        points.slope[i] = -deficit[i] * signal[i];
     }
     points
 }
