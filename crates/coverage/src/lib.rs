@@ -22,6 +22,8 @@ mod division;
 mod names;
 mod study;
 
+#[doc(hidden)]
+pub use division::has_empty_background_sample;
 pub use division::{Choice, Division, Divisions, Rule, merge_channels, suggest_divisions};
 pub use study::{
     Channels, Fraction, Incidents, Merger, NamedMethod, Nominal, PaperProblem, Part, Problem, Report, Row,

@@ -155,7 +155,15 @@ pub(crate) fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
             .zip(model.rates(channel).measured)
             .any(|(index, it)| is_sparse(index, it.scale_at(FEW * unit)))
     });
-    Ok((events < FEW || has_sparse).then(|| {
+    let events_at = |values: &[f64]| model.expected(FEW * unit, values).iter().sum::<f64>();
+    let is_sparse_and_shared = |index: usize| {
+        model.nuisances()[index].role.is_none() && is_sparse(index, 1.0) && {
+            let mut raised = null.values.clone();
+            raised[index] += 1.0;
+            is_sparse(index, events_at(&raised) - events_at(&null.values))
+        }
+    };
+    Ok((events < FEW || has_sparse || (0..null.values.len()).any(is_sparse_and_shared)).then(|| {
         "The counts are too low for asymptotic formulae, so this result may be inaccurate. Use a toy method: the \
          default, SSP-FMML-MM-CMR-FLR, or cls."
             .to_owned()

@@ -1,9 +1,9 @@
 //! What the user must be told about an experiment, a method, or the numbers that came out.
 
-use rarestat_coverage::suggest_divisions;
+use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role, Source};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Result, Role};
 
 use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName, Verdict};
@@ -50,29 +50,19 @@ pub(crate) fn about_the_question(
             "Neither signal nor background can give the events in {names}, so they are left out."
         ));
     }
-    let constraints = |source: &Source| -> Vec<Constraint> {
-        let declared = |name: &String| {
-            experiment.parameters().iter().find(|it| it.name == *name).map(|it| it.constraint)
-        };
-        source.effects.iter().filter_map(|effect| declared(&effect.parameter)).collect()
+    let is_free = |name: &str| {
+        experiment.parameters().iter().any(|it| it.name == name && it.constraint == Constraint::Free)
     };
-    let has_free =
-        |channel: &Channel| channel.sources.iter().any(|it| constraints(it).contains(&Constraint::Free));
+    let has_free = |channel: &Channel| {
+        channel.sources.iter().flat_map(|it| &it.effects).any(|it| is_free(&it.parameter))
+    };
     if let Some(names) = channels_where(experiment, has_free).filter(|_| name.uses_priors()) {
         warnings.push(format!(
             "A free normalisation (in {names}) takes a flat prior at both ends, and toys hold it at its fit, so the \
              safe priors do not protect it. If a control region with few events fixes it, give that as a count instead."
         ));
     }
-    let is_uncounted = |it: &Source| {
-        it.rate == Rate::Measured(0.0) || constraints(it).contains(&Constraint::Count { count: 0.0 })
-    };
-    let is_empty = |channel: &Channel| {
-        let backgrounds =
-            || channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
-        channel.has(Role::Signal) && channel.has(Role::Background) && backgrounds().all(is_uncounted)
-    };
-    match (channels_where(experiment, is_empty), name.ensemble()) {
+    match (channels_where(experiment, |it| has_empty_background_sample(experiment, it)), name.ensemble()) {
         (Some(names), Ensemble::Predictive(_)) if request.divisions.is_empty() => {
             warnings.extend(suggest_divisions(experiment).map(|divisions| {
                 let list = divisions.iter().map(ToString::to_string).collect::<Vec<_>>().join(",");

@@ -322,4 +322,6 @@ fn weak_points_of_shared_parameters_are_warned_of() {
     .unwrap();
     assert!(warns(&alone, "profile", "cannot tell the signal") && warns(&alone, "bayes", "flat prior"));
     assert!(warns(&as_shared_count(7.0, 0.0, 1.0), "cls", "background count is zero"));
+    assert!(warns(&as_shared_count(88.0, 3.0, 10.0), "profile", "too low for asymptotic"));
+    assert!(!warns(&as_shared_count(150.0, 100.0, 1.0), "profile", "too low for asymptotic"));
 }

@@ -13,7 +13,7 @@ mod table2;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
 
 use self::run::{Effort, Run, Store, timed};
@@ -62,7 +62,15 @@ pub(crate) fn reproduce(options: &Options) -> Result<()> {
     };
     timed("Everything", || {
         if options.only.contains(&Part::Tables) {
-            write("tables.md", timed("Tables", || tables(&run))?)?;
+            let (table2, failed) = timed("Tables", || table2::section(&run))?;
+            write(
+                "tables.md",
+                [markdown::opening("The paper's tables", &run), table1::section(), table2].join("\n"),
+            )?;
+            ensure!(
+                failed == 0,
+                "{failed} cells of Table 2 could not be computed; tables.md has their errors"
+            );
         }
         if options.only.contains(&Part::Figures) {
             write("figures.md", timed("Figures", || figures::draw(&run, &folder, &options.format))?)?;
@@ -74,8 +82,4 @@ pub(crate) fn reproduce(options: &Options) -> Result<()> {
     })?;
     println!("Wrote {}", folder.canonicalize()?.display());
     Ok(())
-}
-
-fn tables(run: &Run) -> Result<String> {
-    Ok([markdown::opening("The paper's tables", run), table1::section(), table2::section(run)?].join("\n"))
 }

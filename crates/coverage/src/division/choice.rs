@@ -5,8 +5,8 @@ use std::cell::OnceCell;
 use rarestat_bayes::{Bayes, Credible};
 use rarestat_nuisance::Priors;
 use rarestat_poisson_core::{
-    Channel, ConfidenceLevel, Error, Experiment, Interval, Method, Rate, Response, Result, Role, Settings,
-    Significance, Source,
+    Channel, ConfidenceLevel, Constraint, Error, Experiment, Interval, Method, Rate, Response, Result, Role,
+    Settings, Significance, Source,
 };
 
 use super::merge::divisors;
@@ -81,17 +81,28 @@ impl Divisions {
 pub fn suggest_divisions(experiment: &Experiment) -> Option<Vec<usize>> {
     /// One or two turn up in almost any fine binning, and are not worth a message.
     const MANY: usize = 3;
-    let is_empty = |channel: &&Channel| {
-        let is_counted = |it: &Source| it.role == Role::Background && matches!(it.rate, Rate::Measured(_));
-        channel.has(Role::Signal)
-            && channel.sources.iter().any(|it| it.can_contribute() && is_counted(it))
-            && expects_none(experiment, channel, Role::Background)
-    };
-    if experiment.channels().iter().filter(is_empty).count() < MANY {
+    if experiment.channels().iter().filter(|it| has_empty_background_sample(experiment, it)).count() < MANY {
         return None;
     }
     let possible = divisors(experiment.channels().len()).filter(|&it| merge_channels(experiment, it).is_ok());
     Some(possible.collect::<Vec<_>>()).filter(|possible| possible.len() > 1)
+}
+
+/// Whether a channel has signal, and all its backgrounds rest on auxiliary counts of zero.
+#[doc(hidden)]
+pub fn has_empty_background_sample(experiment: &Experiment, channel: &Channel) -> bool {
+    let is_zero_count = |name: &str| {
+        experiment
+            .parameters()
+            .iter()
+            .any(|it| it.name == name && it.constraint == Constraint::Count { count: 0.0 })
+    };
+    let is_uncounted = |it: &Source| {
+        it.rate == Rate::Measured(0.0) || it.effects.iter().any(|it| is_zero_count(&it.parameter))
+    };
+    let mut backgrounds =
+        channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
+    channel.has(Role::Signal) && channel.has(Role::Background) && backgrounds.all(is_uncounted)
 }
 
 /// The experiment merged to each number of channels.

@@ -110,7 +110,8 @@ fn disagreements(outcomes: &[Outcome]) -> String {
     markdown::table(&["method", "cell", "printed", "ours", "reason"], rows)
 }
 
-pub(super) fn section(run: &Run) -> Result<String> {
+/// The section, and the number of its cells that could not be computed.
+pub(super) fn section(run: &Run) -> Result<(String, usize)> {
     let cells = printed::cells()?;
     let (mut searched, mut plain): (Vec<Cell>, Vec<Cell>) = cells.iter().partition(|it| it.is_worst_case());
     if run.effort == Effort::Quick {
@@ -140,7 +141,7 @@ pub(super) fn section(run: &Run) -> Result<String> {
         let own = outcomes.iter().filter(|it| (it.cell.quantity == Quantity::Significance) == is_z);
         own.filter_map(|it| Some(it.found.as_ref()?.error)).fold(0.0, f64::max)
     });
-    Ok(format!(
+    let section = format!(
         "## Table 2\n\n{summary}\n\n\
          Column N is `examples/table2-N.ron`: its significance z, or its limits at 90% for each end. Each cell has our\n\
          value and then, in parentheses, the printed one. **Bold** values [disagree](#disagreements). Square brackets\n\
@@ -155,5 +156,6 @@ pub(super) fn section(run: &Run) -> Result<String> {
         disagreements(&outcomes),
         nuisances::table(run, &outcomes)?,
         text::table()?
-    ))
+    );
+    Ok((section, failed))
 }
