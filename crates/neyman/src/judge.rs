@@ -95,6 +95,8 @@ pub(crate) struct Judge {
     widths: [f32; NODES],
     /// The lanes in which every toy is extreme.
     certain: Verdict,
+    /// That of the regions that have a ratio.
+    pub(crate) reference: Option<Reference>,
     cuts: Cuts,
     /// The node of the only cut, if that alone decides and every curve is concave.
     lone_cut: Option<usize>,
@@ -108,7 +110,8 @@ pub(crate) struct Judge {
 impl Judge {
     pub(crate) fn new(statistic: &Statistic<'_>, observed: &Observation<'_>, regions: Vec<Region>) -> Self {
         let channels = statistic.model().channels();
-        let nodes = place_nodes(observed, &regions);
+        let reference = regions.iter().find_map(|it| it.ratio).map(|it| it.reference);
+        let nodes = place_nodes(observed, &regions, reference);
         let node_of = |s: f64| nodes.iter().position(|&node| node == s).unwrap_or(NODES - 1);
         // Twenty times the typical rounding error of a single-precision sum: within the groups, and over them.
         let additions = channels.min(GROUP) + channels / GROUP;
@@ -136,6 +139,7 @@ impl Judge {
             .then(|| node_of(regions[0].signal));
         Self {
             nodes,
+            reference,
             lone_cut,
             bits: std::array::from_fn(|i| 1 << i),
             regions,
@@ -213,10 +217,10 @@ impl Judge {
         Some(summit)
     }
 
-    /// About how high a summit is, if that is known and the middle region's ratio counts it.
+    /// How high a summit is at most, if that is known and the middle region's ratio counts it.
     pub(crate) fn tested_height(&self, summit: Summit) -> Option<f32> {
         let counts = self.cuts.tested[summit.cell] >> (self.regions.len() / 2) & 1 == 1;
-        (counts && summit.high.is_finite()).then(|| summit.low.midpoint(summit.high))
+        (counts && summit.high.is_finite()).then_some(summit.high)
     }
 
     /// The verdict on a curve with this summit, unless only the full fit can tell.
@@ -236,9 +240,9 @@ impl Judge {
             }
             verdict |= Verdict::from(is_beyond(summit.cell, self.estimate_node, region.end)).wrapping_neg();
         }
-        let (low, high) = match region.ratio {
+        let (low, high) = match self.reference {
             None => return Some(verdict),
-            Some(Ratio { reference: Reference::Background, .. }) => (values[0], values[0]),
+            Some(Reference::Background) => (values[0], values[0]),
             Some(_) => (summit.low, summit.high),
         };
         // The lanes whose threshold is surely reached, and a byte higher those where it may be.

@@ -7,18 +7,20 @@ use rarestat_poisson_core::lanes::NODES;
 use crate::region::{Observation, Reference, Region};
 
 /// Zero, the observed estimate and the tested strengths, and the rest where the maxima of close calls will be.
-pub(crate) fn place_nodes(observed: &Observation<'_>, regions: &[Region]) -> [f64; NODES] {
+pub(crate) fn place_nodes(
+    observed: &Observation<'_>,
+    regions: &[Region],
+    reference: Option<Reference>,
+) -> [f64; NODES] {
     let (outline, width) = (observed.curve.outline(), observed.width);
     let centre = if observed.peak.estimate.is_finite() { observed.peak.estimate } else { outline.scale };
     let mut nodes: Vec<f64> = regions.iter().map(|region| region.signal).chain([0.0, centre]).collect();
     let farthest = nodes.iter().copied().fold(0.0, f64::max);
-    let reach = 2.0 * farthest - centre + 5.0 * width.max(0.5 * outline.step());
+    let (is_upper, is_two_sided) = (regions[0].end == End::Upper, reference == Some(Reference::Maximum));
+    // Counts are skewed, so an excess as extreme as a deficit lies further from the tested strength.
+    let skew = if is_upper && is_two_sided { 2.0 } else { 1.0 };
+    let reach = skew * (2.0 * farthest - centre + 5.0 * width.max(0.5 * outline.step()));
     nodes.push(reach);
-    let is_two_sided = regions[0].ratio.is_some_and(|it| it.reference == Reference::Maximum);
-    if is_two_sided && regions[0].end == End::Upper {
-        // Counts are skewed, so an excess as extreme as a deficit lies further from the tested strength.
-        nodes.push(2.0 * reach);
-    }
     if outline.shape == Shape::Unbounded {
         nodes.extend([8.0 * reach, 500.0 * reach]);
     }
@@ -30,8 +32,7 @@ pub(crate) fn place_nodes(observed: &Observation<'_>, regions: &[Region]) -> [f6
     let even =
         |s: f64| ((s.min(reach) - centre) / (2.0 * width)).asinh() + 0.2 * (s.min(reach) + finest).ln();
     // A maximum above every tested strength is mild for a one-sided upper limit, however high it is.
-
-    let thinning = if regions[0].end == End::Upper && !is_two_sided { 0.65 } else { 0.0 };
+    let thinning = if is_upper && !is_two_sided { 0.65 } else { 0.0 };
     let measure = |s: f64| even(s) - thinning * even(s.max(farthest));
     let mut marks: Vec<f64> = nodes.iter().map(|&s| measure(s)).collect();
     while nodes.len() < NODES {

@@ -128,16 +128,24 @@ impl<'a> Plan<'a> {
         if model.has_shared_parameters() {
             return Box::new(self.direct());
         }
+        let forecast = Forecast::new(model, self.truths, depth, toys);
         let sparse = || -> Option<Box<dyn Sampler>> {
             (self.spread == Spread::Narrow).then_some(())?;
-            Some(Box::new(SparseSampler::new(self.statistic, self.judge, self.truths, depth, toys)?))
+            Some(Box::new(SparseSampler::new(
+                self.statistic,
+                self.judge,
+                self.truths,
+                depth,
+                toys,
+                forecast.block,
+            )?))
         };
         let full = || -> Option<Box<dyn Sampler>> {
             // A row costs about a quarter of what drawing and judging one channel of a plain toy does.
             let (table, chances) = self.full_table(size, 4.0 * toys * model.channels() as f64)?;
             Some(Box::new(FullSampler::new(table, &chances, &chances.ln_base(), &Tilts::none())))
         };
-        let sampler = match Forecast::new(model, self.truths, depth, toys).favours_sparse(MOST_ROWS) {
+        let sampler = match forecast.favours_sparse(MOST_ROWS) {
             true => sparse().or_else(full),
             false => full().or_else(sparse),
         };

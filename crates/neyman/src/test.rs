@@ -25,7 +25,7 @@ pub struct Test<'a> {
     pub ensemble: Ensemble,
     /// The tail probabilities, with what they remember.
     pub tails: Tails<'a>,
-    /// The logarithm of the last CL_b, as a guess at the next.
+    /// The logarithm of the last CL_b, from which the number of toys for the next is forecast.
     pub(crate) ln_background: f64,
 }
 
@@ -123,6 +123,9 @@ impl<'a> Test<'a> {
         else {
             return Ok(None);
         };
+        if background.iter().any(|it| it.toys > 0 && it.ln == f64::NEG_INFINITY) {
+            return Err(no_extreme_toy("CL_b"));
+        }
         let middle = background[signals.len() / 2];
         self.ln_background = middle.ln;
         let rest =
@@ -187,10 +190,7 @@ impl<'a> Test<'a> {
                 _ => {}
             }
         }
-        Err(Error::unfinished(
-            "a tail probability",
-            "no toy was as extreme as the data; allow more toys, or use an asymptotic method",
-        ))
+        Err(no_extreme_toy("a tail probability"))
     }
 
     /// The significance of the data against background alone.
@@ -213,4 +213,9 @@ impl<'a> Test<'a> {
         let ln_guess = if signal > self.observed.peak.estimate { self.ln_asymptotic(signal)? } else { -1.0 };
         Ok(Exclusion::new(self.precisely(signal, signal, ln_guess)?, self.precisely(signal, 0.0, -1.0)?))
     }
+}
+
+/// A sample cannot show that a probability is zero.
+fn no_extreme_toy(step: &str) -> Error {
+    Error::unfinished(step, "no toy was as extreme as the data; allow more toys, or use an asymptotic method")
 }

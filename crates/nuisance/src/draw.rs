@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson, StandardNormal};
 use rarestat_poisson_core::kernel::VANISHING_RATE;
+use rarestat_poisson_core::kernel::profile::deviance;
 use rarestat_poisson_core::normal::{ln_tail, z_of_ln_tail};
 use rarestat_poisson_core::random::Stream;
 use rarestat_poisson_core::{Constraint, Error, Result};
@@ -37,9 +38,9 @@ fn poisson(mean: f64, rng: &mut Stream) -> Result<f64> {
     Ok(law.sample(rng))
 }
 
-/// ln Poisson(count | mean), without the term in the count alone.
+/// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
 fn ln_poisson(count: f64, mean: f64) -> f64 {
-    if count > 0.0 { count * (mean + VANISHING_RATE).ln() - mean } else { -mean }
+    deviance::<1>(count, mean + VANISHING_RATE)
 }
 
 /// The logarithm of the factor by which multiplying its mean by exp(`x`) changes the probability of a count.

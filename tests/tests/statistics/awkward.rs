@@ -201,3 +201,19 @@ fn asymptotic_methods_warn_only_at_low_counts() {
     assert!(warns(&run(&blinded, "asymptotic-cls", |it| it.expected = true), "toy method"));
     assert_eq!(run(&on_off(150.0, 100.0, 1.0), "asymptotic-cls", |_| ()).warnings, [""; 0]);
 }
+
+#[test]
+fn a_curve_that_starts_at_an_impossible_background_has_its_other_points() {
+    let known = |observed, background| channel(observed, Rate::Known(1.0), Rate::Known(background), 1.0);
+    let experiment = Experiment::new([known(1.0, 0.0), known(0.0, 0.5)]).unwrap();
+    let lower_end = |signals: &[f64]| {
+        rarestat::curves(&experiment, &"CMR-FLR".parse().unwrap(), signals, &Default::default())
+            .unwrap()
+            .swap_remove(0)
+            .values
+    };
+    // Any event in the first channel is extreme, and those of the second add a little.
+    let (together, alone) = (lower_end(&[0.0, 0.05]), lower_end(&[0.05]));
+    assert!(together[0] == 0.0 && alone[0] >= 1.0 - (-0.05f64).exp());
+    assert_near(together[1], alone[0], 1e-9);
+}

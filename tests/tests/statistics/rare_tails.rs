@@ -155,3 +155,28 @@ fn a_sum_far_beyond_the_range_of_a_double_keeps_its_logarithm() {
     let wanted = rarestat_poisson_core::normal::z_of_ln_tail(ln_first - (1.0 - 7.5 / needed).ln());
     assert_near(result.significance.unwrap().z, wanted, 1e-4);
 }
+
+#[test]
+fn a_deficit_in_a_weak_channel_does_not_bring_a_cls_limit_to_zero() {
+    let known =
+        |observed, signal, background| channel(observed, Rate::Known(signal), Rate::Known(background), 1.0);
+    for (method, weak) in [("cls", 0.05), ("BR-NFLR", 0.05), ("cls", 0.001)] {
+        let experiment = Experiment::new([known(0.0, 1.0, 0.01), known(5.0, weak, 20.0)]).unwrap();
+        let [exact, sampled] = [None, Some(20_000)]
+            .map(|toys| run(&experiment, method, |it| (it.cl, it.toys) = (0.95, toys)).interval.unwrap());
+        assert!(exact.upper_error == 0.0 && sampled.upper_error < 0.02 * exact.upper, "{sampled:?}");
+        assert_near(sampled.upper, exact.upper, 4.0 * sampled.upper_error);
+    }
+}
+
+#[test]
+fn weights_keep_their_digits_at_the_largest_counts() {
+    // Each channel is 0.4 standard deviations high, so a hundred of them are 4.
+    let background = 9e11f64;
+    let observed = (background + 0.4 * background.sqrt()).round();
+    let experiment =
+        Experiment::new(vec![channel(observed, Rate::Known(1.0), Rate::Known(background), 1.0); 100]);
+    let found = significance(&experiment.unwrap(), "CMR-FLR", |it| it.toys = Some(20_000));
+    assert!(found.z_error < 0.005, "{found:?}");
+    assert_near(found.z, 4.0, 4.0 * found.z_error);
+}

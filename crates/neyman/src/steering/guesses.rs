@@ -24,7 +24,7 @@ impl Steering<'_> {
         let region = self.judge.regions[self.judge.regions.len() / 2];
         let mut guesses =
             vec![Tilt::between(model, truth, &model.fit_at(region.signal)?, &model.best_fit()?)];
-        if region.signal > 0.0 && region.ratio.is_some_and(|it| it.reference == Reference::Maximum) {
+        if region.signal > 0.0 && self.judge.reference == Some(Reference::Maximum) {
             guesses.push(guesses[0].times(-1.0));
         }
         guesses.extend(self.guesses_from_table()?);

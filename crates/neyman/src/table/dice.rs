@@ -36,6 +36,10 @@ impl Dice {
         Self { slots, probabilities, shares: equal_shares(truths), neglected, weights }
     }
 
+    pub(super) fn faces(&self) -> usize {
+        self.slots.len()
+    }
+
     pub(super) fn clear(&mut self) {
         self.slots.clear();
         self.probabilities.clear();

@@ -6,7 +6,6 @@ use std::f64::consts::TAU;
 
 use rarestat_nuisance::internal::{Model, Truth};
 
-use super::sparse::block_size;
 use crate::laws::Laws;
 
 /// Relative costs, about in nanoseconds: a row of each kind of table, and drawing and ranking one count for a
@@ -15,30 +14,65 @@ const FULL_ROW: f64 = 90.0;
 const SPARSE_ROW: f64 = 70.0;
 const SPARSE_COUNT: f64 = 3.0;
 
-#[derive(Default)]
+/// A sparse table's block has at most this many toys. It has fewer if they would take more than this many picks, at
+/// 4 bytes each, or rows, at 200.
+const LARGEST_BLOCK: f64 = 65_536.0;
+const MOST_PICKS: f64 = 2e7;
+const MOST_BLOCK_ROWS: f64 = 1e6;
+
 pub(crate) struct Forecast {
+    /// The toys in one block of a sparse table.
+    pub(crate) block: usize,
     full_rows: f64,
     sparse_cost: f64,
 }
 
+/// One channel's outcomes, as if its counts were Gaussian.
+struct Bulk {
+    /// Their effective number.
+    outcomes: f64,
+    /// The number of counts in each.
+    counts: f64,
+}
+
+impl Bulk {
+    fn new(model: &Model<'_>, channel: usize, truths: &[&Truth]) -> Self {
+        let auxiliary = &model.observed().auxiliary[model.measured_in(channel)];
+        let redrawn = Laws::of_redrawn_counts(model, channel, truths).map(|(_, laws)| laws);
+        let all = redrawn.chain([Laws::of_count(model, channel, truths, auxiliary)]);
+        let add =
+            |bulk: Self, laws| Self { outcomes: bulk.outcomes * breadth(&laws), counts: bulk.counts + 1.0 };
+        all.fold(Self { outcomes: 1.0, counts: 0.0 }, add)
+    }
+
+    /// The outcomes within `depth` of the likeliest, which fill an ellipsoid.
+    fn within(&self, depth: f64) -> f64 {
+        self.outcomes * depth.powf(0.5 * self.counts)
+    }
+
+    /// The outcomes that this many toys hit.
+    fn hit_by(&self, toys: f64) -> f64 {
+        self.within((toys / self.outcomes).ln_1p() + 0.5).min(toys)
+    }
+}
+
 impl Forecast {
     pub(crate) fn new(model: &Model<'_>, truths: &[&Truth], depth: f64, toys: f64) -> Self {
-        // A full table goes this much deeper for the number of channels and of outcomes.
-        let depth = depth + (model.channels() as f64).ln() + 3.0;
-        let (block, mut forecast) = (toys.min(block_size(model.channels()) as f64), Self::default());
-        for channel in 0..model.channels() {
-            let auxiliary = &model.observed().auxiliary[model.measured_in(channel)];
-            let redrawn = Laws::of_redrawn_counts(model, channel, truths).map(|(_, laws)| laws);
-            let all = redrawn.chain([Laws::of_count(model, channel, truths, auxiliary)]);
-            let (bulk, counts) =
-                all.fold((1.0, 0.0), |(bulk, counts), it| (bulk * breadth(&it), counts + 1.0));
-            // The outcomes within a depth of the likeliest fill an ellipsoid.
-            let within = |depth: f64| bulk * depth.powf(0.5 * counts);
-            let drawn = within((block / bulk).ln_1p() + 0.5).min(block);
-            forecast.full_rows += within(depth);
-            forecast.sparse_cost += SPARSE_ROW * drawn * (toys / block).ceil() + SPARSE_COUNT * toys * counts;
+        let channels = model.channels() as f64;
+        let bulks: Vec<Bulk> = (0..model.channels()).map(|it| Bulk::new(model, it, truths)).collect();
+        let rows = |block: f64| bulks.iter().map(|it| it.hit_by(block.min(toys))).sum::<f64>();
+        let mut block = LARGEST_BLOCK.min(MOST_PICKS / channels).floor();
+        // A channel has no more rows than toys, so this ends.
+        while rows(block) > MOST_BLOCK_ROWS {
+            block = (0.5 * block).floor();
         }
-        forecast
+        let counts: f64 = bulks.iter().map(|it| it.counts).sum();
+        Self {
+            block: block as usize,
+            // A full table goes this much deeper for the number of channels and of outcomes.
+            full_rows: bulks.iter().map(|it| it.within(depth + channels.ln() + 3.0)).sum(),
+            sparse_cost: SPARSE_ROW * rows(block) * (toys / block).ceil() + SPARSE_COUNT * toys * counts,
+        }
     }
 
     pub(crate) fn favours_sparse(&self, most_rows: f64) -> bool {

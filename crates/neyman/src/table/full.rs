@@ -76,7 +76,7 @@ impl<'a> FullSampler<'a> {
         }
 
         let shares = tilts.parts.iter().map(|tilt| tilt.share).collect();
-        let ln_magnification = if logs.is_empty() { 0.0 } else { tilts.rarity };
+        let ln_magnification = if logs.is_empty() { 0.0 } else { tilts.ln_magnification };
         Self {
             table,
             slots,

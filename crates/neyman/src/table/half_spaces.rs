@@ -13,6 +13,7 @@ use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
 use rayon::prelude::*;
 
 use super::Table;
+use super::strength::Search;
 use crate::judge::Line;
 use crate::region::Reference;
 
@@ -26,8 +27,6 @@ const MAX_STEPS: usize = 24;
 const LARGEST_TERM: f32 = 1e6;
 /// A channel's cap is enough even if the others fall short by this many standard deviations.
 const SHORTFALL: f64 = 3.0;
-/// The most that a ratio's boundary is lowered by, for toys whose maximum lies between two nodes.
-const BETWEEN_NODES: f64 = 1.0;
 
 #[derive(Default)]
 pub(super) struct HalfSpaces {
@@ -83,7 +82,7 @@ impl HalfSpaces {
                 Reference::ConstrainedMaximum => (lane > tested) == (region.end == End::Lower),
                 Reference::Maximum => true,
             });
-            ratio.map(|ratio| ratio.threshold - BETWEEN_NODES.min(0.2 * ratio.threshold.abs()))
+            ratio.map(|ratio| ratio.threshold)
         });
         let mut spaces = Self {
             boundary,
@@ -125,44 +124,26 @@ impl HalfSpaces {
         }
     }
 
-    /// Finds the strengths by safeguarded Newton steps, all lanes at once.
+    /// Finds the strengths of all lanes at once.
     pub(super) fn ideals(&self, table: &Table<'_>, ln_base: &[f64], ln_guess: f64) -> Ideals {
-        let mut strength: [f64; NODES] =
-            std::array::from_fn(|lane| if lane == self.tested { (-2.0 * ln_guess).sqrt() } else { 1.0 });
-        let (mut low, mut high) = ([0.0; NODES], [f64::INFINITY; NODES]);
-        let (mut rarity, mut settled) = ([f64::INFINITY; NODES], self.boundary.map(|it| it.is_none()));
+        let first = |lane| if lane == self.tested { (-2.0 * ln_guess).sqrt() } else { 1.0 };
+        let mut searches: [Search; NODES] =
+            std::array::from_fn(|lane| Search::new(self.boundary[lane], first(lane)));
         let mut likeliest = f64::INFINITY;
         for _ in 0..MAX_STEPS {
-            let found = Cumulants::total(&self.cumulants(table, ln_base, &strength));
-            for lane in 0..NODES {
-                let Some(boundary) = self.boundary[lane].filter(|_| !settled[lane]) else { continue };
-                // For any strength this is a lower bound on the rarity.
-                rarity[lane] = strength[lane] * boundary - found.ln_norm[lane];
-                let (short, spread) = (boundary - found.mean[lane], found.variance[lane].sqrt());
-                // Where toys are extreme enough already, a tilt is weak enough once it hardly changes their distribution.
-                let divergence = strength[lane] * found.mean[lane] - found.ln_norm[lane];
-                if short.abs() <= 0.25 * spread + 1e-4 || (short < 0.0 && divergence < 0.02) {
-                    settled[lane] = true;
-                    if lane != self.envelope_lane {
-                        likeliest = likeliest.min(rarity[lane]);
-                    }
-                    continue;
+            let found = Cumulants::total(&self.cumulants(table, ln_base, &searches.map(|it| it.strength)));
+            for (lane, search) in searches.iter_mut().enumerate().filter(|(_, it)| !it.is_over) {
+                search.step(found.ln_norm[lane], found.mean[lane], found.variance[lane]);
+                if search.is_over && lane != self.envelope_lane {
+                    likeliest = likeliest.min(search.best.rarity);
                 }
-                settled[lane] = rarity[lane] > likeliest + RELEVANT;
-                (if short > 0.0 { &mut low } else { &mut high })[lane] = strength[lane];
-                let newton = strength[lane] + short / found.variance[lane];
-                let furthest = high[lane].min(4.0 * strength[lane]);
-                strength[lane] = if newton > low[lane] && newton < furthest {
-                    newton
-                } else {
-                    0.5 * (low[lane] + furthest)
-                };
+                search.is_over |= search.best.rarity > likeliest + RELEVANT;
             }
-            if settled.iter().all(|&it| it) {
+            if searches.iter().all(|it| it.is_over) {
                 break;
             }
         }
-        Ideals { strength, rarity }
+        Ideals { strength: searches.map(|it| it.best.strength), rarity: searches.map(|it| it.best.rarity) }
     }
 
     /// One row's term in one lane's sum.

@@ -18,6 +18,7 @@ mod rows;
 mod sieve;
 mod single;
 mod sparse;
+mod strength;
 #[cfg(test)]
 mod tests;
 mod tilt;

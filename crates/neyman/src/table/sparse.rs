@@ -28,11 +28,8 @@ const STEPS_PER_TOY: f64 = 200.0;
 const OUTCOMES_PER_TOY: f64 = 1024.0;
 /// No more toys than this count towards those two allowances, which keeps a channel's dice and marks to about 100 MB.
 const MOST_TOYS_COUNTED: usize = 16_384;
-
-/// As many toys as keep a block's rows and picks to about 100 MB.
-pub(super) fn block_size(channels: usize) -> usize {
-    ((1 << 21) / channels).clamp(1024, 65_536)
-}
+/// The most faces of the dice that all blocks share, at 40 bytes each.
+const MOST_FACES: usize = 5_000_000;
 
 pub(crate) struct SparseSampler<'a> {
     statistic: &'a Statistic<'a>,
@@ -42,6 +39,7 @@ pub(crate) struct SparseSampler<'a> {
     /// No dice yet, for those that a block makes.
     blank: Dice,
     recipes: Vec<Recipe>,
+    block: usize,
 }
 
 /// How to draw one channel.
@@ -79,7 +77,7 @@ impl Recipe {
             // About a third of the columns are hit, and those mostly have much smaller counts than the last.
             None => columns * (last_count + 1) as f64 / 6.0 <= STEPS_PER_TOY * toys,
         };
-        is_worthwhile.then_some(Self { axes, count, last_count })
+        (is_worthwhile && dice.faces() <= MOST_FACES).then_some(Self { axes, count, last_count })
     }
 }
 
@@ -184,23 +182,24 @@ impl Drawing<'_> {
 }
 
 impl<'a> SparseSampler<'a> {
-    /// Leaves out about exp(−depth) of the probability. `None` if plain toys would be faster for this many `toys`.
+    /// Leaves out about exp(−depth) of the probability. `None` if plain toys would be faster for this many `toys`, which
+    /// are drawn `block` at a time.
     pub(crate) fn new(
         statistic: &'a Statistic<'a>,
         judge: &'a Judge,
         truths: &'a [&'a Truth],
         depth: f64,
         toys: f64,
+        block: usize,
     ) -> Option<Self> {
         let model = statistic.model();
         // Both ends of every count share what may be left out, and a truth may have it all to itself.
         let depth = depth + ((2 * truths.len() * (model.channels() + model.nuisances().len())) as f64).ln();
         let blank = Dice::new(truths.len(), (-depth).exp());
-        let (mut dice, toys) =
-            (blank.clone(), toys.min(block_size(model.channels()).min(MOST_TOYS_COUNTED) as f64));
+        let (mut dice, toys) = (blank.clone(), toys.min(block.min(MOST_TOYS_COUNTED) as f64));
         let recipe = |channel| Recipe::new(model, channel, truths, depth, toys, &mut dice);
         let recipes = (0..model.channels()).map(recipe).collect::<Option<_>>()?;
-        Some(Self { statistic, judge, truths, dice, blank, recipes })
+        Some(Self { statistic, judge, truths, dice, blank, recipes, block })
     }
 
     /// Some toys, their table, and each row's log-weight under each truth unless there is only one.
@@ -219,7 +218,7 @@ impl<'a> SparseSampler<'a> {
 
 impl Sampler for SparseSampler<'_> {
     fn block_size(&self) -> u64 {
-        block_size(self.recipes.len()) as u64
+        self.block as u64
     }
 
     fn most_toys(&self) -> u64 {

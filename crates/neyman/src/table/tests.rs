@@ -43,7 +43,7 @@ impl<'a> Case<'a> {
     }
 
     fn sparse(&self) -> SparseSampler<'a> {
-        SparseSampler::new(self.statistic, self.judge, self.truths, Self::DEPTH, 1e4).unwrap()
+        SparseSampler::new(self.statistic, self.judge, self.truths, Self::DEPTH, 1e4, 1500).unwrap()
     }
 
     fn direct(&self) -> Direct<'a> {

@@ -12,6 +12,8 @@ use super::half_spaces::{FEW_CHANNELS, HalfSpaces, Ideals, RELEVANT};
 
 /// With the untilted part they fill half a line.
 const MOST_TILTS: usize = 7;
+/// A tail this much rarer than the guess, in the logarithm, is beyond the depth of its table.
+const BEYOND_GUESS: f64 = 50.0;
 const ENVELOPE_SHARE: f64 = 0.3;
 const FLATTENED_SHARE: f64 = 0.15;
 
@@ -29,6 +31,8 @@ pub(crate) struct Tilts {
     pub(super) parts: Vec<Tilt>,
     /// Minus the logarithm of Chernoff's bound on the likeliest half-space.
     pub(crate) rarity: f64,
+    /// The logarithm of a factor that brings the weights of extreme toys near 1.
+    pub(super) ln_magnification: f64,
     spaces: HalfSpaces,
 }
 
@@ -37,6 +41,7 @@ impl Tilts {
         Self {
             parts: vec![Tilt { lane: None, strength: 0.0, share: 1.0 }],
             rarity: 0.0,
+            ln_magnification: 0.0,
             spaces: HalfSpaces::default(),
         }
     }
@@ -57,7 +62,9 @@ impl Tilts {
             let power = (table.spans.len() as f64 + 1.0) / (2.0 * rarity + 6.0);
             fillers.push(Tilt { lane: None, strength: 1.0 - power, share: FLATTENED_SHARE });
         }
-        let mut tilts = Self { rarity, spaces, ..Self::none() };
+        // A boundary that the table cannot reach has any rarity, and the other regions' weights must not overflow.
+        let ln_magnification = rarity.min(BEYOND_GUESS - ln_guess);
+        let mut tilts = Self { rarity, ln_magnification, spaces, ..Self::none() };
         tilts.choose(&ideals, MOST_TILTS - fillers.len());
         let rest = 1.0 - fillers.iter().map(|part| part.share).sum::<f64>();
         tilts.parts.iter_mut().for_each(|part| part.share *= rest);
@@ -67,7 +74,8 @@ impl Tilts {
 
     /// Keeps the slope's tilt and an even spread of the ratios', thinning neighbours that are nearly the same.
     fn choose(&mut self, Ideals { strength, rarity }: &Ideals, most: usize) {
-        const UNTILTED_SHARE: f64 = 0.05;
+        // Where untilted toys reach the tail now and then, they are its best guard.
+        let untilted = (10.0 * (-self.rarity).exp()).clamp(0.05, 0.4);
         let mut lanes: Vec<usize> =
             (0..NODES).filter(|&lane| rarity[lane] <= self.rarity + RELEVANT).collect();
         while lanes.len() > most {
@@ -81,12 +89,12 @@ impl Tilts {
         }
         // The square root gives the unlikelier ways more toys than their share of the tail, which guards the error.
         let weight = |lane: usize| (0.5 * (self.rarity - rarity[lane]).min(0.0)).exp();
-        let scale = (1.0 - UNTILTED_SHARE) / lanes.iter().map(|&lane| weight(lane)).sum::<f64>();
+        let scale = (1.0 - untilted) / lanes.iter().map(|&lane| weight(lane)).sum::<f64>();
         let parts: Vec<Tilt> = lanes
             .iter()
             .map(|&lane| Tilt { lane: Some(lane), strength: strength[lane], share: scale * weight(lane) })
             .collect();
-        self.parts[0].share = if parts.is_empty() { 1.0 } else { UNTILTED_SHARE };
+        self.parts[0].share = if parts.is_empty() { 1.0 } else { untilted };
         self.parts.extend(parts);
     }
 
@@ -102,9 +110,9 @@ impl Tilts {
         self.by_half_spaces().map(|part| part.share).reduce(f64::max)
     }
 
-    /// The most that an extreme toy can weigh, in units of exp(−rarity): Chernoff's bound over a tilt's share.
+    /// The most that an extreme toy can weigh once magnified: Chernoff's bound over a tilt's share.
     pub(super) fn largest_weight(&self) -> f64 {
-        self.largest_share().map_or(0.0, f64::recip)
+        self.largest_share().map_or(0.0, |share| (self.ln_magnification - self.rarity).exp() / share)
     }
 
     /// The mean counts under the tilt by the likeliest half-space, and by the first and the last.

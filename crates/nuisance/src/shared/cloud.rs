@@ -10,7 +10,7 @@ use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings};
 
 use super::fit::{Expansion, Fitter};
-use super::proposal::{Coordinate, Gaussian, covariance};
+use super::proposal::{Coordinate, Gaussian, covariance, stretch};
 use super::terms::Terms;
 use crate::ensemble::Law;
 use crate::independent::sum_channels;
@@ -91,8 +91,7 @@ impl Cloud {
         if extra > 0.0 {
             let (coordinates, null) =
                 (cloud.coordinates(model, model.observed()), fitter.at_fixed_signal(0.0, Some(&best))?);
-            cloud.stretch =
-                Some(Gaussian::around(&coordinates, &fitter, &null)?.stretch(&coordinates, extra));
+            cloud.stretch = Some(stretch(&coordinates, &fitter, &null, extra)?);
         }
         for doubling in TOY_NODES[0].ilog2()..=TOY_NODES[1].ilog2() {
             cloud = cloud.over_prior(model, model.observed(), 1 << doubling);
@@ -172,7 +171,7 @@ impl Cloud {
         let mut cloud = Self { nodes: Vec::with_capacity(count), anchors, stretch, ..*self };
         let coordinates = self.coordinates(model, data);
         let mut mixture = vec![Gaussian::before(&coordinates)];
-        mixture.extend(self.stretch.as_ref().and_then(|it| Gaussian::stretched(&coordinates, it)));
+        mixture.extend(self.stretch.as_ref().map(|it| Gaussian::stretched(&coordinates, it)));
         cloud.fill(model, data, &mixture, count / mixture.len(), 0);
         cloud
     }

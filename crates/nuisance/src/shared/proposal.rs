@@ -121,44 +121,16 @@ impl Gaussian {
 
     /// Laplace's approximation to the posterior at one s.
     pub(super) fn around(coordinates: &[Coordinate], fitter: &Fitter<'_>, fit: &Expansion) -> Result<Self> {
-        let size = coordinates.len();
-        let widening = widening(size);
-        let map = |(coordinate, &value): (&Coordinate, &f64)| match coordinate {
-            Coordinate::Plain { .. } => (value, widening),
-            Coordinate::Score { .. } => (0.0, 0.0),
-            _ => (value.cbrt(), widening / (3.0 * value.cbrt().powi(2))),
-        };
-        let (mean, stretch): (Vec<f64>, Vec<f64>) = coordinates.iter().zip(fit.parameters()).map(map).unzip();
-        let covariance = covariance(fitter, fit)?;
-        let entry = |i: usize, j: usize| {
-            if i == j && stretch[i] == 0.0 { 1.0 } else { covariance[(i, j)] * stretch[i] * stretch[j] }
-        };
-        let root = Cholesky::new(DMatrix::from_fn(size, size, entry)).ok_or_else(|| {
-            Error::unfinished("the integral over shared parameters", "some are not determined")
-        })?;
-        Ok(Self { mean: mean.into(), spread: Spread::Full(root.l()) })
+        // Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
+        let widening = 1.0 + 0.3 / (coordinates.len() as f64).sqrt();
+        let (mean, covariance) = laplace(coordinates, fitter, fit, widening)?;
+        Ok(Self { mean, spread: Spread::Full(Cholesky::new(covariance).ok_or_else(undetermined)?.l()) })
     }
 
-    /// The matrix that, applied to the priors' scores, adds `extra` to their variance in the directions that the counts
-    /// determine, and leaves alone those that the counts say nothing about. This is the posterior.
-    pub(super) fn stretch(&self, coordinates: &[Coordinate], extra: f64) -> DMatrix<f64> {
-        let mut root = match &self.spread {
-            Spread::Diagonal(sigma) => DMatrix::from_diagonal(sigma),
-            Spread::Full(root) => root.clone(),
-        };
-        for (mut row, coordinate) in root.row_iter_mut().zip(coordinates) {
-            row /= coordinate.before().1 * widening(coordinates.len());
-        }
-        let mut axes = (&root * root.transpose()).symmetric_eigen();
-        axes.eigenvalues.apply(|left| *left = (1.0 + extra * (1.0 - *left).max(0.0)).sqrt());
-        axes.recompose()
-    }
-
-    /// The priors, with their scores multiplied by `stretch`.
-    pub(super) fn stretched(coordinates: &[Coordinate], stretch: &DMatrix<f64>) -> Option<Self> {
+    /// The priors, with their scores multiplied by a [`stretch`].
+    pub(super) fn stretched(coordinates: &[Coordinate], stretch: &DMatrix<f64>) -> Self {
         let (mean, sigma): (Vec<f64>, Vec<f64>) = coordinates.iter().map(|it| it.before()).unzip();
-        let root = DMatrix::from_diagonal(&sigma.into()) * stretch;
-        Some(Self { mean: mean.into(), spread: Spread::Full(Cholesky::new(&root * root.transpose())?.l()) })
+        Self { mean: mean.into(), spread: Spread::Full(stretch.map_with_location(|i, _, it| sigma[i] * it)) }
     }
 
     /// The point with these standard normal scores.
@@ -180,9 +152,47 @@ impl Gaussian {
     }
 }
 
-/// Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
-fn widening(dimensions: usize) -> f64 {
-    1.0 + 0.3 / (dimensions as f64).sqrt()
+fn undetermined() -> Error {
+    Error::unfinished("the integral over shared parameters", "some are not determined")
+}
+
+/// The mean and covariance of the coordinates at a fit, with every error multiplied by `widening`.
+fn laplace(
+    coordinates: &[Coordinate],
+    fitter: &Fitter<'_>,
+    fit: &Expansion,
+    widening: f64,
+) -> Result<(DVector<f64>, DMatrix<f64>)> {
+    let map = |(coordinate, &value): (&Coordinate, &f64)| match coordinate {
+        Coordinate::Plain { .. } => (value, widening),
+        Coordinate::Score { .. } => (0.0, 0.0),
+        _ => (value.cbrt(), widening / (3.0 * value.cbrt().powi(2))),
+    };
+    let (mean, slope): (Vec<f64>, Vec<f64>) = coordinates.iter().zip(fit.parameters()).map(map).unzip();
+    let entry =
+        |i: usize, j: usize, it: f64| if i == j && slope[i] == 0.0 { 1.0 } else { it * slope[i] * slope[j] };
+    Ok((mean.into(), covariance(fitter, fit)?.map_with_location(entry)))
+}
+
+/// The lower triangular matrix that, applied to the priors' scores, adds `extra` to their variance in the directions
+/// that the counts determine at this fit, and leaves alone those that the counts say nothing about.
+pub(super) fn stretch(
+    coordinates: &[Coordinate],
+    fitter: &Fitter<'_>,
+    fit: &Expansion,
+    extra: f64,
+) -> Result<DMatrix<f64>> {
+    /// A few sweeps find each eigenvalue.
+    const MAX_SWEEPS: usize = 100;
+    let (size, sigma) = (coordinates.len(), |it: usize| coordinates[it].before().1);
+    let left =
+        laplace(coordinates, fitter, fit, 1.0)?.1.map_with_location(|i, j, it| it / (sigma(i) * sigma(j)));
+    let axes = left.try_symmetric_eigen(f64::EPSILON, MAX_SWEEPS * size).ok_or_else(undetermined)?;
+    let (variances, rows) =
+        (axes.eigenvalues.map(|it| 1.0 + extra * (1.0 - it).max(0.0)), axes.eigenvectors.transpose());
+    // The library's matrix product fuses operations on some processors, so its last bits would depend on the machine.
+    let entry = |i, j| (0..size).map(|axis| rows[(axis, i)] * variances[axis] * rows[(axis, j)]).sum();
+    Ok(Cholesky::new(DMatrix::from_fn(size, size, entry)).ok_or_else(undetermined)?.l())
 }
 
 /// The covariance of the parameters at a fixed s.
