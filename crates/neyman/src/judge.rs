@@ -93,6 +93,8 @@ pub(crate) struct Judge {
     pub(crate) unit: f64,
     /// The distance to each node from the one before.
     widths: [f32; NODES],
+    /// Whether that cell spans many standard deviations, and a large factor in s.
+    is_vast: [bool; NODES],
     /// The lanes in which every toy is extreme.
     certain: Verdict,
     /// That of the regions that have a ratio.
@@ -146,6 +148,7 @@ impl Judge {
             estimate_node,
             unit: observed.width,
             widths,
+            is_vast: std::array::from_fn(|i| i > 1 && nodes[i] > 3.0 * nodes[i - 1] && widths[i] > 4.0),
             certain,
             cuts,
             slope_noise: 10.0 * rounding,
@@ -217,10 +220,10 @@ impl Judge {
         Some(summit)
     }
 
-    /// How high a summit is at most, if that is known and the middle region's ratio counts it.
+    /// How high a summit is at most, if that is known to within 2 and the middle region's ratio counts it.
     pub(crate) fn tested_height(&self, summit: Summit) -> Option<f32> {
         let counts = self.cuts.tested[summit.cell] >> (self.regions.len() / 2) & 1 == 1;
-        (counts && summit.high.is_finite()).then_some(summit.high)
+        (counts && summit.high < summit.low + 2.0).then_some(summit.high)
     }
 
     /// The verdict on a curve with this summit, unless only the full fit can tell.
@@ -266,6 +269,10 @@ impl Judge {
         }
         let (left, right) = (values[cell - 1], values[cell]);
         let (up, down) = (slopes[cell - 1] * self.widths[cell], -slopes[cell] * self.widths[cell]);
+        if self.is_vast[cell] {
+            // Over so wide a range a curve levels off, like no cubic, and only the tangent before the summit bounds it.
+            return Summit { cell, low: left.max(right), high: left + up };
+        }
         // The cubic is a parabola plus this multiple of t(1−t)(t−½).
         let (rise, bend) = (right - left, up + down);
         let skew = 2.0 * rise - (up - down);
