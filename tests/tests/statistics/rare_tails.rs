@@ -187,7 +187,7 @@ fn a_maximum_far_beyond_the_nodes_is_not_interpolated() {
     only.sources[0].scale = 0.3;
     let experiment = Experiment::new([only]).unwrap();
     let at =
-        run(&experiment, "SSP-MM-UMR-FLR", |it| (it.at, it.toys) = (Some(2.0), Some(20_000))).at.unwrap();
+        run(&experiment, "SSP-MM-UMR-FLR", |it| (it.at, it.toys) = (Some(2.0), Some(400_000))).at.unwrap();
     // A convolution of the two negative binomials on a fine grid in s finds counts of 0, and from 46 on, extreme.
     assert!(at.clsb_error < 2e-4);
     assert_near(at.clsb, 0.022_006, 4.0 * at.clsb_error);
