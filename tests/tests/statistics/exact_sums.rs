@@ -309,6 +309,14 @@ fn the_worst_case_of_two_channels_is_not_a_local_one() {
 }
 
 #[test]
+fn the_worst_case_of_five_channels_is_not_a_local_one() {
+    // The paper prints 2.63, to 0.01. With the fourth background near 2.5 the search gets no lower than 2.66.
+    let found =
+        significance(&rarestat_tests::example(5), "MinMax-RN-GM-UMR-FLR", |it| it.constrain_nuisance = true);
+    assert!(found.z < 2.655 && found.worst_case[3].value > 10.0, "{found:?}");
+}
+
+#[test]
 fn the_checks_of_a_significance_have_their_closed_forms() {
     let check =
         |it: &mut Request| (it.true_values, it.only) = (Some(vec![3.0]), Some(rarestat::Part::Significance));

@@ -23,7 +23,9 @@ const REFINING: usize = 2;
 /// Toys for one source in one sweep, at the default precision.
 const TOYS: f64 = 65_536.0;
 /// Up to this many sources each matter enough to hold the others in a local maximum, so several starts are tried.
-const FEW_SOURCES: usize = 4;
+const FEW_SOURCES: usize = 8;
+/// With more sources than this, one's gain is small beside the noise of reweighting to distant values.
+const MOST_REWEIGHTED: usize = 4;
 /// Above this p-value toys are not tilted, so samples with one seed share every channel but the one that differs.
 const LN_COMMON: f64 = -3.0;
 /// Values are spaced evenly in ln(value + this), since the chance of a zero count changes on this scale.
@@ -32,7 +34,6 @@ const OFFSET: f64 = 0.3;
 pub(super) struct Climber<'a> {
     redraw: Redraw,
     settings: &'a Settings,
-
     /// Whether toys have searched the whole range, after which later climbs only refine.
     has_explored: bool,
     samples: u64,
@@ -164,7 +165,7 @@ impl<'a> Climber<'a> {
                 let questions = Slice { question, values: &values, source }.questions(&candidates);
                 // Distant values share few reweighted toys. Among many sources each one's gain would drown in that
                 // noise, so each value gets a sample of its own, from the same random numbers.
-                let is_paired = reach.is_none() && sources > FEW_SOURCES && ln > LN_COMMON;
+                let is_paired = reach.is_none() && sources > MOST_REWEIGHTED && ln > LN_COMMON;
                 let sample = |questions| {
                     test.tails.sampled(
                         questions,
