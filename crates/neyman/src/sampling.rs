@@ -1,5 +1,7 @@
 //! Running blocks of toys until a precision is met, with the same result on any number of threads.
 
+use std::time::{Duration, Instant};
+
 use rand::RngExt;
 use rarestat_poisson_core::random::{Stream, stream};
 use rarestat_poisson_core::{Error, Monitor, Probability, Result};
@@ -84,12 +86,14 @@ pub(crate) fn sum_in_order(
     piece: impl Fn(u64) -> Result<Tally> + Sync,
     mut after_round: impl FnMut(&Tally) -> Result<()>,
 ) -> Result<()> {
-    let round = 32 * rayon::current_num_threads() as u64;
-    for first in (0..count).step_by(round as usize) {
-        let tallies: Vec<_> = (0..round.min(count - first) as usize)
-            .into_par_iter()
-            .map(|it| piece(first + it as u64))
-            .collect();
+    /// Rounds grow until they take this long, since idle threads wake slowly. Their size never changes the sum.
+    const LONG_ENOUGH: Duration = Duration::from_millis(100);
+    let (mut first, mut round) = (0, 32 * rayon::current_num_threads() as u64);
+    while first < count {
+        let (size, start) = (round.min(count - first), Instant::now());
+        let tallies: Vec<_> = (0..size as usize).into_par_iter().map(|it| piece(first + it as u64)).collect();
+        first += size;
+        round *= if start.elapsed() < LONG_ENOUGH { 2 } else { 1 };
         for tally in tallies {
             total.merge(&tally?);
         }
