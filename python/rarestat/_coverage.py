@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import stat
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -65,9 +66,17 @@ def _run_block(plan: _Plan, index: int, threads: int) -> str:
     return plan.build().block(index, (threads, None))
 
 
+def _require_readable(path: Path) -> None:
+    """Raise Python's own OSError for a file that cannot be opened. A pipe must be opened only once."""
+    if not stat.S_ISFIFO(os.stat(path).st_mode):
+        open(path, "rb").close()
+
+
 def _run_shard(
     study: _core.Study, part: str, output: Path | None, threads: int | None, progress: Progress
 ) -> str:
+    if output is not None and os.path.exists(output):
+        _require_readable(output)
     with Meter(progress) as show:
         return study.shard(part, output, (threads, show))
 
@@ -159,7 +168,6 @@ def merge(shards: Iterable[Shard | Path]) -> CoverageReport:
         if isinstance(shard, Shard):
             merger.add(f"shard {shard.part}", shard._json)
         else:
-            # A missing file is Python's own FileNotFoundError.
-            os.stat(shard)
+            _require_readable(shard)
             merger.add_file(shard)
     return _deliver(merger, ())

@@ -86,6 +86,8 @@ def test_shards_from_both_sides_merge(command, examples, tmp_path):
     assert rarestat.merge(tmp_path.glob("*.json")).to_json() == whole
     with pytest.raises(FileNotFoundError):
         rarestat.merge(tmp_path / "4.json")
+    with pytest.raises(IsADirectoryError):
+        rarestat.merge(tmp_path)
     with pytest.raises(rarestat.FormatError, match="is not a shard"):
         rarestat.merge(card)
     with pytest.raises(rarestat.InputError, match="2 of 3 missing"):
