@@ -12,8 +12,8 @@ use rarestat_poisson_core::{End, Result};
 use crate::nodes::place_nodes;
 use crate::region::{Observation, Ratio, Reference, Region};
 
-/// Channels whose rows are summed before that sum joins the total. Their likely rows stay in the first-level cache meanwhile,
-/// however many channels there are.
+/// Channels whose rows are summed before that sum joins the total. Their likely rows stay in the first-level cache
+/// meanwhile, however many channels there are.
 pub(crate) const GROUP: usize = 10;
 
 /// Sixteen numbers in one cache line.
@@ -97,7 +97,7 @@ pub(crate) struct Judge {
     is_vast: [bool; NODES],
     /// The lanes in which every toy is extreme.
     certain: Verdict,
-    /// That of the regions that have a ratio.
+    /// What the ratios are taken against, if any region has one.
     pub(crate) reference: Option<Reference>,
     cuts: Cuts,
     /// The node of the only cut, if that alone decides and every curve is concave.

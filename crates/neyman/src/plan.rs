@@ -1,5 +1,7 @@
 //! The choice of a sampler for one set of questions.
 
+use std::f64::consts::TAU;
+
 use rarestat_nuisance::internal::{Model, Statistic, Truth};
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{Monitor, Result};
@@ -11,7 +13,7 @@ use crate::sampling::{FIRST_LOOK, Goal, Run, Sampler};
 use crate::table::{Chances, Forecast, FullSampler, Likely, SparseSampler, Table, Tilts};
 use crate::tails::{MAX_DEEPENINGS, Size};
 
-/// The most rows in a table, at about 300 bytes each. Beyond it toys are drawn and fitted one by one.
+/// The most rows in a table, at about 300 bytes each. Beyond it a table must be sparse, or toys plain.
 const MOST_ROWS: f64 = 3e6;
 /// Below this probability tilting pays for its set-up.
 const RARE: f64 = 0.03;
@@ -100,8 +102,8 @@ impl<'a> Plan<'a> {
             let Some((table, chances)) = self.full_table(size, MOST_ROWS) else { break };
             let ln_base = chances.ln_base();
             let tilts = Tilts::new(&table, &ln_base, size.ln());
-            // Chernoff's bound exceeds a Gaussian tail by this factor.
-            if let Some(deeper) = size.after(-tilts.rarity - 0.5 * (1.0 + 12.6 * tilts.rarity).ln()) {
+            // Chernoff's bound exceeds a Gaussian tail by a factor of z√(2π), and z² is twice the rarity.
+            if let Some(deeper) = size.after(-tilts.rarity - 0.5 * (2.0 * TAU * tilts.rarity).ln_1p()) {
                 size = deeper;
                 continue;
             }
@@ -114,7 +116,7 @@ impl<'a> Plan<'a> {
                 None => return Ok(run),
             }
         }
-        // Tilted toys reach the default precision at any significance with about as many as the commonest tail needs.
+        // However rare the tail, tilted toys need about as many as untilted ones do for a probability of a tenth.
         let planned = self.likely_toys(Size::Guessed(-2.0));
         Ok(Run::new(
             Box::new(self.direct().tilted(size.ln(), planned, subseed(seed, u64::MAX), self.monitor)?),

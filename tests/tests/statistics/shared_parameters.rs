@@ -325,3 +325,28 @@ fn weak_points_of_shared_parameters_are_warned_of() {
     assert!(warns(&as_shared_count(88.0, 3.0, 10.0), "profile", "too low for asymptotic"));
     assert!(!warns(&as_shared_count(150.0, 100.0, 1.0), "profile", "too low for asymptotic"));
 }
+
+#[test]
+fn at_a_high_significance_a_toy_with_a_large_pull_is_not_taken_for_signal() {
+    let background = Source::background(Rate::Known(3.0)).affected_by("pull", Response::log_normal(1.5));
+    let channels = [
+        Channel::new(40.0, [Source::signal(Rate::Known(1.0)), background.clone()]),
+        Channel::new(3.0, [background]),
+    ];
+    let pull = Parameter::new("pull", Constraint::Normal { measured: 0.0 });
+    let experiment = Experiment::with_parameters(channels, [pull]).unwrap();
+    let model = Model::new(&experiment).unwrap();
+    let statistic = model.statistic(Elimination::Marginal(Priors::default().at(End::Lower))).unwrap();
+    let mut toy = model.observed().clone();
+    toy.counts = vec![25.0, 25.0];
+    let marginal = |s: f64| {
+        let joint = |pull: f64| {
+            let background = 3.0 * 1.5f64.powf(pull);
+            (ln_poisson(25.0, s + background) + ln_poisson(25.0, background) - 0.5 * pull * pull + 18.0).exp()
+        };
+        integrate(joint, 0.0, 8.0, 1e-10).integral.ln()
+    };
+    let curve = statistic.curve(&toy).unwrap();
+    // Nodes from the prior alone end near a pull of 3, and give about 7.
+    assert_near(curve.value(10.0).unwrap() - curve.value(0.0).unwrap(), marginal(10.0) - marginal(0.0), 0.3);
+}

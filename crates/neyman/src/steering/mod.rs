@@ -31,6 +31,8 @@ const PATIENCE: u32 = 4;
 const PROGRESS: f64 = 0.7;
 /// A guess is not made stronger once its toys have this many times the events that were seen or expected.
 const MOST_EVENTS: f64 = 10.0;
+/// Nor once it multiplies some mean by the exponential of this.
+const STRONGEST: f64 = 12.0;
 /// A climb that ends this far below the best, in the logarithm, has found nothing that matters.
 const RELEVANT: f64 = 9.0;
 const UNTILTED_SHARE: f64 = 0.05;
@@ -146,7 +148,7 @@ impl Steering<'_> {
 
     /// A multiple of `guess` under which about half of the toys are extreme, or failing that the most.
     fn reach(&self, guess: &Tilt, seed: u64) -> Result<Option<Tilt>> {
-        let strongest = 12.0 * guess.natural_strength().min(1e3);
+        let strongest = STRONGEST * guess.natural_strength().min(1e3);
         let (mut low, mut high, mut strength) = (0.0, f64::INFINITY, strongest.min(1.0));
         let (mut best, mut most, model) = (None, 0, self.statistic.model());
         let usual =
@@ -200,8 +202,8 @@ impl Steering<'_> {
     }
 }
 
-/// The toys, with their weights raised to the greatest power, up to 1, that leaves them worth `effective` toys, scaled to add up to 1.
-/// Also that power.
+/// The toys with weights that add up to 1, and the power that those were raised to: the greatest, up to 1, that leaves
+/// them worth `effective` toys.
 fn evened(toys: &[(Toy, f64)], effective: f64) -> (Vec<(&Toy, f64)>, f64) {
     const SHRINKING: f64 = 0.8;
     let (largest, mut power) = (toys.iter().map(|it| it.1).fold(f64::MIN, f64::max), 1.0);

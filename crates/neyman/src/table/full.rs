@@ -14,7 +14,6 @@ use super::likely::{IMPOSSIBLE, fold_lanes};
 use super::picks::Picks;
 use super::sieve::{Sieve, batch_size};
 use super::{Chances, Table, Tilts};
-
 use crate::judge::Line;
 use crate::sampling::{Sampler, Tally, pick};
 use crate::tails::LANES;
@@ -33,7 +32,7 @@ pub(crate) struct FullSampler<'a> {
     initial_logs: Line,
     ln_magnification: f64,
     largest_weight: f64,
-    /// Left by finished blocks for later ones, so that sampling allocates nothing.
+    /// Left by finished blocks for later ones, which then need not allocate their own.
     spare: Mutex<Vec<(Picks, Sieve)>>,
 }
 
@@ -50,13 +49,21 @@ impl<'a> FullSampler<'a> {
         }
         let mut initial_logs =
             Line(std::array::from_fn(|lane| if lane < LANES { 0.0 } else { IMPOSSIBLE as f32 }));
-        let (mut slots, mut weights) = (Vec::with_capacity(tilts.parts.len() * ln_base.len()), Vec::new());
+        let mut slots = Vec::with_capacity(tilts.parts.len() * ln_base.len());
+        let (mut pushes, mut weights) = (Vec::new(), Vec::new());
         for (part, tilt) in tilts.parts.iter().enumerate() {
             initial_logs.0[LANES + part] = tilt.share.ln() as f32;
             for (channel, span) in table.spans.iter().enumerate() {
-                let push = |row: usize| tilts.push(*tilt, &table, channel, row, ln_base[row].max(UNREACHED));
+                pushes.clear();
+                pushes.extend(
+                    span.clone()
+                        .map(|row| tilts.push(*tilt, &table, channel, row, ln_base[row].max(UNREACHED))),
+                );
+                // A vast push would swallow the digits of the probability that it is added to.
+                let greatest = pushes.iter().copied().fold(f64::MIN, f64::max);
+                pushes.iter_mut().for_each(|push| *push -= greatest);
                 weights.clear();
-                weights.extend(span.clone().map(|row| ln_base[row] + push(row)));
+                weights.extend(ln_base[span.clone()].iter().zip(&pushes).map(|(ln, push)| ln + push));
                 let largest = weights.iter().copied().fold(f64::MIN, f64::max);
                 vectorised(
                     #[inline(always)]
@@ -69,7 +76,9 @@ impl<'a> FullSampler<'a> {
                 let total: f64 = weights.iter().sum();
                 if tilts.parts.len() > 1 {
                     let ln_norm = largest + total.ln();
-                    span.clone().for_each(|row| logs[row].0[LANES + part] = (push(row) - ln_norm) as f32);
+                    for (line, push) in logs[span.clone()].iter_mut().zip(&pushes) {
+                        line.0[LANES + part] = (push - ln_norm) as f32;
+                    }
                 }
                 alias::append(&mut slots, &mut weights, total);
             }
