@@ -4,7 +4,7 @@
 //! height of the maximum. A cubic through the neighbouring values and slopes gives it, with a margin. A toy within
 //! the margin of a threshold, which includes every tie, is left to the full fit.
 
-use rarestat_nuisance::internal::{Data, Statistic};
+use rarestat_nuisance::internal::{Data, Elimination, Statistic};
 use rarestat_poisson_core::kernel::Points;
 use rarestat_poisson_core::lanes::NODES;
 use rarestat_poisson_core::{End, Result};
@@ -15,6 +15,11 @@ use crate::region::{Observation, Ratio, Reference, Region};
 /// Channels whose rows are summed before that sum joins the total. Their likely rows stay in the first-level cache
 /// meanwhile, however many channels there are.
 pub(crate) const GROUP: usize = 10;
+
+/// Up to this many channels, one channel's shape shows in the sum.
+pub(crate) const FEW_CHANNELS: usize = 4;
+/// A cubic puts a summit an eighth of its bend above the nodes, and a kink moves it by less than half of that.
+const KINK: f32 = 0.06;
 
 /// Sixteen numbers in one cache line.
 #[derive(Debug, Clone, Copy, Default)]
@@ -105,6 +110,8 @@ pub(crate) struct Judge {
     /// 1 << i at node i. Loops that read it from memory compile to a few vector instructions.
     bits: [u32; NODES],
     slope_noise: f32,
+    /// The share of its bend by which a cubic may miss a summit, where the curvature can jump.
+    kink: f32,
     /// For each node, the width of the cell after it over that of the cell before, and the inverse.
     stretches: [Line; 2],
 }
@@ -135,6 +142,11 @@ impl Judge {
         };
         let stretches = [stretch(1), stretch(-1)];
         let estimate_node = node_of(observed.peak.estimate);
+        // A profile bends abruptly where an empty sample stops absorbing events. Among few channels that shapes the
+        // summit, and a tie that is lost there can hold a twentieth of the probability.
+        let has_kinks = statistic.elimination() == Elimination::Profile
+            && channels <= FEW_CHANNELS
+            && !statistic.model().nuisances().is_empty();
         let is_lone =
             |it: &Region| it.signal == regions[0].signal && it.estimate.is_none() && it.ratio.is_some();
         let lone_cut = (certain == 0 && regions.iter().all(is_lone) && statistic.is_always_concave())
@@ -152,6 +164,7 @@ impl Judge {
             certain,
             cuts,
             slope_noise: 10.0 * rounding,
+            kink: if has_kinks { KINK } else { 0.0 },
             stretches,
         }
     }
@@ -280,7 +293,7 @@ impl Judge {
             let t = up / bend;
             let height = left + t * (rise + (1.0 - t) * (0.5 * bend + skew * (t - 0.5)));
             // What the cubic misses is smaller than its own last term, which never reaches a twentieth of the skew.
-            let margin = 0.1 * skew.abs() + 0.002 * bend * bend;
+            let margin = 0.1 * skew.abs() + (self.kink + 0.002 * bend) * bend;
             return Summit { cell, low: height - margin, high: height + margin };
         }
         // Too lopsided for a cubic. The tangents still bound a curve that is concave between the nodes.

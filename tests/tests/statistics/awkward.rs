@@ -217,3 +217,11 @@ fn a_curve_that_starts_at_an_impossible_background_has_its_other_points() {
     assert!(together[0] == 0.0 && alone[0] >= 1.0 - (-0.05f64).exp());
     assert_near(together[1], alone[0], 1e-9);
 }
+
+#[test]
+fn ties_beside_a_kink_of_the_profile_count_as_extreme() {
+    let experiment = Experiment::new([channel(1.0, Rate::Measured(1.0), Rate::Measured(0.0), 3.0)]).unwrap();
+    let found = significance(&experiment, "SARN-GM-UMR-FLR", |it| it.toys = Some(400_000));
+    // The ratio is that of the on/off problem whatever the signal count, and its sum under the fit is 0.410924.
+    assert_near(found.z, z_of_tail(0.410_924), 4.0 * found.z_error);
+}

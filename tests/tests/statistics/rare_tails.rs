@@ -192,3 +192,16 @@ fn a_maximum_far_beyond_the_nodes_is_not_interpolated() {
     assert!(at.clsb_error < 2e-4);
     assert_near(at.clsb, 0.022_006, 4.0 * at.clsb_error);
 }
+
+#[test]
+fn a_tail_whose_estimates_are_far_above_the_datas_is_sampled() {
+    let experiment = Experiment::new([
+        channel(9.0, Rate::Known(3.0), Rate::Measured(7.0), 1.0),
+        channel(14.0, Rate::Known(1.0), Rate::Measured(0.0), 0.1),
+    ])
+    .unwrap();
+    let [exact, sampled] =
+        [None, Some(5000)].map(|toys| significance(&experiment, "SMRN-MM-UMR-FLR", |it| it.toys = toys));
+    assert!(exact.toys == 0 && sampled.z_error < 0.05, "{sampled:?}");
+    assert_near(sampled.z, exact.z, 4.0 * sampled.z_error);
+}

@@ -14,19 +14,20 @@ use rayon::prelude::*;
 
 use super::Table;
 use super::strength::Search;
-use crate::judge::Line;
+use crate::judge::{FEW_CHANNELS, Line};
 use crate::region::Reference;
 
 /// A half-space this much less likely than the likeliest, in the logarithm, holds under a thousandth of the tail.
 pub(super) const RELEVANT: f64 = 7.0;
-/// Up to this many channels, tilts that single out no half-space land in each often enough to be of use.
-pub(super) const FEW_CHANNELS: usize = 4;
 /// The search raises a strength at most this often before it takes the boundary to be out of the table's reach.
 const MAX_STEPS: usize = 24;
 /// No term goes beyond this. Any tilt is valid, since the weights undo it exactly.
 const LARGEST_TERM: f32 = 1e6;
 /// A channel's cap is enough even if the others fall short by this many standard deviations.
 const SHORTFALL: f64 = 3.0;
+/// It is up to this much higher still. With toys above the boundary a centred tilt has some below it too, and among
+/// those are the extreme ones whose maximum lies between two nodes.
+const HEADROOM: f64 = 3.0;
 
 #[derive(Default)]
 pub(super) struct HalfSpaces {
@@ -119,7 +120,8 @@ impl HalfSpaces {
                 let Some(boundary) = self.boundary[lane] else { continue };
                 let spread = (all.variance[lane] - own.variance[lane]).max(0.0).sqrt();
                 let others = all.mean[lane] - own.mean[lane] - SHORTFALL * spread;
-                caps.0[lane] = ((boundary - others) as f32).clamp(-LARGEST_TERM, LARGEST_TERM);
+                let headroom = HEADROOM.min(0.2 * boundary.abs());
+                caps.0[lane] = ((boundary + headroom - others) as f32).clamp(-LARGEST_TERM, LARGEST_TERM);
             }
         }
     }

@@ -8,7 +8,8 @@ use rarestat_nuisance::internal::Data;
 use rarestat_poisson_core::lanes::NODES;
 
 use super::Table;
-use super::half_spaces::{FEW_CHANNELS, HalfSpaces, Ideals, RELEVANT};
+use super::half_spaces::{HalfSpaces, Ideals, RELEVANT};
+use crate::judge::FEW_CHANNELS;
 
 /// With the untilted part they fill half a line.
 const MOST_TILTS: usize = 7;
