@@ -28,7 +28,7 @@ from ._results import (
     Result,
     Significance,
 )
-from ._sources import Factor, Parameter, Source
+from ._sources import Factor, Parameter, Shift, Source
 from ._study import CoverageReport, CoverageRow, Fraction, Incidents, Share, UniformityRow
 
 __version__: str = _VERSION
@@ -62,6 +62,7 @@ __all__ = [
     "Result",
     "Shard",
     "Share",
+    "Shift",
     "Significance",
     "Source",
     "UniformityRow",

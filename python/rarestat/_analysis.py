@@ -13,6 +13,7 @@ from ._executors import Executor, as_completed
 from ._experiment import Experiment, ExperimentLike, resolve
 from ._keywords import AnalysisOptions, Columns, Progress, Reading, Request, ScanOptions, Sorter
 from ._progress import Meter
+from ._reading import prepared
 from ._report import Report, deliver
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def analyze(
     cl, two_sided
         The confidence level of each end (0.9), or with ``two_sided`` of the whole interval.
     only
-        "interval" or "significance" skips the other.
+        "interval" or "significance" skips the other, and "test" both, which leaves the p-values at ``at``.
     expected, expected_signal
         Add the upper limits expected under background alone; the median significance at this signal strength.
     at, fit
@@ -65,14 +66,21 @@ def analyze(
     return deliver(text, [("", experiment)], request)
 
 
-def _label(experiments: Any) -> list[tuple[str, Any]]:
+def _points(experiments: Any, reading: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
+    """The label of each point of a scan, what to read, and how."""
     is_keyed = isinstance(experiments, Mapping)
     if isinstance(experiments, str | os.PathLike | Experiment) or (is_keyed and "channels" in experiments):
-        raise TypeError("a scan takes a list or dictionary of experiments; analyze() takes a single one")
+        names = _core.Patch.scan_points(reading)
+        if names is None:
+            raise TypeError(
+                "a scan takes a list or dictionary of experiments, or a workspace with a patchset; analyze() "
+                "takes a single one"
+            )
+        return [(name, experiments, {**reading, "patch_name": name}) for name in names]
     if is_keyed:
-        return [(str(label), given) for label, given in experiments.items()]
+        return [(str(label), given, reading) for label, given in experiments.items()]
     return [
-        (os.fspath(given) if isinstance(given, str | os.PathLike) else f"experiment {number}", given)
+        (os.fspath(given) if isinstance(given, str | os.PathLike) else f"experiment {number}", given, reading)
         for number, given in enumerate(experiments, 1)
     ]
 
@@ -82,7 +90,7 @@ def _analyze_point(label: str, experiment: Experiment, request: dict[str, Any], 
 
 
 def scan(
-    experiments: Iterable[ExperimentLike] | Mapping[Any, ExperimentLike],
+    experiments: Iterable[ExperimentLike] | Mapping[Any, ExperimentLike] | ExperimentLike,
     *,
     executor: Executor | None = None,
     threads: int | None = None,
@@ -91,12 +99,14 @@ def scan(
 ) -> Report:
     """Analyse many experiments, such as the points of a mass scan, with the options of ``analyze``.
 
-    A dictionary's keys label the results, as do the paths in a list. ``executor``, a Dask ``Client`` or a
+    A dictionary's keys label the results, as do the paths in a list. One workspace with a patchset as
+    ``patch`` gives a point for each patch, labelled by its name. ``executor``, a Dask ``Client`` or a
     ``concurrent.futures`` executor, gets one task an experiment, each of ``threads`` threads (by default 1).
     The report is the same with any executor or none, and each result is the one that ``analyze`` gives.
     """
     reading, request = _sort_scan(options)
-    labelled = [(label, resolve(given, {}, dict(reading))) for label, given in _label(experiments)]
+    points = _points(experiments, prepared(reading))
+    labelled = [(label, resolve(given, {}, dict(options))) for label, given, options in points]
     if not labelled:
         raise InputError("the scan has no experiments")
     analysis = _core.Analysis(request)

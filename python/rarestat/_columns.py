@@ -1,7 +1,8 @@
 """Numbers, arrays and histograms as one value a channel."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from ._errors import InputError
@@ -46,12 +47,24 @@ class Layout:
             self._fix(name, len(values))
         return values
 
-    def names(self, given: Iterable[str]) -> list[str]:
-        """The channels' names."""
+    def names(self, given: Iterable[str], keyword: str = "channel") -> list[str]:
+        """A name for each channel, or one for all."""
         names = [given] if isinstance(given, str) else [str(name) for name in given]
         if len(names) != 1:
-            self._fix("channel", len(names))
+            self._fix(keyword, len(names))
         return names
+
+    def edges(self, given: Any, histograms: int) -> Sequence[tuple[float, float] | None]:
+        """Each channel's edges: those given, or else those of the inputs' one axis, if they have such."""
+        if given is None:
+            return (self._first.edges() if self._first and histograms == 1 else None) or [None]
+        if histograms > 1:
+            raise InputError("edges: they describe one histogram, and there are several")
+        edges = numbers("edges", given)
+        if len(edges) < 2 or (self._fixed_by is not None and len(edges) != self.channels + 1):
+            raise InputError(f"edges: there are {len(edges)}, and {self.channels} bins need one more than that")
+        self._fix("edges", len(edges) - 1)
+        return list(pairwise(edges))
 
     def bins(self, name: str, histogram: Any) -> Bins:
         """A histogram, which must be binned like every other."""

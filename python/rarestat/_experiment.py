@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,8 @@ from . import _core
 from ._columns import numbers
 from ._errors import FormatError, InputError, warn
 from ._histograms import is_histogram
-from ._keywords import Columns, EmptyBins, ExperimentOptions, Path, Reading, Sorter, refuse
+from ._keywords import Columns, EmptyBins, ExperimentOptions, Numbers, Path, Reading, Sorter, refuse
+from ._reading import as_json, prepared
 from ._sources import Parameter, Source, describe
 
 if TYPE_CHECKING:
@@ -23,6 +23,9 @@ _sort = Sorter(Columns, EmptyBins)
 _sort_reading = Sorter(Reading)
 # What the compiled half reads without help.
 _PLAIN = frozenset([int, float, list, tuple])
+# The keywords of ``load`` that need no file.
+_EDITS = ("freeze", "drop_channel", "blind", "asimov")
+_MOST_LISTED = 12
 
 
 class Experiment:
@@ -43,6 +46,9 @@ class Experiment:
         The weight of one entry in an empty bin; or a dictionary of those for "signal" and "background".
     sources, parameters
         Any number of ``Source`` in place of the one signal and background, and the ``Parameter`` they share.
+    histogram, edges
+        The name of the histogram whose bins the channels are, or one name a channel; and for a single
+        histogram its edges, by default those of the inputs. They change no result.
     """
 
     __slots__ = ("_model",)
@@ -53,10 +59,13 @@ class Experiment:
         *,
         sources: Sequence[Source] | None = None,
         parameters: Sequence[Parameter] = (),
+        histogram: str | Sequence[str] | None = None,
+        edges: Numbers | None = None,
         **options: Unpack[ExperimentOptions],
     ) -> None:
         columns, empty = _sort(options)
-        self._model = _build(columns, empty.get("empty_bin_scale"), sources, parameters)
+        grouping = {key: it for key, it in (("histogram", histogram), ("edges", edges)) if it is not None}
+        self._model = _build({**columns, **grouping}, empty.get("empty_bin_scale"), sources, parameters)
 
     @property
     def channels(self) -> int:
@@ -72,6 +81,15 @@ class Experiment:
     def parameters(self) -> list[str]:
         """The names of the shared parameters."""
         return self._model.parameters
+
+    @property
+    def histograms(self) -> dict[str, list[int]]:
+        """For each histogram, the positions of its bins among the channels."""
+        found: dict[str, list[int]] = {}
+        for index, name in enumerate(self._model.histograms):
+            if name is not None:
+                found.setdefault(name, []).append(index)
+        return found
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -109,15 +127,19 @@ class Experiment:
     def __hash__(self) -> int:
         return hash((self.channels, *(self.observed or ())))
 
-    def __getstate__(self) -> tuple[str, list[str]]:
-        return self.to_text("json"), self._model.warnings
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.to_text("json"), self._model.warnings, self._model.originals
 
-    def __setstate__(self, state: tuple[str, list[str]]) -> None:
-        self._model = _core.Model.parse(state[0].encode(), "pickle", {}).with_warnings(state[1])
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        text, warnings, *originals = state
+        model = _core.Model.parse(text.encode(), "pickle", {}).with_warnings(warnings)
+        self._model = model.with_originals(*originals) if originals else model
 
     def __repr__(self) -> str:
         seen = "blinded" if self.observed is None else f"{sum(self.observed):.12g} events"
-        shared = f", sharing {', '.join(self.parameters)}" if self.parameters else ""
+        names = self.parameters
+        listed = ", ".join(names) if len(names) <= _MOST_LISTED else f"{len(names)} parameters"
+        shared = f", sharing {listed}" if names else ""
         return f"<rarestat.Experiment: {self.channels} channel{'s' * (self.channels > 1)}, {seen}{shared}>"
 
 
@@ -141,7 +163,8 @@ def _build(
     sources: Sequence[Source] | None,
     parameters: Sequence[Parameter],
 ) -> _core.Model:
-    if sources is None and not parameters and empty_bin_scale is None:
+    is_grouped = "histogram" in columns or "edges" in columns
+    if sources is None and not parameters and empty_bin_scale is None and not is_grouped:
         if _PLAIN.issuperset(map(type, columns.values())):
             return _core.Model.of_columns(columns)
         if not any(map(is_histogram, columns.values())):
@@ -155,23 +178,11 @@ def _build(
     return _announce(model.with_warnings(warnings + model.warnings))
 
 
-def _plain(value: Any, place: str) -> Any:
-    """The value in JSON's types, without NumPy's."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, f"{place}[{key!r}]") for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, f"{place}[{index}]") for index, item in enumerate(value)]
-    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
-        return value
-    raise FormatError(f"{place}: {value!r} is neither text nor a finite number")
-
-
 def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core.Model:
     is_workspace = "measurements" in content or "observations" in content
-    text = json.dumps(_plain(content if is_workspace else {"format": 1, **content}, "experiment"))
+    text = as_json(content if is_workspace else {"format": 2, **content}, "experiment")
     try:
-        return _core.Model.parse(text.encode(), "", reading)
+        return _core.Model.parse(text, "", reading)
     except FormatError as error:
         # The user never saw the text that the line and column refer to.
         raise FormatError(re.sub(r"^(, line \d+, column \d+)?: ", "", str(error))) from None
@@ -183,8 +194,19 @@ def load(source: Path | Mapping[str, Any], **options: Unpack[Reading]) -> Experi
     A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV or TSV.
     ``stat_only`` fixes every nuisance parameter at its nominal value. A workspace's ``measurement`` is picked
     by name, and ``empty_bin_scale`` is the scale of a shapesys bin whose yield is zero.
+
+    patch, patch_name
+        A JSON Patch for a workspace, or a list of them: each a file or a list of operations. One may be a
+        patchset, of which ``patch_name`` picks a patch; ``scan`` takes them all.
+    freeze, drop_channel
+        Names, which may hold ``*``, of nuisance parameters to fix and of channels or histograms to leave out.
+        ``freeze`` also takes a dictionary of names and values.
+    blind, asimov
+        Ignore the observed counts; or replace them by the nominal expectation at this signal strength.
+    apply_bounds
+        Keep nuisance parameters within the bounds that pyhf or Combine would.
     """
-    (reading,) = _sort_reading(options)
+    reading = prepared(*_sort_reading(options))
     if isinstance(source, Mapping):
         return _wrap(_announce(_parse_mapping(source, reading)))
     if not isinstance(source, str | os.PathLike):
@@ -200,7 +222,7 @@ def load(source: Path | Mapping[str, Any], **options: Unpack[Reading]) -> Experi
 def loads(text: str | bytes, **options: Unpack[Reading]) -> Experiment:
     """Read an experiment from the content of a file, as ``load`` would."""
     content = text.encode() if isinstance(text, str) else text
-    return _wrap(_announce(_core.Model.parse(content, "the text", *_sort_reading(options))))
+    return _wrap(_announce(_core.Model.parse(content, "the text", prepared(*_sort_reading(options)))))
 
 
 def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict[str, Any]) -> Experiment:
@@ -209,9 +231,11 @@ def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict
         if not columns:
             raise InputError("give an experiment, or observed= with background= or background_counts=")
         empty_bin_scale = reading.pop("empty_bin_scale", None)
-        if reading:
-            refuse(reading, "applies only to a file or workspace")
-        return _wrap(_build(columns, empty_bin_scale, None, ()))
+        if not reading:
+            return _wrap(_build(columns, empty_bin_scale, None, ()))
+        edits = {key: reading.pop(key) for key in _EDITS if key in reading}
+        refuse(reading, "applies only to a file or workspace")
+        return _wrap(_build(columns, empty_bin_scale, None, ()).edited(prepared(edits)))
     if columns:
         refuse(columns, "cannot be given together with an experiment as the first argument")
     if not isinstance(given, Experiment):

@@ -76,6 +76,12 @@ class Bins:
         more = f" and {len(indices) - _LISTED} more" if len(indices) > _LISTED else ""
         return ", ".join(map(one, indices[:_LISTED])) + more
 
+    def edges(self) -> list[tuple[float, float]] | None:
+        """The edges of each bin, if there is one axis and they are finite."""
+        axis, *others = self._axes
+        is_numeric = all(isinstance(it, tuple) and math.isfinite(it[1] - it[0]) for it in axis)
+        return axis if is_numeric and not others else None
+
     def require_binning_of(self, other: "Bins") -> None:
         """Refuse bins that are not those of another histogram."""
         is_same = list(map(len, self._axes)) == list(map(len, other._axes)) and all(

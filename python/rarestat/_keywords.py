@@ -23,6 +23,8 @@ class Histogram(Protocol):
 Path: TypeAlias = str | PathLike[str]
 Numbers: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
 Column: TypeAlias = Numbers | Histogram
+# A file, a list of operations or a patchset's dictionary. pyhf's and jsonpatch's objects serve too.
+PatchLike: TypeAlias = Path | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 Progress: TypeAlias = bool | Callable[[str, int, int], object] | None
 
 
@@ -47,6 +49,13 @@ class ExperimentOptions(Columns, EmptyBins): ...
 class Reading(EmptyBins, total=False):
     stat_only: bool
     measurement: str | None
+    patch: PatchLike | Sequence[PatchLike] | None
+    patch_name: str | Sequence[str] | None
+    apply_bounds: bool
+    freeze: str | Sequence[str] | Mapping[str, float | None] | None
+    drop_channel: str | Sequence[str] | None
+    blind: bool
+    asimov: float | None
 
 
 class MethodOptions(TypedDict, total=False):
@@ -72,7 +81,7 @@ class Precision(MethodOptions, total=False):
 
 
 class Request(Precision, Divisions, total=False):
-    only: Literal["interval", "significance"] | None
+    only: Literal["interval", "significance", "test"] | None
     expected: bool
     expected_signal: float | None
     at: float | None

@@ -81,13 +81,20 @@ class Checks(Record):
 
 @dataclass(frozen=True)
 class FittedNuisance(Record):
-    """One nuisance parameter at the best fit. Its ``error`` is the fit's, not a Monte Carlo error."""
+    """One nuisance parameter at the best fit. Its ``error`` is the fit's, not a Monte Carlo error.
+
+    Where the reader renamed or rescaled it, the fields that start with ``file_`` give it as its file does.
+    """
 
     name: str
     measured: float | None
     value: float
     error: float
     pull: float | None
+    file_name: str | None = None
+    file_value: float | None = None
+    file_error: float | None = None
+    file_measured: float | None = None
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,16 @@ from ._keywords import Column, Numbers, refuse
 
 _Item = TypeVar("_Item")
 _ROLES = ("signal", "background")
+_OF_CHANNELS = ("observed", "channel", "histogram", "edges")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A nuisance parameter that sources share, through a ``Factor`` on each.
+    """A nuisance parameter that sources share, through a ``Factor`` or a ``Shift`` on each.
 
     A log_normal one is a pull ``measured`` as 0; a gaussian one a factor ``measured`` as 1 with the error
     ``sigma``; a count one a rate measured by an auxiliary ``count``. Only the data determine a free one.
+    Fits keep it within ``bounds``, if there are any.
     """
 
     name: str
@@ -27,6 +29,7 @@ class Parameter:
     measured: float | None = None
     sigma: float | None = None
     count: float | None = None
+    bounds: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,24 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """Adds to a source's rate an amount that depends on a pull (a log_normal parameter), as a histosys does.
+
+    Give the changes at pulls of -1 and +1 as ``down`` and ``up``, or the varied rates themselves as
+    ``down_template`` and ``up_template``, in the units of the source's own rate. The two sides are joined
+    smoothly between pulls of plus and minus ``smooth_within``, by default 1.
+    """
+
+    parameter: str
+    _: KW_ONLY
+    down: Numbers | None = None
+    up: Numbers | None = None
+    down_template: Column | None = None
+    up_template: Column | None = None
+    smooth_within: float | None = None
+
+
+@dataclass(frozen=True)
 class Source:
     """One process, across all channels. Exactly one of the four rates is given, and it sets the role."""
 
@@ -56,6 +77,7 @@ class Source:
     background_counts: Column | None = None
     scale: Numbers | None = None
     factors: Sequence[Factor] = ()
+    shifts: Sequence[Shift] = ()
     empty_bin_scale: Numbers | None = None
 
 
@@ -73,6 +95,30 @@ def _each(name: str, items: Any, kind: type[_Item]) -> list[_Item]:
         if not isinstance(item, kind):
             raise InputError(f"{name}: {item!r} is not a rarestat.{kind.__name__}")
     return found
+
+
+class _SpreadShift:
+    """A shift whose inputs have been read."""
+
+    def __init__(self, shift: Shift, source: str, layout: Layout) -> None:
+        given = _given(shift, "down", "up", "down_template", "up_template")
+        self._is_template = list(given) == ["down_template", "up_template"]
+        if not self._is_template and list(given) != ["down", "up"]:
+            raise InputError(
+                f"the shift of {source} by {shift.parameter}: give down and up, or down_template and "
+                "up_template"
+            )
+        self._fixed = _given(shift, "parameter", "smooth_within")
+        self._sides = []
+        for key, column in given.items():
+            name = f"{key} of {shift.parameter} on {source}"
+            is_binned = self._is_template and is_histogram(column)
+            self._sides.append(layout.bins(name, column).values if is_binned else layout.numbers(name, column))
+
+    def entries(self, channel: int, nominal: float, unit: float, suffix: str) -> list[dict[str, Any]]:
+        """Its entry for one channel, in multiples of ``unit``; none if it changes nothing there."""
+        down, up = (_at(side, channel) - (nominal if self._is_template else 0) for side in self._sides)
+        return [{**self._fixed, "down" + suffix: down / unit, "up" + suffix: up / unit}] if down or up else []
 
 
 class _Spread:
@@ -102,18 +148,28 @@ class _Spread:
             sizes = _given(factor, "kappa", "down", "up").items()
             spread = {key: layout.numbers(f"{key} of {factor.parameter} on {label}", it) for key, it in sizes}
             self._factors.append((_given(factor, "parameter", "interpolation"), spread))
+        self._shifts = [_SpreadShift(it, label, layout) for it in _each("shifts", source.shifts, Shift)]
 
-    def entry(self, channel: int) -> dict[str, Any]:
-        rate = _at(self._rates, channel)
-        return {
-            **self._name,
-            self._role + ("_counts" if rate.is_measured else ""): rate.value,
-            "scale": rate.scale * _at(self._scales, channel),
-            "factors": [
-                {**fixed, **{key: _at(values, channel) for key, values in sizes.items()}}
-                for fixed, sizes in self._factors
-            ],
-        }
+    def entries(self, channel: int) -> list[dict[str, Any]]:
+        rate, scale = _at(self._rates, channel), _at(self._scales, channel)
+        factors = [
+            {**fixed, **{key: _at(values, channel) for key, values in sizes.items()}}
+            for fixed, sizes in self._factors
+        ]
+        common, nominal = {**self._name, "factors": factors}, rate.value * rate.scale
+        field = self._role + ("_counts" if rate.is_measured else "")
+        entry = {**common, field: rate.value, "scale": rate.scale * scale}
+
+        def shifts(unit: float, suffix: str) -> list[dict[str, Any]]:
+            return [it for shift in self._shifts for it in shift.entries(channel, nominal, unit, suffix)]
+
+        if not rate.is_measured:
+            return [{**entry, "shifts": shifts(rate.scale, "")}]
+        if nominal:
+            return [{**entry, "shifts": shifts(nominal, "_fraction")}]
+        # What fills an empty bin is no fraction of its count, so it is a source of its own.
+        filling = shifts(1, "")
+        return [entry, {**common, self._role: 0, "scale": scale, "shifts": filling}] if filling else [entry]
 
 
 def _short_sources(columns: Mapping[str, Any], empty_bin_scale: Any) -> list[Source]:
@@ -146,7 +202,7 @@ def describe(
     if sources is None:
         sources = _short_sources(columns, empty_bin_scale)
     else:
-        rates = {key: value for key, value in columns.items() if key not in ("observed", "channel")}
+        rates = {key: value for key, value in columns.items() if key not in _OF_CHANNELS}
         refuse({**rates, "empty_bin_scale": empty_bin_scale}, "with sources=, this belongs in a Source")
     layout = Layout()
     fields: dict[str, Sequence[object]] = {}
@@ -158,10 +214,18 @@ def describe(
     if "channel" in columns:
         fields["name"] = layout.names(columns["channel"])
     spread = [_Spread(source, layout) for source in _each("sources", sources, Source)]
+    if "histogram" in columns:
+        fields["histogram"] = layout.names(columns["histogram"], "histogram")
+        fields["edges"] = layout.edges(columns.get("edges"), len(set(fields["histogram"])))
+    elif "edges" in columns:
+        raise InputError("edges: give the histogram a name too, with histogram=")
     channels = [
-        {**{key: _at(it, index) for key, it in fields.items()}, "sources": [it.entry(index) for it in spread]}
+        {
+            **{key: _at(it, index) for key, it in fields.items()},
+            "sources": [entry for it in spread for entry in it.entries(index)],
+        }
         for index in range(layout.channels)
     ]
     shared = _each("parameters", parameters, Parameter)
-    entries = [_given(it, "name", "kind", "measured", "sigma", "count") for it in shared]
-    return {"format": 1, "parameters": entries, "channels": channels}, layout.warnings
+    entries = [_given(it, "name", "kind", "measured", "sigma", "count", "bounds") for it in shared]
+    return {"format": 2, "parameters": entries, "channels": channels}, layout.warnings

@@ -84,7 +84,7 @@ impl Bayes {
 
     fn limit(&self, experiment: &Experiment, end: End, settings: &Settings) -> Result<Option<Limit>> {
         experiment.require_whole_counts()?;
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let mut limits = Vec::new();
         for curve in self.curves(&model, end, settings)? {
             settings.monitor.check()?;
@@ -130,7 +130,7 @@ impl Method for Bayes {
         if self.signal_prior == SignalPrior::Uniform {
             return Treatment::Marginal.estimate(experiment, self.priors, settings);
         }
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let mode = |end| Ok(self.curves(&model, end, settings)?[0].peak()?.estimate);
         Ok(0.5 * (mode(End::Lower)? + mode(End::Upper)?))
     }
@@ -156,7 +156,7 @@ impl Method for Bayes {
         settings: &Settings,
     ) -> Result<Option<Scan>> {
         experiment.require_whole_counts()?;
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let curves = self.curves(&model, end, settings)?;
         let Some(posterior) = Posterior::new(&*curves[0])? else { return Ok(None) };
         let values = signal.iter().map(|&s| posterior.density(s)).collect::<Result<_>>()?;

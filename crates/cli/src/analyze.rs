@@ -8,7 +8,7 @@ use rarestat_plot::ImageFormat;
 
 use crate::failure::Failure;
 use crate::figures::{Axis, Drawing};
-use crate::input::{Inline, Reading, number};
+use crate::input::{Inline, Loaded, Reading, number};
 use crate::options::MethodOptions;
 use crate::progress::Watch;
 use crate::{print, render};
@@ -22,6 +22,8 @@ Examples:
       -m SSP-FMML-MM-CMR-FLR -m cls -m bayes
   The 95% CLs limit of a Combine datacard, with its expected band:
     rarestat analyze card.txt -m cls --cl 0.95 --only interval --expected
+  A published workspace with one signal of its patchset, tested by toys:
+    rarestat analyze BkgOnly.json --patch patchset.json --patch-name NAME -m cls --at 1 --only test
   A scan over masses, with the green-and-yellow band:
     rarestat analyze mass*.txt -m asymptotic-cls --cl 0.95 --expected --csv --plot band.svg";
 
@@ -49,7 +51,7 @@ pub(crate) struct Analyze {
 #[derive(Args)]
 #[command(next_help_heading = "Results")]
 struct Results {
-    /// Compute only the interval, or only the significance
+    /// Compute only the interval, the significance, or the test at --at: interval, significance or test
     #[arg(long, value_name = "PART")]
     only: Option<String>,
     /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands
@@ -120,6 +122,9 @@ impl Analyze {
             [(_, one)] => rarestat::analyze(one, &request)?,
             many => rarestat::analyze_many(many, &request)?,
         };
+        if let [Loaded { label, is_patch: true, .. }] = &loaded[..] {
+            report.results.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
+        }
         lead_with_warnings(&mut report, &request, loaded.iter().map(|it| &it.warnings[..]));
         // The numbers are printed even if the figure then fails.
         let saved = figure.map(|(path, drawing)| drawing.draw(&experiments, &request, &report)?.save(path));

@@ -42,7 +42,10 @@ impl Convert {
             })?,
             (None, None) => Format::Ron,
         };
-        let loaded = self.inline.or_files(self.file.as_slice(), &self.reading)?.swap_remove(0);
+        let loaded = match &self.file {
+            Some(path) => self.reading.load(path)?,
+            None => self.inline.or_files(&[], &self.reading)?.swap_remove(0),
+        };
         let exported = rarestat_formats::write(&loaded.experiment, format)?;
         loaded
             .warnings

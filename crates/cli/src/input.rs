@@ -1,16 +1,20 @@
 //! Where experiments come from: files, standard input, or flags.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use rarestat::Experiment;
-use rarestat_formats::{Columns, ReadOptions};
+use rarestat_formats::{Columns, Imported, Patch, ReadOptions};
+use rayon::prelude::*;
 
 use crate::failure::Failure;
 
 /// An experiment, with what was noticed while reading it.
 pub(crate) struct Loaded {
     pub(crate) label: String,
+    /// Whether it is one patch of a patchset.
+    pub(crate) is_patch: bool,
     pub(crate) experiment: Experiment,
     pub(crate) warnings: Vec<String>,
 }
@@ -27,32 +31,120 @@ pub(crate) struct Reading {
     /// Which measurement of a HistFactory workspace to use
     #[arg(long, value_name = "NAME")]
     measurement: Option<String>,
+    /// A JSON Patch for a workspace, or a pyhf patchset, whose patches make a scan; may be repeated
+    #[arg(long, value_name = "FILE")]
+    patch: Vec<PathBuf>,
+    /// Take only this patch of the patchset; may be repeated
+    #[arg(long, value_name = "NAME")]
+    patch_name: Vec<String>,
+    /// Keep nuisance parameters within the bounds that pyhf or Combine would
+    #[arg(long)]
+    apply_bounds: bool,
+    /// Fix nuisance parameters, at their start or at VALUE; NAME may hold *; may be repeated
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    freeze: Vec<String>,
+    /// Leave out channels or whole histograms; NAME may hold *; may be repeated
+    #[arg(long, value_name = "NAME")]
+    drop_channel: Vec<String>,
+    /// Ignore the observed counts
+    #[arg(long)]
+    blind: bool,
+    /// Replace the observed counts by the nominal expectation at signal strength S
+    #[arg(long, value_name = "S", allow_hyphen_values = true)]
+    asimov: Option<f64>,
+}
+
+const STANDARD_INPUT: &str = "standard input";
+
+impl Loaded {
+    fn new(label: String, is_patch: bool, imported: Imported) -> Self {
+        Self { label, is_patch, experiment: imported.experiment, warnings: imported.warnings }
+    }
 }
 
 impl Reading {
-    pub(crate) fn load(&self, path: &Path) -> Result<Loaded, Failure> {
+    fn options(&self) -> Result<ReadOptions, Failure> {
         let mut options = ReadOptions::default();
         (options.stat_only, options.empty_bin_scale) = (self.stat_only, self.empty_bin_scale);
+        (options.apply_bounds, options.blind, options.asimov) = (self.apply_bounds, self.blind, self.asimov);
         options.measurement.clone_from(&self.measurement);
-        let (label, imported) = match path.to_str() {
-            Some("-") => (
-                "standard input".into(),
-                rarestat_formats::read_from(std::io::stdin().lock(), "standard input", &options)?,
-            ),
-            _ => (path.display().to_string(), rarestat_formats::read(path, &options)?),
-        };
-        Ok(Loaded { label, experiment: imported.experiment, warnings: imported.warnings })
+        options.patch = self.patch.iter().map(|path| Patch::read(path)).collect::<Result<_, _>>()?;
+        options.patch_name.clone_from(&self.patch_name);
+        options.freeze.clone_from(&self.freeze);
+        options.drop_channel.clone_from(&self.drop_channel);
+        Ok(options)
     }
 
-    /// Refuses these options where there is no file for them to act on.
-    pub(crate) fn require_unused(&self) -> Result<(), Failure> {
-        if self.stat_only || self.empty_bin_scale.is_some() || self.measurement.is_some() {
-            return Err(Failure::bad_input(
-                "--stat-only, --empty-bin-scale and --measurement apply only to a file",
-            ));
-        }
-        Ok(())
+    /// The one experiment of a file.
+    pub(crate) fn load(&self, path: &Path) -> Result<Loaded, Failure> {
+        load(path, &self.options()?)
     }
+
+    /// The experiment of each file, or with a patchset, of each of its patches.
+    fn load_all(&self, paths: &[PathBuf]) -> Result<Vec<Loaded>, Failure> {
+        let options = self.options()?;
+        let Some(points) = options.scan_points()? else {
+            return paths.iter().map(|path| load(path, &options)).collect();
+        };
+        let [path] = paths else {
+            return Err(Failure::bad_input("a patchset belongs to one workspace, so give only that file"));
+        };
+        // Standard input can be read only once. Beyond this many bytes the reader refuses it.
+        let mut piped = Vec::new();
+        if path.as_os_str() == "-" {
+            std::io::stdin().take(1 << 28).read_to_end(&mut piped).map_err(Failure::bad_input)?;
+        }
+        let read = |(name, options): (String, ReadOptions)| {
+            let imported = match path.to_str() {
+                Some("-") => rarestat_formats::parse(&piped, STANDARD_INPUT, &options),
+                _ => rarestat_formats::read(path, &options),
+            };
+            match imported {
+                Ok(imported) => Ok(Loaded::new(name, true, imported)),
+                Err(error) => Err(Failure::bad_input(format!("{name}: {error}"))),
+            }
+        };
+        // Collected in two steps so that the error is the first in order, whichever thread met it.
+        Vec::from_par_iter(points.into_par_iter().map(read)).into_iter().collect()
+    }
+
+    /// Refuses the options that only a file gives any meaning.
+    fn require_no_file_options(&self) -> Result<(), Failure> {
+        refuse_given(&[
+            ("--stat-only", self.stat_only),
+            ("--empty-bin-scale", self.empty_bin_scale.is_some()),
+            ("--measurement", self.measurement.is_some()),
+            ("--patch", !self.patch.is_empty()),
+            ("--patch-name", !self.patch_name.is_empty()),
+            ("--apply-bounds", self.apply_bounds),
+        ])
+    }
+
+    /// Refuses all these options, where there is no experiment for them to act on.
+    pub(crate) fn require_unused(&self) -> Result<(), Failure> {
+        self.require_no_file_options()?;
+        refuse_given(&[
+            ("--freeze", !self.freeze.is_empty()),
+            ("--drop-channel", !self.drop_channel.is_empty()),
+            ("--blind", self.blind),
+            ("--asimov", self.asimov.is_some()),
+        ])
+    }
+}
+
+fn refuse_given(options: &[(&str, bool)]) -> Result<(), Failure> {
+    let given = options.iter().find(|(_, is_given)| *is_given);
+    given.map_or(Ok(()), |(name, _)| Err(Failure::bad_input(format!("{name} applies only to a file"))))
+}
+
+fn load(path: &Path, options: &ReadOptions) -> Result<Loaded, Failure> {
+    Ok(match path.to_str() {
+        Some("-") => {
+            let imported = rarestat_formats::read_from(std::io::stdin().lock(), STANDARD_INPUT, options)?;
+            Loaded::new(STANDARD_INPUT.into(), false, imported)
+        }
+        _ => Loaded::new(path.display().to_string(), false, rarestat_formats::read(path, options)?),
+    })
 }
 
 #[derive(Args)]
@@ -96,13 +188,13 @@ impl Inline {
     /// The experiments of the files, or else the one of the flags.
     pub(crate) fn or_files(self, files: &[PathBuf], reading: &Reading) -> Result<Vec<Loaded>, Failure> {
         if !files.is_empty() {
-            return files.iter().map(|path| reading.load(path)).collect();
+            return reading.load_all(files);
         } else if self.observed.is_none() && self.background.is_none() && self.background_counts.is_none() {
             return Err(Failure::bad_input(
                 "give a file, or --observed with --background or --background-counts; see --help",
             ));
         }
-        reading.require_unused()?;
+        reading.require_no_file_options()?;
         let mut columns = Columns::default();
         (columns.observed, columns.signal, columns.background) =
             (self.observed, self.signal, self.background);
@@ -111,7 +203,8 @@ impl Inline {
             (self.background_counts, self.background_scale);
         Ok(vec![Loaded {
             label: "command line".into(),
-            experiment: columns.experiment()?,
+            is_patch: false,
+            experiment: rarestat_formats::edit(columns.experiment()?, &reading.options()?)?,
             warnings: Vec::new(),
         }])
     }

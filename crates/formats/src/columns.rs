@@ -99,6 +99,9 @@ pub(crate) fn role_name(role: Role) -> &'static str {
 pub(crate) fn short_source(role: Role, [known, count, scale]: [Option<f64>; 3]) -> Result<Source, String> {
     let name = role_name(role);
     let rate = match (known, count) {
+        (Some(value), None) if value < 0.0 => {
+            return Err(format!("{name} is {value}; it cannot be negative"));
+        }
         (Some(value), None) => Rate::Known(value),
         (None, Some(count)) => Rate::Measured(count),
         (None, None) if role == Role::Signal => Rate::Known(1.0),

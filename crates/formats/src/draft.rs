@@ -2,11 +2,35 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::log_normal::LogNormal;
-use rarestat_poisson_core::{self as model, Channel, Experiment, Parameter, Rate, Response};
+use rarestat_poisson_core::{
+    self as model, Channel, Constraint, Experiment, Original, Parameter, Rate, Source, Target,
+};
 
 use crate::error::{Fault, Parsed};
 use crate::wording::listing;
+
+/// A parameter as a file declares it.
+pub(crate) struct Nuisance {
+    pub(crate) name: String,
+    pub(crate) constraint: Constraint,
+    /// Where the other tool starts its fits, and the value of a fixed parameter.
+    pub(crate) start: f64,
+    pub(crate) fixed: bool,
+    /// Our value times this is the file's.
+    pub(crate) unit: f64,
+    /// Those that the file's own tool applies, in the file's units.
+    pub(crate) bounds: Option<[f64; 2]>,
+}
+
+impl Nuisance {
+    pub(crate) fn new(name: impl Into<String>, constraint: Constraint, start: f64) -> Self {
+        Self { name: name.into(), constraint, start, fixed: false, unit: 1.0, bounds: None }
+    }
+
+    pub(crate) fn as_original(&self, target: Target) -> Original {
+        Original { target, name: self.name.clone(), unit: self.unit, ignored_bounds: self.bounds }
+    }
+}
 
 /// The channel or parameter that the model's validation refused.
 pub(crate) enum Culprit<'a> {
@@ -37,15 +61,40 @@ fn culprit(place: &str) -> Option<Culprit<'_>> {
     number.checked_sub(1).map(Culprit::Channel)
 }
 
-/// Replaces each factor whose parameter has a value by a constant.
+/// Makes a constant of each factor and shift whose parameter has a value.
 pub(crate) fn hold_fixed(channels: &mut [Channel], values: &HashMap<&str, f64>) {
-    for source in channels.iter_mut().flat_map(|channel| &mut channel.sources) {
-        source.effects.retain(|effect| {
-            let value = values.get(effect.parameter.as_str());
-            source.scale *= value.map_or(1.0, |&value| factor(effect.response, value));
-            value.is_none()
+    for source in channels.iter_mut().flat_map(|channel| &mut channel.sources).filter(|_| !values.is_empty())
+    {
+        let (mut factor, mut shift) = (1.0, 0.0);
+        source.effects.retain(|it| {
+            values.get(&*it.parameter).map(|&value| factor *= it.response.factor(value)).is_none()
         });
+        source
+            .shifts
+            .retain(|it| values.get(&*it.parameter).map(|&value| shift += it.morph().at(value)[0]).is_none());
+        match &mut source.rate {
+            Rate::Known(rate) if factor < 0.0 => {
+                *rate = -(*rate + shift);
+                source.scale *= -factor;
+                scale_shifts(source, -1.0);
+            }
+            Rate::Known(rate) => (*rate, source.scale) = (*rate + shift, source.scale * factor),
+            Rate::Measured(_) => {
+                source.scale *= factor * (1.0 + shift);
+                scale_shifts(source, (1.0 + shift).recip());
+            }
+        }
     }
+}
+
+pub(crate) fn scale_shifts(source: &mut Source, factor: f64) {
+    source.shifts.iter_mut().for_each(|it| (it.down, it.up) = (it.down * factor, it.up * factor));
+}
+
+/// Makes a measured source a known one, whose rate is `value`.
+pub(crate) fn make_known(source: &mut Source, value: f64) {
+    source.rate = Rate::Known(value);
+    scale_shifts(source, value);
 }
 
 /// Fixes every shared parameter and measured source of a valid experiment at its nominal value.
@@ -59,7 +108,7 @@ pub(crate) fn without_nuisances(experiment: &Experiment, warnings: &mut Vec<Stri
         let label = channel.label(index);
         for source in &mut channel.sources {
             if let Rate::Measured(count) = source.rate {
-                source.rate = Rate::Known(count);
+                make_known(source, count);
                 fixed.push(format!("{} of {label}", source.label()));
             }
         }
@@ -78,15 +127,5 @@ pub(crate) fn stat_only_warning(fixed: &[String]) -> String {
             fixed.len(),
             listing(fixed)
         ),
-    }
-}
-
-/// The factor on a source at this value of its parameter.
-fn factor(response: Response, value: f64) -> f64 {
-    match response {
-        Response::LogNormal { down, up, interpolation } => {
-            LogNormal::new(down, up, interpolation).at(value).value.exp()
-        }
-        _ => value,
     }
 }

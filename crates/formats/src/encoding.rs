@@ -2,19 +2,25 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::bytes::unpacked;
+
 /// How files that are not text begin, and what to do about each.
 const SIGNATURES: [(&[u8], &str); 6] = [
     (b"PK\x03\x04", "is a zip archive or a spreadsheet workbook; save the sheet as CSV"),
     (b"\xD0\xCF\x11\xE0", "is an Excel workbook; save the sheet as CSV"),
-    (b"\x1F\x8B", "is compressed with gzip; unpack it first"),
+    (b"\x1F\x8B", "is compressed with gzip twice; unpack it once"),
     (b"root\0", "is a ROOT file; give a counting datacard or a HistFactory JSON workspace"),
     (b"\xFF\xFE\0\0", "is in the UTF-32 encoding; save it as UTF-8"),
     (b"\0\0\xFE\xFF", "is in the UTF-32 encoding; save it as UTF-8"),
 ];
 
-/// Decodes a file, with a warning if its code page had to be guessed. The error completes the sentence "the file ...".
+/// Unpacks and decodes a file, with a warning if its code page had to be guessed. The error completes the sentence
+/// "the file ...".
 pub fn decode(bytes: &[u8], warnings: &mut Vec<String>) -> Result<String, String> {
-    if let Some((_, problem)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
+    let bytes = &*unpacked(bytes)?;
+    if bytes.get(257..262) == Some(b"ustar") {
+        return Err("is a tar archive; unpack it, and give the files in it".into());
+    } else if let Some((_, problem)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err((*problem).into());
     }
     // Without a mark, UTF-16 shows in the zero byte of a first character that is ASCII.

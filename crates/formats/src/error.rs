@@ -43,6 +43,10 @@ impl Fault {
         Self::at(None, problem)
     }
 
+    pub(crate) fn without_file(self) -> Error {
+        Error::new(self.problem)
+    }
+
     pub(crate) fn in_file(self, origin: &str, text: &str) -> Error {
         let Some(offset) = self.offset else {
             return Error::new(format!("{origin}: {}", self.problem));

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Rate, Response, Role, Source};
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Rate, Response, Role, Shift, Source};
 
 use crate::wording::listing;
 
@@ -14,10 +14,13 @@ pub(crate) struct Process {
     pub(crate) rate: f64,
     /// Positions in [`FlatModel::nuisances`], with the response to each.
     pub(crate) factors: Vec<(usize, Response)>,
+    /// Likewise, with each shift in the units of `rate`.
+    pub(crate) shifts: Vec<(usize, Shift)>,
 }
 
 pub(crate) struct Bin {
     pub(crate) name: String,
+    pub(crate) histogram: Option<String>,
     pub(crate) observed: Option<f64>,
     /// Never empty.
     pub(crate) processes: Vec<Process>,
@@ -28,7 +31,8 @@ pub(crate) struct FlatNuisance {
     pub(crate) constraint: Constraint,
     /// Where a fit should start.
     pub(crate) start: f64,
-    /// The bin and the process of each factor. Never empty.
+    pub(crate) bounds: Option<[f64; 2]>,
+    /// The bin and the process of each factor. Only a pull can have none.
     pub(crate) uses: Vec<(usize, usize)>,
 }
 
@@ -51,13 +55,14 @@ impl FlatModel {
         let mut nuisance_names = Names::default();
         nuisance_names.claim(signal_strength);
         let sources = experiment.channels().iter().flat_map(|channel| &channel.sources);
-        let effects = sources.filter(|source| source.can_contribute()).flat_map(|source| &source.effects);
-        let used: HashSet<_> = effects.map(|effect| &effect.parameter).collect();
+        let used: HashSet<_> =
+            sources.filter(|source| source.can_contribute()).flat_map(Source::parameters).collect();
         let (mut positions, mut idle) = (HashMap::new(), Vec::new());
         for parameter in experiment.parameters() {
-            if used.contains(&parameter.name) {
+            if used.contains(&*parameter.name) {
                 let name = nuisance_names.keep(&parameter.name);
-                positions.insert(&parameter.name, model.declare(name, parameter.constraint));
+                positions
+                    .insert(&parameter.name, model.declare(name, parameter.constraint, parameter.bounds));
             } else {
                 idle.push(&parameter.name);
             }
@@ -66,6 +71,8 @@ impl FlatModel {
         let nothing = [Source::background(Rate::Known(0.0))];
         for (index, channel) in experiment.channels().iter().enumerate() {
             let name = match &channel.name {
+                // The bins of a histogram go by its name, so a change to theirs is no news.
+                Some(name) if channel.bin.is_some() => model.bin_names.claim(name),
                 Some(name) => model.bin_names.keep(name),
                 None => model.bin_names.claim(&format!("channel{}", index + 1)),
             };
@@ -76,25 +83,35 @@ impl FlatModel {
                     Some(name) => model.process_names.keep(name),
                     None => model.process_names.claim(source.label()),
                 });
-                let mut process =
-                    Process { name: label.clone(), role: source.role, rate: 0.0, factors: vec![] };
+                let mut process = Process {
+                    name: label.clone(),
+                    role: source.role,
+                    rate: 0.0,
+                    factors: vec![],
+                    shifts: vec![],
+                };
                 if source.can_contribute() {
                     process.rate = source.scale;
                     match source.rate {
                         Rate::Known(value) => process.rate *= value,
                         Rate::Measured(count) => {
                             let name = nuisance_names.claim(&format!("{name}_{label}"));
-                            let position = model.declare(name, Constraint::Count { count });
+                            let position = model.declare(name, Constraint::Count { count }, None);
                             process.factors.push((position, Response::Proportional));
                         }
                     }
                     let shared =
                         source.effects.iter().map(|each| (positions[&each.parameter], each.response));
                     process.factors.extend(shared);
+                    for mut shift in source.shifts.iter().cloned() {
+                        (shift.down, shift.up) = (shift.down * source.scale, shift.up * source.scale);
+                        process.shifts.push((positions[&shift.parameter], shift));
+                    }
                 }
                 processes.push(process);
             }
-            model.add(Bin { name, observed: channel.observed, processes });
+            let histogram = channel.bin.as_ref().map(|bin| bin.histogram.clone());
+            model.add(Bin { name, histogram, observed: channel.observed, processes });
         }
         let renamed = [&model.bin_names, &model.process_names, &nuisance_names].map(|names| &names.changed);
         if renamed.iter().any(|changed| !changed.is_empty()) {
@@ -107,8 +124,14 @@ impl FlatModel {
         model
     }
 
-    fn declare(&mut self, name: String, constraint: Constraint) -> usize {
-        self.nuisances.push(FlatNuisance { name, constraint, start: constraint.nominal(), uses: Vec::new() });
+    fn declare(&mut self, name: String, constraint: Constraint, bounds: Option<[f64; 2]>) -> usize {
+        self.nuisances.push(FlatNuisance {
+            name,
+            constraint,
+            start: constraint.nominal(),
+            bounds,
+            uses: Vec::new(),
+        });
         self.nuisances.len() - 1
     }
 
@@ -133,18 +156,20 @@ impl FlatModel {
             _ => self.process_names.claim("signal_control"),
         };
         let factors = vec![(position, Response::Proportional)];
-        let processes = vec![Process { name: process, role: Role::Background, rate: 1.0, factors }];
-        self.add(Bin { name, observed: Some(count), processes });
+        let processes =
+            vec![Process { name: process, role: Role::Background, rate: 1.0, factors, shifts: vec![] }];
+        self.add(Bin { name, histogram: None, observed: Some(count), processes });
+    }
+
+    /// The product of the auxiliary counts that a process rests on.
+    pub(crate) fn counts(&self, process: &Process) -> f64 {
+        let constraints = process.factors.iter().map(|&(position, _)| self.nuisances[position].constraint);
+        constraints.filter(|it| matches!(it, Constraint::Count { .. })).map(Constraint::nominal).product()
     }
 
     /// The rate that files show: with each auxiliary count multiplied in, and every other factor left out.
     pub(crate) fn counted_rate(&self, process: &Process) -> f64 {
-        process.factors.iter().fold(process.rate, |rate, &(position, _)| {
-            match self.nuisances[position].constraint {
-                Constraint::Count { count } => rate * count,
-                _ => rate,
-            }
-        })
+        process.rate * self.counts(process)
     }
 
     /// Warns of log-normal factors that the other tool will interpolate in its own way.
@@ -164,6 +189,37 @@ impl FlatModel {
             ));
         }
     }
+}
+
+/// Refuses by name what only experiment files and workspaces can hold. `what` is the format, as in "a table".
+pub(crate) fn require_counting_model(
+    experiment: &Experiment,
+    what: &str,
+    warnings: &mut Vec<String>,
+) -> Result<(), String> {
+    for (index, channel) in experiment.channels().iter().enumerate() {
+        for source in channel.sources.iter().filter(|source| source.can_contribute()) {
+            let place = format_args!("{} in {}", source.label(), channel.label(index));
+            if let Some(shift) = source.shifts.first() {
+                return Err(format!(
+                    "{what} cannot hold the shift of {place} by {}; --freeze or --stat-only fixes it",
+                    shift.parameter
+                ));
+            } else if source.rate.nominal() < 0.0 {
+                return Err(format!("{what} cannot hold the negative rate of {place}"));
+            }
+        }
+    }
+    let mut histograms =
+        Vec::from_iter(experiment.channels().iter().filter_map(|it| Some(&it.bin.as_ref()?.histogram)));
+    histograms.dedup();
+    if !histograms.is_empty() {
+        warnings.push(format!(
+            "{what} has no histograms, so each bin is a channel of its own: {}",
+            listing(histograms)
+        ));
+    }
+    Ok(())
 }
 
 /// What identifies a source across channels: its label, whether it is signal, and how many like it came before.

@@ -3,21 +3,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Channel, Constraint, Experiment, Parameter, Rate, Response, Role, Source};
+use rarestat_poisson_core::{
+    Channel, Constraint, Experiment, MAX_MAGNITUDE, Original, Parameter, Rate, Response, Role, Source, Target,
+};
 
-use crate::ReadOptions;
-use crate::draft::{Culprit, hold_fixed, stat_only_warning, validate};
+use crate::draft::{Culprit, Nuisance, hold_fixed, scale_shifts, stat_only_warning, validate};
 use crate::error::{Fault, Parsed};
 use crate::wording::listing;
-
-/// A parameter as a datacard or a workspace declares it.
-pub(crate) struct Nuisance {
-    pub(crate) name: String,
-    pub(crate) constraint: Constraint,
-    /// Where the other tool starts its fits, and the value of a fixed parameter.
-    pub(crate) start: f64,
-    pub(crate) fixed: bool,
-}
+use crate::{ReadOptions, edits};
 
 /// Sources that are all known, and the nuisances that multiply them.
 #[derive(Default)]
@@ -39,34 +32,42 @@ impl ForeignModel {
             let problem = format!("two different parameters are called {}", twice.name);
             return Err(Fault::at(locate(Culprit::Parameter(&twice.name)), problem));
         }
-        self.apply_fixed();
+        let before_edits = edits::apply(&mut self.channels, &mut self.nuisances, options)?;
         self.drop_idle_nuisances();
-        let positions = self.fold_control_channels(warnings);
+        // A measured source has no bounds, so a parameter whose bounds apply stays a parameter.
+        let is_bounded =
+            |nuisance: &Nuisance| options.apply_bounds && nuisance.bounds.is_some() && !options.stat_only;
+        let before_folding = self.fold_control_channels(is_bounded, warnings);
         if options.stat_only {
             let names: Vec<_> = self.nuisances.iter().map(|nuisance| nuisance.name.clone()).collect();
             warnings.push(stat_only_warning(&names));
-            self.nuisances.iter_mut().for_each(|nuisance| nuisance.fixed = true);
-            self.apply_fixed();
+            hold_fixed(&mut self.channels, &self.nuisances.iter().map(|it| (&*it.name, it.start)).collect());
         }
-        self.make_measured_sources();
+        let mut originals = self.make_measured_sources(is_bounded);
         self.start_free_parameters_at_one();
         self.drop_idle_nuisances();
-        let parameters = self.nuisances.into_iter().map(|each| Parameter::new(each.name, each.constraint));
-        validate(self.channels, parameters.collect(), |culprit| match culprit {
-            Culprit::Channel(index) => locate(Culprit::Channel(positions[index])),
+        let mut parameters = Vec::new();
+        for (index, nuisance) in self.nuisances.iter().enumerate() {
+            let mut parameter = Parameter::new(&nuisance.name, nuisance.constraint);
+            let mut original = nuisance.as_original(Target::Parameter(index));
+            let ours = |bound: f64| (bound / nuisance.unit).clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE);
+            parameter.bounds =
+                original.ignored_bounds.take_if(|_| is_bounded(nuisance)).map(|it| it.map(ours));
+            parameters.push(parameter);
+            originals.push(original);
+        }
+        let experiment = validate(self.channels, parameters, |culprit| match culprit {
+            Culprit::Channel(index) => locate(Culprit::Channel(before_edits[before_folding[index]])),
             parameter => locate(parameter),
-        })
-    }
-
-    fn apply_fixed(&mut self) {
-        let fixed = self.nuisances.iter().filter(|nuisance| nuisance.fixed);
-        hold_fixed(&mut self.channels, &fixed.map(|each| (each.name.as_str(), each.start)).collect());
+        });
+        Ok(experiment?.with_originals(originals))
     }
 
     /// A nuisance that multiplies no events changes no result, and a free one would make fits singular.
     fn drop_idle_nuisances(&mut self) {
         for source in sources(&mut self.channels).filter(|source| !source.can_contribute()) {
             source.effects.clear();
+            source.shifts.clear();
         }
         let uses = uses(&self.channels);
         self.nuisances.retain(|nuisance| uses.contains_key(&nuisance.name));
@@ -74,10 +75,16 @@ impl ForeignModel {
 
     /// A channel whose only events come from one free normalisation is that parameter's auxiliary count. The
     /// likelihood is the same. Returns the former positions of the channels that remain.
-    fn fold_control_channels(&mut self, warnings: &mut Vec<String>) -> Vec<usize> {
+    fn fold_control_channels(
+        &mut self,
+        is_bounded: impl Fn(&Nuisance) -> bool,
+        warnings: &mut Vec<String>,
+    ) -> Vec<usize> {
         let uses = uses(&self.channels);
         let mut free: HashMap<_, _> = (self.nuisances.iter_mut())
-            .filter(|nuisance| nuisance.constraint == Constraint::Free && uses[&nuisance.name] > 1)
+            .filter(|nuisance| {
+                nuisance.constraint == Constraint::Free && uses[&nuisance.name] > 1 && !is_bounded(nuisance)
+            })
             .map(|nuisance| (nuisance.name.clone(), nuisance))
             .collect();
         let (mut positions, mut folded, mut exposures) = (Vec::new(), Vec::new(), HashMap::new());
@@ -87,7 +94,11 @@ impl ForeignModel {
                 && let Some((name, nuisance)) = free.remove_entry(&source.effects[0].parameter)
             {
                 (nuisance.constraint, nuisance.start) = (Constraint::Count { count }, count);
-                exposures.insert(name, source.scale * source.rate.nominal());
+                let exposure = source.scale * source.rate.nominal();
+                nuisance.unit /= exposure;
+                // No tool gains by taking the channel's events below zero.
+                nuisance.bounds = nuisance.bounds.map(|[lowest, highest]| [lowest.max(0.0), highest]);
+                exposures.insert(name, exposure);
                 folded.extend(channel.name);
             } else {
                 positions.push(position);
@@ -110,31 +121,42 @@ impl ForeignModel {
         positions
     }
 
-    fn make_measured_sources(&mut self) {
-        let uses = uses(&self.channels);
+    /// A count that measures a single positive source belongs to it. Returns what each such count was in the file.
+    fn make_measured_sources(&mut self, is_bounded: impl Fn(&Nuisance) -> bool) -> Vec<Original> {
+        let (uses, mut originals) = (uses(&self.channels), Vec::new());
         let private: HashMap<_, _> = (self.nuisances.iter())
-            .filter_map(|nuisance| match nuisance.constraint {
-                Constraint::Count { count } if uses.get(&nuisance.name) == Some(&1) => {
-                    Some((&nuisance.name, count))
-                }
-                _ => None,
-            })
+            .filter(|it| matches!(it.constraint, Constraint::Count { .. }) && !is_bounded(it))
+            .filter(|it| uses.get(&it.name) == Some(&1))
+            .map(|it| (&it.name, it))
             .collect();
-        for source in sources(&mut self.channels) {
-            if let Some(at) = source.effects.iter().position(|effect| private.contains_key(&effect.parameter))
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            for (position, source) in
+                channel.sources.iter_mut().enumerate().filter(|it| it.1.rate.nominal() > 0.0)
             {
-                source.scale *= source.rate.nominal();
-                source.rate = Rate::Measured(private[&source.effects.remove(at).parameter]);
+                if let Some(at) =
+                    source.effects.iter().position(|effect| private.contains_key(&effect.parameter))
+                {
+                    let (nuisance, rate) =
+                        (private[&source.effects.remove(at).parameter], source.rate.nominal());
+                    (source.rate, source.scale) =
+                        (Rate::Measured(nuisance.constraint.nominal()), source.scale * rate);
+                    scale_shifts(source, rate.recip());
+                    originals.push(nuisance.as_original(Target::Source { channel: index, source: position }));
+                }
             }
         }
+        originals
     }
 
     /// Our free parameters are nominally 1, so the sources take over the starting value.
     fn start_free_parameters_at_one(&mut self) {
-        let starts: HashMap<_, _> = (self.nuisances.iter())
-            .filter(|nuisance| nuisance.constraint == Constraint::Free && nuisance.start > 0.0)
-            .map(|nuisance| (&nuisance.name, nuisance.start))
-            .collect();
+        let mut starts = HashMap::new();
+        for nuisance in
+            self.nuisances.iter_mut().filter(|it| it.constraint == Constraint::Free && it.start > 0.0)
+        {
+            nuisance.unit *= nuisance.start;
+            starts.insert(&nuisance.name, nuisance.start);
+        }
         for source in sources(&mut self.channels) {
             for start in source.effects.iter().filter_map(|effect| starts.get(&effect.parameter)) {
                 source.scale *= start;
@@ -153,13 +175,13 @@ fn sources(channels: &mut [Channel]) -> impl Iterator<Item = &mut Source> {
     channels.iter_mut().flat_map(|channel| &mut channel.sources)
 }
 
-/// How many sources each parameter multiplies.
+/// How many factors and shifts each parameter has.
 fn uses(channels: &[Channel]) -> HashMap<String, usize> {
     let mut uses = HashMap::new();
-    for effect in channels.iter().flat_map(|channel| &channel.sources).flat_map(|source| &source.effects) {
-        *uses.entry(effect.parameter.clone()).or_default() += 1;
+    for name in channels.iter().flat_map(|channel| &channel.sources).flat_map(Source::parameters) {
+        *uses.entry(name).or_default() += 1;
     }
-    uses
+    uses.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()
 }
 
 /// The source and the count of a channel that holds one background with one factor, and nothing else.
@@ -167,7 +189,8 @@ fn control_measurement(channel: &Channel) -> Option<(&Source, f64)> {
     let mut contributing = channel.sources.iter().filter(|source| source.can_contribute());
     let source = contributing.next()?;
     let alone = contributing.next().is_none() && source.role == Role::Background && source.effects.len() == 1;
-    alone.then_some((source, snapped(channel.observed?)))
+    (alone && source.shifts.is_empty() && source.rate.nominal() > 0.0)
+        .then_some((source, snapped(channel.observed?)))
 }
 
 /// A count that rounding has moved off a whole number, put back. Other tools write zero as 1e-8.
@@ -178,14 +201,4 @@ pub(crate) fn snapped(count: f64) -> f64 {
     const RELATIVE: f64 = 1e-14;
     let whole = count.round();
     if (count - whole).abs() <= ABSOLUTE + RELATIVE * whole { whole } else { count }
-}
-
-/// Tells the user that the file's bounds on these parameters are not applied.
-pub(crate) fn warn_of_bounds(names: &[&str], warnings: &mut Vec<String>) {
-    if !names.is_empty() {
-        warnings.push(format!(
-            "the file's bounds on {} are not applied: rates and factors take any value from 0 upwards",
-            listing(names)
-        ));
-    }
 }

@@ -15,9 +15,11 @@
 //! # Ok::<(), rarestat_formats::Error>(())
 //! ```
 
+mod bytes;
 mod columns;
 mod datacard;
 mod draft;
+mod edits;
 mod encoding;
 mod error;
 mod export;
@@ -26,7 +28,9 @@ mod histfactory;
 mod import;
 mod limits;
 mod native;
+mod options;
 mod outline;
+mod patch;
 mod read;
 mod save;
 mod syntax;
@@ -39,7 +43,11 @@ pub use columns::Columns;
 pub use encoding::decode;
 pub use error::Error;
 pub use format::Format;
-pub use read::{Imported, ReadOptions, parse, read, read_from};
+pub use options::ReadOptions;
+pub use patch::Patch;
+#[doc(hidden)]
+pub use read::edit;
+pub use read::{Imported, parse, read, read_from};
 pub use save::write_atomically;
 pub use table::csv_text;
 pub use write::{Exported, write};

@@ -1,26 +1,17 @@
 //! From a path, a stream or bytes to an experiment, in whichever format they hold.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use rarestat_poisson_core::Experiment;
 
 use crate::error::{Fault, Parsed};
+use crate::outline::Step::Field;
 use crate::wording::printable;
-use crate::{Error, Format, datacard, draft, encoding, histfactory, limits, native, outline, table};
-
-/// Choices that a file cannot make for itself.
-#[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// Fixes every nuisance parameter at its nominal value. A warning says which.
-    pub stat_only: bool,
-    /// The events that one auxiliary event would stand for, in a workspace's `shapesys` bin of zero yield.
-    pub empty_bin_scale: Option<f64>,
-    /// The measurement to take from a workspace, instead of its first.
-    pub measurement: Option<String>,
-}
+use crate::{
+    Error, Format, ReadOptions, bytes, datacard, draft, edits, encoding, histfactory, native, outline, patch,
+    table,
+};
 
 /// What a file held.
 #[derive(Debug, Clone, PartialEq)]
@@ -34,30 +25,23 @@ pub struct Imported {
     pub warnings: Vec<String>,
 }
 
-/// Reads a file of at most 128 MiB.
+/// Reads a file of at most 128 MiB, which may be compressed with gzip.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Imported, Error> {
     let origin = path.display().to_string();
-    let file = File::open(path).map_err(|error| unreadable(&origin, &error))?;
-    check_size(file.metadata().map_err(|error| unreadable(&origin, &error))?.len(), &origin)?;
-    read_from(file, &origin, options)
+    parse(&bytes::of_file(path, &origin)?, &origin, options)
 }
 
 /// Reads a stream, such as standard input, and stops at the size limit. Messages call it `origin`.
 pub fn read_from(reader: impl Read, origin: &str, options: &ReadOptions) -> Result<Imported, Error> {
-    let mut bytes = Vec::new();
-    let mut limited = reader.take(limits::FILE_BYTES as u64 + 1);
-    limited.read_to_end(&mut bytes).map_err(|error| unreadable(origin, &error))?;
-    parse(&bytes, origin, options)
+    parse(&bytes::of_stream(reader, origin)?, origin, options)
 }
 
 /// Reads the content of a file, and recognises its format from that alone. Messages call it `origin`.
-pub fn parse(bytes: &[u8], origin: &str, options: &ReadOptions) -> Result<Imported, Error> {
-    check_size(bytes.len() as u64, origin)?;
-    if let Some(scale) = options.empty_bin_scale.filter(|scale| !(scale.is_finite() && *scale > 0.0)) {
-        return Err(Error::new(format!("--empty-bin-scale is {scale}; it must be a positive number")));
-    }
+pub fn parse(content: &[u8], origin: &str, options: &ReadOptions) -> Result<Imported, Error> {
+    bytes::check_size(content.len() as u64, origin)?;
+    options.check()?;
     let mut warnings = Vec::new();
-    let text = encoding::decode(bytes, &mut warnings)
+    let text = encoding::decode(content, &mut warnings)
         .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
     let (experiment, format) = parse_text(&text, options, &mut warnings).map_err(|fault| {
         // They are invisible in a terminal, and explain the failure better than what the parser tripped over.
@@ -67,6 +51,9 @@ pub fn parse(bytes: &[u8], origin: &str, options: &ReadOptions) -> Result<Import
         colour.unwrap_or(fault).in_file(origin, &text)
     })?;
     if format != Format::HistFactory {
+        if !options.patch.is_empty() {
+            return Err(Error::new(format!("{origin}: --patch applies only to a HistFactory workspace")));
+        }
         let given = [
             ("--measurement", options.measurement.is_some()),
             ("--empty-bin-scale", options.empty_bin_scale.is_some()),
@@ -75,47 +62,61 @@ pub fn parse(bytes: &[u8], origin: &str, options: &ReadOptions) -> Result<Import
             warnings.push(format!("{option} has no effect, because the file is not a HistFactory workspace"));
         }
     }
+    if options.apply_bounds && !matches!(format, Format::HistFactory | Format::Datacard) {
+        warnings.push(
+            "--apply-bounds has no effect, because the file is neither a workspace nor a datacard".into(),
+        );
+    }
     Ok(Imported { experiment, format, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
 }
 
+/// Freezes, drops, blinds and sets Asimov counts in an experiment that came from no file.
+pub fn edit(experiment: Experiment, options: &ReadOptions) -> Result<Experiment, Error> {
+    options.check()?;
+    edits::of_experiment(experiment, options).map_err(Fault::without_file)
+}
+
 fn parse_text(text: &str, options: &ReadOptions, warnings: &mut Vec<String>) -> Parsed<(Experiment, Format)> {
+    const NOT_AN_EXPERIMENT: &str =
+        "not an experiment; give its workspace as the file, and this one with --patch";
     let opening: Vec<_> = outline::tokens(text).take(3).map(|(_, token)| token).collect();
+    let has = |field| outline::find(text, &[Field(field)]).is_some();
+    let refuse = |problem: &str| Err(Fault::whole_file(problem));
     let (experiment, format) = match opening.as_slice() {
         ["{", ..] if histfactory::recognises(text) => {
             return Ok((histfactory::read(text, options, warnings)?, Format::HistFactory));
+        }
+        ["{", ..] if patch::is_patchset(text) => {
+            return refuse(&format!("the file is a patchset, {NOT_AN_EXPERIMENT}"));
+        }
+        ["[", "{", ..] if patch::is_patch(text) => {
+            return refuse(&format!("the file is a JSON Patch, {NOT_AN_EXPERIMENT}"));
+        }
+        ["{", ..] if !has("channels") && (has("distributions") || has("likelihoods")) => {
+            return refuse(
+                "the file is in the HS3 format, which is not supported; give the HistFactory JSON workspace, as pyhf reads it",
+            );
         }
         ["{", ..] => (native::read(text, Format::Json)?, Format::Json),
         ["(", _, ":"] | ["(", ")" | "format" | "channels" | "parameters", ..] | ["Experiment", "(", ..] => {
             (native::read(text, Format::Ron)?, Format::Ron)
         }
         ["[", "{" | "(", ..] => {
-            let problem = "the file is a list, but an experiment is a record with `format` and `channels`";
-            return Err(Fault::whole_file(problem));
+            return refuse("the file is a list, but an experiment is a record with `format` and `channels`");
         }
-        [first, ..] if first.starts_with("<?xml") || first.starts_with("<!DOCTYPE") => {
-            return Err(Fault::whole_file(
-                "XML is not supported; convert HistFactory XML with `pyhf xml2json`",
-            ));
+        [first, ..]
+            if ["<?xml", "<!", "<Combination", "<Channel"].iter().any(|tag| first.starts_with(tag)) =>
+        {
+            return refuse("XML is not supported; convert HistFactory XML with `pyhf xml2json`");
         }
         _ if datacard::recognises(text) => {
             return Ok((datacard::read(text, options, warnings)?, Format::Datacard));
         }
         _ => table::read(text, warnings)?,
     };
+    let experiment = edits::of_experiment(experiment, options)?;
     if options.stat_only {
         return Ok((draft::without_nuisances(&experiment, warnings)?, format));
     }
     Ok((experiment, format))
-}
-
-fn check_size(bytes: u64, origin: &str) -> Result<(), Error> {
-    if bytes > limits::FILE_BYTES as u64 {
-        let limit = limits::FILE_BYTES >> 20;
-        return Err(Error::new(format!("{origin}: the file is too large; the limit is {limit} MiB")));
-    }
-    Ok(())
-}
-
-fn unreadable(origin: &str, error: &std::io::Error) -> Error {
-    Error::new(format!("cannot read {origin}: {error}"))
 }

@@ -1,10 +1,31 @@
 //! The JSON and RON parsers, with their errors in our own form.
 
+use std::borrow::Cow;
+
 use serde::de::DeserializeOwned;
 
 use crate::error::{Fault, Parsed, lines};
 use crate::outline::tokens;
 use crate::wording::suggestion;
+
+/// Stands for `Infinity`, which Python writes into JSON although JSON has no such number.
+pub(crate) const INFINITY: f64 = 1.0e+308;
+
+/// The text with [`INFINITY`] for each `Infinity`, and everything at the offset that it had.
+pub(crate) fn with_finite_infinities(text: &str) -> Cow<'_, str> {
+    const WORD: &str = "Infinity";
+    let mut result = Cow::from(text);
+    if text.contains(WORD) {
+        for (offset, token) in
+            tokens(text).filter(|(_, token)| token.strip_prefix('-').unwrap_or(token) == WORD)
+        {
+            result
+                .to_mut()
+                .replace_range(offset + token.len() - WORD.len()..offset + token.len(), "1.0e+308");
+        }
+    }
+    result
+}
 
 pub(crate) fn from_json<T: DeserializeOwned>(text: &str) -> Parsed<T> {
     serde_json::from_str(text).map_err(|error| {

@@ -2,7 +2,7 @@
 
 use rarestat_poisson_core::Experiment;
 
-use crate::wording::printable;
+use crate::wording::{listing, printable};
 use crate::{Error, Format, datacard, histfactory, limits, native, table};
 
 /// The text of a file.
@@ -26,6 +26,11 @@ pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error>
         Format::Csv => table::write(experiment, b',', &mut warnings),
         Format::Tsv => table::write(experiment, b'\t', &mut warnings),
     };
+    let bounded = listing(experiment.parameters().iter().filter(|it| it.bounds.is_some()).map(|it| &it.name));
+    if !bounded.is_empty() && matches!(format, Format::Datacard | Format::HistFactory) {
+        warnings
+            .push(format!("rarestat will keep the bounds in this file only with --apply-bounds: {bounded}"));
+    }
     let text = text
         .and_then(|text| limits::check_length(text.len()).map(|()| text))
         .map_err(|problem| Error::new(format!("cannot write the experiment as {format}: {problem}")))?;

@@ -37,8 +37,10 @@ impl Method for AsymptoticSignificance {
 
     fn significance(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Significance>> {
         self.check(experiment)?;
-        let (model, elimination) =
-            (Model::new(experiment)?, self.treatment.under(self.priors.at(End::Lower)));
+        let (model, elimination) = (
+            Model::new(experiment)?.watched(&settings.monitor),
+            self.treatment.under(self.priors.at(End::Lower)),
+        );
         if model.rules_out_background(elimination) {
             return Ok(Some(Significance::from_z(f64::INFINITY)));
         }
@@ -62,7 +64,7 @@ impl Method for AsymptoticSignificance {
         settings: &Settings,
     ) -> Result<Option<Scan>> {
         self.check(experiment)?;
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let curve = model.curve(self.treatment.under(self.priors.at(end)), settings)?;
         let top = curve.peak()?.value;
         let values = signal.iter().map(|&s| Ok((curve.value(s)? - top).exp())).collect::<Result<_>>()?;
@@ -81,7 +83,7 @@ impl ProfileInterval {
     }
 
     fn limit(experiment: &Experiment, end: End, settings: &Settings) -> Result<Option<Limit>> {
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let curve = model.curve(Elimination::Profile, settings)?;
         let mut limit = Limit::exact(crossing(&*curve, &curve.maxima()?, Self::drop(settings), end)?);
         if end == End::Upper {
@@ -128,7 +130,7 @@ impl Method for ProfileInterval {
 }
 
 /// A warning if the counts that carry the information on s are too few to be nearly Gaussian.
-pub(crate) fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
+pub fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
     /// Below about ten events a Poisson tail at 2σ differs from the asymptotic one by a third or more.
     const FEW: f64 = 10.0;
     let null = model.fit_at(0.0)?;

@@ -103,7 +103,9 @@ impl AsymptoticCls {
         let asimov = Fitted::background(model, values)?;
         let limit = |sigmas: f64| {
             let needed = sigmas + z_of_ln_tail(settings.level.tail().ln() + ln_tail(-sigmas));
-            asimov.solve(|signal| Ok(needed - asimov.root_statistic(signal)?))
+            let limit = asimov.solve(|signal| Ok(needed - asimov.root_statistic(signal)?))?;
+            settings.monitor.report("expected limits", (sigmas + 3.0) as u64, 5)?;
+            Ok(limit)
         };
         [-2.0, -1.0, 0.0, 1.0, 2.0].into_iter().map(limit).collect()
     }
@@ -127,7 +129,7 @@ impl Method for AsymptoticCls {
     }
 
     fn upper_limit(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Limit>> {
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let calculator = Calculator::new(&model)?;
         let margin = |signal| Ok(calculator.exclusion(signal)?.ratio().ln - settings.level.tail().ln());
         let mut limit = Limit::exact(calculator.observed.solve(margin)?);
@@ -143,9 +145,9 @@ impl Method for AsymptoticCls {
         &self,
         experiment: &Experiment,
         signal: f64,
-        _settings: &Settings,
+        settings: &Settings,
     ) -> Result<Option<Exclusion>> {
-        Calculator::new(&Model::new(experiment)?)?.exclusion(signal).map(Some)
+        Calculator::new(&Model::new(experiment)?.watched(&settings.monitor))?.exclusion(signal).map(Some)
     }
 
     fn scan(
@@ -158,7 +160,7 @@ impl Method for AsymptoticCls {
         if end == End::Lower {
             return Ok(None);
         }
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let calculator = Calculator::new(&model)?;
         let values =
             signal.iter().map(|&s| Ok(calculator.exclusion(s)?.ratio().value())).collect::<Result<_>>()?;

@@ -19,6 +19,8 @@ mod asymptotic_cls;
 mod ordering;
 mod worst_case;
 
+#[doc(hidden)]
+pub use asymptotic::low_count_warning;
 pub use asymptotic::{AsymptoticSignificance, ProfileInterval};
 pub use asymptotic_cls::AsymptoticCls;
 pub use ordering::ByRatio;

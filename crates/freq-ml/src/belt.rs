@@ -23,7 +23,7 @@ pub fn belt(
     settings: &Settings,
 ) -> Result<Belt> {
     experiment.require_whole_counts()?;
-    let model = Model::new(experiment)?;
+    let model = Model::new(experiment)?.watched(&settings.monitor);
     let toys = settings.precision.toys().unwrap_or(DEFAULT_TOYS);
     if toys > MOST_TOYS || (toys as f64) * settings.level.tail() < 5.0 {
         return Err(Error::invalid(

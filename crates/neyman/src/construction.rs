@@ -66,7 +66,7 @@ impl Construction {
         if !self.ordering.serves(end) {
             return Ok(None);
         }
-        let (model, prior) = (Model::new(experiment)?, self.priors.at(end));
+        let (model, prior) = (Model::new(experiment)?.watched(&settings.monitor), self.priors.at(end));
         if model.channels() > MOST_CHANNELS {
             let problem = format!(
                 "has {} channels, and toy methods take at most {MOST_CHANNELS}; merge them with --divisions, or use bayes, profile or asymptotic-cls",
@@ -89,6 +89,7 @@ impl Construction {
             ensemble,
             tails,
             ln_background: -1.0,
+            failed_fits: 0,
         })
         .map(Some)
     }

@@ -9,6 +9,7 @@
 mod columns;
 mod construction;
 mod direct;
+mod fitted;
 mod invert;
 mod judge;
 mod laws;

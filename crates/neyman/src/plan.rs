@@ -81,7 +81,7 @@ impl<'a> Plan<'a> {
         let is_common =
             |share: f64| share >= RARE || toys.is_some_and(|toys| toys as f64 * share >= AMPLE_HITS);
         if is_common(size.ln().exp()) {
-            let mut run = Run::new(self.untilted(size), seed);
+            let mut run = Run::new(self.untilted(size)?, seed);
             if let Size::ComparedWith(_) = size {
                 // A sparse table is cheapest in one piece. Plain toys are dear, and may turn out not to be needed.
                 if toys.is_none() && run.first_look() == FIRST_LOOK {
@@ -118,17 +118,14 @@ impl<'a> Plan<'a> {
         }
         // However rare the tail, tilted toys need about as many as untilted ones do for a probability of a tenth.
         let planned = self.likely_toys(Size::Guessed(-2.0));
-        Ok(Run::new(
-            Box::new(self.direct().tilted(size.ln(), planned, subseed(seed, u64::MAX), self.monitor)?),
-            seed,
-        ))
+        Ok(Run::new(Box::new(self.direct()?.tilted(size.ln(), planned, subseed(seed, u64::MAX))?), seed))
     }
 
     /// The cheapest of a sparse table, a full one and plain toys.
-    fn untilted(&self, size: Size) -> Box<dyn Sampler + 'a> {
+    fn untilted(&self, size: Size) -> Result<Box<dyn Sampler + 'a>> {
         let (model, toys, depth) = (self.statistic.model(), self.likely_toys(size), self.depth(size));
         if model.has_shared_parameters() {
-            return Box::new(self.direct());
+            return Ok(Box::new(self.direct()?));
         }
         let forecast = Forecast::new(model, self.truths, depth, toys);
         let sparse = || -> Option<Box<dyn Sampler>> {
@@ -151,11 +148,11 @@ impl<'a> Plan<'a> {
             true => sparse().or_else(full),
             false => full().or_else(sparse),
         };
-        sampler.unwrap_or_else(|| Box::new(self.direct()))
+        sampler.map_or_else(|| Ok(Box::new(self.direct()?) as _), Ok)
     }
 
-    fn direct(&self) -> Direct<'a> {
-        Direct::new(self.statistic, self.judge, self.truths.to_vec())
+    fn direct(&self) -> Result<Direct<'a>> {
+        Direct::new(self.statistic, self.judge, self.truths.to_vec(), self.monitor)
     }
 
     /// About how many untilted toys the goal takes.

@@ -10,6 +10,11 @@ use rarestat_poisson_core::{End, Result};
 const RATIO_TIE: f64 = 1e-9;
 const ESTIMATE_TIE: f64 = 1e-6;
 
+/// How near an estimate must be to tie with this one, where `unit` is the s that gives one event.
+pub(crate) fn estimate_tie(unit: f64, estimate: f64) -> f64 {
+    ESTIMATE_TIE * (unit + 1e-3 * estimate)
+}
+
 /// Says which toys are at least as extreme as the data. Implemented by rarestat's own crates.
 pub trait Ordering: Debug + Send + Sync {
     /// The extreme toys when testing `signal` for the limit at `end`.
@@ -107,8 +112,7 @@ impl Region {
     /// Whether a toy with this curve and highest maximum is extreme: the definition that all fast paths follow.
     pub(crate) fn contains(&self, curve: &dyn Curve, peak: Peak) -> Result<bool> {
         if let Some(estimate) = self.estimate {
-            let tie =
-                ESTIMATE_TIE * (curve.outline().unit + 1e-3 * peak.estimate.min(curve.outline().horizon()));
+            let tie = estimate_tie(curve.outline().unit, peak.estimate.min(curve.outline().horizon()));
             let (low, high) =
                 if self.end == End::Lower { (estimate, peak.estimate) } else { (peak.estimate, estimate) };
             if low <= high + tie {

@@ -32,6 +32,10 @@ pub(crate) struct Tally {
     pub(crate) hits: u64,
     /// Toys that needed the full fit.
     pub(crate) fitted: u64,
+    /// Those among them whose fit failed.
+    pub(crate) failed: u64,
+    /// Evaluations of the likelihood in batches.
+    pub(crate) evaluations: u64,
     pub(crate) weights: [f64; LANES],
     squares: [f64; LANES],
 }
@@ -48,10 +52,12 @@ impl Tally {
         }
     }
 
-    fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         self.toys += other.toys;
         self.hits += other.hits;
         self.fitted += other.fitted;
+        self.failed += other.failed;
+        self.evaluations += other.evaluations;
         for lane in 0..LANES {
             self.weights[lane] += other.weights[lane];
             self.squares[lane] += other.squares[lane];
@@ -63,6 +69,11 @@ impl Tally {
 pub(crate) trait Sampler: Sync {
     /// Toys in a block: enough to outweigh its set-up, and few enough to share out and to cancel between.
     fn block_size(&self) -> u64;
+
+    /// Enough toys to see whether the tail is rare.
+    fn first_look(&self) -> u64 {
+        (16 * self.block_size()).min(FIRST_LOOK)
+    }
 
     /// The most toys that a precision may call for: some minutes' worth.
     fn most_toys(&self) -> u64;
@@ -115,9 +126,8 @@ impl<'a> Run<'a> {
         Self { sampler, seed, blocks: 0, tally: Tally::default() }
     }
 
-    /// Enough toys to see whether the tail is rare.
     pub(crate) fn first_look(&self) -> u64 {
-        (16 * self.sampler.block_size()).min(FIRST_LOOK)
+        self.sampler.first_look()
     }
 
     /// Draws until there are `toys` in all.
@@ -176,11 +186,13 @@ impl<'a> Run<'a> {
         // The next toy might be the first of the largest weight or, if every toy was extreme, the first that is not.
         let squares = self.tally.squares[lane] + self.sampler.largest_weight().powi(2);
         let variance = if sum > 0.0 { (squares / (sum * sum) - 1.0 / toys).max(toys.powi(-2)) } else { 1.0 };
-        Probability::sampled(
-            (sum / toys).ln() - self.sampler.ln_magnification(),
-            variance.sqrt(),
-            self.tally.toys,
-        )
+        // Any of the toys whose fit failed may have been no more extreme than the data.
+        let doubt = self.tally.failed as f64 / self.tally.hits.max(1) as f64;
+        let error = (variance + doubt * doubt).sqrt();
+        let mut found =
+            Probability::sampled((sum / toys).ln() - self.sampler.ln_magnification(), error, self.tally.toys);
+        found.failed_fits = self.tally.failed;
+        found
     }
 }
 

@@ -159,6 +159,7 @@ impl<'a> Tails<'a> {
             toys = run.tally.toys,
             extreme = run.tally.hits,
             fitted = run.tally.fitted,
+            evaluations = run.tally.evaluations,
             "sampled"
         );
         let answer = |(lane, it): (usize, &Question)| {

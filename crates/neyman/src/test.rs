@@ -27,6 +27,8 @@ pub struct Test<'a> {
     pub tails: Tails<'a>,
     /// The logarithm of the last CL_b, from which the number of toys for the next is forecast.
     pub(crate) ln_background: f64,
+    /// The toys so far whose fit failed.
+    pub(crate) failed_fits: u64,
 }
 
 /// How to compute p-values.
@@ -95,7 +97,9 @@ impl<'a> Test<'a> {
             Effort::Exact => self.tails.exact(questions, size),
             Effort::Sampled(goal, pass) => {
                 let seed = subseed(subseed(self.settings.seed, self.end as u64), pass);
-                self.tails.sampled(questions, size, goal, seed).map(Some)
+                let found = self.tails.sampled(questions, size, goal, seed)?;
+                self.failed_fits += found.iter().map(|it| it.failed_fits).max().unwrap_or(0);
+                Ok(Some(found))
             }
         }
     }

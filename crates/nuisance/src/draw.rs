@@ -13,10 +13,11 @@ use crate::model::{Data, Model};
 use crate::tilt::{Push, Tilt};
 
 /// A simulated data set, and the true nuisance values behind it.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Toy {
     /// The counts and auxiliary measurements.
     pub data: Data,
+    /// Empty if none was drawn.
     pub(crate) values: Vec<f64>,
 }
 
@@ -29,13 +30,14 @@ pub(crate) fn sigma(constraint: Constraint) -> Option<f64> {
     }
 }
 
+/// `None` for a mean of zero.
+pub(crate) fn poisson_law(mean: f64) -> Result<Option<Poisson<f64>>> {
+    let failure = |_| Error::unfinished("drawing toys", format!("a mean count is {mean:e}"));
+    (mean != 0.0).then(|| Poisson::new(mean).map_err(failure)).transpose()
+}
+
 fn poisson(mean: f64, rng: &mut Stream) -> Result<f64> {
-    if mean == 0.0 {
-        return Ok(0.0);
-    }
-    let law = Poisson::new(mean)
-        .map_err(|_| Error::unfinished("drawing toys", format!("a mean count is {mean:e}")))?;
-    Ok(law.sample(rng))
+    Ok(poisson_law(mean)?.map_or(0.0, |law| law.sample(rng)))
 }
 
 /// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
@@ -71,7 +73,7 @@ impl Model<'_> {
     }
 
     /// One toy from the tilted ensemble.
-    pub fn draw_tilted(&self, truth: &Truth, tilt: &Tilt, rng: &mut Stream) -> Result<Toy> {
+    pub(crate) fn draw_tilted(&self, truth: &Truth, tilt: &Tilt, rng: &mut Stream) -> Result<Toy> {
         let (mut values, mut auxiliary) = (truth.centres(), self.observed().auxiliary.clone());
         for (index, nuisance) in self.nuisances().iter().enumerate() {
             values[index] = true_value(truth.laws[index], tilt.values[index], rng);
@@ -93,7 +95,7 @@ impl Model<'_> {
     /// The log-density of a toy under `truth`, and then under each tilt of it.
     ///
     /// A term is left out that is the same for all truths that differ only in s and in fixed values.
-    pub fn ln_densities(&self, toy: &Toy, truth: &Truth, tilts: &[Tilt]) -> (f64, Vec<f64>) {
+    pub(crate) fn ln_densities(&self, toy: &Toy, truth: &Truth, tilts: &[Tilt]) -> (f64, Vec<f64>) {
         let true_value =
             |(law, &drawn): (&Law, &f64)| if let Law::Fixed(value) = *law { value } else { drawn };
         let values: Vec<f64> = truth.laws.iter().zip(&toy.values).map(true_value).collect();

@@ -98,6 +98,11 @@ impl Truth {
         Self { signal, laws: values.iter().copied().map(Law::Fixed).collect(), redraw }
     }
 
+    /// Whether no true value is drawn.
+    pub fn is_fixed(&self) -> bool {
+        self.laws.iter().all(|law| matches!(law, Law::Fixed(_)))
+    }
+
     /// The central value of each nuisance parameter.
     pub fn centres(&self) -> Vec<f64> {
         self.laws.iter().map(|law| law.centre()).collect()
@@ -109,6 +114,7 @@ impl Ensemble {
     pub fn truth(&self, model: &Model<'_>, signal: f64, prior: Prior) -> Result<Truth> {
         Ok(match self {
             Self::Predictive(redraw) => {
+                model.require_unbounded()?;
                 let law = |it: &Nuisance| Law::after(it.constraint, it.constraint.nominal(), prior);
                 let laws: Vec<_> = model.nuisances().iter().map(law).collect();
                 let fitted = if laws.contains(&None) { model.fit_at(signal)?.values } else { Vec::new() };

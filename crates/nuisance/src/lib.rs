@@ -14,6 +14,7 @@
 
 mod draw;
 mod ensemble;
+mod generator;
 mod independent;
 mod likelihood;
 mod model;
@@ -32,6 +33,7 @@ pub use summary::{FitSummary, FittedNuisance};
 pub mod internal {
     pub use crate::draw::Toy;
     pub use crate::ensemble::{Law, Truth};
+    pub use crate::generator::Generator;
     pub use crate::likelihood::{Elimination, OnNodes, Statistic};
     pub use crate::model::{Data, Fitted, Model, Nuisance};
     pub use crate::prior::Prior;

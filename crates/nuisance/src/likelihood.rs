@@ -24,7 +24,7 @@ pub enum Treatment {
 impl Treatment {
     /// The paper's point estimate: the profile's maximum, or the mean of the maxima under the two ends' priors.
     pub fn estimate(self, experiment: &Experiment, priors: Priors, settings: &Settings) -> Result<f64> {
-        let model = Model::new(experiment)?;
+        let model = Model::new(experiment)?.watched(&settings.monitor);
         let [lower, upper] = [End::Lower, End::Upper].map(|end| self.under(priors.at(end)));
         let maximum = |elimination| Ok(model.curve(elimination, settings)?.peak()?.estimate);
         if lower == upper { maximum(lower) } else { Ok(0.5 * (maximum(lower)? + maximum(upper)?)) }
@@ -73,9 +73,9 @@ impl Elimination {
 impl Model<'_> {
     /// The profile curve of any data set.
     pub fn profile(&self, data: &Data) -> Box<dyn Curve + '_> {
-        match &self.terms {
+        match &self.shared {
             None => Box::new(Independent::new(self, data, Elimination::Profile)),
-            Some(terms) => Box::new(ProfileCurve::new(self, terms, data)),
+            Some(likelihood) => Box::new(ProfileCurve::new(self, likelihood, data)),
         }
     }
 
@@ -91,10 +91,10 @@ impl Model<'_> {
         elimination: Elimination,
         settings: &Settings,
     ) -> Result<Vec<Box<dyn Curve + '_>>> {
-        let (Some(terms), Elimination::Marginal(prior)) = (&self.terms, elimination) else {
+        let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
             return Ok(vec![Statistic { model: self, elimination, cloud: None }.curve(self.observed())?]);
         };
-        let cloud = Arc::new(Cloud::around_posterior(self, terms, prior, settings)?);
+        let cloud = Arc::new(Cloud::around_posterior(self, likelihood, prior, settings)?);
         let curve =
             |nodes| Box::new(MarginalCurve::new(self, self.observed(), Arc::clone(&cloud), nodes)) as _;
         Ok(std::iter::once(0..cloud.len()).chain(cloud.replicas()).map(curve).collect())
@@ -102,9 +102,9 @@ impl Model<'_> {
 
     /// The function from data to curve that a toy test applies to real and simulated data alike.
     pub fn statistic(&self, elimination: Elimination) -> Result<Statistic<'_>> {
-        let cloud = match (&self.terms, elimination) {
-            (Some(terms), Elimination::Marginal(prior)) => {
-                Some(Arc::new(Cloud::for_toys(self, terms, prior)?))
+        let cloud = match (&self.shared, elimination) {
+            (Some(likelihood), Elimination::Marginal(prior)) => {
+                Some(Arc::new(Cloud::for_toys(self, likelihood, prior)?))
             }
             _ => None,
         };
@@ -131,6 +131,11 @@ impl<'a> Statistic<'a> {
     /// The elimination.
     pub fn elimination(&self) -> Elimination {
         self.elimination
+    }
+
+    /// Whether nuisance parameters are maximised over.
+    pub fn is_profile(&self) -> bool {
+        self.elimination == Elimination::Profile
     }
 
     /// Whether the curve of every data set is concave, even with all its auxiliary counts at zero.

@@ -1,15 +1,21 @@
 //! An experiment reduced to the flat arrays that kernels and toys work on.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
+pub use rarestat_binned::Data;
+use rarestat_binned::{Likelihood, Rival};
 use rarestat_poisson_core::curve::{Outline, Shape};
 use rarestat_poisson_core::kernel::profile::Fit;
 use rarestat_poisson_core::kernel::{Measured, Rates};
-use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, NuisanceValue, Rate, Result, Role};
+use rarestat_poisson_core::{
+    Channel, Constraint, Error, Experiment, Monitor, NuisanceValue, Rate, Result, Role, Source, Target,
+};
 
 use crate::likelihood::Elimination;
 use crate::prior::Prior;
-use crate::shared::{Fitter, Terms};
+use crate::shared::ProfileCurve;
 
 /// Every channel's rates at given values of the shared parameters.
 #[derive(Debug, Clone, Default)]
@@ -23,6 +29,12 @@ pub(crate) struct ChannelRow {
     pub(crate) signal: f64,
     pub(crate) background: f64,
     pub(crate) measured: Range<usize>,
+}
+
+impl ChannelRow {
+    fn cut_off_at_zero(&mut self) {
+        (self.signal, self.background) = (self.signal.max(0.0), self.background.max(0.0));
+    }
 }
 
 impl RateTable {
@@ -43,15 +55,6 @@ impl RateTable {
     }
 }
 
-/// One data set, real or simulated.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Data {
-    /// The events in each of the model's channels.
-    pub counts: Vec<f64>,
-    /// The measurement of each of the model's nuisance parameters.
-    pub auxiliary: Vec<f64>,
-}
-
 /// A measured source or a shared parameter.
 #[derive(Debug, Clone, Copy)]
 pub struct Nuisance {
@@ -59,13 +62,8 @@ pub struct Nuisance {
     pub constraint: Constraint,
     /// The role of a measured source; `None` for a shared parameter.
     pub role: Option<Role>,
-    origin: Origin,
-}
-
-#[derive(Debug, Clone, Copy)]
-enum Origin {
-    Source { channel: usize, source: usize },
-    Parameter(usize),
+    /// Where it stands in the experiment.
+    pub target: Target,
 }
 
 /// The profile fit at one signal strength.
@@ -86,8 +84,13 @@ pub struct Model<'a> {
     pub(crate) kept: Vec<usize>,
     /// Without shared factors.
     pub(crate) table: RateTable,
-    /// `None` if no parameter is shared.
-    pub(crate) terms: Option<Terms>,
+    /// `None` if the channels' own kernels describe the model.
+    pub(crate) shared: Option<Likelihood>,
+    /// The fit of the real data with a free signal strength, if there are shared parameters.
+    pub(crate) best: Arc<OnceLock<Option<rarestat_binned::Fit>>>,
+    signal_factors: Vec<(usize, f64)>,
+    /// May cancel a fit.
+    pub(crate) monitor: Monitor,
     nuisances: Vec<Nuisance>,
     observed: Data,
     /// The s that gives one expected event, taking an auxiliary count of zero as one.
@@ -107,8 +110,9 @@ impl<'a> Model<'a> {
 
     /// The model of an experiment whose counts, taken as zero if missing, will not be looked at.
     pub fn blind(experiment: &'a Experiment) -> Self {
-        let matters =
-            |channel: &Channel| channel.has(Role::Signal) || channel.sources.iter().any(Terms::is_affected);
+        let matters = |channel: &Channel| {
+            channel.has(Role::Signal) || channel.sources.iter().any(Likelihood::is_affected)
+        };
         Self::of_channels(experiment, matters)
     }
 
@@ -126,11 +130,11 @@ impl<'a> Model<'a> {
                     (Rate::Known(value), Role::Background) => background += value * source.scale,
                     (Rate::Measured(count), role) => {
                         table.measured.push(Measured { count, scale: source.scale, role });
-                        let origin = Origin::Source { channel: index, source: position };
+                        let target = Target::Source { channel: index, source: position };
                         nuisances.push(Nuisance {
                             constraint: Constraint::Count { count },
                             role: Some(role),
-                            origin,
+                            target,
                         });
                     }
                 }
@@ -139,27 +143,31 @@ impl<'a> Model<'a> {
             counts.push(channel.observed.unwrap_or(0.0));
             kept.push(index);
         }
-        let terms = (!experiment.parameters().is_empty()).then(|| Terms::new(experiment, &kept));
-        let terms = terms.filter(|terms| !terms.parameters.is_empty());
-        for &index in terms.iter().flat_map(|terms| &terms.parameters) {
+        // The kernels take neither shared parameters nor a negative sum of known rates.
+        let is_shared =
+            kept.iter().any(|&it| experiment.channels()[it].sources.iter().any(Likelihood::is_affected))
+                || table.channels.iter().any(|row| row.signal < 0.0 || row.background < 0.0);
+        let shared = is_shared.then(|| Likelihood::new(experiment, &kept));
+        for &index in shared.iter().flat_map(Likelihood::parameters) {
             let constraint = experiment.parameters()[index].constraint;
-            nuisances.push(Nuisance { constraint, role: None, origin: Origin::Parameter(index) });
+            nuisances.push(Nuisance { constraint, role: None, target: Target::Parameter(index) });
         }
         let auxiliary = nuisances.iter().map(|it| it.constraint.nominal()).collect();
-        let mut model = Self {
-            experiment,
-            kept,
-            table,
-            terms,
-            nuisances,
-            observed: Data { counts, auxiliary },
-            unit: 1.0,
+        let (unit, signal_factors) = match &shared {
+            Some(likelihood) => (likelihood.unit(), signal_factors(likelihood, &nuisances)),
+            None => {
+                let measured = table.measured.iter().map(|it| it.signal_scale() * it.count.max(1.0));
+                (1.0 / table.channels.iter().map(|it| it.signal).chain(measured).sum::<f64>(), Vec::new())
+            }
         };
-        let typical: Vec<f64> = model.nuisances.iter().map(|it| typical_value(it.constraint)).collect();
-        let rates = model.rates_at(&typical);
-        let measured = rates.measured.iter().map(|it| it.signal_scale() * it.count);
-        model.unit = 1.0 / rates.channels.iter().map(|it| it.signal).chain(measured).sum::<f64>();
-        model
+        let (observed, (best, monitor)) = (Data { counts, auxiliary }, Default::default());
+        Self { experiment, kept, table, shared, best, signal_factors, monitor, nuisances, observed, unit }
+    }
+
+    /// Lets `monitor` cancel the model's fits.
+    #[must_use]
+    pub fn watched(self, monitor: &Monitor) -> Self {
+        Self { monitor: monitor.clone(), ..self }
     }
 
     /// The model of independent channels that is left when the shared parameters are fixed as in `values`.
@@ -170,15 +178,24 @@ impl<'a> Model<'a> {
             counts: self.observed.counts.clone(),
             auxiliary: self.observed.auxiliary[..local].to_vec(),
         };
-        let table = self.rates_at(values).with_counts(observed.auxiliary.iter().copied());
+        let mut table = self.rates_at(values).with_counts(observed.auxiliary.iter().copied());
+        table.channels.iter_mut().for_each(ChannelRow::cut_off_at_zero);
         Self {
             kept: self.kept.clone(),
             table,
-            terms: None,
+            shared: None,
+            best: Arc::default(),
+            signal_factors: Vec::new(),
+            monitor: self.monitor.clone(),
             nuisances: self.nuisances[..local].to_vec(),
             observed,
             ..*self
         }
+    }
+
+    /// The experiment.
+    pub fn experiment(&self) -> &'a Experiment {
+        self.experiment
     }
 
     /// The real data.
@@ -206,19 +223,52 @@ impl<'a> Model<'a> {
         &self.nuisances
     }
 
-    /// Whether any parameter ties sources together.
+    /// Whether any parameter ties sources together. A negative sum of known rates counts too, since it takes the same
+    /// paths.
     pub fn has_shared_parameters(&self) -> bool {
-        self.terms.is_some()
+        self.shared.is_some()
+    }
+
+    /// The likelihood of a model with shared parameters.
+    pub fn likelihood(&self) -> Option<&Likelihood> {
+        self.shared.as_ref()
+    }
+
+    /// In a model with shared parameters: each counted or free rate that multiplies signal, and the signal events for
+    /// each unit of it and of s.
+    pub fn signal_factors(&self) -> &[(usize, f64)] {
+        &self.signal_factors
+    }
+
+    /// Whether a nuisance parameter can go to zero at next to no cost.
+    pub fn is_unmeasured(&self, index: usize, data: &Data) -> bool {
+        match self.nuisances[index].constraint {
+            Constraint::Count { .. } => data.auxiliary[index] < 1.0,
+            constraint => constraint == Constraint::Free,
+        }
+    }
+
+    /// Refuses bounds on parameters, for a method that would integrate or draw beyond them.
+    pub(crate) fn require_unbounded(&self) -> Result<()> {
+        let parameters = self.shared.iter().flat_map(Likelihood::parameters);
+        match parameters.map(|&index| &self.experiment.parameters()[index]).find(|it| it.bounds.is_some()) {
+            Some(bounded) => Err(Error::invalid(
+                format!("parameter {}", bounded.name),
+                "has bounds, which only methods that fit the nuisance parameters can keep; use cls, asymptotic-cls \
+                 or profile, or do without the bounds",
+            )),
+            None => Ok(()),
+        }
     }
 
     /// `values` under the names that reports give the nuisance parameters.
     pub fn named(&self, values: &[f64]) -> Vec<NuisanceValue> {
-        let name = |nuisance: &Nuisance| match nuisance.origin {
-            Origin::Source { channel: index, source } => {
+        let name = |nuisance: &Nuisance| match nuisance.target {
+            Target::Source { channel: index, source } => {
                 let channel = &self.experiment.channels()[index];
                 format!("{}, {}", channel.label(index), channel.sources[source].label())
             }
-            Origin::Parameter(index) => self.experiment.parameters()[index].name.clone(),
+            Target::Parameter(index) => self.experiment.parameters()[index].name.clone(),
         };
         self.nuisances.iter().zip(values).map(|(it, &value)| NuisanceValue::new(name(it), value)).collect()
     }
@@ -232,11 +282,11 @@ impl<'a> Model<'a> {
             channels[index].observed = Some(count);
         }
         for (nuisance, &value) in self.nuisances.iter().zip(&data.auxiliary) {
-            match nuisance.origin {
-                Origin::Source { channel, source } => {
+            match nuisance.target {
+                Target::Source { channel, source } => {
                     channels[channel].sources[source].rate = Rate::Measured(value)
                 }
-                Origin::Parameter(index) => match &mut parameters[index].constraint {
+                Target::Parameter(index) => match &mut parameters[index].constraint {
                     Constraint::Normal { measured: it }
                     | Constraint::Gaussian { measured: it, .. }
                     | Constraint::Count { count: it } => *it = value,
@@ -248,30 +298,47 @@ impl<'a> Model<'a> {
     }
 
     /// The rates at these values of the nuisance parameters. A measured source's count is its value.
+    ///
+    /// The kernels of measured sources take no negative rate, so in a channel that has any, each is cut off at zero.
     pub(crate) fn rates_at(&self, values: &[f64]) -> RateTable {
         let mut table = self.table.clone().with_counts(values.iter().copied());
-        if let Some(terms) = &self.terms {
-            terms.apply(&values[table.measured.len()..], &mut table);
-        }
+        let Some(likelihood) = &self.shared else { return table };
+        table.channels.iter_mut().for_each(|row| (row.signal, row.background) = (0.0, 0.0));
+        likelihood.for_each_cell(values, |channel, role, measured, events| match (measured, role) {
+            (Some(index), _) => table.measured[index].scale = events.max(0.0),
+            (None, Role::Signal) => table.channels[channel].signal += events,
+            (None, Role::Background) => table.channels[channel].background += events,
+        });
+        table
+            .channels
+            .iter_mut()
+            .filter(|row| !row.measured.is_empty())
+            .for_each(ChannelRow::cut_off_at_zero);
         table
     }
 
     /// The events expected in each channel at this signal strength and these nuisance values.
     pub fn expected(&self, signal: f64, values: &[f64]) -> Vec<f64> {
-        let shifted = self.terms.as_ref().map(|_| self.rates_at(values));
-        let table = shifted.as_ref().unwrap_or(&self.table);
+        if let Some(likelihood) = &self.shared {
+            return likelihood.sums(values, signal).into_iter().map(|sum| sum.max(0.0)).collect();
+        }
         let events = |row: &ChannelRow| {
             let measured =
-                row.measured.clone().map(|index| table.measured[index].scale_at(signal) * values[index]);
+                row.measured.clone().map(|index| self.table.measured[index].scale_at(signal) * values[index]);
             row.signal * signal + row.background + measured.sum::<f64>()
         };
-        table.channels.iter().map(events).collect()
+        self.table.channels.iter().map(events).collect()
+    }
+
+    /// The position in the experiment of each channel.
+    pub fn positions(&self) -> &[usize] {
+        &self.kept
     }
 
     /// The sizes of s for a data set, and the shape that its curve is sure to have.
     pub fn outline(&self, data: &Data, elimination: Elimination) -> Outline {
         let local = &data.auxiliary[..self.table.measured.len()];
-        let shape = if self.terms.is_some() || self.table.measured.iter().any(|it| it.role == Role::Signal) {
+        let shape = if self.shared.is_some() || self.table.measured.iter().any(|it| it.role == Role::Signal) {
             Shape::Unbounded
         } else if elimination == Elimination::Profile
             || local.iter().all(|&count| elimination.weight(count) >= 1.0)
@@ -288,20 +355,31 @@ impl<'a> Model<'a> {
         // A zero shape pins a counted rate at zero. A zero count does not, because the profile can raise it.
         let reach = |nuisance: &Nuisance| match (nuisance.constraint, elimination) {
             (Constraint::Count { count }, Elimination::Marginal(prior)) => prior.shape(count),
-            (constraint, _) => typical_value(constraint),
+            (constraint, _) => constraint.typical(),
         };
         let background = self.expected(0.0, &self.nuisances.iter().map(reach).collect::<Vec<_>>());
-        let has_signal = |channel: usize| self.experiment.channels()[self.kept[channel]].has(Role::Signal);
-        (0..self.channels())
-            .any(|it| self.observed.counts[it] > 0.0 && background[it] == 0.0 && has_signal(it))
+        let is_signal_alone = |channel: &Channel| {
+            let is_shifted =
+                |it: &Source| it.role == Role::Background && it.can_contribute() && !it.shifts.is_empty();
+            channel.has(Role::Signal) && !channel.sources.iter().any(is_shifted)
+        };
+        (0..self.channels()).any(|it| {
+            self.observed.counts[it] > 0.0
+                && background[it] == 0.0
+                && is_signal_alone(&self.experiment.channels()[self.kept[it]])
+        })
     }
 
     /// The power K with which the marginal likelihood falls at large s, as s^−K: the sum of the shapes of the
     /// counts that the signal hangs on. It is infinite if any signal hangs on none.
     pub fn signal_shape(&self, prior: Prior) -> f64 {
         let local = self.table.measured.len();
-        let counts = match &self.terms {
-            Some(terms) => terms.counts_behind_signal(local),
+        let is_count = |&index: &usize| matches!(self.nuisances[index].constraint, Constraint::Count { .. });
+        let counts: Option<BTreeSet<usize>> = match &self.shared {
+            Some(likelihood) => (likelihood.proportional_factors())
+                .filter(|(role, _)| *role == Role::Signal)
+                .map(|(_, mut factors)| factors.find(is_count))
+                .collect(),
             None if self.table.channels.iter().any(|row| row.signal > 0.0) => None,
             None => {
                 Some((0..local).filter(|&index| self.table.measured[index].role == Role::Signal).collect())
@@ -314,22 +392,16 @@ impl<'a> Model<'a> {
 
     /// The nuisance values that best explain the real data at this signal strength.
     pub fn fit_at(&self, signal: f64) -> Result<Fitted> {
+        if let Some(likelihood) = &self.shared {
+            let fit = ProfileCurve::new(self, likelihood, &self.observed).fit_at(signal)?;
+            return Ok(Fitted { signal, values: fit.values().to_vec() });
+        }
         let mut values = self.observed.auxiliary.clone();
-        if let Some(terms) = &self.terms {
-            let fit = Fitter::new(self, terms, &self.observed).at_fixed_signal(signal, None)?;
-            values[self.table.measured.len()..].copy_from_slice(fit.parameters());
-        }
-        self.fit_measured_sources(signal, &mut values);
-        Ok(Fitted { signal, values })
-    }
-
-    /// Fits the measured sources among `values`, given the shared parameters among them.
-    pub(crate) fn fit_measured_sources(&self, signal: f64, values: &mut [f64]) {
-        let table = self.rates_at(values).with_counts(self.observed.auxiliary.iter().copied());
         for (channel, &count) in self.observed.counts.iter().enumerate() {
-            let fit = Fit::new(count, table.rates(channel), signal);
-            self.measured_in(channel).for_each(|index| values[index] = fit.mean(&table.measured[index]));
+            let fit = Fit::new(count, self.table.rates(channel), signal);
+            self.measured_in(channel).for_each(|index| values[index] = fit.mean(&self.table.measured[index]));
         }
+        Ok(Fitted { signal, values })
     }
 
     /// The signal strength and nuisance values that best explain the real data.
@@ -337,13 +409,24 @@ impl<'a> Model<'a> {
         let curve = self.profile(&self.observed);
         self.fit_at(curve.peak()?.estimate.min(curve.outline().horizon()))
     }
+
+    /// The second highest maximum of the real data's likelihood, if one is known. Its cost is measured from the highest.
+    pub fn rival(&self) -> Result<Option<Rival>> {
+        let Some(likelihood) = &self.shared else { return Ok(None) };
+        let curve = ProfileCurve::new(self, likelihood, &self.observed);
+        Ok(curve
+            .best()?
+            .and_then(|best| best.rival.map(|rival| Rival { cost: rival.cost - best.cost, ..rival })))
+    }
 }
 
-/// A value near the measurement that is never a factor of zero.
-pub(crate) fn typical_value(constraint: Constraint) -> f64 {
-    match constraint {
-        Constraint::Count { count } => count.max(1.0),
-        Constraint::Gaussian { measured, sigma } => measured.max(sigma),
-        other => other.nominal(),
+fn signal_factors(likelihood: &Likelihood, nuisances: &[Nuisance]) -> Vec<(usize, f64)> {
+    let typical: Vec<f64> = nuisances.iter().map(|it| it.constraint.typical()).collect();
+    let mut events = vec![0.0; nuisances.len()];
+    for ((_, factors), signal) in likelihood.proportional_factors().zip(likelihood.cell_signals(&typical)) {
+        factors.for_each(|index| events[index] += signal.abs() / typical[index]);
     }
+    let is_rate =
+        |index: usize| matches!(nuisances[index].constraint, Constraint::Count { .. } | Constraint::Free);
+    events.into_iter().enumerate().filter(|&(index, events)| events > 0.0 && is_rate(index)).collect()
 }

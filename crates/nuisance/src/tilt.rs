@@ -202,21 +202,27 @@ impl Tilt {
     pub fn fitted_to(&self, model: &Model<'_>, truth: &Truth, toys: &[(&Toy, f64)]) -> Self {
         let noise = 1.0 + ((self.counts.len() + self.values.len()) as f64).ln();
         let (mut next, mut counts) = (self.clone(), vec![Match::default(); self.counts.len()]);
+        let centres = truth.centres();
+        let true_value = |toy: &Toy, index: usize| toy.values.get(index).copied().unwrap_or(centres[index]);
+        let mut expected = model.expected(truth.signal, &centres);
         for &(toy, weight) in toys {
-            for (channel, plain) in model.expected(truth.signal, &toy.values).into_iter().enumerate() {
+            if !toy.values.is_empty() {
+                expected = model.expected(truth.signal, &toy.values);
+            }
+            for (channel, plain) in expected.iter().enumerate() {
                 let mean = plain * self.counts[channel].exp();
                 counts[channel].add(weight, toy.data.counts[channel], mean, mean);
             }
         }
         next.counts.iter_mut().zip(counts).for_each(|(x, it)| *x += it.ln_ratio(noise, FEWEST_EVENTS));
         for (index, nuisance) in model.nuisances().iter().enumerate() {
-            let values = toys.iter().map(|&(toy, weight)| (toy.values[index], weight));
+            let values = toys.iter().map(|&(toy, weight)| (true_value(toy, index), weight));
             next.values[index] = fitted_push(self.values[index], truth.laws[index], values, noise);
             if truth.redraw.includes(nuisance) {
                 let (x, sigma, mut found) =
                     (self.auxiliary[index], sigma(nuisance.constraint), Match::default());
                 for &(toy, weight) in toys {
-                    let (value, measured) = (toy.values[index], toy.data.auxiliary[index]);
+                    let (value, measured) = (true_value(toy, index), toy.data.auxiliary[index]);
                     match sigma {
                         Some(sigma) => found.add(weight, (measured - value) / sigma, x, 1.0),
                         None => found.add(weight, measured, value * x.exp(), value * x.exp()),

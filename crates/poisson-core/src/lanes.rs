@@ -62,6 +62,39 @@ pub fn exp(x: f64) -> f64 {
     if x > -REACH { (even + r * odd) * power } else { 0.0 }
 }
 
+/// ln 2 split likewise for single precision.
+const LN_2_SINGLE: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
+/// Adding this leaves a single-precision number's nearest integer in its low bits.
+const SINGLE_ROUNDER: f32 = 12_582_912.0;
+const SINGLE_MANTISSA_BITS: u32 = 23;
+
+/// [`ln`] in single precision.
+#[inline(always)]
+pub fn ln_single(x: f32) -> f32 {
+    let least = std::f32::consts::FRAC_1_SQRT_2.to_bits();
+    let shifted = x.to_bits().wrapping_add(1f32.to_bits() - least);
+    let exponent = ((shifted >> SINGLE_MANTISSA_BITS) as i32 - 127) as f32;
+    let mantissa = f32::from_bits((shifted & ((1 << SINGLE_MANTISSA_BITS) - 1)) + least);
+    let r = (mantissa - 1.0) / (mantissa + 1.0);
+    let series = r * r * (2.0 / 3.0 + r * r * (2.0 / 5.0 + r * r * (2.0 / 7.0 + r * r * (2.0 / 9.0))));
+    exponent * LN_2_SINGLE[0] + (2.0 * r + (r * series + exponent * LN_2_SINGLE[1]))
+}
+
+/// The exponential in single precision, to 2 units in the last place. It is constant beyond ±80.
+#[inline(always)]
+pub fn exp_single(x: f32) -> f32 {
+    const REACH: f32 = 80.0;
+    let capped = if x < REACH { x } else { REACH };
+    let capped = if capped > -REACH { capped } else { -REACH };
+    let rounded = capped * std::f32::consts::LOG2_E + SINGLE_ROUNDER;
+    let exponent = rounded - SINGLE_ROUNDER;
+    let r = capped - exponent * LN_2_SINGLE[0] - exponent * LN_2_SINGLE[1];
+    let even = 1.0 / 2.0 + r * r * (1.0 / 24.0 + r * r * (1.0 / 720.0));
+    let odd = 1.0 / 6.0 + r * r * (1.0 / 120.0 + r * r * (1.0 / 5_040.0));
+    let power = f32::from_bits((rounded.to_bits() << SINGLE_MANTISSA_BITS).wrapping_add(1f32.to_bits()));
+    (1.0 + (r + r * r * (even + r * odd))) * power
+}
+
 /// ln(e^a + e^b).
 pub fn ln_add(a: f64, b: f64) -> f64 {
     let (high, low) = (a.max(b), a.min(b));
@@ -82,5 +115,17 @@ mod tests {
             }
         }
         assert_eq!([exp(f64::NEG_INFINITY), exp(0.0), ln(1.0)], [0.0, 1.0, 0.0]);
+    }
+
+    #[test]
+    fn so_do_those_in_single_precision() {
+        let allowed = 2.0 * f64::from(f32::EPSILON);
+        for x in (-7_900..7_900).map(|step| step as f32 * 0.010_1) {
+            assert!((f64::from(exp_single(x)) / f64::from(x).exp() - 1.0).abs() < allowed, "exp({x})");
+            for y in [x.exp(), 1.0 + x * 1e-2, 1.0 + x * 1e-5] {
+                let wanted = f64::from(y).ln();
+                assert!((f64::from(ln_single(y)) - wanted).abs() <= allowed * wanted.abs(), "ln({y})");
+            }
+        }
     }
 }

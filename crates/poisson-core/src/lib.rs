@@ -32,6 +32,8 @@ pub mod lanes;
 #[doc(hidden)]
 pub mod log_normal;
 #[doc(hidden)]
+pub mod morph;
+#[doc(hidden)]
 pub mod normal;
 #[doc(hidden)]
 pub mod random;
@@ -41,9 +43,11 @@ pub mod solve;
 pub use error::{Error, Result};
 pub use method::Method;
 pub use model::{
-    Channel, Constraint, Effect, Experiment, Interpolation, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS,
-    Parameter, Rate, Response, Role, Source,
+    Bin, Channel, Constraint, Effect, Experiment, Interpolation, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS,
+    Parameter, Rate, Response, Role, Shift, Source,
 };
+#[doc(hidden)]
+pub use model::{MAX_MAGNITUDE, Original, Target};
 pub use results::{
     Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
 };

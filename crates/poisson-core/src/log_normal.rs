@@ -1,88 +1,37 @@
 //! A log-normal factor as a function of its pull.
 
 use crate::Interpolation;
-
-/// The logarithm of a factor, and its first two derivatives in the pull.
-#[derive(Debug, Clone, Copy)]
-pub struct LnFactor {
-    /// The logarithm.
-    pub value: f64,
-    /// Its first derivative.
-    pub slope: f64,
-    /// Its second.
-    pub curvature: f64,
-}
+use crate::morph::Morph;
 
 /// A log-normal factor, prepared for evaluation.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct LogNormal {
-    /// The logarithm's slope at large positive pulls.
-    above: f64,
-    /// And at large negative ones.
-    below: f64,
-    middle: Middle,
-}
-
-#[derive(Debug, Clone)]
-enum Middle {
-    Straight,
-    Combine,
-    /// The coefficients of the pull's powers from 1 to 6.
-    Polynomial([f64; 6]),
+    /// The factor's logarithm, wherever the polynomial does not apply.
+    pub logarithm: Morph,
+    /// For pyhf, the factor between pulls of ±1: the coefficients of the pull's powers from 1 to 6.
+    pub polynomial: Option<[f64; 6]>,
 }
 
 impl LogNormal {
+    /// Combine joins the two sides of a logarithm between pulls of plus and minus this.
+    pub const COMBINE_JOIN: f64 = 0.5;
+
     /// The factor that is `down` at a pull of −1 and `up` at +1.
     pub fn new(down: f64, up: f64, interpolation: Interpolation) -> Self {
-        let (above, below) = (up.ln(), -down.ln());
-        let middle = match interpolation {
-            Interpolation::HistFactory => Middle::Polynomial(matching_polynomial(down, up)),
-            _ if (above - below).abs() <= 4.0 * f64::EPSILON => Middle::Straight,
-            _ => Middle::Combine,
-        };
-        Self { above, below, middle }
+        let mut logarithm = Morph::new(down.ln(), up.ln(), Self::COMBINE_JOIN);
+        // A symmetric factor stays so, although its `down` was rounded.
+        if logarithm.even.abs() <= 2.0 * f64::EPSILON {
+            logarithm.even = 0.0;
+        }
+        let polynomial = (interpolation == Interpolation::HistFactory).then(|| matching_polynomial(down, up));
+        Self { logarithm, polynomial }
     }
 
-    /// How much the logarithm's slope differs between the two sides.
-    pub fn asymmetry(&self) -> f64 {
-        (self.above - self.below).abs()
-    }
-
-    /// The factor at one pull.
-    pub fn at(&self, pull: f64) -> LnFactor {
-        match &self.middle {
-            Middle::Combine if pull.abs() < 0.5 => {
-                // The slope goes from one side's to the other's by the smooth step (3x⁵ − 10x³ + 15x)/8, x = 2θ.
-                let (mean, half) = (0.5 * (self.above + self.below), 0.5 * (self.above - self.below));
-                let (x, x2) = (2.0 * pull, 4.0 * pull * pull);
-                let step = x * (15.0 + x2 * (3.0 * x2 - 10.0)) / 8.0;
-                let (rise, bend) = (3.75 * (1.0 - x2).powi(2), -30.0 * x * (1.0 - x2));
-                LnFactor {
-                    value: pull * (mean + half * step),
-                    slope: mean + half * (step + pull * rise),
-                    curvature: half * (2.0 * rise + pull * bend),
-                }
-            }
-            Middle::Polynomial(coefficients) if pull.abs() < 1.0 => {
-                let (mut value, mut first, mut second) = (0.0, 0.0, 0.0);
-                for coefficient in coefficients.iter().rev().chain(&[1.0]) {
-                    (value, first, second) =
-                        (value * pull + coefficient, first * pull + value, second * pull + 2.0 * first);
-                }
-                // Extreme factors make the polynomial dip below zero, where no events is all it can mean.
-                if value <= 0.0 {
-                    return LnFactor { value: f64::NEG_INFINITY, slope: 0.0, curvature: 0.0 };
-                }
-                LnFactor {
-                    value: value.ln(),
-                    slope: first / value,
-                    curvature: second / value - (first / value).powi(2),
-                }
-            }
-            _ => {
-                let slope = if pull > 0.0 { self.above } else { self.below };
-                LnFactor { value: slope * pull, slope, curvature: 0.0 }
-            }
+    /// The factor at one pull. As in pyhf, the polynomial of an extreme one can dip below zero.
+    pub fn at(&self, pull: f64) -> f64 {
+        match self.polynomial.filter(|_| pull.abs() < 1.0) {
+            Some(powers) => powers.iter().rev().fold(0.0, |sum, power| (sum + power) * pull) + 1.0,
+            None => self.logarithm.at(pull)[0].exp(),
         }
     }
 }
@@ -113,13 +62,12 @@ mod tests {
         for interpolation in [Interpolation::Combine, Interpolation::HistFactory] {
             let factor = LogNormal::new(0.7, 1.1, interpolation);
             for (pull, expected) in [(-2.0, 0.49), (-1.0, 0.7), (0.0, 1.0), (1.0, 1.1)] {
-                assert!((factor.at(pull).value.exp() - expected).abs() < 1e-14);
+                assert!((factor.at(pull) - expected).abs() < 1e-14);
             }
-            // The steps straddle the joins at ±1/2 and ±1.
+            // The curvature is continuous too, so third differences stay small across the joins at ±1/2 and ±1.
             for pull in (-12..=12).map(|step| f64::from(step) / 8.0) {
-                let [low, middle, high] = [-1e-7, 0.0, 1e-7].map(|step| factor.at(pull + step));
-                assert!(((high.value - low.value) / 2e-7 - middle.slope).abs() < 1e-7, "{pull}");
-                assert!(((high.slope - low.slope) / 2e-7 - middle.curvature).abs() < 1e-5, "{pull}");
+                let [a, b, c, d] = [-3e-4, -1e-4, 1e-4, 3e-4].map(|step| factor.at(pull + step));
+                assert!(((d - 3.0 * c + 3.0 * b - a) / 8e-12).abs() < 10.0, "{pull}");
             }
         }
     }

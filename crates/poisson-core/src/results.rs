@@ -107,7 +107,8 @@ impl Significance {
     pub fn from_probability(probability: Probability) -> Self {
         let z = probability.z().max(0.0);
         let (p, toys) = (probability.value(), probability.toys);
-        Self { p, z_error: probability.z_error(), toys, ..Self::from_z(z) }
+        let warnings = Vec::from_iter(Probability::failure_warning(probability.failed_fits));
+        Self { p, z_error: probability.z_error(), toys, warnings, ..Self::from_z(z) }
     }
 }
 
@@ -121,9 +122,15 @@ pub struct Probability {
     pub relative_error: f64,
     /// The number of toys behind it; 0 for an exact result.
     pub toys: u64,
+    /// The toys among them whose fit failed. They count as extreme, and the error allows for the opposite.
+    pub failed_fits: u64,
 }
 
 impl Probability {
+    /// How a [`Self::failure_warning`] starts.
+    #[doc(hidden)]
+    pub const FAILURE: &str = "The fit failed for";
+
     /// A probability without Monte Carlo error, from its logarithm.
     pub fn exact(ln: f64) -> Self {
         Self::sampled(ln, 0.0, 0)
@@ -131,7 +138,7 @@ impl Probability {
 
     /// A probability estimated from toys, from its logarithm. Weighted toys can sum to more than 1.
     pub fn sampled(ln: f64, relative_error: f64, toys: u64) -> Self {
-        Self { ln: ln.min(0.0), relative_error, toys }
+        Self { ln: ln.min(0.0), relative_error, toys, failed_fits: 0 }
     }
 
     /// The probability itself.
@@ -156,7 +163,21 @@ impl Probability {
     #[must_use]
     pub fn divided_by(self, other: Self) -> Self {
         let ln = if self.ln == f64::NEG_INFINITY { self.ln } else { self.ln - other.ln };
-        Self::sampled(ln, self.relative_error.hypot(other.relative_error), self.toys + other.toys)
+        let ratio =
+            Self::sampled(ln, self.relative_error.hypot(other.relative_error), self.toys + other.toys);
+        Self { failed_fits: self.failed_fits + other.failed_fits, ..ratio }
+    }
+
+    /// What the user must be told if the fits of so many toys failed.
+    #[doc(hidden)]
+    pub fn failure_warning(failed_fits: u64) -> Option<String> {
+        (failed_fits > 0).then(|| {
+            format!(
+                "{} {failed_fits} of the toys. They were counted as extreme, and the stated error allows for the \
+                 opposite.",
+                Self::FAILURE
+            )
+        })
     }
 }
 

@@ -8,8 +8,8 @@ use pyo3::types::PyDict;
 use rarestat::Experiment;
 use rarestat_formats::{Columns, Format, Imported, ReadOptions};
 
-use crate::errors::{Result, bad_input};
-use crate::options::each;
+use crate::errors::{Result, bad_input, unfinished};
+use crate::options::{Keyword, each};
 
 /// A validated experiment, with what was noticed while it was read.
 #[pyclass(frozen, module = "rarestat._core")]
@@ -25,6 +25,29 @@ impl From<Imported> for Model {
     }
 }
 
+/// A JSON Patch or a patchset, read once for any number of experiments.
+#[pyclass(frozen, module = "rarestat._core")]
+pub(crate) struct Patch(rarestat_formats::Patch);
+
+#[pymethods]
+impl Patch {
+    #[staticmethod]
+    fn read(py: Python<'_>, path: PathBuf) -> Result<Self> {
+        Ok(Self(py.detach(|| rarestat_formats::Patch::read(&path))?))
+    }
+
+    #[staticmethod]
+    fn parse(content: &[u8]) -> Result<Self> {
+        Ok(Self(rarestat_formats::Patch::parse(content, "patch")?))
+    }
+
+    /// The names of the patches that these options choose from a patchset; `None` if there is no patchset.
+    #[staticmethod]
+    fn scan_points(options: &Bound<'_, PyDict>) -> Result<Option<Vec<String>>> {
+        Ok(reading(options)?.scan_points()?.map(|points| points.into_iter().map(|point| point.0).collect()))
+    }
+}
+
 fn reading(options: &Bound<'_, PyDict>) -> Result<ReadOptions> {
     let mut reading = ReadOptions::default();
     each(options, |keyword| {
@@ -32,6 +55,18 @@ fn reading(options: &Bound<'_, PyDict>) -> Result<ReadOptions> {
             "stat_only" => reading.stat_only = keyword.flag()?,
             "empty_bin_scale" => reading.empty_bin_scale = Some(keyword.number()?),
             "measurement" => reading.measurement = Some(keyword.text()?),
+            "patch" => {
+                let patch = |it: Keyword<'_, '_>| {
+                    Ok(it.value.cast::<Patch>().map_err(|_| it.is_not("a patch"))?.get().0.clone())
+                };
+                reading.patch = keyword.list(patch)?;
+            }
+            "patch_name" => reading.patch_name = keyword.list(|it| it.text())?,
+            "apply_bounds" => reading.apply_bounds = keyword.flag()?,
+            "freeze" => reading.freeze = keyword.list(|it| it.text())?,
+            "drop_channel" => reading.drop_channel = keyword.list(|it| it.text())?,
+            "blind" => reading.blind = keyword.flag()?,
+            "asimov" => reading.asimov = Some(keyword.number()?),
             _ => return Err(keyword.unknown()),
         }
         Ok(())
@@ -92,8 +127,26 @@ impl Model {
         Self { experiment: self.experiment.clone(), warnings }
     }
 
+    fn edited(&self, options: &Bound<'_, PyDict>) -> Result<Self> {
+        let experiment =
+            rarestat_formats::edit((*self.experiment).clone(), &reading(options)?).map_err(bad_input)?;
+        Ok(Self { experiment: experiment.into(), warnings: self.warnings.clone() })
+    }
+
+    /// How a file declared the nuisance parameters, which the experiment file does not hold, as JSON for pickles.
+    #[getter]
+    fn originals(&self) -> Result<String> {
+        serde_json::to_string(self.experiment.originals()).map_err(unfinished)
+    }
+
+    fn with_originals(&self, originals: &str) -> Result<Self> {
+        let experiment =
+            (*self.experiment).clone().with_originals(serde_json::from_str(originals).map_err(bad_input)?);
+        Ok(Self { experiment: experiment.into(), warnings: self.warnings.clone() })
+    }
+
     fn merged(&self, channels: &Bound<'_, PyAny>) -> Result<Self> {
-        let channels = crate::options::Keyword { name: "channels", value: channels }.size()?;
+        let channels = Keyword { name: "channels", value: channels }.size()?;
         let merged = rarestat::coverage::merge_channels(&self.experiment, channels)?;
         Ok(Self { experiment: merged.into(), warnings: self.warnings.clone() })
     }
@@ -111,6 +164,12 @@ impl Model {
     #[getter]
     fn parameters(&self) -> Vec<String> {
         self.experiment.parameters().iter().map(|parameter| parameter.name.clone()).collect()
+    }
+
+    /// The histogram of each channel.
+    #[getter]
+    fn histograms(&self) -> Vec<Option<String>> {
+        self.experiment.channels().iter().map(|it| it.bin.as_ref().map(|bin| bin.histogram.clone())).collect()
     }
 
     fn equals(&self, other: &Self) -> bool {

@@ -20,7 +20,7 @@ mod extension {
     #[pymodule_export]
     use crate::analysis::{Analysis, methods, render_analysis, render_csv};
     #[pymodule_export]
-    use crate::experiment::Model;
+    use crate::experiment::{Model, Patch};
     #[pymodule_export]
     use crate::figure::Figure;
     #[pymodule_export]

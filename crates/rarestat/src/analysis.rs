@@ -3,14 +3,16 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rarestat_coverage::{Choice, Divisions};
+use rarestat_freq_lr::low_count_warning;
 use rarestat_nuisance::FitSummary;
-use rarestat_poisson_core::{Error, Experiment, Limit, Method, Result, Settings};
+use rarestat_nuisance::internal::Model;
+use rarestat_poisson_core::{End, Error, Experiment, Limit, Method, Probability, Result, Settings};
 use rayon::prelude::*;
 
-use crate::catalogue::MethodName;
+use crate::catalogue::{Kind, MethodName};
 use crate::report::{FORMAT, Fit, Interval, MethodResult, PValues, Report, Significance};
 use crate::request::{Part, Request};
-use crate::{checks, expected, warnings};
+use crate::{checks, expected, fit_warnings, warnings};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
@@ -105,7 +107,7 @@ fn result(
     if !experiment.is_blinded() || needs_counts || !(request.expected || request.expected_signal.is_some()) {
         job.observe(&mut result)?;
     }
-    result.expected = expected::expected(&job)?;
+    result.expected = expected::expected(&job, &mut result.warnings)?;
     result.warnings.extend(expected::blinded_warnings(&job)?);
     result.warnings.extend(warnings::about_the_answer(name, &result, request));
     let mut seen = std::collections::HashSet::new();
@@ -150,11 +152,19 @@ impl Job<'_> {
             }
         }
         if let Some(signal) = request.at {
-            result.at = method.exclusion(self.upper, signal, settings)?.map(|it| PValues::new(signal, it));
+            let exclusion = method.exclusion(self.upper, signal, settings)?;
+            result.at = exclusion.map(|it| PValues::new(signal, it));
+            result
+                .warnings
+                .extend(exclusion.and_then(|it| Probability::failure_warning(it.ratio().failed_fits)));
         }
-        result.fit = request.fit.then(|| FitSummary::new(self.upper)).transpose()?.map(Fit::new);
-        result.warnings.extend(warnings::about_degeneracy(self.upper)?);
-        result.warnings.extend(warnings::about_the_cutoff(self, result)?);
+        let model = Model::new(self.upper)?.watched(&settings.monitor);
+        result.fit = request.fit.then(|| FitSummary::of(&model)).transpose()?.map(Fit::new);
+        result.warnings.extend(fit_warnings::about_the_fits(&model, result)?);
+        if request.only == Some(Part::Test) && self.name.at(End::Upper).0 == Kind::AsymptoticCls {
+            result.warnings.extend(low_count_warning(&model)?);
+        }
+        result.warnings.extend(warnings::about_the_cutoff(self, &model, result)?);
         Ok(())
     }
 
@@ -162,7 +172,7 @@ impl Job<'_> {
     pub(crate) fn z_of(&self, experiment: &Experiment, settings: &Settings) -> Result<Limit> {
         let found =
             self.method.significance(experiment, settings)?.ok_or_else(|| self.lacks("significance"))?;
-        Ok(Limit::new(found.z, found.z_error))
+        Ok(found.warnings.into_iter().fold(Limit::new(found.z, found.z_error), Limit::warn))
     }
 
     pub(crate) fn lacks(&self, what: &str) -> Error {

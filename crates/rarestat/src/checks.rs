@@ -11,7 +11,7 @@ use crate::report::{Checks, Significance};
 
 pub(crate) fn checks(job: &Job<'_>, observed_z: f64) -> Result<Checks> {
     let Job { lower: experiment, request, settings, .. } = *job;
-    let (name, model) = (job.name.at(End::Lower), Model::new(experiment)?);
+    let (name, model) = (job.name.at(End::Lower), Model::new(experiment)?.watched(&settings.monitor));
     let given = |redraw| request.true_values.clone().map(|values| Ensemble::Given(values, redraw));
     let exact = |redraw| -> Result<Option<Significance>> {
         let Some(test) = given(redraw).map(|it| name.test_under(it, request)).transpose()?.flatten() else {

@@ -60,7 +60,7 @@ pub(crate) fn blinded_warnings(job: &Job<'_>) -> Result<Vec<String>> {
         .map_or(Vec::new(), |it| it.warnings))
 }
 
-pub(crate) fn expected(job: &Job<'_>) -> Result<Option<Expected>> {
+pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<String>) -> Result<Option<Expected>> {
     let Job { name, upper: experiment, request, .. } = *job;
     let (for_limit, for_z) = (name.at(End::Upper), name.at(End::Lower));
     let wants_limit = request.expected && !matches!(for_limit.0, Kind::Asymptotic(_));
@@ -74,17 +74,19 @@ pub(crate) fn expected(job: &Job<'_>) -> Result<Option<Expected>> {
     if wants_limit {
         let limits = upper_limits(job, &with_counts(experiment, 0.0)?)?;
         (expected.upper, expected.upper_error) = limits.iter().map(|it| (it.value, it.error)).unzip();
+        warnings.extend(limits.into_iter().flat_map(|it| it.warnings));
     }
     if let Some(signal) = signal {
         let median = significance(job, &with_counts(job.lower, signal)?, signal)?;
         (expected.z, expected.z_error) = (Some(median.value), Some(median.error));
+        warnings.extend(median.warnings);
     }
     Ok((wants_limit || signal.is_some()).then_some(expected))
 }
 
 fn upper_limits(job: &Job<'_>, experiment: &Experiment) -> Result<Vec<Limit>> {
     let (name, Job { method, request, settings, .. }) = (job.name.at(End::Upper), *job);
-    let model = Model::new(experiment)?;
+    let model = Model::new(experiment)?.watched(&settings.monitor);
     let truth = name.ensemble().truth(&model, 0.0, name.priors(request)?.at(End::Upper))?;
     if name.0 == Kind::AsymptoticCls {
         return Ok(AsymptoticCls::expected_limits(&model, &truth.centres(), settings)?
@@ -115,7 +117,7 @@ fn upper_limits(job: &Job<'_>, experiment: &Experiment) -> Result<Vec<Limit>> {
 
 fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
     let (name, Job { request, settings, .. }) = (job.name.at(End::Lower), *job);
-    let model = Model::new(experiment)?;
+    let model = Model::new(experiment)?.watched(&settings.monitor);
     let truth = name.ensemble().truth(&model, signal, name.priors(request)?.at(End::Lower))?;
     if name.0 == Kind::AsymptoticCls {
         return AsymptoticCls::expected_significance(&model, signal, &truth.centres(), settings)

@@ -26,6 +26,7 @@ mod combined;
 pub mod coverage;
 mod curves;
 mod expected;
+mod fit_warnings;
 mod population;
 pub mod report;
 mod request;
@@ -36,8 +37,8 @@ pub use catalogue::{MethodName, Verdict, methods};
 pub use curves::{belt, curves};
 pub use rarestat_nuisance::PriorScheme;
 pub use rarestat_poisson_core::{
-    Belt, BeltRow, Channel, Constraint, Effect, End, Error, Experiment, Interpolation, Monitor, Parameter,
-    Progress, Quantity, Rate, Response, Result, Role, Scan, Source,
+    Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Interpolation, Monitor,
+    Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shift, Source,
 };
 pub use report::Report;
 pub use request::{Part, Request};

@@ -11,7 +11,7 @@ use rarestat_nuisance::internal::{Data, Elimination, Model, Truth};
 use rarestat_poisson_core::curve::Curve;
 use rarestat_poisson_core::normal::tail;
 use rarestat_poisson_core::random::stream;
-use rarestat_poisson_core::{Experiment, Limit, Precision, Result, Settings};
+use rarestat_poisson_core::{Experiment, Limit, Precision, Probability, Result, Settings};
 use rayon::prelude::*;
 
 /// The most data sets to list with their exact probabilities, or else to draw.
@@ -159,6 +159,16 @@ impl Distribution {
         let spread =
             0.5 * (sorted[place_of(share + wide)].result.value - sorted[place_of(share - wide)].result.value);
         let error = if spread > 0.0 && found.value.is_finite() { spread * blur / wide } else { 0.0 };
-        Limit::new(found.value, error.hypot(found.error))
+        let quantile = Limit::new(found.value, error.hypot(found.error));
+        match self
+            .bands
+            .iter()
+            .flat_map(|it| &it.result.warnings)
+            .any(|it| it.starts_with(Probability::FAILURE))
+        {
+            true => quantile
+                .warn("Some fits of the toys behind the expected results failed; the errors allow for that."),
+            false => quantile,
+        }
     }
 }

@@ -297,17 +297,36 @@ pub struct FittedNuisance {
     /// The shift from the measurement, in units of the measurement's error.
     #[serde(with = "json::option")]
     pub pull: Option<f64>,
+    /// Its name in the file, if the reader renamed or rescaled it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file_name: Option<String>,
+    /// Its fitted value in the file's units, likewise.
+    #[serde(default, with = "json::option", skip_serializing_if = "Option::is_none")]
+    pub file_value: Option<f64>,
+    /// The error of that.
+    #[serde(default, with = "json::option", skip_serializing_if = "Option::is_none")]
+    pub file_error: Option<f64>,
+    /// The auxiliary measurement in the file's units, likewise.
+    #[serde(default, with = "json::option", skip_serializing_if = "Option::is_none")]
+    pub file_measured: Option<f64>,
 }
 
 impl Fit {
     pub(crate) fn new(summary: rarestat_nuisance::FitSummary) -> Self {
         let rows = summary.nuisances.into_iter();
-        let nuisances = rows.map(|it| FittedNuisance {
-            name: it.name,
-            measured: it.measured,
-            value: it.value,
-            error: it.error,
-            pull: it.pull,
+        let nuisances = rows.map(|it| {
+            let in_file = |value: f64| it.file_name.is_some().then_some(value * it.file_unit);
+            FittedNuisance {
+                file_value: in_file(it.value),
+                file_error: in_file(it.error),
+                file_measured: it.measured.and_then(in_file),
+                file_name: it.file_name,
+                name: it.name,
+                measured: it.measured,
+                value: it.value,
+                error: it.error,
+                pull: it.pull,
+            }
         });
         Self { signal: summary.signal, nuisances: nuisances.collect() }
     }

@@ -8,7 +8,7 @@ use rarestat_poisson_core::{ConfidenceLevel, Error, Monitor, Precision, Result, 
 
 use crate::catalogue::MethodName;
 
-/// One half of an analysis.
+/// One part of an analysis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Part {
@@ -16,6 +16,8 @@ pub enum Part {
     Interval,
     /// The significance.
     Significance,
+    /// The p-values at the signal strength [`Request::at`].
+    Test,
 }
 
 impl FromStr for Part {
@@ -25,7 +27,8 @@ impl FromStr for Part {
         match text.to_lowercase().as_str() {
             "interval" => Ok(Self::Interval),
             "significance" => Ok(Self::Significance),
-            _ => Err(Error::invalid("only", format!("{text:?} is neither interval nor significance"))),
+            "test" => Ok(Self::Test),
+            _ => Err(Error::invalid("only", format!("{text:?} is not interval, significance or test"))),
         }
     }
 }
@@ -40,7 +43,7 @@ pub struct Request {
     pub cl: f64,
     /// Takes `cl` as the level of the whole interval.
     pub two_sided: bool,
-    /// Skips the other half.
+    /// Skips the interval, the significance, or both.
     pub only: Option<Part>,
     /// By default, what the method's name says, or else safe priors.
     pub nuisance_prior: Option<PriorScheme>,
@@ -120,6 +123,17 @@ impl Request {
                     format!("the signal strength is {signal}; it must be finite and not negative"),
                 ));
             }
+        }
+        if self.only == Some(Part::Test) && self.at.is_none() {
+            return Err(Error::invalid(
+                "only",
+                "a test needs the signal strength to test; give it with --at",
+            ));
+        } else if self.only == Some(Part::Test) && self.expected {
+            return Err(Error::invalid(
+                "only",
+                "a test gives no limits, so it cannot be combined with --expected",
+            ));
         }
         let mut settings = Settings::default();
         settings.level = self.level(self.cl)?;

@@ -1,9 +1,11 @@
 //! What the user must be told about an experiment, a method, or the numbers that came out.
 
+use std::collections::HashSet;
+
 use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
 use rarestat_nuisance::internal::Model;
-use rarestat_nuisance::{Ensemble, PriorScheme};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Result, Role};
+use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role, Source};
 
 use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName, Verdict};
@@ -12,14 +14,42 @@ use crate::request::Request;
 
 /// The first few channels that meet a condition, by name.
 fn channels_where(experiment: &Experiment, condition: impl Fn(&Channel) -> bool) -> Option<String> {
+    let found = experiment.channels().iter().enumerate().filter(|it| condition(it.1));
+    first_few(found.map(|(index, it)| it.label(index)))
+}
+
+/// `a, b, c and 4 more`; `None` if there are no names.
+pub(crate) fn first_few(mut names: impl Iterator<Item = String>) -> Option<String> {
     const NAMED: usize = 3;
-    let found: Vec<_> = experiment.channels().iter().enumerate().filter(|it| condition(it.1)).collect();
-    let mut names =
-        found.iter().take(NAMED).map(|(index, it)| it.label(*index)).collect::<Vec<_>>().join(", ");
-    if found.len() > NAMED {
-        names += &format!(" and {} more", found.len() - NAMED);
-    }
-    (!found.is_empty()).then_some(names)
+    let first = names.by_ref().take(NAMED).reduce(|list, name| format!("{list}, {name}"))?;
+    Some(match names.count() {
+        0 => first,
+        more => format!("{first} and {more} more"),
+    })
+}
+
+/// Whether a channel has a measured source, and a rate of its kernel that likely pulls can take below zero.
+fn is_cut_off(channel: &Channel) -> bool {
+    /// Pulls beyond this many standard deviations have too little weight to matter.
+    const LIKELY: f64 = 3.0;
+    let fall = |it: &Source| {
+        LIKELY * it.shifts.iter().map(|it| it.down.min(it.up).min(0.0).powi(2)).sum::<f64>().sqrt()
+    };
+    let (measured, known): (Vec<&Source>, Vec<&Source>) = channel
+        .sources
+        .iter()
+        .filter(|it| it.can_contribute())
+        .partition(|it| matches!(it.rate, Rate::Measured(_)));
+    let least = |role: Role| {
+        known
+            .iter()
+            .filter(|it| it.role == role)
+            .map(|it| it.scale * (it.rate.nominal() - fall(it)))
+            .sum::<f64>()
+    };
+    !measured.is_empty()
+        && (least(Role::Signal).min(least(Role::Background)) < 0.0
+            || measured.iter().any(|it| fall(it) > 1.0))
 }
 
 /// Warnings that need no result.
@@ -50,16 +80,26 @@ pub(crate) fn about_the_question(
             "Neither signal nor background can give the events in {names}, so they are left out."
         ));
     }
-    let is_free = |name: &str| {
-        experiment.parameters().iter().any(|it| it.name == name && it.constraint == Constraint::Free)
-    };
-    let has_free = |channel: &Channel| {
-        channel.sources.iter().flat_map(|it| &it.effects).any(|it| is_free(&it.parameter))
-    };
+    let free: HashSet<&str> = experiment
+        .parameters()
+        .iter()
+        .filter(|it| it.constraint == Constraint::Free)
+        .map(|it| &*it.name)
+        .collect();
+    let has_free =
+        |channel: &Channel| channel.sources.iter().flat_map(Source::parameters).any(|it| free.contains(it));
     if let Some(names) = channels_where(experiment, has_free).filter(|_| name.uses_priors()) {
         warnings.push(format!(
             "A free normalisation (in {names}) takes a flat prior at both ends, and toys hold it at its fit, so the \
              safe priors do not protect it. If a control region with few events fixes it, give that as a count instead."
+        ));
+    }
+    if let Some(names) =
+        channels_where(experiment, is_cut_off).filter(|_| name.treatment() == Treatment::Marginal)
+    {
+        warnings.push(format!(
+            "In {names}, a measured source stands beside rates that can be negative. The marginal likelihood cuts each \
+             of those off at zero, and not only their sum, so it is approximate there; compare with cls."
         ));
     }
     match (channels_where(experiment, |it| has_empty_background_sample(experiment, it)), name.ensemble()) {
@@ -83,26 +123,6 @@ pub(crate) fn about_the_question(
     warnings
 }
 
-/// A warning if a free normalisation can make up for any change in a small signal.
-pub(crate) fn about_degeneracy(experiment: &Experiment) -> Result<Option<String>> {
-    /// In log-likelihood for each expected signal event: far below any real slope, and above the fit's error.
-    const FLAT: f64 = 1e-6;
-    let model = Model::new(experiment)?;
-    if !model.nuisances().iter().any(|it| it.constraint == Constraint::Free) {
-        return Ok(None);
-    }
-    let curve = model.profile(model.observed());
-    let unit = curve.outline().unit;
-    let is_flat = |events: f64| {
-        Ok::<_, rarestat_poisson_core::Error>((curve.at(events * unit)?.slope[0] * unit).abs() < FLAT)
-    };
-    Ok((is_flat(0.1)? && is_flat(0.3)?).then(|| {
-        "The counts cannot tell the signal from a free normalisation, so the estimate is arbitrary and the limits \
-         depend on how each method treats it. Add a control channel, or a constraint."
-            .into()
-    }))
-}
-
 /// Warnings about numbers that are not ordinary.
 pub(crate) fn about_the_answer(name: &MethodName, result: &MethodResult, request: &Request) -> Vec<String> {
     let interval = result.interval.as_ref();
@@ -123,11 +143,14 @@ pub(crate) fn about_the_answer(name: &MethodName, result: &MethodResult, request
 }
 
 /// A warning if a result moves when the prior's cut-off is moved across the range that the paper used.
-pub(crate) fn about_the_cutoff(job: &Job<'_>, result: &MethodResult) -> Result<Option<String>> {
+pub(crate) fn about_the_cutoff(
+    job: &Job<'_>,
+    model: &Model<'_>,
+    result: &MethodResult,
+) -> Result<Option<String>> {
     const NOTICEABLE_SHARE: f64 = 0.01;
     const NOTICEABLE_Z: f64 = 0.03;
     let Job { name, upper: experiment, request, settings, .. } = *job;
-    let model = Model::new(experiment)?;
     let is_cut = |end: End| -> Result<bool> {
         let prior = name.at(end).priors(request)?.at(end);
         let is_cut = |it: Constraint| matches!(it, Constraint::Count { count } if prior.is_cut(count));
@@ -161,7 +184,7 @@ pub(crate) fn about_the_cutoff(job: &Job<'_>, result: &MethodResult) -> Result<O
         affected.extend((shift > NOTICEABLE_SHARE * interval.upper).then_some(label));
     }
     if lower_is_cut && result.significance.is_some() {
-        let [before, after] = both(End::Lower, Kind::Asymptotic(rarestat_nuisance::Treatment::Marginal))?
+        let [before, after] = both(End::Lower, Kind::Asymptotic(Treatment::Marginal))?
             .map(|it| it.significance(experiment, settings));
         affected.extend(
             before?

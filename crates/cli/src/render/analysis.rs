@@ -2,6 +2,7 @@
 
 use rarestat::Report;
 use rarestat::report::{MethodResult, NamedValue, Significance};
+use rarestat_poisson_core::json::rounded;
 
 use super::number::{TINY, sigmas, signal, with_error};
 use super::{level, paragraph, table};
@@ -150,15 +151,17 @@ fn fit(results: &[MethodResult]) -> Option<String> {
     distinct.dedup_by_key(|it| (&it.experiment, &it.fit));
     let rows = distinct.iter().flat_map(|result| {
         result.fit.iter().flat_map(|fit| &fit.nuisances).map(|it| {
-            let [measured, pull] =
-                [it.measured.map(|it| it.to_string()), it.pull.map(|it| format!("{it:+.2}"))]
-                    .map(Option::unwrap_or_default);
+            let [measured, pull] = [
+                it.file_measured.or(it.measured).map(|it| rounded(it).to_string()),
+                it.pull.map(|it| format!("{it:+.2}")),
+            ]
+            .map(Option::unwrap_or_default);
             vec![
                 result.experiment.clone().unwrap_or_default(),
-                it.name.clone(),
+                it.file_name.clone().unwrap_or_else(|| it.name.clone()),
                 measured,
-                with_error(it.value, 0.0, 4),
-                with_error(it.error, 0.0, 2),
+                with_error(it.file_value.unwrap_or(it.value), 0.0, 4),
+                with_error(it.file_error.unwrap_or(it.error), 0.0, 2),
                 pull,
             ]
         })

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use rarestat_poisson_core::{Channel, Error, Experiment, Rate, Result, Source};
+use rarestat_poisson_core::{Channel, Error, Experiment, Rate, Result, Shift, Source, Target};
 
 /// Scales this close are one number that was rounded differently on its way into a file.
 const SAME_SCALE: f64 = 1e-9;
@@ -11,7 +11,7 @@ const SAME_SCALE: f64 = 1e-9;
 /// The experiment with equal runs of neighbouring channels added up, so that `channels` remain.
 ///
 /// Sources are matched by role and name, and unnamed ones by their order. Matching sources must be both known
-/// or both measured at one scale, and must have the same shared factors.
+/// or both measured at one scale, and must have the same shared factors. Shifts of known rates add up.
 pub fn merge_channels(experiment: &Experiment, channels: usize) -> Result<Experiment> {
     let all = experiment.channels();
     let place = || format!("division into {channels}");
@@ -29,7 +29,12 @@ pub fn merge_channels(experiment: &Experiment, channels: usize) -> Result<Experi
     let size = all.len() / channels;
     let merged = all.chunks(size).enumerate().map(|(index, group)| add_up(group, index * size));
     let merged: std::result::Result<Vec<_>, _> = merged.collect();
-    Experiment::with_parameters(merged.map_err(|it| Error::invalid(place(), it))?, experiment.parameters())
+    let merged = Experiment::with_parameters(
+        merged.map_err(|it| Error::invalid(place(), it))?,
+        experiment.parameters(),
+    )?;
+    let originals = experiment.originals().iter().filter(|it| matches!(it.target, Target::Parameter(_)));
+    Ok(merged.with_originals(originals.cloned().collect()))
 }
 
 pub(super) fn divisors(channels: usize) -> impl Iterator<Item = usize> {
@@ -74,6 +79,7 @@ fn add_source(total: &mut Source, source: &Source) -> std::result::Result<(), St
             return Err(format!("has different factors for the parameter {} in them", effect.parameter));
         }
     }
+    add_shifts(total, source)?;
     total.rate = match (total.rate, source.rate) {
         (Rate::Known(sum), Rate::Known(rate)) => Rate::Known(sum + rate * (source.scale / total.scale)),
         (Rate::Measured(sum), Rate::Measured(count)) => {
@@ -87,5 +93,27 @@ fn add_source(total: &mut Source, source: &Source) -> std::result::Result<(), St
         }
         _ => return Err("is known in one and measured in the other".into()),
     };
+    Ok(())
+}
+
+/// Shifts of known rates add up. Those of measured ones are fractions, which must be the same.
+fn add_shifts(total: &mut Source, source: &Source) -> std::result::Result<(), String> {
+    let differs =
+        |shift: &Shift| Err(format!("has different shifts by the parameter {} in them", shift.parameter));
+    if let Rate::Measured(_) = total.rate {
+        let mut all = total.shifts.iter().chain(&source.shifts);
+        return all
+            .find(|it| !total.shifts.contains(it) || !source.shifts.contains(it))
+            .map_or(Ok(()), differs);
+    }
+    for mut shift in source.shifts.iter().cloned() {
+        let ratio = source.scale / total.scale;
+        (shift.down, shift.up) = (shift.down * ratio, shift.up * ratio);
+        match total.shifts.iter_mut().find(|it| it.parameter == shift.parameter) {
+            Some(sum) if sum.smooth_within != shift.smooth_within => return differs(&shift),
+            Some(sum) => (sum.down, sum.up) = (sum.down + shift.down, sum.up + shift.up),
+            None => total.shifts.push(shift),
+        }
+    }
     Ok(())
 }

@@ -74,8 +74,14 @@ impl Nominal {
             let sources = channel.sources.iter().map(StoredSource::new).collect::<Result<_>>()?;
             Ok(StoredChannel { name: channel.name.clone(), sources })
         };
-        let parameter = |Parameter { name, constraint, .. }: &Parameter| {
+        let parameter = |Parameter { name, constraint, bounds, .. }: &Parameter| {
             let stored = match *constraint {
+                _ if bounds.is_some() => {
+                    return Err(Error::invalid(
+                        format!("parameter {name}"),
+                        "has bounds, which coverage studies do not take",
+                    ));
+                }
                 Constraint::Normal { measured } => StoredConstraint::Normal { measured },
                 Constraint::Gaussian { measured, .. } if measured < 0.0 => {
                     let problem = format!("its measurement {measured} cannot be the true value of a factor");
@@ -116,6 +122,10 @@ impl Nominal {
 
 impl StoredSource {
     fn new(source: &Source) -> Result<Self> {
+        if let Some(shift) = source.shifts.first() {
+            let problem = format!("shifts {}, and coverage studies take only factors", source.label());
+            return Err(Error::invalid(format!("parameter {}", shift.parameter), problem));
+        }
         let mut factors = Vec::new();
         for effect in &source.effects {
             let stored = match effect.response {

@@ -2,14 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Constraint, Interpolation, MAX_PARAMETERS, Rate, Response};
+use rarestat_poisson_core::{Constraint, Interpolation, MAX_MAGNITUDE, MAX_PARAMETERS, Rate, Response};
 
 use super::header::{Column, Declared, Header};
 use super::line::{Line, Word};
 use super::wildcard::Finder;
 use crate::ReadOptions;
+use crate::draft::Nuisance;
 use crate::error::Parsed;
-use crate::import::{Nuisance, add_factor, warn_of_bounds};
+use crate::import::add_factor;
 use crate::limits::Terms;
 use crate::wording::{listing, suggestion};
 
@@ -36,6 +37,11 @@ const UNSUPPORTED: [&str; 16] = [
 const GAMMA_MISMATCH_REFUSED: f64 = 0.05;
 /// A relative difference between the rate and N × alpha that is more than the rounding of a typed number.
 const GAMMA_MISMATCH_NOTED: f64 = 0.01;
+/// Unless the card gives a range, Combine keeps an `lnN` and a `param` within these many standard deviations, and lets a
+/// `rateParam` take any value.
+pub(super) const PULL_RANGE: f64 = 7.0;
+const PARAM_RANGE: f64 = 4.0;
+const ANY_VALUE: [f64; 2] = [-MAX_MAGNITUDE, MAX_MAGNITUDE];
 
 /// Whether Combine knows this second word of a line.
 pub(super) fn is_type(word: &str) -> bool {
@@ -53,7 +59,6 @@ struct Reader<'a, 'r> {
     /// The lines that `kmax` counts.
     counted: usize,
     with_gamma: HashSet<usize>,
-    bounded: Vec<&'a str>,
     /// Names for each warning that may concern many lines.
     notes: Vec<(&'static str, Vec<&'a str>)>,
     terms: Terms,
@@ -75,7 +80,6 @@ pub(super) fn read<'a>(
         declared: HashMap::new(),
         counted: 0,
         with_gamma: HashSet::new(),
-        bounded: Vec::new(),
         notes: Vec::new(),
         terms: Terms::default(),
     };
@@ -95,9 +99,6 @@ pub(super) fn read<'a>(
         reader.reference(line)?;
     }
     Declared::check(header.kmax, reader.counted, "nuisance lines (without rateParam and group)")?;
-    let mut seen = HashSet::new();
-    reader.bounded.retain(|&name| seen.insert(name));
-    warn_of_bounds(&reader.bounded, reader.warnings);
     for (note, names) in reader.notes {
         reader.warnings.push(format!("{note}: {}", listing(names)));
     }
@@ -144,7 +145,8 @@ impl<'a> Reader<'a, '_> {
         if self.declared.insert(name.text, (self.nuisances.len(), name.offset)).is_some() {
             return Err(name.fault(format!("the nuisance {} is declared twice", name.text)));
         }
-        self.nuisances.push(Nuisance { name: name.text.into(), constraint, start, fixed: false });
+        let bounds = matches!(constraint, Constraint::Normal { .. }).then_some([-PULL_RANGE, PULL_RANGE]);
+        self.nuisances.push(Nuisance { bounds, ..Nuisance::new(name.text, constraint, start) });
         Ok(())
     }
 
@@ -259,21 +261,21 @@ impl<'a> Reader<'a, '_> {
         let range = bounds(range)?;
         match self.declared.get(name.text).map(|&(position, _)| &self.nuisances[position]) {
             Some(earlier) if earlier.constraint == Constraint::Free => {
-                let is_range_applied = earlier.fixed && range == Some([earlier.start; 2]);
+                let is_another_range = range.is_some() && range != earlier.bounds;
                 if earlier.start != value {
                     self.note("the first of several starting values is used for rateParam", name.text);
                 }
-                if range.is_some() && !is_range_applied {
-                    self.bounded.push(name.text);
+                if is_another_range {
+                    self.note(
+                        "as in Combine, only the range on the first line counts for rateParam",
+                        name.text,
+                    );
                 }
             }
             _ => {
                 self.declare(name, Constraint::Free, value)?;
-                match range {
-                    Some(range) if range == [value; 2] => self.nuisance(name, "rateParam")?.fixed = true,
-                    Some(_) => self.bounded.push(name.text),
-                    None => {}
-                }
+                let nuisance = self.nuisance(name, "rateParam")?;
+                (nuisance.fixed, nuisance.bounds) = (range == Some([value; 2]), range.or(Some(ANY_VALUE)));
             }
         }
         for column in self.finder.columns(self.columns, *bin, *process)? {
@@ -344,12 +346,10 @@ impl<'a> Reader<'a, '_> {
             return Err(sigma.fault(format!("an asymmetric `param` ({}) is not supported", name.text)));
         }
         let measured = mean.amount("the mean of a param")?;
-        let nuisance = &mut self.nuisances[position];
-        nuisance.constraint = Constraint::Gaussian { measured, sigma: sigma.amount("the sigma of a param")? };
-        nuisance.start = measured;
-        if bounds(range)?.is_some() {
-            self.bounded.push(name.text);
-        }
+        let (nuisance, sigma) = (&mut self.nuisances[position], sigma.amount("the sigma of a param")?);
+        (nuisance.constraint, nuisance.start) = (Constraint::Gaussian { measured, sigma }, measured);
+        nuisance.bounds =
+            bounds(range)?.or(Some([-PARAM_RANGE, PARAM_RANGE].map(|it| measured + it * sigma)));
         self.counted += 1;
         Ok(())
     }
@@ -363,7 +363,9 @@ fn bounds(words: &[Word<'_>]) -> Parsed<Option<[f64; 2]>> {
     let text: String = words.iter().map(|word| word.text).collect();
     let ends = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')?.split_once(','));
     match ends.map(|(low, high)| (low.parse(), high.parse())) {
-        Some((Ok(low), Ok(high))) => Ok(Some([low, high])),
+        Some((Ok(low), Ok(high))) if low <= high => {
+            Ok(Some([low, high].map(|it: f64| it.clamp(ANY_VALUE[0], ANY_VALUE[1]))))
+        }
         _ => {
             Err(first
                 .fault(format!("`{text}` is not a range [low,high]; a rateParam formula is not supported")))

@@ -3,9 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Response, Role};
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Parameter, Response, Role};
 
-use crate::export::{Bin, FlatModel, Process, number_text};
+use super::nuisances::PULL_RANGE;
+use crate::export::{Bin, FlatModel, Process, number_text, require_counting_model};
 use crate::limits::check_length;
 use crate::wording::listing;
 
@@ -24,6 +25,20 @@ impl Row {
 }
 
 pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Result<String, String> {
+    require_counting_model(experiment, "a counting datacard", warnings)?;
+    let takes_range =
+        |it: &Parameter| matches!(it.constraint, Constraint::Free | Constraint::Gaussian { .. });
+    let is_as_combine = |it: &Parameter| it.bounds == Some([-PULL_RANGE, PULL_RANGE]);
+    if let Some(bounded) = experiment
+        .parameters()
+        .iter()
+        .find(|it| it.bounds.is_some() && !takes_range(it) && !is_as_combine(it))
+    {
+        return Err(format!(
+            "the parameter {} has bounds, which an lnN or a gmN cannot be given",
+            bounded.name
+        ));
+    }
     let mut model = FlatModel::new(experiment, "r", warnings);
     add_control_bins(&mut model, experiment)?;
     model.warn_of_interpolation(Interpolation::Combine, warnings);
@@ -137,20 +152,25 @@ fn rate_parameters(model: &FlatModel) -> Result<(String, usize), String> {
     let (mut text, mut gaussians) = (String::new(), 0);
     for nuisance in &model.nuisances {
         let name = &nuisance.name;
+        let range = nuisance
+            .bounds
+            .map(|it| it.map(number_text))
+            .map_or(String::new(), |[low, high]| format!(" [{low},{high}]"));
         let constraint = match nuisance.constraint {
             Constraint::Gaussian { measured, .. } if measured < 0.0 => {
                 return Err(format!("the parameter {name} is measured below 0, where a rate cannot start"));
             }
             Constraint::Gaussian { measured, sigma } => {
                 gaussians += 1;
-                format!("{name} param {} {}\n", number_text(measured), number_text(sigma))
+                format!("{name} param {} {}{range}\n", number_text(measured), number_text(sigma))
             }
             Constraint::Free => String::new(),
             _ => continue,
         };
         for &(bin, process) in &nuisance.uses {
             let (bin, start) = (&model.bins[bin], number_text(nuisance.start));
-            text += &format!("{name} rateParam {} {} {start}\n", bin.name, bin.processes[process].name);
+            text +=
+                &format!("{name} rateParam {} {} {start}{range}\n", bin.name, bin.processes[process].name);
         }
         text += &constraint;
     }

@@ -1,5 +1,7 @@
 //! pyhf's HistFactory JSON workspaces.
 
+mod chosen;
+mod histograms;
 mod modifiers;
 mod read;
 mod schema;

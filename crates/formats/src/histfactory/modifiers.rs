@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::{Constraint, Interpolation, Rate, Response, Role, Source};
+use rarestat_poisson_core::{Constraint, Interpolation, Rate, Response, Role, Shift, Source};
 
-use super::read::{Chosen, indexed};
-use super::schema::{Data, Kind, Modifier, Setting};
+use super::chosen::Chosen;
+use super::schema::{Data, Kind, Modifier, Setting, indexed};
 use super::settings::{Overrides, check_setting};
-use super::uses::{Place, Targets, Use, group_by_name, refuse_histosys, split_into_parameters};
+use super::uses::{Place, Targets, Use, group_by_name, split_into_parameters};
 use crate::ReadOptions;
+use crate::draft::Nuisance;
 use crate::error::Parsed;
-use crate::import::{ForeignModel, Nuisance, add_factor, snapped, warn_of_bounds};
+use crate::import::{ForeignModel, add_factor, snapped};
 use crate::outline::Step::{Field, Item};
-use crate::wording::{listing, suggestion};
+use crate::wording::listing;
 
 struct Builder<'a> {
     chosen: &'a Chosen<'a>,
@@ -20,9 +21,46 @@ struct Builder<'a> {
     model: &'a mut ForeignModel,
     options: &'a ReadOptions,
     places: HashMap<String, Place>,
+    notes: Notes,
+    /// The channel, the source and the parameter of each empty shapesys bin that was given a scale.
+    rescued: Vec<(usize, usize, String)>,
+}
+
+/// Names for each warning that may concern many bins.
+#[derive(Default)]
+struct Notes {
     empty_bins: Vec<String>,
     kept_fixed: Vec<String>,
     empty_staterrors: Vec<String>,
+    negative: Vec<String>,
+    without_sigma: Vec<String>,
+}
+
+/// Refuses a workspace in which the parameter of interest multiplies no events.
+fn check_poi(chosen: &Chosen<'_>, groups: &[Vec<Use<'_>>], options: &ReadOptions) -> Result<(), String> {
+    let poi = chosen.poi;
+    let normfactors =
+        groups.iter().map(|uses| uses[0].modifier).filter(|first| first.kind == Kind::Normfactor);
+    let normfactors = listing(normfactors.map(|modifier| &modifier.name));
+    let advice = match options.patch.is_empty() {
+        true => "A background-only workspace needs a signal: add its patch, or its patchset, with --patch",
+        false => "The patch adds no such signal either",
+    };
+    match groups.iter().find(|uses| uses[0].modifier.name == poi) {
+        _ if poi.is_empty() => Err("the measurement names no poi, so there is no signal".into()),
+        Some(uses) if uses[0].modifier.kind != Kind::Normfactor => Err(format!(
+            "the poi `{poi}` is a {}, not a normfactor, so it is no signal strength",
+            uses[0].modifier.kind
+        )),
+        Some(uses) if uses.iter().flat_map(|used| used.yields).any(|&events| events != 0.0) => Ok(()),
+        Some(_) => Err(format!("the samples of the poi `{poi}` have no events. {advice}")),
+        None if normfactors.is_empty() => {
+            Err(format!("no sample has the poi `{poi}` as a normfactor. {advice}"))
+        }
+        None => Err(format!(
+            "no sample has the poi `{poi}` as a normfactor (there are only {normfactors}). {advice}"
+        )),
+    }
 }
 
 /// Marks the signal and adds every nuisance. Returns where each nuisance first appears.
@@ -33,7 +71,7 @@ pub(super) fn apply(
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> Parsed<HashMap<String, Place>> {
-    let groups = group_by_name(chosen)?;
+    let groups = group_by_name(chosen, warnings)?;
     let setting_path = |index| [&chosen.config[..], &[Field("parameters"), Item(index)]].concat();
     let mut settings = HashMap::new();
     for (index, setting) in chosen.settings.iter().enumerate() {
@@ -41,20 +79,12 @@ pub(super) fn apply(
             return Err(chosen.fault(&setting_path(index), format!("{} has two settings", setting.name)));
         }
     }
-    let normfactors =
-        groups.iter().map(|uses| uses[0].modifier).filter(|first| first.kind == Kind::Normfactor);
-    let normfactors: Vec<_> = normfactors.map(|modifier| modifier.name.as_str()).collect();
-    if !normfactors.contains(&chosen.poi) {
-        let (poi, hint) = (chosen.poi, suggestion(chosen.poi, normfactors));
-        let problem =
-            format!("the poi `{poi}` is not a normfactor of any sample{hint}, so there is no signal");
-        return Err(chosen.fault(&[&chosen.config[..], &[Field("poi")]].concat(), problem));
-    }
+    check_poi(chosen, &groups, options)
+        .map_err(|problem| chosen.fault(&[&chosen.config[..], &[Field("poi")]].concat(), problem))?;
 
-    let (places, empty_bins, kept_fixed, empty_staterrors) = Default::default();
-    let mut builder =
-        Builder { chosen, first_bins, model, options, places, empty_bins, kept_fixed, empty_staterrors };
-    let (unset, mut bounded) = (Setting::default(), Vec::new());
+    let (places, notes, rescued) = Default::default();
+    let mut builder = Builder { chosen, first_bins, model, options, places, notes, rescued };
+    let unset = Setting::default();
     for uses in &groups {
         let Modifier { name, kind, .. } = uses[0].modifier;
         let index = settings.remove(name.as_str());
@@ -63,12 +93,8 @@ pub(super) fn apply(
             let path = index.map_or(uses[0].place.path().into(), setting_path);
             chosen.fault(&path, format!("{kind} {name}: {problem}"))
         };
-        refuse_histosys(chosen, uses, setting, options)?;
         let parameters = split_into_parameters(chosen, uses)?;
         check_setting(*kind, setting, parameters.len()).map_err(fault)?;
-        if setting.bounds.is_some() && (setting.fixed != Some(true) || name == chosen.poi) {
-            bounded.push(name.as_str());
-        }
         if name == chosen.poi {
             parameters[0].iter().for_each(|&(used, bin)| builder.source(used, bin).role = Role::Signal);
             if setting.fixed == Some(true) {
@@ -81,7 +107,6 @@ pub(super) fn apply(
             builder.add(name, targets, &Overrides::of(setting, position)).map_err(fault)?;
         }
     }
-    warn_of_bounds(&bounded, warnings);
     let idle = chosen.settings.iter().map(|setting| &setting.name);
     let idle = idle.filter(|name| settings.contains_key(name.as_str())).cloned().collect();
     Ok(builder.finish(idle, warnings))
@@ -95,18 +120,23 @@ impl Builder<'_> {
     fn add(&mut self, name: String, targets: &Targets<'_>, overrides: &Overrides) -> Result<(), String> {
         let (first, bin) = targets[0];
         let (start, fixed) = (overrides.start.unwrap_or(1.0), overrides.fixed == Some(true));
-        let mut nuisance = Nuisance { name, constraint: Constraint::Free, start, fixed };
+        let bounds = overrides.bounds.or(first.modifier.kind.default_bounds());
+        let mut nuisance = Nuisance { fixed, bounds, ..Nuisance::new(name, Constraint::Free, start) };
         match first.modifier.kind {
             Kind::Normsys | Kind::Histosys => {
                 nuisance.constraint = Constraint::Normal { measured: overrides.measured.unwrap_or(0.0) };
                 nuisance.start = overrides.start.unwrap_or(0.0);
             }
-            _ if start < 0.0 => return Err(format!("starts at {start}; a factor cannot be negative")),
             Kind::Normfactor | Kind::Shapefactor => {}
+            _ if start < 0.0 => return Err(format!("starts at {start}; such a factor cannot be negative")),
             Kind::Lumi => {
-                let (Some(measured), Some(sigma)) = (overrides.measured, overrides.sigma) else {
-                    return Err("the measurement must give its auxdata and sigmas".into());
-                };
+                let is_held = fixed || self.options.stat_only;
+                let measured = (overrides.measured.or(is_held.then_some(start)))
+                    .ok_or("the measurement must give its auxdata and sigmas, or fix it")?;
+                self.notes
+                    .without_sigma
+                    .extend((overrides.sigma.is_none() && !is_held).then(|| nuisance.name.clone()));
+                let sigma = overrides.sigma.unwrap_or(1.0);
                 nuisance.constraint = Constraint::Gaussian { measured, sigma };
                 nuisance.start = overrides.start.unwrap_or(measured);
                 nuisance.fixed |= sigma == 0.0;
@@ -115,9 +145,15 @@ impl Builder<'_> {
             Kind::Shapesys => self.shapesys(&mut nuisance, first, bin, overrides)?,
         }
         for &(used, bin) in targets {
-            let response = match (used.modifier.kind, &used.modifier.data) {
-                (Kind::Histosys, _) | (_, Some(Data::Factors { hi: 1.0, lo: 1.0 })) => continue,
-                (_, &Some(Data::Factors { hi: up, lo: down })) => {
+            let response = match &used.modifier.data {
+                Some(Data::Templates { hi_data, lo_data }) => {
+                    let [down, up] = [lo_data, hi_data].map(|varied| varied[bin] - used.yields[bin]);
+                    let shift = (down != 0.0 || up != 0.0).then(|| Shift::new(&nuisance.name, down, up));
+                    self.source(used, bin).shifts.extend(shift);
+                    continue;
+                }
+                Some(Data::Factors { hi: 1.0, lo: 1.0 }) => continue,
+                &Some(Data::Factors { hi: up, lo: down }) => {
                     Response::LogNormal { down, up, interpolation: Interpolation::HistFactory }
                 }
                 _ => Response::Proportional,
@@ -133,14 +169,14 @@ impl Builder<'_> {
     fn staterror(&mut self, nuisance: &mut Nuisance, targets: &Targets<'_>, overrides: &Overrides) {
         let total: f64 = targets.iter().map(|(used, bin)| used.yields[*bin]).sum();
         let spread = targets.iter().fold(0.0, |sum: f64, (used, bin)| sum.hypot(used.uncertainty(*bin)));
-        if total == 0.0 && spread > 0.0 {
-            self.empty_staterrors.push(nuisance.name.clone());
+        if total <= 0.0 && spread > 0.0 {
+            self.notes.empty_staterrors.push(nuisance.name.clone());
         }
         let natural = if total > 0.0 { spread / total } else { 0.0 };
         let sigma = overrides.sigma.unwrap_or(natural);
         nuisance.constraint = Constraint::Gaussian { measured: overrides.measured.unwrap_or(1.0), sigma };
         if sigma == 0.0 && total > 0.0 && overrides.fixed == Some(false) {
-            self.kept_fixed.push(nuisance.name.clone());
+            self.notes.kept_fixed.push(nuisance.name.clone());
         }
         nuisance.fixed |= sigma == 0.0 || (natural == 0.0 && overrides.fixed.is_none());
     }
@@ -157,16 +193,26 @@ impl Builder<'_> {
         if events == 0.0 {
             let region = &self.chosen.regions[used.place.region];
             let (sample, channel) = (&region.samples[used.place.sample].name, &region.name);
-            self.empty_bins.push(format!("bin {bin} of sample {sample} in channel {channel}"));
-            if let Some(scale) = self.options.empty_bin_scale {
-                self.source(used, bin).rate = Rate::Known(scale);
-                (nuisance.constraint, nuisance.start) = (Constraint::Count { count: 0.0 }, 0.0);
+            self.notes.empty_bins.push(format!("bin {bin} of sample {sample} in channel {channel}"));
+            nuisance.fixed |= self.options.empty_bin_scale.is_none();
+            if self.options.empty_bin_scale.is_some() {
+                (nuisance.constraint, nuisance.start, nuisance.bounds) =
+                    (Constraint::Count { count: 0.0 }, 0.0, None);
+                self.rescued.push((
+                    self.first_bins[used.place.region] + bin,
+                    used.place.sample,
+                    nuisance.name.clone(),
+                ));
             }
+            return Ok(());
+        } else if events < 0.0 || uncertainty < 0.0 {
+            self.notes.negative.extend((uncertainty != 0.0).then(|| nuisance.name.clone()));
+            nuisance.fixed = true;
             return Ok(());
         }
         let released = overrides.fixed == Some(false);
         if uncertainty == 0.0 && !(released && overrides.exposure.is_some()) {
-            self.kept_fixed.extend(released.then(|| nuisance.name.clone()));
+            self.notes.kept_fixed.extend(released.then(|| nuisance.name.clone()));
             nuisance.fixed = true;
             return Ok(());
         }
@@ -181,11 +227,26 @@ impl Builder<'_> {
             ));
         }
         self.source(used, bin).scale /= exposure;
+        nuisance.unit = exposure.recip();
         (nuisance.constraint, nuisance.start) = (Constraint::Count { count }, nuisance.start * exposure);
         Ok(())
     }
 
-    fn finish(self, idle_settings: Vec<String>, warnings: &mut Vec<String>) -> HashMap<String, Place> {
+    /// Gives each empty shapesys bin its scale. What a histosys adds there is no multiple of the count, so it becomes a
+    /// source of its own.
+    fn rescue_empty_bins(&mut self) {
+        for (channel, position, count) in &self.rescued {
+            let sources = &mut self.model.channels[*channel].sources;
+            let mut shifted = sources[*position].clone();
+            shifted.effects.retain(|effect| effect.parameter != *count);
+            sources[*position].shifts.clear();
+            sources[*position].rate = Rate::Known(self.options.empty_bin_scale.unwrap_or_default());
+            sources.extend((!shifted.shifts.is_empty()).then_some(shifted));
+        }
+    }
+
+    fn finish(mut self, idle_settings: Vec<String>, warnings: &mut Vec<String>) -> HashMap<String, Place> {
+        self.rescue_empty_bins();
         let empty = match self.options.empty_bin_scale {
             Some(scale) => format!("shapesys bins with zero yield were read as 0 auxiliary events of scale {scale}"),
             None => "shapesys bins with zero yield have lost their scale, so they are fixed at exactly zero, as in \
@@ -193,18 +254,23 @@ impl Builder<'_> {
                      for with --empty-bin-scale)"
                 .into(),
         };
-        if self.options.empty_bin_scale.is_some() && self.empty_bins.is_empty() {
+        if self.options.empty_bin_scale.is_some() && self.notes.empty_bins.is_empty() {
             warnings.push("--empty-bin-scale has no effect, because no shapesys bin has zero yield".into());
         }
         for (note, names) in [
-            (empty.as_str(), self.empty_bins),
+            (empty.as_str(), self.notes.empty_bins),
             (
-                "staterror bins with zero yield are fixed at zero despite their uncertainty, as in pyhf",
-                self.empty_staterrors,
+                "staterror bins with no positive yield are fixed despite their uncertainty, as in pyhf",
+                self.notes.empty_staterrors,
             ),
             (
                 "bins with no uncertainty stay fixed despite `fixed: false`, where pyhf would give them one of 100%",
-                self.kept_fixed,
+                self.notes.kept_fixed,
+            ),
+            ("shapesys bins with a negative yield or uncertainty are fixed, as in pyhf", self.notes.negative),
+            (
+                "the measurement gives no sigmas, so as in pyhf the uncertainty is 100%, for",
+                self.notes.without_sigma,
             ),
             ("settings that belong to no modifier were skipped", idle_settings),
         ] {

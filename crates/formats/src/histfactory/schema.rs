@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 pub(super) const VERSION: &str = "1.0.0";
 /// pyhf's name for the signal strength where a file names none.
 pub(super) const DEFAULT_POI: &str = "mu";
+/// pyhf's own lower bound on a factor, which keeps logarithms finite.
+pub(super) const LEAST_FACTOR: f64 = 1e-10;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -38,7 +40,7 @@ pub(super) struct Sample {
     pub(super) modifiers: Vec<Modifier>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Modifier {
     pub(super) name: String,
@@ -59,13 +61,25 @@ pub(super) enum Kind {
     Lumi,
 }
 
+impl Kind {
+    /// Those that pyhf applies unless the measurement gives others.
+    pub(super) fn default_bounds(self) -> Option<[f64; 2]> {
+        match self {
+            Self::Normsys | Self::Histosys => Some([-5.0, 5.0]),
+            Self::Normfactor | Self::Shapefactor => Some([0.0, 10.0]),
+            Self::Shapesys | Self::Staterror => Some([LEAST_FACTOR, 10.0]),
+            Self::Lumi => None,
+        }
+    }
+}
+
 impl fmt::Display for Kind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&format!("{self:?}").to_lowercase())
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
     deny_unknown_fields,
@@ -115,4 +129,9 @@ pub(super) struct Setting {
     pub(super) sigmas: Option<Vec<f64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) fixed: Option<bool>,
+}
+
+/// Names one of several bins or parameters as pyhf does, counting from 0.
+pub(super) fn indexed(name: &str, index: usize, count: usize) -> String {
+    if count == 1 { name.into() } else { format!("{name}[{index}]") }
 }

@@ -1,5 +1,7 @@
 //! A measurement's settings for one modifier, checked and dealt out to its parameters.
 
+use rarestat_poisson_core::MAX_MAGNITUDE;
+
 use super::schema::{Kind, Setting};
 
 pub(super) fn check_setting(kind: Kind, setting: &Setting, parameters: usize) -> Result<(), String> {
@@ -29,6 +31,7 @@ pub(super) struct Overrides {
     pub(super) exposure: Option<f64>,
     pub(super) sigma: Option<f64>,
     pub(super) fixed: Option<bool>,
+    pub(super) bounds: Option<[f64; 2]>,
 }
 
 impl Overrides {
@@ -36,6 +39,8 @@ impl Overrides {
         let [start, measured, exposure, sigma] =
             [&setting.inits, &setting.auxdata, &setting.factors, &setting.sigmas]
                 .map(|list| list.as_ref().map(|list| list[position]));
-        Self { start, measured, exposure, sigma, fixed: setting.fixed }
+        let finite = |bound: f64| bound.clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE);
+        let bounds = setting.bounds.as_ref().map(|list| list[position].map(finite));
+        Self { start, measured, exposure, sigma, fixed: setting.fixed, bounds }
     }
 }

@@ -1,12 +1,12 @@
 //! Which samples and bins each of a workspace's parameters multiplies.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use super::read::Chosen;
-use super::schema::{Data, Kind, Modifier, Setting};
-use crate::ReadOptions;
+use super::chosen::Chosen;
+use super::schema::{Data, Kind, Modifier};
 use crate::error::{Fault, Parsed};
 use crate::outline::Step::{self, Field, Item};
+use crate::wording::listing;
 
 /// Where a modifier stands in the file.
 #[derive(Clone, Copy)]
@@ -55,21 +55,28 @@ fn modifier_fault(chosen: &Chosen<'_>, used: &Use<'_>, problem: &str) -> Fault {
 }
 
 /// The uses of each name, in the order of the file.
-pub(super) fn group_by_name<'a>(chosen: &Chosen<'a>) -> Parsed<Vec<Vec<Use<'a>>>> {
+pub(super) fn group_by_name<'a>(
+    chosen: &Chosen<'a>,
+    warnings: &mut Vec<String>,
+) -> Parsed<Vec<Vec<Use<'a>>>> {
     let (mut groups, mut positions) = (Vec::<Vec<Use<'a>>>::new(), HashMap::new());
+    let mut repeated = Vec::new();
     // A normsys and a histosys of one name share their pull.
     let family =
         |modifier: &Modifier| if modifier.kind == Kind::Histosys { Kind::Normsys } else { modifier.kind };
     for (region, entry) in chosen.regions.iter().enumerate() {
         for (sample, entry) in entry.samples.iter().enumerate() {
-            let mut seen = HashSet::new();
+            let last: HashMap<_, _> = entry.modifiers.iter().map(|it| (&it.name, it.kind)).zip(0..).collect();
             for (index, modifier) in entry.modifiers.iter().enumerate() {
                 let used =
                     Use { place: Place { region, sample, modifier: index }, modifier, yields: &entry.data };
                 let fault = |problem: &str| modifier_fault(chosen, &used, problem);
                 check_data(&used).map_err(fault)?;
-                if !seen.insert((&modifier.name, modifier.kind)) {
-                    return Err(fault("is applied twice"));
+                let counted = last[&(&modifier.name, modifier.kind)];
+                if counted != index && modifier.kind != Kind::Shapesys {
+                    let differs = entry.modifiers[counted].data != modifier.data;
+                    repeated.extend(differs.then(|| format!("{} on {}", modifier.name, entry.name)));
+                    continue;
                 }
                 let position = *positions.entry(&modifier.name).or_insert(groups.len());
                 match groups.get_mut(position) {
@@ -85,37 +92,31 @@ pub(super) fn group_by_name<'a>(chosen: &Chosen<'a>) -> Parsed<Vec<Vec<Use<'a>>>
             }
         }
     }
+    if !repeated.is_empty() {
+        warnings.push(format!(
+            "of a modifier that a sample lists twice only the last counts, as in pyhf: {}",
+            listing(repeated)
+        ));
+    }
     Ok(groups)
 }
 
 fn check_data(used: &Use<'_>) -> Result<(), &'static str> {
     match (used.modifier.kind, &used.modifier.data) {
-        (Kind::Normfactor | Kind::Shapefactor | Kind::Lumi, None) | (Kind::Histosys, _) => Ok(()),
+        (Kind::Normfactor | Kind::Shapefactor | Kind::Lumi, None) => Ok(()),
+        (Kind::Histosys, Some(Data::Templates { hi_data, lo_data }))
+            if hi_data.len() == used.yields.len() && lo_data.len() == used.yields.len() =>
+        {
+            Ok(())
+        }
+        (Kind::Histosys, _) => {
+            Err("needs hi_data and lo_data, each with one yield for each bin, as its data")
+        }
         (Kind::Normfactor | Kind::Shapefactor | Kind::Lumi, _) => Err("takes null as its data"),
         (Kind::Normsys, &Some(Data::Factors { hi, lo })) if hi > 0.0 && lo > 0.0 => Ok(()),
         (Kind::Normsys, _) => Err("needs a positive hi and lo as its data"),
-        (_, Some(Data::Uncertainties(each))) if each.iter().any(|&uncertainty| uncertainty < 0.0) => {
-            Err("has a negative uncertainty")
-        }
         (_, Some(Data::Uncertainties(each))) if each.len() == used.yields.len() => Ok(()),
         _ => Err("needs one uncertainty for each bin as its data"),
-    }
-}
-
-/// A histosys that is held at a pull of 0 changes nothing. Any other cannot be modelled.
-pub(super) fn refuse_histosys(
-    chosen: &Chosen<'_>,
-    uses: &[Use<'_>],
-    setting: &Setting,
-    options: &ReadOptions,
-) -> Parsed<()> {
-    let held = options.stat_only || setting.fixed == Some(true);
-    let nominal = setting.inits.iter().flatten().all(|&pull| pull == 0.0);
-    match uses.iter().find(|used| used.modifier.kind == Kind::Histosys) {
-        Some(used) if !(held && nominal) => {
-            Err(modifier_fault(chosen, used, "is not supported, unless it is fixed at a pull of 0"))
-        }
-        _ => Ok(()),
     }
 }
 

@@ -1,17 +1,16 @@
-//! An experiment as a workspace, with one single-bin channel for each of ours.
+//! An experiment as a workspace.
 
 use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Response, Role};
 
+use super::histograms;
 use super::schema::{
-    Config, DEFAULT_POI, Data, Kind, Measurement, Modifier, Observation, Region, Sample, Setting, VERSION,
-    Workspace,
+    Config, DEFAULT_POI, Data, Kind, LEAST_FACTOR, Measurement, Modifier, Observation, Region, Sample,
+    Setting, VERSION, Workspace,
 };
 use crate::export::{Bin, FlatModel, FlatNuisance, Process};
 
 /// pyhf needs bounds. They go this many standard deviations out, so that they cap no limit.
 const REACH: f64 = 10.0;
-/// pyhf's own lower bound on a factor, which keeps logarithms finite.
-const LEAST_FACTOR: f64 = 1e-10;
 /// pyhf insists on this name for its one Gaussian factor that spans channels.
 const LUMI: &str = "lumi";
 
@@ -20,16 +19,33 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
         return Err("a workspace needs observed counts, and the experiment is blinded".into());
     }
     let mut model = FlatModel::new(experiment, DEFAULT_POI, warnings);
-    // A shapesys belongs to one sample, and loses its scale at a count of zero.
+    let mut shifts = model.bins.iter().flat_map(|bin| &bin.processes).flat_map(|process| &process.shifts);
+    if let Some((_, shift)) = shifts.find(|(_, shift)| shift.smooth_within != 1.0) {
+        return Err(format!(
+            "a shift by {} is smooth within {}, and a histosys within 1",
+            shift.parameter, shift.smooth_within
+        ));
+    }
+    // A shapesys belongs to one positive sample, and loses its scale at a count of zero.
     for position in 0..model.nuisances.len() {
         let nuisance = &model.nuisances[position];
         if let Constraint::Count { count } = nuisance.constraint
-            && (count == 0.0 || nuisance.uses.len() > 1)
+            && (count == 0.0
+                || nuisance.uses.len() > 1
+                || processes(&model, nuisance).any(|(_, it)| it.rate <= 0.0))
         {
             model.add_control_bin(position, count);
         }
     }
     name_lumi(&mut model, warnings)?;
+    let is_staterror =
+        |it: &&FlatNuisance| matches!(it.constraint, Constraint::Gaussian { .. }) && !is_lumi(it);
+    if let Some(nuisance) = model.nuisances.iter().filter(is_staterror).find(|it| total(&model, it) <= 0.0) {
+        return Err(format!(
+            "the Gaussian parameter {} multiplies no positive yield, so as a staterror it would be fixed",
+            nuisance.name
+        ));
+    }
     model.warn_of_interpolation(Interpolation::HistFactory, warnings);
 
     let region = |bin: &Bin| Region {
@@ -39,7 +55,7 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
     let observation = |bin: &Bin| Observation { name: bin.name.clone(), data: Vec::from_iter(bin.observed) };
     let mut parameters = vec![signal_setting(&model)];
     parameters.extend(model.nuisances.iter().map(|nuisance| setting(&model, nuisance)));
-    let workspace = Workspace {
+    let mut workspace = Workspace {
         channels: model.bins.iter().map(region).collect(),
         observations: model.bins.iter().map(observation).collect(),
         measurements: vec![Measurement {
@@ -49,6 +65,7 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
         parameters: Vec::new(),
         version: Some(VERSION.into()),
     };
+    histograms::join(&mut workspace, model.bins.iter().map(|bin| bin.histogram.as_deref()), warnings);
     serde_json::to_string_pretty(&workspace).map(|text| text + "\n").map_err(|error| error.to_string())
 }
 
@@ -98,12 +115,20 @@ fn sample(model: &FlatModel, process: &Process) -> Sample {
             _ if is_lumi(nuisance) => (Kind::Lumi, None),
             (_, Constraint::Gaussian { sigma, .. }) => {
                 // Added in quadrature over the samples, these give sigma × their total.
-                let total: f64 = processes(model, nuisance).map(|(_, each)| model.counted_rate(each)).sum();
-                (Kind::Staterror, uncertainty(sigma * (events * total).sqrt()))
+                let sizes: f64 =
+                    processes(model, nuisance).map(|(_, each)| model.counted_rate(each).abs()).sum();
+                (Kind::Staterror, uncertainty(sigma * total(model, nuisance) * (events.abs() / sizes).sqrt()))
             }
             _ => (Kind::Normfactor, None),
         };
         modifiers.push(Modifier { name: nuisance.name.clone(), kind, data });
+    }
+    for (position, shift) in &process.shifts {
+        let [lo_data, hi_data] =
+            [shift.down, shift.up].map(|change| vec![events + change * model.counts(process)]);
+        let (name, data) =
+            (model.nuisances[*position].name.clone(), Some(Data::Templates { hi_data, lo_data }));
+        modifiers.push(Modifier { name, kind: Kind::Histosys, data });
     }
     Sample { name: process.name.clone(), data: vec![events], modifiers }
 }
@@ -113,6 +138,11 @@ fn processes<'a>(
     nuisance: &'a FlatNuisance,
 ) -> impl Iterator<Item = (&'a Bin, &'a Process)> {
     nuisance.uses.iter().map(|&(bin, process)| (&model.bins[bin], &model.bins[bin].processes[process]))
+}
+
+/// The yields that a parameter multiplies.
+fn total(model: &FlatModel, nuisance: &FlatNuisance) -> f64 {
+    processes(model, nuisance).map(|(_, each)| model.counted_rate(each)).sum()
 }
 
 /// The events at the start of a fit, for s = 1.
@@ -137,8 +167,8 @@ fn signal_setting(model: &FlatModel) -> Setting {
                 .map(|each| starting_events(model, each))
                 .sum()
         };
-        if events(Role::Signal) > 0.0 {
-            signal += events(Role::Signal);
+        if events(Role::Signal) != 0.0 {
+            signal += events(Role::Signal).abs();
             seen += events(Role::Background).max(bin.observed.unwrap_or(0.0));
         }
     }
@@ -152,7 +182,8 @@ fn setting(model: &FlatModel, nuisance: &FlatNuisance) -> Setting {
     let one = |value| Some(vec![value]);
     // The factor at which one of its sources alone would overfill its channel.
     let overfilling = || {
-        let factors = processes(model, nuisance).filter(|(_, process)| process.role == Role::Background);
+        let factors =
+            processes(model, nuisance).filter(|(_, it)| it.role == Role::Background && it.rate > 0.0);
         let factors =
             factors.map(|(bin, each)| far_above(bin.observed.unwrap_or(0.0)) / starting_events(model, each));
         factors.reduce(f64::min).unwrap_or(0.0).max(REACH)
@@ -174,5 +205,8 @@ fn setting(model: &FlatModel, nuisance: &FlatNuisance) -> Setting {
             [LEAST_FACTOR.min(nuisance.start), nuisance.start * overfilling()]
         }
     };
-    Setting { bounds: Some(vec![bounds]), ..setting }
+    let unit = if let Constraint::Count { count } = nuisance.constraint { count } else { 1.0 };
+    let [lowest, highest] = nuisance.bounds.map_or(bounds, |own| own.map(|bound| bound / unit));
+    setting.inits.iter_mut().flatten().for_each(|start| *start = start.max(lowest).min(highest));
+    Setting { bounds: Some(vec![[lowest, highest]]), ..setting }
 }

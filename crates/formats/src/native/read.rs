@@ -1,11 +1,11 @@
 //! From the schema to the model.
 
 use rarestat_poisson_core::{
-    Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Role, Source,
+    Bin, Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Role, Shift, Source,
 };
 
 use super::schema::{
-    ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, check_version,
+    ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, ShiftEntry, SourceEntry, check_version,
 };
 use crate::Format;
 use crate::columns::short_source;
@@ -25,32 +25,53 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
         token.parse().map_or(Ok(()), check_version).map_err(|problem| Fault::at(offset, problem))?;
     }
     let file: File = if format == Format::Ron { from_ron(text)? } else { from_json(text)? };
+    let too_new = file.beyond_first_version().filter(|_| file.format == 1);
 
     let parameter_at = |index| outline::offset(text, &[Field("parameters"), Item(index)]);
     let mut parameters = Vec::new();
     for (index, entry) in file.parameters.iter().enumerate() {
-        let constraint = constraint(entry).map_err(|problem| {
-            Fault::at(parameter_at(index), format!("parameter {}: {problem}", entry.name))
-        })?;
-        parameters.push(Parameter::new(&entry.name, constraint));
+        let fault = |problem| Fault::at(parameter_at(index), format!("parameter {}: {problem}", entry.name));
+        let mut parameter = Parameter::new(&entry.name, constraint(entry).map_err(fault)?);
+        parameter.bounds = pair(&entry.bounds).map_err(|()| fault("`bounds` is a list of two numbers"))?;
+        parameters.push(parameter);
     }
     let mut channels = Vec::new();
     for (index, entry) in file.channels.into_iter().enumerate() {
         let mut channel = Channel::blinded([]);
         channel.name.clone_from(&entry.name);
         channel.observed = entry.observed;
-        channel.sources = sources(entry).map_err(|(inside, problem)| {
+        let content = bin(&entry).and_then(|bin| Ok((bin, sources(entry)?)));
+        (channel.bin, channel.sources) = content.map_err(|(inside, problem)| {
             let path = [vec![Field("channels"), Item(index)], inside].concat();
             Fault::at(outline::offset(text, &path), format!("{}: {problem}", channel.label(index)))
         })?;
         channels.push(channel);
     }
-    validate(channels, parameters, |culprit| match culprit {
+    let experiment = validate(channels, parameters, |culprit| match culprit {
         Culprit::Channel(index) => outline::offset(text, &[Field("channels"), Item(index)]),
         Culprit::Parameter(name) => {
             parameter_at(file.parameters.iter().rposition(|entry| entry.name == name)?)
         }
-    })
+    })?;
+    match too_new {
+        Some(what) => Err(Fault::at(
+            outline::offset(text, &[Field("format")]),
+            format!("a file with {what} needs `format: 2`"),
+        )),
+        None => Ok(experiment),
+    }
+}
+
+fn pair(list: &Option<Vec<f64>>) -> Result<Option<[f64; 2]>, ()> {
+    list.as_deref().map(|list| list.try_into().map_err(drop)).transpose()
+}
+
+fn bin(entry: &ChannelEntry) -> Result<Option<Bin>, Misfit> {
+    match (&entry.histogram, pair(&entry.edges)) {
+        (Some(name), Ok(Some([lower, upper]))) => Ok(Some(Bin::of(name).between(lower, upper))),
+        (name, Ok(None)) => Ok(name.as_ref().map(Bin::of)),
+        _ => Err((vec![Field("edges")], "`edges` is a list of two numbers, and needs a `histogram`".into())),
+    }
 }
 
 fn constraint(entry: &ParameterEntry) -> Result<Constraint, &'static str> {
@@ -106,7 +127,29 @@ fn source(entry: SourceEntry, index: usize) -> Result<Source, Misfit> {
         })?;
         source = source.affected_by(factor.parameter, response);
     }
+    for (position, entry) in entry.shifts.into_iter().enumerate() {
+        let path = || vec![Field("sources"), Item(index), Field("shifts"), Item(position)];
+        source.shifts.push(shift(entry, source.rate).map_err(|problem| (path(), problem))?);
+    }
     Ok(source)
+}
+
+fn shift(entry: ShiftEntry, rate: Rate) -> Result<Shift, String> {
+    let ShiftEntry { parameter, down, up, down_fraction, up_fraction, smooth_within } = entry;
+    let mut shift = match (rate, [down, up], [down_fraction, up_fraction]) {
+        (Rate::Known(_), [Some(down), Some(up)], [None, None])
+        | (Rate::Measured(_), [None, None], [Some(down), Some(up)]) => Shift::new(parameter, down, up),
+        (Rate::Known(_), ..) => {
+            return Err(format!("size the shift by {parameter} of a known rate by both `down` and `up`"));
+        }
+        (Rate::Measured(_), ..) => {
+            return Err(format!(
+                "size the shift by {parameter} of a measured rate by both `down_fraction` and `up_fraction`"
+            ));
+        }
+    };
+    shift.smooth_within = smooth_within.unwrap_or(shift.smooth_within);
+    Ok(shift)
 }
 
 fn response(factor: &FactorEntry) -> Option<Response> {

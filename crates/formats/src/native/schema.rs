@@ -1,8 +1,10 @@
-//! Version 1 of the file. Fields may be added, but every file that it accepts must open for good.
+//! Versions 1 and 2 of the file. Every file that they accept must open for good.
+//!
+//! Version 2 adds shifts, bounds, histograms and negative rates.
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-pub(super) const VERSION: u32 = 1;
+const VERSIONS: [u32; 2] = [1, 2];
 
 /// The whole file.
 #[derive(Default, Serialize, Deserialize)]
@@ -15,12 +17,33 @@ pub(super) struct File {
     pub(super) channels: Vec<ChannelEntry>,
 }
 
+impl File {
+    /// Something in it that version 1 does not have.
+    pub(super) fn beyond_first_version(&self) -> Option<&'static str> {
+        let sources = || self.channels.iter().flat_map(|channel| channel.sources.iter().flatten());
+        let uses = [
+            ("shifts", sources().any(|it| !it.shifts.is_empty())),
+            (
+                "a negative rate",
+                sources().any(|it| it.signal.or(it.background).is_some_and(|rate| rate < 0.0)),
+            ),
+            ("a histogram", self.channels.iter().any(|it| it.histogram.is_some())),
+            ("bounds", self.parameters.iter().any(|it| it.bounds.is_some())),
+        ];
+        uses.into_iter().find_map(|(what, is_used)| is_used.then_some(what))
+    }
+}
+
 /// A channel has either the short form, of one signal and one background, or `sources`.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(rename = "Channel", deny_unknown_fields)]
 pub(super) struct ChannelEntry {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) histogram: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) edges: Option<Vec<f64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) observed: Option<f64>,
     #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
@@ -57,6 +80,25 @@ pub(super) struct SourceEntry {
     pub(super) scale: Option<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) factors: Vec<FactorEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) shifts: Vec<ShiftEntry>,
+}
+
+/// A known source has `down` and `up`, and a measured one the two fractions.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename = "Shift", deny_unknown_fields)]
+pub(super) struct ShiftEntry {
+    pub(super) parameter: String,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) down: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) up: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) down_fraction: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) up_fraction: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) smooth_within: Option<f64>,
 }
 
 /// Only the factor of a log-normal parameter has a size: `kappa`, or `down` and `up`.
@@ -86,6 +128,8 @@ pub(super) struct ParameterEntry {
     pub(super) sigma: Option<f64>,
     #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) count: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) bounds: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -112,13 +156,13 @@ fn number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::
 /// Accepts `1.0`, which is how some tools write every number.
 fn version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
     let version = f64::deserialize(deserializer)?;
-    check_version(version).map(|()| VERSION).map_err(serde::de::Error::custom)
+    check_version(version).map(|()| version as u32).map_err(serde::de::Error::custom)
 }
 
 pub(super) fn check_version(version: f64) -> Result<(), String> {
-    if version != f64::from(VERSION) {
+    if !VERSIONS.map(f64::from).contains(&version) {
         return Err(format!(
-            "the file has format {version}, and this release of rarestat reads format {VERSION}; correct the \
+            "the file has format {version}, and this release of rarestat reads formats 1 and 2; correct the \
              number, or update rarestat"
         ));
     }

@@ -1,11 +1,11 @@
 //! From the model to the schema, leaving out whatever has its default.
 
 use rarestat_poisson_core::{
-    Channel, Constraint, Effect, Experiment, Interpolation, Parameter, Rate, Response, Role, Source,
+    Channel, Constraint, Effect, Experiment, Interpolation, Parameter, Rate, Response, Role, Shift, Source,
 };
 use ron::ser::PrettyConfig;
 
-use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, SourceEntry, VERSION};
+use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, ShiftEntry, SourceEntry};
 use crate::syntax::ron_options;
 
 pub(crate) fn write_ron(experiment: &Experiment) -> Result<String, String> {
@@ -23,11 +23,12 @@ pub(crate) fn write_json(experiment: &Experiment) -> Result<String, String> {
 }
 
 fn file(experiment: &Experiment) -> Result<File, String> {
-    Ok(File {
-        format: VERSION,
+    let file = File {
+        format: 1,
         parameters: experiment.parameters().iter().map(parameter).collect::<Result<_, _>>()?,
         channels: experiment.channels().iter().map(channel).collect::<Result<_, _>>()?,
-    })
+    };
+    Ok(File { format: if file.beyond_first_version().is_some() { 2 } else { 1 }, ..file })
 }
 
 fn unless(default: f64, value: f64) -> Option<f64> {
@@ -44,13 +45,28 @@ fn parameter(parameter: &Parameter) -> Result<ParameterEntry, String> {
         Constraint::Free => (Kind::Free, None, None, None),
         other => return Err(format!("the schema has no constraint {other:?}")),
     };
-    Ok(ParameterEntry { name: parameter.name.clone(), kind, measured, sigma, count })
+    Ok(ParameterEntry {
+        name: parameter.name.clone(),
+        kind,
+        measured,
+        sigma,
+        count,
+        bounds: parameter.bounds.map(Vec::from),
+    })
 }
 
 fn channel(channel: &Channel) -> Result<ChannelEntry, String> {
     let sources: Vec<_> = channel.sources.iter().map(source).collect::<Result<_, _>>()?;
-    let entry = ChannelEntry { name: channel.name.clone(), observed: channel.observed, ..Default::default() };
-    let plain = channel.sources.iter().all(|source| source.name.is_none() && source.effects.is_empty());
+    let entry = ChannelEntry {
+        name: channel.name.clone(),
+        observed: channel.observed,
+        histogram: channel.bin.as_ref().map(|bin| bin.histogram.clone()),
+        edges: channel.bin.as_ref().and_then(|bin| bin.edges).map(Vec::from),
+        ..Default::default()
+    };
+    let is_plain =
+        |it: &Source| it.name.is_none() && it.parameters().next().is_none() && it.rate.nominal() >= 0.0;
+    let plain = channel.sources.iter().all(is_plain);
     let roles = channel.sources.iter().map(|source| source.role);
     Ok(match sources.as_slice() {
         [signal, background] if plain && roles.eq([Role::Signal, Role::Background]) => ChannelEntry {
@@ -71,6 +87,7 @@ fn source(source: &Source) -> Result<SourceEntry, String> {
         name: source.name.clone(),
         scale: unless(1.0, source.scale),
         factors: source.effects.iter().map(factor).collect::<Result<_, _>>()?,
+        shifts: source.shifts.iter().map(|it| shift(it, source.rate)).collect(),
         ..Default::default()
     };
     match (source.role, source.rate) {
@@ -80,6 +97,16 @@ fn source(source: &Source) -> Result<SourceEntry, String> {
         (Role::Background, Rate::Measured(count)) => entry.background_counts = Some(count),
     }
     Ok(entry)
+}
+
+fn shift(shift: &Shift, rate: Rate) -> ShiftEntry {
+    let (parameter, smooth_within) = (shift.parameter.clone(), unless(1.0, shift.smooth_within));
+    let (entry, down, up) =
+        (ShiftEntry { parameter, smooth_within, ..Default::default() }, Some(shift.down), Some(shift.up));
+    match rate {
+        Rate::Known(_) => ShiftEntry { down, up, ..entry },
+        Rate::Measured(_) => ShiftEntry { down_fraction: down, up_fraction: up, ..entry },
+    }
 }
 
 fn factor(effect: &Effect) -> Result<FactorEntry, String> {

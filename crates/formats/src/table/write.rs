@@ -7,7 +7,7 @@ use rarestat_poisson_core::{Experiment, Rate, Role, Source};
 use super::formula::csv_text;
 use super::header::{MOST_COLUMNS, Part, is_total};
 use crate::columns::role_name;
-use crate::export::{number_text, source_keys};
+use crate::export::{number_text, require_counting_model, source_keys};
 use crate::limits::Terms;
 use crate::wording::listing;
 
@@ -27,6 +27,7 @@ pub(crate) fn write(
         let names = listing(experiment.parameters().iter().map(|parameter| &parameter.name));
         return Err(format!("a table cannot hold shared parameters ({names}); --stat-only fixes them"));
     }
+    require_counting_model(experiment, "a table", warnings)?;
     let channels = experiment.channels();
     let series = series(experiment, warnings);
     Terms::default().add(series.len().saturating_mul(channels.len()))?;

@@ -5,7 +5,7 @@ mod sampled;
 
 use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::{End, Limit, Result};
+use rarestat_poisson_core::{End, Limit, Probability, Result};
 
 use crate::sampling::Goal;
 use crate::test::{Effort, Test};
@@ -93,6 +93,7 @@ impl Test<'_> {
             );
         }
         limit.warnings.extend(self.statistic.warning());
+        limit.warnings.extend(Probability::failure_warning(self.failed_fits));
         Ok(limit)
     }
 }

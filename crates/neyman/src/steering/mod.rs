@@ -8,14 +8,17 @@
 
 mod guesses;
 
-use rarestat_nuisance::internal::{Statistic, Tilt, Toy, Truth};
+use std::ops::Range;
+
+use rarestat_nuisance::internal::{Generator, Statistic, Tilt, Toy, Truth};
 use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::random::{Stream, stream, subseed};
-use rarestat_poisson_core::{Error, Monitor, Result};
+use rarestat_poisson_core::{Error, Result};
 use rayon::prelude::*;
 
-use crate::judge::Judge;
-use crate::sampling::pick;
+use crate::fitted::Toys;
+use crate::judge::{Judge, Verdict};
+use crate::sampling::{Tally, pick};
 
 /// Toys in one trial of a first guess's strength, and in one step of its climb.
 const TRIAL_TOYS: usize = 48;
@@ -59,13 +62,45 @@ impl Mixture {
         Self { tilts: vec![tilt], shares: vec![1.0], rarity: 0.0 }
     }
 
-    pub(crate) fn pick(&self, rng: &mut Stream) -> &Tilt {
-        &self.tilts[pick(&self.shares, rng)]
+    /// The position of a random tilt.
+    pub(crate) fn pick(&self, rng: &mut Stream) -> usize {
+        pick(&self.shares, rng)
     }
 
-    /// The log-density of a toy, given that under each tilt.
-    pub(crate) fn ln_density(&self, under_each: &[f64]) -> f64 {
-        under_each.iter().zip(&self.shares).map(|(it, share)| it + share.ln()).fold(f64::NEG_INFINITY, ln_add)
+    /// The log-density of a toy from any of a generator's truths, given the generator's densities.
+    pub(crate) fn ln_density(&self, densities: &[f64]) -> f64 {
+        let by_truth = densities.chunks_exact(self.shares.len() + 1);
+        let tilted = || by_truth.clone().flat_map(|densities| densities[1..].iter().zip(&self.shares));
+        let largest = tilted().map(|it| *it.0).fold(f64::MIN, f64::max);
+        let sum: f64 = tilted().map(|(density, share)| share * (density - largest).exp()).sum();
+        largest + (sum / by_truth.len() as f64).ln()
+    }
+}
+
+/// Some of the toys of a trial, of which the extreme ones are kept, each with the logarithm of its weight.
+struct Trial<'a> {
+    generator: &'a Generator<'a>,
+    mixture: &'a Mixture,
+    seed: u64,
+    indices: Range<usize>,
+    lane: usize,
+    extreme: Vec<(Toy, f64)>,
+}
+
+impl Toys for Trial<'_> {
+    fn draw(&mut self, toy: &mut Toy) -> Result<Option<f64>> {
+        let Some(index) = self.indices.next() else { return Ok(None) };
+        let rng = &mut stream(self.seed, index as u64);
+        self.generator.draw(0, self.mixture.pick(rng), rng, toy)?;
+        Ok(Some(self.generator.truths()[0].signal))
+    }
+
+    fn record(&mut self, toy: &Toy, verdict: Verdict) {
+        if verdict >> self.lane & 1 == 1 {
+            let mut densities = Vec::new();
+            self.generator.ln_densities(toy, &mut densities);
+            self.extreme.push((toy.clone(), densities[0] - self.mixture.ln_density(&densities)));
+        }
     }
 }
 
@@ -77,8 +112,7 @@ pub(crate) struct Steering<'a> {
     /// The toys that the tilts are for. Trial samples take no more than half as many.
     pub(crate) toys: f64,
     pub(crate) truth: &'a Truth,
-    pub(crate) is_extreme: &'a (dyn Fn(&Toy) -> Result<bool> + Sync),
-    pub(crate) monitor: &'a Monitor,
+    pub(crate) judge_toys: &'a (dyn Fn(&mut dyn Toys) -> Result<Tally> + Sync),
 }
 
 impl Steering<'_> {
@@ -133,17 +167,24 @@ impl Steering<'_> {
 
     /// The extreme ones among some tilted toys, each with the logarithm of its weight.
     fn extreme_toys(&self, mixture: &Mixture, toys: usize, seed: u64) -> Result<Vec<(Toy, f64)>> {
-        let model = self.statistic.model();
-        let one = |index: usize| {
-            self.monitor.check()?;
-            let rng = &mut stream(seed, index as u64);
-            let toy = model.draw_tilted(self.truth, mixture.pick(rng), rng)?;
-            let (plain, tilted) = model.ln_densities(&toy, self.truth, &mixture.tilts);
-            Ok((self.is_extreme)(&toy)?.then_some((toy, plain - mixture.ln_density(&tilted))))
+        /// Toys for one thread: few enough to share out a step, and enough to keep lanes busy.
+        const PIECE: usize = 64;
+        let generator = &Generator::new(self.statistic.model(), vec![self.truth], mixture.tilts.clone())?;
+        let piece = |first: usize| {
+            let (indices, lane) = (first..toys.min(first + PIECE), self.judge.regions.len() / 2);
+            let mut trial = Trial { generator, mixture, seed, indices, lane, extreme: Vec::new() };
+            (self.judge_toys)(&mut trial).map(|work| (trial.extreme, work.failed))
         };
         // Collected in two steps so that the error is the first in order, whichever thread met it.
-        let found: Vec<Result<Option<_>>> = (0..toys).into_par_iter().map(one).collect();
-        found.into_iter().filter_map(Result::transpose).collect()
+        let found: Vec<Result<_>> = (0..toys).into_par_iter().step_by(PIECE).map(piece).collect();
+        let (extreme, failed): (Vec<_>, Vec<u64>) = found.into_iter().collect::<Result<_>>()?;
+        if 4 * failed.iter().sum::<u64>() > toys as u64 {
+            return Err(Error::unfinished(
+                "a tail probability",
+                "toys so far out cannot be fitted; use an asymptotic method",
+            ));
+        }
+        Ok(extreme.concat())
     }
 
     /// A multiple of `guess` under which about half of the toys are extreme, or failing that the most.

@@ -1,17 +1,18 @@
 //! Weighted quasi-random nodes that stand for the prior of the shared parameters.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
+use rarestat_binned::Likelihood;
 use rarestat_poisson_core::curve::width;
 use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings};
 
-use super::fit::{Expansion, Fitter};
-use super::proposal::{Coordinate, Gaussian, covariance, stretch};
-use super::terms::Terms;
+use super::modes::Modes;
+use super::proposal::{Coordinate, Gaussian, stretch};
 use crate::ensemble::Law;
 use crate::independent::sum_channels;
 use crate::likelihood::Elimination;
@@ -36,6 +37,9 @@ const PRIOR_REACH: f64 = 3.0;
 /// The most variance added to reach further, as a multiple of the prior's.
 const MOST_EXTRA_VARIANCE: f64 = 12.0;
 
+/// A node costs the square of the parameters, and a Laplace approximation their cube.
+const MOST_PARAMETERS: usize = 1_000;
+
 pub(super) struct Node {
     pub(super) ln_weight: f64,
     /// The rates there, with gamma shapes for the measured sources.
@@ -57,18 +61,18 @@ impl Cloud {
     /// Nodes for the real data: a mixture of the prior and of the posteriors across the range of s that matters.
     pub(crate) fn around_posterior(
         model: &Model<'_>,
-        terms: &Terms,
+        likelihood: &Likelihood,
         prior: Prior,
         settings: &Settings,
     ) -> Result<Self> {
-        let (mut cloud, fitter, best) = Self::anchored(model, terms, prior)?;
+        let (mut cloud, modes) = Self::anchored(model, likelihood, prior)?;
         let coordinates = cloud.coordinates(model, model.observed());
         let profile = model.profile(model.observed());
         let spread = width(&*profile, profile.peak()?)?;
         let mut mixture = vec![Gaussian::before(&coordinates)];
         for offset in OFFSETS {
-            let fit = fitter.at_fixed_signal((best.signal() + offset * spread).max(0.0), Some(&best))?;
-            mixture.push(Gaussian::around(&coordinates, &fitter, &fit)?);
+            let mode = modes.at((modes.best.signal() + offset * spread).max(0.0))?;
+            mixture.push(Gaussian::around(&coordinates, &mode)?);
         }
         // Sobol points balance in powers of two. Large models take fewer, to bound time and memory.
         let cost = (coordinates.len().pow(2) / 50).max(rates_in_a_node(model));
@@ -83,23 +87,22 @@ impl Cloud {
     }
 
     /// Nodes for toys, whose parameters range over the whole prior. There are as few as describe the real data.
-    pub(crate) fn for_toys(model: &Model<'_>, terms: &Terms, prior: Prior) -> Result<Self> {
-        let (mut cloud, fitter, best) = Self::anchored(model, terms, prior)?;
+    pub(crate) fn for_toys(model: &Model<'_>, likelihood: &Likelihood, prior: Prior) -> Result<Self> {
+        let (mut cloud, modes) = Self::anchored(model, likelihood, prior)?;
         let profile = model.profile(model.observed());
         let squared_z = 2.0 * (profile.peak()?.value - profile.value(0.0)?);
         let extra = ((squared_z - PRIOR_REACH.powi(2)) / 3.5).min(MOST_EXTRA_VARIANCE);
         if extra > 0.0 {
-            let (coordinates, null) =
-                (cloud.coordinates(model, model.observed()), fitter.at_fixed_signal(0.0, Some(&best))?);
-            cloud.stretch = Some(stretch(&coordinates, &fitter, &null, extra)?);
+            cloud.stretch =
+                Some(stretch(&cloud.coordinates(model, model.observed()), &modes.at(0.0)?, extra)?);
         }
         for doubling in TOY_NODES[0].ilog2()..=TOY_NODES[1].ilog2() {
             cloud = cloud.over_prior(model, model.observed(), 1 << doubling);
             let ln_share = |node: &Node| {
                 let counts = &model.observed().counts;
                 node.ln_weight
-                    + sum_channels(Elimination::Marginal(prior), counts, &node.table, &[best.signal()]).value
-                        [0]
+                    + sum_channels(Elimination::Marginal(prior), counts, &node.table, &[modes.best.signal()])
+                        .value[0]
             };
             let ln_sum = |power: f64| {
                 cloud.nodes.iter().map(|it| power * ln_share(it)).fold(f64::NEG_INFINITY, ln_add)
@@ -139,10 +142,18 @@ impl Cloud {
     }
 
     fn anchored<'a>(
-        model: &Model<'_>,
-        terms: &'a Terms,
+        model: &'a Model<'_>,
+        likelihood: &'a Likelihood,
         prior: Prior,
-    ) -> Result<(Self, Fitter<'a>, Expansion)> {
+    ) -> Result<(Self, Modes<'a>)> {
+        model.require_unbounded()?;
+        if likelihood.parameters().len() > MOST_PARAMETERS {
+            let problem = format!(
+                "has {} parameters, and at most {MOST_PARAMETERS} can be integrated over; use cls, profile or asymptotic-cls",
+                likelihood.parameters().len()
+            );
+            return Err(Error::invalid("experiment", problem));
+        }
         let (rates, most) = (rates_in_a_node(model), MOST_RATES / (2 * REPLICAS * MIXTURE_PARTS));
         if rates > most {
             let problem = format!(
@@ -150,20 +161,24 @@ impl Cloud {
             );
             return Err(Error::invalid("experiment", problem));
         }
-        for (index, &constraint) in terms.constraints.iter().enumerate() {
-            if constraint == Constraint::Free && !terms.multiplies(index, Role::Background) {
-                let name = &model.experiment.parameters()[terms.parameters[index]].name;
+        let backgrounds = likelihood.proportional_factors().filter(|(role, _)| *role == Role::Background);
+        let on_background: HashSet<usize> = backgrounds.flat_map(|(_, factors)| factors).collect();
+        for (index, &parameter) in (model.table.measured.len()..).zip(likelihood.parameters()) {
+            if model.nuisances()[index].constraint == Constraint::Free && !on_background.contains(&index) {
+                let name = &model.experiment.parameters()[parameter].name;
                 let problem = "is free and multiplies only signal, so its integral diverges; constrain it, or use \
                                a profile method such as profile or cls";
                 return Err(Error::invalid(format!("parameter {name}"), problem));
             }
         }
-        let fitter = Fitter::new(model, terms, model.observed()).for_posterior(prior);
-        let signal = model.best_fit()?.signal.min(10.0 * fitter.outline.scale);
-        let best = fitter.at_fixed_signal(signal, None)?;
-        let errors = covariance(&fitter, &best)?.diagonal().map(f64::sqrt);
-        let anchors = best.parameters().iter().copied().zip(errors.iter().copied()).collect();
-        Ok((Self { nodes: Vec::new(), prior, anchors, effective: None, stretch: None }, fitter, best))
+        let modes = Modes::new(model, likelihood, prior)?;
+        let best = modes.at(modes.best.signal())?;
+        let anchors =
+            best.values.iter().enumerate().map(|(i, &value)| (value, best.covariance[(i, i)].sqrt()));
+        Ok((
+            Self { nodes: Vec::new(), prior, anchors: anchors.collect(), effective: None, stretch: None },
+            modes,
+        ))
     }
 
     fn over_prior(&self, model: &Model<'_>, data: &Data, count: usize) -> Self {

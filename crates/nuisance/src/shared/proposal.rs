@@ -7,7 +7,7 @@ use nalgebra::{Cholesky, DMatrix, DVector};
 use rarestat_poisson_core::normal::tail;
 use rarestat_poisson_core::{Error, Result};
 
-use super::fit::{Expansion, Fitter};
+use super::modes::Mode;
 use crate::ensemble::Law;
 
 /// Below this shape the cube root of a gamma variable is far from Gaussian.
@@ -120,10 +120,10 @@ impl Gaussian {
     }
 
     /// Laplace's approximation to the posterior at one s.
-    pub(super) fn around(coordinates: &[Coordinate], fitter: &Fitter<'_>, fit: &Expansion) -> Result<Self> {
+    pub(super) fn around(coordinates: &[Coordinate], mode: &Mode) -> Result<Self> {
         // Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
         let widening = 1.0 + 0.3 / (coordinates.len() as f64).sqrt();
-        let (mean, covariance) = laplace(coordinates, fitter, fit, widening)?;
+        let (mean, covariance) = laplace(coordinates, mode, widening);
         Ok(Self { mean, spread: Spread::Full(Cholesky::new(covariance).ok_or_else(undetermined)?.l()) })
     }
 
@@ -157,45 +157,29 @@ fn undetermined() -> Error {
 }
 
 /// The mean and covariance of the coordinates at a fit, with every error multiplied by `widening`.
-fn laplace(
-    coordinates: &[Coordinate],
-    fitter: &Fitter<'_>,
-    fit: &Expansion,
-    widening: f64,
-) -> Result<(DVector<f64>, DMatrix<f64>)> {
+fn laplace(coordinates: &[Coordinate], mode: &Mode, widening: f64) -> (DVector<f64>, DMatrix<f64>) {
     let map = |(coordinate, &value): (&Coordinate, &f64)| match coordinate {
         Coordinate::Plain { .. } => (value, widening),
         Coordinate::Score { .. } => (0.0, 0.0),
         _ => (value.cbrt(), widening / (3.0 * value.cbrt().powi(2))),
     };
-    let (mean, slope): (Vec<f64>, Vec<f64>) = coordinates.iter().zip(fit.parameters()).map(map).unzip();
+    let (mean, slope): (Vec<f64>, Vec<f64>) = coordinates.iter().zip(&mode.values).map(map).unzip();
     let entry =
         |i: usize, j: usize, it: f64| if i == j && slope[i] == 0.0 { 1.0 } else { it * slope[i] * slope[j] };
-    Ok((mean.into(), covariance(fitter, fit)?.map_with_location(entry)))
+    (mean.into(), mode.covariance.map_with_location(entry))
 }
 
 /// The lower triangular matrix that, applied to the priors' scores, adds `extra` to their variance in the directions
 /// that the counts determine at this fit, and leaves alone those that the counts say nothing about.
-pub(super) fn stretch(
-    coordinates: &[Coordinate],
-    fitter: &Fitter<'_>,
-    fit: &Expansion,
-    extra: f64,
-) -> Result<DMatrix<f64>> {
+pub(super) fn stretch(coordinates: &[Coordinate], mode: &Mode, extra: f64) -> Result<DMatrix<f64>> {
     /// A few sweeps find each eigenvalue.
     const MAX_SWEEPS: usize = 100;
     let (size, sigma) = (coordinates.len(), |it: usize| coordinates[it].before().1);
-    let left =
-        laplace(coordinates, fitter, fit, 1.0)?.1.map_with_location(|i, j, it| it / (sigma(i) * sigma(j)));
+    let left = laplace(coordinates, mode, 1.0).1.map_with_location(|i, j, it| it / (sigma(i) * sigma(j)));
     let axes = left.try_symmetric_eigen(f64::EPSILON, MAX_SWEEPS * size).ok_or_else(undetermined)?;
     let (variances, rows) =
         (axes.eigenvalues.map(|it| 1.0 + extra * (1.0 - it).max(0.0)), axes.eigenvectors.transpose());
     // The library's matrix product fuses operations on some processors, so its last bits would depend on the machine.
     let entry = |i, j| (0..size).map(|axis| rows[(axis, i)] * variances[axis] * rows[(axis, j)]).sum();
     Ok(Cholesky::new(DMatrix::from_fn(size, size, entry)).ok_or_else(undetermined)?.l())
-}
-
-/// The covariance of the parameters at a fixed s.
-pub(super) fn covariance(fitter: &Fitter<'_>, fit: &Expansion) -> Result<DMatrix<f64>> {
-    Ok(fitter.factorise(fit, &(0..fit.parameters().len()).collect::<Vec<_>>())?.inverse())
 }

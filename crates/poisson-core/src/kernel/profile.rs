@@ -129,9 +129,11 @@ pub fn at<const L: usize>(observed: f64, rates: Rates<'_>, s: &[f64; L]) -> Poin
     match rates.measured {
         [] => {
             for i in 0..L {
-                let expected = rates.known_at(s[i]);
+                // Known rates that add up to less than zero give no events.
+                let sum = rates.known_at(s[i]);
+                let (expected, signal) = if sum > 0.0 { (sum, rates.signal) } else { (VANISHING_RATE, 0.0) };
                 points.value[i] = deviance::<L>(observed, expected);
-                points.slope[i] = (observed / expected - 1.0) * rates.signal;
+                points.slope[i] = (observed / expected - 1.0) * signal;
             }
         }
         [source] => {

@@ -1,6 +1,6 @@
 //! Channels and the sources of their events, as the user describes them.
 
-use super::{Effect, Response};
+use super::{Effect, Response, Shift};
 
 /// Whether a source's rate is multiplied by the signal strength s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub enum Role {
 /// What is known about a source's rate before its scale is applied.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Rate {
-    /// The rate itself: the paper's a or b.
+    /// The rate itself: the paper's a or b. It may be negative, so long as the channel's background is not.
     Known(f64),
     /// An auxiliary Poisson count of the rate: the paper's n_a or n_b. It may be zero or fractional.
     Measured(f64),
@@ -42,12 +42,14 @@ pub struct Source {
     pub scale: f64,
     /// Factors that depend on shared parameters.
     pub effects: Vec<Effect>,
+    /// Changes to the rate that depend on shared pulls. The events are (rate + shifts) × scale × factors.
+    pub shifts: Vec<Shift>,
 }
 
 impl Source {
     /// An unnamed source with scale 1.
     pub fn new(role: Role, rate: Rate) -> Self {
-        Self { name: None, role, rate, scale: 1.0, effects: Vec::new() }
+        Self { name: None, role, rate, scale: 1.0, effects: Vec::new(), shifts: Vec::new() }
     }
 
     /// An unnamed signal with scale 1.
@@ -79,9 +81,38 @@ impl Source {
         self
     }
 
-    /// Whether the source can give events at all. A measured count of zero can; a known zero cannot.
+    /// Adds a change to the rate that depends on a shared pull.
+    #[must_use]
+    pub fn shifted_by(mut self, shift: Shift) -> Self {
+        self.shifts.push(shift);
+        self
+    }
+
+    /// Whether the source can give events at all. A measured count of zero can; a known zero cannot, unless it is
+    /// shifted.
     pub fn can_contribute(&self) -> bool {
-        self.scale > 0.0 && self.rate != Rate::Known(0.0)
+        let is_shifted = || self.shifts.iter().any(|shift| shift.down != 0.0 || shift.up != 0.0);
+        self.scale > 0.0 && (self.rate != Rate::Known(0.0) || is_shifted())
+    }
+
+    /// The names of the parameters behind its factors, and then of those behind its shifts.
+    #[doc(hidden)]
+    pub fn parameters(&self) -> impl Iterator<Item = &str> {
+        let shifts = self.shifts.iter().map(|shift| shift.parameter.as_str());
+        self.effects.iter().map(|effect| effect.parameter.as_str()).chain(shifts)
+    }
+
+    /// The events for s = 1, with a measured rate at its count and each shared parameter at `value` of its name.
+    #[doc(hidden)]
+    pub fn events(&self, value: impl Fn(&str) -> f64) -> f64 {
+        let shift: f64 = self.shifts.iter().map(|it| it.morph().at(value(&it.parameter))[0]).sum();
+        let rate = match self.rate {
+            Rate::Known(rate) => rate + shift,
+            Rate::Measured(count) => count * (1.0 + shift),
+        };
+        self.effects
+            .iter()
+            .fold(rate * self.scale, |events, it| events * it.response.factor(value(&it.parameter)))
     }
 
     /// The name, or else the role: what messages call this source.
@@ -90,6 +121,29 @@ impl Source {
             Role::Signal => "signal",
             Role::Background => "background",
         })
+    }
+}
+
+/// A channel's place in a histogram. Neighbouring channels that name one histogram are its bins, in order.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Bin {
+    /// The histogram's name.
+    pub histogram: String,
+    /// The lower and the upper edge on the histogram's axis, if it has one.
+    pub edges: Option<[f64; 2]>,
+}
+
+impl Bin {
+    /// A bin of a histogram that has no axis.
+    pub fn of(histogram: impl Into<String>) -> Self {
+        Self { histogram: histogram.into(), edges: None }
+    }
+
+    /// Sets the edges.
+    #[must_use]
+    pub fn between(self, lower: f64, upper: f64) -> Self {
+        Self { edges: Some([lower, upper]), ..self }
     }
 }
 
@@ -103,6 +157,8 @@ pub struct Channel {
     pub observed: Option<f64>,
     /// Everything that can put events here.
     pub sources: Vec<Source>,
+    /// The histogram that it belongs to, if any. This changes no result.
+    pub bin: Option<Bin>,
 }
 
 impl Channel {
@@ -113,13 +169,19 @@ impl Channel {
 
     /// An unnamed channel whose count has not been looked at.
     pub fn blinded(sources: impl Into<Vec<Source>>) -> Self {
-        Self { name: None, observed: None, sources: sources.into() }
+        Self { name: None, observed: None, sources: sources.into(), bin: None }
     }
 
     /// Sets the name.
     #[must_use]
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
+    }
+
+    /// Makes the channel a bin of a histogram.
+    #[must_use]
+    pub fn in_bin(self, bin: Bin) -> Self {
+        Self { bin: Some(bin), ..self }
     }
 
     /// Whether any source of this role can give events.

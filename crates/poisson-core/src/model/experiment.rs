@@ -1,26 +1,30 @@
 //! The validated experiment. Code that holds one does not check its numbers again.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use super::{Channel, Constraint, Parameter, Rate, Response, Role, Source};
+use super::checks::{
+    MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, check_background, check_histograms, check_number,
+    check_parameter, check_size, check_source, count_shared,
+};
+use super::{Channel, Original, Parameter, Rate, Role, Source};
 use crate::{Error, Result};
 
-/// The most channels that an experiment may have.
-pub const MAX_CHANNELS: usize = 1_000_000;
-/// The most shared parameters. Each step of their fit costs the cube of their number.
-pub const MAX_PARAMETERS: usize = 1_000;
-/// The largest count or expected background. Beyond it rounding error reaches the size of a Poisson step.
-pub const MAX_COUNT: f64 = 1e12;
-/// Rates and scales are zero or within this factor of 1, so that their squares and products cannot overflow.
-const MAX_MAGNITUDE: f64 = 1e30;
 /// An observed count this close to an integer is that integer: other tools write zero as 1e-8.
 const INTEGER_TOLERANCE: f64 = 1e-6;
 
 /// A set of channels, and the parameters that they share, known to make sense together.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Experiment {
     channels: Vec<Channel>,
     parameters: Vec<Parameter>,
+    originals: Vec<Original>,
+}
+
+/// Equal experiments have equal channels and parameters, whatever files they came from.
+impl PartialEq for Experiment {
+    fn eq(&self, other: &Self) -> bool {
+        self.channels == other.channels && self.parameters == other.parameters
+    }
 }
 
 impl Experiment {
@@ -36,11 +40,14 @@ impl Experiment {
     ) -> Result<Self> {
         let (mut channels, parameters) = (channels.into(), parameters.into());
         check_size("channels", channels.len(), MAX_CHANNELS)?;
-        check_size("shared parameters", parameters.len(), MAX_PARAMETERS)?;
+        if parameters.len() > MAX_PARAMETERS {
+            check_size("parameters that channels share", count_shared(&channels), MAX_PARAMETERS)?;
+        }
+        check_histograms(&channels)?;
         let mut constraints = HashMap::new();
         for parameter in &parameters {
             let invalid = |problem| Error::invalid(format!("parameter {}", parameter.name), problem);
-            check_constraint(parameter.constraint).map_err(invalid)?;
+            check_parameter(parameter).map_err(invalid)?;
             if constraints.insert(parameter.name.as_str(), parameter.constraint).is_some() {
                 return Err(invalid("is declared twice".into()));
             }
@@ -66,12 +73,29 @@ impl Experiment {
                     Error::invalid(format!("{}, {}", channel.label(index), source.label()), problem)
                 })?;
             }
+            check_background(channel, index, &constraints)?;
         }
-        if !channels.iter().any(|channel| channel.has(Role::Signal)) {
+        // Shifts alone make no signal.
+        let is_signal =
+            |it: &Source| it.role == Role::Signal && it.can_contribute() && it.rate != Rate::Known(0.0);
+        if !channels.iter().flat_map(|channel| &channel.sources).any(is_signal) {
             let problem = "no channel expects any signal, so the counts say nothing about its rate";
             return Err(Error::invalid("experiment", problem));
         }
-        Ok(Self { channels, parameters })
+        Ok(Self { channels, parameters, originals: Vec::new() })
+    }
+
+    /// Records how a file declared the nuisance parameters.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_originals(self, originals: Vec<Original>) -> Self {
+        Self { originals, ..self }
+    }
+
+    /// How a file declared the nuisance parameters; empty unless it was another tool's.
+    #[doc(hidden)]
+    pub fn originals(&self) -> &[Original] {
+        &self.originals
     }
 
     /// The channels, in the order given.
@@ -104,91 +128,10 @@ impl Experiment {
     }
 }
 
-type Checked = std::result::Result<(), String>;
-
-fn check_size(what: &str, size: usize, most: usize) -> Result<()> {
-    if size > most {
-        return Err(Error::invalid("experiment", format!("has {size} {what}; the limit is {most}")));
-    }
-    Ok(())
-}
-
-fn check_number(what: &str, value: f64, most: f64) -> Checked {
-    if !value.is_finite() {
-        Err(format!("{what} is {value}; it must be a finite number"))
-    } else if value < 0.0 {
-        Err(format!("{what} is {value}; it cannot be negative"))
-    } else if value > most {
-        Err(format!("{what} is {value:e}; the limit is {most:e}"))
-    } else if value > 0.0 && value < MAX_MAGNITUDE.recip() {
-        Err(format!("{what} is {value:e}; write 0, or a value of at least 1e-30"))
-    } else {
-        Ok(())
-    }
-}
-
-fn check_positive(what: &str, value: f64) -> Checked {
-    if value == 0.0 {
-        return Err(format!("{what} is 0; it must be positive"));
-    }
-    check_number(what, value, MAX_MAGNITUDE)
-}
-
-fn check_constraint(constraint: Constraint) -> Checked {
-    /// A pull beyond this overflows any sizeable log-normal factor.
-    const MAX_PULL: f64 = 100.0;
-    let check_signed = |measured: f64, most: f64| match measured.abs() <= most {
-        true => Ok(()),
-        false => Err(format!("the auxiliary measurement is {measured}; it must lie within ±{most:e}")),
-    };
-    match constraint {
-        Constraint::Normal { measured } => check_signed(measured, MAX_PULL),
-        Constraint::Gaussian { measured, sigma } => {
-            check_signed(measured, MAX_COUNT).and(check_positive("the standard deviation", sigma))
-        }
-        Constraint::Count { count } => check_number("the auxiliary count", count, MAX_COUNT),
-        Constraint::Free => Ok(()),
-    }
-}
-
-fn check_source(source: &Source, constraints: &HashMap<&str, Constraint>) -> Checked {
-    check_number("the scale", source.scale, MAX_MAGNITUDE)?;
-    match source.rate {
-        Rate::Known(value) => check_number("the rate", value, MAX_MAGNITUDE)?,
-        Rate::Measured(count) => check_number("the auxiliary count", count, MAX_COUNT)?,
-    }
-    let events = source.scale * source.rate.nominal();
-    if source.role == Role::Background && events > MAX_COUNT {
-        return Err(format!("expects {events:e} events; the limit is {MAX_COUNT:e}"));
-    }
-    let mut seen = HashSet::new();
-    for effect in &source.effects {
-        let name = effect.parameter.as_str();
-        let constraint = constraints.get(name).ok_or(format!("the parameter {name} is not declared"))?;
-        if !seen.insert(name) {
-            return Err(format!("the parameter {name} is applied twice"));
-        }
-        match (effect.response, matches!(constraint, Constraint::Normal { .. })) {
-            (Response::LogNormal { down, up, .. }, true) => {
-                for factor in [up, down] {
-                    check_positive(&format!("the log-normal factor of {name}"), factor)?;
-                }
-            }
-            (Response::Proportional, false) => {}
-            (Response::Proportional, true) => {
-                return Err(format!("the parameter {name} is log-normal, so give the size of its factor"));
-            }
-            (Response::LogNormal { .. }, false) => {
-                return Err(format!("the parameter {name} is not log-normal, so it takes no size"));
-            }
-        }
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::{Bin, Constraint, Response, Shift};
 
     fn one(observed: f64, background: Source) -> Result<Experiment> {
         Experiment::new([Channel::new(observed, [Source::signal(Rate::Known(1.0)), background])])
@@ -209,6 +152,47 @@ mod tests {
             let message = result.unwrap_err().to_string();
             assert!(message.contains(words), "{message}");
         }
+    }
+
+    #[test]
+    fn shifts_bounds_and_histograms_are_checked() {
+        let pull = Parameter::new("pull", Constraint::Normal { measured: 0.0 });
+        let with = |source: Source, parameter: &Parameter| {
+            let sources = [Source::signal(Rate::Known(1.0)), Source::background(Rate::Known(3.0)), source];
+            Experiment::with_parameters([Channel::new(1.0, sources)], [parameter.clone()])
+        };
+        let known = |value| Source::background(Rate::Known(value));
+        let shifted = |up| known(1.0).shifted_by(Shift::new("pull", -0.1, up));
+        assert!(with(known(-3.0), &pull).is_ok() && with(shifted(0.2), &pull).is_ok());
+        let histogram = |bins: [Bin; 3]| {
+            Experiment::new(bins.map(|bin| Channel::new(1.0, [Source::signal(Rate::Known(1.0))]).in_bin(bin)))
+        };
+        let (a, b) = (|| Bin::of("a"), || Bin::of("b"));
+        assert!(histogram([a().between(0.0, 1.0), a().between(1.0, 3.0), b()]).is_ok());
+        for (result, words) in [
+            (with(known(-3.5), &pull), "leaves the channel -0.5 background events"),
+            (with(shifted(f64::NAN), &pull), "the shift by pull is NaN"),
+            (with(shifted(0.2).shifted_by(Shift::new("pull", 0.0, 1.0)), &pull), "shifts it twice"),
+            (with(shifted(0.2), &Parameter::new("pull", Constraint::Free)), "cannot shift it"),
+            (with(shifted(0.2), &pull.clone().bounded(1.0, -1.0)), "the bounds are 1 and -1"),
+            (histogram([a(), b(), a()]), "channel 3: the bins of the histogram a must be neighbours"),
+            (histogram([a().between(0.0, 2.0), a().between(1.0, 3.0), b()]), "ends at 2"),
+            (histogram([a().between(0.0, 2.0), a(), b()]), "every bin"),
+        ] {
+            let message = result.unwrap_err().to_string();
+            assert!(message.contains(words), "{message}");
+        }
+    }
+
+    #[test]
+    fn only_parameters_of_several_channels_count_toward_the_limit() {
+        let names = || (0..=MAX_PARAMETERS).map(|index| format!("p{index}"));
+        let parameters = Vec::from_iter(names().map(|name| Parameter::new(name, Constraint::Free)));
+        let source = |name| Source::signal(Rate::Known(1.0)).affected_by(name, Response::Proportional);
+        let channel = Channel::new(1.0, Vec::from_iter(names().map(source)));
+        assert!(Experiment::with_parameters([channel.clone()], parameters.clone()).is_ok());
+        let refusal = Experiment::with_parameters([channel.clone(), channel], parameters).unwrap_err();
+        assert!(refusal.to_string().contains("the limit is 5000"));
     }
 
     #[test]

@@ -1,9 +1,13 @@
 //! The counting model: what was seen, and what is expected.
 
 mod channel;
+mod checks;
 mod experiment;
+mod original;
 mod parameter;
 
-pub use channel::{Channel, Rate, Role, Source};
-pub use experiment::{Experiment, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS};
-pub use parameter::{Constraint, Effect, Interpolation, Parameter, Response};
+pub use channel::{Bin, Channel, Rate, Role, Source};
+pub use checks::{MAX_CHANNELS, MAX_COUNT, MAX_MAGNITUDE, MAX_PARAMETERS};
+pub use experiment::Experiment;
+pub use original::{Original, Target};
+pub use parameter::{Constraint, Effect, Interpolation, Parameter, Response, Shift};

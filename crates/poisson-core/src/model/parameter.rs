@@ -1,10 +1,14 @@
 //! Nuisance parameters that several sources or channels share.
 
+use crate::log_normal::LogNormal;
+use crate::morph::Morph;
+
 /// The auxiliary measurement of a shared parameter.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Constraint {
-    /// A pull of any sign, measured with a standard deviation of 1. It drives [`Response::LogNormal`].
+    /// A pull of any sign, measured with a standard deviation of 1. It drives [`Response::LogNormal`] and
+    /// [`Shift`].
     Normal {
         /// The auxiliary measurement, usually 0.
         measured: f64,
@@ -34,6 +38,16 @@ impl Constraint {
             Self::Free => 1.0,
         }
     }
+
+    /// A value near the measurement that is never a factor of zero.
+    #[doc(hidden)]
+    pub fn typical(self) -> f64 {
+        match self {
+            Self::Count { count } => count.max(1.0),
+            Self::Gaussian { measured, sigma } => measured.max(sigma),
+            other => other.nominal(),
+        }
+    }
 }
 
 /// A shared nuisance parameter. Sources refer to it by name.
@@ -44,12 +58,21 @@ pub struct Parameter {
     pub name: String,
     /// What is known about it.
     pub constraint: Constraint,
+    /// The least and the greatest value that a fit may give it. Without them a pull takes any value, and anything
+    /// else any from zero upwards.
+    pub bounds: Option<[f64; 2]>,
 }
 
 impl Parameter {
     /// A parameter of this name.
     pub fn new(name: impl Into<String>, constraint: Constraint) -> Self {
-        Self { name: name.into(), constraint }
+        Self { name: name.into(), constraint, bounds: None }
+    }
+
+    /// Keeps every fit of the parameter between these values.
+    #[must_use]
+    pub fn bounded(self, lowest: f64, highest: f64) -> Self {
+        Self { bounds: Some([lowest, highest]), ..self }
     }
 }
 
@@ -85,6 +108,15 @@ impl Response {
     pub fn log_normal(kappa: f64) -> Self {
         Self::LogNormal { down: 1.0 / kappa, up: kappa, interpolation: Interpolation::Combine }
     }
+
+    /// The factor at this value of its parameter.
+    #[doc(hidden)]
+    pub fn factor(self, value: f64) -> f64 {
+        match self {
+            Self::Proportional => value,
+            Self::LogNormal { down, up, interpolation } => LogNormal::new(down, up, interpolation).at(value),
+        }
+    }
 }
 
 /// One factor on a source.
@@ -95,4 +127,33 @@ pub struct Effect {
     pub parameter: String,
     /// The factor as a function of that parameter.
     pub response: Response,
+}
+
+/// A change that a pull adds to a source's rate, before the scale and the factors: one bin of a varied template.
+///
+/// On a known rate, `down` and `up` are in that rate's units. On a measured one they are fractions of it.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Shift {
+    /// The name of a [`Parameter`] of the experiment whose constraint is [`Constraint::Normal`].
+    pub parameter: String,
+    /// The change at a pull of -1. Further out it grows in proportion.
+    pub down: f64,
+    /// The change at a pull of +1, likewise.
+    pub up: f64,
+    /// The two sides are joined smoothly between pulls of plus and minus this. pyhf's `histosys` (code 4p) has 1.
+    pub smooth_within: f64,
+}
+
+impl Shift {
+    /// A shift whose sides are joined between pulls of ±1.
+    pub fn new(parameter: impl Into<String>, down: f64, up: f64) -> Self {
+        Self { parameter: parameter.into(), down, up, smooth_within: 1.0 }
+    }
+
+    /// The change as a function of the pull.
+    #[doc(hidden)]
+    pub fn morph(&self) -> Morph {
+        Morph::new(self.down, self.up, self.smooth_within)
+    }
 }

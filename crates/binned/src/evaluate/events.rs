@@ -1,0 +1,268 @@
+//! The events that each bin expects, and their derivatives in the variables.
+
+use rarestat_poisson_core::Role;
+use rarestat_poisson_core::lanes::vectorised;
+
+use crate::model::{Likelihood, Term};
+use crate::vector::Vector;
+
+/// What a join's polynomial factors need of its pull θ.
+#[derive(Clone, Copy)]
+struct Sides<V> {
+    /// θ between ±1, where the polynomials apply, and 0 beyond.
+    inner: V,
+    /// 1 between ±1, and 0 beyond.
+    is_inner: V,
+    /// 0 between ±1, and beyond them θ, 1 and the sign of θ.
+    outer: V,
+    is_outer: V,
+    sign: V,
+}
+
+pub(crate) struct Events<V> {
+    /// For each join: θ and E(θ).
+    pub(crate) joins: Vec<[V; 2]>,
+    /// The first two derivatives of E.
+    pub(crate) join_slopes: Vec<[V; 2]>,
+    sides: Vec<Sides<V>>,
+    /// For each polynomial factor f: f′/f and f″/f.
+    pub(crate) polynomial_slopes: Vec<[V; 2]>,
+    pub(crate) normalisations: Vec<V>,
+    /// For each cell: the product of its factors, and then its events.
+    pub(crate) cells: Vec<V>,
+    /// For each bin. They may be negative.
+    pub(crate) expected: Vec<V>,
+    /// The derivative of a bin's events in a variable.
+    pub(crate) jacobian: Vec<V>,
+    /// For each join, the cost's derivative in E.
+    pub(crate) bends: Vec<V>,
+    /// For each pull, the part of the cost's second derivative that comes from the curvature of its own morphs.
+    pub(crate) curvatures: Vec<V>,
+    /// For each normalisation, the cost's derivative in its logarithm.
+    pub(crate) tensions: Vec<V>,
+    partial_products: Vec<V>,
+}
+
+/// Σ odd × θ + even × E(θ), in two chains of additions that the processor can run side by side.
+#[inline(always)]
+fn sum_of_morphs<V: Vector>(terms: &[Term<V::Scalar>], joins: &[[V; 2]]) -> V {
+    let (mut odd, mut even) = (V::zero(), V::zero());
+    for term in terms {
+        let [pull, bent] = joins[term.index as usize];
+        odd += V::splat(term.odd) * pull;
+        even += V::splat(term.even) * bent;
+    }
+    odd + even
+}
+
+impl<V: Vector> Events<V> {
+    pub(crate) fn new(likelihood: &Likelihood) -> Self {
+        let (zero, joins) = (V::zero(), likelihood.joins.len());
+        let most_factors = likelihood.cells.iter().map(|cell| cell.factors.len()).max().unwrap_or(0);
+        Self {
+            joins: vec![[zero; 2]; joins],
+            join_slopes: vec![[zero; 2]; joins],
+            sides: vec![
+                Sides { inner: zero, is_inner: zero, outer: zero, is_outer: zero, sign: zero };
+                joins
+            ],
+            polynomial_slopes: vec![[zero; 2]; likelihood.doubles.polynomials.len()],
+            normalisations: vec![zero; likelihood.normalisations.len()],
+            cells: vec![zero; 2 * likelihood.cells.len()],
+            expected: vec![zero; likelihood.bins.len()],
+            jacobian: vec![zero; likelihood.entry_bins.len()],
+            bends: vec![zero; joins],
+            curvatures: vec![zero; likelihood.variables.len()],
+            tensions: vec![zero; likelihood.normalisations.len()],
+            partial_products: vec![zero; most_factors],
+        }
+    }
+
+    /// Computes the events, and their derivatives in the proportional factors.
+    pub(crate) fn evaluate(&mut self, likelihood: &Likelihood, point: &[V]) {
+        vectorised(
+            #[inline(always)]
+            || self.evaluate_joins(likelihood, point),
+        );
+        vectorised(
+            #[inline(always)]
+            || self.evaluate_normalisations(likelihood),
+        );
+        vectorised(
+            #[inline(always)]
+            || self.evaluate_cells(likelihood, point),
+        );
+    }
+
+    /// Adds the derivatives in the pulls. `deficits` are the cost's derivatives in each bin's events.
+    pub(crate) fn differentiate(&mut self, likelihood: &Likelihood, deficits: &[V]) {
+        vectorised(
+            #[inline(always)]
+            || self.differentiate_morphs(likelihood, deficits),
+        );
+        if !(self.polynomial_slopes.is_empty() && likelihood.steep.is_empty()) {
+            vectorised(
+                #[inline(always)]
+                || self.differentiate_polynomials(likelihood, deficits),
+            );
+        }
+    }
+
+    /// With x = θ/width cut off at ±1: S = x (15 − 10x² + 3x⁴)/8, and S′ = 15 (1 − x²)²/8.
+    #[inline(always)]
+    fn evaluate_joins(&mut self, likelihood: &Likelihood, point: &[V]) {
+        let (zero, one) = (V::zero(), V::one());
+        for (index, join) in likelihood.joins.iter().enumerate() {
+            let (pull, per_width) = (point[join.variable], V::of(join.width.recip()));
+            let x = (pull * per_width).lesser(one).greater(-one);
+            let (square, rest) = (x * x, one - x * x);
+            let step = x * (V::of(1.875) + square * (V::of(0.375) * square - V::of(1.25)));
+            self.joins[index] = [pull, pull * step];
+            self.join_slopes[index] = [
+                step + V::of(1.875) * x * rest * rest,
+                V::of(3.75) * per_width * rest * (one - V::of(3.0) * square),
+            ];
+            if join.has_polynomials {
+                let is_inner = rest.if_positive(one, zero);
+                let (inner, is_outer) = (pull * is_inner, one - is_inner);
+                self.sides[index] =
+                    Sides { inner, is_inner, outer: pull - inner, is_outer, sign: x * is_outer };
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate_normalisations(&mut self, likelihood: &Likelihood) {
+        let (numbers, one) = (V::coefficients(likelihood), V::one());
+        let tiny = V::of(V::TOLERANCES.tiny);
+        for (normalisation, result) in likelihood.normalisations.iter().zip(&mut self.normalisations) {
+            let mut logarithm = sum_of_morphs(&numbers.values[normalisation.logarithms.clone()], &self.joins);
+            let (mut product, range) = (one, normalisation.polynomials.clone());
+            for (factor, slopes) in
+                numbers.polynomials[range.clone()].iter().zip(&mut self.polynomial_slopes[range])
+            {
+                let sides = &self.sides[factor.join as usize];
+                // Horner's rule, for the value, its derivative and half of its second.
+                let (x, highest) = (sides.inner, V::splat(factor.powers[5]));
+                let mut value = highest * x + V::splat(factor.powers[4]);
+                let (mut first, mut second) = (highest * x + value, highest);
+                value = value * x + V::splat(factor.powers[3]);
+                for power in
+                    [V::splat(factor.powers[2]), V::splat(factor.powers[1]), V::splat(factor.powers[0]), one]
+                {
+                    (value, first, second) = (value * x + power, first * x + value, second * x + first);
+                }
+                // An extreme factor passes through zero, where the derivatives of the product must not be lost.
+                value = value.abs().if_below(tiny, tiny, value);
+                let inverse = sides.is_inner / value;
+                let outer_slope = V::splat(factor.odd) * sides.is_outer + V::splat(factor.even) * sides.sign;
+                *slopes =
+                    [first * inverse + outer_slope, (second + second) * inverse + outer_slope * outer_slope];
+                logarithm += outer_slope * sides.outer;
+                product = product * value;
+            }
+            *result = product * logarithm.exp();
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate_cells(&mut self, likelihood: &Likelihood, point: &[V]) {
+        let numbers = V::coefficients(likelihood);
+        self.jacobian.fill(V::zero());
+        self.expected.fill(V::zero());
+        for (cell, results) in likelihood.cells.iter().zip(self.cells.as_chunks_mut::<2>().0) {
+            let shifted =
+                V::of(cell.nominal) + sum_of_morphs(&numbers.values[cell.shifts.clone()], &self.joins);
+            let (factors, mut product) =
+                (&likelihood.factors[cell.factors.clone()], self.normalisations[cell.normalisation]);
+            // A factor may be zero, so its derivative is the product of those before it and of those after.
+            for (factor, before) in factors.iter().zip(&mut self.partial_products) {
+                (*before, product) = (product, product * point[factor.variable]);
+            }
+            let mut after = shifted;
+            for (factor, &before) in factors.iter().zip(&self.partial_products[..factors.len()]).rev() {
+                self.jacobian[factor.entry] += before * after;
+                after = after * point[factor.variable];
+            }
+            *results = [product, product * shifted];
+            self.expected[cell.bin] += product * shifted;
+        }
+    }
+
+    #[inline(always)]
+    fn differentiate_morphs(&mut self, likelihood: &Likelihood, deficits: &[V]) {
+        let mut rest = V::coefficients(likelihood).derivatives.as_slice();
+        self.bends.fill(V::zero());
+        self.curvatures.fill(V::zero());
+        for derivative in &likelihood.derivatives {
+            let (terms, join);
+            ((terms, rest), join) = (rest.split_at(derivative.terms as usize), derivative.join as usize);
+            let (mut odd, mut even) = (V::zero(), V::zero());
+            for term in terms {
+                let weight = self.cells[term.index as usize];
+                odd += V::splat(term.odd) * weight;
+                even += V::splat(term.even) * weight;
+            }
+            self.jacobian[derivative.entry as usize] += odd + even * self.join_slopes[join][0];
+            self.bends[join] += even * deficits[derivative.bin as usize];
+        }
+        for ((join, &bend), slopes) in likelihood.joins.iter().zip(&self.bends).zip(&self.join_slopes) {
+            self.curvatures[join.variable] += bend * slopes[1];
+        }
+    }
+
+    #[inline(always)]
+    fn differentiate_polynomials(&mut self, likelihood: &Likelihood, deficits: &[V]) {
+        self.tensions.fill(V::zero());
+        for (cell, &[_, events]) in likelihood.cells.iter().zip(self.cells.as_chunks::<2>().0) {
+            let slopes =
+                &self.polynomial_slopes[likelihood.normalisations[cell.normalisation].polynomials.clone()];
+            for (&entry, slopes) in
+                likelihood.polynomial_entries[cell.polynomial_entries.clone()].iter().zip(slopes)
+            {
+                self.jacobian[entry as usize] += events * slopes[0];
+            }
+            self.tensions[cell.normalisation] += events * deficits[cell.bin];
+        }
+        for (normalisation, &tension) in likelihood.normalisations.iter().zip(&self.tensions) {
+            let range = normalisation.polynomials.clone();
+            let factors = &V::coefficients(likelihood).polynomials[range.clone()];
+            for (factor, slopes) in factors.iter().zip(&self.polynomial_slopes[range]) {
+                let join = factor.join as usize;
+                self.curvatures[likelihood.joins[join].variable] += tension * slopes[1];
+                self.bends[join] += tension * V::splat(factor.bend);
+            }
+        }
+    }
+}
+
+impl Likelihood {
+    pub(crate) fn events_at(&self, values: &[f64], signal: f64) -> Events<f64> {
+        let mut events = Events::new(self);
+        events.evaluate(self, &[&values[..self.signal()], &[signal]].concat());
+        events
+    }
+
+    /// The sum of each bin's sources at these values of the variables. Where it is negative, the bin expects none.
+    pub fn sums(&self, values: &[f64], signal: f64) -> Vec<f64> {
+        self.events_at(values, signal).expected
+    }
+
+    /// For each cell in the experiment's order: its events for s = 1 if it is signal, and otherwise 0.
+    pub fn cell_signals(&self, values: &[f64]) -> Vec<f64> {
+        let events = self.events_at(values, 1.0).cells;
+        let signal =
+            |(index, role): (usize, Role)| if role == Role::Signal { events[2 * index + 1] } else { 0.0 };
+        self.cells.iter().map(|cell| cell.role).enumerate().map(signal).collect()
+    }
+
+    /// Gives `take` each cell's bin, its role, its variable if it is a measured source, and its events for s = 1: for
+    /// a measured source, those for each unit of its rate.
+    pub fn for_each_cell(&self, values: &[f64], mut take: impl FnMut(usize, Role, Option<usize>, f64)) {
+        let mut values = values.to_vec();
+        values[..self.signal() - self.parameters().len()].fill(1.0);
+        for (cell, events) in self.cells.iter().zip(self.events_at(&values, 1.0).cells.chunks(2)) {
+            take(cell.bin, cell.role, cell.measured, events[1]);
+        }
+    }
+}

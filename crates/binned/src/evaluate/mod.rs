@@ -1,0 +1,7 @@
+//! The expected events, the cost and their derivatives at one point, for the data set in each lane.
+
+mod cost;
+mod events;
+
+pub(crate) use cost::{Cost, Measurements};
+pub(crate) use events::Events;

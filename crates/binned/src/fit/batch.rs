@@ -1,0 +1,262 @@
+//! Many data sets in the lanes of one descent, each fitted only as far as a referee needs.
+
+use rarestat_poisson_core::{Constraint, Monitor, Result};
+
+use super::descent::{Descent, Point, Signal, Standing};
+use super::sides::Restart;
+use crate::model::{Data, Likelihood};
+use crate::vector::{Doubles, Singles, Vector};
+
+/// Evaluations in one descent, of which published models take two to five, and restarts in one fit.
+const MAX_EVALUATIONS: u32 = 60;
+const MAX_RESTARTS: u32 = 100;
+/// A restart is abandoned once its pull has come back to within this share of the way.
+const SAME_SIDE: f64 = 0.3;
+/// The cost is taken to fall by at most (a + b × gain) times the gain that the next step promises. For a convex
+/// Poisson cost with its exact curvature a = 2 would do, and nothing is certain beyond a gain of a half.
+const SAFETY: [f64; 2] = [3.0, 10.0];
+/// Single precision serves if its rounding error of the cost is expected to be below this. A data set whose statistic
+/// is as near as that to a threshold needs a fit of its own, which costs as much as some tens in the lanes.
+const SINGLE_ROUNDING: f64 = 3e-3;
+/// The lanes of one thread take at most this many bytes.
+const MOST_MEMORY: usize = 1 << 28;
+
+/// What is known so far of one fit of one data set.
+#[derive(Debug, Clone, Copy)]
+pub struct Bracket {
+    /// The least and the greatest that its lowest cost can be.
+    pub cost: [f64; 2],
+    /// The same for the signal strength that it ends at, if that is free.
+    pub signal: [f64; 2],
+    /// The second derivative of the cost in s.
+    pub curvature: f64,
+    /// Whether further steps would narrow the bracket no further.
+    pub is_final: bool,
+}
+
+/// What to do with a data set after a step.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Next {
+    /// Take another.
+    Continue,
+    /// Go on to another fit.
+    Fit(Signal),
+    /// Nothing more.
+    Done,
+}
+
+/// Supplies data sets, and says what to find out about each.
+pub trait Referee {
+    /// The data set for a lane that has become free, whose first fit has a free signal strength that starts at the
+    /// number given. `None` if there are no more.
+    fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>>;
+
+    /// Hears how a lane's current fit stands.
+    fn judge(&mut self, lane: usize, bracket: &Bracket) -> Result<Next>;
+
+    /// Hears that the lane's data set cannot be fitted here.
+    fn give_up(&mut self, lane: usize) -> Result<()>;
+}
+
+/// Fits data sets that resemble a given one.
+#[derive(Debug, Clone)]
+pub struct Batch<'a> {
+    likelihood: &'a Likelihood,
+    /// Where free parameters start.
+    values: Vec<f64>,
+    /// The rounding error of the cost that comes from rounding the variables to single precision, if that serves.
+    single_rounding: Option<f64>,
+}
+
+impl<'a> Batch<'a> {
+    /// The most lanes that a referee hears of.
+    pub const LANES: usize = Singles::LANES;
+
+    /// For data sets drawn around these values of the variables. `None` if the model is too large for lanes.
+    pub fn new(likelihood: &'a Likelihood, values: &[f64], signal: f64) -> Option<Self> {
+        let lines = likelihood.layout.rows().pow(2)
+            + likelihood.entry_bins.len()
+            + 2 * likelihood.doubles.polynomials.len();
+        if lines * size_of::<Singles>() > MOST_MEMORY {
+            return None;
+        }
+        let (epsilon, means) = (Singles::TOLERANCES.rounding, likelihood.sums(values, signal));
+        let (mut misses, mut squares) = (means.iter().map(|mean| mean.abs().sqrt()).sum::<f64>(), 0.0);
+        for (variable, &value) in likelihood.variables.iter().zip(values) {
+            match variable.constraint {
+                Constraint::Count { .. } => (misses, squares) = (misses + value.sqrt(), squares + value),
+                Constraint::Gaussian { sigma, .. } => squares += (value / sigma).powi(2),
+                _ => {}
+            }
+        }
+        // A variable is held to within its rounding error of the minimum, and the cost to that in errors, squared.
+        let rounding = epsilon * epsilon * squares;
+        let is_in_range = |size: f64| size == 0.0 || (1e-6..1e6).contains(&size.abs());
+        let is_single = 8.0 * epsilon * misses + rounding < SINGLE_ROUNDING
+            && is_in_range(likelihood.unit())
+            && means.iter().all(|&mean| is_in_range(mean.max(1e-6)));
+        Some(Self { likelihood, values: values.to_vec(), single_rounding: is_single.then_some(rounding) })
+    }
+
+    /// Fits until the referee has no more data sets. Returns the evaluations that they took.
+    pub fn run(&self, referee: &mut dyn Referee, monitor: &Monitor) -> Result<u64> {
+        match self.single_rounding {
+            Some(rounding) => self.run_in::<Singles>(referee, rounding, monitor),
+            // That of the lanes' exponential.
+            None => self.run_in::<Doubles>(referee, 1e-7, monitor),
+        }
+    }
+
+    fn run_in<V: Vector>(&self, referee: &mut dyn Referee, rounding: f64, monitor: &Monitor) -> Result<u64> {
+        let mut descent = Descent::<V>::new(self.likelihood);
+        let (mut lanes, mut evaluations) = (Vec::new(), 0);
+        for index in 0..V::LANES {
+            lanes.push(Lane::default());
+            self.refill(&mut descent, index, &mut lanes[index], referee)?;
+        }
+        while lanes.iter().any(|lane| lane.is_busy) {
+            monitor.check()?;
+            descent.evaluate();
+            let falls = descent.look_at_other_sides();
+            for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.is_busy) {
+                (lane.evaluations, evaluations) = (lane.evaluations + 1, evaluations + 1);
+                let next = match descent.standing(index) {
+                    _ if lane.evaluations > MAX_EVALUATIONS => None,
+                    Standing::Lower(point) if point.is_impossible => {
+                        (point.gain > 1.0).then_some(Next::Continue)
+                    }
+                    Standing::Lower(mut point) => {
+                        point.rounding += rounding;
+                        lane.consult(&mut descent, index, (point, falls.get(index)), referee)?
+                    }
+                    Standing::Retreating => Some(Next::Continue),
+                    Standing::Stalled => None,
+                };
+                match next {
+                    Some(Next::Continue) => {}
+                    Some(Next::Fit(signal)) => {
+                        descent.retarget(index, signal);
+                        lane.begin(signal);
+                    }
+                    Some(Next::Done) => self.refill(&mut descent, index, lane, referee)?,
+                    None => {
+                        referee.give_up(index)?;
+                        self.refill(&mut descent, index, lane, referee)?;
+                    }
+                }
+            }
+            descent.advance();
+        }
+        Ok(evaluations)
+    }
+
+    fn refill<V: Vector>(
+        &self,
+        descent: &mut Descent<'_, V>,
+        index: usize,
+        lane: &mut Lane,
+        referee: &mut dyn Referee,
+    ) -> Result<()> {
+        lane.is_busy = false;
+        if let Some((data, signal)) = referee.load(index)? {
+            descent.load(index, data, 0.0);
+            descent.start(index, Signal::Free, |place| {
+                let (variable, Some(&value)) = (&self.likelihood.variables[place], self.values.get(place))
+                else {
+                    return signal;
+                };
+                match variable.constraint {
+                    Constraint::Free => value,
+                    _ => data.auxiliary[place].max(value - variable.reach).min(value + variable.reach),
+                }
+            });
+            lane.begin(Signal::Free);
+        }
+        Ok(())
+    }
+}
+
+/// One lane's current fit: a descent, and then restarts from the other sides of its pulls.
+#[derive(Default)]
+struct Lane {
+    is_busy: bool,
+    signal: Signal,
+    /// Of the current descent.
+    evaluations: u32,
+    /// During restarts: the lowest minimum so far and where it is, the restart in progress, and those to come.
+    best: Option<Point>,
+    place: Vec<f64>,
+    restart: Restart,
+    pending: Vec<Restart>,
+    restarts: u32,
+}
+
+impl Lane {
+    fn begin(&mut self, signal: Signal) {
+        (self.is_busy, self.signal, self.evaluations, self.best, self.restarts) = (true, signal, 0, None, 0);
+    }
+
+    /// Asks the referee, if there is news for it. `fall` bounds how far another minimum can lie below this point's.
+    fn consult<V: Vector>(
+        &mut self,
+        descent: &mut Descent<'_, V>,
+        index: usize,
+        (point, fall): (Point, f64),
+        referee: &mut dyn Referee,
+    ) -> Result<Option<Next>> {
+        let mut known = bracket(point, fall);
+        if let Some(best) = self.best.filter(|best| point.cost > best.cost - best.gain - best.rounding) {
+            let Restart { variable, pull, .. } = self.restart;
+            let is_back = (descent.value(index, variable) - self.place[variable]).abs()
+                < SAME_SIDE * (pull - self.place[variable]).abs();
+            if !is_back && point.cost - doubt(point) < best.cost && !is_settled(point) {
+                return Ok(Some(Next::Continue));
+            }
+            known = bracket(best, self.pending.iter().map(|restart| restart.fall).sum());
+            known.is_final = self.pending.is_empty();
+        } else {
+            self.best = None;
+        }
+        let next = referee.judge(index, &known)?;
+        if next == Next::Continue && self.best.is_none() && is_settled(point) && fall > point.rounding {
+            (self.best, self.place) = (Some(point), descent.trial(index));
+            descent.list_restarts(index, 0.0, &mut self.pending);
+        }
+        if next == Next::Continue && self.best.is_some() {
+            let Some(restart) = self.pending.pop().filter(|_| self.restarts < MAX_RESTARTS) else {
+                return Ok(None);
+            };
+            self.restart = restart;
+            let Restart { variable, pull, .. } = restart;
+            descent.start(
+                index,
+                self.signal,
+                |other| if other == variable { pull } else { self.place[other] },
+            );
+            (self.evaluations, self.restarts) = (0, self.restarts + 1);
+        }
+        Ok(Some(next))
+    }
+}
+
+/// How much lower than a point its own minimum can be.
+fn doubt(point: Point) -> f64 {
+    point.gain * (SAFETY[0] + SAFETY[1] * point.gain)
+}
+
+fn is_settled(point: Point) -> bool {
+    doubt(point) < point.rounding
+}
+
+/// `fall` bounds how much lower another minimum can be.
+fn bracket(point: Point, fall: f64) -> Bracket {
+    let Point { cost, rounding, signal, slope, curvature, .. } = point;
+    let doubt = doubt(point) + fall + rounding;
+    let (centre, reach) = (signal - slope / curvature, (2.0 * doubt / curvature).sqrt());
+    Bracket {
+        cost: [cost - doubt, cost + rounding],
+        signal: [(centre - reach).max(0.0), (centre + reach).max(0.0)],
+        curvature,
+        is_final: is_settled(point) && fall <= rounding,
+    }
+}

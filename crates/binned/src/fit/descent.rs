@@ -1,0 +1,418 @@
+//! Newton steps with a line search, within bounds, in every lane at once.
+//!
+//! A round is [`Descent::evaluate`], a look at each lane's [`Standing`], and [`Descent::advance`]. Between the two, a
+//! lane may be given another signal strength or another data set.
+
+use rarestat_poisson_core::Constraint;
+use rarestat_poisson_core::lanes::vectorised;
+
+use super::newton::{Forecast, Newton};
+use super::secant::Secants;
+use super::sides::{Evaluated, Restart, Sides};
+use crate::evaluate::{Cost, Events, Measurements};
+use crate::model::{Data, Likelihood};
+use crate::vector::Vector;
+
+/// A step must bring this share of the gain that it promised, or of 1 if it promised more.
+const SUFFICIENT: f64 = 1e-4;
+/// A rejected step is shortened by this factor, up to this many times.
+const SHORTENING: f64 = 0.3;
+const MAX_SHORTENINGS: u32 = 25;
+/// No step takes the mean of a count, if that is not zero, below this share of what it is.
+const LEAST_SHARE: f64 = 0.05;
+/// A pull moves by at most this plus its distance from zero, because its factors are exponentials.
+const LONGEST_PULL: f64 = 3.0;
+/// A rate grows by at most this many times its size.
+const LARGEST_GROWTH: f64 = 100.0;
+/// Secants describe the curvature here only once the steps are short, which is when one promises less than this. They
+/// are also used after this many steps, when Newton's own curvature is evidently poor.
+const SECANTS_BELOW: f64 = 0.05;
+const SECANTS_AFTER: u32 = 6;
+
+/// What a fit does with the signal strength.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub enum Signal {
+    /// It takes any value from zero upwards.
+    #[default]
+    Free,
+    /// It has this value.
+    Fixed(f64),
+}
+
+/// Where a lane stands after an evaluation.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Standing {
+    /// At a new lowest point.
+    Lower(Point),
+    /// The step was too long.
+    Retreating,
+    /// No step lowers the cost.
+    Stalled,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Point {
+    pub(super) cost: f64,
+    pub(super) rounding: f64,
+    /// How far the next step promises to lower the cost.
+    pub(super) gain: f64,
+    pub(super) signal: f64,
+    /// The derivatives in s of the cost, with the other variables following.
+    pub(super) slope: f64,
+    pub(super) curvature: f64,
+    /// Whether a bin has events and expects none.
+    pub(super) is_impossible: bool,
+}
+
+/// One lane's line search.
+#[derive(Debug, Clone, Copy)]
+struct Search {
+    signal: Signal,
+    /// The cost where the step starts; infinite if the trial is to be accepted whatever it costs.
+    cost: f64,
+    /// What the step promises, and the one before it.
+    gain: f64,
+    steps: u32,
+    shortenings: u32,
+    is_accepted: bool,
+    /// Whether the trial is a new start, which [`Descent::advance`] must leave alone.
+    is_loaded: bool,
+    is_retargeted: bool,
+}
+
+impl Search {
+    fn new(signal: Signal) -> Self {
+        let (cost, gain) = (f64::INFINITY, f64::INFINITY);
+        Self {
+            signal,
+            cost,
+            gain,
+            steps: 0,
+            shortenings: 0,
+            is_accepted: false,
+            is_loaded: true,
+            is_retargeted: false,
+        }
+    }
+}
+
+pub(super) struct Descent<'a, V> {
+    likelihood: &'a Likelihood,
+    data: Measurements<V>,
+    events: Events<V>,
+    cost: Cost<V>,
+    newton: Newton<V>,
+    secants: Secants<V>,
+    forecast: Forecast<V>,
+    searches: Vec<Search>,
+    sides: Sides<V>,
+    /// The point that is evaluated: `base` + `length` × `step`, cut off at the bounds.
+    trial: Vec<V>,
+    base: Vec<V>,
+    step: Vec<V>,
+    length: V,
+    /// The length at which the step first meets a bound.
+    unclipped: V,
+    base_gradient: Vec<V>,
+    base_expected: Vec<V>,
+    /// The gradient less what the secants account for, and the step and change of the events that follow from it.
+    reduced: Vec<V>,
+    proposal: Vec<V>,
+    changes: Vec<V>,
+}
+
+impl<'a, V: Vector> Descent<'a, V> {
+    pub(super) fn new(likelihood: &'a Likelihood) -> Self {
+        let zero = V::zero();
+        let (variables, bins) = (vec![zero; likelihood.variables.len()], vec![zero; likelihood.bins.len()]);
+        Self {
+            likelihood,
+            data: Measurements::new(likelihood),
+            events: Events::new(likelihood),
+            cost: Cost::new(likelihood),
+            newton: Newton::new(likelihood),
+            secants: Secants::new(variables.len()),
+            forecast: Forecast { gain: zero, slope: zero, curvature: zero },
+            searches: vec![Search::new(Signal::Fixed(0.0)); V::LANES],
+            sides: Sides::new(likelihood),
+            trial: variables.clone(),
+            base: variables.clone(),
+            step: variables.clone(),
+            length: zero,
+            unclipped: zero,
+            base_gradient: variables.clone(),
+            base_expected: bins.clone(),
+            reduced: variables.clone(),
+            proposal: variables,
+            changes: bins,
+        }
+    }
+
+    /// Gives a lane its data set, and the power of each free parameter that multiplies the likelihood.
+    pub(super) fn load(&mut self, lane: usize, data: &Data, free_power: f64) {
+        self.data.load(self.likelihood, lane, data, free_power);
+    }
+
+    /// Starts a lane at the value that `start` gives each variable.
+    pub(super) fn start(&mut self, lane: usize, signal: Signal, start: impl Fn(usize) -> f64) {
+        for (index, (trial, variable)) in self.trial.iter_mut().zip(&self.likelihood.variables).enumerate() {
+            trial.set(lane, start(index).max(variable.lowest).min(variable.highest));
+        }
+        if let Signal::Fixed(signal) = signal {
+            self.trial[self.likelihood.signal()].set(lane, signal);
+        }
+        self.cost.reset(lane, &self.data);
+        self.secants.forget(lane);
+        self.searches[lane] = Search::new(signal);
+    }
+
+    /// Makes the next step of a lane that stands lower the start of another fit of its data set.
+    pub(super) fn retarget(&mut self, lane: usize, signal: Signal) {
+        self.searches[lane] =
+            Search { is_accepted: true, is_loaded: false, is_retargeted: true, ..Search::new(signal) };
+    }
+
+    /// The point that a lane's next evaluation is at.
+    pub(super) fn trial(&self, lane: usize) -> Vec<f64> {
+        self.trial.iter().map(|value| value.get(lane)).collect()
+    }
+
+    /// One variable of it.
+    pub(super) fn value(&self, lane: usize, variable: usize) -> f64 {
+        self.trial[variable].get(lane)
+    }
+
+    /// Where its last step started.
+    pub(super) fn base(&self, lane: usize) -> Vec<f64> {
+        self.base.iter().map(|value| value.get(lane)).collect()
+    }
+
+    pub(super) fn evaluate(&mut self) {
+        let likelihood = self.likelihood;
+        self.cost.evaluate(likelihood, &self.data, &self.trial, &mut self.events);
+        let mut is_secant = V::zero();
+        for (lane, search) in self.searches.iter_mut().enumerate() {
+            let (length, cost) = (self.length.get(lane), self.cost.total.get(lane));
+            let needed =
+                if search.cost.is_finite() { SUFFICIENT * (length * search.gain).min(1.0) } else { 0.0 };
+            search.is_accepted =
+                cost.is_finite() && cost <= search.cost - needed + self.cost.rounding.get(lane);
+            search.is_loaded = false;
+            let is_clipped = length >= self.unclipped.get(lane);
+            if search.is_accepted && search.cost.is_finite() && !is_clipped {
+                is_secant.set(lane, f64::from(search.gain < SECANTS_BELOW || search.steps >= SECANTS_AFTER));
+            } else if search.is_accepted {
+                self.secants.forget(lane);
+            }
+        }
+        self.newton.factorise(likelihood, &self.trial, &self.events.jacobian, &self.cost);
+        vectorised(
+            #[inline(always)]
+            || {
+                self.secants.record(
+                    [&self.base, &self.base_gradient],
+                    [&self.trial, &self.cost.gradient],
+                    is_secant,
+                );
+                self.reduced.copy_from_slice(&self.cost.gradient);
+                let gain = self.secants.reduce(&mut self.reduced);
+                self.forecast = self.newton.forecast(likelihood, &self.events.jacobian, &self.reduced);
+                self.forecast.gain += gain;
+            },
+        );
+    }
+
+    /// The change of s in a lane's next step, and the gain of the whole step.
+    fn plan(&self, lane: usize) -> (f64, f64) {
+        let Forecast { gain, slope, curvature } = &self.forecast;
+        let (gain, slope, curvature) = (gain.get(lane), slope.get(lane), curvature.get(lane));
+        let signal = self.trial[self.likelihood.signal()].get(lane);
+        match self.searches[lane].signal {
+            Signal::Fixed(wanted) if self.searches[lane].is_retargeted => (wanted - signal, gain),
+            Signal::Fixed(_) => (0.0, gain),
+            Signal::Free => {
+                let change = (-slope / curvature).max(-signal);
+                (change, gain - change * (slope + 0.5 * curvature * change))
+            }
+        }
+    }
+
+    pub(super) fn standing(&self, lane: usize) -> Standing {
+        let (search, gain) = (&self.searches[lane], self.plan(lane).1);
+        if search.is_accepted && gain.is_finite() {
+            // A bin at its corner hides the gain of leaving it for one step.
+            let is_cornered = self.cost.cornered.get(lane) > 0.0;
+            Standing::Lower(Point {
+                cost: self.cost.total.get(lane),
+                rounding: self.cost.rounding.get(lane),
+                gain: if is_cornered { gain.max(search.gain) } else { gain },
+                signal: self.trial[self.likelihood.signal()].get(lane),
+                slope: self.forecast.slope.get(lane),
+                curvature: self.forecast.curvature.get(lane),
+                is_impossible: self.cost.impossible.get(lane) > 0.0,
+            })
+        } else if !search.is_accepted && search.cost.is_finite() && search.shortenings < MAX_SHORTENINGS {
+            Standing::Retreating
+        } else {
+            Standing::Stalled
+        }
+    }
+
+    /// Finds each pull's best place on its other side. Returns how far another minimum can lie below this one.
+    pub(super) fn look_at_other_sides(&mut self) -> V {
+        let here = Evaluated {
+            point: &self.trial,
+            auxiliary: &self.data.auxiliary,
+            events: &self.events,
+            cost: &self.cost,
+        };
+        vectorised(
+            #[inline(always)]
+            || self.sides.look(self.likelihood, &here),
+        )
+    }
+
+    /// Lists the other sides that were found to be no more than `slack` worse, the most promising last.
+    pub(super) fn list_restarts(&self, lane: usize, slack: f64, restarts: &mut Vec<Restart>) {
+        self.sides.list_restarts(lane, slack, restarts);
+    }
+
+    /// Moves each lane to its next trial.
+    pub(super) fn advance(&mut self) {
+        let (mut change, mut is_accepted, mut is_loaded) = (V::zero(), V::zero(), V::zero());
+        for lane in 0..V::LANES {
+            let (planned, gain) = self.plan(lane);
+            let search = &mut self.searches[lane];
+            if search.is_loaded {
+                is_loaded.set(lane, 1.0);
+            } else if search.is_accepted {
+                change.set(lane, planned);
+                is_accepted.set(lane, 1.0);
+                if !search.is_retargeted {
+                    (search.cost, search.gain) = (self.cost.total.get(lane), gain);
+                    (search.steps, search.shortenings) = (search.steps + 1, 0);
+                }
+            } else {
+                self.retreat(lane);
+            }
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                self.newton.step(
+                    self.likelihood,
+                    &self.events.jacobian,
+                    &self.reduced,
+                    change,
+                    &mut self.proposal,
+                );
+                self.secants.complete(&mut self.proposal);
+                self.adopt_proposal(is_accepted);
+                self.predict_ratios(is_accepted, is_loaded);
+                self.place_trial(is_loaded);
+            },
+        );
+        for (lane, search) in self.searches.iter_mut().enumerate() {
+            if let Signal::Fixed(signal) = search.signal {
+                self.trial[self.likelihood.signal()].set(lane, signal);
+            }
+            search.is_retargeted = false;
+        }
+    }
+
+    fn retreat(&mut self, lane: usize) {
+        let (search, length, unclipped) =
+            (&mut self.searches[lane], self.length.get(lane), self.unclipped.get(lane));
+        search.shortenings += 1;
+        // Up to the first bound the cost is sure to fall at first. With secants it is not, so the step is made anew.
+        let mut shorter = if unclipped < length { unclipped } else { SHORTENING * length };
+        if self.secants.remembers(lane) && search.shortenings > 1 {
+            (shorter, search.cost) = (0.0, f64::INFINITY);
+        }
+        self.length.set(lane, shorter);
+    }
+
+    /// The least value that the step from `value` may give a variable.
+    #[inline(always)]
+    fn floor(&self, index: usize, value: V) -> V {
+        let (variable, measured) = (&self.likelihood.variables[index], self.data.auxiliary[index]);
+        let lowest = V::of(variable.lowest);
+        match variable.constraint {
+            Constraint::Count { .. } | Constraint::Free => {
+                measured.if_positive(lowest.greater(V::of(LEAST_SHARE) * value), lowest)
+            }
+            _ => lowest,
+        }
+    }
+
+    /// Makes the trial the base, and the proposal the step, where the trial was accepted.
+    #[inline(always)]
+    fn adopt_proposal(&mut self, is_accepted: V) {
+        let (likelihood, zero) = (self.likelihood, V::zero());
+        let (mut length, mut unclipped) = (V::one(), V::of(f64::INFINITY));
+        self.changes.fill(zero);
+        for (index, variable) in likelihood.variables.iter().enumerate() {
+            let (value, mut step) = (self.trial[index], self.proposal[index]);
+            if variable.lowest.is_finite() || variable.highest.is_finite() {
+                let room =
+                    step.if_below(zero, value - self.floor(index, value), V::of(variable.highest) - value);
+                step = room.if_positive(step, zero);
+                unclipped = unclipped.lesser(room / step.abs());
+            }
+            length = length.lesser(match variable.constraint {
+                Constraint::Normal { .. } => (V::of(LONGEST_PULL) + value.abs()) / step.abs(),
+                _ => V::of(LARGEST_GROWTH) * (V::of(variable.size) + value.abs()) / zero.greater(step),
+            });
+            for entry in variable.entries.clone() {
+                self.changes[likelihood.entry_bins[entry]] += self.events.jacobian[entry] * step;
+            }
+            self.base[index] = is_accepted.if_positive(value, self.base[index]);
+            self.step[index] = is_accepted.if_positive(step, self.step[index]);
+            self.base_gradient[index] =
+                is_accepted.if_positive(self.cost.gradient[index], self.base_gradient[index]);
+        }
+        for ((&count, &mean), &change) in
+            self.data.counts.iter().zip(&self.events.expected).zip(&self.changes)
+        {
+            let most = V::of(1.0 - LEAST_SHARE) * mean / zero.greater(-change);
+            length = count.lesser(mean).if_positive(length.lesser(most), length);
+        }
+        self.length = is_accepted.if_positive(length, self.length);
+        self.unclipped = is_accepted.if_positive(unclipped, self.unclipped);
+    }
+
+    /// Each z is 1 less the slope that its count's cost will have after the step.
+    #[inline(always)]
+    fn predict_ratios(&mut self, is_accepted: V, is_loaded: V) {
+        let (zero, one, cost) = (V::zero(), V::one(), &mut self.cost);
+        for (bin, ratio) in cost.bin_ratios.iter_mut().enumerate() {
+            let (count, mean, base) =
+                (self.data.counts[bin], self.events.expected[bin], self.base_expected[bin]);
+            let predicted = one - cost.deficits[bin] - cost.weights[bin] * self.changes[bin];
+            let predicted = count.if_positive(predicted, zero.greater(predicted).lesser(one));
+            // A rejected step that took an empty bin past its corner shows that the corner matters.
+            let kept = count.if_positive(*ratio, (mean * base).if_below(zero, V::of(0.5), *ratio));
+            *ratio = is_loaded.if_positive(*ratio, is_accepted.if_positive(predicted, kept));
+            self.base_expected[bin] = is_accepted.if_positive(mean, base);
+        }
+        for (index, variable) in self.likelihood.variables.iter().enumerate() {
+            if let Constraint::Count { .. } = variable.constraint {
+                let slope =
+                    cost.gradient[index] - cost.tensions[index] + cost.curvatures[index] * self.step[index];
+                cost.variable_ratios[index] =
+                    is_accepted.if_positive(one - slope, cost.variable_ratios[index]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn place_trial(&mut self, is_loaded: V) {
+        // A step that ends at a bound must not stop a rounding error short of it.
+        let length = self.length * V::of(1.0 + 4.0 * V::TOLERANCES.rounding);
+        for (index, variable) in self.likelihood.variables.iter().enumerate() {
+            let moved = self.base[index] + length * self.step[index];
+            let within = self.floor(index, self.base[index]).greater(moved).lesser(V::of(variable.highest));
+            self.trial[index] = is_loaded.if_positive(self.trial[index], within);
+        }
+    }
+}

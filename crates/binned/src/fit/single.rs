@@ -1,0 +1,203 @@
+//! The lowest minimum for one data set, to the precision of a double.
+
+use rarestat_poisson_core::{Constraint, Monitor, Result};
+
+use super::descent::{Descent, Point, Signal, Standing};
+use super::sides::Restart;
+use crate::information::Information;
+use crate::model::{Data, Likelihood};
+
+/// A descent ends when a step promises less than this. That step is still taken, and leaves the variables within about
+/// 1e-8 of their errors from the minimum.
+const CONVERGED: f64 = 1e-14;
+/// Rounding errors can keep it from getting there. It also ends after this many steps that promised less than this.
+const NEARLY_CONVERGED: f64 = 1e-9;
+const POLISHING_STEPS: u32 = 12;
+/// A restart is only followed this far, unless it ends lower.
+const ROUGH: f64 = 1e-4;
+/// Evaluations in one descent. Published models take about ten, and some hundreds at a significance of hundreds.
+const MAX_EVALUATIONS: u32 = 2_000;
+/// A pull is restarted if its other side is at most this much worse along the tangent, which is not exact for factors.
+const SLACK: f64 = 0.5;
+/// Times that a restart may find a lower minimum.
+const MAX_IMPROVEMENTS: usize = 200;
+/// Minima are the same if they differ by less than this in the pull that was restarted.
+const SAME_PULL: f64 = 0.2;
+
+/// Why a fit ended.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Stop {
+    /// At a minimum.
+    Converged,
+    /// No step lowered the cost, although the last one promised this gain.
+    Stalled(f64),
+    /// At the cap on evaluations or restarts, when the next step promised this gain.
+    Capped(f64),
+}
+
+/// Another minimum than the lowest.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Rival {
+    /// A pull that is on its other side there.
+    pub variable: usize,
+    /// The signal strength there.
+    pub signal: f64,
+    /// The cost there.
+    pub cost: f64,
+}
+
+/// A minimum of the cost.
+#[derive(Debug, Clone)]
+pub struct Fit {
+    point: Vec<f64>,
+    /// The cost there.
+    pub cost: f64,
+    /// Its derivative in s.
+    pub slope: f64,
+    /// Why the descent ended.
+    pub stop: Stop,
+    /// The lowest of the other minima that were found.
+    pub rival: Option<Rival>,
+}
+
+impl Fit {
+    /// The values of the variables but s.
+    pub fn values(&self) -> &[f64] {
+        &self.point[..self.point.len() - 1]
+    }
+
+    /// The signal strength.
+    pub fn signal(&self) -> f64 {
+        self.point[self.point.len() - 1]
+    }
+}
+
+/// Fits one data set.
+#[derive(Debug, Clone)]
+pub struct Fitter<'a> {
+    likelihood: &'a Likelihood,
+    data: Data,
+    free_power: f64,
+}
+
+impl<'a> Fitter<'a> {
+    /// The fitter of these data.
+    pub fn new(likelihood: &'a Likelihood, data: &Data) -> Self {
+        Self { likelihood, data: data.clone(), free_power: 0.0 }
+    }
+
+    /// Multiplies the likelihood by each free parameter, which keeps them all away from zero.
+    #[must_use]
+    pub fn weighted_by_free_parameters(self) -> Self {
+        Self { free_power: 1.0, ..self }
+    }
+
+    /// The second derivatives of the cost at these values of the variables.
+    pub fn information(&self, values: &[f64], signal: f64) -> Information<'a> {
+        Information::new(self.likelihood, (&self.data, self.free_power), &[values, &[signal]].concat())
+    }
+
+    /// The lowest minimum that is found from the measurements, or from an earlier fit. It fails only if `monitor`
+    /// cancels it.
+    pub fn fit(&self, signal: Signal, near: Option<&Fit>, monitor: &Monitor) -> Result<Fit> {
+        let descent = &mut Descent::new(self.likelihood);
+        descent.load(0, &self.data, self.free_power);
+        let mut descend = |start: &[f64], tolerance| self.descend(descent, signal, start, tolerance, monitor);
+        let (mut best, mut restarts) = descend(&self.start(near), CONVERGED)?;
+        let mut improvements = 0;
+        while let Some(Restart { variable, pull, .. }) = restarts.pop() {
+            let mut start = self.start(Some(&best));
+            start[variable] = pull;
+            let mut other = descend(&start, ROUGH)?.0;
+            if (other.point[variable] - best.point[variable]).abs() < SAME_PULL
+                && other.cost > best.cost - ROUGH
+            {
+                continue;
+            }
+            if other.cost < best.cost + ROUGH {
+                let next;
+                (other, next) = descend(&other.point, CONVERGED)?;
+                if other.cost < best.cost - NEARLY_CONVERGED {
+                    (other.rival, restarts, improvements) = (best.rival, next, improvements + 1);
+                    std::mem::swap(&mut best, &mut other);
+                }
+            }
+            if other.stop == Stop::Converged && best.rival.is_none_or(|rival| other.cost < rival.cost) {
+                best.rival = Some(Rival { variable, signal: other.signal(), cost: other.cost });
+            }
+            if improvements == MAX_IMPROVEMENTS {
+                return Ok(Fit { stop: Stop::Capped(other.cost - best.cost), ..best });
+            }
+        }
+        Ok(best)
+    }
+
+    /// No rate starts at zero, where it would hide the effect of every other factor on its sources.
+    fn start(&self, near: Option<&Fit>) -> Vec<f64> {
+        /// As a share of the rate's typical size.
+        const SMALL: f64 = 0.1;
+        let value = |index: usize| {
+            let variable = &self.likelihood.variables[index];
+            let value = match (near, variable.constraint) {
+                (Some(near), _) => near.point[index],
+                _ if index == self.likelihood.signal() => {
+                    variable.size * (self.data.counts.iter().sum::<f64>() + 1.0).sqrt()
+                }
+                (None, Constraint::Free) => 1.0,
+                (None, Constraint::Normal { measured }) => {
+                    self.data.auxiliary[index].clamp(measured - variable.reach, measured + variable.reach)
+                }
+                (None, _) => self.data.auxiliary[index],
+            };
+            if value <= 0.0 && variable.lowest >= 0.0 { SMALL * variable.size } else { value }
+        };
+        (0..self.likelihood.variables.len()).map(value).collect()
+    }
+
+    /// The nearest minimum, and the restarts that it calls for, the most promising last.
+    fn descend(
+        &self,
+        descent: &mut Descent<'_, f64>,
+        signal: Signal,
+        start: &[f64],
+        tolerance: f64,
+        monitor: &Monitor,
+    ) -> Result<(Fit, Vec<Restart>)> {
+        descent.start(0, signal, |index| start[index]);
+        let (mut lowest, mut polished, mut restarts) = (None::<Point>, 0, Vec::new());
+        let mut unfinished: fn(f64) -> Stop = Stop::Capped;
+        for _ in 0..MAX_EVALUATIONS {
+            monitor.check()?;
+            descent.evaluate();
+            match descent.standing(0) {
+                Standing::Lower(point) => {
+                    descent.look_at_other_sides();
+                    descent.list_restarts(0, SLACK, &mut restarts);
+                    (lowest, polished) = (Some(point), polished + u32::from(point.gain < NEARLY_CONVERGED));
+                    descent.advance();
+                    if point.gain < tolerance || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS)
+                    {
+                        let end = descent.trial(0);
+                        let slope = point.slope + point.curvature * (end[end.len() - 1] - point.signal);
+                        let cost = point.cost - point.gain;
+                        return Ok((
+                            Fit { point: end, cost, slope, stop: Stop::Converged, rival: None },
+                            restarts,
+                        ));
+                    }
+                }
+                Standing::Retreating => descent.advance(),
+                Standing::Stalled => {
+                    unfinished = Stop::Stalled;
+                    break;
+                }
+            }
+        }
+        let (point, [cost, slope, gain]) = match lowest {
+            Some(lowest) => (descent.base(0), [lowest.cost, lowest.slope, lowest.gain]),
+            None => (descent.trial(0), [f64::INFINITY, 0.0, f64::INFINITY]),
+        };
+        let stop = if gain < NEARLY_CONVERGED { Stop::Converged } else { unfinished(gain) };
+        Ok((Fit { point, cost, slope, stop, rival: None }, restarts))
+    }
+}

@@ -1,0 +1,224 @@
+//! The cost's exact second derivatives at one point, and the variables' errors that follow from them.
+//!
+//! A bin with the slope u and curvature W in its events ν adds W ∇ν ∇νᵀ + u ∇∇ν. For a cell with the shifted rate T,
+//! the product of factors F, and G = ∇ ln F,
+//!
+//! ```text
+//! ∇∇(F T) = F [ T (G Gᵀ + ∇G) + ∇T Gᵀ + G ∇Tᵀ + ∇∇T ],
+//! ```
+//!
+//! where ∇G and ∇∇T are diagonal. Variables of one bin are eliminated in that bin.
+
+use nalgebra::{Cholesky, DMatrix};
+use rarestat_poisson_core::{Constraint, Error, Result};
+
+use crate::evaluate::{Cost, Events, Measurements};
+use crate::model::{Cell, Data, Likelihood};
+
+/// Stands for a factor of zero, so that G = 1/x stays finite and F G is still the derivative.
+const ZERO: f64 = 1e-80;
+
+/// The second derivatives of the cost.
+pub struct Information<'a> {
+    likelihood: &'a Likelihood,
+    point: Vec<f64>,
+    events: Events<f64>,
+    cost: Cost<f64>,
+    /// The curvature of each variable's constraint.
+    own: Vec<f64>,
+    /// For each bin, its variables and their entries of the Jacobian.
+    by_bin: Vec<Vec<(usize, usize)>>,
+}
+
+/// The variables that were eliminated in one bin.
+struct Block {
+    variables: Vec<usize>,
+    /// Their variances if the others are held still.
+    variances: Vec<f64>,
+    /// The rows of the others that act on the bin, and how far these variables follow each of them, with the sign turned.
+    rows: Vec<usize>,
+    response: DMatrix<f64>,
+}
+
+impl<'a> Information<'a> {
+    pub(crate) fn new(likelihood: &'a Likelihood, (data, free_power): (&Data, f64), point: &[f64]) -> Self {
+        let point: Vec<f64> = point.iter().map(|&value| if value == 0.0 { ZERO } else { value }).collect();
+        let (mut events, mut cost) = (Events::new(likelihood), Cost::new(likelihood));
+        let mut measurements = Measurements::new(likelihood);
+        measurements.load(likelihood, 0, data, free_power);
+        events.evaluate(likelihood, &point);
+        for ((ratio, count), mean) in
+            cost.bin_ratios.iter_mut().zip(&measurements.counts).zip(&events.expected)
+        {
+            *ratio = if *mean > 0.0 { count / mean } else { 1.0 };
+        }
+        cost.evaluate(likelihood, &measurements, &point, &mut events);
+        let (mut own, mut by_bin) = (Vec::new(), vec![Vec::new(); likelihood.bins.len()]);
+        for (index, variable) in likelihood.variables.iter().enumerate() {
+            own.push(match variable.constraint {
+                Constraint::Normal { .. } => 1.0,
+                Constraint::Gaussian { sigma, .. } => sigma.powi(-2),
+                _ => measurements.auxiliary[index] / point[index].powi(2),
+            });
+            variable
+                .entries
+                .clone()
+                .for_each(|entry| by_bin[likelihood.entry_bins[entry]].push((index, entry)));
+        }
+        Self { likelihood, point, events, cost, own, by_bin }
+    }
+
+    /// The first derivative of the cost in each variable.
+    pub fn gradient(&self) -> &[f64] {
+        &self.cost.gradient
+    }
+
+    /// Whether a variable sits at a bound, and would rather be beyond it.
+    pub fn is_pinned(&self, index: usize) -> bool {
+        let (variable, value, slope) =
+            (&self.likelihood.variables[index], self.point[index], self.cost.gradient[index]);
+        (value <= variable.lowest + ZERO && slope >= 0.0) || (value >= variable.highest && slope <= 0.0)
+    }
+
+    /// The covariance of the `kept` variables. The other variables of one bin follow them, unless they are pinned, and
+    /// s and any others are held still.
+    pub fn covariance(&self, kept: &[usize]) -> Result<DMatrix<f64>> {
+        self.invert(self.reduce(kept)?.0, kept)
+    }
+
+    /// The variance of each variable; zero for one that is pinned.
+    pub fn variances(&self) -> Result<Vec<f64>> {
+        let (likelihood, all) = (self.likelihood, 0..self.point.len());
+        let is_shared = |index: usize| index == likelihood.signal() || !likelihood.is_local(index);
+        let kept: Vec<usize> = all.filter(|&index| is_shared(index) && !self.is_pinned(index)).collect();
+        let (matrix, blocks) = self.reduce(&kept)?;
+        let (covariance, mut variances) = (self.invert(matrix, &kept)?, vec![0.0; self.point.len()]);
+        kept.iter().enumerate().for_each(|(row, &index)| variances[index] = covariance[(row, row)]);
+        for Block { variables, variances: within, rows, response } in blocks {
+            for (local, &index) in variables.iter().enumerate() {
+                let pairs = (0..rows.len()).flat_map(|i| (0..rows.len()).map(move |j| (i, j)));
+                let term =
+                    |(i, j)| response[(local, i)] * covariance[(rows[i], rows[j])] * response[(local, j)];
+                variances[index] = within[local] + pairs.map(term).sum::<f64>();
+            }
+        }
+        Ok(variances)
+    }
+
+    /// The second derivatives in the `kept` variables, with the variables of one bin following them.
+    fn reduce(&self, kept: &[usize]) -> Result<(DMatrix<f64>, Vec<Block>)> {
+        let (likelihood, mut row_of) = (self.likelihood, vec![None; self.point.len()]);
+        let (mut matrix, mut blocks) = (DMatrix::zeros(kept.len(), kept.len()), Vec::new());
+        for (row, &index) in kept.iter().enumerate() {
+            (row_of[index], matrix[(row, row)]) = (Some(row), self.own[index]);
+        }
+        let follows = |index: usize| {
+            row_of[index].is_none()
+                && index != likelihood.signal()
+                && likelihood.is_local(index)
+                && !self.is_pinned(index)
+        };
+        for (bin, members) in self.by_bin.iter().enumerate() {
+            let within = self.of_bin(bin);
+            let inner: Vec<usize> = (0..members.len()).filter(|&place| follows(members[place].0)).collect();
+            let (outer, rows): (Vec<usize>, Vec<usize>) =
+                (0..members.len()).filter_map(|place| Some((place, row_of[members[place].0]?))).unzip();
+            let variables: Vec<usize> = inner.iter().map(|&place| members[place].0).collect();
+            let own = |i: usize, j: usize| {
+                within[(inner[i], inner[j])] + if i == j { self.own[variables[i]] } else { 0.0 }
+            };
+            let inverse = self.invert(DMatrix::from_fn(inner.len(), inner.len(), own), &variables)?;
+            // The library's matrix product fuses operations on some processors, so its last bits would vary.
+            let response = DMatrix::from_fn(inner.len(), outer.len(), |i, j| {
+                (0..inner.len()).map(|k| inverse[(i, k)] * within[(inner[k], outer[j])]).sum::<f64>()
+            });
+            for (j, i) in (0..outer.len()).flat_map(|j| (0..outer.len()).map(move |i| (j, i))) {
+                let absorbed: f64 =
+                    (0..inner.len()).map(|k| within[(inner[k], outer[i])] * response[(k, j)]).sum();
+                matrix[(rows[i], rows[j])] += within[(outer[i], outer[j])] - absorbed;
+            }
+            blocks.push(Block { variables, variances: inverse.diagonal().data.into(), rows, response });
+        }
+        Ok((matrix, blocks))
+    }
+
+    /// One bin's second derivatives, in its own variables.
+    fn of_bin(&self, bin: usize) -> DMatrix<f64> {
+        let (members, jacobian) = (&self.by_bin[bin], &self.events.jacobian);
+        let outer =
+            |i: usize, j: usize| self.cost.weights[bin] * jacobian[members[i].1] * jacobian[members[j].1];
+        let mut matrix = DMatrix::from_fn(members.len(), members.len(), outer);
+        let place = |variable: usize| members.partition_point(|member| member.0 < variable);
+        for index in self.likelihood.bins[bin].cells.clone() {
+            let [factors, events] =
+                [0, 1].map(|part| self.cost.deficits[bin] * self.events.cells[2 * index + part]);
+            let cell = &self.likelihood.cells[index];
+            let logarithms: Vec<_> =
+                self.factor_slopes(cell).map(|(variable, slopes)| (place(variable), slopes)).collect();
+            for &(i, [slope, second]) in &logarithms {
+                for &(j, [other, _]) in &logarithms {
+                    matrix[(j, i)] += events * if i == j { second } else { slope * other };
+                }
+            }
+            for (variable, [slope, second]) in self.morph_slopes(cell.shifts.clone()) {
+                let i = place(variable);
+                matrix[(i, i)] += factors * second;
+                for &(j, [other, _]) in &logarithms {
+                    matrix[(i, j)] += factors * slope * other;
+                    matrix[(j, i)] += factors * slope * other;
+                }
+            }
+        }
+        matrix
+    }
+
+    /// The variable and the first two derivatives of each of these terms.
+    fn morph_slopes(&self, terms: std::ops::Range<usize>) -> impl Iterator<Item = (usize, [f64; 2])> {
+        self.likelihood.doubles.values[terms].iter().map(|term| {
+            let [slope, second] = self.events.join_slopes[term.index as usize];
+            (
+                self.likelihood.joins[term.index as usize].variable,
+                [term.odd + term.even * slope, term.even * second],
+            )
+        })
+    }
+
+    /// The variable of each factor f on a cell, with f′/f and f″/f.
+    fn factor_slopes(&self, cell: &Cell) -> impl Iterator<Item = (usize, [f64; 2])> {
+        let (likelihood, normalisation) =
+            (self.likelihood, &self.likelihood.normalisations[cell.normalisation]);
+        let exponentials = self.morph_slopes(normalisation.logarithms.clone());
+        let polynomials = normalisation.polynomials.clone().map(|index| {
+            let join = likelihood.doubles.polynomials[index].join as usize;
+            (likelihood.joins[join].variable, self.events.polynomial_slopes[index])
+        });
+        let proportional = likelihood.factors[cell.factors.clone()].iter();
+        (exponentials.map(|(variable, [slope, second])| (variable, [slope, slope * slope + second])))
+            .chain(polynomials)
+            .chain(proportional.map(|factor| (factor.variable, [self.point[factor.variable].recip(), 0.0])))
+    }
+
+    /// The inverse of the second derivatives in some variables, damped as little as will make them positive definite.
+    fn invert(&self, matrix: DMatrix<f64>, variables: &[usize]) -> Result<DMatrix<f64>> {
+        /// The damping grows fourfold each time, from 1e-4 to beyond any curvature.
+        const MAX_DAMPINGS: usize = 60;
+        /// Gives an undetermined variable a vast error instead of none.
+        const LEAST_DAMPING: f64 = 1e-12;
+        let mut damping = 0.0;
+        for _ in 0..MAX_DAMPINGS {
+            let mut damped = matrix.clone();
+            for (i, &index) in variables.iter().enumerate() {
+                let natural = (self.likelihood.variables[index].size + self.point[index].abs()).powi(-2);
+                damped[(i, i)] += damping * (matrix[(i, i)].abs() + natural) + LEAST_DAMPING * natural;
+            }
+            match Cholesky::new(damped) {
+                Some(factor) => return Ok(factor.inverse()),
+                None => damping = f64::max(4.0 * damping, 1e-4),
+            }
+        }
+        Err(Error::unfinished(
+            "the errors of the nuisance parameters",
+            "the likelihood has no curvature there",
+        ))
+    }
+}

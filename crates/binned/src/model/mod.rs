@@ -1,0 +1,207 @@
+//! The model as flat arrays. A cell expects (nominal + Σ shifts) × normalisation × Π proportional factors.
+//!
+//! Shifts, and the logarithms of Combine's log-normal factors, are all `odd × θ + even × E(θ)`, with the pull θ and
+//! E(θ) = θ S(θ/width). So E is computed once for each pull and width, which together make a *join*. Only pyhf's
+//! log-normal factors need a polynomial of their own.
+
+mod compile;
+mod layout;
+mod steep;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use rarestat_poisson_core::{Constraint, Role};
+
+pub(crate) use layout::{Group, Layout, Run};
+pub(crate) use steep::{PROBES, SteepFactor, SteepPull};
+
+/// One data set, real or simulated.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Data {
+    /// The events in each bin.
+    pub counts: Vec<f64>,
+    /// The measurement of each variable but s.
+    pub auxiliary: Vec<f64>,
+}
+
+/// A measured source's rate, a shared parameter, or s.
+#[derive(Debug, Clone)]
+pub(crate) struct Variable {
+    pub(crate) constraint: Constraint,
+    pub(crate) lowest: f64,
+    pub(crate) highest: f64,
+    /// A typical value of anything but a pull. It is never zero.
+    pub(crate) size: f64,
+    /// How far a pull can move before it changes some bin beyond recognition. No fit starts further than that from
+    /// where the events are known to be reasonable.
+    pub(crate) reach: f64,
+    /// Its entries of the Jacobian: one for each bin that it acts on, in order.
+    pub(crate) entries: Range<usize>,
+    /// Those of a pull, by rising width.
+    pub(crate) joins: Range<usize>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Join {
+    pub(crate) variable: usize,
+    pub(crate) width: f64,
+    /// Whether any polynomial factor uses it.
+    pub(crate) has_polynomials: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Bin {
+    pub(crate) cells: Range<usize>,
+    /// Whether its cells can add up to less than zero.
+    pub(crate) is_signed: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Cell {
+    pub(crate) bin: usize,
+    pub(crate) role: Role,
+    /// The variable of a measured source. It is among the factors too.
+    pub(crate) measured: Option<usize>,
+    pub(crate) nominal: f64,
+    /// In [`Coefficients::values`].
+    pub(crate) shifts: Range<usize>,
+    pub(crate) normalisation: usize,
+    /// In [`Likelihood::factors`].
+    pub(crate) factors: Range<usize>,
+    /// In [`Likelihood::polynomial_entries`]: one for each polynomial of its normalisation.
+    pub(crate) polynomial_entries: Range<usize>,
+}
+
+/// A variable that multiplies a cell.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Factor {
+    pub(crate) variable: usize,
+    pub(crate) entry: usize,
+}
+
+/// A product of log-normal factors, which all the bins of a sample usually share.
+#[derive(Debug, Clone)]
+pub(crate) struct Normalisation {
+    /// The terms of its logarithm, in [`Coefficients::values`].
+    pub(crate) logarithms: Range<usize>,
+    /// In [`Coefficients::polynomials`].
+    pub(crate) polynomials: Range<usize>,
+}
+
+/// The part of one entry of the Jacobian that comes through one join.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Derivative {
+    pub(crate) join: u32,
+    pub(crate) entry: u32,
+    pub(crate) bin: u32,
+    /// Its terms are the next so many in [`Coefficients::derivatives`].
+    pub(crate) terms: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Term<S> {
+    pub(crate) index: u32,
+    pub(crate) odd: S,
+    pub(crate) even: S,
+}
+
+/// One of pyhf's log-normal factors.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Polynomial<S> {
+    pub(crate) join: u32,
+    /// The coefficients of the pull's powers from 1 to 6, which apply between ±1.
+    pub(crate) powers: [S; 6],
+    /// Beyond, the logarithm is odd × θ + even × |θ|.
+    pub(crate) odd: S,
+    pub(crate) even: S,
+    /// The mean of the factors at ±1, less 1: what `even` would be if the factor were a shift.
+    pub(crate) bend: S,
+}
+
+/// The numbers that the inner loops read, in one precision.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Coefficients<S> {
+    /// Indexed by join.
+    pub(crate) values: Vec<Term<S>>,
+    /// The same terms in the order of the Jacobian. The index is twice the cell for a shift, which is weighted by the
+    /// cell's factors, and one more for a logarithm, which is weighted by its events.
+    pub(crate) derivatives: Vec<Term<S>>,
+    pub(crate) polynomials: Vec<Polynomial<S>>,
+}
+
+/// Some channels of an experiment, compiled for evaluation.
+#[derive(Debug)]
+pub struct Likelihood {
+    pub(crate) variables: Vec<Variable>,
+    pub(crate) joins: Vec<Join>,
+    pub(crate) bins: Vec<Bin>,
+    pub(crate) cells: Vec<Cell>,
+    pub(crate) factors: Vec<Factor>,
+    pub(crate) normalisations: Vec<Normalisation>,
+    pub(crate) derivatives: Vec<Derivative>,
+    pub(crate) polynomial_entries: Vec<u32>,
+    /// The bin of each entry of the Jacobian.
+    pub(crate) entry_bins: Vec<usize>,
+    /// The pulls that have an even term or a polynomial.
+    pub(crate) lopsided: Vec<usize>,
+    pub(crate) steep: Vec<SteepPull>,
+    pub(crate) layout: Layout,
+    pub(crate) doubles: Coefficients<f64>,
+    singles: OnceLock<Coefficients<f32>>,
+    parameters: Vec<usize>,
+    unit: f64,
+}
+
+impl Likelihood {
+    /// The position in the experiment of each shared parameter that has any effect.
+    pub fn parameters(&self) -> &[usize] {
+        &self.parameters
+    }
+
+    /// The s that gives one event, taking an auxiliary count of zero as one, and a negative signal by its size.
+    pub fn unit(&self) -> f64 {
+        self.unit
+    }
+
+    /// Whether a variable acts on a single bin.
+    pub fn is_local(&self, variable: usize) -> bool {
+        self.variables[variable].entries.len() == 1
+    }
+
+    /// For each cell in the experiment's order: its role, and the variables other than s that it is proportional to.
+    pub fn proportional_factors(&self) -> impl Iterator<Item = (Role, impl Iterator<Item = usize> + Clone)> {
+        self.cells.iter().map(|cell| {
+            let variables = self.factors[cell.factors.clone()].iter().map(|factor| factor.variable);
+            (cell.role, variables.filter(|&variable| variable != self.signal()))
+        })
+    }
+
+    /// The position of s among the variables.
+    pub(crate) fn signal(&self) -> usize {
+        self.variables.len() - 1
+    }
+
+    pub(crate) fn singles(&self) -> &Coefficients<f32> {
+        self.singles.get_or_init(|| {
+            let terms = |terms: &[Term<f64>]| {
+                terms
+                    .iter()
+                    .map(|it| Term { index: it.index, odd: it.odd as f32, even: it.even as f32 })
+                    .collect()
+            };
+            let polynomial = |it: &Polynomial<f64>| Polynomial {
+                join: it.join,
+                powers: it.powers.map(|power| power as f32),
+                odd: it.odd as f32,
+                even: it.even as f32,
+                bend: it.bend as f32,
+            };
+            Coefficients {
+                values: terms(&self.doubles.values),
+                derivatives: terms(&self.doubles.derivatives),
+                polynomials: self.doubles.polynomials.iter().map(polynomial).collect(),
+            }
+        })
+    }
+}

@@ -1,0 +1,173 @@
+//! The options that change a model as it is read: dropping channels, freezing parameters, and setting the counts.
+
+use std::collections::HashMap;
+
+use rarestat_poisson_core::{Channel, Constraint, Experiment, Rate, Role};
+
+use crate::ReadOptions;
+use crate::draft::{Nuisance, hold_fixed, make_known, validate};
+use crate::error::{Fault, Parsed};
+use crate::wording::{listing, suggestion};
+
+/// Applies them to an experiment in our own terms.
+pub(crate) fn of_experiment(experiment: Experiment, options: &ReadOptions) -> Parsed<Experiment> {
+    if options.freeze.is_empty()
+        && options.drop_channel.is_empty()
+        && !options.blind
+        && options.asimov.is_none()
+    {
+        return Ok(experiment);
+    }
+    let (mut channels, parameters) = (experiment.channels().to_vec(), experiment.parameters());
+    let mut nuisances = Vec::from_iter(
+        parameters.iter().map(|it| Nuisance::new(&it.name, it.constraint, it.constraint.nominal())),
+    );
+    apply(&mut channels, &mut nuisances, options)?;
+    let moving = parameters.iter().zip(&nuisances).filter(|(_, nuisance)| !nuisance.fixed);
+    validate(channels, moving.map(|(parameter, _)| parameter.clone()).collect(), |_| None)
+}
+
+/// Applies them, and makes constants of all fixed parameters. Returns the former positions of the channels that remain.
+pub(crate) fn apply(
+    channels: &mut Vec<Channel>,
+    nuisances: &mut [Nuisance],
+    options: &ReadOptions,
+) -> Parsed<Vec<usize>> {
+    options
+        .freeze
+        .iter()
+        .try_for_each(|text| freeze(text, channels, nuisances))
+        .map_err(Fault::whole_file)?;
+    let positions = drop_channels(channels, &options.drop_channel).map_err(Fault::whole_file)?;
+    hold_fixed(channels, &nuisances.iter().filter(|it| it.fixed).map(|it| (&*it.name, it.start)).collect());
+    if options.blind {
+        channels.iter_mut().for_each(|channel| channel.observed = None);
+    } else if let Some(signal) = options.asimov {
+        let nominal = |it: &Nuisance| {
+            if it.constraint == Constraint::Free { it.start } else { it.constraint.nominal() }
+        };
+        let values: HashMap<&str, f64> = nuisances.iter().map(|it| (&*it.name, nominal(it))).collect();
+        for channel in channels {
+            let events = channel.sources.iter().map(|source| {
+                source.events(|name| values[name]) * if source.role == Role::Signal { signal } else { 1.0 }
+            });
+            channel.observed = Some(events.sum::<f64>().max(0.0));
+        }
+    }
+    Ok(positions)
+}
+
+/// Whether `name` is the pattern with any text in place of each `*`. Brackets are themselves, as in `stat[3]`.
+fn matches(pattern: &str, name: &str) -> bool {
+    let mut pieces = pattern.split('*');
+    let Some(rest) = pieces.next().and_then(|first| name.strip_prefix(first)) else { return false };
+    let Some(last) = pieces.next_back() else { return rest.is_empty() };
+    pieces
+        .try_fold(rest, |rest, piece| Some(rest.split_once(piece)?.1))
+        .is_some_and(|rest| rest.ends_with(last))
+}
+
+/// `stat` for `stat[3]`.
+fn without_index(name: &str) -> &str {
+    name.strip_suffix(']').and_then(|it| it.rsplit_once('[')).map_or(name, |(stem, _)| stem)
+}
+
+fn nothing_matches(option: &str, what: &str, pattern: &str, mut known: Vec<&str>) -> String {
+    known.dedup();
+    let all = if known.is_empty() { "none".into() } else { listing(&known) };
+    format!("{option} names `{pattern}`, which is no {what}{}; there are {all}", suggestion(pattern, known))
+}
+
+fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> Result<(), String> {
+    let (pattern, value) = match text.rsplit_once('=').filter(|_| nuisances.iter().all(|it| it.name != text))
+    {
+        None => (text, None),
+        Some((pattern, value)) => {
+            let number = value.trim().parse().ok().filter(|it: &f64| it.is_finite());
+            (
+                pattern.trim(),
+                Some(number.ok_or_else(|| format!("--freeze {text}: `{value}` is not a number"))?),
+            )
+        }
+    };
+    let negative = |name: &str| Err(format!("--freeze {text}: {name} is a rate, which cannot be negative"));
+    let (is_negative, mut is_found) = (value.is_some_and(|value| value < 0.0), false);
+    for nuisance in nuisances
+        .iter_mut()
+        .filter(|it| matches(pattern, &it.name) || matches(pattern, without_index(&it.name)))
+    {
+        let is_signed = matches!(nuisance.constraint, Constraint::Normal { .. })
+            || nuisance.bounds.is_some_and(|it| it[0] < 0.0);
+        nuisance.start = match (value, nuisance.constraint) {
+            _ if is_negative && !is_signed => return negative(&nuisance.name),
+            (Some(value), _) => value / nuisance.unit,
+            (None, Constraint::Count { count }) if !nuisance.fixed => count,
+            (None, _) => nuisance.start,
+        };
+        (nuisance.fixed, is_found) = (true, true);
+    }
+    // A measured source goes by its own name, or by the one that a fit gives it.
+    let mut sources = Vec::new();
+    for (index, channel) in channels.iter_mut().enumerate() {
+        let label = channel.label(index);
+        for source in &mut channel.sources {
+            let (Rate::Measured(count), name) = (source.rate, format!("{label}, {}", source.label())) else {
+                continue;
+            };
+            if matches(pattern, source.label()) || matches(pattern, &name) {
+                if is_negative {
+                    return negative(&name);
+                }
+                make_known(source, value.unwrap_or(count));
+                is_found = true;
+            }
+            sources.push(name);
+        }
+    }
+    let known = nuisances.iter().map(|it| without_index(&it.name)).chain(sources.iter().map(String::as_str));
+    if is_found {
+        Ok(())
+    } else {
+        Err(nothing_matches("--freeze", "nuisance parameter", pattern, known.collect()))
+    }
+}
+
+/// A channel without a name goes by its number, from 1.
+fn drop_channels(channels: &mut Vec<Channel>, patterns: &[String]) -> Result<Vec<usize>, String> {
+    let mut is_kept = vec![true; channels.len()];
+    for pattern in patterns {
+        let names = Vec::from_iter(
+            (1..).zip(&*channels).map(|(number, it)| it.name.clone().unwrap_or(format!("{number}"))),
+        );
+        let whole = |index: usize| channels[index].bin.as_ref().map_or(&*names[index], |bin| &bin.histogram);
+        let is_named = |&index: &usize| matches(pattern, &names[index]) || matches(pattern, whole(index));
+        let named = Vec::from_iter((0..channels.len()).filter(is_named));
+        if named.is_empty() {
+            let known = (0..channels.len()).map(whole).collect();
+            return Err(nothing_matches("--drop-channel", "channel or histogram", pattern, known));
+        }
+        named.into_iter().for_each(|index| is_kept[index] = false);
+    }
+    if !patterns.is_empty() && !is_kept.contains(&true) {
+        return Err("--drop-channel leaves no channel".into());
+    }
+    let mut keep = is_kept.iter();
+    channels.retain(|_| keep.next() == Some(&true));
+    Ok((0..is_kept.len()).filter(|&index| is_kept[index]).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_a_star_is_special() {
+        for (pattern, accepted, refused) in [
+            ("stat[1]", &["stat[1]"][..], &["stat1", "stat[1]x"][..]),
+            ("*", &["", "top"], &[]),
+            ("a*b*a", &["aba", "a_b_b_a"], &["ab", "aa", "abab"]),
+            ("a*a", &["aa"], &["a"]),
+        ] {
+            assert!(accepted.iter().all(|name| super::matches(pattern, name)), "{pattern}");
+            assert!(!refused.iter().any(|name| super::matches(pattern, name)), "{pattern}");
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! JSON Patches (RFC 6902) and pyhf's patchsets, which add a signal to a published workspace.
+
+mod digest;
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+
+use json_patch::PatchOperation;
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::error::{Fault, Parsed};
+use crate::outline::Step::{Field, Item};
+use crate::syntax::{from_json, with_finite_infinities};
+use crate::wording::{listing, suggestion};
+use crate::{Error, bytes, encoding, outline};
+
+const PATCHSET_VERSION: &str = "1.0.0";
+
+/// A JSON Patch for a workspace, or a pyhf patchset. It is cheap to clone.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Patch {
+    origin: String,
+    content: Arc<Content>,
+}
+
+#[derive(Debug, PartialEq)]
+enum Content {
+    Operations(Vec<Value>),
+    Set(Patchset),
+}
+
+/// Fields that say nothing about the model are not looked at.
+#[derive(Debug, PartialEq, Deserialize)]
+struct Patchset {
+    metadata: SetMetadata,
+    patches: Vec<Member>,
+    version: Option<String>,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+struct SetMetadata {
+    digests: BTreeMap<String, String>,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+struct Member {
+    metadata: MemberMetadata,
+    patch: Vec<Value>,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+struct MemberMetadata {
+    name: String,
+}
+
+/// Whether JSON text is a list of a patch's operations.
+pub(crate) fn is_patch(text: &str) -> bool {
+    text.trim_start().starts_with('[') && outline::find(text, &[Item(0), Field("op")]).is_some()
+}
+
+pub(crate) fn is_patchset(text: &str) -> bool {
+    outline::find(text, &[Field("patches")]).is_some()
+}
+
+impl Patch {
+    /// Reads a file of at most 128 MiB.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let origin = path.display().to_string();
+        Self::parse(&bytes::of_file(path, &origin)?, &origin)
+    }
+
+    /// Reads the content of a file. Messages call it `origin`.
+    pub fn parse(content: &[u8], origin: &str) -> Result<Self, Error> {
+        bytes::check_size(content.len() as u64, origin)?;
+        // A wrong guess at the code page shows as a path that is not found, or in a name.
+        let text = encoding::decode(content, &mut Vec::new())
+            .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
+        let content =
+            Content::parse(&with_finite_infinities(&text)).map_err(|fault| fault.in_file(origin, &text))?;
+        Ok(Self { origin: origin.into(), content: content.into() })
+    }
+
+    fn as_set(&self) -> Option<&Patchset> {
+        if let Content::Set(set) = &*self.content { Some(set) } else { None }
+    }
+
+    /// The names that `wanted` chooses from the patchset among `patches`; `None` if there is no patchset.
+    pub(crate) fn chosen_names<'a>(
+        patches: &'a [Self],
+        wanted: &'a [String],
+    ) -> Result<Option<Vec<&'a str>>, String> {
+        let mut sets = patches.iter().filter_map(|patch| Some((&patch.origin, patch.as_set()?)));
+        let (origin, set) = match (sets.next(), sets.next()) {
+            (Some(first), Some(second)) => {
+                return Err(format!(
+                    "{} and {} are both patchsets; --patch takes only one",
+                    first.0, second.0
+                ));
+            }
+            (Some(only), _) => only,
+            _ if wanted.is_empty() => return Ok(None),
+            _ => return Err("--patch-name chooses from a patchset, so give one with --patch".into()),
+        };
+        let names = || set.patches.iter().map(|member| member.metadata.name.as_str());
+        if let Some(unknown) = wanted.iter().find(|wanted| !names().any(|name| name == *wanted)) {
+            let hint = suggestion(unknown, names());
+            return Err(format!(
+                "{origin} has no patch called `{unknown}`{hint}; it has {}",
+                listing(names())
+            ));
+        }
+        let mut seen = HashSet::new();
+        let chosen = wanted.iter().map(String::as_str).filter(|&name| seen.insert(name));
+        Ok(Some(if wanted.is_empty() { names().collect() } else { chosen.collect() }))
+    }
+
+    /// Applies each patch in turn. `settings` is the pointer to the chosen measurement's parameters, if there is one.
+    pub(crate) fn apply_all(
+        patches: &[Self],
+        wanted: &[String],
+        workspace: &mut Value,
+        settings: Option<&str>,
+    ) -> Result<(), String> {
+        let name = match Self::chosen_names(patches, wanted)?.as_deref() {
+            None => "",
+            Some(&[name]) => name,
+            Some(names) => {
+                let (count, names) = (names.len(), listing(names));
+                return Err(format!(
+                    "one experiment is needed here, and the patchset gives {count}; choose with --patch-name from {names}"
+                ));
+            }
+        };
+        patches.iter().try_for_each(|patch| patch.check_digests(workspace))?;
+        make_numbers_floats(workspace);
+        for patch in patches {
+            let (operations, label) = match &*patch.content {
+                Content::Operations(operations) => (operations.as_slice(), patch.origin.clone()),
+                Content::Set(set) => {
+                    let member = set.patches.iter().find(|member| member.metadata.name == name);
+                    (member.map_or(&[][..], |it| &it.patch), format!("{name} in {}", patch.origin))
+                }
+            };
+            for (number, operation) in (1..).zip(operations) {
+                apply(operation, workspace, settings)
+                    .map_err(|problem| format!("operation {number} of the patch {label} {problem}"))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_digests(&self, workspace: &Value) -> Result<(), String> {
+        let origin = &self.origin;
+        for (algorithm, wanted) in self.as_set().iter().flat_map(|set| &set.metadata.digests) {
+            let found = digest::digest(workspace, algorithm)
+                .ok_or_else(|| format!("{origin} has a digest of the unknown kind `{algorithm}`"))?;
+            if !found.eq_ignore_ascii_case(wanted) {
+                return Err(format!(
+                    "the patchset {origin} was made for another workspace: it asks for the {algorithm} digest \
+                     {wanted}, and this one has {found}. Give the workspace that was published with it, unchanged"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Content {
+    fn parse(text: &str) -> Parsed<Self> {
+        outline::check_nesting(text)?;
+        if text.trim_start().starts_with('[') {
+            return from_json(text).map(Self::Operations);
+        } else if !is_patchset(text) {
+            let problem =
+                "the file is neither a JSON Patch, which is a list of operations, nor a pyhf patchset";
+            return Err(Fault::whole_file(problem));
+        }
+        let (set, mut names): (Patchset, _) = (from_json(text)?, HashSet::new());
+        let fault = |path: &[_], problem: String| Err(Fault::at(outline::offset(text, path), problem));
+        if let Some(version) = set.version.as_deref().filter(|&version| version != PATCHSET_VERSION) {
+            fault(
+                &[Field("version")],
+                format!("the patchset has version {version}; only {PATCHSET_VERSION} is supported"),
+            )
+        } else if let Some(index) = set.patches.iter().position(|member| !names.insert(&member.metadata.name))
+        {
+            fault(
+                &[Field("patches"), Item(index)],
+                format!("two patches are called {}", set.patches[index].metadata.name),
+            )
+        } else if set.patches.is_empty() {
+            fault(&[Field("patches")], "the patchset has no patches".into())
+        } else if set.metadata.digests.is_empty() {
+            fault(
+                &[Field("metadata"), Field("digests")],
+                "the patchset has no digest to check the workspace by".into(),
+            )
+        } else {
+            Ok(Self::Set(set))
+        }
+    }
+}
+
+/// The error completes the sentence "the operation ...".
+fn apply(operation: &Value, workspace: &mut Value, settings: Option<&str>) -> Result<(), String> {
+    let mut operation = operation.clone();
+    make_numbers_floats(&mut operation);
+    // pyhf applies a bare patch to a model, whose parameters are those of the measurement.
+    for field in ["path", "from"] {
+        if let (Some(Value::String(pointer)), Some(settings)) = (operation.get_mut(field), settings)
+            && let Some(rest) = pointer.strip_prefix("/parameters")
+        {
+            *pointer = format!("{settings}{rest}");
+        }
+    }
+    let operation: PatchOperation =
+        serde_json::from_value(operation).map_err(|error| format!("is not valid: {error}"))?;
+    json_patch::patch_unsafe(workspace, &[operation]).map_err(|error| {
+        format!(
+            "does not fit the workspace at `{}` ({}); it may have been made for another",
+            error.path, error.kind
+        )
+    })
+}
+
+/// A patch's `test` compares numbers by their values, and the library by their types too.
+fn make_numbers_floats(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(make_numbers_floats),
+        Value::Object(fields) => fields.values_mut().for_each(make_numbers_floats),
+        Value::Number(number) => *value = number.as_f64().into(),
+        _ => {}
+    }
+}

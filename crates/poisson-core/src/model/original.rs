@@ -1,0 +1,30 @@
+//! Nuisance parameters as another tool's file declared them.
+
+use serde::{Deserialize, Serialize};
+
+/// A nuisance parameter of an experiment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Target {
+    /// A measured source.
+    Source {
+        /// The channel's position.
+        channel: usize,
+        /// The source's position in it.
+        source: usize,
+    },
+    /// The shared parameter at this position.
+    Parameter(usize),
+}
+
+/// What a file said about a nuisance parameter. It serves reports and warnings, and is no part of the likelihood.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Original {
+    /// What the reader made of it.
+    pub target: Target,
+    /// Its name in the file.
+    pub name: String,
+    /// Our value times this is the file's.
+    pub unit: f64,
+    /// The bounds that the file's own tool would apply, in the file's units, where we do not.
+    pub ignored_bounds: Option<[f64; 2]>,
+}

@@ -1,0 +1,116 @@
+//! What the user must be told about the fits to the real data.
+
+use std::collections::HashMap;
+
+use rarestat_nuisance::internal::{Fitted, Model};
+use rarestat_poisson_core::{Constraint, Error, Result};
+
+use crate::report::MethodResult;
+use crate::warnings::first_few;
+
+/// Looks at the best fit, and at the fits behind the result's other numbers.
+pub(crate) fn about_the_fits(model: &Model<'_>, result: &MethodResult) -> Result<Vec<String>> {
+    let has_bounds = model.experiment().originals().iter().any(|it| it.ignored_bounds.is_some());
+    if !has_bounds && !model.has_shared_parameters() {
+        return Ok(Vec::new());
+    }
+    let ends = result.interval.iter().flat_map(|it| [it.lower, Some(it.upper)]).flatten();
+    let mut signals =
+        Vec::from_iter([0.0].into_iter().chain(ends).chain(result.at.as_ref().map(|it| it.signal)));
+    signals.dedup();
+    let mut fits = vec![model.best_fit()?];
+    for signal in signals.into_iter().filter(|signal| signal.is_finite()) {
+        match model.fit_at(signal) {
+            // A result that rested on this fit would have failed with it.
+            Err(Error::Unfinished { .. }) => {}
+            fit => fits.push(fit?),
+        }
+    }
+    let warnings =
+        [beyond_bounds(model, &fits), below_zero(model, &fits), rival(model, &fits[0])?, degeneracy(model)?];
+    Ok(warnings.into_iter().flatten().collect())
+}
+
+/// A warning if the file's own tool would have stopped at a bound, or would not have stopped at zero.
+fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<String> {
+    /// pyhf's lower bound of 1e-10 on a factor stands for zero.
+    const SLACK: f64 = 1e-6;
+    let originals: HashMap<_, _> = model.experiment().originals().iter().map(|it| (it.target, it)).collect();
+    let describe = |(index, nuisance): (usize, &rarestat_nuisance::internal::Nuisance)| {
+        let original = originals.get(&nuisance.target)?;
+        let (name, [lowest, highest]) = (&original.name, original.ignored_bounds?);
+        let is_pull = matches!(nuisance.constraint, Constraint::Normal { .. });
+        fits.iter().find_map(|fit| {
+            let (value, place) = (
+                fit.values[index] * original.unit,
+                format_args!("at a signal strength of {:.3}", fit.signal),
+            );
+            if value < lowest - SLACK || value > highest + SLACK {
+                Some(format!(
+                    "{name} ({value:.3} {place}, beyond {})",
+                    if value < lowest { lowest } else { highest }
+                ))
+            } else {
+                (value == 0.0 && lowest < 0.0 && !is_pull)
+                    .then(|| format!("{name} (held at zero {place}, where they allow less)"))
+            }
+        })
+    };
+    let names = model
+        .nuisances()
+        .iter()
+        .enumerate()
+        .filter_map(describe)
+        .reduce(|list, name| format!("{list}, {name}"))?;
+    Some(format!(
+        "The bounds that the file's own tool applies would change the fit of {names}, so that tool gives another \
+         result. To keep within them, use --apply-bounds."
+    ))
+}
+
+/// A warning if an empty channel's sources add up to less than zero.
+fn below_zero(model: &Model<'_>, fits: &[Fitted]) -> Option<String> {
+    /// A fit that stops at zero ends within this many events of it.
+    const CORNER: f64 = 1e-6;
+    let likelihood = model.likelihood()?;
+    let sums = Vec::from_iter(fits.iter().map(|fit| likelihood.sums(&fit.values, fit.signal)));
+    let negative =
+        model.positions().iter().enumerate().filter(|(bin, _)| sums.iter().any(|it| it[*bin] < -CORNER));
+    let names = first_few(negative.map(|(_, &index)| model.experiment().channels()[index].label(index)))?;
+    Some(format!(
+        "In a fit, the sources of {names} add up to less than zero, which is taken as no events. Other tools may \
+         fail there, or give another result."
+    ))
+}
+
+/// A warning if the likelihood has a second maximum that the data can hardly tell from the first.
+fn rival(model: &Model<'_>, best: &Fitted) -> Result<Option<String>> {
+    /// One standard deviation.
+    const CLOSE: f64 = 0.5;
+    Ok(model.rival()?.filter(|rival| rival.cost < CLOSE).map(|rival| {
+        let name = model.named(&best.values).swap_remove(rival.variable).name;
+        format!(
+            "The likelihood has a second maximum, only {:.2} lower in its logarithm, with {name} on its other side and \
+             a signal strength of {:.4}. Limits and significances take the higher one at each signal strength, but \
+             the estimate and the fitted values describe only one, and another tool may find the other.",
+            rival.cost, rival.signal
+        )
+    }))
+}
+
+/// A warning if a free normalisation can make up for any change in a small signal.
+fn degeneracy(model: &Model<'_>) -> Result<Option<String>> {
+    /// In log-likelihood for each expected signal event: far below any real slope, and above the fit's error.
+    const FLAT: f64 = 1e-6;
+    if !model.nuisances().iter().any(|it| it.constraint == Constraint::Free) {
+        return Ok(None);
+    }
+    let curve = model.profile(model.observed());
+    let unit = curve.outline().unit;
+    let is_flat = |events: f64| Ok::<_, Error>((curve.at(events * unit)?.slope[0] * unit).abs() < FLAT);
+    Ok((is_flat(0.1)? && is_flat(0.3)?).then(|| {
+        "The counts cannot tell the signal from a free normalisation, so the estimate is arbitrary and the limits \
+         depend on how each method treats it. Add a control channel, or a constraint."
+            .into()
+    }))
+}

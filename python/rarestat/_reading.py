@@ -1,0 +1,62 @@
+"""Dictionaries and the keywords of ``load``, in the forms that the compiled half takes."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from . import _core
+from ._errors import FormatError, InputError
+
+
+def _plain(value: Any, place: str, field: str = "") -> Any:
+    """The value in JSON's types, without NumPy's."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, f"{place}[{key!r}]", key) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, f"{place}[{index}]", field) for index, item in enumerate(value)]
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float) and (math.isfinite(value) or (field == "bounds" and math.isinf(value))):
+        return value
+    raise FormatError(f"{place}: {value!r} is neither text nor a finite number")
+
+
+def as_json(value: Any, name: str) -> bytes:
+    """The text of a file with this content. Errors call it ``name``."""
+    return json.dumps(_plain(value, name)).encode()
+
+
+def _patch(given: Any) -> _core.Patch:
+    if isinstance(given, _core.Patch):
+        return given
+    if isinstance(given, str | os.PathLike):
+        # A missing file is Python's own FileNotFoundError.
+        os.stat(given)
+        return _core.Patch.read(given)
+    if hasattr(given, "patches"):
+        members = [{"metadata": it.metadata, "patch": it.patch} for it in given.patches]
+        given = {"metadata": given.metadata, "patches": members}
+    return _core.Patch.parse(as_json(getattr(given, "patch", given), "patch"))
+
+
+def _frozen(name: str, value: Any) -> str:
+    if value is not None and (isinstance(value, bool) or not hasattr(value, "__float__")):
+        raise InputError(f"freeze: the value of {name} is {value!r}, which is neither a number nor None")
+    return name if value is None else f"{name}={float(value)!r}"
+
+
+def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords with each patch read, and a dictionary of frozen values spelt out."""
+    options = dict(reading)
+    if "patch" in options:
+        given = options["patch"]
+        is_several = isinstance(given, list | tuple) and not any(
+            isinstance(it, Mapping) and "op" in it for it in given
+        )
+        options["patch"] = [_patch(it) for it in (given if is_several else [given])]
+    if isinstance(options.get("freeze"), Mapping):
+        options["freeze"] = [_frozen(*item) for item in options["freeze"].items()]
+    return options
