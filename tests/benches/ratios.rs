@@ -1,29 +1,15 @@
 //! Prints the speed and memory tables of `docs/performance.md`. Each time is the least of a few runs.
 
 use std::hint::black_box;
-use std::time::Instant;
 
 use rand::Rng;
 use rarestat::{Rate, Request};
 use rarestat_poisson_core::lanes::vectorised;
 use rarestat_poisson_core::random::stream;
 use rarestat_tests::{
-    DEFAULT, edited, example, limits, only_draw, repeated, run, significance, with_more_signal,
+    DEFAULT, edited, example, limits, megabytes_and_seconds, only_draw, repeated, run, seconds, significance,
+    with_more_signal,
 };
-
-fn seconds<T: Send>(threads: usize, work: impl Fn() -> T + Sync) -> f64 {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-    let (mut least, mut spent) = (f64::INFINITY, 0.0);
-    for _ in 0..30 {
-        let start = Instant::now();
-        black_box(pool.install(&work));
-        (least, spent) = (least.min(start.elapsed().as_secs_f64()), spent + start.elapsed().as_secs_f64());
-        if spent > 1.0 {
-            break;
-        }
-    }
-    least
-}
 
 /// One random word and one row addition a channel, from rows that all sit in the first-level cache.
 fn bare_loop(toys: u64) -> [f32; 16] {
@@ -97,29 +83,15 @@ fn analyses() {
     println!();
 }
 
-/// The growth of the resident set while `work` runs, in MB, where Linux can tell.
-fn megabytes<T>(work: impl FnOnce() -> T) -> Option<f64> {
-    let field = |name: &str| {
-        let status = std::fs::read_to_string("/proc/self/status").ok()?;
-        status
-            .lines()
-            .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse::<f64>().ok())
-    };
-    let before = field("VmRSS:");
-    work();
-    Some((field("VmHWM:")? - before?) / 1e3)
-}
-
 /// One row of a table of growth. It has a process to itself, so that its memory is its own.
 fn growth(method: &str, channels: usize) {
     const TOYS: u64 = 200_000;
     let experiment = repeated(&example(6), channels / 30);
-    let measure = |work: &(dyn Fn() + Sync)| (megabytes(work).unwrap_or(f64::NAN), seconds(1, work));
     let (stand_in, tails) = match method {
         DEFAULT => ("bayes", 1),
         "cls" => ("asymptotic-cls", 2),
         _ => {
-            let (memory, time) = measure(&|| _ = limits(&experiment, method, |_| ()));
+            let (memory, time) = megabytes_and_seconds(|| _ = limits(&experiment, method, |_| ()));
             let each = 1e6 * time / channels as f64;
             return println!("| `{method}` | {channels} | {time:.3} | {each:.1} µs | {memory:.0} |");
         }
@@ -128,7 +100,7 @@ fn growth(method: &str, channels: usize) {
     let ([_, upper], mut request) = (limits(&experiment, stand_in, |_| ()), Request::default());
     request.toys = Some(TOYS);
     let test = || _ = rarestat::curves(&experiment, &method.parse().unwrap(), &[upper], &request).unwrap();
-    let (memory, time) = measure(&test);
+    let (memory, time) = megabytes_and_seconds(test);
     let each = 1e9 * time / (channels as u64 * TOYS * tails) as f64;
     println!("| `{method}` | {channels} | {time:.3} | {each:.1} ns a toy | {memory:.0} |");
 }

@@ -1,5 +1,11 @@
 //! What the cross-crate tests and benchmarks share: short ways to write experiments and to run methods.
 
+mod measure;
+mod templates;
+
+pub use measure::{megabytes_and_seconds, seconds};
+pub use templates::Templates;
+
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson};
 use rarestat::report::MethodResult;

@@ -74,6 +74,8 @@ def workspace(job: Json) -> Json:
     background count is a bin of a control channel, tied to its signal bin by a shapefactor: a shapesys
     would fix the background at zero where the count is zero.
     """
+    if "published" in job:
+        return dict(job["published"])
     if "workspace" in job:
         return rescaled(job["workspace"])
     channels = job["channels"]

@@ -36,6 +36,13 @@ def toys(job: Json) -> Json:
     }
 
 
+def cls(job: Json) -> Json:
+    """Find the asymptotic CLs value at one signal strength."""
+    model = load(job)
+    value, seconds = repeated(lambda: nextstat.hypotest(job["signal"], model))
+    return {"values": [value], "seconds": seconds}
+
+
 def profile(job: Json) -> Json:
     """Find the profile-likelihood interval, with the fit that it starts from."""
     model = load(job)
@@ -68,4 +75,4 @@ def band(job: Json) -> Json:
 
 
 if __name__ == "__main__":
-    serve({"toys": toys, "profile": profile, "band": band})
+    serve({"toys": toys, "cls": cls, "profile": profile, "band": band})

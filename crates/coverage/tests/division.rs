@@ -161,3 +161,22 @@ fn names_read_back() {
     }
     assert!("widest".parse::<Rule>().unwrap_err().to_string().contains("bayes-width, own-width"));
 }
+
+#[test]
+fn merging_adds_up_shifts() {
+    use rarestat_poisson_core::Shift;
+    let merged = |sources: [Source; 2]| {
+        let channels = sources.map(|source| Channel::new(1.0, [Source::signal(Rate::Known(1.0)), source]));
+        let jets = Parameter::new("jets", Constraint::Normal { measured: 0.0 });
+        let merged = merge_channels(&Experiment::with_parameters(channels, [jets]).unwrap(), 1)?;
+        Ok::<_, rarestat_poisson_core::Error>(merged.channels()[0].sources[1].events(|_| 1.0))
+    };
+    let shifted = |rate, up| Source::background(rate).shifted_by(Shift::new("jets", 0.0, up));
+    assert_eq!(
+        merged([shifted(Rate::Known(2.0), 0.5), shifted(Rate::Known(2.0), 0.5).scaled(3.0)]),
+        Ok(10.0)
+    );
+    assert_eq!(merged([shifted(Rate::Measured(2.0), 0.5), shifted(Rate::Measured(4.0), 0.5)]), Ok(9.0));
+    let refusal = merged([shifted(Rate::Measured(2.0), 0.5), shifted(Rate::Measured(4.0), 0.2)]).unwrap_err();
+    assert!(refusal.to_string().contains("different shifts by the parameter jets"));
+}

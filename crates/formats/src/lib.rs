@@ -45,9 +45,9 @@ pub use error::Error;
 pub use format::Format;
 pub use options::ReadOptions;
 pub use patch::Patch;
-#[doc(hidden)]
-pub use read::edit;
 pub use read::{Imported, parse, read, read_from};
+#[doc(hidden)]
+pub use read::{edit, patched_workspace};
 pub use save::write_atomically;
 pub use table::csv_text;
 pub use write::{Exported, write};

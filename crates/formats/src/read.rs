@@ -7,6 +7,7 @@ use rarestat_poisson_core::Experiment;
 
 use crate::error::{Fault, Parsed};
 use crate::outline::Step::Field;
+use crate::syntax::with_finite_infinities;
 use crate::wording::printable;
 use crate::{
     Error, Format, ReadOptions, bytes, datacard, draft, edits, encoding, histfactory, native, outline, patch,
@@ -74,6 +75,14 @@ pub fn parse(content: &[u8], origin: &str, options: &ReadOptions) -> Result<Impo
 pub fn edit(experiment: Experiment, options: &ReadOptions) -> Result<Experiment, Error> {
     options.check()?;
     edits::of_experiment(experiment, options).map_err(Fault::without_file)
+}
+
+/// The text of a workspace with its patches applied, for the benchmark to hand to other tools.
+pub fn patched_workspace(content: &[u8], options: &ReadOptions) -> Result<String, Error> {
+    let text = encoding::decode(content, &mut Vec::new())
+        .map_err(|problem| Error::new(format!("the file {problem}")))?;
+    let patched = histfactory::patched_json(&with_finite_infinities(&text), options);
+    patched.map(|value| value.to_string()).map_err(Fault::without_file)
 }
 
 fn parse_text(text: &str, options: &ReadOptions, warnings: &mut Vec<String>) -> Parsed<(Experiment, Format)> {

@@ -8,6 +8,8 @@
 //! CL_b = 1 − Φ(t),   CL_{s+b} = 1 − Φ(t + √q_A).
 //! ```
 
+use std::cell::Cell;
+
 use rarestat_neyman::internal::Reference;
 use rarestat_nuisance::internal::{Data, Model};
 use rarestat_poisson_core::curve::{Curve, Peak};
@@ -18,6 +20,9 @@ use rarestat_poisson_core::{
 };
 
 use crate::asymptotic::{ProfileInterval, low_count_warning};
+
+/// About this many signal strengths are tested on the way to a limit.
+const USUAL_TESTS: u64 = 9;
 
 /// The asymptotic CL_s upper limit of pyhf and Combine, with the profile's significance. It has no lower limit.
 #[derive(Debug, Clone, Copy, Default)]
@@ -131,7 +136,12 @@ impl Method for AsymptoticCls {
     fn upper_limit(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Limit>> {
         let model = Model::new(experiment)?.watched(&settings.monitor);
         let calculator = Calculator::new(&model)?;
-        let margin = |signal| Ok(calculator.exclusion(signal)?.ratio().ln - settings.level.tail().ln());
+        let tested = Cell::new(0);
+        let margin = |signal| {
+            tested.set(tested.get() + 1);
+            settings.monitor.report("tests", tested.get(), USUAL_TESTS.max(tested.get()))?;
+            Ok(calculator.exclusion(signal)?.ratio().ln - settings.level.tail().ln())
+        };
         let mut limit = Limit::exact(calculator.observed.solve(margin)?);
         limit.warnings.extend(low_count_warning(&model)?);
         Ok(Some(limit))

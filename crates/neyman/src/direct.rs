@@ -6,9 +6,10 @@ use rand::RngExt;
 use rarestat_nuisance::internal::{Generator, OnNodes, Statistic, Tilt, Toy, Truth};
 use rarestat_poisson_core::random::Stream;
 use rarestat_poisson_core::{Monitor, Result};
+use rayon::prelude::*;
 
 use crate::fitted::{BatchFits, Toys, judge_or_count};
-use crate::judge::{Judge, Verdict};
+use crate::judge::{Judge, Verdict, judge_exactly};
 use crate::sampling::{Sampler, Tally};
 use crate::steering::{Mixture, Steering};
 use crate::tails::LANES;
@@ -94,6 +95,36 @@ impl<'a> Direct<'a> {
             mixture,
             ..self
         })
+    }
+}
+
+/// Toys that are judged twice.
+struct Audit<'a> {
+    block: Block<'a>,
+    verdicts: Vec<(Toy, Verdict)>,
+}
+
+impl Toys for Audit<'_> {
+    fn draw(&mut self, toy: &mut Toy) -> Result<Option<f64>> {
+        self.block.draw(toy)
+    }
+
+    fn record(&mut self, toy: &Toy, verdict: Verdict) {
+        self.verdicts.push((toy.clone(), verdict));
+    }
+}
+
+impl Direct<'_> {
+    /// How many of so many toys the full fit would judge otherwise.
+    pub(crate) fn disagreements(&self, rng: &mut Stream, toys: u64) -> Result<usize> {
+        let Verdicts { statistic, judge, .. } = self.verdicts;
+        let block = Block { direct: self, rng, left: toys, densities: Vec::new(), tally: Tally::default() };
+        let mut audit = Audit { block, verdicts: Vec::new() };
+        self.verdicts.judge(&mut audit)?;
+        let differs = |(toy, quick): &(Toy, Verdict)| {
+            Ok(usize::from(judge_exactly(statistic, &judge.regions, &toy.data)? != *quick))
+        };
+        audit.verdicts.par_iter().map(differs).sum()
     }
 }
 

@@ -1,8 +1,10 @@
 //! Tail probabilities, by the cheapest path that applies: a boundary, an exact sum, tables, or plain toys.
 
 use rarestat_nuisance::internal::{Model, Statistic, Truth};
+use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{Monitor, Precision, Probability, Result, Settings};
 
+use crate::direct::Direct;
 use crate::judge::Judge;
 use crate::one_channel::OneChannel;
 use crate::plan::{Plan, Spread};
@@ -166,6 +168,13 @@ impl<'a> Tails<'a> {
             if it.region.is_everything() { Probability::exact(0.0) } else { run.probability(lane) }
         };
         Ok(questions.iter().enumerate().map(answer).collect())
+    }
+
+    /// How many of so many plain toys the full fit would judge otherwise than the quick path does.
+    pub(crate) fn disagreements(&self, questions: &[Question], toys: u64, seed: u64) -> Result<usize> {
+        let judge = self.judge(questions);
+        Direct::new(self.statistic, &judge, distinct_truths(questions), self.monitor)?
+            .disagreements(&mut stream(seed, 0), toys)
     }
 
     fn judge(&self, questions: &[Question]) -> Judge {

@@ -212,6 +212,12 @@ impl<'a> Test<'a> {
         Ok(significance)
     }
 
+    /// For tests and benchmarks: how many of so many plain toys, drawn at `true_signal` and tested at `signals`, the
+    /// full fit would judge otherwise than the quick path does.
+    pub fn disagreements(&self, signals: &[f64], true_signal: f64, toys: u64) -> Result<usize> {
+        self.tails.disagreements(&self.questions(signals, Some(true_signal))?, toys, self.settings.seed)
+    }
+
     /// CL_{s+b} and CL_b at one signal strength.
     pub(crate) fn exclusion(&mut self, signal: f64) -> Result<Exclusion> {
         let ln_guess = if signal > self.observed.peak.estimate { self.ln_asymptotic(signal)? } else { -1.0 };

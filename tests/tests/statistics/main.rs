@@ -7,3 +7,4 @@ mod kernel_accuracy;
 mod properties;
 mod rare_tails;
 mod shared_parameters;
+mod templates;

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::in_repository;
 
 /// CPU seconds after which a peer's job is stopped.
-const TIME_LIMIT: f64 = 45.0;
+const TIME_LIMIT: f64 = 120.0;
 
 /// Another tool that computes limits.
 #[derive(Clone, Copy, PartialEq)]

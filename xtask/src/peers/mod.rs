@@ -6,12 +6,14 @@ mod model;
 mod ours;
 mod page;
 mod systematics;
+mod templates;
 mod toys;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
+use rarestat_formats::{Patch, ReadOptions};
 
 use environment::Environment;
 
@@ -27,6 +29,15 @@ pub(crate) struct Args {
     /// Print the tables, but leave docs/performance.md alone
     #[arg(long)]
     no_write: bool,
+    /// Compare on this HistFactory workspace alone, and only print
+    #[arg(long, value_name = "FILE", conflicts_with = "only")]
+    workspace: Option<PathBuf>,
+    /// A patch for it, or a patchset; may be repeated
+    #[arg(long, value_name = "FILE", requires = "workspace")]
+    patch: Vec<PathBuf>,
+    /// The patch to take from the patchset
+    #[arg(long, value_name = "NAME", requires = "patch")]
+    patch_name: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -41,6 +52,8 @@ enum Part {
     Bayes,
     /// The model with 43 parameters
     Systematics,
+    /// Two template models of the sizes of published ones, against nextstat
+    Templates,
 }
 
 impl Part {
@@ -51,6 +64,7 @@ impl Part {
             Self::Profile => intervals::profile(peers),
             Self::Bayes => intervals::bayes(peers),
             Self::Systematics => systematics::compare(peers),
+            Self::Templates => templates::invented(peers),
         }
     }
 }
@@ -62,6 +76,13 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut peers = Environment::prepare(args.environment)?;
     let machine = peers.describe()?;
     println!("{machine}\n");
+    if let Some(workspace) = &args.workspace {
+        let mut options = ReadOptions::default();
+        options.patch = args.patch.iter().map(|path| Patch::read(path)).collect::<Result<_, _>>()?;
+        options.patch_name.extend(args.patch_name);
+        println!("{}", templates::of_file(&mut peers, workspace, options)?);
+        return Ok(());
+    }
     let mut blocks = Vec::new();
     for &part in Part::value_variants().iter().filter(|part| args.only.is_empty() || args.only.contains(part))
     {

@@ -61,7 +61,8 @@ pub(super) fn cls_upper_limit(experiment: &Experiment) -> Result<(Limit, f64)> {
     time(1, || cls.upper_limit(experiment, &Settings::default())?.context("cls gave no upper limit"))
 }
 
-fn time<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync) -> Result<(T, f64)> {
+/// The result of some work, and its CPU seconds.
+pub(super) fn time<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync) -> Result<(T, f64)> {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| {
         let (start, mut calls) = (ProcessTime::now(), 0.0);
         loop {
@@ -83,9 +84,10 @@ pub(super) fn toy_rate(experiment: &Experiment, toys: u64) -> Result<f64> {
     Ok(timed.result.significance.context("cls gave no significance")?.toys as f64 / timed.seconds)
 }
 
-/// CLs+b, CLb and CLs at one signal strength, from toys.
-pub(super) fn p_values(experiment: &Experiment, signal: f64, toys: u64) -> Result<PValues> {
-    let mut request = request("cls", Part::Significance)?;
+/// The p-values of `-m cls --at S --only test --toys N`, and its toys a second.
+pub(super) fn test(experiment: &Experiment, signal: f64, toys: u64) -> Result<(PValues, f64)> {
+    let mut request = request("cls", Part::Test)?;
     (request.at, request.toys) = (Some(signal), Some(toys));
-    analyze(experiment, &request)?.result.at.context("cls gave no p-values")
+    let timed = analyze(experiment, &request)?;
+    Ok((timed.result.at.context("cls gave no p-values")?, 2.0 * toys as f64 / timed.seconds))
 }

@@ -12,13 +12,12 @@ use super::intervals::LimitTable;
 use super::model::Model;
 use super::ours;
 use super::page::{Table, duration, listed, verdict};
-use super::toys::RateTable;
+use super::toys::{PEER_SECONDS, RateTable};
 
 /// How many times faster than pyhf the band and the toys should be.
 const PYHF_TARGET: f64 = 100.0;
-/// rarestat's toys for the rate, and for each p-value.
-const RATE_TOYS: u64 = 20_000;
-const ANSWER_TOYS: u64 = 5000;
+/// rarestat's toys for each p-value.
+const TOYS: u64 = 100_000;
 /// A complete analysis should take 30 s on two cores, and is stopped at that much CPU time.
 const THREADS: usize = 2;
 const ALLOWED_SECONDS: f64 = 60.0;
@@ -43,12 +42,11 @@ pub(super) fn compare(peers: &mut Environment) -> Result<String> {
         band.add_peer(peer.name(), peers.run(peer, "band", &model.for_peers, options)?, target);
     }
 
-    let mut rates = RateTable::new();
-    let rate = ours::toy_rate(&model.experiment, RATE_TOYS)?;
-    let at = ours::p_values(&model.experiment, values[0], ANSWER_TOYS)?;
+    let mut rates = RateTable::new(PEER_SECONDS);
+    let (at, rate) = ours::test(&model.experiment, values[0], TOYS)?;
     rates.add(peers, &model, rate, &at, &[(Peer::Nextstat, Some(1.0)), (Peer::Pyhf, Some(PYHF_TARGET))])?;
 
-    Ok(format!("{}\n\n{}\n\n{}", band.table, rates.0, complete_analyses(&model)?))
+    Ok(format!("{}\n\n{}\n\n{}", band.table, rates.table, complete_analyses(&model)?))
 }
 
 fn complete_analyses(model: &Model) -> Result<Table> {

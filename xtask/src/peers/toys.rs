@@ -15,7 +15,7 @@ use super::page::{Table, against, duration, rounded};
 const RATE_TOYS: u64 = 20_000_000;
 const ANSWER_TOYS: u64 = 500_000;
 /// CPU seconds of toys for each peer and model.
-const PEER_SECONDS: f64 = 2.0;
+pub(super) const PEER_SECONDS: f64 = 2.0;
 /// Two estimates further apart than this many standard errors are said to differ; chance does it 3 times in 1,000.
 const DIFFERENT: f64 = 3.0;
 /// The slope of CLs is taken between this share of the limit below it and above it. That spans the steps that
@@ -51,8 +51,14 @@ struct Toys {
 }
 
 impl Toys {
-    fn run(peers: &mut Environment, peer: Peer, model: &Model, signal: f64) -> Result<Outcome<Self>> {
-        peers.run(peer, "toys", &model.for_peers, json!({"signal": signal, "seconds": PEER_SECONDS}))
+    fn run(
+        peers: &mut Environment,
+        peer: Peer,
+        model: &Model,
+        signal: f64,
+        seconds: f64,
+    ) -> Result<Outcome<Self>> {
+        peers.run(peer, "toys", &model.for_peers, json!({"signal": signal, "seconds": seconds}))
     }
 
     fn rate(&self) -> f64 {
@@ -70,11 +76,18 @@ impl Toys {
 }
 
 /// A table of toy rates and tail probabilities, with a group of rows for each model.
-pub(super) struct RateTable(pub(super) Table);
+pub(super) struct RateTable {
+    pub(super) table: Table,
+    /// CPU seconds of toys for each peer and model.
+    seconds: f64,
+}
 
 impl RateTable {
-    pub(super) fn new() -> Self {
-        Self(Table::new(&["channels", "tool", "toys a second", "rarestat's lead", "CLs+b", "CLb"]))
+    pub(super) fn new(seconds: f64) -> Self {
+        Self {
+            table: Table::new(&["channels", "tool", "toys a second", "rarestat's lead", "CLs+b", "CLb"]),
+            seconds,
+        }
     }
 
     /// Adds rarestat's row, and runs each rival for its own. A rival comes with the lead that is wanted, if any.
@@ -86,7 +99,7 @@ impl RateTable {
         at: &PValues,
         rivals: &[(Peer, Option<f64>)],
     ) -> Result<()> {
-        self.0.row([
+        self.table.row([
             model.experiment.channels().len().to_string(),
             "rarestat".to_owned(),
             rounded(rate),
@@ -95,7 +108,7 @@ impl RateTable {
             format!("{:.4} ± {:.4}", at.clb, at.clb_error),
         ]);
         for &(peer, target) in rivals {
-            let cells = Toys::run(peers, peer, model, at.signal)?.map(|toys| {
+            let cells = Toys::run(peers, peer, model, at.signal, self.seconds)?.map(|toys| {
                 vec![
                     rounded(toys.rate()),
                     against(rate / toys.rate(), target),
@@ -103,7 +116,7 @@ impl RateTable {
                     toys.background.beside(at.clb, at.clb_error),
                 ]
             });
-            self.0.outcome(["", peer.name()], cells);
+            self.table.outcome(["", peer.name()], cells);
         }
         Ok(())
     }
@@ -111,18 +124,18 @@ impl RateTable {
 
 /// Toy rates on the paper's examples, with the p-values at rarestat's upper limit.
 pub(super) fn rates(peers: &mut Environment) -> Result<String> {
-    let mut table = RateTable::new();
+    let mut table = RateTable::new(PEER_SECONDS);
     for channels in [1, 2, 5, 30] {
         let model = Model::of_paper(channels)?;
         let limit =
             ours::analyze(&model.experiment, &ours::request("cls", Part::Interval)?)?.interval()?.upper;
-        let at = ours::p_values(&model.experiment, limit, ANSWER_TOYS)?;
+        let at = ours::test(&model.experiment, limit, ANSWER_TOYS)?.0;
         let rate = ours::toy_rate(&model.experiment, RATE_TOYS)?;
         let target = (channels == 30).then_some(TARGET);
         let rivals = [(Peer::Nextstat, target), (Peer::RooStats, None), (Peer::Pyhf, None)];
         table.add(peers, &model, rate, &at, &rivals)?;
     }
-    Ok(table.0.to_string())
+    Ok(table.table.to_string())
 }
 
 /// A complete limit at the default precision, against the least time that RooStats needs for the same error.
@@ -139,10 +152,10 @@ pub(super) fn limits(peers: &mut Environment) -> Result<String> {
         let model = Model::of_paper(channels)?;
         let (found, our_seconds) = ours::cls_upper_limit(&model.experiment)?;
         let (limit, error) = (found.value, found.error);
-        let at = |share: f64| ours::p_values(&model.experiment, share * limit, ANSWER_TOYS);
+        let at = |share: f64| ours::test(&model.experiment, share * limit, ANSWER_TOYS).map(|it| it.0);
         let (below, middle, above) = (at(1.0 - SLOPE_STEP)?, at(1.0)?, at(1.0 + SLOPE_STEP)?);
         let slope = (above.cls / below.cls).ln() / (above.signal - below.signal);
-        let cells = Toys::run(peers, Peer::RooStats, &model, limit)?.map(|toys| {
+        let cells = Toys::run(peers, Peer::RooStats, &model, limit, PEER_SECONDS)?.map(|toys| {
             let seconds = toys.seconds_for(middle.clsb, middle.clb, slope * error);
             vec![duration(seconds), against(seconds / our_seconds, Some(TARGET))]
         });

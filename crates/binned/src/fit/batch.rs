@@ -10,8 +10,6 @@ use crate::vector::{Doubles, Singles, Vector};
 /// Evaluations in one descent, of which published models take two to five, and restarts in one fit.
 const MAX_EVALUATIONS: u32 = 60;
 const MAX_RESTARTS: u32 = 100;
-/// A restart is abandoned once its pull has come back to within this share of the way.
-const SAME_SIDE: f64 = 0.3;
 /// The cost is taken to fall by at most (a + b × gain) times the gain that the next step promises. For a convex
 /// Poisson cost with its exact curvature a = 2 would do, and nothing is certain beyond a gain of a half.
 const SAFETY: [f64; 2] = [3.0, 10.0];
@@ -206,9 +204,7 @@ impl Lane {
     ) -> Result<Option<Next>> {
         let mut known = bracket(point, fall);
         if let Some(best) = self.best.filter(|best| point.cost > best.cost - best.gain - best.rounding) {
-            let Restart { variable, pull, .. } = self.restart;
-            let is_back = (descent.value(index, variable) - self.place[variable]).abs()
-                < SAME_SIDE * (pull - self.place[variable]).abs();
+            let is_back = self.restart.is_back(descent.value(index, self.restart.variable), &self.place);
             if !is_back && point.cost - doubt(point) < best.cost && !is_settled(point) {
                 return Ok(Some(Next::Continue));
             }

@@ -23,10 +23,12 @@ const MIDDLE: f64 = 0.3;
 /// E″ is at most 3.75/width, so a B of −0.27 widths can outweigh the constraint. This leaves room for B to change.
 const HARMLESS_BEND: f64 = -0.1;
 
-/// A probe counts if it is this far from the pull, and φ has risen there by less than this share of what the constraint
-/// alone would add.
-const ELSEWHERE: f64 = 0.3;
+/// A place counts if φ has risen there by less than this share of what the constraint alone would add.
 const FLAT: f64 = 0.25;
+/// A probe counts only this far from the pull.
+const ELSEWHERE: f64 = 0.3;
+/// A restart has failed once its pull has come back to within this share of the way.
+const SAME_SIDE: f64 = 0.3;
 /// The tangent promises a gain without end from a factor that grows into an excess. A bin whose slope is u cannot give
 /// more than u² times its variance over 2, where the variance is taken to be at most this many times its events.
 const LARGEST_VARIANCE: f64 = 6.0;
@@ -45,6 +47,13 @@ pub(super) struct Restart {
     pub(super) variable: usize,
     pub(super) pull: f64,
     pub(super) fall: f64,
+}
+
+impl Restart {
+    /// Whether the pull, now at `value`, has gone back to the minimum at `origin`.
+    pub(super) fn is_back(&self, value: f64, origin: &[f64]) -> bool {
+        (value - origin[self.variable]).abs() < SAME_SIDE * (self.pull - origin[self.variable]).abs()
+    }
 }
 
 /// A point, with all that was computed there.
@@ -123,6 +132,12 @@ fn tangent<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_
     [lean, bend, height + V::of(0.5) * offset * offset + lean * value]
 }
 
+/// The fall of φ to a place at this distance; minus infinity if φ is plainly convex on the way.
+#[inline(always)]
+fn unless_convex<V: Vector>(rise: V, distance: V) -> V {
+    rise.if_below(V::of(0.5 * FLAT) * distance * distance, -rise, V::of(f64::NEG_INFINITY))
+}
+
 /// The minima of φ on the straight sides where the pull is not.
 #[inline(always)]
 fn beyond_join<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_, V>) -> [Place<V>; 2] {
@@ -134,7 +149,8 @@ fn beyond_join<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluate
         let pull = side * V::of(CLEAR * width).greater(side * (measured - lean) - bend);
         let pull = pull.greater(V::of(variable.lowest)).lesser(V::of(variable.highest));
         let there = V::of(0.5) * (pull - measured) * (pull - measured) + lean * pull + bend * pull.abs();
-        let fall = (side * here.point[index]).if_below(V::of(MIDDLE * width), height - there, never);
+        let fall = unless_convex(there - height, pull - here.point[index]);
+        let fall = (side * here.point[index]).if_below(V::of(MIDDLE * width), fall, never);
         *place = Place { pull, fall: bend.if_below(V::of(HARMLESS_BEND * width), fall, never) };
     }
     places
@@ -192,7 +208,7 @@ fn among_probes<V: Vector>(
     {
         let (pull, distance) = (V::of(probe), V::of(probe) - value);
         let rise = rise + distance * (slope + value - measured + V::of(0.5) * distance);
-        let fall = rise.if_below(V::of(0.5 * FLAT) * distance * distance, -rise, never);
+        let fall = unless_convex(rise, distance);
         for (place, beyond) in places.iter_mut().zip([-distance, distance]) {
             let fall = V::of(ELSEWHERE).if_below(beyond, fall, never);
             *place =

@@ -21,8 +21,6 @@ const MAX_EVALUATIONS: u32 = 2_000;
 const SLACK: f64 = 0.5;
 /// Times that a restart may find a lower minimum.
 const MAX_IMPROVEMENTS: usize = 200;
-/// Minima are the same if they differ by less than this in the pull that was restarted.
-const SAME_PULL: f64 = 0.2;
 
 /// Why a fit ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -72,6 +70,14 @@ impl Fit {
     }
 }
 
+/// How far a descent goes.
+#[derive(Clone, Copy)]
+enum Until<'a> {
+    Converged,
+    /// Until it is clear whether this restart beats this fit.
+    Compared(Restart, &'a Fit),
+}
+
 /// Fits one data set.
 #[derive(Debug, Clone)]
 pub struct Fitter<'a> {
@@ -102,21 +108,20 @@ impl<'a> Fitter<'a> {
     pub fn fit(&self, signal: Signal, near: Option<&Fit>, monitor: &Monitor) -> Result<Fit> {
         let descent = &mut Descent::new(self.likelihood);
         descent.load(0, &self.data, self.free_power);
-        let mut descend = |start: &[f64], tolerance| self.descend(descent, signal, start, tolerance, monitor);
-        let (mut best, mut restarts) = descend(&self.start(near), CONVERGED)?;
+        let (mut best, mut restarts) =
+            self.descend(descent, signal, &self.start(near), Until::Converged, monitor)?;
         let mut improvements = 0;
-        while let Some(Restart { variable, pull, .. }) = restarts.pop() {
+        while let Some(restart @ Restart { variable, pull, .. }) = restarts.pop() {
             let mut start = self.start(Some(&best));
             start[variable] = pull;
-            let mut other = descend(&start, ROUGH)?.0;
-            if (other.point[variable] - best.point[variable]).abs() < SAME_PULL
-                && other.cost > best.cost - ROUGH
-            {
+            let mut other =
+                self.descend(descent, signal, &start, Until::Compared(restart, &best), monitor)?.0;
+            if restart.is_back(other.point[variable], &best.point) && other.cost > best.cost - ROUGH {
                 continue;
             }
             if other.cost < best.cost + ROUGH {
                 let next;
-                (other, next) = descend(&other.point, CONVERGED)?;
+                (other, next) = self.descend(descent, signal, &other.point, Until::Converged, monitor)?;
                 if other.cost < best.cost - NEARLY_CONVERGED {
                     (other.rival, restarts, improvements) = (best.rival, next, improvements + 1);
                     std::mem::swap(&mut best, &mut other);
@@ -160,7 +165,7 @@ impl<'a> Fitter<'a> {
         descent: &mut Descent<'_, f64>,
         signal: Signal,
         start: &[f64],
-        tolerance: f64,
+        until: Until<'_>,
         monitor: &Monitor,
     ) -> Result<(Fit, Vec<Restart>)> {
         descent.start(0, signal, |index| start[index]);
@@ -175,8 +180,17 @@ impl<'a> Fitter<'a> {
                     descent.list_restarts(0, SLACK, &mut restarts);
                     (lowest, polished) = (Some(point), polished + u32::from(point.gain < NEARLY_CONVERGED));
                     descent.advance();
-                    if point.gain < tolerance || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS)
-                    {
+                    let is_enough = match until {
+                        Until::Converged => point.gain < CONVERGED,
+                        Until::Compared(restart, best) => {
+                            let is_back = restart.is_back(descent.value(0, restart.variable), &best.point);
+                            point.gain < ROUGH
+                                || (is_back
+                                    && point.gain < SLACK
+                                    && point.cost - point.gain > best.cost - ROUGH)
+                        }
+                    };
+                    if is_enough || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS) {
                         let end = descent.trial(0);
                         let slope = point.slope + point.curvature * (end[end.len() - 1] - point.signal);
                         let cost = point.cost - point.gain;

@@ -33,6 +33,7 @@ fn a_seed_gives_the_same_bytes_on_any_threads_and_vectors() {
     for job in [
         "examples/table2-6.ron -m SSP-FMML-MM-CMR-FLR -m cls -m bayes",
         "examples/systematics.ron -m cls -m SSP-FMML --toys 300",
+        "examples/background-only.json --patch examples/signals.patchset.json -m cls --at 1 --toys 2000",
     ] {
         let run = |threads: u32, vectors: &str, seed: u32| {
             let arguments = format!("analyze {job} --json --threads {threads} --seed {seed}");
@@ -138,4 +139,50 @@ fn a_file_s_name_stays_text_in_csv() {
     std::fs::copy(folder.path("examples/table2-1.ron"), folder.path("=1+1")).unwrap();
     let table = folder.run("analyze =1+1 examples/table2-1.ron -m profile --csv");
     assert!(table.lines().nth(1).unwrap().starts_with("'=1+1,"), "{table}");
+}
+
+#[test]
+fn a_patchset_is_a_scan_whose_points_have_the_patches_names() {
+    let folder = Folder::new();
+    let job =
+        "analyze examples/background-only.json --patch examples/signals.patchset.json -m asymptotic-cls";
+    let results = |more: &str| {
+        rarestat::Report::from_json(&folder.run(&format!("{job} --json {more}"))).unwrap().results
+    };
+    let all = results("");
+    assert_eq!(
+        Vec::from_iter(all.iter().flat_map(|it| &it.experiment)),
+        ["mass_400", "mass_600", "mass_800"]
+    );
+    assert_eq!(results("--patch-name mass_600"), all[1..2]);
+    let asimov = results("--asimov 1.5 --freeze simulation --drop-channel search[0]");
+    assert!(asimov.iter().all(|it| it.channels == 3 && (it.estimate.unwrap() - 1.5).abs() < 1e-6));
+    assert!(results("--blind --expected").iter().all(|it| it.interval.is_none() && it.expected.is_some()));
+    folder.refuses(&format!("{job} --only test"), "--at");
+    folder.refuses(&format!("{job} -m cls --asimov 1"), "not a whole number");
+    folder.refuses(&format!("{job} examples/workspace.json"), "one workspace");
+    folder.refuses(
+        "convert examples/background-only.json --patch examples/signals.patchset.json",
+        "--patch-name",
+    );
+    folder.refuses(
+        "analyze --observed 3 --background 1 --apply-bounds",
+        "--apply-bounds applies only to a file",
+    );
+}
+
+#[test]
+fn a_fit_is_shown_in_the_files_own_names_and_units() {
+    let folder = Folder::new();
+    let card = "bin sr cr\nobservation 14 46\nbin sr sr cr\nprocess s top top\nprocess 0 1 1\nrate 3 8 40\nk rateParam * top 2";
+    std::fs::write(folder.path("card.txt"), card).unwrap();
+    let report =
+        rarestat::Report::from_json(&folder.run("analyze card.txt -m profile --fit --json")).unwrap();
+    let fitted = &report.results[0].fit.as_ref().unwrap().nuisances[0];
+    assert_eq!((fitted.value, fitted.file_name.as_deref(), fitted.file_value), (46.0, Some("k"), Some(1.15)));
+    let table = folder.run("analyze card.txt -m profile --fit");
+    assert!(
+        table.lines().any(|line| line.split_whitespace().take(4).eq(["k", "1.15", "1.150", "0.17"])),
+        "{table}"
+    );
 }

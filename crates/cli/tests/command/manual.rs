@@ -40,6 +40,6 @@ fn the_readme_and_the_tutorial_are_true() {
 
 #[test]
 fn the_reference_pages_commands_run() {
-    let pages = ["command-line", "coverage", "formats", "methods", "systematics"];
+    let pages = ["command-line", "coverage", "formats", "methods", "systematics", "workspaces"];
     assert!(pages.iter().map(|page| run_page(&format!("docs/{page}.md"))).sum::<usize>() > 5);
 }

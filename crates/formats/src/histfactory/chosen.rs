@@ -21,16 +21,22 @@ pub(super) struct Chosen<'a> {
     pub(super) config: Vec<Step>,
 }
 
-pub(super) fn patched(text: &str, options: &ReadOptions) -> Parsed<Workspace> {
-    if options.patch.is_empty() {
-        return from_json(text);
-    }
+/// The JSON of a workspace, with the options' patches applied.
+pub(crate) fn patched_json(text: &str, options: &ReadOptions) -> Parsed<Value> {
     let mut value: Value = from_json(text)?;
     let is_chosen = |it: &Value| options.measurement.as_ref().is_none_or(|name| it["name"] == **name);
     let settings = items(&value["measurements"]).iter().position(is_chosen);
     let settings = settings.map(|index| format!("/measurements/{index}/config/parameters"));
     Patch::apply_all(&options.patch, &options.patch_name, &mut value, settings.as_deref())
         .map_err(Fault::whole_file)?;
+    Ok(value)
+}
+
+pub(super) fn patched(text: &str, options: &ReadOptions) -> Parsed<Workspace> {
+    if options.patch.is_empty() {
+        return from_json(text);
+    }
+    let value = patched_json(text, options)?;
     Workspace::deserialize(&value).or_else(|error| {
         // If the file itself is at fault, this gives the line.
         from_json::<Workspace>(text)?;

@@ -9,5 +9,6 @@ mod settings;
 mod uses;
 mod write;
 
+pub(crate) use chosen::patched_json;
 pub(crate) use read::{read, recognises};
 pub(crate) use write::write;

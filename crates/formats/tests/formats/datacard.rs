@@ -70,11 +70,11 @@ fn numbers_that_are_not_used_are_named() {
     for extra in ["0.9/1.2", "2 -", "1 1", "1.2 too many"] {
         assert_warns(&with(&format!("x lnN 1.1 - - - - {extra}")).warnings, &["beyond the last column", "x"]);
     }
-    assert_warns(&with("k rateParam ee top 2\nk rateParam ee VH 2 [2,2]").warnings, &["bounds on k are"]);
     assert_warns(
-        &with("k rateParam ee top 2 [0,5]\nk rateParam ee VH 2 [0,5]").warnings,
-        &["bounds on k are"],
+        &with("k rateParam ee top 2\nk rateParam ee VH 2 [2,2]").warnings,
+        &["only the range on the first line", "k"],
     );
+    assert_eq!(with("k rateParam ee top 2 [0,5]\nk rateParam ee VH 2 [0,5]").warnings, [""; 0]);
     assert_eq!(with("k rateParam ee top 2 [2,2]\nk rateParam ee VH 2 [2,2]").warnings, [""; 0]);
 }
 
@@ -122,7 +122,7 @@ fn rate_parameters_are_free_fixed_or_gaussian() {
     let free = with("k rateParam * *H 2 [0, 5]\nk flatParam");
     assert_eq!(free.experiment.parameters(), [Parameter::new("k", Constraint::Free)]);
     assert_eq!([0, 1, 2].map(|index| source(&free, 0, index).scale), [2.0, 2.0, 1.0]);
-    assert_warns(&free.warnings, &["bounds on k"]);
+    assert_eq!(free.experiment.originals()[0].ignored_bounds, Some([0.0, 5.0]));
     for lines in ["k rateParam ee top 3 [3,3]", "k rateParam ee top 3\nnuisance edit freeze k"] {
         assert_close(fixed_events(source(&with(lines), 0, 2)), 3.6);
     }

@@ -1,7 +1,7 @@
 //! HistFactory workspaces.
 
 use rarestat_formats::{Format, write};
-use rarestat_poisson_core::{Constraint, Interpolation, Response, Role};
+use rarestat_poisson_core::{Constraint, Interpolation, Response, Role, Shift};
 
 use crate::*;
 
@@ -83,13 +83,72 @@ fn factors_take_the_measurements_overrides() {
     let free =
         open(workspace(NORMFACTOR, r#"{"name": "x", "inits": [3]}, {"name": "mu", "bounds": [[0, 1]]}"#));
     assert_eq!((constraints(&free), source(&free, 0, 1).scale), (vec![Constraint::Free], 3.0));
-    assert_warns(&free.warnings, &["bounds on mu", "not applied"]);
+    assert_eq!(free.warnings, [""; 0]);
     assert_eq!(
         constraints(&open(workspace(&edited(NORMFACTOR, "norm", "shape"), ""))),
         [Constraint::Free; 2]
     );
     assert_eq!(fixed_events(source(&open_with(workspace(HISTOSYS, ""), &stat_only()), 0, 1)), 8.0);
     assert_warns(&open(workspace("", r#"{"name": "typo", "fixed": true}"#)).warnings, &["skipped: typo"]);
+}
+
+#[test]
+fn a_histosys_shifts_each_bin_and_shares_its_pull_with_a_normsys() {
+    let imported = open(workspace(&format!("{HISTOSYS}, {NORMSYS}"), ""));
+    assert_eq!(constraints(&imported), [Constraint::Normal { measured: 0.0 }]);
+    assert_eq!(source(&imported, 1, 1).shifts, [Shift::new("x", -0.5, 0.5)]);
+    assert_eq!(source(&imported, 1, 1).effects.len(), 1);
+    assert_eq!(imported.experiment.channels()[1].bin.as_ref().unwrap().histogram, "sr");
+    let held =
+        open(workspace(&format!("{HISTOSYS}, {NORMSYS}"), r#"{"name": "x", "fixed": true, "inits": [2]}"#));
+    assert_close(fixed_events(source(&held, 0, 1)), (8.0 + 2.0) * 1.2 * 1.2);
+    // On a measured source the shift is a fraction.
+    let measured = open(workspace(&format!("{HISTOSYS}, {}", edited(SHAPESYS, "\"x", "\"y")), ""));
+    assert_eq!(source(&measured, 0, 1).shifts, [Shift::new("x", -0.125, 0.125)]);
+}
+
+#[test]
+fn a_histosys_may_fill_an_empty_shapesys_bin() {
+    let text = edited(&workspace(&format!("{HISTOSYS}, {}", edited(SHAPESYS, "\"x", "\"y")), ""), "4.5", "0");
+    let filling = Source::background(Rate::Known(0.0)).named("top").shifted_by(Shift::new("x", 4.0, 5.0));
+    assert_eq!(source(&open(&text), 1, 1), &filling);
+    let rescued = open_with(&text, &options(|it| it.empty_bin_scale = Some(0.5)));
+    assert_eq!(source(&rescued, 1, 1), &Source::background(Rate::Measured(0.0)).scaled(0.5).named("top"));
+    assert_eq!(source(&rescued, 1, 3), &filling);
+}
+
+#[test]
+fn what_pyhf_accepts_is_accepted() {
+    let negative = open(edited(&workspace(SHAPESYS, ""), "[8,", "[-1.5,"));
+    assert_eq!(fixed_events(source(&negative, 0, 1)), -1.5);
+    assert_warns(&negative.warnings, &["negative yield", "x[0]"]);
+    let unbounded = workspace(NORMFACTOR, r#"{"name": "x", "bounds": [[-Infinity, Infinity]]}"#);
+    let bounds =
+        open_with(unbounded, &options(|it| it.apply_bounds = true)).experiment.parameters()[0].bounds;
+    assert_eq!(bounds, Some([-1e30, 1e30]));
+    let lumi = open(workspace(LUMI, r#"{"name": "lumi", "fixed": true, "inits": [1.5]}"#));
+    assert_eq!((fixed_events(source(&lumi, 0, 1)), lumi.warnings.len()), (12.0, 0));
+    let vague = open(workspace(LUMI, r#"{"name": "lumi", "auxdata": [1]}"#));
+    assert_eq!(constraints(&vague), [Constraint::Gaussian { measured: 1.0, sigma: 1.0 }]);
+    assert_warns(&vague.warnings, &["100%", "lumi"]);
+    let repeated = open(workspace(&format!("{}, {NORMSYS}", edited(NORMSYS, "1.2", "3")), ""));
+    assert_eq!(repeated.experiment, open(workspace(NORMSYS, "")).experiment);
+    assert_warns(&repeated.warnings, &["only the last counts", "x on top"]);
+}
+
+#[test]
+fn bounds_apply_only_when_asked_and_in_the_files_units() {
+    let text = workspace(
+        &format!("{NORMFACTOR}, {}", edited(SHAPESYS, "\"x", "\"y")),
+        r#"{"name": "x", "inits": [2]}"#,
+    );
+    let bounds =
+        |imported: Imported| Vec::from_iter(imported.experiment.parameters().iter().map(|it| it.bounds));
+    assert_eq!(bounds(open(&text)), [None]);
+    let applied = bounds(open_with(&text, &options(|it| it.apply_bounds = true)));
+    assert_eq!(applied[..2], [Some([0.0, 5.0]), Some([16.0 * 1e-10, 160.0])]);
+    let frozen = open_with(&text, &options(|it| it.freeze = vec!["x=3".into(), "y=0.5".into()]));
+    assert_close(fixed_events(source(&frozen, 0, 1)), 12.0);
 }
 
 #[test]
@@ -106,9 +165,12 @@ fn a_measurement_can_be_chosen() {
 
 #[test]
 fn faults_are_located_and_explained() {
-    assert_refused(workspace(HISTOSYS, ""), &["line 4, column 1", "histosys x", "sample top"]);
+    assert_refused(
+        workspace(&edited(HISTOSYS, "9, ", ""), ""),
+        &["line 4, column 1", "histosys x", "sample top"],
+    );
     assert_refused(workspace(LUMI, ""), &["line 4", "sigmas"]);
-    assert_refused(workspace(&format!("{NORMSYS},\n{NORMSYS}"), ""), &["line 5", "twice"]);
+    assert_refused(workspace(&format!("{SHAPESYS},\n{SHAPESYS}"), ""), &["line 5", "cannot be shared"]);
     assert_refused(workspace(&format!("{NORMSYS},\n{SHAPESYS}"), ""), &["line 5", "name of a normsys"]);
     assert_refused(workspace(SHAPESYS, r#"{"name": "x", "auxdata": [1]}"#), &["line 8", "needs 2"]);
     assert_refused(workspace(NORMFACTOR, r#"{"name": "x", "sigmas": [1]}"#), &["line 8", "does not apply"]);
@@ -118,7 +180,7 @@ fn faults_are_located_and_explained() {
         &[
             ("shapesys", "shapesis", &["line 4", "did you mean `shapesys`"]),
             ("[2, 1.5]", "[2]", &["line 4", "each bin"]),
-            ("4.5", "-4.5", &["line 3, column 31", "-4.5"]),
+            ("4.5", "-4.5", &["line 1", "channel 2 (sr[1]), top", "-4.5"]),
             ("[2, 0]", "[2]", &["line 5", "sample Z"]),
             ("[12, 3]", "[12]", &["line 6", "2 bins"]),
             (r#""poi": "mu""#, r#""poi": "x""#, &["line 7", "not a normfactor"]),

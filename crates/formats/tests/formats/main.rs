@@ -1,11 +1,14 @@
 //! Tests of the readers and writers, through the public interface.
 
 mod datacard;
+mod edits;
 mod files;
 mod histfactory;
 mod native;
+mod patches;
 mod round_trip;
 mod table;
+mod templates;
 
 use rarestat_formats::{Imported, ReadOptions, parse};
 use rarestat_poisson_core::{Rate, Source};
@@ -18,15 +21,24 @@ fn open(text: impl AsRef<[u8]>) -> Imported {
     open_with(text, &ReadOptions::default())
 }
 
-fn stat_only() -> ReadOptions {
+fn options(adjust: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
     let mut options = ReadOptions::default();
-    options.stat_only = true;
+    adjust(&mut options);
     options
+}
+
+fn stat_only() -> ReadOptions {
+    options(|it| it.stat_only = true)
 }
 
 #[track_caller]
 fn assert_refused(text: impl AsRef<[u8]>, words: &[&str]) {
-    let message = parse(text.as_ref(), "file", &ReadOptions::default()).expect_err(words[0]).to_string();
+    assert_refused_with(text, &ReadOptions::default(), words);
+}
+
+#[track_caller]
+fn assert_refused_with(text: impl AsRef<[u8]>, options: &ReadOptions, words: &[&str]) {
+    let message = parse(text.as_ref(), "file", options).expect_err(words[0]).to_string();
     assert!(words.iter().all(|word| message.contains(word)), "wanted {words:?} in: {message}");
 }
 
@@ -63,6 +75,6 @@ fn source(imported: &Imported, channel: usize, index: usize) -> &Source {
 /// The events of a source that is known and has no factors.
 #[track_caller]
 fn fixed_events(source: &Source) -> f64 {
-    assert!(source.effects.is_empty() && matches!(source.rate, Rate::Known(_)), "{source:?}");
+    assert!(source.parameters().next().is_none() && matches!(source.rate, Rate::Known(_)), "{source:?}");
     source.scale * source.rate.nominal()
 }

@@ -13,6 +13,8 @@ use crate::judge::Judge;
 use crate::region::{Observation, Ratio, Reference, Region};
 use crate::sampling::{Goal, Run, Sampler, Tally};
 
+static UNWATCHED: std::sync::LazyLock<Monitor> = std::sync::LazyLock::new(Monitor::default);
+
 /// Falling backgrounds that end in empty bins under a rising signal, known or measured.
 fn spectrum(channels: usize, signal: impl Fn(f64) -> Source) -> Experiment {
     let channel = |index: usize| {
@@ -47,7 +49,7 @@ impl<'a> Case<'a> {
     }
 
     fn direct(&self) -> Direct<'a> {
-        Direct::new(self.statistic, self.judge, self.truths.to_vec())
+        Direct::new(self.statistic, self.judge, self.truths.to_vec(), &UNWATCHED).unwrap()
     }
 }
 
@@ -169,10 +171,7 @@ fn full_tables_and_plain_toys_give_the_same_probabilities_tilted_or_not() {
     assert_agreement(&ensembles.map(|it| (spectrum(4, known), it)), |case, seed| {
         let (full, direct) = match seed % 2 {
             0 => (case.full(|table, ln_base| Tilts::new(table, ln_base, -3.0)), case.direct()),
-            _ => (
-                case.full(|_, _| Tilts::none()),
-                case.direct().tilted(-3.0, 4000.0, seed, &Monitor::default()).unwrap(),
-            ),
+            _ => (case.full(|_, _| Tilts::none()), case.direct().tilted(-3.0, 4000.0, seed).unwrap()),
         };
         [probability(full, 0, seed), probability(direct, 0, !seed)]
     });
