@@ -11,6 +11,9 @@ pub fn exercise(bytes: &[u8], wanted: &[Format]) -> Corpus {
     let mut options = plain.clone();
     options.stat_only = bytes.len() % 4 == 1;
     options.empty_bin_scale = (bytes.len() % 4 == 2).then_some(0.5);
+    options.apply_bounds = bytes.len() % 3 == 1;
+    options.asimov = (bytes.len() % 5 == 1).then_some(1.0);
+    options.freeze.extend((bytes.len() % 7 == 1).then(|| "*=0.5".to_owned()));
     let Ok(imported) = parse(bytes, "input", &options) else {
         return Corpus::Keep;
     };

@@ -20,7 +20,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["python.md", "clusters.md"])
+@pytest.mark.parametrize("page", ["python.md", "clusters.md", "workspaces.md"])
 def test_the_python_examples_run(repository, examples, tmp_path, page):
     code = [it for it in blocks(repository / "docs" / page, "python") if not it.startswith(NEEDS_A_CLUSTER)]
     assert code

@@ -48,6 +48,12 @@ impl Columns {
             let mut channel = Channel::blinded(sources);
             channel.name = value_at(&self.channel, index);
             channel.observed = value(&self.observed);
+            // Among plain lists, a minus sign is far likelier a slip than a signal that takes events away.
+            if let Some(source) = channel.sources.iter().find(|it| matches!(it.rate, Rate::Known(..0.0))) {
+                let (place, rate) =
+                    (format!("{}, {}", channel.label(index), source.label()), source.rate.nominal());
+                return Err(Error::new(format!("{place}: the rate is {rate}; it cannot be negative")));
+            }
             channels.push(channel);
         }
         Experiment::new(channels).map_err(|error| Error::new(error.to_string()))
@@ -99,9 +105,6 @@ pub(crate) fn role_name(role: Role) -> &'static str {
 pub(crate) fn short_source(role: Role, [known, count, scale]: [Option<f64>; 3]) -> Result<Source, String> {
     let name = role_name(role);
     let rate = match (known, count) {
-        (Some(value), None) if value < 0.0 => {
-            return Err(format!("{name} is {value}; it cannot be negative"));
-        }
         (Some(value), None) => Rate::Known(value),
         (None, Some(count)) => Rate::Measured(count),
         (None, None) if role == Role::Signal => Rate::Known(1.0),

@@ -248,6 +248,11 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// Whether some shared or measured rate behind the signal can.
+    pub fn signal_can_vanish(&self, data: &Data) -> bool {
+        self.signal_factors.iter().any(|&(index, _)| self.is_unmeasured(index, data))
+    }
+
     /// Refuses bounds on parameters, for a method that would integrate or draw beyond them.
     pub(crate) fn require_unbounded(&self) -> Result<()> {
         let parameters = self.shared.iter().flat_map(Likelihood::parameters);

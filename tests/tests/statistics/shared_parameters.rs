@@ -243,7 +243,8 @@ fn only_the_worst_case_refuses_them_and_it_names_other_methods() {
     assert!(message.contains("shared parameters") && message.contains(DEFAULT), "{message}");
     let bayes = limits(&experiment, "bayes", |_| ())[1];
     for method in ["SHP-FGML", "SSPRN-MM-CMR-NFLR", "SMRN-GM-BR-NFLR", "SARN-FMML-MM-CMR-FLR-UMR-FLR"] {
-        assert_near(limits(&experiment, method, |it| it.toys = Some(400))[1], bayes, 0.35 * bayes);
+        let toys = if method.contains("MM") { 400 } else { 20_000 };
+        assert_near(limits(&experiment, method, |it| it.toys = Some(toys))[1], bayes, 0.35 * bayes);
     }
 }
 

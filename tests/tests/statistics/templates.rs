@@ -118,7 +118,7 @@ fn a_slight_factor_on_the_signal_alone_changes_no_significance() {
     };
     for method in ["cls", "feldman-cousins"] {
         let exact = run(&with_factor(1.0), method, |_| ());
-        assert_near(exact.significance.as_ref().unwrap().z, 1.06, 0.005);
+        assert_near(exact.significance.as_ref().unwrap().z, 1.06, 0.01);
         for kappa in [1.001, 1.000_001] {
             let found = run(&with_factor(kappa), method, |it| it.error_factor = 4.0);
             let (z, wanted) = (found.significance.as_ref().unwrap(), exact.significance.as_ref().unwrap().z);

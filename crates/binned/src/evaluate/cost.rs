@@ -63,6 +63,10 @@ pub(crate) struct Cost<V> {
     /// For each bin: the cost's slope in its events, and the curvature.
     pub(crate) deficits: Vec<V>,
     pub(crate) weights: Vec<V>,
+    /// The slopes that the bins will have at the minimum, as far as is known: the predicted ones, except at a start.
+    /// A well-measured bin's own slope is vast a hair away from there, and would spoil the pulls' curvatures.
+    pub(crate) multipliers: Vec<V>,
+    pub(crate) is_start: V,
     /// For each variable: the slope through the bins, the whole slope, and the curvature apart from the bins' own.
     pub(crate) tensions: Vec<V>,
     pub(crate) gradient: Vec<V>,
@@ -91,6 +95,8 @@ impl<V: Vector> Cost<V> {
             cornered: zero,
             deficits: vec![zero; bins],
             weights: vec![zero; bins],
+            multipliers: vec![zero; bins],
+            is_start: V::one(),
             tensions: vec![zero; variables],
             gradient: vec![zero; variables],
             curvatures: vec![zero; variables],
@@ -105,6 +111,7 @@ impl<V: Vector> Cost<V> {
             ratio.set(lane, if count.get(lane) > 0.0 { 1.0 } else { 0.0 });
         }
         self.variable_ratios.iter_mut().for_each(|ratio| ratio.set(lane, 1.0));
+        self.is_start.set(lane, 1.0);
     }
 
     /// Evaluates `events` and then the cost, with all derivatives.
@@ -120,7 +127,8 @@ impl<V: Vector> Cost<V> {
             #[inline(always)]
             || self.add_bins(likelihood, &data.counts, &events.expected),
         );
-        events.differentiate(likelihood, &self.deficits);
+        events.differentiate(likelihood, &self.multipliers);
+        self.is_start = V::zero();
         vectorised(
             #[inline(always)]
             || self.add_variables(likelihood, &data.auxiliary, point, events),
@@ -162,6 +170,8 @@ impl<V: Vector> Cost<V> {
                     count.if_positive(tiny.if_below(mean, usual[order], steep[order]), empty[order]);
             }
             (self.deficits[index], self.weights[index]) = (terms[1], terms[2]);
+            let believed = count.if_positive(one - usual[2] * mean, one - predicted);
+            self.multipliers[index] = self.is_start.if_positive(terms[1], believed);
             total += terms[0];
             misses += (mean - count).abs();
             self.impossible += count.if_positive(tiny.if_below(mean, zero, one), zero);

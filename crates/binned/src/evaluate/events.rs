@@ -55,6 +55,13 @@ fn sum_of_morphs<V: Vector>(terms: &[Term<V::Scalar>], joins: &[[V; 2]]) -> V {
     odd + even
 }
 
+/// x = θ/width cut off at ±1, and S = x (15 − 10x² + 3x⁴)/8.
+#[inline(always)]
+pub(crate) fn smooth_step<V: Vector>(pull: V, width: f64) -> [V; 2] {
+    let x = (pull * V::of(width.recip())).lesser(V::one()).greater(-V::one());
+    [x, x * (V::of(1.875) + x * x * (V::of(0.375) * x * x - V::of(1.25)))]
+}
+
 impl<V: Vector> Events<V> {
     pub(crate) fn new(likelihood: &Likelihood) -> Self {
         let (zero, joins) = (V::zero(), likelihood.joins.len());
@@ -108,15 +115,14 @@ impl<V: Vector> Events<V> {
         }
     }
 
-    /// With x = θ/width cut off at ±1: S = x (15 − 10x² + 3x⁴)/8, and S′ = 15 (1 − x²)²/8.
+    /// E′ = S + x S′, where S′ = 15 (1 − x²)²/8.
     #[inline(always)]
     fn evaluate_joins(&mut self, likelihood: &Likelihood, point: &[V]) {
         let (zero, one) = (V::zero(), V::one());
         for (index, join) in likelihood.joins.iter().enumerate() {
             let (pull, per_width) = (point[join.variable], V::of(join.width.recip()));
-            let x = (pull * per_width).lesser(one).greater(-one);
+            let [x, step] = smooth_step(pull, join.width);
             let (square, rest) = (x * x, one - x * x);
-            let step = x * (V::of(1.875) + square * (V::of(0.375) * square - V::of(1.25)));
             self.joins[index] = [pull, pull * step];
             self.join_slopes[index] = [
                 step + V::of(1.875) * x * rest * rest,

@@ -4,4 +4,4 @@ mod cost;
 mod events;
 
 pub(crate) use cost::{Cost, Measurements};
-pub(crate) use events::Events;
+pub(crate) use events::{Events, smooth_step};

@@ -18,6 +18,13 @@ const SUFFICIENT: f64 = 1e-4;
 /// A rejected step is shortened by this factor, up to this many times.
 const SHORTENING: f64 = 0.3;
 const MAX_SHORTENINGS: u32 = 25;
+/// Well-measured bins make a narrow valley, which a straight step leaves where it curves. So before a step is
+/// shortened, up to this many corrections may bring the events back to what it predicted.
+const MAX_CORRECTIONS: u32 = 3;
+/// A correction must promise at least this share of what the trial costs more than the base.
+const RETURN: f64 = 0.8;
+/// Times that the step from one point is made anew, without secants or with more variables held.
+const MAX_RENEWALS: u32 = 3;
 /// No step takes the mean of a count, if that is not zero, below this share of what it is.
 const LEAST_SHARE: f64 = 0.05;
 /// A pull moves by at most this plus its distance from zero, because its factors are exponentials.
@@ -74,6 +81,8 @@ struct Search {
     gain: f64,
     steps: u32,
     shortenings: u32,
+    corrections: u32,
+    renewals: u32,
     is_accepted: bool,
     /// Whether the trial is a new start, which [`Descent::advance`] must leave alone.
     is_loaded: bool,
@@ -89,6 +98,8 @@ impl Search {
             gain,
             steps: 0,
             shortenings: 0,
+            corrections: 0,
+            renewals: 0,
             is_accepted: false,
             is_loaded: true,
             is_retargeted: false,
@@ -106,15 +117,20 @@ pub(super) struct Descent<'a, V> {
     forecast: Forecast<V>,
     searches: Vec<Search>,
     sides: Sides<V>,
-    /// The point that is evaluated: `base` + `length` × `step`, cut off at the bounds.
+    /// The point that is evaluated: `base` + `length` × `step` + `correction`, cut off at the bounds.
     trial: Vec<V>,
     base: Vec<V>,
     step: Vec<V>,
+    correction: Vec<V>,
     length: V,
     /// The length at which the step first meets a bound.
     unclipped: V,
+    /// The variables at a bound that the step was meant to take beyond it, and those that are held against their slope.
+    blocked: V,
+    restrained: V,
     base_gradient: Vec<V>,
     base_expected: Vec<V>,
+    base_changes: Vec<V>,
     /// The gradient less what the secants account for, and the step and change of the events that follow from it.
     reduced: Vec<V>,
     proposal: Vec<V>,
@@ -138,10 +154,14 @@ impl<'a, V: Vector> Descent<'a, V> {
             trial: variables.clone(),
             base: variables.clone(),
             step: variables.clone(),
+            correction: variables.clone(),
             length: zero,
             unclipped: zero,
+            blocked: zero,
+            restrained: zero,
             base_gradient: variables.clone(),
             base_expected: bins.clone(),
+            base_changes: bins.clone(),
             reduced: variables.clone(),
             proposal: variables,
             changes: bins,
@@ -163,6 +183,7 @@ impl<'a, V: Vector> Descent<'a, V> {
         }
         self.cost.reset(lane, &self.data);
         self.secants.forget(lane);
+        self.newton.is_held.iter_mut().for_each(|is_held| is_held.set(lane, 0.0));
         self.searches[lane] = Search::new(signal);
     }
 
@@ -190,7 +211,7 @@ impl<'a, V: Vector> Descent<'a, V> {
     pub(super) fn evaluate(&mut self) {
         let likelihood = self.likelihood;
         self.cost.evaluate(likelihood, &self.data, &self.trial, &mut self.events);
-        let mut is_secant = V::zero();
+        let (mut is_secant, mut is_accepted) = (V::zero(), V::zero());
         for (lane, search) in self.searches.iter_mut().enumerate() {
             let (length, cost) = (self.length.get(lane), self.cost.total.get(lane));
             let needed =
@@ -198,6 +219,7 @@ impl<'a, V: Vector> Descent<'a, V> {
             search.is_accepted =
                 cost.is_finite() && cost <= search.cost - needed + self.cost.rounding.get(lane);
             search.is_loaded = false;
+            is_accepted.set(lane, f64::from(search.is_accepted));
             let is_clipped = length >= self.unclipped.get(lane);
             if search.is_accepted && search.cost.is_finite() && !is_clipped {
                 is_secant.set(lane, f64::from(search.gain < SECANTS_BELOW || search.steps >= SECANTS_AFTER));
@@ -215,11 +237,26 @@ impl<'a, V: Vector> Descent<'a, V> {
                     is_secant,
                 );
                 self.reduced.copy_from_slice(&self.cost.gradient);
-                let gain = self.secants.reduce(&mut self.reduced);
+                self.restrained = self.count_restrained();
+                let gain = self.secants.reduce(&mut self.reduced, is_accepted);
+                if self.searches.iter().any(|search| !search.is_accepted) {
+                    self.aim_corrections(is_accepted);
+                }
                 self.forecast = self.newton.forecast(likelihood, &self.events.jacobian, &self.reduced);
                 self.forecast.gain += gain;
             },
         );
+    }
+
+    #[inline(always)]
+    fn count_restrained(&self) -> V {
+        let mut count = V::zero();
+        for (index, variable) in self.likelihood.variables.iter().enumerate().filter(|it| it.1.is_bounded()) {
+            let (value, slope) = (self.trial[index], self.cost.gradient[index]);
+            let room = slope.if_positive(value - V::of(variable.lowest), V::of(variable.highest) - value);
+            count += room.if_positive(self.newton.is_held[index], V::zero());
+        }
+        count
     }
 
     /// The change of s in a lane's next step, and the gain of the whole step.
@@ -240,8 +277,8 @@ impl<'a, V: Vector> Descent<'a, V> {
     pub(super) fn standing(&self, lane: usize) -> Standing {
         let (search, gain) = (&self.searches[lane], self.plan(lane).1);
         if search.is_accepted && gain.is_finite() {
-            // A bin at its corner hides the gain of leaving it for one step.
-            let is_cornered = self.cost.cornered.get(lane) > 0.0;
+            // A bin at its corner, or a variable that is held, hides the gain of leaving for one step.
+            let is_cornered = self.cost.cornered.get(lane) + self.restrained.get(lane) > 0.0;
             Standing::Lower(Point {
                 cost: self.cost.total.get(lane),
                 rounding: self.cost.rounding.get(lane),
@@ -279,7 +316,7 @@ impl<'a, V: Vector> Descent<'a, V> {
 
     /// Moves each lane to its next trial.
     pub(super) fn advance(&mut self) {
-        let (mut change, mut is_accepted, mut is_loaded) = (V::zero(), V::zero(), V::zero());
+        let [mut change, mut is_accepted, mut is_corrected, mut is_loaded] = [V::zero(); 4];
         for lane in 0..V::LANES {
             let (planned, gain) = self.plan(lane);
             let search = &mut self.searches[lane];
@@ -289,9 +326,14 @@ impl<'a, V: Vector> Descent<'a, V> {
                 change.set(lane, planned);
                 is_accepted.set(lane, 1.0);
                 if !search.is_retargeted {
+                    search.renewals *= u32::from(search.cost.is_infinite());
                     (search.cost, search.gain) = (self.cost.total.get(lane), gain);
-                    (search.steps, search.shortenings) = (search.steps + 1, 0);
+                    (search.steps, search.shortenings, search.corrections) = (search.steps + 1, 0, 0);
                 }
+            } else if search.corrections < MAX_CORRECTIONS && self.promises_return(lane, gain) {
+                self.searches[lane].corrections += 1;
+                change.set(lane, planned);
+                is_corrected.set(lane, 1.0);
             } else {
                 self.retreat(lane);
             }
@@ -307,7 +349,7 @@ impl<'a, V: Vector> Descent<'a, V> {
                     &mut self.proposal,
                 );
                 self.secants.complete(&mut self.proposal);
-                self.adopt_proposal(is_accepted);
+                self.adopt_proposal(is_accepted, is_corrected);
                 self.predict_ratios(is_accepted, is_loaded);
                 self.place_trial(is_loaded);
             },
@@ -320,16 +362,40 @@ impl<'a, V: Vector> Descent<'a, V> {
         }
     }
 
+    /// Whether a correction that promises this gain would take a rejected trial about as low as the base.
+    fn promises_return(&self, lane: usize, gain: f64) -> bool {
+        let excess = self.cost.total.get(lane) - self.searches[lane].cost;
+        self.cost.impossible.get(lane) == 0.0 && gain.is_finite() && gain > RETURN * excess.abs()
+    }
+
     fn retreat(&mut self, lane: usize) {
         let (search, length, unclipped) =
             (&mut self.searches[lane], self.length.get(lane), self.unclipped.get(lane));
-        search.shortenings += 1;
-        // Up to the first bound the cost is sure to fall at first. With secants it is not, so the step is made anew.
+        (search.shortenings, search.corrections) = (search.shortenings + 1, 0);
+        // Up to the first bound a Newton step is sure to lower the cost at first. One with secants is not, and one that
+        // counted on a variable going beyond its bound is a poor one.
         let mut shorter = if unclipped < length { unclipped } else { SHORTENING * length };
-        if self.secants.remembers(lane) && search.shortenings > 1 {
-            (shorter, search.cost) = (0.0, f64::INFINITY);
+        let is_blocked = self.blocked.get(lane) > 0.0 && search.renewals < MAX_RENEWALS;
+        if is_blocked || (self.secants.remembers(lane) && search.shortenings > 1) {
+            (shorter, search.cost, search.renewals) = (0.0, f64::INFINITY, search.renewals + 1);
         }
         self.length.set(lane, shorter);
+    }
+
+    /// In the lanes whose trial was rejected: the slope of the cost of the events' departure from the step's prediction.
+    #[inline(always)]
+    fn aim_corrections(&mut self, is_accepted: V) {
+        for (bin, change) in self.changes.iter_mut().enumerate() {
+            let predicted = self.base_expected[bin] + self.length * self.base_changes[bin];
+            *change = self.cost.weights[bin] * (self.events.expected[bin] - predicted);
+        }
+        for (reduced, variable) in self.reduced.iter_mut().zip(&self.likelihood.variables) {
+            let mut slope = V::zero();
+            for entry in variable.entries.clone() {
+                slope += self.events.jacobian[entry] * self.changes[self.likelihood.entry_bins[entry]];
+            }
+            *reduced = is_accepted.if_positive(*reduced, slope);
+        }
     }
 
     /// The least value that the step from `value` may give a variable.
@@ -345,18 +411,24 @@ impl<'a, V: Vector> Descent<'a, V> {
         }
     }
 
-    /// Makes the trial the base, and the proposal the step, where the trial was accepted.
+    /// Makes the trial the base, and the proposal the step, where the trial was accepted, and adds the proposal to the
+    /// correction where that is wanted.
     #[inline(always)]
-    fn adopt_proposal(&mut self, is_accepted: V) {
-        let (likelihood, zero) = (self.likelihood, V::zero());
-        let (mut length, mut unclipped) = (V::one(), V::of(f64::INFINITY));
+    fn adopt_proposal(&mut self, is_accepted: V, is_corrected: V) {
+        let (likelihood, zero, one, tiny) = (self.likelihood, V::zero(), V::one(), V::of(V::TOLERANCES.tiny));
+        let (mut length, mut unclipped, mut blocked) = (one, V::of(f64::INFINITY), zero);
         self.changes.fill(zero);
         for (index, variable) in likelihood.variables.iter().enumerate() {
             let (value, mut step) = (self.trial[index], self.proposal[index]);
-            if variable.lowest.is_finite() || variable.highest.is_finite() {
+            if variable.is_bounded() {
                 let room =
                     step.if_below(zero, value - self.floor(index, value), V::of(variable.highest) - value);
-                step = room.if_positive(step, zero);
+                let (was_held, is_negligible) =
+                    (self.newton.is_held[index], step.abs().if_below(tiny, one, zero));
+                let is_held = if index == likelihood.signal() { zero } else { room.if_positive(zero, one) };
+                blocked += is_held * (one - is_negligible);
+                self.newton.is_held[index] = is_accepted.if_positive(is_held, was_held);
+                step = room.if_positive(is_negligible.if_positive(zero, step), zero);
                 unclipped = unclipped.lesser(room / step.abs());
             }
             length = length.lesser(match variable.constraint {
@@ -366,6 +438,7 @@ impl<'a, V: Vector> Descent<'a, V> {
             for entry in variable.entries.clone() {
                 self.changes[likelihood.entry_bins[entry]] += self.events.jacobian[entry] * step;
             }
+            self.proposal[index] = step;
             self.base[index] = is_accepted.if_positive(value, self.base[index]);
             self.step[index] = is_accepted.if_positive(step, self.step[index]);
             self.base_gradient[index] =
@@ -377,6 +450,10 @@ impl<'a, V: Vector> Descent<'a, V> {
             let most = V::of(1.0 - LEAST_SHARE) * mean / zero.greater(-change);
             length = count.lesser(mean).if_positive(length.lesser(most), length);
         }
+        for (correction, &step) in self.correction.iter_mut().zip(&self.proposal) {
+            *correction = is_corrected.if_positive(*correction + length * step, zero);
+        }
+        self.blocked = is_accepted.if_positive(blocked, self.blocked);
         self.length = is_accepted.if_positive(length, self.length);
         self.unclipped = is_accepted.if_positive(unclipped, self.unclipped);
     }
@@ -393,6 +470,7 @@ impl<'a, V: Vector> Descent<'a, V> {
             // A rejected step that took an empty bin past its corner shows that the corner matters.
             let kept = count.if_positive(*ratio, (mean * base).if_below(zero, V::of(0.5), *ratio));
             *ratio = is_loaded.if_positive(*ratio, is_accepted.if_positive(predicted, kept));
+            self.base_changes[bin] = is_accepted.if_positive(self.changes[bin], self.base_changes[bin]);
             self.base_expected[bin] = is_accepted.if_positive(mean, base);
         }
         for (index, variable) in self.likelihood.variables.iter().enumerate() {
@@ -410,7 +488,7 @@ impl<'a, V: Vector> Descent<'a, V> {
         // A step that ends at a bound must not stop a rounding error short of it.
         let length = self.length * V::of(1.0 + 4.0 * V::TOLERANCES.rounding);
         for (index, variable) in self.likelihood.variables.iter().enumerate() {
-            let moved = self.base[index] + length * self.step[index];
+            let moved = self.base[index] + length * self.step[index] + self.correction[index];
             let within = self.floor(index, self.base[index]).greater(moved).lesser(V::of(variable.highest));
             self.trial[index] = is_loaded.if_positive(self.trial[index], within);
         }

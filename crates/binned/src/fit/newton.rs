@@ -33,8 +33,10 @@ pub(super) struct Forecast<V> {
 
 pub(super) struct Newton<V> {
     matrix: Matrix<V>,
-    /// D⁻¹, which is zero for a variable that is held at a bound.
+    /// D⁻¹, which is as good as zero for a variable that is held at a bound.
     inverses: Vec<V>,
+    /// Positive for a variable at a bound that the last step would have taken beyond it. It is held whatever its slope.
+    pub(super) is_held: Vec<V>,
     /// For each bin: K's diagonal from W and the bin's own variables, or its inverse if bins have no rows.
     diagonal: Vec<V>,
     /// For each bin: −J_E D⁻¹ g_E, and later Δ.
@@ -50,6 +52,7 @@ impl<V: Vector> Newton<V> {
         Self {
             matrix: Matrix::new(layout.rows()),
             inverses: zeros(likelihood.variables.len()),
+            is_held: zeros(likelihood.variables.len()),
             diagonal: zeros(likelihood.bins.len()),
             bins: zeros(likelihood.bins.len()),
             rows: zeros(layout.rows()),
@@ -82,7 +85,7 @@ impl<V: Vector> Newton<V> {
     /// D⁻¹. A variable whose slope leads to a bound gets at least the curvature that takes it twice that far, so one
     /// that is at its bound stays there, and one that is near it arrives without dragging the others along.
     #[inline(always)]
-    fn inverse(likelihood: &Likelihood, index: usize, value: V, cost: &Cost<V>, least: V) -> V {
+    fn inverse(&self, likelihood: &Likelihood, index: usize, value: V, cost: &Cost<V>, least: V) -> V {
         let (variable, slope) = (&likelihood.variables[index], cost.gradient[index]);
         let mut curvature = cost.curvatures[index];
         if matches!(variable.constraint, Constraint::Count { .. } | Constraint::Free) {
@@ -91,11 +94,12 @@ impl<V: Vector> Newton<V> {
             curvature = curvature.greater(V::of(share) * (least + V::of(share) / (size * size)));
         }
         let inverse = V::one() / curvature;
-        if index == likelihood.signal() || (variable.lowest.is_infinite() && variable.highest.is_infinite()) {
+        if index == likelihood.signal() || !variable.is_bounded() {
             return inverse;
         }
         let room = slope.if_positive(value - V::of(variable.lowest), V::of(variable.highest) - value);
-        inverse.lesser((room + room) / slope.abs())
+        let least = V::of(V::TOLERANCES.tiny.powi(2));
+        self.is_held[index].if_positive(least, least.greater(inverse.lesser((room + room) / slope.abs())))
     }
 
     /// Sets everything but the outer products of the groups.
@@ -115,7 +119,7 @@ impl<V: Vector> Newton<V> {
                         cost.weights[likelihood.entry_bins[entry]] * jacobian[entry] * jacobian[entry];
                 }
             }
-            let inverse = Self::inverse(likelihood, index, point[index], cost, through_bins);
+            let inverse = self.inverse(likelihood, index, point[index], cost, through_bins);
             self.inverses[index] = inverse;
             if place < layout.local {
                 let entry = variable.entries.start;
@@ -130,8 +134,8 @@ impl<V: Vector> Newton<V> {
             }
         }
         for (row, &index) in (layout.bin_rows..).zip(&layout.dense) {
-            let inverse = Self::inverse(likelihood, index, point[index], cost, V::zero());
-            *self.matrix.at(row, row) = -V::one() / (tiny * tiny).greater(inverse);
+            let inverse = self.inverse(likelihood, index, point[index], cost, V::zero());
+            *self.matrix.at(row, row) = -V::one() / inverse;
             if layout.bin_rows > 0 {
                 for entry in likelihood.variables[index].entries.clone() {
                     *self.matrix.at(likelihood.entry_bins[entry], row) = jacobian[entry];

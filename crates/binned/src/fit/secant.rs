@@ -15,6 +15,8 @@ struct Pair<V> {
     change: Vec<V>,
     /// 1/(step · change), or 0 in a lane where the pair is void.
     weight: V,
+    /// The same, and 0 in a lane that does not use it now.
+    used: V,
     /// The multiple of `change` that was taken off the gradient.
     share: V,
 }
@@ -38,7 +40,8 @@ fn is_void<V: Vector>(weight: V) -> bool {
 impl<V: Vector> Secants<V> {
     pub(super) fn new(variables: usize) -> Self {
         let zeros = || vec![V::zero(); variables];
-        let pair = |_| Pair { step: zeros(), change: zeros(), weight: V::zero(), share: V::zero() };
+        let pair =
+            |_| Pair { step: zeros(), change: zeros(), weight: V::zero(), used: V::zero(), share: V::zero() };
         Self((0..MEMORY).map(pair).collect())
     }
 
@@ -50,7 +53,8 @@ impl<V: Vector> Secants<V> {
         self.0.iter().any(|pair| pair.weight.get(lane) > 0.0)
     }
 
-    /// Adds the step between two points, given with their gradients, in the lanes where `wanted` is positive.
+    /// Adds the step between two points, given with their gradients, in the lanes where `wanted` is positive. In the
+    /// others the memory only ages.
     #[inline(always)]
     pub(super) fn record(&mut self, [from, before]: [&[V]; 2], [to, after]: [&[V]; 2], wanted: V) {
         self.0.rotate_left(1);
@@ -68,15 +72,17 @@ impl<V: Vector> Secants<V> {
     }
 
     /// Takes off the gradient what the pairs account for. Returns the gain that they promise for it.
+    /// Lanes where `wanted` is not positive are left alone, here and in [`Self::complete`].
     #[inline(always)]
-    pub(super) fn reduce(&mut self, gradient: &mut [V]) -> V {
+    pub(super) fn reduce(&mut self, gradient: &mut [V], wanted: V) -> V {
         let mut gain = V::zero();
-        for pair in self.0.iter_mut().rev().filter(|pair| !is_void(pair.weight)) {
-            let along = pair.weight.if_positive(dot(&pair.step, gradient), V::zero());
+        self.0.iter_mut().for_each(|pair| pair.used = wanted.if_positive(pair.weight, V::zero()));
+        for pair in self.0.iter_mut().rev().filter(|pair| !is_void(pair.used)) {
+            let along = pair.used.if_positive(dot(&pair.step, gradient), V::zero());
             pair.share = along * pair.weight;
             gain += V::of(0.5) * along * pair.share;
             for (slope, &change) in gradient.iter_mut().zip(&pair.change) {
-                *slope = pair.weight.if_positive(*slope - pair.share * change, *slope);
+                *slope = pair.used.if_positive(*slope - pair.share * change, *slope);
             }
         }
         gain
@@ -85,10 +91,10 @@ impl<V: Vector> Secants<V> {
     /// Completes the step that was found for the reduced gradient.
     #[inline(always)]
     pub(super) fn complete(&self, step: &mut [V]) {
-        for pair in self.0.iter().filter(|pair| !is_void(pair.weight)) {
+        for pair in self.0.iter().filter(|pair| !is_void(pair.used)) {
             let multiple = pair.share + pair.weight * dot(&pair.change, step);
             for (value, &earlier) in step.iter_mut().zip(&pair.step) {
-                *value = pair.weight.if_positive(*value - multiple * earlier, *value);
+                *value = pair.used.if_positive(*value - multiple * earlier, *value);
             }
         }
     }

@@ -12,11 +12,11 @@
 //! shifts, and holds to first order for factors. Only a negative B, which takes a lopsided variation that the counts
 //! lean on, can give φ two minima. Steep factors are put into φ exactly, at a few pulls.
 
-use crate::evaluate::{Cost, Events};
+use crate::evaluate::{Cost, Events, smooth_step};
 use crate::model::{Likelihood, PROBES, SteepFactor, SteepPull};
 use crate::vector::Vector;
 
-/// From this share of a join's width outwards, E(θ) is |θ| to 2%, and no minimum of its own lies much further in.
+/// A side's own minimum lies no further in than about this share of the narrowest join.
 const CLEAR: f64 = 0.8;
 /// A pull within this share of the width from zero is on neither side.
 const MIDDLE: f64 = 0.3;
@@ -90,7 +90,7 @@ impl<V: Vector> Sides<V> {
         if !steep.is_empty() {
             self.ceilings.fill(V::zero());
             for cell in &likelihood.cells {
-                let (slope, events) = (here.cost.deficits[cell.bin], here.events.expected[cell.bin].abs());
+                let (slope, events) = (here.cost.multipliers[cell.bin], here.events.expected[cell.bin].abs());
                 self.ceilings[cell.normalisation] += V::of(0.5 * LARGEST_VARIANCE) * slope * slope * events;
             }
         }
@@ -142,13 +142,16 @@ fn unless_convex<V: Vector>(rise: V, distance: V) -> V {
 #[inline(always)]
 fn beyond_join<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_, V>) -> [Place<V>; 2] {
     let (variable, never) = (&likelihood.variables[index], V::of(f64::NEG_INFINITY));
-    let (width, measured) = (likelihood.joins[variable.joins.end - 1].width, here.auxiliary[index]);
+    let (width, measured) = (likelihood.joins[variable.joins.start].width, here.auxiliary[index]);
     let [lean, bend, height] = tangent(likelihood, index, here);
     let mut places = [Place { pull: never, fall: never }; 2];
     for (place, side) in places.iter_mut().zip([-V::one(), V::one()]) {
         let pull = side * V::of(CLEAR * width).greater(side * (measured - lean) - bend);
         let pull = pull.greater(V::of(variable.lowest)).lesser(V::of(variable.highest));
-        let there = V::of(0.5) * (pull - measured) * (pull - measured) + lean * pull + bend * pull.abs();
+        let mut there = V::of(0.5) * (pull - measured) * (pull - measured) + lean * pull;
+        for join in variable.joins.clone() {
+            there += here.events.bends[join] * pull * smooth_step(pull, likelihood.joins[join].width)[1];
+        }
         let fall = unless_convex(there - height, pull - here.point[index]);
         let fall = (side * here.point[index]).if_below(V::of(MIDDLE * width), fall, never);
         *place = Place { pull, fall: bend.if_below(V::of(HARMLESS_BEND * width), fall, never) };

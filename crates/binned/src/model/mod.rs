@@ -42,6 +42,12 @@ pub(crate) struct Variable {
     pub(crate) joins: Range<usize>,
 }
 
+impl Variable {
+    pub(crate) fn is_bounded(&self) -> bool {
+        self.lowest.is_finite() || self.highest.is_finite()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Join {
     pub(crate) variable: usize,

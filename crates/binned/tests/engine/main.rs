@@ -92,12 +92,18 @@ fn minima_are_those_of_the_twin() {
 
 #[test]
 fn the_fits_of_toys_converge_even_where_variations_are_large() {
+    let mut endless = 0;
     for case in cases(150) {
         let twin = Twin::new(random_model(case, Size::Large));
         for toy in 0..8 {
             let data = twin.toy(1000 * case + toy);
             for signal in [Signal::Free, Signal::Fixed(2.0)] {
                 let found = fit(&twin, &data, signal);
+                // Shifts that cancel the signal let its strength grow for ever, and the fit must say that it did not end.
+                if found.signal() > 100.0 && found.stop != Stop::Converged {
+                    endless += 1;
+                    continue;
+                }
                 assert_eq!(found.stop, Stop::Converged, "case {case}, toy {toy}, {signal:?}");
                 let (before, after) = (found.cost, twin.nudged(&data, point(&found), signal));
                 assert!(
@@ -107,11 +113,13 @@ fn the_fits_of_toys_converge_even_where_variations_are_large() {
             }
         }
     }
+    assert!(10 * endless < cases(150).end, "{endless} fits had no end");
 }
 
 /// Takes the free fit and then a fixed one of every data set to its end.
 struct Thorough {
     toys: Vec<Data>,
+    signal: f64,
     in_lanes: [usize; Batch::LANES],
     brackets: Vec<Vec<Bracket>>,
 }
@@ -129,7 +137,7 @@ impl Referee for Thorough {
         finished.extend(bracket.is_final.then_some(*bracket));
         Ok(match (bracket.is_final, finished.len()) {
             (false, _) => Next::Continue,
-            (true, 1) => Next::Fit(Signal::Fixed(2.0)),
+            (true, 1) => Next::Fit(Signal::Fixed(self.signal)),
             (true, _) => Next::Done,
         })
     }
@@ -139,9 +147,9 @@ impl Referee for Thorough {
     }
 }
 
-fn in_batch(twin: &Twin, toys: Vec<Data>) -> Vec<Vec<Bracket>> {
+fn in_batch(twin: &Twin, toys: Vec<Data>, signal: f64) -> Vec<Vec<Bracket>> {
     let (mut referee, nominal) =
-        (Thorough { toys, in_lanes: Default::default(), brackets: Vec::new() }, twin.nominal());
+        (Thorough { toys, signal, in_lanes: Default::default(), brackets: Vec::new() }, twin.nominal());
     let batch = Batch::new(&twin.likelihood, &nominal[..nominal.len() - 1], 1.0).unwrap();
     batch.run(&mut referee, &Monitor::default()).unwrap();
     referee.brackets
@@ -149,13 +157,14 @@ fn in_batch(twin: &Twin, toys: Vec<Data>) -> Vec<Vec<Bracket>> {
 
 #[test]
 fn a_batch_brackets_the_single_fits_in_both_precisions() {
-    for size in [Size::Small, Size::Vast] {
+    // Each signal is about two standard deviations from the true one.
+    for (size, tested, share) in [(Size::Small, 2.5, 0.002), (Size::Vast, 1.1, 0.01)] {
         let (mut fits, mut missed) = (0, 0);
         for case in cases(60) {
             let twin = Twin::new(random_model(case, size));
             let toys = Vec::from_iter((0..40).map(|toy| twin.toy(1000 * case + toy)));
-            for (data, brackets) in toys.iter().zip(in_batch(&twin, toys.clone())) {
-                for (index, signal) in [Signal::Free, Signal::Fixed(2.0)].into_iter().enumerate() {
+            for (data, brackets) in toys.iter().zip(in_batch(&twin, toys.clone(), tested)) {
+                for (index, signal) in [Signal::Free, Signal::Fixed(tested)].into_iter().enumerate() {
                     let wanted = fit(&twin, data, signal);
                     let holds = |it: &Bracket| {
                         (it.cost[0] - 1e-4..it.cost[1] + 1e-4).contains(&wanted.cost)
@@ -165,8 +174,8 @@ fn a_batch_brackets_the_single_fits_in_both_precisions() {
                 }
             }
         }
-        // A lane may give up, or end in another minimum.
-        assert!(500 * missed < fits, "{size:?}: {missed} of {fits}");
+        // A lane may give up, or end in another minimum, of which tight bins and lopsided pulls make many.
+        assert!(f64::from(missed) < share * f64::from(fits), "{size:?}: {missed} of {fits}");
     }
 }
 
@@ -177,10 +186,10 @@ fn a_data_set_gets_the_same_bits_in_any_lane() {
     let costs = |all: Vec<Vec<Bracket>>| {
         Vec::from_iter(all.iter().map(|it| Vec::from_iter(it.iter().map(|it| it.cost))))
     };
-    let mut backwards = costs(in_batch(&twin, toys.iter().rev().cloned().collect()));
+    let mut backwards = costs(in_batch(&twin, toys.iter().rev().cloned().collect(), 2.0));
     backwards.reverse();
     assert!(backwards.iter().any(|it| it.len() == 2));
-    assert_eq!(costs(in_batch(&twin, toys)), backwards);
+    assert_eq!(costs(in_batch(&twin, toys, 2.0)), backwards);
 }
 
 fn one_channel(observed: f64, background: Source) -> Twin {

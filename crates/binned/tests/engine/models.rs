@@ -41,7 +41,7 @@ pub(crate) fn random_model(case: u64, size: Size) -> Experiment {
     for bin in 0..bins {
         let local = format!("simulation {bin}");
         parameters.push(Parameter::new(&local, Constraint::Gaussian { measured: 1.0, sigma: variation }));
-        // The first bin has no signal, so that the free normalisation is determined.
+        // The first bin has no signal and nothing else on the free source, so that its normalisation is determined.
         let known = |value: f64| Rate::Known(events * value);
         let mut sources = vec![
             Source::signal(known(if bin == 0 { 0.0 } else { rng.random_range(0.5..3.0) })),
@@ -72,6 +72,9 @@ pub(crate) fn random_model(case: u64, size: Size) -> Experiment {
                 shift.smooth_within = [1.0, 1.0, 0.7][rng.random_range(0..3)];
                 source.shifts.extend(rng.random_bool(0.3).then_some(shift));
             }
+        }
+        if bin == 0 {
+            sources[1] = Source::background(known(30.0)).affected_by("norm", Response::Proportional);
         }
         let nominal = sources[..3].iter().map(|it| it.rate.nominal()).sum::<f64>() + 2.0;
         let is_empty = bin > 0 && size != Size::Vast && rng.random_bool(0.15);

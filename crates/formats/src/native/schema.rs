@@ -27,6 +27,7 @@ impl File {
                 "a negative rate",
                 sources().any(|it| it.signal.or(it.background).is_some_and(|rate| rate < 0.0)),
             ),
+            ("a negative rate", self.channels.iter().any(|it| it.signal.is_some_and(|rate| rate < 0.0))),
             ("a histogram", self.channels.iter().any(|it| it.histogram.is_some())),
             ("bounds", self.parameters.iter().any(|it| it.bounds.is_some())),
         ];

@@ -20,6 +20,8 @@ struct Search {
     outward: f64,
     lowest: f64,
     highest: f64,
+    /// Whether the likelihood at the far end of the range is worth a look. With shared parameters that is a long fit.
+    may_reach_edge: bool,
 }
 
 impl Search {
@@ -28,6 +30,11 @@ impl Search {
         let (outline, z) = (curve.outline(), z_of_tail(test.settings.level.tail()));
         let outward = if test.end == End::Upper { 1.0 } else { -1.0 };
         let mut start = crossing(curve, &[peak], 0.5 * z * z, test.end)?;
+        let model = test.statistic.model();
+        let may_reach_edge = test.end == End::Lower
+            || start >= outline.horizon()
+            || !model.has_shared_parameters()
+            || model.signal_can_vanish(model.observed());
         if start >= outline.horizon() {
             start = peak.estimate.min(outline.horizon()) + outline.scale;
         }
@@ -49,6 +56,7 @@ impl Search {
             outward,
             lowest,
             highest,
+            may_reach_edge,
         })
     }
 
@@ -76,7 +84,9 @@ impl Test<'_> {
         let horizon = self.observed.curve.outline().horizon();
         let edge = if self.end == End::Upper { horizon } else { 0.0 };
         let search = Search::new(self)?;
-        let mut limit = if self.region(edge)?.is_everything() || self.accepts_any_strength(horizon)? {
+        let mut limit = if (search.may_reach_edge && self.region(edge)?.is_everything())
+            || self.accepts_any_strength(horizon)?
+        {
             Limit::exact(edge)
         } else {
             let exact =

@@ -42,7 +42,7 @@ impl<'a> ProfileCurve<'a> {
             fitter: Fitter::new(likelihood, data),
             outline: model.outline(data, Elimination::Profile),
             monitor: &model.monitor,
-            signal_can_vanish: model.signal_factors().iter().any(|it| model.is_unmeasured(it.0, data)),
+            signal_can_vanish: model.signal_can_vanish(data),
             best: if data == model.observed() { Arc::clone(&model.best) } else { Arc::default() },
         }
     }
