@@ -66,7 +66,9 @@ pub(crate) struct Cost<V> {
     /// The slopes that the bins will have at the minimum, as far as is known: the predicted ones, except at a start.
     /// A well-measured bin's own slope is vast a hair away from there, and would spoil the pulls' curvatures.
     pub(crate) multipliers: Vec<V>,
-    pub(crate) is_start: V,
+    is_start: V,
+    /// The cost of the difference between those and the slopes here. While it is large, so is the error of the bends.
+    pub(crate) misprediction: V,
     /// For each variable: the slope through the bins, the whole slope, and the curvature apart from the bins' own.
     pub(crate) tensions: Vec<V>,
     pub(crate) gradient: Vec<V>,
@@ -97,6 +99,7 @@ impl<V: Vector> Cost<V> {
             weights: vec![zero; bins],
             multipliers: vec![zero; bins],
             is_start: V::one(),
+            misprediction: zero,
             tensions: vec![zero; variables],
             gradient: vec![zero; variables],
             curvatures: vec![zero; variables],
@@ -140,7 +143,7 @@ impl<V: Vector> Cost<V> {
         let (zero, one, half, tolerances) = (V::zero(), V::one(), V::of(0.5), V::TOLERANCES);
         let (tiny, corner) = (V::of(tolerances.tiny), V::of(tolerances.corner));
         let (mut total, mut misses, mut below_corner) = (zero, zero, zero);
-        (self.impossible, self.cornered) = (zero, zero);
+        (self.impossible, self.cornered, self.misprediction) = (zero, zero, zero);
         for (index, bin) in likelihood.bins.iter().enumerate() {
             let (count, mean, predicted) = (counts[index], expected[index], self.bin_ratios[index]);
             let divisor = tiny.greater(count);
@@ -172,6 +175,8 @@ impl<V: Vector> Cost<V> {
             (self.deficits[index], self.weights[index]) = (terms[1], terms[2]);
             let believed = count.if_positive(one - usual[2] * mean, one - predicted);
             self.multipliers[index] = self.is_start.if_positive(terms[1], believed);
+            let error = self.multipliers[index] - terms[1];
+            self.misprediction += half * error * error * zero.greater(mean);
             total += terms[0];
             misses += (mean - count).abs();
             self.impossible += count.if_positive(tiny.if_below(mean, zero, one), zero);

@@ -235,9 +235,11 @@ impl Lane {
     }
 }
 
-/// How much lower than a point its own minimum can be.
+/// How much lower than a point its own minimum can be, and how much lower one that mispredicted slopes hide. That takes
+/// a misprediction of the order of 1, so it enters squared.
 fn doubt(point: Point) -> f64 {
-    point.gain * (SAFETY[0] + SAFETY[1] * point.gain)
+    let gain = point.gain.max(point.misprediction.powi(2));
+    gain * (SAFETY[0] + SAFETY[1] * gain)
 }
 
 fn is_settled(point: Point) -> bool {

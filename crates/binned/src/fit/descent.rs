@@ -63,6 +63,8 @@ pub(super) struct Point {
     pub(super) rounding: f64,
     /// How far the next step promises to lower the cost.
     pub(super) gain: f64,
+    /// Other minima can be judged only once this is small.
+    pub(super) misprediction: f64,
     pub(super) signal: f64,
     /// The derivatives in s of the cost, with the other variables following.
     pub(super) slope: f64,
@@ -283,6 +285,7 @@ impl<'a, V: Vector> Descent<'a, V> {
                 cost: self.cost.total.get(lane),
                 rounding: self.cost.rounding.get(lane),
                 gain: if is_cornered { gain.max(search.gain) } else { gain },
+                misprediction: self.cost.misprediction.get(lane),
                 signal: self.trial[self.likelihood.signal()].get(lane),
                 slope: self.forecast.slope.get(lane),
                 curvature: self.forecast.curvature.get(lane),

@@ -181,7 +181,7 @@ impl<'a> Fitter<'a> {
                     (lowest, polished) = (Some(point), polished + u32::from(point.gain < NEARLY_CONVERGED));
                     descent.advance();
                     let is_enough = match until {
-                        Until::Converged => point.gain < CONVERGED,
+                        Until::Converged => point.gain < CONVERGED && point.misprediction < ROUGH,
                         Until::Compared(restart, best) => {
                             let is_back = restart.is_back(descent.value(0, restart.variable), &best.point);
                             point.gain < ROUGH
