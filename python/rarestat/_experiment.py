@@ -119,7 +119,7 @@ class Experiment:
         to = to or _core.Model.format_of(path)
         if to is None:
             raise FormatError(f"{os.fspath(path)}: the extension names no format; give to=")
-        _core.write_text(path, self.to_text(to))
+        warn(self._model.save(path, to))
 
     def __eq__(self, other: object) -> bool:
         return self._model.equals(other._model) if isinstance(other, Experiment) else NotImplemented

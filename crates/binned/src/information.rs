@@ -26,6 +26,8 @@ pub struct Information<'a> {
     cost: Cost<f64>,
     /// The curvature of each variable's constraint.
     own: Vec<f64>,
+    /// Whether each variable sits at a bound, and would rather be beyond it.
+    is_pinned: Vec<bool>,
     /// For each bin, its variables and their entries of the Jacobian.
     by_bin: Vec<Vec<(usize, usize)>>,
 }
@@ -65,7 +67,13 @@ impl<'a> Information<'a> {
                 .clone()
                 .for_each(|entry| by_bin[likelihood.entry_bins[entry]].push((index, entry)));
         }
-        Self { likelihood, point, events, cost, own, by_bin }
+        let is_pinned = Vec::from_iter(likelihood.variables.iter().enumerate().map(|(index, variable)| {
+            // At an estimate of zero the slope in s can be a rounding error of either sign.
+            let (value, slope) =
+                (point[index], if index == likelihood.signal() { 0.0 } else { cost.gradient[index] });
+            (value <= variable.lowest + ZERO && slope >= 0.0) || (value >= variable.highest && slope <= 0.0)
+        }));
+        Self { likelihood, point, events, cost, own, is_pinned, by_bin }
     }
 
     /// The first derivative of the cost in each variable.
@@ -73,11 +81,26 @@ impl<'a> Information<'a> {
         &self.cost.gradient
     }
 
-    /// Whether a variable sits at a bound, and would rather be beyond it.
-    pub fn is_pinned(&self, index: usize) -> bool {
-        let (variable, value, slope) =
-            (&self.likelihood.variables[index], self.point[index], self.cost.gradient[index]);
-        (value <= variable.lowest + ZERO && slope >= 0.0) || (value >= variable.highest && slope <= 0.0)
+    /// Each variable's error. For one that is pinned to a bound, it is where the cost's tangent has risen by ½, unless
+    /// the slope is so slight that the curvature sets a smaller one.
+    pub fn errors(mut self) -> Result<Vec<f64>> {
+        let mut errors = Vec::from_iter(self.variances()?.into_iter().map(f64::sqrt));
+        let mut loose = Vec::new();
+        for index in (0..self.likelihood.signal()).filter(|&index| self.is_pinned[index]) {
+            errors[index] = 0.5 / self.cost.gradient[index].abs();
+            let of_bin = |entry: usize| {
+                self.cost.weights[self.likelihood.entry_bins[entry]] * self.events.jacobian[entry].powi(2)
+            };
+            let curvature =
+                self.own[index] + self.likelihood.variables[index].entries.clone().map(of_bin).sum::<f64>();
+            loose.extend((errors[index] * curvature.sqrt() > 1.0).then_some(index));
+        }
+        if !loose.is_empty() {
+            loose.iter().for_each(|&index| self.is_pinned[index] = false);
+            let variances = self.variances()?;
+            loose.into_iter().for_each(|index| errors[index] = errors[index].min(variances[index].sqrt()));
+        }
+        Ok(errors)
     }
 
     /// The covariance of the `kept` variables. The other variables of one bin follow them, unless they are pinned, and
@@ -87,10 +110,10 @@ impl<'a> Information<'a> {
     }
 
     /// The variance of each variable; zero for one that is pinned.
-    pub fn variances(&self) -> Result<Vec<f64>> {
+    fn variances(&self) -> Result<Vec<f64>> {
         let (likelihood, all) = (self.likelihood, 0..self.point.len());
         let is_shared = |index: usize| index == likelihood.signal() || !likelihood.is_local(index);
-        let kept: Vec<usize> = all.filter(|&index| is_shared(index) && !self.is_pinned(index)).collect();
+        let kept: Vec<usize> = all.filter(|&index| is_shared(index) && !self.is_pinned[index]).collect();
         let (matrix, blocks) = self.reduce(&kept)?;
         let (covariance, mut variances) = (self.invert(matrix, &kept)?, vec![0.0; self.point.len()]);
         kept.iter().enumerate().for_each(|(row, &index)| variances[index] = covariance[(row, row)]);
@@ -116,7 +139,7 @@ impl<'a> Information<'a> {
             row_of[index].is_none()
                 && index != likelihood.signal()
                 && likelihood.is_local(index)
-                && !self.is_pinned(index)
+                && !self.is_pinned[index]
         };
         for (bin, members) in self.by_bin.iter().enumerate() {
             let within = self.of_bin(bin);

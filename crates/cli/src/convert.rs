@@ -53,7 +53,7 @@ impl Convert {
             .chain(&exported.warnings)
             .for_each(|warning| tell(&format!("warning: {warning}")));
         match self.output {
-            Some(path) => Ok(rarestat_formats::write_atomically(&path, exported.text.as_bytes())?),
+            Some(path) => Ok(exported.save(&path)?),
             None => print(&exported.text),
         }
     }

@@ -5,7 +5,8 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
+use flate2::Compression;
+use flate2::read::{GzEncoder, MultiGzDecoder};
 
 use crate::Error;
 use crate::limits::FILE_BYTES;
@@ -36,6 +37,12 @@ pub(crate) fn unpacked(bytes: &[u8]) -> Result<Cow<'_, [u8]>, String> {
         Ok(_) => Err(format!("is too large once unpacked; the limit is {} MiB", FILE_BYTES >> 20)),
         Err(error) => Err(format!("is compressed with gzip, but damaged or cut short ({error})")),
     }
+}
+
+pub(crate) fn packed(content: &[u8]) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    let result = GzEncoder::new(content, Compression::default()).read_to_end(&mut bytes);
+    result.map(|_| bytes).map_err(|error| Error::new(format!("cannot compress the file: {error}")))
 }
 
 pub(crate) fn check_size(bytes: u64, origin: &str) -> Result<(), Error> {

@@ -20,15 +20,26 @@ pub(crate) struct Nuisance {
     pub(crate) unit: f64,
     /// Those that the file's own tool applies, in the file's units.
     pub(crate) bounds: Option<[f64; 2]>,
+    /// Whether they are the file's own, and not the tool's default.
+    pub(crate) states_bounds: bool,
 }
 
 impl Nuisance {
     pub(crate) fn new(name: impl Into<String>, constraint: Constraint, start: f64) -> Self {
-        Self { name: name.into(), constraint, start, fixed: false, unit: 1.0, bounds: None }
+        Self {
+            name: name.into(),
+            constraint,
+            start,
+            fixed: false,
+            unit: 1.0,
+            bounds: None,
+            states_bounds: false,
+        }
     }
 
     pub(crate) fn as_original(&self, target: Target) -> Original {
-        Original { target, name: self.name.clone(), unit: self.unit, ignored_bounds: self.bounds }
+        let Self { unit, start, bounds: ignored_bounds, states_bounds, .. } = *self;
+        Original { target, name: self.name.clone(), unit, start, ignored_bounds, states_bounds }
     }
 }
 
@@ -100,8 +111,7 @@ pub(crate) fn make_known(source: &mut Source, value: f64) {
 /// Fixes every shared parameter and measured source of a valid experiment at its nominal value.
 pub(crate) fn without_nuisances(experiment: &Experiment, warnings: &mut Vec<String>) -> Parsed<Experiment> {
     let mut channels = experiment.channels().to_vec();
-    let values =
-        experiment.parameters().iter().map(|each| (each.name.as_str(), each.constraint.nominal())).collect();
+    let values = experiment.parameters().iter().map(|each| (each.name.as_str(), each.nominal())).collect();
     hold_fixed(&mut channels, &values);
     let mut fixed: Vec<_> = experiment.parameters().iter().map(|each| each.name.clone()).collect();
     for (index, channel) in channels.iter_mut().enumerate() {

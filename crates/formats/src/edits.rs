@@ -19,10 +19,13 @@ pub(crate) fn of_experiment(experiment: Experiment, options: &ReadOptions) -> Pa
         return Ok(experiment);
     }
     let (mut channels, parameters) = (experiment.channels().to_vec(), experiment.parameters());
-    let mut nuisances = Vec::from_iter(
-        parameters.iter().map(|it| Nuisance::new(&it.name, it.constraint, it.constraint.nominal())),
-    );
-    apply(&mut channels, &mut nuisances, options)?;
+    let mut nuisances =
+        Vec::from_iter(parameters.iter().map(|it| Nuisance {
+            bounds: it.bounds,
+            ..Nuisance::new(&it.name, it.constraint, it.nominal())
+        }));
+    // An experiment's own bounds always apply.
+    apply(&mut channels, &mut nuisances, &ReadOptions { apply_bounds: true, ..options.clone() })?;
     let moving = parameters.iter().zip(&nuisances).filter(|(_, nuisance)| !nuisance.fixed);
     validate(channels, moving.map(|(parameter, _)| parameter.clone()).collect(), |_| None)
 }
@@ -43,8 +46,13 @@ pub(crate) fn apply(
     if options.blind {
         channels.iter_mut().for_each(|channel| channel.observed = None);
     } else if let Some(signal) = options.asimov {
-        let nominal = |it: &Nuisance| {
-            if it.constraint == Constraint::Free { it.start } else { it.constraint.nominal() }
+        let nominal = |it: &Nuisance| match (it.constraint, it.bounds) {
+            _ if options.stat_only => it.start,
+            (Constraint::Free, _) => it.start,
+            (constraint, Some([lowest, highest])) if options.apply_bounds => {
+                constraint.nominal().max(lowest / it.unit).min(highest / it.unit)
+            }
+            (constraint, _) => constraint.nominal(),
         };
         let values: HashMap<&str, f64> = nuisances.iter().map(|it| (&*it.name, nominal(it))).collect();
         for channel in channels {
@@ -150,6 +158,11 @@ fn drop_channels(channels: &mut Vec<Channel>, patterns: &[String]) -> Result<Vec
     }
     if !patterns.is_empty() && !is_kept.contains(&true) {
         return Err("--drop-channel leaves no channel".into());
+    }
+    // Reports would call a channel without a name by its new number.
+    let moved = channels.iter_mut().enumerate().skip_while(|(index, _)| is_kept[*index]);
+    for (index, channel) in moved {
+        channel.name.get_or_insert_with(|| format!("formerly {}", index + 1));
     }
     let mut keep = is_kept.iter();
     channels.retain(|_| keep.next() == Some(&true));

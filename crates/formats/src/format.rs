@@ -30,9 +30,10 @@ impl Format {
 
     /// The format that a file of this name should be written in. Plain `.json` is rarestat's own;
     /// `.pyhf.json` and `.histfactory.json` are workspaces; `.txt`, `.dat` and `.card` are datacards.
+    /// A further `.gz` is passed over.
     pub fn from_path(path: &Path) -> Option<Self> {
         let name = path.file_name()?.to_string_lossy().to_lowercase();
-        let (stem, extension) = name.rsplit_once('.')?;
+        let (stem, extension) = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?;
         match extension {
             "json" if stem.ends_with(".pyhf") || stem.ends_with(".histfactory") => Some(Self::HistFactory),
             "txt" | "dat" | "card" => Some(Self::Datacard),

@@ -148,20 +148,45 @@ impl ForeignModel {
         originals
     }
 
-    /// Our free parameters are nominally 1, so the sources take over the starting value.
+    /// Our free parameters are nominally 1, so the sources take over the starting value. Those that start at zero or
+    /// below share the largest power of ½ at which no channel's nominal background is negative.
     fn start_free_parameters_at_one(&mut self) {
-        let mut starts = HashMap::new();
-        for nuisance in
-            self.nuisances.iter_mut().filter(|it| it.constraint == Constraint::Free && it.start > 0.0)
-        {
-            nuisance.unit *= nuisance.start;
-            starts.insert(&nuisance.name, nuisance.start);
+        /// Beyond this the channel has nothing for a negative source to take away, and is refused.
+        const MAX_HALVINGS: usize = 30;
+        self.rescale_free_parameters(|start| (start > 0.0).then_some(start));
+        for _ in 0..MAX_HALVINGS {
+            if self.nuisances.iter().all(|it| it.constraint != Constraint::Free || it.start > 0.0)
+                || !self.has_negative_background()
+            {
+                break;
+            }
+            self.rescale_free_parameters(|start| (start <= 0.0).then_some(0.5));
         }
-        for source in sources(&mut self.channels) {
-            for start in source.effects.iter().filter_map(|effect| starts.get(&effect.parameter)) {
-                source.scale *= start;
+    }
+
+    /// `new_unit` takes a parameter's start.
+    fn rescale_free_parameters(&mut self, new_unit: impl Fn(f64) -> Option<f64>) {
+        let mut units = HashMap::new();
+        for nuisance in self.nuisances.iter_mut().filter(|it| it.constraint == Constraint::Free) {
+            if let Some(unit) = new_unit(nuisance.start) {
+                (nuisance.unit, nuisance.start) = (nuisance.unit * unit, nuisance.start / unit);
+                units.insert(&nuisance.name, unit);
             }
         }
+        for source in sources(&mut self.channels) {
+            for unit in source.effects.iter().filter_map(|effect| units.get(&effect.parameter)) {
+                source.scale *= unit;
+            }
+        }
+    }
+
+    fn has_negative_background(&self) -> bool {
+        let values: HashMap<_, _> =
+            self.nuisances.iter().map(|it| (&*it.name, it.constraint.nominal())).collect();
+        self.channels.iter().any(|channel| {
+            let backgrounds = channel.sources.iter().filter(|it| it.role == Role::Background);
+            backgrounds.map(|it| it.events(|name| values[name])).sum::<f64>() < 0.0
+        })
     }
 }
 

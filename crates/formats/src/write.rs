@@ -1,9 +1,11 @@
 //! From an experiment to the text of a file.
 
+use std::path::Path;
+
 use rarestat_poisson_core::Experiment;
 
 use crate::wording::{listing, printable};
-use crate::{Error, Format, datacard, histfactory, limits, native, table};
+use crate::{Error, Format, bytes, datacard, histfactory, limits, native, table, write_atomically};
 
 /// The text of a file.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -13,6 +15,17 @@ pub struct Exported {
     pub text: String,
     /// Where the file differs from the experiment.
     pub warnings: Vec<String>,
+}
+
+impl Exported {
+    /// Saves the text completely or not at all, compressed with gzip if the path ends in `.gz`.
+    pub fn save(&self, path: &Path) -> Result<(), Error> {
+        if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz")) {
+            write_atomically(path, &bytes::packed(self.text.as_bytes())?)
+        } else {
+            write_atomically(path, self.text.as_bytes())
+        }
+    }
 }
 
 /// Writes an experiment. RON and JSON hold any; the other formats refuse by name what they cannot hold.
@@ -30,6 +43,13 @@ pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error>
     if !bounded.is_empty() && matches!(format, Format::Datacard | Format::HistFactory) {
         warnings
             .push(format!("rarestat will keep the bounds in this file only with --apply-bounds: {bounded}"));
+    }
+    let stated = experiment.originals().iter().filter(|it| it.states_bounds && it.ignored_bounds.is_some());
+    let dropped = listing(stated.map(|it| &it.name));
+    if !dropped.is_empty() {
+        warnings.push(format!(
+            "the original file's bounds are left out, unless it is read with --apply-bounds: {dropped}"
+        ));
     }
     let text = text
         .and_then(|text| limits::check_length(text.len()).map(|()| text))

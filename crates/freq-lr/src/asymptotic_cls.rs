@@ -28,11 +28,6 @@ const USUAL_TESTS: u64 = 9;
 #[derive(Debug, Clone, Copy, Default)]
 pub struct AsymptoticCls;
 
-/// The data in which every measurement equals its mean at this signal strength and these nuisance values.
-fn asimov(model: &Model<'_>, signal: f64, values: &[f64]) -> Data {
-    Data { counts: model.expected(signal, values), auxiliary: values.to_vec() }
-}
-
 /// A data set's curve with its maximum.
 struct Fitted<'a> {
     curve: Box<dyn Curve + 'a>,
@@ -47,7 +42,7 @@ impl<'a> Fitted<'a> {
 
     /// Background-only Asimov data, whose maximum is at zero by construction.
     fn background(model: &'a Model<'a>, values: &[f64]) -> Result<Self> {
-        let curve = model.profile(&asimov(model, 0.0, values));
+        let curve = model.profile(&model.asimov(0.0, values));
         Ok(Self { peak: Peak { estimate: 0.0, value: curve.value(0.0)? }, curve })
     }
 
@@ -123,7 +118,7 @@ impl AsymptoticCls {
         values: &[f64],
         settings: &Settings,
     ) -> Result<f64> {
-        let experiment = model.experiment_with(&asimov(model, signal, values))?;
+        let experiment = model.experiment_with(&model.asimov(signal, values))?;
         Ok(Self.significance(&experiment, settings)?.map_or(0.0, |it| it.z))
     }
 }

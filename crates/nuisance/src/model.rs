@@ -335,6 +335,11 @@ impl<'a> Model<'a> {
         self.table.channels.iter().map(events).collect()
     }
 
+    /// The data in which every measurement equals its mean at this signal strength and these nuisance values.
+    pub fn asimov(&self, signal: f64, values: &[f64]) -> Data {
+        Data { counts: self.expected(signal, values), auxiliary: values.to_vec() }
+    }
+
     /// The position in the experiment of each channel.
     pub fn positions(&self) -> &[usize] {
         &self.kept
@@ -397,14 +402,20 @@ impl<'a> Model<'a> {
 
     /// The nuisance values that best explain the real data at this signal strength.
     pub fn fit_at(&self, signal: f64) -> Result<Fitted> {
+        self.fit_to(&self.observed, signal)
+    }
+
+    /// The same for any data.
+    pub fn fit_to(&self, data: &Data, signal: f64) -> Result<Fitted> {
         if let Some(likelihood) = &self.shared {
-            let fit = ProfileCurve::new(self, likelihood, &self.observed).fit_at(signal)?;
+            let fit = ProfileCurve::new(self, likelihood, data).fit_at(signal)?;
             return Ok(Fitted { signal, values: fit.values().to_vec() });
         }
-        let mut values = self.observed.auxiliary.clone();
-        for (channel, &count) in self.observed.counts.iter().enumerate() {
-            let fit = Fit::new(count, self.table.rates(channel), signal);
-            self.measured_in(channel).for_each(|index| values[index] = fit.mean(&self.table.measured[index]));
+        let mut values = data.auxiliary.clone();
+        let table = self.table.clone().with_counts(values.iter().copied());
+        for (channel, &count) in data.counts.iter().enumerate() {
+            let fit = Fit::new(count, table.rates(channel), signal);
+            self.measured_in(channel).for_each(|index| values[index] = fit.mean(&table.measured[index]));
         }
         Ok(Fitted { signal, values })
     }

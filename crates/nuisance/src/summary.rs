@@ -18,7 +18,8 @@ pub struct FittedNuisance {
     pub measured: Option<f64>,
     /// Its fitted value.
     pub value: f64,
-    /// From the curvature of the likelihood; at a bound, where the likelihood's tangent has fallen by 1/2.
+    /// From the curvature of the likelihood; at a bound, where the likelihood's tangent has fallen by 1/2, if that is
+    /// nearer.
     pub error: f64,
     /// The shift from the measurement, in units of the measurement's error; `None` if that has no error.
     pub pull: Option<f64>,
@@ -73,10 +74,5 @@ impl FitSummary {
 
 fn errors(model: &Model<'_>, best: &Fitted) -> Result<Vec<f64>> {
     let likelihood = Likelihood::new(model.experiment, &model.kept);
-    let information = Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal);
-    let error = |(index, variance): (usize, f64)| match information.is_pinned(index) {
-        true => 0.5 / information.gradient()[index].abs(),
-        false => variance.sqrt(),
-    };
-    Ok(information.variances()?.into_iter().enumerate().map(error).collect())
+    Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal).errors()
 }

@@ -123,6 +123,13 @@ impl Model {
         Ok((exported.text, exported.warnings))
     }
 
+    /// Returns the warnings.
+    fn save(&self, path: PathBuf, format: &str) -> Result<Vec<String>> {
+        let exported = rarestat_formats::write(&self.experiment, format.parse()?)?;
+        exported.save(&path)?;
+        Ok(exported.warnings)
+    }
+
     fn with_warnings(&self, warnings: Vec<String>) -> Self {
         Self { experiment: self.experiment.clone(), warnings }
     }

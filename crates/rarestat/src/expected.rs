@@ -1,14 +1,17 @@
 //! The upper limits expected under background alone, and the significance expected for a signal.
 
+use std::collections::HashMap;
+
 use rarestat_freq_lr::AsymptoticCls;
 use rarestat_nuisance::Ensemble;
-use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::internal::{Model, Nuisance, Truth};
 use rarestat_poisson_core::curve::{Curve, crossing, width};
 use rarestat_poisson_core::normal::{tail, z_of_tail};
-use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Method, Result, Settings};
+use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Method, Result, Settings, Target};
 
 use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName};
+use crate::fit_warnings;
 use crate::population::Population;
 use crate::report::Expected;
 
@@ -35,17 +38,20 @@ fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
         return Ok(experiment.clone());
     }
     let model = Model::blind(experiment);
-    let value = |constraint: Constraint| {
-        if let Constraint::Normal { measured } = constraint {
-            measured
-        } else {
-            constraint.nominal().max(0.0)
+    let starts: HashMap<_, _> = experiment.originals().iter().map(|it| (it.target, it.start)).collect();
+    let value = |nuisance: &Nuisance| match (nuisance.constraint, nuisance.target) {
+        (Constraint::Free, target) if starts.contains_key(&target) => starts[&target],
+        (Constraint::Gaussian { .. }, Target::Parameter(index))
+            if experiment.parameters()[index].bounds.is_none() =>
+        {
+            nuisance.constraint.nominal().max(0.0)
         }
+        (_, Target::Parameter(index)) => experiment.parameters()[index].nominal(),
+        (constraint, Target::Source { .. }) => constraint.nominal(),
     };
     let mut data = model.observed().clone();
-    data.counts =
-        model.expected(signal, &model.nuisances().iter().map(|it| value(it.constraint)).collect::<Vec<_>>());
-    model.experiment_with(&data)
+    data.counts = model.expected(signal, &Vec::from_iter(model.nuisances().iter().map(value)));
+    Ok(model.experiment_with(&data)?.with_originals(experiment.originals().to_vec()))
 }
 
 /// What an asymptotic method would say about the counts that a blinded analysis expects.
@@ -72,7 +78,13 @@ pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<String>) -> Result<Opti
     };
     let mut expected = Expected { ensemble: ensemble.into(), signal, ..Expected::default() };
     if wants_limit {
-        let limits = upper_limits(job, &with_counts(experiment, 0.0)?)?;
+        let counted = with_counts(experiment, 0.0)?;
+        let model = Model::new(&counted)?.watched(&job.settings.monitor);
+        let truth = for_limit.ensemble().truth(&model, 0.0, for_limit.priors(request)?.at(End::Upper))?;
+        let limits = upper_limits(job, &model, &truth)?;
+        if !warnings.iter().any(|it| it.starts_with(fit_warnings::BOUNDS)) {
+            warnings.extend(fit_warnings::about_the_band(&model, &truth.centres(), &limits)?);
+        }
         (expected.upper, expected.upper_error) = limits.iter().map(|it| (it.value, it.error)).unzip();
         warnings.extend(limits.into_iter().flat_map(|it| it.warnings));
     }
@@ -84,12 +96,10 @@ pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<String>) -> Result<Opti
     Ok((wants_limit || signal.is_some()).then_some(expected))
 }
 
-fn upper_limits(job: &Job<'_>, experiment: &Experiment) -> Result<Vec<Limit>> {
-    let (name, Job { method, request, settings, .. }) = (job.name.at(End::Upper), *job);
-    let model = Model::new(experiment)?.watched(&settings.monitor);
-    let truth = name.ensemble().truth(&model, 0.0, name.priors(request)?.at(End::Upper))?;
+fn upper_limits(job: &Job<'_>, model: &Model<'_>, truth: &Truth) -> Result<Vec<Limit>> {
+    let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
     if name.0 == Kind::AsymptoticCls {
-        return Ok(AsymptoticCls::expected_limits(&model, &truth.centres(), settings)?
+        return Ok(AsymptoticCls::expected_limits(model, &truth.centres(), settings)?
             .into_iter()
             .map(Limit::exact)
             .collect());
@@ -106,12 +116,12 @@ fn upper_limits(job: &Job<'_>, experiment: &Experiment) -> Result<Vec<Limit>> {
             profile_limit(curve)
         }
     };
-    let population = Population::new(&model, &truth, stand_in, settings)?;
+    let population = Population::new(model, truth, stand_in, settings)?;
     let limit = |toy: &Experiment, settings: &Settings| {
         method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
     };
     let distribution =
-        population.distribution([-3.0, 3.0], band_width(name, &model, &truth), limit, settings)?;
+        population.distribution([-3.0, 3.0], band_width(name, model, truth), limit, settings)?;
     Ok([-2.0, -1.0, 0.0, 1.0, 2.0].map(|sigmas: f64| distribution.quantile(tail(-sigmas))).into())
 }
 

@@ -1,17 +1,36 @@
-//! What the user must be told about the fits to the real data.
+//! What the user must be told about the fits behind a result.
 
 use std::collections::HashMap;
 
 use rarestat_nuisance::internal::{Fitted, Model};
-use rarestat_poisson_core::{Constraint, Error, Result};
+use rarestat_poisson_core::{Constraint, Error, Limit, Result};
 
 use crate::report::MethodResult;
 use crate::warnings::first_few;
 
+/// How the warning of bounds begins.
+pub(crate) const BOUNDS: &str = "The bounds that the file's own tool applies";
+
+fn ignores_bounds(model: &Model<'_>) -> bool {
+    model.experiment().originals().iter().any(|it| it.ignored_bounds.is_some())
+}
+
+/// Looks at the fits of the data that background alone predicts with these nuisance values, out to the highest of the
+/// expected limits.
+pub(crate) fn about_the_band(model: &Model<'_>, values: &[f64], limits: &[Limit]) -> Result<Option<String>> {
+    let highest = limits.iter().map(|it| it.value).rfind(|it| it.is_finite());
+    let Some(signal) = highest.filter(|_| ignores_bounds(model)) else { return Ok(None) };
+    let mut fits = vec![Fitted { signal: 0.0, values: values.to_vec() }];
+    match model.fit_to(&model.asimov(0.0, values), signal) {
+        Err(Error::Unfinished { .. }) => {}
+        fit => fits.push(fit?),
+    }
+    Ok(beyond_bounds(model, &fits))
+}
+
 /// Looks at the best fit, and at the fits behind the result's other numbers.
 pub(crate) fn about_the_fits(model: &Model<'_>, result: &MethodResult) -> Result<Vec<String>> {
-    let has_bounds = model.experiment().originals().iter().any(|it| it.ignored_bounds.is_some());
-    if !has_bounds && !model.has_shared_parameters() {
+    if !ignores_bounds(model) && !model.has_shared_parameters() {
         return Ok(Vec::new());
     }
     let ends = result.interval.iter().flat_map(|it| [it.lower, Some(it.upper)]).flatten();
@@ -63,7 +82,7 @@ fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<String> {
         .filter_map(describe)
         .reduce(|list, name| format!("{list}, {name}"))?;
     Some(format!(
-        "The bounds that the file's own tool applies would change the fit of {names}, so that tool gives another \
+        "{BOUNDS} would change the fit of {names}, so that tool gives another \
          result. To keep within them, use --apply-bounds."
     ))
 }

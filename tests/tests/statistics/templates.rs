@@ -214,6 +214,51 @@ fn bounds_hold_the_fit_and_are_warned_of_only_where_a_fit_passes_them() {
     assert!(refusal.contains("parameter rate: has bounds"), "{refusal}");
 }
 
+/// One signal event over 3 known ones and 50 times a free factor, which a control channel of 20 + 10 times it measures.
+fn with_free_factor(settings: &str, adjust: impl FnOnce(&mut ReadOptions)) -> Experiment {
+    let sample = |name: &str, events: u32, factor: &str| {
+        let modifier = format!(r#"{{"name": "{factor}", "type": "normfactor", "data": null}}"#);
+        format!(
+            r#"{{"name": "{name}", "data": [{events}], "modifiers": [{}]}}"#,
+            if factor.is_empty() { "" } else { &modifier }
+        )
+    };
+    let search = [sample("signal", 1, "mu"), sample("rare", 3, ""), sample("top", 50, "x")].join(", ");
+    let control = [sample("rare", 20, ""), sample("top", 10, "x")].join(", ");
+    let text = format!(
+        r#"{{"channels": [{{"name": "search", "samples": [{search}]}}, {{"name": "control", "samples": [{control}]}}],
+        "measurements": [{{"name": "m", "config": {{"poi": "mu", "parameters": [{settings}]}}}}]}}"#
+    );
+    let mut options = ReadOptions::default();
+    adjust(&mut options);
+    rarestat_formats::parse(text.as_bytes(), "file", &options).unwrap().experiment
+}
+
+#[test]
+fn a_blinded_band_takes_the_files_starts_and_is_warned_of_its_bounds() {
+    let band = |experiment: Experiment| run(&experiment, "asymptotic-cls", |it| it.expected = true);
+    let at_zero = r#"{"name": "x", "inits": [0]}"#;
+    let [blind, asimov] =
+        [with_free_factor(at_zero, |_| ()), with_free_factor(at_zero, |it| it.asimov = Some(0.0))].map(band);
+    assert_near(blind.expected.unwrap().upper[2], asimov.interval.unwrap().upper, 1e-6);
+    assert!(!warns(&band(with_free_factor("", |_| ())), "--apply-bounds"));
+    assert!(warns(&band(with_free_factor(r#"{"name": "x", "bounds": [[0.9, 1.1]]}"#, |_| ())), "beyond 0.9"));
+}
+
+#[test]
+fn errors_do_not_jump_where_a_bound_begins_to_bind() {
+    let fit = |settings: &str, signal: f64| {
+        let experiment = with_free_factor(settings, |it| (it.asimov, it.apply_bounds) = (Some(signal), true));
+        run(&experiment, "profile", |it| it.fit = true).fit.unwrap()
+    };
+    // With a free signal only the control channel measures the factor, and at a signal of zero both do.
+    let (alone, both) = (30f64.sqrt() / 10.0, (2500.0 / 53.0 + 100.0 / 30.0f64).powf(-0.5));
+    assert_near(fit(r#"{"name": "x", "bounds": [[0, 0.999999]]}"#, 9.0).nuisances[0].error, alone, 1e-4);
+    let background = fit("", 0.0);
+    assert_eq!(background.signal, 0.0);
+    assert_near(background.nuisances[0].error, both, 1e-6);
+}
+
 #[test]
 fn a_second_maximum_and_a_channel_below_zero_are_warned_of() {
     let shifted = |down, up| Source::background(Rate::Known(10.0)).shifted_by(Shift::new("pull", down, up));

@@ -19,6 +19,8 @@ const ROUGH: f64 = 1e-4;
 const MAX_EVALUATIONS: u32 = 2_000;
 /// A pull is restarted if its other side is at most this much worse along the tangent, which is not exact for factors.
 const SLACK: f64 = 0.5;
+/// An estimate below this share of the spread of s is what rounding left of zero.
+const ROUNDED_ZERO: f64 = 1e-11;
 /// Times that a restart may find a lower minimum.
 const MAX_IMPROVEMENTS: usize = 200;
 
@@ -137,6 +139,12 @@ impl<'a> Fitter<'a> {
         Ok(best)
     }
 
+    /// The signal strength whose events are one standard deviation of the total count.
+    fn spread(&self) -> f64 {
+        self.likelihood.variables[self.likelihood.signal()].size
+            * (self.data.counts.iter().sum::<f64>() + 1.0).sqrt()
+    }
+
     /// No rate starts at zero, where it would hide the effect of every other factor on its sources.
     fn start(&self, near: Option<&Fit>) -> Vec<f64> {
         /// As a share of the rate's typical size.
@@ -145,9 +153,7 @@ impl<'a> Fitter<'a> {
             let variable = &self.likelihood.variables[index];
             let value = match (near, variable.constraint) {
                 (Some(near), _) => near.point[index],
-                _ if index == self.likelihood.signal() => {
-                    variable.size * (self.data.counts.iter().sum::<f64>() + 1.0).sqrt()
-                }
+                _ if index == self.likelihood.signal() => self.spread(),
                 (None, Constraint::Free) => 1.0,
                 (None, Constraint::Normal { measured }) => {
                     self.data.auxiliary[index].clamp(measured - variable.reach, measured + variable.reach)
@@ -191,7 +197,11 @@ impl<'a> Fitter<'a> {
                         }
                     };
                     if is_enough || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS) {
-                        let end = descent.trial(0);
+                        let mut end = descent.trial(0);
+                        let estimate = &mut end[self.likelihood.signal()];
+                        if signal == Signal::Free && *estimate < ROUNDED_ZERO * self.spread() {
+                            *estimate = 0.0;
+                        }
                         let slope = point.slope + point.curvature * (end[end.len() - 1] - point.signal);
                         let cost = point.cost - point.gain;
                         return Ok((

@@ -56,7 +56,7 @@ fn derivatives_are_the_finite_differences_of_the_twin() {
         }
         let hessian = DMatrix::from_fn(place.len(), place.len(), |i, j| twin.curvature(&data, &place, i, j));
         let wanted = hessian.try_inverse().unwrap().diagonal();
-        for (found, wanted) in information.variances().unwrap().iter().zip(&wanted) {
+        for (found, wanted) in information.errors().unwrap().iter().map(|it| it * it).zip(&wanted) {
             assert!((found / wanted - 1.0).abs() < 5e-3, "case {case}: the variance {found} is not {wanted}");
         }
         inverted += 1;

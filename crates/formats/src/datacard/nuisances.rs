@@ -276,6 +276,7 @@ impl<'a> Reader<'a, '_> {
                 self.declare(name, Constraint::Free, value)?;
                 let nuisance = self.nuisance(name, "rateParam")?;
                 (nuisance.fixed, nuisance.bounds) = (range == Some([value; 2]), range.or(Some(ANY_VALUE)));
+                nuisance.states_bounds = range.is_some();
             }
         }
         for column in self.finder.columns(self.columns, *bin, *process)? {
@@ -348,6 +349,7 @@ impl<'a> Reader<'a, '_> {
         let measured = mean.amount("the mean of a param")?;
         let (nuisance, sigma) = (&mut self.nuisances[position], sigma.amount("the sigma of a param")?);
         (nuisance.constraint, nuisance.start) = (Constraint::Gaussian { measured, sigma }, measured);
+        nuisance.states_bounds = !range.is_empty();
         nuisance.bounds =
             bounds(range)?.or(Some([-PARAM_RANGE, PARAM_RANGE].map(|it| measured + it * sigma)));
         self.counted += 1;

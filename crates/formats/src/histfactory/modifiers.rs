@@ -100,6 +100,12 @@ pub(super) fn apply(
             if setting.fixed == Some(true) {
                 warnings.push(format!("the poi {name} is marked as fixed, but it is what is being measured"));
             }
+            if setting.bounds.iter().flatten().any(|range| range[0] < 0.0) {
+                warnings.push(format!(
+                    "the measurement lets the poi {name} go below zero and rarestat does not, so after a deficit \
+                     pyhf gives another estimate and a slightly different limit"
+                ));
+            }
             continue;
         }
         for (position, targets) in parameters.iter().enumerate() {
@@ -121,7 +127,9 @@ impl Builder<'_> {
         let (first, bin) = targets[0];
         let (start, fixed) = (overrides.start.unwrap_or(1.0), overrides.fixed == Some(true));
         let bounds = overrides.bounds.or(first.modifier.kind.default_bounds());
-        let mut nuisance = Nuisance { fixed, bounds, ..Nuisance::new(name, Constraint::Free, start) };
+        let states_bounds = bounds != first.modifier.kind.default_bounds();
+        let mut nuisance =
+            Nuisance { fixed, bounds, states_bounds, ..Nuisance::new(name, Constraint::Free, start) };
         match first.modifier.kind {
             Kind::Normsys | Kind::Histosys => {
                 nuisance.constraint = Constraint::Normal { measured: overrides.measured.unwrap_or(0.0) };
@@ -143,6 +151,15 @@ impl Builder<'_> {
             }
             Kind::Staterror => self.staterror(&mut nuisance, targets, overrides),
             Kind::Shapesys => self.shapesys(&mut nuisance, first, bin, overrides)?,
+        }
+        if let (Constraint::Count { .. }, Some([lowest, _])) = (nuisance.constraint, &mut nuisance.bounds) {
+            *lowest = lowest.max(0.0);
+        }
+        if let Some([lowest, highest]) = nuisance.bounds
+            && self.options.apply_bounds
+            && lowest == highest
+        {
+            (nuisance.fixed, nuisance.start) = (true, lowest / nuisance.unit);
         }
         for &(used, bin) in targets {
             let response = match &used.modifier.data {

@@ -50,6 +50,7 @@ fn channels_and_histograms_are_dropped_before_control_channels_are_folded() {
     );
     assert_eq!(counts(&open_with(OWN, &dropped(&["mass"]))), [Some(7.0)]);
     assert_eq!(counts(&open_with(OWN, &dropped(&["a", "3"]))), [Some(1.0)]);
+    assert_eq!(open_with(OWN, &dropped(&["a"])).experiment.channels()[1].label(1), "channel 2 (formerly 3)");
     assert_refused_with(OWN, &dropped(&["mas"]), &["did you mean `mass`"]);
     assert_refused_with(OWN, &dropped(&["*"]), &["leaves no channel"]);
     assert_refused_with(CARD, &dropped(&["sr"]), &["no channel expects any signal"]);
@@ -64,4 +65,12 @@ fn blinding_and_asimov_counts_reach_the_control_channels() {
     assert_eq!(counts(&open_with(OWN, &asimov)), [Some(4.0 + 2.2), Some(3.0), Some(12.0)]);
     assert_refused_with(CARD, &options(|it| it.asimov = Some(-1.0)), &["--asimov is -1"]);
     assert_refused_with(CARD, &options(|it| (it.asimov, it.blind) = (Some(1.0), true)), &["give only one"]);
+}
+
+#[test]
+fn an_experiments_own_bounds_hold_its_nominal_values() {
+    let bounded = edited(OWN, "measured: 0.5", "measured: 0.5, bounds: [1, 3]");
+    assert_close(counts(&open_with(&bounded, &options(|it| it.asimov = Some(0.0))))[0].unwrap(), 2.0 * 1.2);
+    assert_close(source(&open_with(&bounded, &frozen(&["jets"])), 0, 1).scale, 0.5 * 1.2);
+    assert_close(fixed_events(source(&open_with(&bounded, &stat_only()), 0, 1)), 2.0 * 1.2);
 }

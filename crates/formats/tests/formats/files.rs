@@ -91,3 +91,13 @@ fn a_file_is_replaced_whole_and_leaves_nothing_behind() {
     assert_eq!(fs::read(&path).unwrap(), b"second");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
 }
+
+#[test]
+fn a_name_that_ends_in_gz_is_written_compressed() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, experiment) =
+        (folder.path().join("search.json.gz"), open("observed,signal,background\n5,1,2").experiment);
+    rarestat_formats::write(&experiment, Format::from_path(&path).unwrap()).unwrap().save(&path).unwrap();
+    assert!(std::fs::read(&path).unwrap().starts_with(b"\x1F\x8B"));
+    assert_eq!(read(&path, &ReadOptions::default()).unwrap().experiment, experiment);
+}

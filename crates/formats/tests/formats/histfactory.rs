@@ -152,6 +152,39 @@ fn bounds_apply_only_when_asked_and_in_the_files_units() {
 }
 
 #[test]
+fn odd_bounds_are_read_as_pyhf_reads_them_or_are_warned_of() {
+    let applied = options(|it| it.apply_bounds = true);
+    let pinched = open_with(workspace(NORMFACTOR, r#"{"name": "x", "bounds": [[2, 2]]}"#), &applied);
+    assert_close(fixed_events(source(&pinched, 0, 1)), 16.0);
+    let below = open_with(workspace(SHAPESYS, r#"{"name": "x", "bounds": [[-1, 2], [0, 2]]}"#), &applied);
+    assert_eq!(below.experiment.parameters()[0].bounds, Some([0.0, 32.0]));
+    assert_warns(
+        &open(workspace("", r#"{"name": "mu", "bounds": [[-5, 5]]}"#)).warnings,
+        &["mu go below zero"],
+    );
+
+    let written =
+        |settings| write(&open(workspace(NORMFACTOR, settings)).experiment, Format::Ron).unwrap().warnings;
+    assert_warns(&written(r#"{"name": "x", "bounds": [[0.5, 2]]}"#), &["left out", "--apply-bounds: x"]);
+    assert_eq!(written(""), [""; 0]);
+}
+
+#[test]
+fn asimov_counts_follow_the_values_that_stat_only_fixes() {
+    let text = workspace(NORMSYS, r#"{"name": "x", "inits": [1]}"#);
+    let imported = open_with(text, &options(|it| (it.asimov, it.stat_only) = (Some(0.0), true)));
+    assert_close(imported.experiment.channels()[0].observed.unwrap(), 8.0 * 1.2 + 2.0);
+}
+
+#[test]
+fn a_negative_sample_may_have_a_factor_that_starts_at_zero() {
+    let text = edited(&workspace(NORMFACTOR, r#"{"name": "x", "inits": [0]}"#), "[8, 4.5]", "[-7, 4.5]");
+    let imported = open(text);
+    let unit = imported.experiment.originals()[0].unit;
+    assert_eq!((unit, source(&imported, 0, 1).events(|_| 1.0)), (0.25, -7.0 * unit));
+}
+
+#[test]
 fn a_measurement_can_be_chosen() {
     let second = r#"}}, {"name": "second", "config": {"poi": "x", "parameters": []}}], "version""#;
     let text = edited(&workspace(NORMFACTOR, ""), r#"}}], "version""#, second);

@@ -16,7 +16,8 @@ pub enum Target {
     Parameter(usize),
 }
 
-/// What a file said about a nuisance parameter. It serves reports and warnings, and is no part of the likelihood.
+/// What a file said about a nuisance parameter. It serves reports, warnings and blinded analyses, and is no
+/// part of the likelihood.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Original {
     /// What the reader made of it.
@@ -25,6 +26,10 @@ pub struct Original {
     pub name: String,
     /// Our value times this is the file's.
     pub unit: f64,
+    /// Where the file's own tool starts its fits, in our units.
+    pub start: f64,
     /// The bounds that the file's own tool would apply, in the file's units, where we do not.
     pub ignored_bounds: Option<[f64; 2]>,
+    /// Whether the file states its bounds, and does not leave them to the tool's default.
+    pub states_bounds: bool,
 }

@@ -74,6 +74,13 @@ impl Parameter {
     pub fn bounded(self, lowest: f64, highest: f64) -> Self {
         Self { bounds: Some([lowest, highest]), ..self }
     }
+
+    /// The constraint's nominal value, or the bound nearest to it.
+    #[doc(hidden)]
+    pub fn nominal(&self) -> f64 {
+        let value = self.constraint.nominal();
+        self.bounds.map_or(value, |[lowest, highest]| value.max(lowest).min(highest))
+    }
 }
 
 /// How a log-normal factor joins its two sides near a pull of zero.
