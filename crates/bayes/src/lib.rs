@@ -19,3 +19,4 @@ mod panel;
 mod posterior;
 
 pub use interval::{Bayes, Credible, SignalPrior};
+pub use rarestat_nuisance::{PriorScheme, Priors};

@@ -28,6 +28,6 @@ mod information;
 mod model;
 mod vector;
 
-pub use fit::{Batch, Bracket, Fit, Fitter, Next, Referee, Rival, Signal, Stop};
+pub use fit::{Batch, Bracket, Controller, Fit, Fitter, Next, Rival, Signal, Stop};
 pub use information::Information;
 pub use model::{Data, Likelihood};

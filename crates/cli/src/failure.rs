@@ -26,7 +26,7 @@ impl Failure {
             Self::BadInput(message) | Self::BadFile(message) => (2, message),
             Self::Unfinished(message) => (1, message),
         };
-        crate::tell(&format!("error: {message}"));
+        crate::tell(&format!("error: {}", crate::flags::as_flags(&message)));
         status
     }
 }

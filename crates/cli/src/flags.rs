@@ -29,7 +29,20 @@ pub(crate) fn with_true_tip(mut error: clap::Error) -> clap::Error {
     error
 }
 
-/// The message with each flag that it names spelt as a Python keyword. Quoted text is the user's, and stays.
+/// The message with each ``option `some_name` `` spelt as its flag. That is how the libraries' errors name an option.
+pub(crate) fn as_flags(message: &str) -> String {
+    const MARK: &str = "option `";
+    let (cli, mut pieces) = (Cli::command(), message.split(MARK));
+    let respell = |piece: &str| {
+        let (name, rest) = piece.split_once('`')?;
+        let flag = format!("--{}", name.replace('_', "-"));
+        cli.get_subcommands().find_map(|command| find(command, &flag)).map(|_| flag + rest)
+    };
+    let first = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(first, |all, piece| all + &respell(piece).unwrap_or_else(|| format!("{MARK}{piece}")))
+}
+
+/// The message with each option or flag that it names spelt as a Python keyword. Quoted text is the user's, and stays.
 pub fn as_keywords(message: &str) -> String {
     let cli = Cli::command();
     let respell = |word: &str| {
@@ -38,11 +51,18 @@ pub fn as_keywords(message: &str) -> String {
         let value = if argument.get_action().takes_values() { "" } else { "True" };
         Some(word.replace(flag, &format!("{}={value}", argument.get_long()?.replace('-', "_"))))
     };
-    message.split_inclusive(' ').map(|word| respell(word).unwrap_or_else(|| word.into())).collect()
+    as_flags(message).split_inclusive(' ').map(|word| respell(word).unwrap_or_else(|| word.into())).collect()
 }
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn each_shell_spells_a_library_option_its_own_way() {
+        let message = "option `stat_only` or option `toys`, not option `other` or `at`";
+        assert_eq!(super::as_flags(message), "--stat-only or --toys, not option `other` or `at`");
+        assert_eq!(super::as_keywords(message), "stat_only=True or toys=, not option `other` or `at`");
+    }
+
     #[test]
     fn only_our_own_flags_become_keywords() {
         assert_eq!(

@@ -94,11 +94,12 @@ fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> R
             let number = value.trim().parse().ok().filter(|it: &f64| it.is_finite());
             (
                 pattern.trim(),
-                Some(number.ok_or_else(|| format!("--freeze {text}: `{value}` is not a number"))?),
+                Some(number.ok_or_else(|| format!("option `freeze` {text}: `{value}` is not a number"))?),
             )
         }
     };
-    let negative = |name: &str| Err(format!("--freeze {text}: {name} is a rate, which cannot be negative"));
+    let negative =
+        |name: &str| Err(format!("option `freeze` {text}: {name} is a rate, which cannot be negative"));
     let (is_negative, mut is_found) = (value.is_some_and(|value| value < 0.0), false);
     for nuisance in nuisances
         .iter_mut()
@@ -136,7 +137,7 @@ fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> R
     if is_found {
         Ok(())
     } else {
-        Err(nothing_matches("--freeze", "nuisance parameter", pattern, known.collect()))
+        Err(nothing_matches("option `freeze`", "nuisance parameter", pattern, known.collect()))
     }
 }
 
@@ -152,12 +153,12 @@ fn drop_channels(channels: &mut Vec<Channel>, patterns: &[String]) -> Result<Vec
         let named = Vec::from_iter((0..channels.len()).filter(is_named));
         if named.is_empty() {
             let known = (0..channels.len()).map(whole).collect();
-            return Err(nothing_matches("--drop-channel", "channel or histogram", pattern, known));
+            return Err(nothing_matches("option `drop_channel`", "channel or histogram", pattern, known));
         }
         named.into_iter().for_each(|index| is_kept[index] = false);
     }
     if !patterns.is_empty() && !is_kept.contains(&true) {
-        return Err("--drop-channel leaves no channel".into());
+        return Err("option `drop_channel` leaves no channel".into());
     }
     // Reports would call a channel without a name by its new number.
     let moved = channels.iter_mut().enumerate().skip_while(|(index, _)| is_kept[*index]);

@@ -4,7 +4,8 @@ use std::fmt;
 
 use crate::wording::printable;
 
-/// Why a file could not be read or written. Its `Display` is the complete message.
+/// Why a file could not be read or written. Its `Display` is the complete message, which names a
+/// field of the options as in ``option `stat_only` ``.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error {
     message: String,

@@ -202,7 +202,7 @@ pub(crate) fn require_counting_model(
             let place = format_args!("{} in {}", source.label(), channel.label(index));
             if let Some(shift) = source.shifts.first() {
                 return Err(format!(
-                    "{what} cannot hold the shift of {place} by {}; --freeze or --stat-only fixes it",
+                    "{what} cannot hold the shift of {place} by {}; option `freeze` or option `stat_only` fixes it",
                     shift.parameter
                 ));
             } else if source.rate.nominal() < 0.0 {

@@ -43,13 +43,13 @@ impl ReadOptions {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let problem = match (self.empty_bin_scale, self.asimov) {
             (Some(scale), _) if !(scale.is_finite() && scale > 0.0) => {
-                format!("--empty-bin-scale is {scale}; it must be a positive number")
+                format!("option `empty_bin_scale` is {scale}; it must be a positive number")
             }
             (_, Some(signal)) if !(signal.is_finite() && signal >= 0.0) => {
-                format!("--asimov is {signal}; a signal strength must be finite and not negative")
+                format!("option `asimov` is {signal}; a signal strength must be finite and not negative")
             }
             (_, Some(_)) if self.blind => {
-                "--blind takes the counts away and --asimov sets them, so give only one".into()
+                "option `blind` takes the counts away and option `asimov` sets them, so give only one".into()
             }
             _ => return Patch::chosen_names(&self.patch, &self.patch_name).map(drop).map_err(Error::new),
         };

@@ -53,7 +53,9 @@ pub fn parse(content: &[u8], origin: &str, options: &ReadOptions) -> Result<Impo
     })?;
     if format != Format::HistFactory {
         if !options.patch.is_empty() {
-            return Err(Error::new(format!("{origin}: --patch applies only to a HistFactory workspace")));
+            return Err(Error::new(format!(
+                "{origin}: option `patch` applies only to a HistFactory workspace"
+            )));
         }
         let given = [
             ("--measurement", options.measurement.is_some()),
@@ -87,7 +89,7 @@ pub fn patched_workspace(content: &[u8], options: &ReadOptions) -> Result<String
 
 fn parse_text(text: &str, options: &ReadOptions, warnings: &mut Vec<String>) -> Parsed<(Experiment, Format)> {
     const NOT_AN_EXPERIMENT: &str =
-        "not an experiment; give its workspace as the file, and this one with --patch";
+        "not an experiment; give its workspace as the file, and this one with option `patch`";
     let opening: Vec<_> = outline::tokens(text).take(3).map(|(_, token)| token).collect();
     let has = |field| outline::find(text, &[Field(field)]).is_some();
     let refuse = |problem: &str| Err(Fault::whole_file(problem));

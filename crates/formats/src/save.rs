@@ -16,6 +16,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Error> {
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let existing = fs::metadata(path).ok();
     let target = match &existing {
+        Some(metadata) if metadata.is_dir() => return Err(io::Error::other("it is a folder")),
         Some(metadata) if !metadata.is_file() => return fs::write(path, bytes),
         Some(metadata) if metadata.permissions().readonly() => {
             return Err(io::Error::other("the file is read-only"));

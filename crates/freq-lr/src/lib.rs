@@ -24,6 +24,7 @@ pub use asymptotic::low_count_warning;
 pub use asymptotic::{AsymptoticSignificance, ProfileInterval};
 pub use asymptotic_cls::AsymptoticCls;
 pub use ordering::ByRatio;
+pub use rarestat_freq_ml::ByEstimate;
 pub use rarestat_neyman::{Construction, Rule};
-pub use rarestat_nuisance::{Ensemble, Redraw, Treatment};
+pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
 pub use worst_case::{NuisanceRange, WorstCase};

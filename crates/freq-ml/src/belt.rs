@@ -28,7 +28,7 @@ pub fn belt(
     if toys > MOST_TOYS || (toys as f64) * settings.level.tail() < 5.0 {
         return Err(Error::invalid(
             "confidence belt",
-            format!("needs at least 5 toys in a tail, and at most {MOST_TOYS} in all; set --toys"),
+            format!("needs at least 5 toys in a tail, and at most {MOST_TOYS} in all; set option `toys`"),
         ));
     }
     let sorted_estimates = |end: End| -> Result<Vec<Vec<f64>>> {

@@ -20,4 +20,4 @@ mod ordering;
 pub use belt::belt;
 pub use ordering::ByEstimate;
 pub use rarestat_neyman::{Construction, Rule};
-pub use rarestat_nuisance::{Ensemble, Redraw, Treatment};
+pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};

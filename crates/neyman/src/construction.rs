@@ -8,23 +8,12 @@ use rarestat_poisson_core::{
     End, Error, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
 };
 
-use crate::region::{Observation, Ordering};
-use crate::sampling::Goal;
-use crate::tails::{LANES, Tails};
+use crate::question::{Goal, MAX_QUESTIONS, Observation, Ordering, Rule};
+use crate::tails::Tails;
 use crate::test::Test;
 
 /// Beyond this the tables no longer fit, and an analysis by plain toys would take hours.
 const MOST_CHANNELS: usize = 10_000;
-
-/// How a tail probability becomes a limit.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Rule {
-    /// Reject where the probability is below the size: the paper's FLR.
-    Plain,
-    /// For the upper limit, divide it by the same probability under background alone: NFLR, or CL_s.
-    Normalised,
-}
 
 /// A Neyman construction.
 #[derive(Debug, Clone)]
@@ -69,7 +58,7 @@ impl Construction {
         let (model, prior) = (Model::new(experiment)?.watched(&settings.monitor), self.priors.at(end));
         if model.channels() > MOST_CHANNELS {
             let problem = format!(
-                "has {} channels, and toy methods take at most {MOST_CHANNELS}; merge them with --divisions, or use bayes, profile or asymptotic-cls",
+                "has {} channels, and toy methods take at most {MOST_CHANNELS}; merge them with option `divisions`, or use bayes, profile or asymptotic-cls",
                 model.channels()
             );
             return Err(Error::invalid("experiment", problem));
@@ -133,7 +122,7 @@ impl Method for Construction {
             // A curve is for the eye, which cannot see an error of half a percent.
             let toys = if test.statistic.model().has_shared_parameters() { 2_000 } else { 20_000 };
             let mut found = Vec::with_capacity(signal.len());
-            for signals in signal.chunks(LANES) {
+            for signals in signal.chunks(MAX_QUESTIONS) {
                 for effort in test.efforts(Goal::Toys(toys)) {
                     if let Some(p_values) = test.p_values(signals, effort)? {
                         found.extend(p_values);

@@ -6,32 +6,27 @@
 //!
 //! The orderings, with examples, are in `rarestat-freq-ml` and `rarestat-freq-lr`.
 
-mod columns;
+mod classify;
 mod construction;
-mod direct;
-mod fitted;
+mod counts;
+mod exact;
 mod invert;
-mod judge;
-mod laws;
-mod nodes;
-mod one_channel;
-mod plan;
-mod region;
-mod sampling;
-mod steering;
+mod question;
+mod rare;
+mod sample;
 mod table;
 mod tails;
 mod test;
 
-pub use construction::{Construction, Rule};
-pub use region::Ordering;
+pub use construction::Construction;
+pub use question::{Ordering, Rule};
+pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
 
 /// Serves the other rarestat crates, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::region::{Observation, Ratio, Reference, Region};
-    pub use crate::sampling::Goal;
-    pub use crate::table::likely_data;
-    pub use crate::tails::{LANES, Question, Size, Tails};
+    pub use crate::exact::likely_data;
+    pub use crate::question::{Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, Size};
+    pub use crate::tails::Tails;
     pub use crate::test::Test;
 }

@@ -1,63 +1,21 @@
 //! Tail probabilities, by the cheapest path that applies: a boundary, an exact sum, tables, or plain toys.
 
-use rarestat_nuisance::internal::{Model, Statistic, Truth};
+use rarestat_nuisance::internal::Statistic;
 use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{Monitor, Precision, Probability, Result, Settings};
 
-use crate::direct::Direct;
-use crate::judge::Judge;
-use crate::one_channel::OneChannel;
-use crate::plan::{Plan, Spread};
-use crate::region::{Observation, Region};
-use crate::sampling::Goal;
-use crate::table::{Likely, Table, enumerate};
-
-/// The most questions that one sample answers.
-pub const LANES: usize = 8;
+use crate::classify::Classifier;
+use crate::counts::LikelyOutcomes;
+use crate::exact::{OneChannel, enumerate};
+use crate::question::{Goal, MAX_DEEPENINGS, Observation, Question, Size, distinct_truths, is_silent};
+use crate::sample::{PlainSampler, Plan, Spread};
+use crate::table::Table;
 
 /// The most combinations of outcomes to sum exactly: as much work as the toys of the default precision.
 const MOST_COMBINATIONS: f64 = 4e5;
 /// An exact sum leaves out less than exp(−this) of its result.
 const EXACT_MARGIN: f64 = 17.0;
-/// Times that a sum or table may be deepened. Each at least doubles the depth or reaches the right one.
-pub(crate) const MAX_DEEPENINGS: usize = 8;
-
-/// The probability of a region under an ensemble.
-#[derive(Debug, Clone)]
-pub struct Question {
-    /// The extreme toys.
-    pub region: Region,
-    /// Where toys come from.
-    pub truth: Truth,
-}
-
-/// What is known about a probability beforehand, as its logarithm. It sets how far into the tails to look.
-#[derive(Debug, Clone, Copy)]
-pub enum Size {
-    /// It is to be compared with this, and need not be precise if it is much smaller.
-    ComparedWith(f64),
-    /// It is probably near this, and must be precise whatever it is.
-    Guessed(f64),
-}
-
-impl Size {
-    /// Every margin has this much to spare for a guess that was too large.
-    pub(crate) const SLACK: f64 = 2.5;
-
-    pub(crate) fn ln(self) -> f64 {
-        let (Self::ComparedWith(ln) | Self::Guessed(ln)) = self;
-        ln.clamp(-1e15, -1.0)
-    }
-
-    /// A better guess, if a result shows that this one did not look far enough.
-    pub(crate) fn after(self, ln_found: f64) -> Option<Self> {
-        let deeper = (ln_found - 1.0).max(4.0 * self.ln() - 40.0);
-        (matches!(self, Self::Guessed(_)) && ln_found < self.ln() - Self::SLACK)
-            .then_some(Self::Guessed(deeper))
-    }
-}
-
-/// Answers questions about one statistic. Up to [`LANES`] are asked at once; their regions may differ in the tested
+/// Answers questions about one statistic. Up to `MAX_QUESTIONS` are asked at once; their regions may differ in the tested
 /// strength, and their truths in the signal and in fixed values.
 pub struct Tails<'a> {
     statistic: &'a Statistic<'a>,
@@ -114,10 +72,17 @@ impl<'a> Tails<'a> {
         }
         let truths = distinct_truths(questions);
         let likely =
-            Likely::new(self.statistic, &truths, depth, self.most_combinations, |most, cost| most / cost);
-        let Some(Likely { outcomes, chances }) = likely else { return Ok(None) };
-        let judge = self.judge(questions);
-        let found = enumerate(&Table::new(self.statistic, &judge, outcomes), &chances, depth, self.monitor)?;
+            LikelyOutcomes::new(self.statistic, &truths, depth, self.most_combinations, |most, cost| {
+                most / cost
+            });
+        let Some(LikelyOutcomes { outcomes, ln_probabilities }) = likely else { return Ok(None) };
+        let classifier = self.classifier(questions);
+        let found = enumerate(
+            &Table::new(self.statistic, &classifier, outcomes),
+            &ln_probabilities,
+            depth,
+            self.monitor,
+        )?;
         Ok(Some(
             questions
                 .iter()
@@ -146,11 +111,11 @@ impl<'a> Tails<'a> {
                 [self.sampled(first, size, goal, seed)?, self.sampled(second, size, goal, seed)?].concat()
             );
         }
-        let (judge, middle) = (self.judge(questions), questions.len() / 2);
+        let (classifier, middle) = (self.classifier(questions), questions.len() / 2);
         let plan = Plan {
             statistic: self.statistic,
             monitor: self.monitor,
-            judge: &judge,
+            classifier: &classifier,
             truths: &truths,
             spread,
             goal,
@@ -164,31 +129,20 @@ impl<'a> Tails<'a> {
             evaluations = run.tally.evaluations,
             "sampled"
         );
-        let answer = |(lane, it): (usize, &Question)| {
-            if it.region.is_everything() { Probability::exact(0.0) } else { run.probability(lane) }
+        let answer = |(question, it): (usize, &Question)| {
+            if it.region.is_everything() { Probability::exact(0.0) } else { run.probability(question) }
         };
         Ok(questions.iter().enumerate().map(answer).collect())
     }
 
     /// How many of so many plain toys the full fit would judge otherwise than the quick path does.
     pub(crate) fn disagreements(&self, questions: &[Question], toys: u64, seed: u64) -> Result<usize> {
-        let judge = self.judge(questions);
-        Direct::new(self.statistic, &judge, distinct_truths(questions), self.monitor)?
+        let classifier = self.classifier(questions);
+        PlainSampler::new(self.statistic, &classifier, distinct_truths(questions), self.monitor)?
             .disagreements(&mut stream(seed, 0), toys)
     }
 
-    fn judge(&self, questions: &[Question]) -> Judge {
-        Judge::new(self.statistic, self.observed, questions.iter().map(|it| it.region).collect())
+    fn classifier(&self, questions: &[Question]) -> Classifier {
+        Classifier::new(self.statistic, self.observed, questions.iter().map(|it| it.region).collect())
     }
-}
-
-/// One truth for each question, or a single one if all are the same.
-fn distinct_truths(questions: &[Question]) -> Vec<&Truth> {
-    let same = questions.iter().all(|it| it.truth == questions[0].truth);
-    questions.iter().take(if same { 1 } else { LANES }).map(|it| &it.truth).collect()
-}
-
-/// Whether no channel can have any events.
-pub(crate) fn is_silent(model: &Model<'_>, truth: &Truth) -> bool {
-    model.expected(truth.signal, &truth.centres()).iter().all(|&events| events == 0.0)
 }

@@ -7,10 +7,8 @@ use rarestat_poisson_core::normal::ln_tail;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{End, Error, Exclusion, Probability, Result, Settings, Significance};
 
-use crate::construction::Rule;
-use crate::region::{Observation, Ordering, Region};
-use crate::sampling::Goal;
-use crate::tails::{Question, Size, Tails, is_silent};
+use crate::question::{Goal, Observation, Ordering, Question, Region, Rule, Size, is_silent};
+use crate::tails::Tails;
 
 /// The four choices, applied to one experiment.
 pub struct Test<'a> {

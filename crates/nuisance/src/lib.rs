@@ -12,30 +12,21 @@
 //! # Ok::<(), rarestat_poisson_core::Error>(())
 //! ```
 
-mod draw;
+mod curve;
 mod ensemble;
-mod generator;
-mod independent;
-mod likelihood;
 mod model;
 mod prior;
-mod shared;
 mod summary;
-mod tilt;
 
 pub use ensemble::{Ensemble, Redraw};
-pub use likelihood::Treatment;
-pub use prior::{PriorScheme, Priors};
+pub use prior::{PriorScheme, Priors, Treatment};
 pub use summary::{FitSummary, FittedNuisance};
 
 /// Serves the other rarestat crates, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::draw::Toy;
-    pub use crate::ensemble::{Law, Truth};
-    pub use crate::generator::Generator;
-    pub use crate::likelihood::{Elimination, OnNodes, Statistic};
-    pub use crate::model::{Data, Fitted, Model, Nuisance};
-    pub use crate::prior::Prior;
-    pub use crate::tilt::Tilt;
+    pub use crate::curve::{Fitted, OnNodes, Statistic};
+    pub use crate::ensemble::{Generator, Tilt, Toy, Truth};
+    pub use crate::model::{Data, Model, Nuisance};
+    pub use crate::prior::{Elimination, Law, Prior};
 }

@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use rarestat_binned::{Fitter, Likelihood};
 use rarestat_poisson_core::{Constraint, Experiment, Result};
 
-use crate::draw::sigma;
-use crate::model::{Fitted, Model};
+use crate::curve::Fitted;
+use crate::model::Model;
+use crate::prior::sigma;
 
 /// One nuisance parameter at the best fit.
 #[derive(Debug, Clone, PartialEq)]

@@ -1,7 +1,5 @@
 //! A finished figure, and its way into bytes and files.
 
-use std::fs;
-use std::io::{self, Write};
 use std::path::Path;
 
 use rarestat_poisson_core::{Error, Result};
@@ -108,9 +106,8 @@ impl Figure {
             ImageFormat::Svg => self.svg()?.into_bytes(),
             ImageFormat::Png => self.png()?,
         };
-        write_whole(path, &bytes).map_err(|error| {
-            Error::invalid(path.display().to_string(), format!("cannot be written: {error}"))
-        })
+        rarestat_formats::write_atomically(path, &bytes)
+            .map_err(|error| Error::invalid("figure", error.to_string()))
     }
 
     fn outlined(&self) -> Result<(usvg::Tree, Vec<String>)> {
@@ -122,24 +119,4 @@ impl Figure {
 
 fn undrawn(reason: impl ToString) -> Error {
     Error::unfinished("drawing the figure", reason.to_string())
-}
-
-/// Writes beside the file, or beside the target of a link, and renames.
-fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let Some(folder) = target.parent().filter(|it| it.is_dir()) else {
-        return Err(io::Error::other("its folder does not exist"));
-    };
-    let permissions = match fs::metadata(&target) {
-        Ok(old) if !old.is_file() => return Err(io::Error::other("it is not an ordinary file")),
-        Ok(old) if old.permissions().readonly() => return Err(io::Error::other("it is read-only")),
-        old => old.ok().map(|it| it.permissions()),
-    };
-    // A temporary file made in the usual way would be readable by its owner alone.
-    let mut draft = tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name))?;
-    draft.write_all(bytes)?;
-    permissions.map(|it| draft.as_file().set_permissions(it)).transpose()?;
-    draft.as_file().sync_all()?;
-    draft.persist(target)?;
-    Ok(())
 }

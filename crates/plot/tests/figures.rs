@@ -239,6 +239,6 @@ fn saving_follows_the_extension_and_leaves_nothing_else() {
     assert_eq!(fs::read(folder.path().join("b.PNG")).unwrap(), figure.png().unwrap());
     assert!(save("c.pdf").unwrap_err().contains(".svg or .png"));
     assert!(save("missing/c.svg").unwrap_err().contains("folder does not exist"));
-    assert!(save("folder.png").unwrap_err().contains("not an ordinary file"));
+    assert!(save("folder.png").unwrap_err().contains("it is a folder"));
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
 }

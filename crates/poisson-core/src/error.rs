@@ -3,7 +3,7 @@
 /// The result of anything in rarestat that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a computation gave no result.
+/// Why a computation gave no result. A message names an option by its field, as in ``option `toys` ``.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -41,10 +41,11 @@ pub mod random;
 pub mod solve;
 
 pub use error::{Error, Result};
+pub use log_normal::Interpolation;
 pub use method::Method;
 pub use model::{
-    Bin, Channel, Constraint, Effect, Experiment, Interpolation, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS,
-    Parameter, Rate, Response, Role, Shift, Source,
+    Bin, Channel, Constraint, Effect, Experiment, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, Parameter, Rate,
+    Response, Role, Shift, Source,
 };
 #[doc(hidden)]
 pub use model::{MAX_MAGNITUDE, Original, Target};

@@ -1,7 +1,16 @@
 //! A log-normal factor as a function of its pull.
 
-use crate::Interpolation;
 use crate::morph::Morph;
+
+/// How a log-normal factor joins its two sides near a pull of zero.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Interpolation {
+    /// The logarithm's slope changes smoothly between pulls of ±1/2, as in Combine's `lnN`.
+    Combine,
+    /// The factor is a sixth-degree polynomial between pulls of ±1, as in pyhf's `normsys` (code 4).
+    HistFactory,
+}
 
 /// A log-normal factor, prepared for evaluation.
 #[derive(Debug, Clone, PartialEq)]

@@ -107,7 +107,7 @@ impl Significance {
     pub fn from_probability(probability: Probability) -> Self {
         let z = probability.z().max(0.0);
         let (p, toys) = (probability.value(), probability.toys);
-        let warnings = Vec::from_iter(Probability::failure_warning(probability.failed_fits));
+        let warnings = probability.warnings();
         Self { p, z_error: probability.z_error(), toys, warnings, ..Self::from_z(z) }
     }
 }
@@ -124,6 +124,8 @@ pub struct Probability {
     pub toys: u64,
     /// The toys among them whose fit failed. They count as extreme, and the error allows for the opposite.
     pub failed_fits: u64,
+    /// Whether the toys may have missed a part of the tail, so that the error may be too small.
+    pub is_doubtful: bool,
 }
 
 impl Probability {
@@ -138,7 +140,7 @@ impl Probability {
 
     /// A probability estimated from toys, from its logarithm. Weighted toys can sum to more than 1.
     pub fn sampled(ln: f64, relative_error: f64, toys: u64) -> Self {
-        Self { ln: ln.min(0.0), relative_error, toys, failed_fits: 0 }
+        Self { ln: ln.min(0.0), relative_error, toys, failed_fits: 0, is_doubtful: false }
     }
 
     /// The probability itself.
@@ -165,7 +167,27 @@ impl Probability {
         let ln = if self.ln == f64::NEG_INFINITY { self.ln } else { self.ln - other.ln };
         let ratio =
             Self::sampled(ln, self.relative_error.hypot(other.relative_error), self.toys + other.toys);
-        Self { failed_fits: self.failed_fits + other.failed_fits, ..ratio }
+        Self {
+            failed_fits: self.failed_fits + other.failed_fits,
+            is_doubtful: self.is_doubtful || other.is_doubtful,
+            ..ratio
+        }
+    }
+
+    /// All that the user must be told about it.
+    #[doc(hidden)]
+    pub fn warnings(self) -> Vec<String> {
+        Self::failure_warning(self.failed_fits).into_iter().chain(self.doubt_warning()).collect()
+    }
+
+    /// What the user must be told if it [is doubtful](Self::is_doubtful).
+    #[doc(hidden)]
+    pub fn doubt_warning(self) -> Option<String> {
+        self.is_doubtful.then(|| {
+            "The toys may have missed a part of a rare tail, so its probability may be larger than stated, by more \
+             than its error. Compare with another seed, and with more toys."
+                .into()
+        })
     }
 
     /// What the user must be told if the fits of so many toys failed.

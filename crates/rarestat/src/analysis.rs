@@ -6,10 +6,11 @@ use rarestat_coverage::{Choice, Divisions};
 use rarestat_freq_lr::low_count_warning;
 use rarestat_nuisance::FitSummary;
 use rarestat_nuisance::internal::Model;
-use rarestat_poisson_core::{End, Error, Experiment, Limit, Method, Probability, Result, Settings};
+use rarestat_poisson_core::{End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
 
 use crate::catalogue::{Kind, MethodName};
+use crate::job::Job;
 use crate::report::{FORMAT, Fit, Interval, MethodResult, PValues, Report, Significance};
 use crate::request::{Part, Request};
 use crate::{checks, expected, fit_warnings, warnings};
@@ -115,19 +116,6 @@ fn result(
     Ok(result)
 }
 
-/// One method on one experiment.
-#[derive(Clone, Copy)]
-pub(crate) struct Job<'a> {
-    pub(crate) name: &'a MethodName,
-    pub(crate) method: &'a dyn Method,
-    /// The division of the experiment for the lower limit and the significance.
-    pub(crate) lower: &'a Experiment,
-    /// The division for everything else; usually the same.
-    pub(crate) upper: &'a Experiment,
-    pub(crate) request: &'a Request,
-    pub(crate) settings: &'a Settings,
-}
-
 impl Job<'_> {
     /// Fills in everything that depends on the observed counts.
     fn observe(&self, result: &mut MethodResult) -> Result<()> {
@@ -154,9 +142,7 @@ impl Job<'_> {
         if let Some(signal) = request.at {
             let exclusion = method.exclusion(self.upper, signal, settings)?;
             result.at = exclusion.map(|it| PValues::new(signal, it));
-            result
-                .warnings
-                .extend(exclusion.and_then(|it| Probability::failure_warning(it.ratio().failed_fits)));
+            result.warnings.extend(exclusion.into_iter().flat_map(|it| it.ratio().warnings()));
         }
         let model = Model::new(self.upper)?.watched(&settings.monitor);
         result.fit = request.fit.then(|| FitSummary::of(&model)).transpose()?.map(Fit::new);
@@ -166,16 +152,5 @@ impl Job<'_> {
         }
         result.warnings.extend(warnings::about_the_cutoff(self, &model, result)?);
         Ok(())
-    }
-
-    /// The method's significance of another data set, as a value with an error.
-    pub(crate) fn z_of(&self, experiment: &Experiment, settings: &Settings) -> Result<Limit> {
-        let found =
-            self.method.significance(experiment, settings)?.ok_or_else(|| self.lacks("significance"))?;
-        Ok(found.warnings.into_iter().fold(Limit::new(found.z, found.z_error), Limit::warn))
-    }
-
-    pub(crate) fn lacks(&self, what: &str) -> Error {
-        Error::invalid(format!("method {}", self.name), format!("gives no {what}"))
     }
 }

@@ -4,8 +4,8 @@ use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, Redraw};
 use rarestat_poisson_core::{self as core, End, Error, Experiment, Method, Probability, Result, Settings};
 
-use crate::analysis::Job;
 use crate::expected::{band_width, signal_likeness};
+use crate::job::Job;
 use crate::population::Population;
 use crate::report::{Checks, Significance};
 

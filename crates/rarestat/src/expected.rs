@@ -9,9 +9,9 @@ use rarestat_poisson_core::curve::{Curve, crossing, width};
 use rarestat_poisson_core::normal::{tail, z_of_tail};
 use rarestat_poisson_core::{Constraint, End, Experiment, Limit, Method, Result, Settings, Target};
 
-use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName};
 use crate::fit_warnings;
+use crate::job::Job;
 use crate::population::Population;
 use crate::report::Expected;
 

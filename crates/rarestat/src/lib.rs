@@ -20,6 +20,7 @@
 //! ```
 
 mod analysis;
+mod build;
 mod catalogue;
 mod checks;
 mod combined;
@@ -27,6 +28,7 @@ pub mod coverage;
 mod curves;
 mod expected;
 mod fit_warnings;
+mod job;
 mod population;
 pub mod report;
 mod request;

@@ -110,12 +110,8 @@ impl Default for Request {
 }
 
 impl Request {
-    /// Checks every option, so that no mistake waits behind a long computation.
-    pub(crate) fn settings(&self) -> Result<Settings> {
-        if self.methods.is_empty() {
-            return Err(Error::invalid("methods", "the list is empty"));
-        }
-        self.methods.iter().try_for_each(|method| method.build(self).map(drop))?;
+    /// Checks every option but the methods.
+    pub(crate) fn checked_settings(&self) -> Result<Settings> {
         for (name, signal) in [("at", self.at), ("expected signal", self.expected_signal)] {
             if let Some(signal) = signal.filter(|signal| !(0.0..=1e100).contains(signal)) {
                 return Err(Error::invalid(
@@ -127,12 +123,12 @@ impl Request {
         if self.only == Some(Part::Test) && self.at.is_none() {
             return Err(Error::invalid(
                 "only",
-                "a test needs the signal strength to test; give it with --at",
+                "a test needs the signal strength to test; give it with option `at`",
             ));
         } else if self.only == Some(Part::Test) && self.expected {
             return Err(Error::invalid(
                 "only",
-                "a test gives no limits, so it cannot be combined with --expected",
+                "a test gives no limits, so it cannot be combined with option `expected`",
             ));
         }
         let mut settings = Settings::default();

@@ -7,8 +7,8 @@ use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
 use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role, Source};
 
-use crate::analysis::Job;
 use crate::catalogue::{Kind, MethodName, Verdict};
+use crate::job::Job;
 use crate::report::MethodResult;
 use crate::request::Request;
 

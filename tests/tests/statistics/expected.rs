@@ -93,7 +93,12 @@ fn a_blinded_analysis_expects_its_auxiliary_measurements() {
             (at_the_mean.upper, "nominal", "fitted")
         );
     }
-    assert!(rarestat_tests::try_run(&blinded, "cls", |_| ()).unwrap_err().to_string().contains("--expected"));
+    assert!(
+        rarestat_tests::try_run(&blinded, "cls", |_| ())
+            .unwrap_err()
+            .to_string()
+            .contains("option `expected`")
+    );
 }
 
 #[test]

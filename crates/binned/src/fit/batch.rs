@@ -1,4 +1,4 @@
-//! Many data sets in the lanes of one descent, each fitted only as far as a referee needs.
+//! Many data sets in the lanes of one descent, each fitted only as far as a controller needs.
 
 use rarestat_poisson_core::{Constraint, Monitor, Result};
 
@@ -44,13 +44,13 @@ pub enum Next {
 }
 
 /// Supplies data sets, and says what to find out about each.
-pub trait Referee {
+pub trait Controller {
     /// The data set for a lane that has become free, whose first fit has a free signal strength that starts at the
     /// number given. `None` if there are no more.
     fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>>;
 
     /// Hears how a lane's current fit stands.
-    fn judge(&mut self, lane: usize, bracket: &Bracket) -> Result<Next>;
+    fn decide(&mut self, lane: usize, bracket: &Bracket) -> Result<Next>;
 
     /// Hears that the lane's data set cannot be fitted here.
     fn give_up(&mut self, lane: usize) -> Result<()>;
@@ -67,7 +67,7 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    /// The most lanes that a referee hears of.
+    /// The most lanes that a controller hears of.
     pub const LANES: usize = Singles::LANES;
 
     /// For data sets drawn around these values of the variables. `None` if the model is too large for lanes.
@@ -96,21 +96,26 @@ impl<'a> Batch<'a> {
         Some(Self { likelihood, values: values.to_vec(), single_rounding: is_single.then_some(rounding) })
     }
 
-    /// Fits until the referee has no more data sets. Returns the evaluations that they took.
-    pub fn run(&self, referee: &mut dyn Referee, monitor: &Monitor) -> Result<u64> {
+    /// Fits until the controller has no more data sets. Returns the evaluations that they took.
+    pub fn run(&self, controller: &mut dyn Controller, monitor: &Monitor) -> Result<u64> {
         match self.single_rounding {
-            Some(rounding) => self.run_in::<Singles>(referee, rounding, monitor),
+            Some(rounding) => self.run_in::<Singles>(controller, rounding, monitor),
             // That of the lanes' exponential.
-            None => self.run_in::<Doubles>(referee, 1e-7, monitor),
+            None => self.run_in::<Doubles>(controller, 1e-7, monitor),
         }
     }
 
-    fn run_in<V: Vector>(&self, referee: &mut dyn Referee, rounding: f64, monitor: &Monitor) -> Result<u64> {
+    fn run_in<V: Vector>(
+        &self,
+        controller: &mut dyn Controller,
+        rounding: f64,
+        monitor: &Monitor,
+    ) -> Result<u64> {
         let mut descent = Descent::<V>::new(self.likelihood);
         let (mut lanes, mut evaluations) = (Vec::new(), 0);
         for index in 0..V::LANES {
             lanes.push(Lane::default());
-            self.refill(&mut descent, index, &mut lanes[index], referee)?;
+            self.refill(&mut descent, index, &mut lanes[index], controller)?;
         }
         while lanes.iter().any(|lane| lane.is_busy) {
             monitor.check()?;
@@ -125,7 +130,7 @@ impl<'a> Batch<'a> {
                     }
                     Standing::Lower(mut point) => {
                         point.rounding += rounding;
-                        lane.consult(&mut descent, index, (point, falls.get(index)), referee)?
+                        lane.consult(&mut descent, index, (point, falls.get(index)), controller)?
                     }
                     Standing::Retreating => Some(Next::Continue),
                     Standing::Stalled => None,
@@ -136,10 +141,10 @@ impl<'a> Batch<'a> {
                         descent.retarget(index, signal);
                         lane.begin(signal);
                     }
-                    Some(Next::Done) => self.refill(&mut descent, index, lane, referee)?,
+                    Some(Next::Done) => self.refill(&mut descent, index, lane, controller)?,
                     None => {
-                        referee.give_up(index)?;
-                        self.refill(&mut descent, index, lane, referee)?;
+                        controller.give_up(index)?;
+                        self.refill(&mut descent, index, lane, controller)?;
                     }
                 }
             }
@@ -153,10 +158,10 @@ impl<'a> Batch<'a> {
         descent: &mut Descent<'_, V>,
         index: usize,
         lane: &mut Lane,
-        referee: &mut dyn Referee,
+        controller: &mut dyn Controller,
     ) -> Result<()> {
         lane.is_busy = false;
-        if let Some((data, signal)) = referee.load(index)? {
+        if let Some((data, signal)) = controller.load(index)? {
             descent.load(index, data, 0.0);
             descent.start(index, Signal::Free, |place| {
                 let (variable, Some(&value)) = (&self.likelihood.variables[place], self.values.get(place))
@@ -194,13 +199,13 @@ impl Lane {
         (self.is_busy, self.signal, self.evaluations, self.best, self.restarts) = (true, signal, 0, None, 0);
     }
 
-    /// Asks the referee, if there is news for it. `fall` bounds how far another minimum can lie below this point's.
+    /// Asks the controller, if there is news for it. `fall` bounds how far another minimum can lie below this point's.
     fn consult<V: Vector>(
         &mut self,
         descent: &mut Descent<'_, V>,
         index: usize,
         (point, fall): (Point, f64),
-        referee: &mut dyn Referee,
+        controller: &mut dyn Controller,
     ) -> Result<Option<Next>> {
         let mut known = bracket(point, fall);
         if let Some(best) = self.best.filter(|best| point.cost > best.cost - best.gain - best.rounding) {
@@ -213,7 +218,7 @@ impl Lane {
         } else {
             self.best = None;
         }
-        let next = referee.judge(index, &known)?;
+        let next = controller.decide(index, &known)?;
         if next == Next::Continue && self.best.is_none() && is_settled(point) && fall > point.rounding {
             (self.best, self.place) = (Some(point), descent.trial(index));
             descent.list_restarts(index, 0.0, &mut self.pending);

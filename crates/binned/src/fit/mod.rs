@@ -8,6 +8,6 @@ mod secant;
 mod sides;
 mod single;
 
-pub use batch::{Batch, Bracket, Next, Referee};
+pub use batch::{Batch, Bracket, Controller, Next};
 pub use descent::Signal;
 pub use single::{Fit, Fitter, Rival, Stop};

@@ -4,7 +4,7 @@ mod models;
 mod twin;
 
 use nalgebra::DMatrix;
-use rarestat_binned::{Batch, Bracket, Data, Fit, Fitter, Next, Referee, Signal, Stop};
+use rarestat_binned::{Batch, Bracket, Controller, Data, Fit, Fitter, Next, Signal, Stop};
 use rarestat_poisson_core::{
     Channel, Constraint, Error, Experiment, Monitor, Parameter, Rate, Response, Result, Shift, Source,
 };
@@ -124,7 +124,7 @@ struct Thorough {
     brackets: Vec<Vec<Bracket>>,
 }
 
-impl Referee for Thorough {
+impl Controller for Thorough {
     fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>> {
         let Some(data) = self.toys.get(self.brackets.len()) else { return Ok(None) };
         self.in_lanes[lane] = self.brackets.len();
@@ -132,7 +132,7 @@ impl Referee for Thorough {
         Ok(Some((data, 1.0)))
     }
 
-    fn judge(&mut self, lane: usize, bracket: &Bracket) -> Result<Next> {
+    fn decide(&mut self, lane: usize, bracket: &Bracket) -> Result<Next> {
         let finished = &mut self.brackets[self.in_lanes[lane]];
         finished.extend(bracket.is_final.then_some(*bracket));
         Ok(match (bracket.is_final, finished.len()) {
@@ -148,11 +148,11 @@ impl Referee for Thorough {
 }
 
 fn in_batch(twin: &Twin, toys: Vec<Data>, signal: f64) -> Vec<Vec<Bracket>> {
-    let (mut referee, nominal) =
+    let (mut controller, nominal) =
         (Thorough { toys, signal, in_lanes: Default::default(), brackets: Vec::new() }, twin.nominal());
     let batch = Batch::new(&twin.likelihood, &nominal[..nominal.len() - 1], 1.0).unwrap();
-    batch.run(&mut referee, &Monitor::default()).unwrap();
-    referee.brackets
+    batch.run(&mut controller, &Monitor::default()).unwrap();
+    controller.brackets
 }
 
 #[test]

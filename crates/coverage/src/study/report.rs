@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::shard::{FORMAT, read_format};
 use super::tally::Tally;
-use super::{Shard, Study, Test, problem};
+use super::{Incidents, Shard, Study, Test, problem};
 
 /// The results of a study, and all that is needed to run it again.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -69,36 +69,6 @@ impl Fraction {
         let (count, of) = (count as f64, of as f64);
         let reach = (count * (of - count) / of + 0.25).sqrt();
         Self { low: (count + 0.5 - reach) / (of + 1.0), high: (count + 0.5 + reach) / (of + 1.0) }
-    }
-}
-
-/// The experiments in which something went wrong.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Incidents {
-    /// How many there were.
-    pub count: u64,
-    /// The number of the first, from 1.
-    pub first_experiment: Option<u64>,
-    /// Its message.
-    pub first_cause: Option<String>,
-}
-
-impl Incidents {
-    pub(super) fn one(zero_based: u64, cause: String) -> Self {
-        Self { count: 1, first_experiment: Some(zero_based + 1), first_cause: Some(cause) }
-    }
-
-    pub(super) fn add(&mut self, other: &Self) {
-        let count = self.count + other.count;
-        if self.count == 0 || other.count > 0 && other.first_experiment < self.first_experiment {
-            self.clone_from(other);
-        }
-        self.count = count;
-    }
-
-    fn cause(&self) -> &str {
-        self.first_cause.as_deref().unwrap_or_default()
     }
 }
 

@@ -1,15 +1,14 @@
 //! Parts of a study that are computed apart, stored, resumed and joined.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
 use rarestat_poisson_core::{Error, Result};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+use super::Study;
 use super::tally::Tally;
 use super::trial::Outcome;
-use super::{Report, Study};
 
 /// The layout of shards and reports.
 pub(super) const FORMAT: u32 = 1;
@@ -27,8 +26,8 @@ pub(super) fn read_format<'de, D: Deserializer<'de>>(deserializer: D) -> std::re
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Part {
-    number: u64,
-    of: u64,
+    pub(super) number: u64,
+    pub(super) of: u64,
 }
 
 impl Part {
@@ -84,7 +83,7 @@ pub struct Shard {
     #[serde(deserialize_with = "read_format")]
     format: u32,
     pub(super) version: String,
-    shard: Part,
+    pub(super) shard: Part,
     blocks_done: u64,
     pub(super) methods: Vec<String>,
     pub(super) study: Study,
@@ -113,13 +112,6 @@ impl Shard {
             .fold(0, |sum, it| sum.saturating_add(it.experiments))
     }
 
-    /// The report of a finished shard that is the whole study.
-    pub fn report(self) -> Result<Report> {
-        let mut merger = Merger::default();
-        merger.add("the shard", self)?;
-        merger.finish()
-    }
-
     /// The blocks that it holds so far.
     #[doc(hidden)]
     pub fn blocks_done(&self) -> u64 {
@@ -142,7 +134,7 @@ impl Shard {
         Ok(())
     }
 
-    fn add_tallies(&mut self, other: &Self) {
+    pub(super) fn add_tallies(&mut self, other: &Self) {
         let pairs = self.tallies.iter_mut().flatten().zip(other.tallies.iter().flatten());
         pairs.for_each(|(ours, theirs)| ours.add(theirs));
     }
@@ -211,57 +203,5 @@ impl Shard {
         } else {
             self.study.difference(&other.study)
         }
-    }
-}
-
-/// Joins shards, in any order, into the report of the run that was never split.
-#[derive(Debug, Default)]
-pub struct Merger {
-    /// The first shard's name, and that shard with the others' tallies added.
-    total: Option<(String, Shard)>,
-    names: BTreeMap<u64, String>,
-}
-
-impl Merger {
-    /// Adds a shard. A damaged, unfinished, repeated or mismatched one is refused by `name`, and changes nothing.
-    pub fn add(&mut self, name: &str, shard: Shard) -> Result<()> {
-        shard.check(name)?;
-        let refuse = |problem: String| Err(Error::invalid(name, problem));
-        let part = shard.shard;
-        if let Some((first, total)) = &self.total
-            && let Some(what) = shard.difference(total)
-        {
-            return refuse(format!("is not from the same study as {first}: they differ in their {what}"));
-        } else if let Some(earlier) = self.names.get(&part.number) {
-            return refuse(format!("repeats shard {part}, which {earlier} already gave"));
-        } else if shard.next_block().is_some() {
-            return refuse(format!(
-                "shard {part} is unfinished, at {} of {} experiments; run its command again to resume it",
-                shard.experiments_done(),
-                shard.experiments()
-            ));
-        }
-        self.names.insert(part.number, name.into());
-        match &mut self.total {
-            None => self.total = Some((name.into(), shard)),
-            Some((_, total)) => total.add_tallies(&shard),
-        }
-        Ok(())
-    }
-
-    /// The report. It is an error if shards are missing, or if every experiment failed.
-    pub fn finish(self) -> Result<Report> {
-        /// As many as fit on a line.
-        const LISTED: usize = 10;
-        let Some((_, total)) = self.total else { return Err(Error::invalid("shards", "none was given")) };
-        let of = total.shard.of;
-        let missing = (1..=of).filter(|number| !self.names.contains_key(number)).take(LISTED);
-        let missing: Vec<_> = missing.map(|number| format!("{number}/{of}")).collect();
-        if missing.is_empty() {
-            return Report::new(total);
-        }
-        let count = of - self.names.len() as u64;
-        let more = if count > LISTED as u64 { ", ..." } else { "" };
-        Err(Error::invalid("shards", format!("{count} of {of} missing: {}{more}", missing.join(", "))))
     }
 }

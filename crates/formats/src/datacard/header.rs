@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use rarestat_poisson_core::{Channel, Rate, Role, Source};
 
 use super::line::{Line, Word};
-use super::nuisances::is_type;
+use super::types::is_type;
 use crate::error::{Fault, Parsed};
 use crate::wording::{nearest, suggestion};
 

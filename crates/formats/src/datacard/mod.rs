@@ -3,6 +3,7 @@
 mod header;
 mod line;
 mod nuisances;
+mod types;
 mod wildcard;
 mod write;
 

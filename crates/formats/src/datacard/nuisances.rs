@@ -6,6 +6,7 @@ use rarestat_poisson_core::{Constraint, Interpolation, MAX_MAGNITUDE, MAX_PARAME
 
 use super::header::{Column, Declared, Header};
 use super::line::{Line, Word};
+use super::types::{SUPPORTED, is_type};
 use super::wildcard::Finder;
 use crate::ReadOptions;
 use crate::draft::Nuisance;
@@ -14,25 +15,6 @@ use crate::import::add_factor;
 use crate::limits::Terms;
 use crate::wording::{listing, suggestion};
 
-const SUPPORTED: [&str; 7] = ["lnN", "gmN", "rateParam", "param", "flatParam", "group", "edit"];
-const UNSUPPORTED: [&str; 16] = [
-    "lnU",
-    "gmM",
-    "trG",
-    "unif",
-    "dFD",
-    "dFD2",
-    "constr",
-    "extArg",
-    "discrete",
-    "autoMCStats",
-    "shape",
-    "shape?",
-    "shapeN",
-    "shapeN2",
-    "shapeU",
-    "shapeL",
-];
 /// Combine refuses a rate that is further from N × alpha than both alpha and this share of max(rate, 1).
 const GAMMA_MISMATCH_REFUSED: f64 = 0.05;
 /// A relative difference between the rate and N × alpha that is more than the rounding of a typed number.
@@ -42,11 +24,6 @@ const GAMMA_MISMATCH_NOTED: f64 = 0.01;
 pub(super) const PULL_RANGE: f64 = 7.0;
 const PARAM_RANGE: f64 = 4.0;
 const ANY_VALUE: [f64; 2] = [-MAX_MAGNITUDE, MAX_MAGNITUDE];
-
-/// Whether Combine knows this second word of a line.
-pub(super) fn is_type(word: &str) -> bool {
-    SUPPORTED.contains(&word) || UNSUPPORTED.contains(&word)
-}
 
 struct Reader<'a, 'r> {
     columns: &'r mut [Column],

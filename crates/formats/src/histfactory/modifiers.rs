@@ -43,7 +43,9 @@ fn check_poi(chosen: &Chosen<'_>, groups: &[Vec<Use<'_>>], options: &ReadOptions
         groups.iter().map(|uses| uses[0].modifier).filter(|first| first.kind == Kind::Normfactor);
     let normfactors = listing(normfactors.map(|modifier| &modifier.name));
     let advice = match options.patch.is_empty() {
-        true => "A background-only workspace needs a signal: add its patch, or its patchset, with --patch",
+        true => {
+            "A background-only workspace needs a signal: add its patch, or its patchset, with option `patch`"
+        }
         false => "The patch adds no such signal either",
     };
     match groups.iter().find(|uses| uses[0].modifier.name == poi) {

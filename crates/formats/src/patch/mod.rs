@@ -95,13 +95,17 @@ impl Patch {
         let (origin, set) = match (sets.next(), sets.next()) {
             (Some(first), Some(second)) => {
                 return Err(format!(
-                    "{} and {} are both patchsets; --patch takes only one",
+                    "{} and {} are both patchsets; option `patch` takes only one",
                     first.0, second.0
                 ));
             }
             (Some(only), _) => only,
             _ if wanted.is_empty() => return Ok(None),
-            _ => return Err("--patch-name chooses from a patchset, so give one with --patch".into()),
+            _ => {
+                return Err(
+                    "option `patch_name` chooses from a patchset, so give one with option `patch`".into()
+                );
+            }
         };
         let names = || set.patches.iter().map(|member| member.metadata.name.as_str());
         if let Some(unknown) = wanted.iter().find(|wanted| !names().any(|name| name == *wanted)) {
@@ -129,7 +133,7 @@ impl Patch {
             Some(names) => {
                 let (count, names) = (names.len(), listing(names));
                 return Err(format!(
-                    "one experiment is needed here, and the patchset gives {count}; choose with --patch-name from {names}"
+                    "one experiment is needed here, and the patchset gives {count}; choose with option `patch_name` from {names}"
                 ));
             }
         };

@@ -25,7 +25,9 @@ pub(crate) fn write(
 ) -> Result<String, String> {
     if !experiment.parameters().is_empty() {
         let names = listing(experiment.parameters().iter().map(|parameter| &parameter.name));
-        return Err(format!("a table cannot hold shared parameters ({names}); --stat-only fixes them"));
+        return Err(format!(
+            "a table cannot hold shared parameters ({names}); option `stat_only` fixes them"
+        ));
     }
     require_counting_model(experiment, "a table", warnings)?;
     let channels = experiment.channels();

@@ -36,7 +36,7 @@ fn a_parameter_is_frozen_in_the_files_own_terms() {
         3.0 * 0.5 * 1.4,
     );
     assert_close(source(&open_with(OWN, &frozen(&["jets"])), 0, 1).scale, 0.5 * 1.1);
-    assert_refused_with(CARD, &frozen(&["top_nrom"]), &["--freeze", "did you mean `top_norm`"]);
+    assert_refused_with(CARD, &frozen(&["top_nrom"]), &["option `freeze`", "did you mean `top_norm`"]);
     assert_refused_with(CARD, &frozen(&["lumi=up"]), &["`up` is not a number"]);
     assert_refused_with(CARD, &frozen(&["sideband=-1"]), &["cannot be negative"]);
 }
@@ -63,7 +63,7 @@ fn blinding_and_asimov_counts_reach_the_control_channels() {
     let imported = open_with(CARD, &asimov);
     assert_eq!((counts(&imported), source(&imported, 0, 1).rate), (vec![Some(20.0)], Rate::Measured(60.0)));
     assert_eq!(counts(&open_with(OWN, &asimov)), [Some(4.0 + 2.2), Some(3.0), Some(12.0)]);
-    assert_refused_with(CARD, &options(|it| it.asimov = Some(-1.0)), &["--asimov is -1"]);
+    assert_refused_with(CARD, &options(|it| it.asimov = Some(-1.0)), &["option `asimov` is -1"]);
     assert_refused_with(CARD, &options(|it| (it.asimov, it.blind) = (Some(1.0), true)), &["give only one"]);
 }
 

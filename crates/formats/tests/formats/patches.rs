@@ -57,9 +57,9 @@ fn a_patchset_gives_a_point_for_each_patch() {
 #[test]
 fn a_missing_or_unfitting_patch_is_explained() {
     let message = parse(WORKSPACE.as_bytes(), "file", &ReadOptions::default()).unwrap_err().to_string();
-    assert!(message.contains("--patch") && !message.contains("did you mean"), "{message}");
+    assert!(message.contains("option `patch`") && !message.contains("did you mean"), "{message}");
     for (options, words) in [
-        (patched(&[PATCHSET], &[]), &["gives 3", "--patch-name"][..]),
+        (patched(&[PATCHSET], &[]), &["gives 3", "option `patch_name`"][..]),
         (patched(&[PATCHSET], &["mass_60"]), &["did you mean `mass_600`"]),
         (patched(&[SIGNAL], &["mass_600"]), &["chooses from a patchset"]),
         (patched(&[PATCHSET, PATCHSET], &[]), &["both patchsets"]),
@@ -88,8 +88,8 @@ fn a_missing_or_unfitting_patch_is_explained() {
 
 #[test]
 fn files_that_are_no_experiments_are_recognised() {
-    assert_refused(SIGNAL, &["is a JSON Patch", "--patch"]);
-    assert_refused(PATCHSET, &["is a patchset", "--patch"]);
+    assert_refused(SIGNAL, &["is a JSON Patch", "option `patch`"]);
+    assert_refused(PATCHSET, &["is a patchset", "option `patch`"]);
     assert_refused(r#"{"metadata": {"hs3_version": "0.2"}, "distributions": [], "data": []}"#, &["HS3"]);
     assert_refused("<Combination OutputFilePrefix=\"results\">", &["xml2json"]);
 }

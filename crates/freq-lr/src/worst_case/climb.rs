@@ -4,7 +4,7 @@
 //! the same toys, either reweighted or redrawn in the one channel alone. That makes the p-value a smooth function of
 //! each source, free of the false maxima that separate samples would give.
 
-use rarestat_neyman::internal::{Goal, LANES, Question, Size, Test};
+use rarestat_neyman::internal::{Goal, MAX_QUESTIONS, Question, Size, Test};
 use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::Truth;
 use rarestat_poisson_core::random::subseed;
@@ -14,7 +14,7 @@ use super::bounds::Bounds;
 
 /// For a lone source exact p-values are cheap, and bumpy at small counts: this many values across the whole range, then this many
 /// rounds that each close in on the best 3.5 times.
-const EXACT_GRID: usize = 8 * LANES;
+const EXACT_GRID: usize = 8 * MAX_QUESTIONS;
 const EXACT_ZOOMS: usize = 4;
 /// The sweeps by toys: the half-width of each in the logarithm of the value, or `None` for the whole range.
 const SWEEPS: [Option<f64>; 5] = [None, Some(0.9), None, Some(0.6), Some(0.35)];
@@ -159,8 +159,9 @@ impl<'a> Climber<'a> {
                 let near = |direction: f64| {
                     reach.map(|it| ((current + OFFSET) * (direction * it).exp() - OFFSET).clamp(low, high))
                 };
-                let mut candidates = grid(near(-1.0).unwrap_or(low), near(1.0).unwrap_or(high), LANES - 1);
-                candidates.insert(LANES / 2, current);
+                let mut candidates =
+                    grid(near(-1.0).unwrap_or(low), near(1.0).unwrap_or(high), MAX_QUESTIONS - 1);
+                candidates.insert(MAX_QUESTIONS / 2, current);
                 self.samples += 1;
                 let questions = Slice { question, values: &values, source }.questions(&candidates);
                 // Distant values share few reweighted toys. Among many sources each one's gain would drown in that
@@ -175,17 +176,17 @@ impl<'a> Climber<'a> {
                     )
                 };
                 let found = questions
-                    .chunks(if is_paired { 1 } else { LANES })
+                    .chunks(if is_paired { 1 } else { MAX_QUESTIONS })
                     .map(sample)
                     .collect::<Result<Vec<_>>>()?
                     .concat();
-                let (top, held) = (best(&found), found[LANES / 2]);
+                let (top, held) = (best(&found), found[MAX_QUESTIONS / 2]);
                 let noise = if reach.is_none() && !is_paired {
                     found[top].relative_error.hypot(held.relative_error)
                 } else {
                     0.0
                 };
-                let chosen = if found[top].ln > held.ln + 2.0 * noise { top } else { LANES / 2 };
+                let chosen = if found[top].ln > held.ln + 2.0 * noise { top } else { MAX_QUESTIONS / 2 };
                 values[source] = candidates[chosen];
                 ln = if found[chosen].ln.is_finite() { found[chosen].ln } else { ln };
             }
@@ -206,7 +207,7 @@ fn exact_best(
     candidates.insert(candidates.partition_point(|&it| it < top.0), top.0);
     for _ in 0..=EXACT_ZOOMS {
         let mut found = Vec::with_capacity(candidates.len());
-        for chunk in candidates.chunks(LANES) {
+        for chunk in candidates.chunks(MAX_QUESTIONS) {
             let Some(answers) = test.tails.exact(&slice.questions(chunk), size)? else { return Ok(None) };
             found.extend(answers);
         }
@@ -214,8 +215,11 @@ fn exact_best(
         if found[index].ln > top.1 {
             top = (candidates[index], found[index].ln);
         }
-        candidates =
-            grid(candidates[index.saturating_sub(1)], candidates[(index + 1).min(found.len() - 1)], LANES);
+        candidates = grid(
+            candidates[index.saturating_sub(1)],
+            candidates[(index + 1).min(found.len() - 1)],
+            MAX_QUESTIONS,
+        );
     }
     Ok(Some(top.0))
 }

@@ -7,7 +7,7 @@ use rarestat_poisson_core::solve::{Sample, root};
 use rarestat_poisson_core::{Error, Result};
 
 use super::Search;
-use crate::tails::LANES;
+use crate::question::MAX_QUESTIONS;
 use crate::test::{Effort, Test};
 
 /// The limit is found to this share of a standard deviation.
@@ -36,7 +36,7 @@ impl Inversion<'_, '_> {
     /// The logarithm of the p-value over the size at each signal: positive where the test accepts.
     fn margins(&mut self, signals: &[f64]) -> Result<Vec<Sample>> {
         let mut samples = Vec::with_capacity(signals.len());
-        for signals in signals.chunks(LANES) {
+        for signals in signals.chunks(MAX_QUESTIONS) {
             let found = self.test.p_values(signals, Effort::Exact)?;
             self.is_exact = found.is_some();
             let found = found.ok_or_else(|| Error::unfinished("an exact sum", "it has too many terms"))?;
@@ -88,7 +88,7 @@ impl Inversion<'_, '_> {
             self.walk(Sample { at: first, value: 0.0 }, outward, |margin| margin < -TALLEST_TOOTH)?;
         // Teeth shrink as the counts grow. Small ones can only matter near the crossing, so the points crowd there.
         let events: f64 = self.test.statistic.model().observed().counts.iter().sum();
-        let (points, power) = if events > 1e4 { (LANES, 4) } else { (6 * LANES, 2) };
+        let (points, power) = if events > 1e4 { (MAX_QUESTIONS, 4) } else { (6 * MAX_QUESTIONS, 2) };
         let signals: Vec<f64> = (1..=points)
             .map(|it| first + (far.at - first) * (it as f64 / points as f64).powi(power))
             .collect();
@@ -107,8 +107,8 @@ impl Inversion<'_, '_> {
             // Between its jumps, the logarithm of the p-value changes by less than 3 in a standard deviation.
             let may_reach = here.value + 3.0 * (after.at - before.at).abs() / self.search.step > 0.0;
             if zooms > 0 && may_reach && here.value > before.value && here.value >= after.value {
-                let between =
-                    (1..=LANES).map(|it| before.at + (after.at - before.at) * it as f64 / (LANES + 1) as f64);
+                let between = (1..=MAX_QUESTIONS)
+                    .map(|it| before.at + (after.at - before.at) * it as f64 / (MAX_QUESTIONS + 1) as f64);
                 let closer =
                     [vec![before], self.margins(&between.collect::<Vec<_>>())?, vec![after]].concat();
                 if let Some(found) = self.outermost(&closer, zooms - 1)? {

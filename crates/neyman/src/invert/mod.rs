@@ -7,7 +7,7 @@ use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::{End, Limit, Probability, Result};
 
-use crate::sampling::Goal;
+use crate::question::Goal;
 use crate::test::{Effort, Test};
 
 /// Where the search starts, and the range that it may cover.

@@ -7,8 +7,7 @@ use rarestat_poisson_core::normal::{ln_density, z_of_tail};
 use rarestat_poisson_core::{Error, Limit, Probability, Result};
 
 use super::Search;
-use crate::sampling::Goal;
-
+use crate::question::Goal;
 use crate::test::{Effort, Test};
 
 /// Windows tried in all. One that grows fourfold each time reaches the horizon in under twenty.
@@ -140,7 +139,8 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
             None => is_final && error <= allowed,
         };
         if is_done || precise_windows == MAX_PRECISE_WINDOWS {
-            let limit = Limit::new(found.signal, error);
+            let mut limit = Limit::new(found.signal, error);
+            limit.warnings.extend(p_values[points / 2].doubt_warning());
             return Ok(if is_done {
                 limit
             } else {

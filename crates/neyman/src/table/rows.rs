@@ -1,4 +1,4 @@
-//! The curve of every outcome at the judge's nodes.
+//! The curve of every outcome at the classifier's nodes.
 
 use std::ops::Range;
 
@@ -7,30 +7,36 @@ use rarestat_poisson_core::Result;
 use rarestat_poisson_core::kernel::{Measured, Rates, marginal, profile};
 use rarestat_poisson_core::lanes::{ln_add, vectorised};
 
-use super::Outcomes;
-use super::single::SinglePrecision;
-use crate::judge::{Judge, Line, Verdict, judge_exactly};
+use super::single_precision::SinglePrecision;
+use crate::classify::{Classifier, Line, classify_exactly};
+use crate::counts::Outcomes;
+use crate::question::Verdict;
 
 pub(crate) struct Table<'a> {
     statistic: &'a Statistic<'a>,
-    pub(super) judge: &'a Judge,
+    pub(crate) classifier: &'a Classifier,
     outcomes: Vec<Outcomes>,
     /// Each channel's rows.
-    pub(super) spans: Vec<Range<usize>>,
-    pub(super) values: Vec<Line>,
-    pub(super) slopes: Vec<Line>,
+    pub(crate) spans: Vec<Range<usize>>,
+    pub(crate) values: Vec<Line>,
+    pub(crate) slopes: Vec<Line>,
 }
 
 impl<'a> Table<'a> {
-    pub(crate) fn new(statistic: &'a Statistic<'a>, judge: &'a Judge, outcomes: Vec<Outcomes>) -> Self {
+    pub(crate) fn new(
+        statistic: &'a Statistic<'a>,
+        classifier: &'a Classifier,
+        outcomes: Vec<Outcomes>,
+    ) -> Self {
         let size = outcomes.iter().map(Outcomes::len).sum();
         let (values, slopes) = (Vec::with_capacity(size), Vec::with_capacity(size));
-        let mut table = Self { statistic, judge, outcomes: Vec::new(), spans: Vec::new(), values, slopes };
+        let mut table =
+            Self { statistic, classifier, outcomes: Vec::new(), spans: Vec::new(), values, slopes };
         let (elimination, mut measured) = (statistic.elimination(), Vec::new());
         for (channel, own) in outcomes.iter().enumerate() {
             table.spans.push(table.values.len()..table.values.len() + own.len());
             let rates = statistic.model().rates(channel);
-            let single = SinglePrecision::new(rates, judge);
+            let single = SinglePrecision::new(rates, classifier);
             for (auxiliary, counts) in own.columns() {
                 let weighted = |(source, &count): (&Measured, &f64)| Measured {
                     count: elimination.weight(count),
@@ -45,17 +51,17 @@ impl<'a> Table<'a> {
     }
 
     fn add_column(&mut self, rates: Rates<'_>, counts: &[u64], single: Option<&SinglePrecision>) {
-        let (judge, counts) = (self.judge, counts.iter().copied());
+        let (classifier, counts) = (self.classifier, counts.iter().copied());
         if self.statistic.elimination().integrates(rates) {
             vectorised(
                 #[inline(always)]
                 || {
                     marginal::column(
                         rates,
-                        &judge.nodes,
+                        &classifier.nodes,
                         counts,
                         #[inline(always)]
-                        |it| self.push(judge.lines(it)),
+                        |it| self.push(classifier.lines(it)),
                     )
                 },
             );
@@ -70,7 +76,9 @@ impl<'a> Table<'a> {
                             |it| it.lines(count, rates.measured[0].count),
                         ) {
                             Some(lines) => self.push(lines),
-                            None => self.push(judge.lines(&profile::at(count, rates, &judge.nodes))),
+                            None => {
+                                self.push(classifier.lines(&profile::at(count, rates, &classifier.nodes)))
+                            }
                         }
                     }
                 },
@@ -85,7 +93,7 @@ impl<'a> Table<'a> {
     }
 
     /// The mean of each count, if each channel's rows have weights with these logarithms.
-    pub(super) fn mean_data(&self, ln_weight: impl Fn(usize, usize) -> f64) -> Data {
+    pub(crate) fn mean_data(&self, ln_weight: impl Fn(usize, usize) -> f64) -> Data {
         let model = self.statistic.model();
         let mut means =
             Data { counts: vec![0.0; model.channels()], auxiliary: vec![0.0; model.nuisances().len()] };
@@ -105,12 +113,12 @@ impl<'a> Table<'a> {
     }
 
     /// The verdict of the full fit on the toy with these rows.
-    pub(super) fn judge_exactly(&self, rows: &[u32]) -> Result<Verdict> {
+    pub(crate) fn classify_exactly(&self, rows: &[u32]) -> Result<Verdict> {
         let mut data =
             Data { counts: Vec::with_capacity(rows.len()), auxiliary: Vec::with_capacity(rows.len()) };
         for ((outcomes, span), &row) in self.outcomes.iter().zip(&self.spans).zip(rows) {
             outcomes.append_to(&mut data, row as usize - span.start);
         }
-        judge_exactly(self.statistic, &self.judge.regions, &data)
+        classify_exactly(self.statistic, &self.classifier.regions, &data)
     }
 }

@@ -10,4 +10,4 @@ pub use channel::{Bin, Channel, Rate, Role, Source};
 pub use checks::{MAX_CHANNELS, MAX_COUNT, MAX_MAGNITUDE, MAX_PARAMETERS};
 pub use experiment::Experiment;
 pub use original::{Original, Target};
-pub use parameter::{Constraint, Effect, Interpolation, Parameter, Response, Shift};
+pub use parameter::{Constraint, Effect, Parameter, Response, Shift};

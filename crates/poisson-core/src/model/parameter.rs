@@ -1,6 +1,6 @@
 //! Nuisance parameters that several sources or channels share.
 
-use crate::log_normal::LogNormal;
+use crate::log_normal::{Interpolation, LogNormal};
 use crate::morph::Morph;
 
 /// The auxiliary measurement of a shared parameter.
@@ -81,16 +81,6 @@ impl Parameter {
         let value = self.constraint.nominal();
         self.bounds.map_or(value, |[lowest, highest]| value.max(lowest).min(highest))
     }
-}
-
-/// How a log-normal factor joins its two sides near a pull of zero.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Interpolation {
-    /// The logarithm's slope changes smoothly between pulls of ±1/2, as in Combine's `lnN`.
-    Combine,
-    /// The factor is a sixth-degree polynomial between pulls of ±1, as in pyhf's `normsys` (code 4).
-    HistFactory,
 }
 
 /// How a source's rate depends on a shared parameter.

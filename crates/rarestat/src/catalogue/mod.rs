@@ -1,6 +1,5 @@
 //! The names of methods. A name is only a spelling of a few choices, and no method has code of its own.
 
-mod build;
 mod describe;
 mod parse;
 
@@ -57,7 +56,7 @@ pub(crate) struct EnsembleName {
     name: &'static str,
     pub(crate) ensemble: Ensemble,
     /// The priors that the name insists on.
-    priors: Option<PriorScheme>,
+    pub(crate) priors: Option<PriorScheme>,
     meaning: &'static str,
 }
 

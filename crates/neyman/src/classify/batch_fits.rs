@@ -1,0 +1,202 @@
+//! BatchRun toys by fits with shared parameters, many at once, and only until each verdict is certain.
+//!
+//! Each fit gives a bracket of its cost, which is minus the log-likelihood. A toy is judged as soon as the brackets
+//! put it on one side of every cut. One that they cannot, which includes every tie, gets the full fit.
+
+use rarestat_binned::{Batch, Bracket, Controller, Next, Signal};
+use rarestat_nuisance::internal::{Data, Statistic, Toy};
+use rarestat_poisson_core::{End, Monitor, Result};
+
+use super::Toys;
+use super::full_fit::classify_or_count;
+use crate::question::{MAX_QUESTIONS, Ratio, Reference, Region, Tally, Verdict, estimate_tie};
+
+/// The places of a toy's fits: one for each region's tested strength, then at zero, and then with s free.
+const AT_ZERO: usize = MAX_QUESTIONS;
+const FREE: usize = MAX_QUESTIONS + 1;
+/// A toy goes from one fit to another at most this many times, which allows two visits to each.
+const MAX_SWITCHES: usize = 2 * (MAX_QUESTIONS + 2);
+/// The free fit is left when its bracket is this share of the distance that its parabola puts between a statistic and
+/// the threshold, since coming back costs more than a further step.
+const PARTING_WIDTH: f64 = 0.3;
+/// A rate that was counted as zero rises only if the events of one count, times the channel's relative excess, pass 1.
+/// Where those events stay below this, no toy has the excess for it.
+const HARMLESS_EVENTS: f64 = 0.05;
+
+pub(crate) struct BatchFits<'a> {
+    statistic: &'a Statistic<'a>,
+    regions: &'a [Region],
+    batch: Batch<'a>,
+    /// The rates behind the signal that, once unmeasured, can give the curve several maxima, or one at infinity.
+    signal_factors: Vec<usize>,
+    unit: f64,
+}
+
+impl<'a> BatchFits<'a> {
+    /// For toys around these true values, whose estimates lie below `reach`. `None` if the statistic is not a profile
+    /// over shared parameters.
+    pub(crate) fn new(
+        statistic: &'a Statistic<'a>,
+        regions: &'a [Region],
+        (values, signal): (&[f64], f64),
+        reach: f64,
+    ) -> Option<Self> {
+        let model = statistic.model();
+        let likelihood = model.likelihood().filter(|_| statistic.is_profile())?;
+        let factors = model.signal_factors().iter().filter(|(_, events)| events * reach >= HARMLESS_EVENTS);
+        let (batch, signal_factors) =
+            (Batch::new(likelihood, values, signal)?, factors.map(|it| it.0).collect());
+        Some(Self { statistic, regions, batch, signal_factors, unit: likelihood.unit() })
+    }
+
+    /// Judges all the toys. Returns the counts of the work that it took.
+    pub(crate) fn classify(&self, toys: &mut dyn Toys, monitor: &Monitor) -> Result<Tally> {
+        let mut run = BatchRun { fits: self, toys, lanes: Default::default(), tally: Tally::default() };
+        run.tally.evaluations = self.batch.run(&mut run, monitor)?;
+        Ok(run.tally)
+    }
+}
+
+/// One toy, and what is known of it.
+#[derive(Default)]
+struct FittedToy {
+    toy: Toy,
+    brackets: [Option<Bracket>; FREE + 1],
+    /// The place of the fit in progress.
+    current: usize,
+    switches: usize,
+}
+
+/// Whether a toy is extreme, or else the places of the fits that would tell.
+type Finding = std::result::Result<bool, [usize; 2]>;
+
+fn width(bracket: &Bracket) -> f64 {
+    bracket.cost[1] - bracket.cost[0]
+}
+
+impl FittedToy {
+    /// [`Region::contains`], on brackets.
+    fn find(&self, index: usize, region: &Region, free: &Bracket, unit: f64) -> Finding {
+        let by_estimate = region.estimate.map_or(Ok(false), |estimate| {
+            let ([low, high], tie) = (free.signal, estimate_tie(unit, free.signal[1]));
+            let (is_in, is_out) = match region.end {
+                End::Lower => (low >= estimate, high + tie < estimate),
+                End::Upper => (high <= estimate, low > estimate + tie),
+            };
+            if is_in || is_out { Ok(is_in) } else { Err([FREE; 2]) }
+        });
+        let by_ratio = region.ratio.map_or(Ok(false), |ratio| self.find_by_ratio(index, region, ratio, free));
+        match (by_estimate, by_ratio) {
+            _ if region.is_everything() => Ok(true),
+            (Ok(true), _) | (_, Ok(true)) => Ok(true),
+            (Ok(false), other) | (other, Ok(false)) | (other @ Err(_), Err(_)) => other,
+        }
+    }
+
+    fn find_by_ratio(&self, index: usize, region: &Region, ratio: Ratio, free: &Bracket) -> Finding {
+        let ([low, high], signal) = (free.signal, region.signal);
+        let (is_tested, is_untested) = match (ratio.reference, region.end) {
+            (Reference::ConstrainedMaximum, End::Upper) => (high < signal, low >= signal),
+            (Reference::ConstrainedMaximum, End::Lower) => (low > signal, high <= signal),
+            _ => (true, false),
+        };
+        if is_untested {
+            return Ok(false);
+        }
+        let places = [if ratio.reference == Reference::Background { AT_ZERO } else { FREE }, index];
+        let [Some(reference), Some(tested)] = places.map(|place| &self.brackets[place]) else {
+            return Err(places);
+        };
+        if tested.cost[1] - reference.cost[0] < ratio.least() {
+            Ok(false)
+        } else if tested.cost[0] - reference.cost[1] < ratio.least() {
+            Err(places)
+        } else if is_tested {
+            Ok(true)
+        } else {
+            Err([FREE; 2])
+        }
+    }
+
+    /// The fit to work on among these two; `None` if neither can improve.
+    fn choose(&self, places: [usize; 2], region: &Region, latest: &Bracket) -> Option<usize> {
+        /// A fit is left for another only if that one's bracket is this many times wider.
+        const RELUCTANCE: f64 = 4.0;
+        let can_continue = places.contains(&self.current) && !latest.is_final;
+        if let Some(&missing) = places.iter().find(|&&place| self.brackets[place].is_none()) {
+            let distance = region.signal - latest.signal[0].midpoint(latest.signal[1]);
+            let gap =
+                region.ratio.map_or(0.0, |it| 0.5 * latest.curvature * distance * distance - it.threshold);
+            let is_early =
+                can_continue && self.current == FREE && width(latest) > PARTING_WIDTH * gap.abs().min(1.0);
+            return Some(if is_early { FREE } else { missing });
+        }
+        let open = places
+            .into_iter()
+            .filter_map(|place| Some((place, self.brackets[place].filter(|it| !it.is_final)?)));
+        let (widest, bracket) = open.max_by(|left, right| width(&left.1).total_cmp(&width(&right.1)))?;
+        Some(if can_continue && RELUCTANCE * width(latest) > width(&bracket) { self.current } else { widest })
+    }
+}
+
+struct BatchRun<'a> {
+    fits: &'a BatchFits<'a>,
+    toys: &'a mut dyn Toys,
+    lanes: [FittedToy; Batch::LANES],
+    tally: Tally,
+}
+
+impl Controller for BatchRun<'_> {
+    fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>> {
+        while let Some(signal) = self.toys.draw(&mut self.lanes[lane].toy)? {
+            let (model, data) = (self.fits.statistic.model(), &self.lanes[lane].toy.data);
+            if self.fits.signal_factors.iter().any(|&index| model.is_unmeasured(index, data)) {
+                self.give_up(lane)?;
+                continue;
+            }
+            let lane = &mut self.lanes[lane];
+            (lane.brackets, lane.current, lane.switches) = (Default::default(), FREE, 0);
+            return Ok(Some((&lane.toy.data, signal)));
+        }
+        Ok(None)
+    }
+
+    fn decide(&mut self, index: usize, latest: &Bracket) -> Result<Next> {
+        let (lane, mut verdict) = (&mut self.lanes[index], 0);
+        // A second visit starts from further away than the first one ended.
+        let known = &mut lane.brackets[lane.current];
+        let narrower = known.filter(|earlier| width(earlier) < width(latest) && !latest.is_final);
+        *known = Some(narrower.unwrap_or(*latest));
+        let free = lane.brackets[FREE].unwrap_or(*latest);
+        for (place, region) in self.fits.regions.iter().enumerate() {
+            let places = match lane.find(place, region, &free, self.fits.unit) {
+                Ok(is_extreme) => {
+                    verdict |= Verdict::from(is_extreme) << place;
+                    continue;
+                }
+                Err(places) => places,
+            };
+            return match lane.choose(places, region, latest) {
+                Some(next) if next == lane.current => Ok(Next::Continue),
+                Some(next) if lane.switches < MAX_SWITCHES => {
+                    (lane.current, lane.switches) = (next, lane.switches + 1);
+                    Ok(Next::Fit(match next {
+                        FREE => Signal::Free,
+                        AT_ZERO => Signal::Fixed(0.0),
+                        _ => Signal::Fixed(region.signal),
+                    }))
+                }
+                _ => self.give_up(index).map(|()| Next::Done),
+            };
+        }
+        self.toys.record(&lane.toy, verdict);
+        Ok(Next::Done)
+    }
+
+    fn give_up(&mut self, lane: usize) -> Result<()> {
+        let toy = &self.lanes[lane].toy;
+        let verdict = classify_or_count(self.fits.statistic, self.fits.regions, &toy.data, &mut self.tally)?;
+        self.toys.record(toy, verdict);
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! The nuisance values at the profile's fits.
+
+use rarestat_binned::Rival;
+use rarestat_poisson_core::Result;
+use rarestat_poisson_core::kernel::profile::Fit;
+
+use super::profile::ProfileCurve;
+use crate::model::{Data, Model};
+
+/// The profile fit at one signal strength.
+#[derive(Debug, Clone)]
+pub struct Fitted {
+    /// The signal strength.
+    pub signal: f64,
+    /// The value of each nuisance parameter.
+    pub values: Vec<f64>,
+}
+
+impl Model<'_> {
+    /// The nuisance values that best explain the real data at this signal strength.
+    pub fn fit_at(&self, signal: f64) -> Result<Fitted> {
+        self.fit_to(self.observed(), signal)
+    }
+
+    /// The same for any data.
+    pub fn fit_to(&self, data: &Data, signal: f64) -> Result<Fitted> {
+        if let Some(likelihood) = &self.shared {
+            let fit = ProfileCurve::new(self, likelihood, data).fit_at(signal)?;
+            return Ok(Fitted { signal, values: fit.values().to_vec() });
+        }
+        let mut values = data.auxiliary.clone();
+        let table = self.table.clone().with_counts(values.iter().copied());
+        for (channel, &count) in data.counts.iter().enumerate() {
+            let fit = Fit::new(count, table.rates(channel), signal);
+            self.measured_in(channel).for_each(|index| values[index] = fit.mean(&table.measured[index]));
+        }
+        Ok(Fitted { signal, values })
+    }
+
+    /// The signal strength and nuisance values that best explain the real data.
+    pub fn best_fit(&self) -> Result<Fitted> {
+        let curve = self.profile(self.observed());
+        self.fit_at(curve.peak()?.estimate.min(curve.outline().horizon()))
+    }
+
+    /// The second highest maximum of the real data's likelihood, if one is known. Its cost is measured from the highest.
+    pub fn rival(&self) -> Result<Option<Rival>> {
+        let Some(likelihood) = &self.shared else { return Ok(None) };
+        let curve = ProfileCurve::new(self, likelihood, self.observed());
+        Ok(curve
+            .best()?
+            .and_then(|best| best.rival.map(|rival| Rival { cost: rival.cost - best.cost, ..rival })))
+    }
+}

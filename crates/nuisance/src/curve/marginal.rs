@@ -1,0 +1,152 @@
+//! The likelihood curve with shared parameters integrated out: a weighted sum over the nodes of a quadrature.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use rarestat_poisson_core::Result;
+use rarestat_poisson_core::curve::{Curve, Outline};
+use rarestat_poisson_core::kernel::Points;
+use rarestat_poisson_core::lanes::{NODES, exp, ln, vectorised};
+
+use super::independent::sum_channels;
+use super::quadrature::QuadratureNodes;
+use crate::model::{Data, Model};
+use crate::prior::Elimination;
+
+pub(crate) struct MarginalCurve {
+    quadrature: Arc<QuadratureNodes>,
+    nodes: Range<usize>,
+    counts: Vec<f64>,
+    outline: Outline,
+}
+
+impl MarginalCurve {
+    pub(crate) fn new(
+        model: &Model<'_>,
+        data: &Data,
+        quadrature: Arc<QuadratureNodes>,
+        nodes: Range<usize>,
+    ) -> Self {
+        let outline = model.outline(data, Elimination::Marginal(quadrature.prior));
+        Self { quadrature, nodes, counts: data.counts.clone(), outline }
+    }
+
+    #[inline(always)]
+    fn points<const L: usize>(&self, s: &[f64; L]) -> Points<L> {
+        let mut parts = Vec::with_capacity(self.nodes.len());
+        for node in self.quadrature.nodes[self.nodes.clone()].iter().filter(|node| node.ln_weight.is_finite())
+        {
+            let mut part =
+                sum_channels(Elimination::Marginal(self.quadrature.prior), &self.counts, &node.table, s);
+            part.add(&Points { value: [node.ln_weight; L], slope: [0.0; L] });
+            parts.push(part);
+        }
+        mix(&parts)
+    }
+}
+
+/// The logarithm of the sum of the parts' likelihoods, and its slope.
+#[inline(always)]
+fn mix<const L: usize>(parts: &[Points<L>]) -> Points<L> {
+    let mut largest = [f64::MIN; L];
+    for part in parts {
+        for i in 0..L {
+            largest[i] = if part.value[i] > largest[i] { part.value[i] } else { largest[i] };
+        }
+    }
+    let mut total = Points::<L>::ZERO;
+    for part in parts {
+        for i in 0..L {
+            let share = exp(part.value[i] - largest[i]);
+            total.value[i] += share;
+            total.slope[i] += share * part.slope[i];
+        }
+    }
+    for i in 0..L {
+        total.slope[i] /= total.value[i];
+        total.value[i] = largest[i] + ln(total.value[i]);
+    }
+    total
+}
+
+impl Curve for MarginalCurve {
+    fn outline(&self) -> Outline {
+        self.outline
+    }
+
+    fn at(&self, s: f64) -> Result<Points<1>> {
+        Ok(self.points(&[s]))
+    }
+
+    fn at_nodes(&self, s: &[f64; NODES]) -> Result<Points<NODES>> {
+        Ok(vectorised(
+            #[inline(always)]
+            || self.points(s),
+        ))
+    }
+}
+
+/// One channel's curve for one count, at every node of the quadrature.
+type Column = Arc<Vec<Points<NODES>>>;
+
+/// Remembers columns, for toys that keep the real auxiliary measurements and so differ only in their counts.
+pub(crate) struct RowCache<'a> {
+    quadrature: &'a QuadratureNodes,
+    s: [f64; NODES],
+    columns: RwLock<HashMap<(usize, u64), Column>>,
+}
+
+impl<'a> RowCache<'a> {
+    /// Columns beyond this many bytes are computed afresh each time, which changes no result.
+    const BUDGET: usize = 128 << 20;
+
+    pub(crate) fn new(quadrature: &'a QuadratureNodes, s: [f64; NODES]) -> Self {
+        Self { quadrature, s, columns: RwLock::default() }
+    }
+
+    pub(crate) fn row(&self, counts: &[f64]) -> Points<NODES> {
+        let columns: Vec<Column> =
+            counts.iter().enumerate().map(|(channel, &count)| self.column(channel, count)).collect();
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut parts = Vec::with_capacity(self.quadrature.len());
+                for (index, node) in self.quadrature.nodes.iter().enumerate() {
+                    let mut part = Points { value: [node.ln_weight; NODES], slope: [0.0; NODES] };
+                    for column in &columns {
+                        part.add(&column[index]);
+                    }
+                    parts.push(part);
+                }
+                mix(&parts)
+            },
+        )
+    }
+
+    fn column(&self, channel: usize, count: f64) -> Column {
+        let key = (channel, count as u64);
+        if let Some(column) = self.columns.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
+            return Arc::clone(column);
+        }
+        let mut column = Vec::with_capacity(self.quadrature.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                for node in &self.quadrature.nodes {
+                    column.push(Elimination::Marginal(self.quadrature.prior).channel_at(
+                        count,
+                        node.table.rates(channel),
+                        &self.s,
+                    ));
+                }
+            },
+        );
+        let (column, mut columns) =
+            (Arc::new(column), self.columns.write().unwrap_or_else(PoisonError::into_inner));
+        if columns.len() * size_of_val(column.as_slice()) < Self::BUDGET {
+            columns.insert(key, Arc::clone(&column));
+        }
+        column
+    }
+}

@@ -1,0 +1,60 @@
+//! The posterior's mode in the shared parameters at a fixed s, and the curvature there.
+//!
+//! It is the mode in the logarithms of the rates, which is never at a rate of zero.
+
+use nalgebra::DMatrix;
+use rarestat_binned::{Fit, Fitter, Likelihood, Signal};
+use rarestat_poisson_core::{Constraint, Monitor, Result};
+
+use super::profile::finished;
+use crate::model::Model;
+use crate::prior::{Elimination, Prior};
+
+/// The shared parameters at one mode.
+pub(super) struct Mode {
+    pub(super) values: Vec<f64>,
+    pub(super) covariance: DMatrix<f64>,
+}
+
+pub(super) struct Modes<'a> {
+    fitter: Fitter<'a>,
+    monitor: &'a Monitor,
+    /// The shared parameters' places among the variables.
+    shared: Vec<usize>,
+    /// At the estimate of s.
+    pub(super) best: Fit,
+}
+
+impl<'a> Modes<'a> {
+    pub(super) fn new(model: &'a Model<'_>, likelihood: &'a Likelihood, prior: Prior) -> Result<Self> {
+        /// A shared rate's mode is sought with at least this gamma shape, where its cube root is nearly Gaussian.
+        const LEAST_SHAPE: f64 = 0.5;
+        /// An estimate beyond this many times the scale of s says nothing about where the posterior is.
+        const FURTHEST: f64 = 10.0;
+        let mut data = model.observed().clone();
+        for (value, nuisance) in data.auxiliary.iter_mut().zip(model.nuisances()) {
+            if let Constraint::Count { count } = nuisance.constraint {
+                *value = prior.shape(count).max(if nuisance.role.is_some() { 0.0 } else { LEAST_SHAPE });
+            }
+        }
+        let (fitter, monitor) =
+            (Fitter::new(likelihood, &data).weighted_by_free_parameters(), &model.monitor);
+        let signal =
+            model.best_fit()?.signal.min(FURTHEST * model.outline(&data, Elimination::Profile).scale);
+        let best = finished(fitter.fit(Signal::Fixed(signal), None, monitor)?)?;
+        Ok(Self {
+            fitter,
+            monitor,
+            shared: (model.table.measured.len()..data.auxiliary.len()).collect(),
+            best,
+        })
+    }
+
+    pub(super) fn at(&self, signal: f64) -> Result<Mode> {
+        let fit = finished(self.fitter.fit(Signal::Fixed(signal), Some(&self.best), self.monitor)?)?;
+        Ok(Mode {
+            values: self.shared.iter().map(|&index| fit.values()[index]).collect(),
+            covariance: self.fitter.information(fit.values(), signal).covariance(&self.shared)?,
+        })
+    }
+}

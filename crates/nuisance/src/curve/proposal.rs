@@ -1,0 +1,185 @@
+//! Distributions of the shared parameters from which integration nodes are taken.
+//!
+//! Each parameter has a coordinate in which its posterior is nearly Gaussian: a pull or a Gaussian factor itself,
+//! and the cube root of a counted or free rate.
+
+use nalgebra::{Cholesky, DMatrix, DVector};
+use rarestat_poisson_core::normal::tail;
+use rarestat_poisson_core::{Error, Result};
+
+use super::modes::Mode;
+use crate::prior::Law;
+
+/// Below this shape the cube root of a gamma variable is far from Gaussian.
+const SMALL_SHAPE: f64 = 1.5;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Coordinate {
+    Plain {
+        mean: f64,
+        sigma: f64,
+        lowest: f64,
+    },
+    CubeRoot {
+        shape: f64,
+    },
+    /// The cube root of a rate with a flat prior, and where the fit to the real data puts it.
+    Free {
+        mean: f64,
+        sigma: f64,
+    },
+    /// A standard normal score, spread by hand over a gamma variable that may span hundreds of decades.
+    Score {
+        shape: f64,
+        negligible: f64,
+        reach: f64,
+    },
+}
+
+impl Coordinate {
+    /// `fitted` and `error` place a free rate, and say how far a small shape's tail matters.
+    pub(super) fn new(law: Option<Law>, fitted: f64, error: f64) -> Self {
+        /// Toys move a free rate as far again as the fit's own error, and its nodes must cover that.
+        const FREE_WIDENING: f64 = 2.0;
+        match law {
+            Some(Law::Normal { mean, sigma, lowest }) => Self::Plain { mean, sigma, lowest },
+            Some(Law::Gamma(shape)) if shape >= SMALL_SHAPE => Self::CubeRoot { shape },
+            Some(Law::Gamma(shape)) => {
+                Self::Score { shape, negligible: 1e-4 * error.min(1.0), reach: 1.0 + fitted }
+            }
+            _ => Self::Free {
+                mean: fitted.cbrt(),
+                sigma: FREE_WIDENING * error / (3.0 * fitted.cbrt().powi(2)),
+            },
+        }
+    }
+
+    /// The mean and standard deviation before the channels' counts are used.
+    fn before(self) -> (f64, f64) {
+        match self {
+            Self::Plain { mean, sigma, lowest } => (mean.max(lowest), sigma),
+            Self::CubeRoot { shape } => {
+                ((shape - 1.0 / 3.0).cbrt(), (shape - 1.0 / 3.0).powf(-1.0 / 6.0) / 3.0)
+            }
+            Self::Free { mean, sigma } => (mean, sigma),
+            Self::Score { .. } => (0.0, 1.0),
+        }
+    }
+
+    /// The parameter's value at `y`, and the logarithm of the prior density of `y`, up to a constant.
+    pub(super) fn value_and_ln_prior(self, y: f64) -> (f64, f64) {
+        match self {
+            Self::Plain { mean, sigma, lowest } if y >= lowest => (y, -0.5 * ((y - mean) / sigma).powi(2)),
+            Self::CubeRoot { shape } if y > 0.0 => {
+                let ratio = y.powi(3) / shape;
+                (y.powi(3), shape * (ratio.ln() - (ratio - 1.0)) - y.ln())
+            }
+            Self::Free { .. } if y > 0.0 => (y.powi(3), 2.0 * y.ln()),
+            Self::Score { shape: 0.0, .. } => (0.0, -0.5 * y * y),
+            Self::Score { shape, negligible, reach } => {
+                // A quarter of the scores for rates too small to matter, a quarter evenly in the logarithm up to
+                // 1/2, and half for an exponential tail. Each comes with its share of the integral of x^(k−1).
+                let (share, decades) = (tail(-y), (0.5 / negligible).ln());
+                let (value, ln_mass) = if share < 0.25 {
+                    (
+                        negligible * (4.0 * share).powf(1.0 / shape),
+                        shape * negligible.ln() + (4.0 / shape).ln(),
+                    )
+                } else if share < 0.5 {
+                    let value = negligible * ((4.0 * share - 1.0) * decades).exp();
+                    (value, shape * value.ln() + (4.0 * decades).ln())
+                } else {
+                    let excess = -(2.0 * tail(y)).ln();
+                    let value = 0.5 + reach * excess;
+                    (value, (shape - 1.0) * value.ln() + excess + (2.0 * reach).ln())
+                };
+                (value, ln_mass - value - 0.5 * y * y)
+            }
+            _ => (0.0, f64::NEG_INFINITY),
+        }
+    }
+}
+
+/// A Gaussian in the coordinates.
+pub(super) struct Gaussian {
+    mean: DVector<f64>,
+    spread: Spread,
+}
+
+enum Spread {
+    Diagonal(DVector<f64>),
+    /// The lower Cholesky factor of the covariance.
+    Full(DMatrix<f64>),
+}
+
+impl Gaussian {
+    /// The priors alone.
+    pub(super) fn before(coordinates: &[Coordinate]) -> Self {
+        let (mean, sigma): (Vec<f64>, Vec<f64>) = coordinates.iter().map(|it| it.before()).unzip();
+        Self { mean: mean.into(), spread: Spread::Diagonal(sigma.into()) }
+    }
+
+    /// Laplace's approximation to the posterior at one s.
+    pub(super) fn around(coordinates: &[Coordinate], mode: &Mode) -> Result<Self> {
+        // Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
+        let widening = 1.0 + 0.3 / (coordinates.len() as f64).sqrt();
+        let (mean, covariance) = laplace(coordinates, mode, widening);
+        Ok(Self { mean, spread: Spread::Full(Cholesky::new(covariance).ok_or_else(undetermined)?.l()) })
+    }
+
+    /// The priors, with their scores multiplied by a [`stretch`].
+    pub(super) fn stretched(coordinates: &[Coordinate], stretch: &DMatrix<f64>) -> Self {
+        let (mean, sigma): (Vec<f64>, Vec<f64>) = coordinates.iter().map(|it| it.before()).unzip();
+        Self { mean: mean.into(), spread: Spread::Full(stretch.map_with_location(|i, _, it| sigma[i] * it)) }
+    }
+
+    /// The point with these standard normal scores.
+    pub(super) fn point(&self, scores: &DVector<f64>) -> DVector<f64> {
+        match &self.spread {
+            Spread::Diagonal(sigma) => &self.mean + sigma.component_mul(scores),
+            Spread::Full(root) => &self.mean + root * scores,
+        }
+    }
+
+    /// The log-density, up to a constant that depends only on the dimension.
+    pub(super) fn ln_density(&self, point: &DVector<f64>) -> f64 {
+        let offset = point - &self.mean;
+        let (scores, sigma) = match &self.spread {
+            Spread::Diagonal(sigma) => (offset.component_div(sigma), sigma.clone()),
+            Spread::Full(root) => (root.solve_lower_triangular_unchecked(&offset), root.diagonal()),
+        };
+        -0.5 * scores.norm_squared() - sigma.iter().map(|it| it.ln()).sum::<f64>()
+    }
+}
+
+fn undetermined() -> Error {
+    Error::unfinished("the integral over shared parameters", "some are not determined")
+}
+
+/// The mean and covariance of the coordinates at a fit, with every error multiplied by `widening`.
+fn laplace(coordinates: &[Coordinate], mode: &Mode, widening: f64) -> (DVector<f64>, DMatrix<f64>) {
+    let map = |(coordinate, &value): (&Coordinate, &f64)| match coordinate {
+        Coordinate::Plain { .. } => (value, widening),
+        Coordinate::Score { .. } => (0.0, 0.0),
+        _ => (value.cbrt(), widening / (3.0 * value.cbrt().powi(2))),
+    };
+    let (mean, slope): (Vec<f64>, Vec<f64>) = coordinates.iter().zip(&mode.values).map(map).unzip();
+    let entry =
+        |i: usize, j: usize, it: f64| if i == j && slope[i] == 0.0 { 1.0 } else { it * slope[i] * slope[j] };
+    (mean.into(), mode.covariance.map_with_location(entry))
+}
+
+/// The lower triangular matrix that, applied to the priors' scores, adds `extra` to their variance in the directions
+/// that the counts determine at this fit, and leaves alone those that the counts say nothing about.
+pub(super) fn stretch(coordinates: &[Coordinate], mode: &Mode, extra: f64) -> Result<DMatrix<f64>> {
+    /// A few sweeps find each eigenvalue.
+    const MAX_SWEEPS: usize = 100;
+    let (size, sigma) = (coordinates.len(), |it: usize| coordinates[it].before().1);
+    let left = laplace(coordinates, mode, 1.0).1.map_with_location(|i, j, it| it / (sigma(i) * sigma(j)));
+    let axes = left.try_symmetric_eigen(f64::EPSILON, MAX_SWEEPS * size).ok_or_else(undetermined)?;
+    let (variances, rows) =
+        (axes.eigenvalues.map(|it| 1.0 + extra * (1.0 - it).max(0.0)), axes.eigenvectors.transpose());
+    // The library's matrix product fuses operations on some processors, so its last bits would depend on the machine.
+    let entry = |i, j| (0..size).map(|axis| rows[(axis, i)] * variances[axis] * rows[(axis, j)]).sum();
+    Ok(Cholesky::new(DMatrix::from_fn(size, size, entry)).ok_or_else(undetermined)?.l())
+}

@@ -1,0 +1,118 @@
+//! The true nuisance values behind pseudo-experiments, and which measurements they repeat.
+
+use rarestat_poisson_core::{Constraint, Error, MAX_COUNT, Result, Role};
+
+use crate::model::{Model, Nuisance};
+use crate::prior::{Law, Prior};
+
+/// Which auxiliary measurements a pseudo-experiment repeats.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Redraw {
+    /// All keep their real values.
+    Nothing,
+    /// All but the counts of measured signals.
+    AllButSignal,
+    /// All are drawn again: the paper's RN.
+    All,
+}
+
+impl Redraw {
+    #[doc(hidden)]
+    pub fn includes(self, nuisance: &Nuisance) -> bool {
+        let wanted = self == Self::All || (self == Self::AllButSignal && nuisance.role != Some(Role::Signal));
+        wanted && nuisance.constraint != Constraint::Free
+    }
+}
+
+/// The true nuisance values of pseudo-experiments.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Ensemble {
+    /// Drawn from their posterior given the auxiliary measurements: SSP, SHP and SEP, or SSPRN and SEPRN.
+    ///
+    /// A free normalisation has no such posterior. It is held at its fit to the data at the tested s.
+    Predictive(Redraw),
+    /// The overall best fit, with auxiliary measurements redrawn: SMRN.
+    BestFit,
+    /// The best fit at the tested s, with auxiliary measurements redrawn: SARN.
+    ConditionalFit,
+    /// Given values, in the order of [`FitSummary::nuisances`](crate::FitSummary::nuisances).
+    Given(Vec<f64>, Redraw),
+}
+
+/// An ensemble at one signal strength: all that is needed to draw a toy.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Truth {
+    /// The signal strength.
+    pub signal: f64,
+    /// One for each nuisance parameter.
+    pub laws: Vec<Law>,
+    /// Which auxiliary measurements are repeated.
+    pub redraw: Redraw,
+}
+
+impl Truth {
+    /// Fixed nuisance values.
+    pub fn fixed(signal: f64, values: &[f64], redraw: Redraw) -> Self {
+        Self { signal, laws: values.iter().copied().map(Law::Fixed).collect(), redraw }
+    }
+
+    /// Whether no true value is drawn.
+    pub fn is_fixed(&self) -> bool {
+        self.laws.iter().all(|law| matches!(law, Law::Fixed(_)))
+    }
+
+    /// The central value of each nuisance parameter.
+    pub fn centres(&self) -> Vec<f64> {
+        self.laws.iter().map(|law| law.centre()).collect()
+    }
+}
+
+impl Ensemble {
+    #[doc(hidden)]
+    pub fn truth(&self, model: &Model<'_>, signal: f64, prior: Prior) -> Result<Truth> {
+        Ok(match self {
+            Self::Predictive(redraw) => {
+                model.require_unbounded()?;
+                let law = |it: &Nuisance| Law::after(it.constraint, it.constraint.nominal(), prior);
+                let laws: Vec<_> = model.nuisances().iter().map(law).collect();
+                let fitted = if laws.contains(&None) { model.fit_at(signal)?.values } else { Vec::new() };
+                let laws = laws
+                    .iter()
+                    .enumerate()
+                    .map(|(index, law)| law.unwrap_or_else(|| Law::Fixed(fitted[index])));
+                Truth { signal, laws: laws.collect(), redraw: *redraw }
+            }
+            Self::BestFit => Truth::fixed(signal, &model.best_fit()?.values, Redraw::All),
+            Self::ConditionalFit => Truth::fixed(signal, &model.fit_at(signal)?.values, Redraw::All),
+            Self::Given(values, redraw) => {
+                check_values(model, values)?;
+                Truth::fixed(signal, values, *redraw)
+            }
+        })
+    }
+}
+
+fn check_values(model: &Model<'_>, values: &[f64]) -> Result<()> {
+    let nuisances = model.nuisances();
+    if values.len() != nuisances.len() {
+        let names: Vec<_> = model.named(&model.observed().auxiliary).into_iter().map(|it| it.name).collect();
+        let problem =
+            format!("{} given, but {} needed, for: {}", values.len(), names.len(), names.join("; "));
+        return Err(Error::invalid("true nuisance values", problem));
+    }
+    for (index, (nuisance, &value)) in nuisances.iter().zip(values).enumerate() {
+        let allowed = if let Constraint::Normal { .. } = nuisance.constraint {
+            -100.0..=100.0
+        } else {
+            0.0..=MAX_COUNT
+        };
+        if !allowed.contains(&value) {
+            let problem =
+                format!("the true value {value} is not between {} and {:e}", allowed.start(), allowed.end());
+            return Err(Error::invalid(model.named(values).swap_remove(index).name, problem));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! From a model's flat arrays back to the experiment's own terms.
+
+use rarestat_poisson_core::{Constraint, Experiment, NuisanceValue, Rate, Result, Target};
+
+use super::{Data, Model, Nuisance};
+
+impl Model<'_> {
+    /// `values` under the names that reports give the nuisance parameters.
+    pub fn named(&self, values: &[f64]) -> Vec<NuisanceValue> {
+        let name = |nuisance: &Nuisance| match nuisance.target {
+            Target::Source { channel: index, source } => {
+                let channel = &self.experiment.channels()[index];
+                format!("{}, {}", channel.label(index), channel.sources[source].label())
+            }
+            Target::Parameter(index) => self.experiment.parameters()[index].name.clone(),
+        };
+        self.nuisances.iter().zip(values).map(|(it, &value)| NuisanceValue::new(name(it), value)).collect()
+    }
+
+    /// The experiment with `data` in place of its own. Channels left out of the model keep their counts.
+    pub fn experiment_with(&self, data: &Data) -> Result<Experiment> {
+        let mut channels = self.experiment.channels().to_vec();
+        let mut parameters = self.experiment.parameters().to_vec();
+        channels.iter_mut().for_each(|channel| channel.observed = channel.observed.or(Some(0.0)));
+        for (&index, &count) in self.kept.iter().zip(&data.counts) {
+            channels[index].observed = Some(count);
+        }
+        for (nuisance, &value) in self.nuisances.iter().zip(&data.auxiliary) {
+            match nuisance.target {
+                Target::Source { channel, source } => {
+                    channels[channel].sources[source].rate = Rate::Measured(value)
+                }
+                Target::Parameter(index) => match &mut parameters[index].constraint {
+                    Constraint::Normal { measured: it }
+                    | Constraint::Gaussian { measured: it, .. }
+                    | Constraint::Count { count: it } => *it = value,
+                    _ => {}
+                },
+            }
+        }
+        Experiment::with_parameters(channels, parameters)
+    }
+}

@@ -1,0 +1,110 @@
+//! The rates and expected events of each channel at given values of the nuisance parameters.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rarestat_poisson_core::Role;
+use rarestat_poisson_core::kernel::{Measured, Rates};
+
+use super::{Data, Model};
+
+/// Every channel's rates at given values of the shared parameters.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct RateTable {
+    pub(crate) channels: Vec<ChannelRow>,
+    pub(crate) measured: Vec<Measured>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct ChannelRow {
+    pub(crate) signal: f64,
+    pub(crate) background: f64,
+    pub(crate) measured: Range<usize>,
+}
+
+impl ChannelRow {
+    fn cut_off_at_zero(&mut self) {
+        (self.signal, self.background) = (self.signal.max(0.0), self.background.max(0.0));
+    }
+}
+
+impl RateTable {
+    #[inline(always)]
+    pub(crate) fn rates(&self, channel: usize) -> Rates<'_> {
+        let row = &self.channels[channel];
+        Rates {
+            signal: row.signal,
+            background: row.background,
+            measured: &self.measured[row.measured.clone()],
+        }
+    }
+
+    /// The same rates with other counts, or shapes, for the measured sources.
+    pub(crate) fn with_counts(mut self, counts: impl Iterator<Item = f64>) -> Self {
+        self.measured.iter_mut().zip(counts).for_each(|(source, count)| source.count = count);
+        self
+    }
+}
+
+impl Model<'_> {
+    /// The rates at these values of the nuisance parameters. A measured source's count is its value.
+    ///
+    /// The kernels of measured sources take no negative rate, so in a channel that has any, each is cut off at zero.
+    pub(crate) fn rates_at(&self, values: &[f64]) -> RateTable {
+        let mut table = self.table.clone().with_counts(values.iter().copied());
+        let Some(likelihood) = &self.shared else { return table };
+        table.channels.iter_mut().for_each(|row| (row.signal, row.background) = (0.0, 0.0));
+        likelihood.for_each_cell(values, |channel, role, measured, events| match (measured, role) {
+            (Some(index), _) => table.measured[index].scale = events.max(0.0),
+            (None, Role::Signal) => table.channels[channel].signal += events,
+            (None, Role::Background) => table.channels[channel].background += events,
+        });
+        table
+            .channels
+            .iter_mut()
+            .filter(|row| !row.measured.is_empty())
+            .for_each(ChannelRow::cut_off_at_zero);
+        table
+    }
+
+    /// The events expected in each channel at this signal strength and these nuisance values.
+    pub fn expected(&self, signal: f64, values: &[f64]) -> Vec<f64> {
+        if let Some(likelihood) = &self.shared {
+            return likelihood.sums(values, signal).into_iter().map(|sum| sum.max(0.0)).collect();
+        }
+        let events = |row: &ChannelRow| {
+            let measured =
+                row.measured.clone().map(|index| self.table.measured[index].scale_at(signal) * values[index]);
+            row.signal * signal + row.background + measured.sum::<f64>()
+        };
+        self.table.channels.iter().map(events).collect()
+    }
+
+    /// The data in which every measurement equals its mean at this signal strength and these nuisance values.
+    pub fn asimov(&self, signal: f64, values: &[f64]) -> Data {
+        Data { counts: self.expected(signal, values), auxiliary: values.to_vec() }
+    }
+
+    /// The model of independent channels that is left when the shared parameters are fixed as in `values`.
+    #[must_use]
+    pub fn frozen(&self, values: &[f64]) -> Self {
+        let local = self.table.measured.len();
+        let observed = Data {
+            counts: self.observed.counts.clone(),
+            auxiliary: self.observed.auxiliary[..local].to_vec(),
+        };
+        let mut table = self.rates_at(values).with_counts(observed.auxiliary.iter().copied());
+        table.channels.iter_mut().for_each(ChannelRow::cut_off_at_zero);
+        Self {
+            kept: self.kept.clone(),
+            table,
+            shared: None,
+            best: Arc::default(),
+            signal_factors: Vec::new(),
+            monitor: self.monitor.clone(),
+            nuisances: self.nuisances[..local].to_vec(),
+            observed,
+            ..*self
+        }
+    }
+}
