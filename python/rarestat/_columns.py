@@ -62,7 +62,9 @@ class Layout:
             raise InputError("edges: they describe one histogram, and there are several")
         edges = numbers("edges", given)
         if len(edges) < 2 or (self._fixed_by is not None and len(edges) != self.channels + 1):
-            raise InputError(f"edges: there are {len(edges)}, and {self.channels} bins need one more than that")
+            raise InputError(
+                f"edges: there are {len(edges)}, and {self.channels} bins need one more than that"
+            )
         self._fix("edges", len(edges) - 1)
         return list(pairwise(edges))
 

@@ -113,7 +113,9 @@ class _SpreadShift:
         for key, column in given.items():
             name = f"{key} of {shift.parameter} on {source}"
             is_binned = self._is_template and is_histogram(column)
-            self._sides.append(layout.bins(name, column).values if is_binned else layout.numbers(name, column))
+            self._sides.append(
+                layout.bins(name, column).values if is_binned else layout.numbers(name, column)
+            )
 
     def entries(self, channel: int, nominal: float, unit: float, suffix: str) -> list[dict[str, Any]]:
         """Its entry for one channel, in multiples of ``unit``; none if it changes nothing there."""

@@ -51,7 +51,9 @@ def test_a_written_workspace_has_our_likelihood_in_pyhf(published):
     assert workspace.channel_nbins == {"control": 1, "search": 3}
     model = workspace.model()
     found = rarestat.analyze(experiment, at=1, only="test", **ASYMPTOTIC)
-    assert found.at.cls == pytest.approx(float(pyhf.infer.hypotest(1, workspace.data(model), model)), rel=2e-3)
+    assert found.at.cls == pytest.approx(
+        float(pyhf.infer.hypotest(1, workspace.data(model), model)), rel=2e-3
+    )
     assert found[0].interval is None
 
 
@@ -76,7 +78,9 @@ def test_a_histograms_variations_keep_their_events_and_its_edges():
     shift = Shift("jets", down_template=filled(12, 0), up_template=filled(20, 2))
     first, second = search(filled(16, 0), shift, histogram="mass").to_dict()["channels"]
     assert (first["histogram"], first["edges"], second["edges"]) == ("mass", [0, 1], [1, 3])
-    assert first["sources"][1]["shifts"] == [{"parameter": "jets", "down_fraction": -0.25, "up_fraction": 0.25}]
+    assert first["sources"][1]["shifts"] == [
+        {"parameter": "jets", "down_fraction": -0.25, "up_fraction": 0.25}
+    ]
     assert second["sources"][2]["shifts"] == [{"parameter": "jets", "down": 0, "up": 1}]
     with pytest.raises(rarestat.InputError, match="2 bins need one more"):
         search([8, 4], Shift("jets", down=0, up=1), histogram="mass", edges=[0, 1])
