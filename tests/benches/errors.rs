@@ -1,7 +1,8 @@
-//! Prints the table of `docs/accuracy.md` on how often the true value lies within the reported Monte Carlo error.
+//! Prints the tables of `docs/accuracy.md` on how often the true value lies within the reported Monte Carlo error, and
+//! on how far the default method's statistics for shared parameters take it from the exact marginal's results.
 
 use rarestat::{Experiment, Part, Request};
-use rarestat_tests::{DEFAULT, example, run, with_more_signal};
+use rarestat_tests::{DEFAULT, TwoPulls, example, run, with_more_signal};
 use rayon::prelude::*;
 
 const SEEDS: u64 = 200;
@@ -33,13 +34,28 @@ fn measure(
 }
 
 fn row(label: &str, experiment: &Experiment, method: &str, quantity: Quantity, cl: f64, toys: Option<u64>) {
+    // Exact where the outcomes are few, and otherwise with a tenth of the default error.
+    let reference =
+        || measure(experiment, method, quantity, |it| (it.cl, it.error_factor, it.seed) = (cl, 0.1, 0));
+    row_against(label, experiment, method, quantity, (cl, toys), reference);
+}
+
+fn row_against(
+    label: &str,
+    experiment: &Experiment,
+    method: &str,
+    quantity: Quantity,
+    (cl, toys): (f64, Option<u64>),
+    reference: impl Fn() -> (f64, f64),
+) {
     // As in any benchmark, a word on the command line picks rows.
-    if std::env::args().skip(1).any(|word| !word.starts_with('-') && !method.contains(&word)) {
+    if std::env::args()
+        .skip(1)
+        .any(|word| !word.starts_with('-') && !method.contains(&word) && !label.contains(&word))
+    {
         return;
     }
-    // Exact where the outcomes are few, and otherwise with a tenth of the default error.
-    let (truth, truth_error) =
-        measure(experiment, method, quantity, |it| (it.cl, it.error_factor, it.seed) = (cl, 0.1, 0));
+    let (truth, truth_error) = reference();
     let pull = |seed| {
         let (value, error) =
             measure(experiment, method, quantity, |it| (it.cl, it.toys, it.seed) = (cl, toys, seed));
@@ -56,6 +72,55 @@ fn row(label: &str, experiment: &Experiment, method: &str, quantity: Quantity, c
         within(1.0),
         within(2.0)
     );
+}
+
+fn with_two_pulls() {
+    let model = TwoPulls { channels: [[4.0, 1.0, 3.0, 0.47], [5.0, 1.7, 8.0, 0.21]], kappas: [1.1, 1.2] };
+    let strong = TwoPulls { channels: [[12.0, 1.0, 3.0, 0.47], [16.0, 1.7, 8.0, 0.21]], ..model };
+    let (label, plan) = ("2 channels, 2 shared factors", (0.9, Some(20_000)));
+    for model in [model, strong] {
+        row_against(
+            &format!("z, {label}"),
+            &model.experiment(0),
+            DEFAULT,
+            Quantity::Significance,
+            plan,
+            || (model.z(), 0.0),
+        );
+    }
+    let (label, exact) = (format!("Upper limit, {label}"), || (model.upper(), 0.0));
+    row_against(&label, &model.experiment(0), DEFAULT, Quantity::Upper, plan, exact);
+    row_against(
+        &format!("{label}, controlled"),
+        &model.experiment(0),
+        DEFAULT,
+        Quantity::Upper,
+        (0.9, None),
+        exact,
+    );
+}
+
+fn distances() {
+    const MODELS: u64 = 60;
+    let exact: Vec<_> =
+        (0..MODELS).into_par_iter().map(TwoPulls::random).map(|it| (it, it.z(), it.upper())).collect();
+    println!(
+        "\n| Statistic | z: median | 90% | Worst | Upper limit, %: median | 90% | Worst |\n|---|---:|---:|---:|---:|---:|---:|"
+    );
+    for (name, negligible) in [("Sum over nodes", 0), ("Corrected profile", 5)] {
+        let miss = |(model, z, upper): &(TwoPulls, f64, f64)| {
+            let found = |quantity| measure(&model.experiment(negligible), DEFAULT, quantity, |_| ()).0;
+            ((found(Quantity::Significance) - z).abs(), 100.0 * (found(Quantity::Upper) / upper - 1.0).abs())
+        };
+        let (z, upper): (Vec<f64>, Vec<f64>) = exact.par_iter().map(miss).unzip();
+        let [z, upper] = [(z, 3), (upper, 1)].map(|(mut all, digits)| {
+            all.sort_by(f64::total_cmp);
+            [0.5, 0.9, 0.999]
+                .map(|share| format!("{:.digits$}", all[(share * all.len() as f64) as usize]))
+                .join(" | ")
+        });
+        println!("| {name} | {z} | {upper} |");
+    }
 }
 
 fn main() {
@@ -94,4 +159,6 @@ fn main() {
         0.9,
         Some(1000),
     );
+    with_two_pulls();
+    distances();
 }

@@ -2,9 +2,11 @@
 
 mod measure;
 mod templates;
+mod two_pulls;
 
 pub use measure::{megabytes_and_seconds, seconds};
 pub use templates::Templates;
+pub use two_pulls::TwoPulls;
 
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson};

@@ -2,6 +2,7 @@
 
 mod paper;
 mod peers;
+mod tails;
 
 use clap::Parser;
 
@@ -12,11 +13,14 @@ enum Task {
     ReproducePaper(paper::Options),
     /// Compare answers and times with pyhf, nextstat and RooStats
     BenchPeers(peers::Args),
+    /// Hold sampled tail probabilities of small random models against exact sums
+    CheckTails(tails::Args),
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::ReproducePaper(options) => paper::reproduce(&options),
         Task::BenchPeers(args) => peers::run(args),
+        Task::CheckTails(args) => tails::run(&args),
     }
 }

@@ -62,39 +62,50 @@ impl Bayes {
         Self { credible, priors, signal_prior: SignalPrior::Uniform }
     }
 
-    /// The unnormalised log-posterior at one end, and then the replicas that measure its error.
-    fn curves<'a>(
-        &self,
-        model: &'a Model<'a>,
-        end: End,
-        settings: &Settings,
-    ) -> Result<Vec<Box<dyn Curve + 'a>>> {
+    /// Refuses a prior of the signal that gives no posterior.
+    fn elimination(&self, model: &Model<'_>, end: End) -> Result<Elimination> {
         let elimination = Elimination::Marginal(self.priors.at(end));
-        let curves = model.curve_and_replicas(elimination, settings)?;
-        if self.signal_prior == SignalPrior::Uniform {
-            return Ok(curves);
-        } else if !model.rules_out_background(elimination) {
+        if self.signal_prior == SignalPrior::Inverse && !model.rules_out_background(elimination) {
             return Err(Error::invalid(
                 "signal prior",
                 "1/s gives no posterior where background alone can explain the events",
             ));
         }
-        Ok(curves.into_iter().map(|curve| Box::new(OverSignal(curve)) as _).collect())
+        Ok(elimination)
     }
 
-    fn limit(&self, experiment: &Experiment, end: End, settings: &Settings) -> Result<Option<Limit>> {
+    /// The unnormalised log-posterior.
+    fn times_prior<'a>(&self, likelihood: Box<dyn Curve + 'a>) -> Box<dyn Curve + 'a> {
+        if self.signal_prior == SignalPrior::Uniform { likelihood } else { Box::new(OverSignal(likelihood)) }
+    }
+
+    fn curve<'a>(&self, model: &'a Model<'a>, end: End, settings: &Settings) -> Result<Box<dyn Curve + 'a>> {
+        Ok(self.times_prior(model.curve(self.elimination(model, end)?, settings)?))
+    }
+
+    /// The allowed error is a fraction of `upper`, or else of the limit itself.
+    fn limit(
+        &self,
+        experiment: &Experiment,
+        end: End,
+        upper: Option<f64>,
+        settings: &Settings,
+    ) -> Result<Option<Limit>> {
         experiment.require_whole_counts()?;
         let model = Model::new(experiment)?.watched(&settings.monitor);
-        let mut limits = Vec::new();
-        for curve in self.curves(&model, end, settings)? {
-            settings.monitor.check()?;
-            match self.read(&*curve, settings.level.tail(), end)? {
-                Some(limit) if limit.is_finite() => limits.push(limit),
-                _ if end == End::Lower => return Ok(Some(Limit::exact(0.0).warn(NO_POSTERIOR))),
-                _ => return Ok(Some(Limit::exact(f64::INFINITY).warn(NO_POSTERIOR))),
-            }
+        let mut limit = model.read_curve(
+            self.elimination(&model, end)?,
+            settings,
+            |limit| settings.precision.limit_error() * upper.filter(|it| it.is_finite()).unwrap_or(limit),
+            |curve| {
+                Ok(self.read(&*self.times_prior(curve), settings.level.tail(), end)?.unwrap_or(f64::INFINITY))
+            },
+        )?;
+        if limit.value.is_infinite() {
+            return Ok(Some(
+                Limit::exact(if end == End::Lower { 0.0 } else { f64::INFINITY }).warn(NO_POSTERIOR),
+            ));
         }
-        let mut limit = Limit::from_replicas(&limits);
         if end == End::Upper && limit.error > ROUGH * limit.value {
             limit = limit.warn(ROUGH_INTEGRAL);
         }
@@ -131,21 +142,16 @@ impl Method for Bayes {
             return Treatment::Marginal.estimate(experiment, self.priors, settings);
         }
         let model = Model::new(experiment)?.watched(&settings.monitor);
-        let mode = |end| Ok(self.curves(&model, end, settings)?[0].peak()?.estimate);
+        let mode = |end| Ok(self.curve(&model, end, settings)?.peak()?.estimate);
         Ok(0.5 * (mode(End::Lower)? + mode(End::Upper)?))
     }
 
     fn upper_limit(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Limit>> {
-        self.limit(experiment, End::Upper, settings)
+        self.limit(experiment, End::Upper, None, settings)
     }
 
-    fn lower_limit(
-        &self,
-        experiment: &Experiment,
-        _upper: f64,
-        settings: &Settings,
-    ) -> Result<Option<Limit>> {
-        self.limit(experiment, End::Lower, settings)
+    fn lower_limit(&self, experiment: &Experiment, upper: f64, settings: &Settings) -> Result<Option<Limit>> {
+        self.limit(experiment, End::Lower, Some(upper), settings)
     }
 
     fn scan(
@@ -157,8 +163,8 @@ impl Method for Bayes {
     ) -> Result<Option<Scan>> {
         experiment.require_whole_counts()?;
         let model = Model::new(experiment)?.watched(&settings.monitor);
-        let curves = self.curves(&model, end, settings)?;
-        let Some(posterior) = Posterior::new(&*curves[0])? else { return Ok(None) };
+        let curve = self.curve(&model, end, settings)?;
+        let Some(posterior) = Posterior::new(&*curve)? else { return Ok(None) };
         let values = signal.iter().map(|&s| posterior.density(s)).collect::<Result<_>>()?;
         Ok(Some(Scan::new(end, Quantity::Posterior, signal.to_vec(), values)))
     }

@@ -9,7 +9,8 @@ use rarestat::{Monitor, Progress};
 
 /// Work that ends sooner shows no bar.
 const QUIET: Duration = Duration::from_millis(500);
-/// A step that will take longer is announced, once it has run long enough to tell.
+/// A step that will take longer is announced, once it has run long enough to tell. Work of many short steps is
+/// announced after half as long.
 const LONG: Duration = Duration::from_secs(20);
 
 /// Removes the bar when dropped.
@@ -55,6 +56,12 @@ impl Watch {
                         "note: the current {total} {unit} will take about {} more. {advice}",
                         HumanDuration(left)
                     ))
+                });
+            }
+            if started.elapsed() > LONG / 2 && !std::mem::replace(&mut state.has_announced, true) {
+                let spent = HumanDuration(started.elapsed());
+                shown.suspend(|| {
+                    crate::tell(&format!("note: still working after {spent}, on {unit}. {advice}"))
                 });
             }
             if started.elapsed() > QUIET {

@@ -100,7 +100,7 @@ fn merging_refuses_by_name() {
             let message = merge([first.clone(), second]).unwrap_err().to_string();
             assert!(message.contains(words), "{message}");
         }
-        assert!(edited("\"format\":1", "\"format\":2").unwrap_err().to_string().contains("update rarestat"));
+        assert!(edited("\"format\":1", "\"format\":3").unwrap_err().to_string().contains("update rarestat"));
         for (saved, words) in [(foreign, "seed"), (first.clone(), "part (1/3 against 2/3)")] {
             let message = runner.reopen("2/3".parse().unwrap(), "old.json", saved).unwrap_err().to_string();
             assert!(
@@ -124,4 +124,19 @@ fn the_first_failure_and_format_1_survive_merging() {
         (row.mean_upper, row.spread_upper, row.upper_coverage),
         (Some(2.0), Some(1.0), Some(1.0 / 52.0))
     );
+}
+
+#[test]
+fn shifts_and_bounds_are_stored_whole_in_format_2() {
+    use rarestat_poisson_core::{Channel, Constraint, Experiment, Parameter, Rate, Shift, Source};
+    let mut pull = Parameter::new("pull", Constraint::Normal { measured: 0.0 });
+    pull.bounds = Some([-2.0, 3.0]);
+    let background = Source::background(Rate::Known(5.0)).shifted_by(Shift::new("pull", -1.0, 0.5));
+    let channel = Channel::blinded([Source::signal(Rate::Known(2.0)), background]);
+    let experiment = Experiment::with_parameters([channel], [pull]).unwrap();
+    let mut study = Study::of_experiment(&experiment).unwrap();
+    study.experiments = 4;
+    let report = with_runner(&study, |runner| merge([finished(runner, "1/1")])).unwrap();
+    assert_eq!((report.format, report.rows[0].failed.count), (2, 0));
+    assert_eq!(report.study.problem.experiment().unwrap(), experiment);
 }

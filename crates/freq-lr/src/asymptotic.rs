@@ -2,7 +2,7 @@
 
 use rarestat_nuisance::internal::{Elimination, Model};
 use rarestat_nuisance::{Priors, Treatment};
-use rarestat_poisson_core::curve::{Curve, crossing};
+use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::{
     Constraint, End, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
@@ -44,14 +44,14 @@ impl Method for AsymptoticSignificance {
         if model.rules_out_background(elimination) {
             return Ok(Some(Significance::from_z(f64::INFINITY)));
         }
-        let z = |curve: &dyn Curve| Ok((2.0 * (curve.peak()?.value - curve.value(0.0)?)).max(0.0).sqrt());
-        let values = model
-            .curve_and_replicas(elimination, settings)?
-            .iter()
-            .map(|it| z(&**it))
-            .collect::<Result<Vec<_>>>()?;
-        let mut significance = Significance::from_z(values[0]);
-        significance.z_error = Limit::from_replicas(&values).error;
+        let z = model.read_curve(
+            elimination,
+            settings,
+            |_| settings.precision.significance_error(),
+            |curve| Ok((2.0 * (curve.peak()?.value - curve.value(0.0)?)).max(0.0).sqrt()),
+        )?;
+        let mut significance = Significance::from_z(z.value);
+        significance.z_error = z.error;
         significance.warnings.extend(low_count_warning(&model)?);
         Ok(Some(significance))
     }

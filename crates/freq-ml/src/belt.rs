@@ -32,7 +32,7 @@ pub fn belt(
         ));
     }
     let sorted_estimates = |end: End| -> Result<Vec<Vec<f64>>> {
-        let statistic = model.statistic(treatment.under(priors.at(end)))?;
+        let statistic = model.statistic(treatment.under(priors.at(end)), ensemble.redraw())?;
         let row = |&signal: &f64| {
             settings.monitor.check()?;
             // Every row reuses the same random numbers, which keeps the edges smooth.

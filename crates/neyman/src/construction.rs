@@ -63,7 +63,7 @@ impl Construction {
             );
             return Err(Error::invalid("experiment", problem));
         }
-        let statistic = &model.statistic(self.treatment.under(prior))?;
+        let statistic = &model.statistic(self.treatment.under(prior), self.ensemble.redraw())?;
         let observed = &Observation::new(statistic.curve(model.observed())?)?;
         let (tails, ensemble) = (Tails::new(statistic, observed, settings), self.ensemble.clone());
         let (ordering, rule) = (&*self.ordering, self.rule);
@@ -87,7 +87,14 @@ impl Construction {
 impl Method for Construction {
     fn estimate(&self, experiment: &Experiment, settings: &Settings) -> Result<f64> {
         experiment.require_whole_counts()?;
-        self.treatment.estimate(experiment, self.priors, settings)
+        let model = Model::new(experiment)?.watched(&settings.monitor);
+        self.treatment.mean_over_ends(self.priors, |elimination| {
+            let statistic = model.statistic(elimination, self.ensemble.redraw())?;
+            match statistic.is_fitted() {
+                true => Ok(statistic.curve(model.observed())?.peak()?.estimate),
+                false => model.estimate(elimination, settings),
+            }
+        })
     }
 
     fn upper_limit(&self, experiment: &Experiment, settings: &Settings) -> Result<Option<Limit>> {

@@ -2,11 +2,11 @@
 
 use rarestat_nuisance::internal::Statistic;
 use rarestat_poisson_core::random::stream;
-use rarestat_poisson_core::{Monitor, Precision, Probability, Result, Settings};
+use rarestat_poisson_core::{Precision, Probability, Result, Settings};
 
 use crate::classify::Classifier;
 use crate::counts::LikelyOutcomes;
-use crate::exact::{OneChannel, enumerate};
+use crate::exact::{OneChannel, PredictiveTail, enumerate};
 use crate::question::{Goal, MAX_DEEPENINGS, Observation, Question, Size, distinct_truths, is_silent};
 use crate::sample::{PlainSampler, Plan, Spread};
 use crate::table::Table;
@@ -20,9 +20,10 @@ const EXACT_MARGIN: f64 = 17.0;
 pub struct Tails<'a> {
     statistic: &'a Statistic<'a>,
     observed: &'a Observation<'a>,
-    monitor: &'a Monitor,
+    settings: &'a Settings,
     most_combinations: f64,
     one_channel: OneChannel,
+    predictive: PredictiveTail,
 }
 
 impl<'a> Tails<'a> {
@@ -36,16 +37,23 @@ impl<'a> Tails<'a> {
         Self {
             statistic,
             observed,
-            monitor: &settings.monitor,
+            settings,
             most_combinations,
             one_channel: OneChannel::default(),
+            predictive: PredictiveTail::new(),
         }
     }
 
-    /// The probabilities without Monte Carlo error, or `None` if the outcomes are too many.
+    /// The probabilities without toys, or `None` if the outcomes are too many.
     pub fn exact(&mut self, questions: &[Question], mut size: Size) -> Result<Option<Vec<Probability>>> {
         if questions.iter().all(|it| it.region.is_everything()) {
             return Ok(Some(vec![Probability::exact(0.0); questions.len()]));
+        }
+        if PredictiveTail::applies(self.statistic, &questions[0]) {
+            return questions
+                .iter()
+                .map(|it| self.predictive.probability(self.statistic, it, size, self.settings))
+                .collect();
         }
         for _ in 0..MAX_DEEPENINGS {
             let Some(found) = self.sum(questions, EXACT_MARGIN - size.ln())? else { return Ok(None) };
@@ -66,7 +74,9 @@ impl<'a> Tails<'a> {
         if OneChannel::applies(self.statistic, &questions[0].region) {
             let one = |question: &Question| match question.region.is_everything() {
                 true => Ok(Some(0.0)),
-                false => self.one_channel.ln_probability(self.statistic, question, depth, self.monitor),
+                false => {
+                    self.one_channel.ln_probability(self.statistic, question, depth, &self.settings.monitor)
+                }
             };
             return questions.iter().map(one).collect();
         }
@@ -81,7 +91,7 @@ impl<'a> Tails<'a> {
             &Table::new(self.statistic, &classifier, outcomes),
             &ln_probabilities,
             depth,
-            self.monitor,
+            &self.settings.monitor,
         )?;
         Ok(Some(
             questions
@@ -114,14 +124,15 @@ impl<'a> Tails<'a> {
         let (classifier, middle) = (self.classifier(questions), questions.len() / 2);
         let plan = Plan {
             statistic: self.statistic,
-            monitor: self.monitor,
+            monitor: &self.settings.monitor,
             classifier: &classifier,
             truths: &truths,
             spread,
             goal,
         };
         let mut run = plan.run(size, middle, seed)?;
-        run.pursue(goal, middle, self.monitor)?;
+        run.pursue(goal, middle, &self.settings.monitor)?;
+        run.check(middle)?;
         tracing::debug!(
             toys = run.tally.toys,
             extreme = run.tally.hits,
@@ -138,7 +149,7 @@ impl<'a> Tails<'a> {
     /// How many of so many plain toys the full fit would judge otherwise than the quick path does.
     pub(crate) fn disagreements(&self, questions: &[Question], toys: u64, seed: u64) -> Result<usize> {
         let classifier = self.classifier(questions);
-        PlainSampler::new(self.statistic, &classifier, distinct_truths(questions), self.monitor)?
+        PlainSampler::new(self.statistic, &classifier, &distinct_truths(questions), &self.settings.monitor)
             .disagreements(&mut stream(seed, 0), toys)
     }
 

@@ -192,7 +192,15 @@ impl<'a> Test<'a> {
                 _ => {}
             }
         }
-        Err(no_extreme_toy("a tail probability"))
+        // Events where the ensemble has none make an empty tail the likely reason, although nothing has proved it.
+        let (model, truth) = (self.statistic.model(), &questions[0].truth);
+        let expected = model.expected(truth.signal, &truth.centres());
+        if !expected.iter().zip(&model.observed().counts).any(|(&mean, &count)| mean == 0.0 && count > 0.0) {
+            return Err(no_extreme_toy("a tail probability"));
+        }
+        let mut empty = Probability::exact(f64::NEG_INFINITY);
+        empty.is_doubtful = true;
+        Ok(empty)
     }
 
     /// The significance of the data against background alone.

@@ -18,15 +18,15 @@ mod model;
 mod prior;
 mod summary;
 
-pub use ensemble::{Ensemble, Redraw};
-pub use prior::{PriorScheme, Priors, Treatment};
+pub use ensemble::Ensemble;
+pub use prior::{PriorScheme, Priors, Redraw, Treatment};
 pub use summary::{FitSummary, FittedNuisance};
 
 /// Serves the other rarestat crates, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::curve::{Fitted, OnNodes, Statistic};
-    pub use crate::ensemble::{Generator, Tilt, Toy, Truth};
+    pub use crate::curve::{Correction, Fitted, OnNodes, Statistic};
+    pub use crate::ensemble::{Generator, Toy, Truth};
     pub use crate::model::{Data, Model, Nuisance};
     pub use crate::prior::{Elimination, Law, Prior};
 }

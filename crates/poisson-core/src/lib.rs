@@ -36,6 +36,8 @@ pub mod morph;
 #[doc(hidden)]
 pub mod normal;
 #[doc(hidden)]
+pub mod quantile;
+#[doc(hidden)]
 pub mod random;
 #[doc(hidden)]
 pub mod solve;

@@ -183,11 +183,14 @@ impl Probability {
     /// What the user must be told if it [is doubtful](Self::is_doubtful).
     #[doc(hidden)]
     pub fn doubt_warning(self) -> Option<String> {
-        self.is_doubtful.then(|| {
-            "The toys may have missed a part of a rare tail, so its probability may be larger than stated, by more \
-             than its error. Compare with another seed, and with more toys."
-                .into()
-        })
+        let warning = if self.ln == f64::NEG_INFINITY {
+            "No toy was as extreme as the data, however far it was tilted. The probability is given as 0, but it may only \
+             be too small to find."
+        } else {
+            "The toys may have missed a part of a rare tail, so its probability may be larger than stated, by more than \
+             its error. Compare with another seed, and with more toys."
+        };
+        self.is_doubtful.then(|| warning.into())
     }
 
     /// What the user must be told if the fits of so many toys failed.

@@ -13,7 +13,7 @@ use crate::catalogue::{Kind, MethodName};
 use crate::job::Job;
 use crate::report::{FORMAT, Fit, Interval, MethodResult, PValues, Report, Significance};
 use crate::request::{Part, Request};
-use crate::{checks, expected, fit_warnings, warnings};
+use crate::{checks, comparisons, expected, fit_warnings, warnings};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
@@ -150,7 +150,9 @@ impl Job<'_> {
         if request.only == Some(Part::Test) && self.name.at(End::Upper).0 == Kind::AsymptoticCls {
             result.warnings.extend(low_count_warning(&model)?);
         }
-        result.warnings.extend(warnings::about_the_cutoff(self, &model, result)?);
+        result.warnings.extend(comparisons::about_the_cutoff(self, &model, result)?);
+        result.warnings.extend(comparisons::about_drawn_pulls(self, &model, result)?);
+        result.warnings.extend(comparisons::about_a_deficit(self, &model, result)?);
         Ok(())
     }
 }

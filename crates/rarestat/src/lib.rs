@@ -24,6 +24,7 @@ mod build;
 mod catalogue;
 mod checks;
 mod combined;
+mod comparisons;
 pub mod coverage;
 mod curves;
 mod expected;

@@ -50,8 +50,10 @@ impl<'a> Population<'a> {
         stand_in: impl Fn(&dyn Curve) -> Result<f64> + Sync,
         settings: &Settings,
     ) -> Result<Self> {
-        let (mut members, mut draws) =
-            (likely_data(&model.statistic(Elimination::Profile)?, truth, MOST_DATA_SETS), f64::INFINITY);
+        let (mut members, mut draws) = (
+            likely_data(&model.statistic(Elimination::Profile, truth.redraw)?, truth, MOST_DATA_SETS),
+            f64::INFINITY,
+        );
         if members.is_none() {
             let affordable =
                 if model.has_shared_parameters() { 0 } else { 30 * MOST_DATA_SETS / (model.channels() + 29) };

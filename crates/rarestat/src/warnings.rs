@@ -3,12 +3,10 @@
 use std::collections::HashSet;
 
 use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
-use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Result, Role, Source};
+use rarestat_poisson_core::{Channel, Constraint, Experiment, Rate, Role, Source};
 
-use crate::catalogue::{Kind, MethodName, Verdict};
-use crate::job::Job;
+use crate::catalogue::{MethodName, Verdict};
 use crate::report::MethodResult;
 use crate::request::Request;
 
@@ -140,66 +138,4 @@ pub(crate) fn about_the_answer(name: &MethodName, result: &MethodResult, request
         ((request.true_values.is_some() || request.alternative_p) && result.checks.is_none(), "There is no significance to check.".into()),
     ];
     cases.into_iter().filter(|it| it.0).map(|it| it.1).collect()
-}
-
-/// A warning if a result moves when the prior's cut-off is moved across the range that the paper used.
-pub(crate) fn about_the_cutoff(
-    job: &Job<'_>,
-    model: &Model<'_>,
-    result: &MethodResult,
-) -> Result<Option<String>> {
-    const NOTICEABLE_SHARE: f64 = 0.01;
-    const NOTICEABLE_Z: f64 = 0.03;
-    let Job { name, upper: experiment, request, settings, .. } = *job;
-    let is_cut = |end: End| -> Result<bool> {
-        let prior = name.at(end).priors(request)?.at(end);
-        let is_cut = |it: Constraint| matches!(it, Constraint::Count { count } if prior.is_cut(count));
-        Ok(name.at(end).uses_priors() && model.nuisances().iter().any(|it| is_cut(it.constraint)))
-    };
-    let (lower_is_cut, upper_is_cut) = (is_cut(End::Lower)?, is_cut(End::Upper)?);
-    if !lower_is_cut && !upper_is_cut {
-        return Ok(None);
-    }
-    // The posterior and the marginal likelihood feel the cut-off as toys do, and show it without noise or delay.
-    let mut moved = request.clone();
-    moved.prior_cutoff = if request.prior_cutoff < 1e-200 { 1e-100 } else { 1e-300 };
-    let both = |end: End, kind: Kind| -> Result<[_; 2]> {
-        let scheme = Some(name.at(end).priors(request)?.scheme());
-        let build = |request: &Request| {
-            MethodName(kind.clone()).build(&Request { nuisance_prior: scheme, ..request.clone() })
-        };
-        Ok([build(request)?, build(&moved)?])
-    };
-    let mut affected = Vec::new();
-    for (end, label) in [(End::Lower, "lower limit"), (End::Upper, "upper limit")] {
-        let Some(interval) = result.interval.as_ref().filter(|_| [lower_is_cut, upper_is_cut][end as usize])
-        else {
-            continue;
-        };
-        let [before, after] = both(end, Kind::Bayes(Default::default()))?.map(|method| match end {
-            End::Lower => method.lower_limit(experiment, interval.upper, settings),
-            End::Upper => method.upper_limit(experiment, settings),
-        });
-        let shift = before?.zip(after?).map_or(0.0, |(before, after)| (before.value - after.value).abs());
-        affected.extend((shift > NOTICEABLE_SHARE * interval.upper).then_some(label));
-    }
-    if lower_is_cut && result.significance.is_some() {
-        let [before, after] = both(End::Lower, Kind::Asymptotic(Treatment::Marginal))?
-            .map(|it| it.significance(experiment, settings));
-        affected.extend(
-            before?
-                .zip(after?)
-                .filter(|(before, after)| (before.z - after.z).abs() > NOTICEABLE_Z)
-                .map(|_| "significance"),
-        );
-    }
-    Ok((!affected.is_empty()).then(|| {
-        format!(
-            "The prior's cut-off ({:e}) has a noticeable effect on the {}, because an auxiliary count is zero. \
-             Compare with --prior-cutoff {:e}.",
-            request.prior_cutoff,
-            affected.join(" and the "),
-            moved.prior_cutoff
-        )
-    }))
 }

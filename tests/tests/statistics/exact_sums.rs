@@ -56,7 +56,8 @@ impl Twin<'_> {
         } else {
             Elimination::Profile
         };
-        let curve = self.model.statistic(elimination).unwrap().curve(data).unwrap();
+        let curve =
+            self.model.statistic(elimination, rarestat_nuisance::Redraw::All).unwrap().curve(data).unwrap();
         let value = |s: f64| curve.value(s).unwrap();
         let key = data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
         let (estimate, top) = *self.maxima.entry(key).or_insert_with(|| {

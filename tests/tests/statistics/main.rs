@@ -4,7 +4,10 @@ mod awkward;
 mod exact_sums;
 mod expected;
 mod kernel_accuracy;
+mod marginal_toys;
 mod properties;
+
 mod rare_tails;
 mod shared_parameters;
 mod templates;
+mod warnings;

@@ -241,10 +241,24 @@ fn only_the_worst_case_refuses_them_and_it_names_other_methods() {
     let experiment = experiment(3, 2.5);
     let message = try_run(&experiment, "MinMax-RN-MM-CMR-FLR", |_| ()).unwrap_err().to_string();
     assert!(message.contains("shared parameters") && message.contains(DEFAULT), "{message}");
-    let bayes = limits(&experiment, "bayes", |_| ())[1];
-    for method in ["SHP-FGML", "SSPRN-MM-CMR-NFLR", "SMRN-GM-BR-NFLR", "SARN-FMML-MM-CMR-FLR-UMR-FLR"] {
-        let toys = if method.contains("MM") { 400 } else { 20_000 };
-        assert_near(limits(&experiment, method, |it| it.toys = Some(toys))[1], bayes, 0.35 * bayes);
+}
+
+#[test]
+fn every_ensemble_and_ordering_matches_the_exact_sum_of_a_measured_source() {
+    // A count near zero is integrated over, so that the marginal statistics are the exact one too.
+    for (method, count, toys) in [
+        ("SHP-FGML", 12.0, 20_000),
+        ("SMRN-GM-BR-NFLR", 12.0, 20_000),
+        ("SSPRN-MM-CMR-NFLR", 2.0, 1500),
+        ("SARN-FMML-MM-CMR-FLR-UMR-FLR", 2.0, 1500),
+    ] {
+        let wanted = limits(&on_off(21.0, count, 0.7), method, |_| ())[1];
+        let found = run(&as_shared_count(21.0, count, 0.7), method, |it| {
+            (it.toys, it.only) = (Some(toys), Some(rarestat::Part::Interval));
+        });
+        let found = found.interval.unwrap();
+        assert!(found.upper_error < 0.015 * wanted, "{method}: {found:?}");
+        assert_near(found.upper, wanted, 4.0 * found.upper_error);
     }
 }
 
@@ -337,7 +351,12 @@ fn at_a_high_significance_a_toy_with_a_large_pull_is_not_taken_for_signal() {
     let pull = Parameter::new("pull", Constraint::Normal { measured: 0.0 });
     let experiment = Experiment::with_parameters(channels, [pull]).unwrap();
     let model = Model::new(&experiment).unwrap();
-    let statistic = model.statistic(Elimination::Marginal(Priors::default().at(End::Lower))).unwrap();
+    let statistic = model
+        .statistic(
+            Elimination::Marginal(Priors::default().at(End::Lower)),
+            rarestat_nuisance::Redraw::Nothing,
+        )
+        .unwrap();
     let mut toy = model.observed().clone();
     toy.counts = vec![25.0, 25.0];
     let marginal = |s: f64| {

@@ -210,8 +210,15 @@ fn bounds_hold_the_fit_and_are_warned_of_only_where_a_fit_passes_them() {
     let wanted = (25.0 + 2.0 * (ln_poisson(260.0, 260.0) - ln_poisson(260.0, 100.0 * 1.1f64.powi(5)))).sqrt();
     assert!(!warns(&held, "bounds"));
     assert_near(held.significance.unwrap().z, wanted, 1e-9);
-    let refusal = try_run(&workspace(260.0, true), DEFAULT, |_| ()).unwrap_err().to_string();
-    assert!(refusal.contains("parameter rate: has bounds"), "{refusal}");
+    // The predictive tail of a pull that is cut off at 5, which matters only this far out.
+    let tail = |mean: f64| (260..900).map(|count| ln_poisson(f64::from(count), mean).exp()).sum::<f64>();
+    let term = |step: u32| {
+        let pull = 1.0 + 0.002 * (f64::from(step) + 0.5);
+        0.002 * rarestat_poisson_core::normal::ln_density(pull).exp() * tail(100.0 * 1.1f64.powf(pull))
+    };
+    let wanted = rarestat_poisson_core::normal::z_of_tail((0..2000).map(term).sum());
+    let found = rarestat_tests::significance(&workspace(260.0, true), DEFAULT, |_| ());
+    assert_near(found.z, wanted, 1e-4 + 4.0 * found.z_error);
 }
 
 /// One signal event over 3 known ones and 50 times a free factor, which a control channel of 20 + 10 times it measures.

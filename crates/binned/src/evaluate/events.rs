@@ -4,7 +4,7 @@ use rarestat_poisson_core::Role;
 use rarestat_poisson_core::lanes::vectorised;
 
 use crate::model::{Likelihood, Term};
-use crate::vector::Vector;
+use crate::vector::{Doubles, Vector};
 
 /// What a join's polynomial factors need of its pull θ.
 #[derive(Clone, Copy)]
@@ -252,6 +252,22 @@ impl Likelihood {
     /// The sum of each bin's sources at these values of the variables. Where it is negative, the bin expects none.
     pub fn sums(&self, values: &[f64], signal: f64) -> Vec<f64> {
         self.events_at(values, signal).expected
+    }
+
+    /// [`Self::sums`] at many points, one after another, from the lanes of a vector. Each point is the values of all the
+    /// variables, s included.
+    pub fn sums_at_all(&self, points: &[f64]) -> Vec<f64> {
+        let (size, mut events) = (self.variables.len(), Events::new(self));
+        let (mut point, mut sums) = (vec![Doubles::one(); size], Vec::new());
+        for group in points.chunks(size * Doubles::LANES) {
+            for (lane, values) in group.chunks_exact(size).enumerate() {
+                point.iter_mut().zip(values).for_each(|(all, &value)| all.set(lane, value));
+            }
+            events.evaluate(self, &point);
+            (0..group.len() / size)
+                .for_each(|lane| sums.extend(events.expected.iter().map(|it| it.get(lane))));
+        }
+        sums
     }
 
     /// For each cell in the experiment's order: its events for s = 1 if it is signal, and otherwise 0.

@@ -7,8 +7,9 @@ use super::sides::Restart;
 use crate::model::{Data, Likelihood};
 use crate::vector::{Doubles, Singles, Vector};
 
-/// Evaluations in one descent, of which published models take two to five, and restarts in one fit.
-const MAX_EVALUATIONS: u32 = 60;
+/// Evaluations in one descent, and restarts in one fit. Published models take two to five, but one toy in a few hundred
+/// creeps along a curved valley, and is still far cheaper here than in a fit of its own.
+const MAX_EVALUATIONS: u32 = 400;
 const MAX_RESTARTS: u32 = 100;
 /// The cost is taken to fall by at most (a + b × gain) times the gain that the next step promises. For a convex
 /// Poisson cost with its exact curvature a = 2 would do, and nothing is certain beyond a gain of a half.
@@ -16,6 +17,10 @@ const SAFETY: [f64; 2] = [3.0, 10.0];
 /// Single precision serves if its rounding error of the cost is expected to be below this. A data set whose statistic
 /// is as near as that to a threshold needs a fit of its own, which costs as much as some tens in the lanes.
 const SINGLE_ROUNDING: f64 = 3e-3;
+/// Slopes keep their digits where the cost has lost them. So a fit that has settled may take this many more steps, until
+/// its doubt is below this, which puts s within about a thousandth of its error.
+const POLISHING_STEPS: u32 = 2;
+const POLISHED: f64 = 5e-7;
 /// The lanes of one thread take at most this many bytes.
 const MOST_MEMORY: usize = 1 << 28;
 
@@ -26,7 +31,11 @@ pub struct Bracket {
     pub cost: [f64; 2],
     /// The same for the signal strength that it ends at, if that is free.
     pub signal: [f64; 2],
-    /// The second derivative of the cost in s.
+    /// The first derivative of the cost in s.
+    pub slope: f64,
+    /// How far the derivative at the minimum may be from that.
+    pub slope_error: f64,
+    /// The second derivative.
     pub curvature: f64,
     /// Whether further steps would narrow the bracket no further.
     pub is_final: bool,
@@ -43,17 +52,14 @@ pub enum Next {
     Done,
 }
 
-/// Supplies data sets, and says what to find out about each.
+/// Supplies data sets, and says what to find out about each. One that cannot be fitted here is dropped: its lane is
+/// loaded again before the controller has said that it is done.
 pub trait Controller {
-    /// The data set for a lane that has become free, whose first fit has a free signal strength that starts at the
-    /// number given. `None` if there are no more.
-    fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>>;
+    /// The data set for a lane that has become free, and its first fit. `None` if there are no more.
+    fn load(&mut self, lane: usize) -> Result<Option<(&Data, Signal)>>;
 
     /// Hears how a lane's current fit stands.
     fn decide(&mut self, lane: usize, bracket: &Bracket) -> Result<Next>;
-
-    /// Hears that the lane's data set cannot be fitted here.
-    fn give_up(&mut self, lane: usize) -> Result<()>;
 }
 
 /// Fits data sets that resemble a given one.
@@ -62,6 +68,7 @@ pub struct Batch<'a> {
     likelihood: &'a Likelihood,
     /// Where free parameters start.
     values: Vec<f64>,
+    signal: f64,
     /// The rounding error of the cost that comes from rounding the variables to single precision, if that serves.
     single_rounding: Option<f64>,
 }
@@ -93,7 +100,17 @@ impl<'a> Batch<'a> {
         let is_single = 8.0 * epsilon * misses + rounding < SINGLE_ROUNDING
             && is_in_range(likelihood.unit())
             && means.iter().all(|&mean| is_in_range(mean.max(1e-6)));
-        Some(Self { likelihood, values: values.to_vec(), single_rounding: is_single.then_some(rounding) })
+        Some(Self {
+            likelihood,
+            values: values.to_vec(),
+            signal,
+            single_rounding: is_single.then_some(rounding),
+        })
+    }
+
+    /// The same with narrower brackets, unless it has them already.
+    pub fn in_double_precision(&self) -> Option<Self> {
+        self.single_rounding.map(|_| Self { single_rounding: None, ..self.clone() })
     }
 
     /// Fits until the controller has no more data sets. Returns the evaluations that they took.
@@ -141,11 +158,7 @@ impl<'a> Batch<'a> {
                         descent.retarget(index, signal);
                         lane.begin(signal);
                     }
-                    Some(Next::Done) => self.refill(&mut descent, index, lane, controller)?,
-                    None => {
-                        controller.give_up(index)?;
-                        self.refill(&mut descent, index, lane, controller)?;
-                    }
+                    Some(Next::Done) | None => self.refill(&mut descent, index, lane, controller)?,
                 }
             }
             descent.advance();
@@ -163,17 +176,17 @@ impl<'a> Batch<'a> {
         lane.is_busy = false;
         if let Some((data, signal)) = controller.load(index)? {
             descent.load(index, data, 0.0);
-            descent.start(index, Signal::Free, |place| {
+            descent.start(index, signal, |place| {
                 let (variable, Some(&value)) = (&self.likelihood.variables[place], self.values.get(place))
                 else {
-                    return signal;
+                    return self.signal;
                 };
                 match variable.constraint {
                     Constraint::Free => value,
                     _ => data.auxiliary[place].max(value - variable.reach).min(value + variable.reach),
                 }
             });
-            lane.begin(Signal::Free);
+            lane.begin(signal);
         }
         Ok(())
     }
@@ -186,6 +199,7 @@ struct Lane {
     signal: Signal,
     /// Of the current descent.
     evaluations: u32,
+    polishing_steps: u32,
     /// During restarts: the lowest minimum so far and where it is, the restart in progress, and those to come.
     best: Option<Point>,
     place: Vec<f64>,
@@ -197,6 +211,11 @@ struct Lane {
 impl Lane {
     fn begin(&mut self, signal: Signal) {
         (self.is_busy, self.signal, self.evaluations, self.best, self.restarts) = (true, signal, 0, None, 0);
+        self.polishing_steps = 0;
+    }
+
+    fn is_polished(&self, point: Point) -> bool {
+        is_settled(point) && (doubt(point) < POLISHED || self.polishing_steps > POLISHING_STEPS)
     }
 
     /// Asks the controller, if there is news for it. `fall` bounds how far another minimum can lie below this point's.
@@ -217,9 +236,11 @@ impl Lane {
             known.is_final = self.pending.is_empty();
         } else {
             self.best = None;
+            self.polishing_steps += u32::from(is_settled(point));
+            known.is_final &= self.is_polished(point);
         }
         let next = controller.decide(index, &known)?;
-        if next == Next::Continue && self.best.is_none() && is_settled(point) && fall > point.rounding {
+        if next == Next::Continue && self.best.is_none() && self.is_polished(point) && fall > point.rounding {
             (self.best, self.place) = (Some(point), descent.trial(index));
             descent.list_restarts(index, 0.0, &mut self.pending);
         }
@@ -234,7 +255,7 @@ impl Lane {
                 self.signal,
                 |other| if other == variable { pull } else { self.place[other] },
             );
-            (self.evaluations, self.restarts) = (0, self.restarts + 1);
+            (self.evaluations, self.polishing_steps, self.restarts) = (0, 0, self.restarts + 1);
         }
         Ok(Some(next))
     }
@@ -254,11 +275,13 @@ fn is_settled(point: Point) -> bool {
 /// `fall` bounds how much lower another minimum can be.
 fn bracket(point: Point, fall: f64) -> Bracket {
     let Point { cost, rounding, signal, slope, curvature, .. } = point;
-    let doubt = doubt(point) + fall + rounding;
-    let (centre, reach) = (signal - slope / curvature, (2.0 * doubt / curvature).sqrt());
+    let unsettled = doubt(point) + POLISHED + if fall > rounding { fall } else { 0.0 };
+    let (centre, reach) = (signal - slope / curvature, (2.0 * unsettled / curvature).sqrt());
     Bracket {
-        cost: [cost - doubt, cost + rounding],
+        cost: [cost - doubt(point) - fall - rounding, cost + rounding],
         signal: [(centre - reach).max(0.0), (centre + reach).max(0.0)],
+        slope,
+        slope_error: (2.0 * unsettled * curvature.abs()).sqrt(),
         curvature,
         is_final: is_settled(point) && fall <= rounding,
     }

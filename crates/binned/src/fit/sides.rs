@@ -25,6 +25,8 @@ const HARMLESS_BEND: f64 = -0.1;
 
 /// A place counts if φ has risen there by less than this share of what the constraint alone would add.
 const FLAT: f64 = 0.25;
+/// Every fall is taken to be this much greater, for what the first order misses.
+const SECOND_ORDER: f64 = 0.1;
 /// A probe counts only this far from the pull.
 const ELSEWHERE: f64 = 0.3;
 /// A restart has failed once its pull has come back to within this share of the way.
@@ -98,7 +100,8 @@ impl<V: Vector> Sides<V> {
             *places = among_probes(likelihood, pull, here, &self.ceilings);
         }
         let mut falls = V::zero();
-        for (_, [below, above]) in &self.places {
+        for (_, [below, above]) in &mut self.places {
+            (below.fall, above.fall) = (below.fall + V::of(SECOND_ORDER), above.fall + V::of(SECOND_ORDER));
             falls += V::zero().greater(below.fall).greater(above.fall);
         }
         falls

@@ -17,8 +17,8 @@ const POLISHING_STEPS: u32 = 12;
 const ROUGH: f64 = 1e-4;
 /// Evaluations in one descent. Published models take about ten, and some hundreds at a significance of hundreds.
 const MAX_EVALUATIONS: u32 = 2_000;
-/// A pull is restarted if its other side is at most this much worse along the tangent, which is not exact for factors.
-const SLACK: f64 = 0.5;
+/// A pull is restarted if its other side is at most this much worse than its bound says, which is not exact for factors.
+const SLACK: f64 = 0.4;
 /// An estimate below this share of the spread of s is what rounding left of zero.
 const ROUNDED_ZERO: f64 = 1e-11;
 /// Times that a restart may find a lower minimum.

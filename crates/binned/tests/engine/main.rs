@@ -125,11 +125,11 @@ struct Thorough {
 }
 
 impl Controller for Thorough {
-    fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>> {
+    fn load(&mut self, lane: usize) -> Result<Option<(&Data, Signal)>> {
         let Some(data) = self.toys.get(self.brackets.len()) else { return Ok(None) };
         self.in_lanes[lane] = self.brackets.len();
         self.brackets.push(Vec::new());
-        Ok(Some((data, 1.0)))
+        Ok(Some((data, Signal::Free)))
     }
 
     fn decide(&mut self, lane: usize, bracket: &Bracket) -> Result<Next> {
@@ -140,10 +140,6 @@ impl Controller for Thorough {
             (true, 1) => Next::Fit(Signal::Fixed(self.signal)),
             (true, _) => Next::Done,
         })
-    }
-
-    fn give_up(&mut self, _: usize) -> Result<()> {
-        Ok(())
     }
 }
 

@@ -29,9 +29,9 @@ pub fn merge_channels(experiment: &Experiment, channels: usize) -> Result<Experi
     let size = all.len() / channels;
     let merged = all.chunks(size).enumerate().map(|(index, group)| add_up(group, index * size));
     let merged: std::result::Result<Vec<_>, _> = merged.collect();
-    let merged = Experiment::with_parameters(
+    let merged = Experiment::simulated(
         merged.map_err(|it| Error::invalid(place(), it))?,
-        experiment.parameters(),
+        experiment.parameters().to_vec(),
     )?;
     let originals = experiment.originals().iter().filter(|it| matches!(it.target, Target::Parameter(_)));
     Ok(merged.with_originals(originals.cloned().collect()))

@@ -1,7 +1,10 @@
 //! A user's experiment in the form that shards and reports store. Its layout belongs to their format version.
 
+use std::collections::BTreeMap;
+
 use rarestat_poisson_core::{
-    Channel, Constraint, Error, Experiment, Interpolation, Parameter, Rate, Response, Result, Role, Source,
+    Channel, Constraint, Error, Experiment, Interpolation, Parameter, Rate, Response, Result, Role, Shift,
+    Source,
 };
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +14,9 @@ pub struct Nominal {
     channels: Vec<StoredChannel>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     parameters: Vec<(String, StoredConstraint)>,
+    /// From format 2 on.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    bounds: BTreeMap<String, [f64; 2]>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -31,6 +37,16 @@ struct StoredSource {
     scale: f64,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     factors: Vec<(String, StoredResponse)>,
+    /// From format 2 on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    shifts: Vec<(String, StoredShift)>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct StoredShift {
+    down: f64,
+    up: f64,
+    smooth_within: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -74,14 +90,8 @@ impl Nominal {
             let sources = channel.sources.iter().map(StoredSource::new).collect::<Result<_>>()?;
             Ok(StoredChannel { name: channel.name.clone(), sources })
         };
-        let parameter = |Parameter { name, constraint, bounds, .. }: &Parameter| {
+        let parameter = |Parameter { name, constraint, .. }: &Parameter| {
             let stored = match *constraint {
-                _ if bounds.is_some() => {
-                    return Err(Error::invalid(
-                        format!("parameter {name}"),
-                        "has bounds, which coverage studies do not take",
-                    ));
-                }
                 Constraint::Normal { measured } => StoredConstraint::Normal { measured },
                 Constraint::Gaussian { measured, .. } if measured < 0.0 => {
                     let problem = format!("its measurement {measured} cannot be the true value of a factor");
@@ -94,10 +104,18 @@ impl Nominal {
             };
             Ok((name.clone(), stored))
         };
+        let bounds = |it: &Parameter| Some((it.name.clone(), it.bounds?));
         Ok(Self {
+            bounds: experiment.parameters().iter().filter_map(bounds).collect(),
             channels: experiment.channels().iter().map(channel).collect::<Result<_>>()?,
             parameters: experiment.parameters().iter().map(parameter).collect::<Result<_>>()?,
         })
+    }
+
+    /// Whether format 1 can hold it.
+    pub(super) fn fits_first_format(&self) -> bool {
+        let is_plain = |it: &StoredSource| it.shifts.is_empty() && it.rate.nominal() >= 0.0;
+        self.bounds.is_empty() && self.channels.iter().flat_map(|it| &it.sources).all(is_plain)
     }
 
     pub(super) fn experiment(&self) -> Result<Experiment> {
@@ -114,7 +132,9 @@ impl Nominal {
                 StoredConstraint::Count(count) => Constraint::Count { count },
                 StoredConstraint::Free => Constraint::Free,
             };
-            Parameter::new(name, constraint)
+            let mut parameter = Parameter::new(name, constraint);
+            parameter.bounds = self.bounds.get(name).copied();
+            parameter
         });
         Experiment::with_parameters(Vec::from_iter(channels), Vec::from_iter(parameters))
     }
@@ -122,10 +142,9 @@ impl Nominal {
 
 impl StoredSource {
     fn new(source: &Source) -> Result<Self> {
-        if let Some(shift) = source.shifts.first() {
-            let problem = format!("shifts {}, and coverage studies take only factors", source.label());
-            return Err(Error::invalid(format!("parameter {}", shift.parameter), problem));
-        }
+        let shift = |it: &Shift| {
+            (it.parameter.clone(), StoredShift { down: it.down, up: it.up, smooth_within: it.smooth_within })
+        };
         let mut factors = Vec::new();
         for effect in &source.effects {
             let stored = match effect.response {
@@ -146,12 +165,18 @@ impl StoredSource {
             rate: source.rate,
             scale: source.scale,
             factors,
+            shifts: source.shifts.iter().map(shift).collect(),
         })
     }
 
     fn source(&self) -> Source {
         let mut source = Source::new(self.role, self.rate).scaled(self.scale);
         source.name.clone_from(&self.name);
+        for (parameter, stored) in &self.shifts {
+            let mut shift = Shift::new(parameter, stored.down, stored.up);
+            shift.smooth_within = stored.smooth_within;
+            source.shifts.push(shift);
+        }
         self.factors.iter().fold(source, |source, (parameter, stored)| {
             let log_normal = |down, up, interpolation| Response::LogNormal { down, up, interpolation };
             let response = match *stored {

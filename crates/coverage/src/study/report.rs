@@ -5,7 +5,7 @@ use std::fmt;
 use rarestat_poisson_core::{Error, Result, json};
 use serde::{Deserialize, Serialize};
 
-use super::shard::{FORMAT, read_format};
+use super::shard::{format_of, read_format};
 use super::tally::Tally;
 use super::{Incidents, Shard, Study, Test, problem};
 
@@ -222,7 +222,7 @@ impl Report {
                 }
             }
         }
-        Ok(Self { format: FORMAT, version, methods, study, rows, uniformity, warnings })
+        Ok(Self { format: format_of(&study), version, methods, study, rows, uniformity, warnings })
     }
 }
 

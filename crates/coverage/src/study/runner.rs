@@ -93,8 +93,11 @@ impl<'a> Runner<'a> {
         let model = Model::of_channels(&self.truth, |_| true);
         while let Some(block) = shard.next_block() {
             let (point, numbers) = self.study.block(block);
-            let truth =
-                Truth::fixed(self.study.true_signals()[point], &model.observed().auxiliary, Redraw::All);
+            let bounded = |(index, &value): (usize, &f64)| {
+                model.bounds(index).map_or(value, |[low, high]| value.max(low).min(high))
+            };
+            let values = Vec::from_iter(model.observed().auxiliary.iter().enumerate().map(bounded));
+            let truth = Truth::fixed(self.study.true_signals()[point], &values, Redraw::All);
             let run = |number| {
                 let outcomes = self.experiment(&model, &truth, number, monitor)?;
                 let mut done = done.lock().unwrap_or_else(|poisoned| poisoned.into_inner());

@@ -6,18 +6,23 @@ use std::str::FromStr;
 use rarestat_poisson_core::{Error, Result};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::Study;
 use super::tally::Tally;
 use super::trial::Outcome;
+use super::{Problem, Study};
 
-/// The layout of shards and reports.
-pub(super) const FORMAT: u32 = 1;
+/// The newest layout of shards and reports. It adds shifts, bounds and negative rates to the first.
+const FORMAT: u32 = 2;
+
+/// The oldest layout that holds a study, so that earlier releases read whatever they can, and refuse the rest.
+pub(super) fn format_of(study: &Study) -> u32 {
+    if matches!(&study.problem, Problem::Experiment(it) if !it.fits_first_format()) { FORMAT } else { 1 }
+}
 
 pub(super) fn read_format<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<u32, D::Error> {
     match u32::deserialize(deserializer)? {
-        FORMAT => Ok(FORMAT),
+        format @ 1..=FORMAT => Ok(format),
         other => Err(de::Error::custom(format!(
-            "this release reads format {FORMAT}, not {other}; update rarestat"
+            "this release reads formats up to {FORMAT}, not {other}; update rarestat"
         ))),
     }
 }
@@ -96,7 +101,7 @@ impl Shard {
         let rows = vec![Tally::default(); methods.len() * study.rows_per_method()];
         let tallies = vec![rows; study.true_signals().len()];
         let version = env!("CARGO_PKG_VERSION").into();
-        Self { format: FORMAT, version, shard, blocks_done: 0, methods, study, tallies }
+        Self { format: format_of(&study), version, shard, blocks_done: 0, methods, study, tallies }
     }
 
     /// Which part of the study this is.

@@ -35,7 +35,7 @@ pub(super) struct Climber<'a> {
     redraw: Redraw,
     settings: &'a Settings,
     /// Whether toys have searched the whole range, after which later climbs only refine.
-    has_explored: bool,
+    pub(super) has_explored: bool,
     samples: u64,
 }
 

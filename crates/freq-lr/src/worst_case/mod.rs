@@ -19,6 +19,8 @@ const MOST_MEASURED: usize = 100;
 /// Rounds of moving the limit, or the bounds, and searching again. Two or three nearly always suffice.
 const MAX_ROUNDS: usize = 10;
 const NOT_SETTLED: &str = "The search for the worst nuisance values had not settled when it reached its cap.";
+const BY_TOYS: &str = "The worst nuisance values were searched for with toys, and the stated error is only that at the \
+    values found. The true worst case can be slightly worse, by about 0.03 standard deviations; compare another seed.";
 
 /// Which true nuisance values the search may try.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -131,7 +133,7 @@ impl WorstCase {
                 }
             }
             limit.worst_case = model.named(&values);
-            limit.warnings.extend(warning);
+            limit.warnings.extend(warning.into_iter().chain(climber.has_explored.then(|| BY_TOYS.into())));
             Ok(limit)
         })
     }
@@ -184,7 +186,7 @@ impl Method for WorstCase {
                 }
             }
             found.worst_case = model.named(&values);
-            found.warnings.extend(warning);
+            found.warnings.extend(warning.into_iter().chain(climber.has_explored.then(|| BY_TOYS.into())));
             Ok(found)
         })
     }

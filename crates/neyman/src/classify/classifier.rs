@@ -12,7 +12,7 @@ use super::line::{GROUP, Line};
 use super::maximum::{Cells, KINK, Maximum};
 use super::nodes::place_nodes;
 use super::thresholds::{Thresholds, is_beyond};
-use crate::question::{Observation, Reference, Region, Verdict};
+use crate::question::{MAX_QUESTIONS, Observation, Reference, Region, Verdict};
 
 /// Up to this many channels, one channel's shape shows in the sum.
 pub(crate) const FEW_CHANNELS: usize = 4;
@@ -28,6 +28,8 @@ pub(crate) struct Classifier {
     pub(crate) cells: Cells,
     /// The questions in which every toy is extreme.
     certain: Verdict,
+    /// The verdict on a toy that is extreme in every question.
+    pub(crate) everywhere: Verdict,
     /// What the ratios are taken against, if any region has one.
     pub(crate) reference: Option<Reference>,
     thresholds: Thresholds,
@@ -74,6 +76,7 @@ impl Classifier {
         let lone_threshold = (certain == 0 && regions.iter().all(is_lone) && statistic.is_always_concave())
             .then(|| node_of(regions[0].signal));
         Self {
+            everywhere: Verdict::MAX >> (MAX_QUESTIONS - regions.len()),
             nodes,
             reference,
             lone_threshold,
@@ -137,9 +140,16 @@ impl Classifier {
 
     /// The verdict on a curve with this maximum, unless only the full fit can tell.
     #[inline(always)]
-    pub(crate) fn verdict(
+    pub(crate) fn verdict(&self, maximum: Maximum, values: &Line, slopes: &Line) -> Option<Verdict> {
+        self.verdict_within(maximum, 0.0, values, slopes)
+    }
+
+    /// The same where the values in a ratio are known only to within `margin`, which the maximum already allows for.
+    #[inline(always)]
+    pub(super) fn verdict_within(
         &self,
         maximum: Maximum,
+        margin: f32,
         Line(values): &Line,
         Line(slopes): &Line,
     ) -> Option<Verdict> {
@@ -150,11 +160,12 @@ impl Classifier {
             {
                 return None;
             }
-            verdict |= Verdict::from(is_beyond(maximum.cell, self.estimate_node, region.end)).wrapping_neg();
+            let is_extreme = is_beyond(maximum.cell, self.estimate_node, region.end);
+            verdict |= Verdict::from(is_extreme).wrapping_neg() & self.everywhere;
         }
         let (low, high) = match self.reference {
             None => return Some(verdict),
-            Some(Reference::Background) => (values[0], values[0]),
+            Some(Reference::Background) => (values[0] - 2.0 * margin, values[0] + 2.0 * margin),
             Some(_) => (maximum.low, maximum.high),
         };
         // The questions whose threshold is surely reached, and a byte higher those where it may be.

@@ -1,20 +1,46 @@
-//! Classifying drawn toys without a table.
+//! Classifying drawn toys without a table, in the quickest way that the statistic allows.
 
-use rarestat_nuisance::internal::{OnNodes, Statistic, Toy, Truth};
-use rarestat_poisson_core::{Monitor, Result};
+use std::collections::HashMap;
+use std::sync::{PoisonError, RwLock};
 
-use super::batch_fits::BatchFits;
-use super::full_fit::classify_or_count;
-use super::{Classifier, Toys};
+use rarestat_binned::Batch;
+use rarestat_nuisance::Redraw;
+use rarestat_nuisance::internal::{Data, OnNodes, Statistic, Truth};
+use rarestat_poisson_core::{Error, Monitor, Result};
+
+use super::Classifier;
+use super::batch::classify_batch;
+use super::full_fit::classify_exactly;
+use super::node_fits::NodeFits;
+use super::two_fits::TwoFits;
 use crate::question::{Tally, Verdict};
 
-/// Judges toys in the quickest way that the statistic allows.
+/// Up to this many channels, toys that differ in their counts alone are often the same.
+const REPEATING_CHANNELS: usize = 6;
+/// The most verdicts to remember, at about 100 bytes each.
+const MOST_REMEMBERED: usize = 300_000;
+
+type Counts = [u64; REPEATING_CHANNELS];
+
+enum Way<'a> {
+    OnNodes(OnNodes<'a>),
+    TwoFits(Batch<'a>, TwoFits<'a>),
+    NodeFits(Batch<'a>, NodeFits<'a>),
+    /// The model is too large for a batch.
+    FullFits,
+}
+
 pub(crate) struct ToyClassifier<'a> {
     pub(crate) statistic: &'a Statistic<'a>,
     pub(crate) classifier: &'a Classifier,
-    on_nodes: Option<OnNodes<'a>>,
-    batch: Option<BatchFits<'a>>,
-    monitor: &'a Monitor,
+    pub(crate) monitor: &'a Monitor,
+    way: Way<'a>,
+    /// A verdict depends on its toy alone, so it does not matter which thread found it.
+    remembered: Option<RwLock<HashMap<Counts, Option<Verdict>>>>,
+}
+
+fn counts(data: &Data) -> Counts {
+    std::array::from_fn(|channel| data.counts.get(channel).map_or(0, |&count| count as u64))
 }
 
 impl<'a> ToyClassifier<'a> {
@@ -27,49 +53,82 @@ impl<'a> ToyClassifier<'a> {
     ) -> Self {
         /// Few toys' estimates lie more than this many standard deviations above every tested strength.
         const REACH: f64 = 5.0;
-        let reach = classifier
-            .regions
-            .iter()
-            .map(|it| it.signal)
-            .fold(classifier.nodes[classifier.estimate_node], f64::max);
-        let batch = BatchFits::new(
-            statistic,
-            &classifier.regions,
-            (&truth.centres(), truth.signal),
-            reach + REACH * classifier.unit,
-        );
-        Self { statistic, classifier, on_nodes: statistic.on_nodes(classifier.nodes), batch, monitor }
+        let (model, regions) = (statistic.model(), &classifier.regions);
+        let batched = || {
+            let likelihood = model.likelihood()?;
+            let batch = Batch::new(likelihood, &truth.centres(), truth.signal)?;
+            let highest =
+                regions.iter().map(|it| it.signal).fold(classifier.nodes[classifier.estimate_node], f64::max);
+            Some(match statistic.correction() {
+                Some(correction) => Way::NodeFits(batch, NodeFits::new(classifier, correction)),
+                None => Way::TwoFits(
+                    batch,
+                    TwoFits::new(model, regions, likelihood.unit(), highest + REACH * classifier.unit),
+                ),
+            })
+        };
+        let way =
+            statistic.on_nodes(classifier.nodes).map(Way::OnNodes).or_else(batched).unwrap_or(Way::FullFits);
+        let repeats = truth.redraw == Redraw::Nothing && model.channels() <= REPEATING_CHANNELS;
+        Self { statistic, classifier, monitor, way, remembered: repeats.then(RwLock::default) }
     }
 
-    /// Whether several toys are fitted at once.
-    pub(crate) fn is_batched(&self) -> bool {
-        self.batch.is_some()
+    /// Toys for one thread at a time. Lanes stand idle while the last toys of a batch are fitted.
+    pub(crate) fn block_size(&self) -> usize {
+        if matches!(self.way, Way::TwoFits(..) | Way::NodeFits(..)) { 512 } else { 64 }
     }
 
-    /// Returns the counts of the work that it took.
-    pub(crate) fn classify(&self, toys: &mut dyn Toys) -> Result<Tally> {
-        if let Some(batch) = &self.batch {
-            return batch.classify(toys, self.monitor);
+    /// The verdict on each toy, or `None` if its fit failed. The work that they took is added to `tally`.
+    pub(crate) fn classify(&self, toys: &[&Data], tally: &mut Tally) -> Result<Vec<Option<Verdict>>> {
+        let Some(remembered) = &self.remembered else { return self.classify_anew(toys, tally) };
+        let known = remembered.read().unwrap_or_else(PoisonError::into_inner);
+        let (mut new, mut places) = (Vec::new(), HashMap::new());
+        let mut look_up = |data| {
+            known.get(&counts(data)).copied().ok_or_else(|| {
+                *places.entry(counts(data)).or_insert_with(|| {
+                    new.push(data);
+                    new.len() - 1
+                })
+            })
+        };
+        let verdicts = Vec::from_iter(toys.iter().map(|&data| look_up(data)));
+        drop(known);
+        let found = self.classify_anew(&new, tally)?;
+        let mut known = remembered.write().unwrap_or_else(PoisonError::into_inner);
+        if known.len() < MOST_REMEMBERED {
+            known.extend(places.into_iter().map(|(counts, place)| (counts, found[place])));
         }
-        let (mut toy, mut tally) = (Toy::default(), Tally::default());
-        while toys.draw(&mut toy)?.is_some() {
-            self.monitor.check()?;
-            let verdict = match self.on_nodes(&toy)? {
-                Some(verdict) => verdict,
-                None => classify_or_count(self.statistic, &self.classifier.regions, &toy.data, &mut tally)?,
-            };
-            toys.record(&toy, verdict);
-        }
-        Ok(tally)
+        Ok(verdicts.into_iter().map(|it| it.unwrap_or_else(|place| found[place])).collect())
     }
 
-    fn on_nodes(&self, toy: &Toy) -> Result<Option<Verdict>> {
-        let Some(on_nodes) = &self.on_nodes else { return Ok(None) };
-        let [values, slopes] = self.classifier.lines(&on_nodes.row(&toy.data)?);
-        Ok(self
-            .classifier
-            .cells
-            .maximum(&values, &slopes)
-            .and_then(|it| self.classifier.verdict(it, &values, &slopes)))
+    fn classify_anew(&self, toys: &[&Data], tally: &mut Tally) -> Result<Vec<Option<Verdict>>> {
+        let Self { statistic, classifier, monitor, .. } = *self;
+        let on_nodes = |rows: &OnNodes<'_>, data| {
+            monitor.check()?;
+            let [values, slopes] = classifier.lines(&rows.row(data)?);
+            Ok(classifier
+                .cells
+                .maximum(&values, &slopes)
+                .and_then(|it| classifier.verdict(it, &values, &slopes)))
+        };
+        let (mut verdicts, evaluations) = match &self.way {
+            _ if toys.is_empty() => return Ok(Vec::new()),
+            Way::OnNodes(rows) => (toys.iter().map(|data| on_nodes(rows, data)).collect::<Result<_>>()?, 0),
+            Way::TwoFits(batch, strategy) => classify_batch(batch, strategy, statistic, toys, monitor)?,
+            Way::NodeFits(batch, strategy) => classify_batch(batch, strategy, statistic, toys, monitor)?,
+            Way::FullFits => (vec![None; toys.len()], 0),
+        };
+        tally.evaluations += evaluations;
+        for (verdict, data) in verdicts.iter_mut().zip(toys).filter(|it| it.0.is_none()) {
+            monitor.check()?;
+            tally.fitted += 1;
+            match classify_exactly(statistic, &classifier.regions, data) {
+                Err(Error::Unfinished { step, reason }) => {
+                    tracing::debug!(step, reason, ?data, "a toy's fit failed")
+                }
+                found => *verdict = Some(found?),
+            }
+        }
+        Ok(verdicts)
     }
 }

@@ -4,23 +4,25 @@
 //! sawtooth, and a tooth beyond the first crossing may be accepted again.
 
 use rarestat_poisson_core::solve::{Sample, root};
-use rarestat_poisson_core::{Error, Result};
+use rarestat_poisson_core::{Error, Limit, Result};
 
-use super::Search;
+use super::{STEEPEST, Search};
 use crate::question::MAX_QUESTIONS;
 use crate::test::{Effort, Test};
 
 /// The limit is found to this share of a standard deviation.
 const TOLERANCE: f64 = 1e-8;
+/// The same where the p-values have errors.
+const INTEGRAL_TOLERANCE: f64 = 1e-5;
 /// Teeth are looked for until the p-value is this far below the size, in the logarithm.
 const TALLEST_TOOTH: f64 = 1.2;
 /// Each look at a tooth narrows it 4.5 times, so the narrowest one seen is a millionth of a standard deviation.
 const MAX_ZOOMS: usize = 7;
 
 /// `None` if the outcomes are too many to sum.
-pub(super) fn limit(test: &mut Test<'_>, search: Search) -> Result<Option<f64>> {
-    let mut inversion = Inversion { test, search, is_exact: true };
-    match inversion.limit() {
+pub(super) fn limit(test: &mut Test<'_>, search: Search) -> Result<Option<Limit>> {
+    let mut inversion = Inversion { test, search, is_exact: true, error: 0.0 };
+    match inversion.limit().and_then(|it| inversion.with_error(it)) {
         Err(_) if !inversion.is_exact => Ok(None),
         found => found.map(Some),
     }
@@ -30,6 +32,8 @@ struct Inversion<'a, 'b> {
     test: &'a mut Test<'b>,
     search: Search,
     is_exact: bool,
+    /// The relative error of the last p-value, which only an integral over shared parameters has.
+    error: f64,
 }
 
 impl Inversion<'_, '_> {
@@ -40,6 +44,7 @@ impl Inversion<'_, '_> {
             let found = self.test.p_values(signals, Effort::Exact)?;
             self.is_exact = found.is_some();
             let found = found.ok_or_else(|| Error::unfinished("an exact sum", "it has too many terms"))?;
+            self.error = found[0].relative_error;
             let ln_size = self.test.size().ln();
             samples.extend(
                 signals.iter().zip(found).map(|(&at, p)| Sample { at, value: (p.ln - ln_size).max(-30.0) }),
@@ -67,8 +72,21 @@ impl Inversion<'_, '_> {
         if (pair[0].value > 0.0) == (pair[1].value > 0.0) {
             return Ok(pair[1].at);
         }
-        let tolerance = TOLERANCE * self.search.step;
+        let tolerance = if self.error > 0.0 { INTEGRAL_TOLERANCE } else { TOLERANCE } * self.search.step;
         root(|signal| Ok(self.margin(signal)?.value), pair, tolerance)
+    }
+
+    fn with_error(&mut self, limit: f64) -> Result<Limit> {
+        let is_inside = limit > self.search.lowest && limit < self.search.highest;
+        if !(is_inside && self.test.statistic.model().has_shared_parameters()) {
+            return Ok(Limit::exact(limit));
+        }
+        let further = self.margin(limit + 0.05 * self.search.step)?;
+        let slope = (further.value - self.margin(limit)?.value) / (further.at - limit);
+        Ok(Limit::new(
+            limit,
+            if self.error > 0.0 { (self.error / slope.abs()).min(self.search.step) } else { 0.0 },
+        ))
     }
 
     fn limit(&mut self) -> Result<f64> {
@@ -79,7 +97,11 @@ impl Inversion<'_, '_> {
             false => self.walk(start, -outward, |margin| margin > 0.0)?,
         };
         let first = self.crossing(pair)?;
+        // One side of a lone count is the same set of counts at every s, which spares a costly integral the search.
+        let is_smooth =
+            self.test.statistic.model().has_shared_parameters() && !self.test.ordering.is_two_sided();
         if first == self.search.edge(outward)
+            || is_smooth
             || self.test.region(self.search.start.max(first))?.ratio.is_none()
         {
             return Ok(first);
@@ -104,8 +126,7 @@ impl Inversion<'_, '_> {
             if here.value > 0.0 {
                 return self.crossing([here, after]).map(Some);
             }
-            // Between its jumps, the logarithm of the p-value changes by less than 3 in a standard deviation.
-            let may_reach = here.value + 3.0 * (after.at - before.at).abs() / self.search.step > 0.0;
+            let may_reach = here.value + STEEPEST * (after.at - before.at).abs() / self.search.step > 0.0;
             if zooms > 0 && may_reach && here.value > before.value && here.value >= after.value {
                 let between = (1..=MAX_QUESTIONS)
                     .map(|it| before.at + (after.at - before.at) * it as f64 / (MAX_QUESTIONS + 1) as f64);

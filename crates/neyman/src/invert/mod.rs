@@ -2,6 +2,7 @@
 
 mod exact;
 mod sampled;
+mod teeth;
 
 use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
@@ -9,6 +10,9 @@ use rarestat_poisson_core::{End, Limit, Probability, Result};
 
 use crate::question::Goal;
 use crate::test::{Effort, Test};
+
+/// Between its jumps, the logarithm of the p-value changes by less than this in a standard deviation.
+const STEEPEST: f64 = 3.0;
 
 /// Where the search starts, and the range that it may cover.
 #[derive(Debug, Clone, Copy)]
@@ -91,7 +95,13 @@ impl Test<'_> {
         } else {
             let exact =
                 if self.settings.precision.toys().is_none() { exact::limit(self, search)? } else { None };
-            exact.map_or_else(|| sampled::limit(self, search, upper), |it| Ok(Limit::exact(it)))?
+            match exact {
+                Some(limit) => limit,
+                None => {
+                    let limit = sampled::limit(self, search, upper)?;
+                    teeth::warning(self, search, &limit)?.into_iter().fold(limit, Limit::warn)
+                }
+            }
         };
         tracing::debug!(end = ?self.end, limit.value, limit.error, "inverted the test");
         if limit.value >= horizon {

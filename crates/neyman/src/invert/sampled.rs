@@ -14,6 +14,8 @@ use crate::test::{Effort, Test};
 const MAX_WINDOWS: u64 = 100;
 /// Large samples tried before settling for the error reached.
 const MAX_PRECISE_WINDOWS: u32 = 8;
+/// The relative error of the p-values between the first look and the last.
+const MIDDLING_ERROR: f64 = 0.04;
 
 /// The p-values across one window, in outward order.
 struct Window {
@@ -53,6 +55,16 @@ impl Window {
         (rise > noise).then(|| (self.signals[self.last()] - self.signals[0]).abs() / rise)
     }
 
+    /// The `usual` step, unless the p-value is much flatter after the point `inner`, as it can be between two jumps. It
+    /// is taken to be flat no further than the window shows.
+    fn step_after(&self, inner: usize, usual: f64) -> f64 {
+        const FLATTER: f64 = 2.5;
+        let local = (self.signals[inner + 1] - self.signals[inner]).abs()
+            / (self.excess[inner + 1] - self.excess[inner]);
+        let most = (self.signals[self.last()] - self.signals[0]).abs() / self.errors[inner];
+        if local > FLATTER * usual { local.min(most).max(usual) } else { usual }
+    }
+
     /// The crossing after the point `inner`.
     fn crossing(&self, inner: usize, step: f64) -> Crossing {
         let (gap, rise) =
@@ -73,14 +85,19 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
     let (precision, size, outward) = (test.settings.precision, test.size(), search.outward);
     // With shared parameters every point costs each toy a fit or a sum of its own.
     // Otherwise each takes a node from those that locate a toy's maximum, so a narrow window makes do with fewer.
-    let (points, pilot_toys) =
-        if test.statistic.model().has_shared_parameters() { ([3, 3], 1024) } else { ([7, 5], 4096) };
+    let (is_dear, mut is_middling) = (test.statistic.model().has_shared_parameters(), false);
+    let (points, pilot_toys) = if is_dear { ([3, 3], 1024) } else { ([7, 5], 4096) };
     let pilot = Goal::Toys(precision.toys().map_or(pilot_toys, |toys| toys.min(pilot_toys)));
     let (mut centre, mut half, mut step, mut goal) = (search.start, 0.9 * search.step, search.step, pilot);
     // The nearest signals that were clearly accepted and clearly rejected.
     let (mut accepted, mut rejected, mut precise_windows) = (None, None, 0);
     for pass in 0..MAX_WINDOWS {
         let points = points[usize::from(goal != pilot)];
+        // The p-value jumps to 1 at the estimate, which three points could not tell from a jump at the crossing.
+        let room = outward * (centre - test.observed.peak.estimate);
+        if is_dear && goal != pilot && room > 0.1 * half && test.observed.peak.estimate > 0.0 {
+            half = half.min(0.8 * room);
+        }
         let low = (centre - half).min(search.highest - half).max(search.lowest);
         let high = (centre + half).max(search.lowest + half).min(search.highest);
         let (inner, outer) = if outward > 0.0 { (low, high) } else { (high, low) };
@@ -92,10 +109,11 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
         let window = Window::new(signals, &p_values, size);
         tracing::trace!(?window.signals, ?window.excess, "tested a window");
         let outermost = window.excess.iter().rposition(|&excess| excess < 0.0);
-        let is_final = precision.toys().map_or(goal != pilot, |toys| goal == Goal::Toys(toys));
+        let is_final =
+            precision.toys().map_or(goal != pilot && !is_middling, |toys| goal == Goal::Toys(toys));
         let found = match outermost {
             Some(inner) if inner < window.last() => {
-                step = window.step().unwrap_or(step);
+                step = window.step_after(inner, window.step().unwrap_or(step));
                 window.crossing(inner, step)
             }
             _ => {
@@ -151,7 +169,14 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
         // step shrinks with the window, so the one from the likelihood sets a floor.
         let wanted =
             0.9 * allowed / step.max(0.5 * search.step) * (ln_density(z_of_tail(size)) - size.ln()).exp();
-        goal = precision.toys().map_or(Goal::Relative(wanted.min(0.03)), Goal::Toys);
+        // Where toys are dear, a sample of middling size narrows the window first, so that one large one will do.
+        is_middling = is_dear
+            && (goal == pilot || (is_middling && found.blur > 1.5 * found.noise))
+            && precision.toys().is_none()
+            && wanted < 0.5 * MIDDLING_ERROR;
+        goal = precision
+            .toys()
+            .map_or(Goal::Relative(if is_middling { MIDDLING_ERROR } else { wanted.min(0.03) }), Goal::Toys);
         (centre, half) =
             (found.signal, (3.5 * error).max(if is_final { 2.0 } else { 5.0 } * allowed).min(half));
     }

@@ -15,8 +15,9 @@ pub(crate) struct Tally {
     pub(crate) hits: u64,
     /// Toys that needed the full fit.
     pub(crate) fitted: u64,
-    /// Those among them whose fit failed.
+    /// Those among them whose fit failed, and their weight.
     pub(crate) failed: u64,
+    pub(crate) failed_weight: f64,
     /// Evaluations of the likelihood in batches.
     pub(crate) evaluations: u64,
     pub(crate) weights: [f64; MAX_QUESTIONS],
@@ -40,6 +41,7 @@ impl Tally {
         self.hits += other.hits;
         self.fitted += other.fitted;
         self.failed += other.failed;
+        self.failed_weight += other.failed_weight;
         self.evaluations += other.evaluations;
         for question in 0..MAX_QUESTIONS {
             self.weights[question] += other.weights[question];
@@ -57,12 +59,12 @@ pub(crate) fn sum_in_order(
 ) -> Result<()> {
     /// Rounds grow until they take this long, since idle threads wake slowly. Their size never changes the sum.
     const LONG_ENOUGH: Duration = Duration::from_millis(100);
-    let (mut first, mut round) = (0, 32 * rayon::current_num_threads() as u64);
+    let (mut first, mut round) = (0, 2 * rayon::current_num_threads() as u64);
     while first < count {
         let (size, start) = (round.min(count - first), Instant::now());
         let tallies: Vec<_> = (0..size as usize).into_par_iter().map(|it| piece(first + it as u64)).collect();
         first += size;
-        round *= if start.elapsed() < LONG_ENOUGH { 2 } else { 1 };
+        round *= if start.elapsed() < LONG_ENOUGH { 4 } else { 1 };
         for tally in tallies {
             total.merge(&tally?);
         }

@@ -1,34 +1,96 @@
-//! A mixture of tilted ensembles, for plain toys.
+//! A mixture of Gaussians, from which a toy's scores u are drawn in place of the standard one.
+//!
+//! A part with the means μ and the standard deviations σ has the standard density times the product over scores of
+//! exp(u² / 2 − (u − μ)² / 2σ²) / σ. A toy's weight is one over the mixture's sum of those.
 
 use rand::RngExt;
-use rarestat_nuisance::internal::Tilt;
+use rand_distr::StandardNormal;
+use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::random::Stream;
 
-/// Tilts, and the share of the toys that each gets.
+pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
+pub(super) fn scaled(vector: &[f64], factor: f64) -> Vec<f64> {
+    vector.iter().map(|it| it * factor).collect()
+}
+
+pub(super) fn length(vector: &[f64]) -> f64 {
+    dot(vector, vector).sqrt()
+}
+
+pub(super) fn distance(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Part {
+    pub(super) mean: Vec<f64>,
+    pub(super) spreads: Vec<f64>,
+    ln_volume: f64,
+}
+
+impl Part {
+    pub(super) fn new(mean: Vec<f64>, spreads: Vec<f64>) -> Self {
+        Self { ln_volume: spreads.iter().map(|it| it.ln()).sum(), mean, spreads }
+    }
+
+    pub(super) fn shifted(mean: Vec<f64>) -> Self {
+        Self { spreads: vec![1.0; mean.len()], mean, ln_volume: 0.0 }
+    }
+
+    pub(super) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
+        self.mean
+            .iter()
+            .zip(&self.spreads)
+            .map(|(mean, spread)| mean + spread * rng.sample::<f64, _>(StandardNormal))
+            .collect()
+    }
+
+    /// The logarithm of its density over the standard one.
+    pub(super) fn ln_ratio(&self, scores: &[f64]) -> f64 {
+        let terms = scores
+            .iter()
+            .zip(&self.mean)
+            .zip(&self.spreads)
+            .map(|((u, mean), spread)| u * u - ((u - mean) / spread).powi(2));
+        0.5 * terms.sum::<f64>() - self.ln_volume
+    }
+}
+
+#[derive(Debug, Clone)]
 pub(crate) struct Mixture {
-    pub(crate) tilts: Vec<Tilt>,
-    pub(crate) shares: Vec<f64>,
+    /// The standard Gaussian is first.
+    pub(super) parts: Vec<Part>,
+    pub(super) shares: Vec<f64>,
     /// Roughly minus the logarithm of the tail's probability.
     pub(crate) rarity: f64,
+    /// Whether the search for it reached a cap.
+    pub(crate) is_capped: bool,
 }
 
 impl Mixture {
-    pub(crate) fn of(tilt: Tilt) -> Self {
-        Self { tilts: vec![tilt], shares: vec![1.0], rarity: 0.0 }
+    pub(crate) fn standard(dimensions: usize) -> Self {
+        Self {
+            parts: vec![Part::shifted(vec![0.0; dimensions])],
+            shares: vec![1.0],
+            rarity: 0.0,
+            is_capped: false,
+        }
     }
 
-    /// The position of a random tilt.
-    pub(crate) fn pick(&self, rng: &mut Stream) -> usize {
-        pick(&self.shares, rng)
+    pub(crate) fn is_standard(&self) -> bool {
+        self.parts.len() == 1
     }
 
-    /// The log-density of a toy from any of a generator's truths, given the generator's densities.
-    pub(crate) fn ln_density(&self, densities: &[f64]) -> f64 {
-        let by_truth = densities.chunks_exact(self.shares.len() + 1);
-        let tilted = || by_truth.clone().flat_map(|densities| densities[1..].iter().zip(&self.shares));
-        let largest = tilted().map(|it| *it.0).fold(f64::MIN, f64::max);
-        let sum: f64 = tilted().map(|(density, share)| share * (density - largest).exp()).sum();
-        largest + (sum / by_truth.len() as f64).ln()
+    pub(crate) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
+        self.parts[if self.is_standard() { 0 } else { pick(&self.shares, rng) }].draw(rng)
+    }
+
+    pub(crate) fn ln_weight(&self, scores: &[f64]) -> f64 {
+        let shifted = self.parts.iter().zip(&self.shares).skip(1);
+        -shifted.map(|(part, share)| share.ln() + part.ln_ratio(scores)).fold(self.shares[0].ln(), ln_add)
     }
 }
 

@@ -4,7 +4,6 @@
 //! of no tilt at all. With few channels each tilt is sharp and leaves gaps. Two more parts fill them: a tilt by the
 //! envelope of all ratios, and a flattened copy of the ensemble.
 
-use rarestat_nuisance::internal::Data;
 use rarestat_poisson_core::lanes::NODES;
 
 use super::half_spaces::{HalfSpaces, NEGLIGIBLE_SPACE, OptimalTilts};
@@ -126,16 +125,6 @@ impl Tilts {
     /// The most that an extreme toy can weigh once magnified: Chernoff's bound over a tilt's share.
     pub(crate) fn largest_weight(&self) -> f64 {
         self.largest_share().map_or(0.0, |share| (self.ln_magnification - self.rarity).exp() / share)
-    }
-
-    /// The mean counts under the tilt by the likeliest half-space, and by the first and the last.
-    pub(crate) fn mean_data(&self, table: &Table<'_>, ln_base: &[f64]) -> impl Iterator<Item = Data> {
-        let (largest, count) = (self.largest_share(), self.by_half_spaces().count());
-        let is_chosen =
-            move |&(place, part): &(usize, Tilt)| [1, count].contains(&place) || Some(part.share) == largest;
-        (1..).zip(self.by_half_spaces()).filter(is_chosen).map(move |(_, part)| {
-            table.mean_data(|channel, row| ln_base[row] + self.push(part, table, channel, row, ln_base[row]))
-        })
     }
 
     /// The logarithm of the factor by which a part multiplies the probability of a row.

@@ -33,7 +33,7 @@ impl Words {
         word ^ (word >> 31)
     }
 
-    /// ToyRows an outcome for each of `targets`, which becomes `radix` times itself, plus `offset`, plus the outcome.
+    /// Picks an outcome for each of `targets`, which becomes `radix` times itself, plus `offset`, plus the outcome.
     pub(super) fn pick_all(&mut self, slots: &[Slot], targets: &mut [u32], offset: u32, radix: u32) {
         *self = vectorised(
             #[inline(always)]

@@ -4,6 +4,7 @@
 //! that one block of toys has drawn. Plain toys need no table.
 
 mod alias;
+mod control;
 mod count_tables;
 mod forecast;
 mod full;

@@ -21,6 +21,9 @@ use crate::table::Table;
 const MOST_ROWS: f64 = 3e6;
 /// Below this probability tilting pays for its set-up.
 const RARE: f64 = 0.03;
+/// Where toys are fitted, and would be more than this many, it pays below this one.
+const MANY_FITS: f64 = 2e4;
+const RARE_FOR_MANY: f64 = 0.25;
 /// This many extreme toys give the default precision at any significance, with no need to tilt.
 const AMPLE_HITS: f64 = 2e4;
 /// The most toys to draw on the strength of a forecast alone.
@@ -82,10 +85,13 @@ impl<'a> Plan<'a> {
     /// A run that has shown itself able to reach the tail.
     pub(crate) fn run(&self, mut size: Size, question: usize, seed: u64) -> Result<Run<'a>> {
         let toys = if let Goal::Toys(toys) = self.goal { Some(toys) } else { None };
+        if self.statistic.model().has_shared_parameters() && toys.is_none() {
+            return self.fitted_run(size, question, seed);
+        }
         let is_common =
             |share: f64| share >= RARE || toys.is_some_and(|toys| toys as f64 * share >= AMPLE_HITS);
         if is_common(size.ln().exp()) {
-            let mut run = Run::new(self.untilted(size)?, seed);
+            let mut run = Run::new(self.untilted(size), seed);
             if let Size::ComparedWith(_) = size {
                 // A sparse table is cheapest in one piece. Plain toys are dear, and may turn out not to be needed.
                 if toys.is_none() && run.first_look() == FIRST_LOOK {
@@ -122,16 +128,35 @@ impl<'a> Plan<'a> {
                 None => return Ok(run),
             }
         }
-        // However rare the tail, tilted toys need about as many as untilted ones do for a probability of a tenth.
-        let planned = self.likely_toys(Size::Guessed(-2.0));
-        Ok(Run::new(Box::new(self.plain()?.tilted(size.ln(), planned, subseed(seed, u64::MAX))?), seed))
+        Ok(Run::new(Box::new(self.plain().tilted(size.ln(), self.goal, subseed(seed, u64::MAX))?), seed))
+    }
+
+    /// Fitted toys are dear, so where many are wanted it pays to tilt even a common tail, and to control them.
+    fn fitted_run(&self, mut size: Size, question: usize, seed: u64) -> Result<Run<'a>> {
+        let mut run = Run::new(Box::new(self.plain()), seed);
+        if matches!(size, Size::Guessed(_)) && size.ln() > RARE.ln() {
+            run.extend_to(run.first_look(), self.monitor)?;
+            size = Size::Guessed(run.probability(question).ln.max(-(run.tally.toys as f64).ln()));
+        }
+        let (Size::ComparedWith(ln) | Size::Guessed(ln)) = size;
+        // A p-value near 1 has a significance of 0, whatever its error.
+        let are_many =
+            self.likely_toys(size) > MANY_FITS && !(matches!(self.goal, Goal::Significance(_)) && ln > -0.1);
+        let (mut sampler, search_seed) = (self.plain(), subseed(seed, u64::MAX));
+        if ln.exp() < if are_many { RARE_FOR_MANY } else { RARE } {
+            sampler = sampler.tilted(size.ln(), self.goal, search_seed)?;
+        } else if !are_many {
+            return Ok(run);
+        }
+        let sampler = if are_many { sampler.controlled(search_seed)? } else { sampler };
+        Ok(Run::new(Box::new(sampler), subseed(seed, 1)))
     }
 
     /// The cheapest of a sparse table, a full one and plain toys.
-    fn untilted(&self, size: Size) -> Result<Box<dyn Sampler + 'a>> {
+    fn untilted(&self, size: Size) -> Box<dyn Sampler + 'a> {
         let (model, toys, depth) = (self.statistic.model(), self.likely_toys(size), self.depth(size));
         if model.has_shared_parameters() {
-            return Ok(Box::new(self.plain()?));
+            return Box::new(self.plain());
         }
         let forecast = Forecast::new(model, self.truths, depth, toys);
         let sparse = || -> Option<Box<dyn Sampler>> {
@@ -159,11 +184,11 @@ impl<'a> Plan<'a> {
             true => sparse().or_else(full),
             false => full().or_else(sparse),
         };
-        sampler.map_or_else(|| Ok(Box::new(self.plain()?) as _), Ok)
+        sampler.unwrap_or_else(|| Box::new(self.plain()))
     }
 
-    fn plain(&self) -> Result<PlainSampler<'a>> {
-        PlainSampler::new(self.statistic, self.classifier, self.truths.to_vec(), self.monitor)
+    fn plain(&self) -> PlainSampler<'a> {
+        PlainSampler::new(self.statistic, self.classifier, self.truths, self.monitor)
     }
 
     /// About how many untilted toys the goal takes.

@@ -10,6 +10,8 @@ pub(crate) const FIRST_LOOK: u64 = 4096;
 
 /// An error estimated from fewer toys' worth of weight than this is not to be trusted.
 const FEWEST_EFFECTIVE: f64 = 300.0;
+/// Tilted toys that are worth fewer than this have weights with a heavy tail, and probably heavier ones still to come.
+const HEAVY_TAIL: f64 = 6.0;
 
 /// A source of judged toys.
 pub(crate) trait Sampler: Sync {
@@ -37,6 +39,12 @@ pub(crate) trait Sampler: Sync {
         false
     }
 
+    /// If its toys are tilted, the logarithms of the magnified weights that [chains](crate::rare::Chains) meet in the
+    /// middle question's tail.
+    fn wander(&self, _rng: &mut Stream) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
     /// Draws and judges one block.
     fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally>;
 }
@@ -47,11 +55,13 @@ pub(crate) struct Run<'a> {
     seed: u64,
     blocks: u64,
     pub(crate) tally: Tally,
+    /// The share of the tail that a check has shown the toys to miss.
+    missed: f64,
 }
 
 impl<'a> Run<'a> {
     pub(crate) fn new(sampler: Box<dyn Sampler + 'a>, seed: u64) -> Self {
-        Self { sampler, seed, blocks: 0, tally: Tally::default() }
+        Self { sampler, seed, blocks: 0, tally: Tally::default(), missed: 0.0 }
     }
 
     pub(crate) fn first_look(&self) -> u64 {
@@ -106,19 +116,39 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    /// Looks for a part of the tail of `question` that the toys have missed: where a single one would have moved the
+    /// result by three errors.
+    pub(crate) fn check(&mut self, question: usize) -> Result<()> {
+        /// Above this probability the untilted share of the toys bounds every weight.
+        const RARE: f64 = 3e-3;
+        /// A smaller share than this may be a few chains that are slow to move.
+        const NOTICEABLE: f64 = 0.06;
+        let (found, heavy) = (self.probability(question), (3.0 * self.tally.squares[question].sqrt()).ln());
+        if found.ln.is_finite() && found.value() < RARE {
+            let met = self.sampler.wander(&mut stream(self.seed, u64::MAX - 1))?;
+            let missed = met.iter().filter(|&&ln| ln > heavy).count() as f64 / (met.len() + 1) as f64;
+            tracing::debug!(missed, "checked the tilts");
+            self.missed = if missed > NOTICEABLE.max(2.0 * found.relative_error) { missed } else { 0.0 };
+        }
+        Ok(())
+    }
+
     /// With no extreme toy, a probability of zero with an error of 100%.
     pub(crate) fn probability(&self, question: usize) -> Probability {
-        let (sum, toys) = (self.tally.weights[question], self.tally.toys as f64);
+        let (sum, toys) = (self.tally.weights[question].max(0.0), self.tally.toys as f64);
         // The next toy might be the first of the largest weight or, if every toy was extreme, the first that is not.
         let squares = self.tally.squares[question] + self.sampler.largest_weight().powi(2);
         let variance = if sum > 0.0 { (squares / (sum * sum) - 1.0 / toys).max(toys.powi(-2)) } else { 1.0 };
         // Any of the toys whose fit failed may have been no more extreme than the data.
-        let doubt = self.tally.failed as f64 / self.tally.hits.max(1) as f64;
-        let error = (variance + doubt * doubt).sqrt();
+        let doubt = if sum > 0.0 { self.tally.failed_weight / sum } else { 0.0 };
+        let error = (variance + doubt * doubt).sqrt().hypot(self.missed / (1.0 - self.missed));
         let mut found =
             Probability::sampled((sum / toys).ln() - self.sampler.ln_magnification(), error, self.tally.toys);
         found.failed_fits = self.tally.failed;
-        found.is_doubtful = self.sampler.is_search_capped() && sum * sum < FEWEST_EFFECTIVE * squares;
+        let fewest = if self.sampler.is_search_capped() { FEWEST_EFFECTIVE } else { HEAVY_TAIL };
+        let is_tilted = self.sampler.is_search_capped() || self.sampler.ln_magnification() > 0.0;
+        found.is_doubtful =
+            self.missed > 0.0 || (is_tilted && sum * sum < fewest * self.tally.squares[question]);
         found
     }
 }

@@ -52,7 +52,7 @@ impl<'a> Case<'a> {
     }
 
     fn plain(&self) -> PlainSampler<'a> {
-        PlainSampler::new(self.statistic, self.classifier, self.truths.to_vec(), &UNWATCHED).unwrap()
+        PlainSampler::new(self.statistic, self.classifier, self.truths, &UNWATCHED)
     }
 }
 
@@ -72,7 +72,7 @@ fn for_each_test(experiment: &Experiment, ensemble: &Ensemble, mut check: impl F
                     continue;
                 }
                 let prior = Priors::default().at(end);
-                let statistic = model.statistic(treatment.under(prior)).unwrap();
+                let statistic = model.statistic(treatment.under(prior), ensemble.redraw()).unwrap();
                 let observed = Observation::new(statistic.curve(model.observed()).unwrap()).unwrap();
                 let region = |offset: &f64| {
                     let signal = (observed.peak.estimate + offset * observed.width).max(0.0);
@@ -174,7 +174,9 @@ fn full_tables_and_plain_toys_give_the_same_probabilities_tilted_or_not() {
     assert_agreement(&ensembles.map(|it| (spectrum(4, known), it)), |case, seed| {
         let (full, plain) = match seed % 2 {
             0 => (case.full(|table, ln_base| Tilts::new(table, ln_base, -3.0)), case.plain()),
-            _ => (case.full(|_, _| Tilts::none()), case.plain().tilted(-3.0, 4000.0, seed).unwrap()),
+            _ => {
+                (case.full(|_, _| Tilts::none()), case.plain().tilted(-3.0, Goal::Toys(4000), seed).unwrap())
+            }
         };
         [probability(full, 0, seed), probability(plain, 0, !seed)]
     });

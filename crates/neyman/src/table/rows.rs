@@ -5,7 +5,7 @@ use std::ops::Range;
 use rarestat_nuisance::internal::{Data, Statistic};
 use rarestat_poisson_core::Result;
 use rarestat_poisson_core::kernel::{Measured, Rates, marginal, profile};
-use rarestat_poisson_core::lanes::{ln_add, vectorised};
+use rarestat_poisson_core::lanes::vectorised;
 
 use super::single_precision::SinglePrecision;
 use crate::classify::{Classifier, Line, classify_exactly};
@@ -90,26 +90,6 @@ impl<'a> Table<'a> {
     fn push(&mut self, [value, slope]: [Line; 2]) {
         self.values.push(value);
         self.slopes.push(slope);
-    }
-
-    /// The mean of each count, if each channel's rows have weights with these logarithms.
-    pub(crate) fn mean_data(&self, ln_weight: impl Fn(usize, usize) -> f64) -> Data {
-        let model = self.statistic.model();
-        let mut means =
-            Data { counts: vec![0.0; model.channels()], auxiliary: vec![0.0; model.nuisances().len()] };
-        for (channel, (outcomes, span)) in self.outcomes.iter().zip(&self.spans).enumerate() {
-            let ln_total = span.clone().map(|row| ln_weight(channel, row)).fold(f64::NEG_INFINITY, ln_add);
-            let all = outcomes
-                .columns()
-                .flat_map(|(auxiliary, counts)| counts.iter().map(move |&it| (auxiliary, it)));
-            for (row, (auxiliary, count)) in span.clone().zip(all) {
-                let weight = (ln_weight(channel, row) - ln_total).exp();
-                means.counts[channel] += weight * count as f64;
-                let own = &mut means.auxiliary[model.measured_in(channel)];
-                own.iter_mut().zip(auxiliary).for_each(|(mean, count)| *mean += weight * count);
-            }
-        }
-        means
     }
 
     /// The verdict of the full fit on the toy with these rows.

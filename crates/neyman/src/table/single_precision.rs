@@ -127,7 +127,7 @@ mod tests {
             };
             let experiment = Experiment::new([Channel::new(count, sources)]).unwrap();
             let model = Model::new(&experiment).unwrap();
-            let statistic = model.statistic(Elimination::Profile).unwrap();
+            let statistic = model.statistic(Elimination::Profile, rarestat_nuisance::Redraw::All).unwrap();
             let observed = Observation::new(statistic.curve(model.observed()).unwrap()).unwrap();
             let region =
                 Region { signal: 2.0 * observed.width, end: End::Upper, estimate: None, ratio: None };

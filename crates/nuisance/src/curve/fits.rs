@@ -1,11 +1,14 @@
-//! The nuisance values at the profile's fits.
+//! The profile, and the nuisance values at its fits.
 
 use rarestat_binned::Rival;
 use rarestat_poisson_core::Result;
+use rarestat_poisson_core::curve::Curve;
 use rarestat_poisson_core::kernel::profile::Fit;
 
+use super::independent::Independent;
 use super::profile::ProfileCurve;
 use crate::model::{Data, Model};
+use crate::prior::Elimination;
 
 /// The profile fit at one signal strength.
 #[derive(Debug, Clone)]
@@ -17,6 +20,14 @@ pub struct Fitted {
 }
 
 impl Model<'_> {
+    /// The profile curve of any data set.
+    pub fn profile(&self, data: &Data) -> Box<dyn Curve + '_> {
+        match &self.shared {
+            None => Box::new(Independent::new(self, data, Elimination::Profile)),
+            Some(likelihood) => Box::new(ProfileCurve::new(self, likelihood, data)),
+        }
+    }
+
     /// The nuisance values that best explain the real data at this signal strength.
     pub fn fit_at(&self, signal: f64) -> Result<Fitted> {
         self.fit_to(self.observed(), signal)

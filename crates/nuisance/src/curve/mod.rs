@@ -1,13 +1,18 @@
 //! The likelihood of a data set as a curve in s alone.
 
+mod corrected;
 mod fits;
 mod independent;
 mod marginal;
 mod modes;
+mod observed;
 mod profile;
 mod proposal;
 mod quadrature;
+mod sobol;
 mod statistic;
 
+pub use corrected::Correction;
 pub use fits::Fitted;
+pub(crate) use sobol::sobol_scores;
 pub use statistic::{OnNodes, Statistic};

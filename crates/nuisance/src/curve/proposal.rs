@@ -5,6 +5,7 @@
 
 use nalgebra::{Cholesky, DMatrix, DVector};
 use rarestat_poisson_core::normal::tail;
+use rarestat_poisson_core::quantile::truncated_quantile;
 use rarestat_poisson_core::{Error, Result};
 
 use super::modes::Mode;
@@ -19,6 +20,12 @@ pub(super) enum Coordinate {
         mean: f64,
         sigma: f64,
         lowest: f64,
+    },
+    /// The normal score of a pull or a Gaussian factor that has bounds, which are given as scores too.
+    Bounded {
+        mean: f64,
+        sigma: f64,
+        bounds: [f64; 2],
     },
     CubeRoot {
         shape: f64,
@@ -38,9 +45,12 @@ pub(super) enum Coordinate {
 
 impl Coordinate {
     /// `fitted` and `error` place a free rate, and say how far a small shape's tail matters.
-    pub(super) fn new(law: Option<Law>, fitted: f64, error: f64) -> Self {
+    pub(super) fn new(law: Option<Law>, bounds: Option<[f64; 2]>, fitted: f64, error: f64) -> Self {
         /// Toys move a free rate as far again as the fit's own error, and its nodes must cover that.
         const FREE_WIDENING: f64 = 2.0;
+        if let (Some(Law::Normal { mean, sigma, .. }), Some(bounds)) = (law, bounds) {
+            return Self::Bounded { mean, sigma, bounds: bounds.map(|it| (it - mean) / sigma) };
+        }
         match law {
             Some(Law::Normal { mean, sigma, lowest }) => Self::Plain { mean, sigma, lowest },
             Some(Law::Gamma(shape)) if shape >= SMALL_SHAPE => Self::CubeRoot { shape },
@@ -62,7 +72,7 @@ impl Coordinate {
                 ((shape - 1.0 / 3.0).cbrt(), (shape - 1.0 / 3.0).powf(-1.0 / 6.0) / 3.0)
             }
             Self::Free { mean, sigma } => (mean, sigma),
-            Self::Score { .. } => (0.0, 1.0),
+            Self::Score { .. } | Self::Bounded { .. } => (0.0, 1.0),
         }
     }
 
@@ -70,6 +80,9 @@ impl Coordinate {
     pub(super) fn value_and_ln_prior(self, y: f64) -> (f64, f64) {
         match self {
             Self::Plain { mean, sigma, lowest } if y >= lowest => (y, -0.5 * ((y - mean) / sigma).powi(2)),
+            Self::Bounded { mean, sigma, bounds } => {
+                (mean + sigma * truncated_quantile(bounds, y), -0.5 * y * y)
+            }
             Self::CubeRoot { shape } if y > 0.0 => {
                 let ratio = y.powi(3) / shape;
                 (y.powi(3), shape * (ratio.ln() - (ratio - 1.0)) - y.ln())
@@ -156,14 +169,33 @@ fn undetermined() -> Error {
     Error::unfinished("the integral over shared parameters", "some are not determined")
 }
 
+/// The score that [`truncated_quantile`] takes to `value`, and its derivative in that value. A value at a bound, whose
+/// score is infinite, is taken to lie a little inside.
+fn bounded_score(bounds: [f64; 2], value: f64) -> (f64, f64) {
+    const STEP: f64 = 1e-3;
+    const INSIDE: f64 = 1.5;
+    let reach = bounds.map(|bound| bound.abs().max(INSIDE));
+    let (mut low, mut high) = (-reach[0], reach[1]);
+    for _ in 0..50 {
+        let middle = low.midpoint(high);
+        *(if truncated_quantile(bounds, middle) < value { &mut low } else { &mut high }) = middle;
+    }
+    (low, STEP / (truncated_quantile(bounds, low + STEP) - truncated_quantile(bounds, low)))
+}
+
 /// The mean and covariance of the coordinates at a fit, with every error multiplied by `widening`.
 fn laplace(coordinates: &[Coordinate], mode: &Mode, widening: f64) -> (DVector<f64>, DMatrix<f64>) {
-    let map = |(coordinate, &value): (&Coordinate, &f64)| match coordinate {
+    let map = |(index, (&coordinate, &value)): (usize, (&Coordinate, &f64))| match coordinate {
+        Coordinate::Bounded { mean, sigma, bounds } => {
+            let (score, slope) = bounded_score(bounds, (value - mean) / sigma);
+            (score, widening * (slope / sigma).min(mode.covariance[(index, index)].sqrt().recip()))
+        }
         Coordinate::Plain { .. } => (value, widening),
         Coordinate::Score { .. } => (0.0, 0.0),
         _ => (value.cbrt(), widening / (3.0 * value.cbrt().powi(2))),
     };
-    let (mean, slope): (Vec<f64>, Vec<f64>) = coordinates.iter().zip(&mode.values).map(map).unzip();
+    let (mean, slope): (Vec<f64>, Vec<f64>) =
+        coordinates.iter().zip(&mode.values).enumerate().map(map).unzip();
     let entry =
         |i: usize, j: usize, it: f64| if i == j && slope[i] == 0.0 { 1.0 } else { it * slope[i] * slope[j] };
     (mean.into(), mode.covariance.map_with_location(entry))

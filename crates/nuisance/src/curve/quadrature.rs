@@ -7,13 +7,13 @@ use nalgebra::{DMatrix, DVector};
 use rarestat_binned::Likelihood;
 use rarestat_poisson_core::curve::width;
 use rarestat_poisson_core::lanes::ln_add;
-use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings};
 
 use super::independent::sum_channels;
 use super::modes::Modes;
 use super::proposal::{Coordinate, Gaussian, stretch};
+use super::sobol::sobol_scores;
 use crate::model::{Data, Model, RateTable};
 use crate::prior::{Elimination, Law, Prior};
 
@@ -22,21 +22,21 @@ const REPLICAS: usize = 8;
 /// The posteriors in the mixture are those this many standard deviations from the estimate. The prior joins them.
 const OFFSETS: [f64; 7] = [f64::NEG_INFINITY, -1.5, 0.0, 1.0, 2.0, 3.5, 6.0];
 const MIXTURE_PARTS: usize = OFFSETS.len() + 1;
-/// The fewest and the most nodes of a toy statistic.
-const TOY_NODES: [usize; 2] = [256, 4096];
+/// The fewest nodes of a toy statistic.
+const FEWEST_TOY_NODES: usize = 256;
 /// Each node holds the rates of every channel and measured source, at 32 bytes each, so a quadrature takes up to 0.8 GB.
 const MOST_RATES: usize = 128 * 200_000;
 /// With this many nodes' worth of weight on the real data, the statistic's noise is near 0.1 in the logarithm,
 /// and far less in a ratio, whose two sides share the nodes.
-const WANTED_EFFECTIVE_NODES: f64 = 48.0;
-/// Nodes from the prior reach this many standard deviations. A toy whose parameters lie further out would seem to have
+pub(super) const WANTED_EFFECTIVE_NODES: f64 = 48.0;
+/// Nodes from the prior are dense to this many standard deviations. A toy whose parameters lie further out would seem to have
 /// signal, and in the tail beyond such a significance these toys would outnumber the others.
-const PRIOR_REACH: f64 = 3.0;
+const PRIOR_REACH: f64 = 2.0;
 /// The most variance added to reach further, as a multiple of the prior's.
 const MOST_EXTRA_VARIANCE: f64 = 12.0;
 
 /// A node costs the square of the parameters, and a Laplace approximation their cube.
-const MOST_PARAMETERS: usize = 1_000;
+pub(super) const MOST_PARAMETERS: usize = 1_000;
 
 pub(super) struct Node {
     pub(super) ln_weight: f64,
@@ -49,19 +49,21 @@ pub(crate) struct QuadratureNodes {
     pub(super) prior: Prior,
     /// Each parameter's fitted value and error in the real data.
     anchors: Vec<(f64, f64)>,
-    /// How many nodes' worth of weight the real data have, for a toy statistic.
-    effective: Option<f64>,
+    /// For a toy statistic: how many nodes' worth of weight the real data have without signal, and at their best fit.
+    pub(super) effective: [f64; 2],
     /// Stretches the prior for half of a toy statistic's nodes, if the data lie beyond its reach.
     stretch: Option<DMatrix<f64>>,
 }
 
 impl QuadratureNodes {
     /// Nodes for the real data: a mixture of the prior and of the posteriors across the range of s that matters.
+    /// Each replica takes `each` from every part of it.
     pub(crate) fn around_posterior(
         model: &Model<'_>,
         likelihood: &Likelihood,
         prior: Prior,
-        settings: &Settings,
+        each: usize,
+        seed: u64,
     ) -> Result<Self> {
         let (mut quadrature, modes) = Self::anchored(model, likelihood, prior)?;
         let coordinates = quadrature.coordinates(model, model.observed());
@@ -72,20 +74,37 @@ impl QuadratureNodes {
             let mode = modes.at((modes.best.signal() + offset * spread).max(0.0))?;
             mixture.push(Gaussian::around(&coordinates, &mode)?);
         }
-        // Sobol points balance in powers of two. Large models take fewer, to bound time and memory.
-        let cost = (coordinates.len().pow(2) / 50).max(rates_in_a_node(model));
-        // So do studies and rough analyses, which ask for a fixed number of toys or allow larger errors.
-        let is_rough = settings.precision.toys().is_some()
-            || settings.precision.limit_error() > 2.0 * Precision::default().limit_error();
-        let each = (32_768 / cost.next_power_of_two()).clamp(2, if is_rough { 64 } else { 1024 });
         for replica in 0..REPLICAS as u64 {
-            quadrature.fill(model, model.observed(), &mixture, each, subseed(settings.seed, replica));
+            quadrature.fill(model, model.observed(), &mixture, each, |part, index, size| {
+                sobol_scores(index, size, subseed(subseed(seed, replica), part))
+            });
+        }
+        if quadrature.replicas().any(|part| quadrature.nodes[part].iter().all(|it| !it.ln_weight.is_finite()))
+        {
+            let reason =
+                "the bounds of a counted or free rate leave no room for it; fix that parameter, or use cls";
+            return Err(Error::unfinished("the integral over shared parameters", reason));
         }
         Ok(quadrature)
     }
 
-    /// Nodes for toys, whose parameters range over the whole prior. There are as few as describe the real data.
-    pub(crate) fn for_toys(model: &Model<'_>, likelihood: &Likelihood, prior: Prior) -> Result<Self> {
+    /// The greatest `each` that is worth its time and memory. Sobol points balance in powers of two.
+    pub(crate) fn most_each(model: &Model<'_>, likelihood: &Likelihood, settings: &Settings) -> usize {
+        let cost = (likelihood.parameters().len().pow(2) / 50).max(rates_in_a_node(model));
+        // Studies and rough analyses ask for a fixed number of toys, or allow larger errors.
+        let is_rough = settings.precision.toys().is_some()
+            || settings.precision.limit_error() > 2.0 * Precision::default().limit_error();
+        (32_768 / cost.next_power_of_two()).clamp(2, if is_rough { 64 } else { 1024 })
+    }
+
+    /// Nodes for toys, whose parameters range over the whole prior. There are as few as describe the real data, and
+    /// no more than `most`.
+    pub(crate) fn for_toys(
+        model: &Model<'_>,
+        likelihood: &Likelihood,
+        prior: Prior,
+        most: usize,
+    ) -> Result<Self> {
         let (mut quadrature, modes) = Self::anchored(model, likelihood, prior)?;
         let profile = model.profile(model.observed());
         let squared_z = 2.0 * (profile.peak()?.value - profile.value(0.0)?);
@@ -94,26 +113,27 @@ impl QuadratureNodes {
             quadrature.stretch =
                 Some(stretch(&quadrature.coordinates(model, model.observed()), &modes.at(0.0)?, extra)?);
         }
-        for doubling in TOY_NODES[0].ilog2()..=TOY_NODES[1].ilog2() {
+        for doubling in FEWEST_TOY_NODES.ilog2()..=most.ilog2() {
             quadrature = quadrature.over_prior(model, model.observed(), 1 << doubling);
-            let ln_share = |node: &Node| {
-                let counts = &model.observed().counts;
-                node.ln_weight
-                    + sum_channels(Elimination::Marginal(prior), counts, &node.table, &[modes.best.signal()])
-                        .value[0]
-            };
-            let ln_sum = |power: f64| {
-                quadrature.nodes.iter().map(|it| power * ln_share(it)).fold(f64::NEG_INFINITY, ln_add)
-            };
-            let effective = (2.0 * ln_sum(1.0) - ln_sum(2.0)).exp();
-            quadrature.effective = Some(effective);
-            if effective >= WANTED_EFFECTIVE_NODES
-                || 4 * quadrature.len() * rates_in_a_node(model) > MOST_RATES
-            {
+            quadrature.effective =
+                [0.0, modes.best.signal()].map(|signal| quadrature.effective_at(model, signal));
+            let is_enough = quadrature.effective.iter().all(|&it| it >= WANTED_EFFECTIVE_NODES);
+            if is_enough || 4 * quadrature.len() * rates_in_a_node(model) > MOST_RATES {
                 break;
             }
         }
         Ok(quadrature)
+    }
+
+    /// How many nodes' worth of weight the real data have at this signal strength.
+    fn effective_at(&self, model: &Model<'_>, signal: f64) -> f64 {
+        let (elimination, counts) = (Elimination::Marginal(self.prior), &model.observed().counts);
+        let ln_share =
+            |node: &Node| node.ln_weight + sum_channels(elimination, counts, &node.table, &[signal]).value[0];
+        let ln_shares = Vec::from_iter(self.nodes.iter().filter(|it| it.ln_weight.is_finite()).map(ln_share));
+        let [sum, squares] =
+            [1.0, 2.0].map(|power| ln_shares.iter().map(|ln| power * ln).fold(f64::NEG_INFINITY, ln_add));
+        if ln_shares.is_empty() { 0.0 } else { (2.0 * sum - squares).exp() }
     }
 
     /// The same nodes, for a toy whose auxiliary measurements differ.
@@ -131,22 +151,11 @@ impl QuadratureNodes {
         (0..REPLICAS).map(move |replica| replica * each..(replica + 1) * each)
     }
 
-    pub(crate) fn warning(&self) -> Option<String> {
-        let effective = self.effective.filter(|&it| it < 0.25 * WANTED_EFFECTIVE_NODES)?;
-        Some(format!(
-            "The counts fix the shared parameters so tightly that only about {effective:.0} of the {} integration \
-             nodes of the test statistic matter. The test is still valid, but it is not the exact marginal one and \
-             may be weaker. A profile (GM) method has no such limit.",
-            self.len()
-        ))
-    }
-
     fn anchored<'a>(
         model: &'a Model<'_>,
         likelihood: &'a Likelihood,
         prior: Prior,
     ) -> Result<(Self, Modes<'a>)> {
-        model.require_unbounded()?;
         if likelihood.parameters().len() > MOST_PARAMETERS {
             let problem = format!(
                 "has {} parameters, and at most {MOST_PARAMETERS} can be integrated over; use cls, profile or asymptotic-cls",
@@ -176,7 +185,7 @@ impl QuadratureNodes {
         let anchors =
             best.values.iter().enumerate().map(|(i, &value)| (value, best.covariance[(i, i)].sqrt()));
         Ok((
-            Self { nodes: Vec::new(), prior, anchors: anchors.collect(), effective: None, stretch: None },
+            Self { nodes: Vec::new(), prior, anchors: anchors.collect(), effective: [0.0; 2], stretch: None },
             modes,
         ))
     }
@@ -187,7 +196,10 @@ impl QuadratureNodes {
         let coordinates = self.coordinates(model, data);
         let mut mixture = vec![Gaussian::before(&coordinates)];
         mixture.extend(self.stretch.as_ref().map(|it| Gaussian::stretched(&coordinates, it)));
-        quadrature.fill(model, data, &mixture, count / mixture.len(), 0);
+        quadrature.fill(model, data, &mixture, count / mixture.len(), |part, index, size| {
+            // In mirrored pairs, so that a slight factor has no effect in the first order.
+            sobol_scores(index / 2, size, subseed(0, part)) * if index % 2 == 0 { 1.0 } else { -1.0 }
+        });
         quadrature
     }
 
@@ -197,18 +209,25 @@ impl QuadratureNodes {
             |index: usize| Law::after(model.nuisances()[index].constraint, data.auxiliary[index], self.prior);
         shared
             .zip(&self.anchors)
-            .map(|(index, &(fitted, error))| Coordinate::new(law(index), fitted, error))
+            .map(|(index, &(fitted, error))| Coordinate::new(law(index), model.bounds(index), fitted, error))
             .collect()
     }
 
-    /// Adds `each` nodes from every part of the mixture, weighted by the prior over the whole mixture.
-    fn fill(&mut self, model: &Model<'_>, data: &Data, mixture: &[Gaussian], each: usize, seed: u64) {
+    /// Adds `each` nodes from every part of the mixture, weighted by the prior over the whole mixture. `scores` is
+    /// given the part, the node's number in it, and the dimension.
+    fn fill(
+        &mut self,
+        model: &Model<'_>,
+        data: &Data,
+        mixture: &[Gaussian],
+        each: usize,
+        scores: impl Fn(u64, u32, usize) -> DVector<f64>,
+    ) {
         let coordinates = self.coordinates(model, data);
         let mut values: Vec<f64> = data.auxiliary.iter().map(|&count| self.prior.shape(count)).collect();
         for (part, gaussian) in mixture.iter().enumerate() {
             for index in 0..each {
-                let point =
-                    gaussian.point(&scores(index as u32, coordinates.len(), subseed(seed, part as u64)));
+                let point = gaussian.point(&scores(part as u64, index as u32, coordinates.len()));
                 let mut ln_weight =
                     -mixture.iter().map(|it| it.ln_density(&point)).fold(f64::NEG_INFINITY, ln_add);
                 for ((value, coordinate), &y) in
@@ -218,6 +237,15 @@ impl QuadratureNodes {
                     (*value, ln_prior) = coordinate.value_and_ln_prior(y);
                     ln_weight += ln_prior;
                 }
+                let is_outside = |(index, value): (usize, &f64)| {
+                    let slack = 1e-12 * value.abs();
+                    model
+                        .bounds(index)
+                        .is_some_and(|[lowest, highest]| !(lowest - slack..=highest + slack).contains(value))
+                };
+                if values.iter().enumerate().any(is_outside) {
+                    ln_weight = f64::NEG_INFINITY;
+                }
                 self.nodes.push(Node { ln_weight, table: model.rates_at(&values) });
             }
         }
@@ -226,17 +254,4 @@ impl QuadratureNodes {
 
 fn rates_in_a_node(model: &Model<'_>) -> usize {
     model.channels() + model.table.measured.len()
-}
-
-/// The standard normal scores of one scrambled Sobol point.
-fn scores(index: u32, dimensions: usize, seed: u64) -> DVector<f64> {
-    /// Half the spacing of the library's values, which keeps them off 0.
-    const HALF_STEP: f64 = 0.5 / (1 << 23) as f64;
-    let sets = sobol_burley::NUM_DIMENSION_SETS_4D;
-    // Dimensions beyond the library's own are filled from further sequences.
-    let four = |set: u32| sobol_burley::sample_4d(index, set % sets, (seed as u32).wrapping_add(set / sets));
-    DVector::from_iterator(
-        dimensions,
-        (0..).flat_map(four).take(dimensions).map(|share| z_of_tail(f64::from(share) + HALF_STEP)),
-    )
 }

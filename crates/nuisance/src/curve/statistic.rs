@@ -1,81 +1,79 @@
-//! The choice of a curve: nuisance parameters profiled or marginalised, shared or not.
+//! The function from data to curve that a toy test applies to real and simulated data alike.
+//!
+//! A test stays exact whatever its statistic, as long as data and toys share it. So where shared parameters are to be
+//! marginalised, a statistic may be rougher than the true integral. It is a sum over fixed nodes where a few hundred
+//! describe the model, and otherwise a [corrected profile](super::corrected).
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rarestat_poisson_core::curve::{Curve, Shape};
 use rarestat_poisson_core::kernel::Points;
 use rarestat_poisson_core::lanes::NODES;
-use rarestat_poisson_core::{End, Experiment, Result, Settings};
+use rarestat_poisson_core::{Constraint, Result};
 
+use super::corrected::{CorrectedCurve, Correction};
 use super::independent::Independent;
 use super::marginal::{MarginalCurve, RowCache};
-use super::profile::ProfileCurve;
-use super::quadrature::QuadratureNodes;
+use super::quadrature::{MOST_PARAMETERS, QuadratureNodes, WANTED_EFFECTIVE_NODES};
 use crate::model::{Data, Model};
-use crate::prior::{Elimination, Priors, Treatment};
+use crate::prior::{Elimination, Redraw};
 
-impl Treatment {
-    /// The paper's point estimate: the profile's maximum, or the mean of the maxima under the two ends' priors.
-    pub fn estimate(self, experiment: &Experiment, priors: Priors, settings: &Settings) -> Result<f64> {
-        let model = Model::new(experiment)?.watched(&settings.monitor);
-        let [lower, upper] = [End::Lower, End::Upper].map(|end| self.under(priors.at(end)));
-        let maximum = |elimination| Ok(model.curve(elimination, settings)?.peak()?.estimate);
-        if lower == upper { maximum(lower) } else { Ok(0.5 * (maximum(lower)? + maximum(upper)?)) }
-    }
-}
+/// Up to this many shared parameters and channels, a sum over nodes costs a toy no more than a few fits.
+const SMALL_MODEL: [usize; 2] = [6, 8];
+/// Where fewer than this share of the nodes matter, the counts measure the parameters far better than their priors do.
+/// The sum is then a comb of one narrow peak for each node, and the maximum describes the integral well.
+const LOOSE_SHARE: f64 = 0.1;
+/// Below this count the posterior of a shared rate is too skewed for its maximum to stand for it.
+const NEAR_ZERO: f64 = 3.0;
 
-impl Model<'_> {
-    /// The profile curve of any data set.
-    pub fn profile(&self, data: &Data) -> Box<dyn Curve + '_> {
-        match &self.shared {
-            None => Box::new(Independent::new(self, data, Elimination::Profile)),
-            Some(likelihood) => Box::new(ProfileCurve::new(self, likelihood, data)),
-        }
-    }
-
-    /// The curve of the real data, as exactly as it can be had.
-    pub fn curve(&self, elimination: Elimination, settings: &Settings) -> Result<Box<dyn Curve + '_>> {
-        Ok(self.curve_and_replicas(elimination, settings)?.swap_remove(0))
-    }
-
-    /// [`Self::curve`] first. Where it is a quasi-random integral, the independent parts that it is the mean of
-    /// follow, and their spread measures its error.
-    pub fn curve_and_replicas(
-        &self,
-        elimination: Elimination,
-        settings: &Settings,
-    ) -> Result<Vec<Box<dyn Curve + '_>>> {
-        let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
-            return Ok(vec![
-                Statistic { model: self, elimination, quadrature: None }.curve(self.observed())?,
-            ]);
-        };
-        let quadrature = Arc::new(QuadratureNodes::around_posterior(self, likelihood, prior, settings)?);
-        let curve =
-            |nodes| Box::new(MarginalCurve::new(self, self.observed(), Arc::clone(&quadrature), nodes)) as _;
-        Ok(std::iter::once(0..quadrature.len()).chain(quadrature.replicas()).map(curve).collect())
-    }
-
-    /// The function from data to curve that a toy test applies to real and simulated data alike.
-    pub fn statistic(&self, elimination: Elimination) -> Result<Statistic<'_>> {
-        let quadrature = match (&self.shared, elimination) {
-            (Some(likelihood), Elimination::Marginal(prior)) => {
-                Some(Arc::new(QuadratureNodes::for_toys(self, likelihood, prior)?))
-            }
-            _ => None,
-        };
-        Ok(Statistic { model: self, elimination, quadrature })
-    }
+/// What becomes of the shared parameters.
+enum Shared {
+    /// There are none, or they are maximised over like all else.
+    Plainly,
+    Summed(Arc<QuadratureNodes>),
+    Corrected(Arc<Correction>),
 }
 
 /// Turns any data set into its curve.
-///
-/// Shared parameters are marginalised on a few hundred fixed nodes. That curve is rougher than the true one, but
-/// a test stays exact whatever its statistic, as long as data and toys share it.
 pub struct Statistic<'a> {
     model: &'a Model<'a>,
     elimination: Elimination,
-    quadrature: Option<Arc<QuadratureNodes>>,
+    shared: Shared,
+}
+
+impl Model<'_> {
+    /// The statistic for toys that repeat these measurements.
+    pub fn statistic(&self, elimination: Elimination, redraw: Redraw) -> Result<Statistic<'_>> {
+        let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
+            return Ok(Statistic { model: self, elimination, shared: Shared::Plainly });
+        };
+        // Nodes must be made anew for each toy that has measurements of its own.
+        let (parameters, are_reused) = (likelihood.parameters().len(), redraw == Redraw::Nothing);
+        let is_needed = self.count_near_zero().is_some() || (are_reused && self.channels() == 1);
+        let is_cheap = are_reused && parameters <= SMALL_MODEL[0] && self.channels() <= SMALL_MODEL[1];
+        if (is_needed || is_cheap) && parameters <= MOST_PARAMETERS {
+            let (most, share) = if is_needed { (4096, 0.25) } else { (1024, 1.0) };
+            let nodes = QuadratureNodes::for_toys(self, likelihood, prior, most)?;
+            let is_smooth =
+                self.count_near_zero().is_some() || nodes.effective[1] >= LOOSE_SHARE * nodes.len() as f64;
+            if is_smooth && nodes.effective.iter().all(|&it| it >= share * WANTED_EFFECTIVE_NODES) {
+                return Ok(Statistic { model: self, elimination, shared: Shared::Summed(Arc::new(nodes)) });
+            }
+        }
+        Ok(Statistic {
+            model: self,
+            elimination,
+            shared: Shared::Corrected(Arc::new(Correction::new(self, prior)?)),
+        })
+    }
+
+    /// The position of a shared parameter that next to no events measure.
+    fn count_near_zero(&self) -> Option<usize> {
+        let is_near_zero =
+            |constraint| matches!(constraint, Constraint::Count { count } if count < NEAR_ZERO);
+        self.nuisances().iter().position(|it| it.role.is_none() && is_near_zero(it.constraint))
+    }
 }
 
 impl<'a> Statistic<'a> {
@@ -89,9 +87,27 @@ impl<'a> Statistic<'a> {
         self.elimination
     }
 
-    /// Whether nuisance parameters are maximised over.
-    pub fn is_profile(&self) -> bool {
-        self.elimination == Elimination::Profile
+    /// Whether it maximises over shared parameters, so that each point of a curve is a fit.
+    pub fn is_fitted(&self) -> bool {
+        self.model.has_shared_parameters() && !matches!(self.shared, Shared::Summed(_))
+    }
+
+    /// What those fits are given in place of `data`.
+    pub fn fitted_data<'d>(&self, data: &'d Data) -> Cow<'d, Data> {
+        if let Shared::Corrected(correction) = &self.shared {
+            correction.with_shapes(data)
+        } else {
+            Cow::Borrowed(data)
+        }
+    }
+
+    /// What is added to their results, if anything.
+    pub fn correction(&self) -> Option<&Correction> {
+        if let Shared::Corrected(correction) = &self.shared {
+            Some(&**correction).filter(|it| !it.is_zero())
+        } else {
+            None
+        }
     }
 
     /// Whether the curve of every data set is concave, even with all its auxiliary counts at zero.
@@ -100,24 +116,27 @@ impl<'a> Statistic<'a> {
         self.model.outline(&emptied, self.elimination).shape == Shape::Concave
     }
 
-    /// What the user should know if the nodes are too few for the real data.
+    /// What the user should know if it may be far from the marginal likelihood.
     pub fn warning(&self) -> Option<String> {
-        self.quadrature.as_ref().and_then(|quadrature| quadrature.warning())
+        let index = self.model.count_near_zero().filter(|_| matches!(self.shared, Shared::Corrected(_)))?;
+        Some(format!(
+            "The test statistic maximises over {}, whose count is near zero, because the model is too large or too tightly \
+             measured to integrate over it. The test is still valid, but it is not the marginal one and may be weaker.",
+            self.model.named(&self.model.observed().auxiliary).swap_remove(index).name
+        ))
     }
 
     /// The curve of one data set.
     pub fn curve(&self, data: &Data) -> Result<Box<dyn Curve + 'a>> {
-        Ok(match (&self.quadrature, self.elimination) {
+        Ok(match (&self.shared, self.elimination) {
             (_, Elimination::Profile) => self.model.profile(data),
-            (None, _) => Box::new(Independent::new(self.model, data, self.elimination)),
-            (Some(quadrature), _) => {
+            (Shared::Plainly, _) => Box::new(Independent::new(self.model, data, self.elimination)),
+            (Shared::Corrected(it), _) if it.is_zero() => self.model.profile(&it.with_shapes(data)),
+            (Shared::Corrected(it), _) => Box::new(CorrectedCurve::new(self.model, Arc::clone(it), data)),
+            (Shared::Summed(nodes), _) => {
                 let same = data.auxiliary == self.model.observed().auxiliary;
-                let quadrature = if same {
-                    Arc::clone(quadrature)
-                } else {
-                    Arc::new(quadrature.moved_to(self.model, data))
-                };
-                Box::new(MarginalCurve::new(self.model, data, Arc::clone(&quadrature), 0..quadrature.len()))
+                let nodes = if same { Arc::clone(nodes) } else { Arc::new(nodes.moved_to(self.model, data)) };
+                Box::new(MarginalCurve::new(self.model, data, Arc::clone(&nodes), 0..nodes.len()))
             }
         })
     }
@@ -125,9 +144,12 @@ impl<'a> Statistic<'a> {
     /// Prepares to evaluate many data sets at the same signal strengths. `None` where each strength would take a
     /// fit of its own, so that finding the maximum directly is cheaper.
     pub fn on_nodes(&self, nodes: [f64; NODES]) -> Option<OnNodes<'_>> {
-        let fits = self.model.has_shared_parameters() && self.elimination == Elimination::Profile;
-        let cache = self.quadrature.as_deref().map(|quadrature| RowCache::new(quadrature, nodes));
-        (!fits).then_some(OnNodes { statistic: self, nodes, cache })
+        let cache = if let Shared::Summed(quadrature) = &self.shared {
+            Some(RowCache::new(quadrature, nodes))
+        } else {
+            None
+        };
+        (!self.is_fitted()).then_some(OnNodes { statistic: self, nodes, cache })
     }
 }
 

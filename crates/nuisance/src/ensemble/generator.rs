@@ -1,154 +1,160 @@
-//! Toys from several ensembles at several tilts, with whatever they share computed once.
+//! Toys as functions of independent standard normal scores.
+//!
+//! A toy has one score for each true value that is drawn, one for each measurement that is repeated, and one for each
+//! channel's count, in that order. Whatever the laws, a rare tail is then a region of one Gaussian space.
 
-use rand::RngExt;
-use rand_distr::{Distribution, Poisson, StandardNormal};
-use rarestat_poisson_core::Result;
+use rarestat_poisson_core::MAX_COUNT;
 use rarestat_poisson_core::kernel::VANISHING_RATE;
 use rarestat_poisson_core::kernel::profile::deviance;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::quantile::poisson_quantile;
 
-use super::draw::poisson_law;
-use super::{Tilt, Toy, Truth};
-use crate::model::Model;
+use super::Truth;
+use super::value::DrawnValue;
+use crate::curve::Fitted;
+use crate::model::{Data, Model};
 use crate::prior::sigma;
 
-/// Draws toys, and gives their densities.
+/// Far out on a log-normal factor a mean is cut off here, where a count is still a whole number in a double.
+const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
+
+/// A simulated data set.
+#[derive(Debug, Clone)]
+pub struct Toy {
+    /// The counts and auxiliary measurements.
+    pub data: Data,
+    /// Truth after truth, the events that its drawn values lead to expect. Empty if no odds need them.
+    means: Vec<f64>,
+}
+
+/// Makes the toys of several truths, which may differ in s and in fixed values.
 pub struct Generator<'a> {
     model: &'a Model<'a>,
-    truths: Vec<&'a Truth>,
-    tilts: Vec<Tilt>,
-    fixed: Option<FixedLaws>,
+    /// Each truth's central values, and then its s.
+    centres: Vec<Vec<f64>>,
+    /// Truth after truth, the events that those lead to expect.
+    means: Vec<f64>,
+    drawn: Vec<DrawnValue>,
+    /// The parameters whose measurement is repeated, with its standard deviation unless it is a count.
+    repeated: Vec<(usize, Option<f64>)>,
 }
 
-/// The distribution of one measurement.
-#[derive(Clone)]
-enum Measurement {
-    Kept(f64),
-    Normal { mean: f64, sigma: f64 },
-    Count { mean: f64, law: Option<Poisson<f64>> },
-}
-
-/// Where no true value is drawn, the measurements are independent, and each log-density is linear in them.
-struct FixedLaws {
-    /// For each truth, the plain ensemble and then each tilt of it: the auxiliary measurements, and then the counts.
-    ensembles: Vec<Vec<Measurement>>,
-    /// The log-density of each ensemble at the first one's means, and for each measurement its slopes.
-    constants: Vec<f64>,
-    slopes: Vec<f64>,
-}
-
-impl Measurement {
-    fn count(mean: f64) -> Result<Self> {
-        Ok(Self::Count { mean, law: poisson_law(mean)? })
-    }
-
-    fn mean(&self) -> f64 {
-        let (Self::Kept(mean) | Self::Normal { mean, .. } | Self::Count { mean, .. }) = *self;
-        mean
-    }
-
-    #[inline]
-    fn sample(&self, rng: &mut Stream) -> f64 {
-        match self {
-            Self::Kept(value) => *value,
-            Self::Normal { mean, sigma } => mean + sigma * rng.sample::<f64, _>(StandardNormal),
-            Self::Count { law, .. } => law.as_ref().map_or(0.0, |law| law.sample(rng)),
-        }
-    }
-
-    /// The logarithm of its density over that of the same law with the mean `centre`: at `centre`, and its slope.
-    fn ln_ratio(&self, centre: f64) -> [f64; 2] {
-        match *self {
-            Self::Kept(_) => [0.0; 2],
-            Self::Normal { mean, sigma } => {
-                [-0.5 * ((mean - centre) / sigma).powi(2), (mean - centre) / (sigma * sigma)]
-            }
-            Self::Count { mean, .. } => {
-                let [mean, centre] = [mean, centre].map(|it| it + VANISHING_RATE);
-                [deviance::<1>(centre, mean), (mean / centre).ln()]
-            }
-        }
-    }
-}
-
-impl FixedLaws {
-    fn new(model: &Model<'_>, truths: &[&Truth], tilts: &[Tilt]) -> Result<Self> {
-        let (mut ensembles, none) = (Vec::new(), Tilt::none(model));
-        for truth in truths {
-            let values = truth.centres();
-            let expected = model.expected(truth.signal, &values);
-            for tilt in std::iter::once(&none).chain(tilts) {
-                let auxiliary = model.nuisances().iter().enumerate().map(|(index, nuisance)| {
-                    let (value, x) = (values[index], tilt.auxiliary[index]);
-                    match sigma(nuisance.constraint) {
-                        _ if !truth.redraw.includes(nuisance) => {
-                            Ok(Measurement::Kept(model.observed().auxiliary[index]))
-                        }
-                        Some(sigma) => Ok(Measurement::Normal { mean: value + sigma * x, sigma }),
-                        None => Measurement::count(value * x.exp()),
-                    }
-                });
-                let counts =
-                    expected.iter().zip(&tilt.counts).map(|(mean, x)| Measurement::count(mean * x.exp()));
-                ensembles.push(auxiliary.chain(counts).collect::<Result<Vec<_>>>()?);
-            }
-        }
-        let (mut constants, mut slopes) = (vec![0.0; ensembles.len()], Vec::new());
-        for (index, first) in ensembles[0].iter().enumerate() {
-            for (ensemble, constant) in ensembles.iter().zip(&mut constants) {
-                let [value, slope] = ensemble[index].ln_ratio(first.mean());
-                *constant += value;
-                slopes.push(slope);
-            }
-        }
-        Ok(Self { ensembles, constants, slopes })
-    }
+/// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
+fn ln_poisson(count: f64, mean: f64) -> f64 {
+    deviance::<1>(count, mean + VANISHING_RATE)
 }
 
 impl<'a> Generator<'a> {
-    /// The truths may differ in s and in fixed values.
-    pub fn new(model: &'a Model<'a>, truths: Vec<&'a Truth>, tilts: Vec<Tilt>) -> Result<Self> {
-        let fixed = truths[0].is_fixed().then(|| FixedLaws::new(model, &truths, &tilts)).transpose()?;
-        Ok(Self { model, truths, tilts, fixed })
-    }
-
-    /// The truths.
-    pub fn truths(&self) -> &[&'a Truth] {
-        &self.truths
-    }
-
-    /// Overwrites `toy` with one from the truth and the tilt at these positions.
-    pub fn draw(&self, truth: usize, tilt: usize, rng: &mut Stream, toy: &mut Toy) -> Result<()> {
-        let Some(fixed) = &self.fixed else {
-            *toy = self.model.draw_tilted(self.truths[truth], &self.tilts[tilt], rng)?;
-            return Ok(());
-        };
-        let ensemble = &fixed.ensembles[truth * (self.tilts.len() + 1) + tilt + 1];
-        let (auxiliary, counts) = ensemble.split_at(self.model.nuisances().len());
-        for (values, laws) in [(&mut toy.data.auxiliary, auxiliary), (&mut toy.data.counts, counts)] {
-            values.clear();
-            values.extend(laws.iter().map(|law| law.sample(rng)));
+    /// The generator of these truths.
+    pub fn new(model: &'a Model<'a>, truths: &[&Truth]) -> Self {
+        let repeated = model.nuisances().iter().enumerate().filter(|(_, it)| truths[0].redraw.includes(it));
+        Self {
+            model,
+            centres: truths.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
+            means: truths.iter().flat_map(|it| model.expected(it.signal, &it.centres())).collect(),
+            drawn: DrawnValue::all(model, truths[0], 0..model.nuisances().len()),
+            repeated: repeated.map(|(index, it)| (index, sigma(it.constraint))).collect(),
         }
-        toy.values.clear();
-        Ok(())
     }
 
-    /// Overwrites `densities` with the toy's log-densities, up to a common term: for each truth, under the truth
-    /// itself and then under each tilt of it.
-    pub fn ln_densities(&self, toy: &Toy, densities: &mut Vec<f64>) {
-        densities.clear();
-        let Some(fixed) = &self.fixed else {
-            for truth in &self.truths {
-                let (plain, tilted) = self.model.ln_densities(toy, truth, &self.tilts);
-                densities.extend(std::iter::once(plain).chain(tilted));
+    /// The number of truths.
+    pub fn truths(&self) -> usize {
+        self.centres.len()
+    }
+
+    /// The number of scores in a toy.
+    pub fn dimensions(&self) -> usize {
+        self.drawn.len() + self.repeated.len() + self.model.channels()
+    }
+
+    /// The toy that each list of scores gives, under the truth at the position beside it.
+    pub fn toys(&self, draws: &[(usize, &[f64])]) -> Vec<Toy> {
+        let (size, channels, truths) = (self.centres[0].len(), self.model.channels(), self.truths());
+        let mut points = Vec::new();
+        for (_, scores) in draws.iter().filter(|_| !self.drawn.is_empty()) {
+            let first = points.len();
+            self.centres.iter().for_each(|centre| points.extend(centre));
+            for (drawn, &score) in self.drawn.iter().zip(*scores) {
+                let value = drawn.at(score);
+                (0..truths).for_each(|truth| points[first + truth * size + drawn.index] = value);
             }
-            return;
-        };
-        densities.extend(&fixed.constants);
-        let measurements = toy.data.auxiliary.iter().chain(&toy.data.counts).zip(&fixed.ensembles[0]);
-        for ((value, first), slopes) in measurements.zip(fixed.slopes.chunks_exact(densities.len())) {
-            let offset = value - first.mean();
-            densities.iter_mut().zip(slopes).for_each(|(density, slope)| *density += slope * offset);
         }
+        let all_means = self.model.expected_at_all(&points);
+        let toy = |(number, &(truth, scores)): (usize, &(usize, &[f64]))| {
+            let (values, means) = match self.drawn.is_empty() {
+                true => (&self.centres[truth][..], &self.means[..]),
+                false => {
+                    (&points[(number * truths + truth) * size..], &all_means[number * truths * channels..])
+                }
+            };
+            let (measuring, counting) = scores[self.drawn.len()..].split_at(self.repeated.len());
+            let mut auxiliary = self.model.observed().auxiliary.clone();
+            for (&(index, sigma), &score) in self.repeated.iter().zip(measuring) {
+                let value = values[index];
+                auxiliary[index] =
+                    sigma.map_or_else(|| poisson_quantile(value, score), |it| value + it * score);
+            }
+            let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
+            let counts = means[truth * channels..].iter().zip(counting).map(count).collect();
+            let kept = if truths > 1 && !self.drawn.is_empty() { truths * channels } else { 0 };
+            Toy { data: Data { counts, auxiliary }, means: means[..kept].to_vec() }
+        };
+        draws.iter().enumerate().map(toy).collect()
+    }
+
+    /// Fills the start of `odds` with a toy's density under each truth, over the mean of those densities.
+    pub fn odds(&self, toy: &Toy, odds: &mut [f64]) {
+        let odds = &mut odds[..self.truths()];
+        if let [only] = odds {
+            return *only = 1.0;
+        }
+        let all_means = if toy.means.is_empty() { &self.means } else { &toy.means };
+        for ((ln, values), means) in
+            odds.iter_mut().zip(&self.centres).zip(all_means.chunks(self.model.channels()))
+        {
+            *ln = toy
+                .data
+                .counts
+                .iter()
+                .zip(means)
+                .map(|(&count, mean)| ln_poisson(count, mean.min(LARGEST_MEAN)))
+                .sum();
+            // A value that is drawn has one centre in every truth, so its term is common to all.
+            for &(index, sigma) in &self.repeated {
+                let (measured, value) = (toy.data.auxiliary[index], values[index]);
+                *ln += sigma.map_or_else(
+                    || ln_poisson(measured, value),
+                    |it| -0.5 * ((measured - value) / it).powi(2),
+                );
+            }
+        }
+        let largest = odds.iter().copied().fold(f64::MIN, f64::max);
+        odds.iter_mut().for_each(|it| *it = (*it - largest).exp());
+        let mean = odds.iter().sum::<f64>() / odds.len() as f64;
+        odds.iter_mut().for_each(|it| *it /= mean);
+    }
+
+    /// The scores that make toys of the fit `from` look as if they came from the fit `to`. A measurement that is
+    /// repeated moves to its new mean. Where it is not, the true value moves the opposite way, to the same effect.
+    pub fn direction(&self, from: &Fitted, to: &Fitted) -> Vec<f64> {
+        /// Keeps a score finite where a fit expects nothing.
+        const SOFTENING: f64 = 0.05;
+        let of_count = |from: f64, to: f64| {
+            (-2.0 * ln_poisson(to + SOFTENING, from + SOFTENING)).max(0.0).sqrt().copysign(to - from)
+        };
+        let mut is_repeated = vec![false; self.centres[0].len()];
+        self.repeated.iter().for_each(|&(index, _)| is_repeated[index] = true);
+        let drawn = self.drawn.iter().map(|it| match is_repeated[it.index] {
+            true => 0.0,
+            false => it.score_behind(from.values[it.index]) - it.score_behind(to.values[it.index]),
+        });
+        let repeated = self.repeated.iter().map(|&(index, sigma)| {
+            let (from, to) = (from.values[index], to.values[index]);
+            sigma.map_or_else(|| of_count(from, to), |it| (to - from) / it)
+        });
+        let [before, after] = [from, to].map(|fit| self.model.expected(fit.signal, &fit.values));
+        drawn
+            .chain(repeated)
+            .chain(before.into_iter().zip(after).map(|(from, to)| of_count(from, to)))
+            .collect()
     }
 }

@@ -3,19 +3,7 @@
 use rarestat_poisson_core::{Constraint, Error, MAX_COUNT, Result, Role};
 
 use crate::model::{Model, Nuisance};
-use crate::prior::{Law, Prior};
-
-/// Which auxiliary measurements a pseudo-experiment repeats.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Redraw {
-    /// All keep their real values.
-    Nothing,
-    /// All but the counts of measured signals.
-    AllButSignal,
-    /// All are drawn again: the paper's RN.
-    All,
-}
+use crate::prior::{Law, Prior, Redraw};
 
 impl Redraw {
     #[doc(hidden)]
@@ -71,10 +59,17 @@ impl Truth {
 
 impl Ensemble {
     #[doc(hidden)]
+    pub fn redraw(&self) -> Redraw {
+        match self {
+            Self::Predictive(redraw) | Self::Given(_, redraw) => *redraw,
+            Self::BestFit | Self::ConditionalFit => Redraw::All,
+        }
+    }
+
+    #[doc(hidden)]
     pub fn truth(&self, model: &Model<'_>, signal: f64, prior: Prior) -> Result<Truth> {
         Ok(match self {
             Self::Predictive(redraw) => {
-                model.require_unbounded()?;
                 let law = |it: &Nuisance| Law::after(it.constraint, it.constraint.nominal(), prior);
                 let laws: Vec<_> = model.nuisances().iter().map(law).collect();
                 let fitted = if laws.contains(&None) { model.fit_at(signal)?.values } else { Vec::new() };

@@ -163,16 +163,11 @@ impl<'a> Model<'a> {
         self.shared.as_ref()
     }
 
-    /// Refuses bounds on parameters, for a method that would integrate or draw beyond them.
-    pub(crate) fn require_unbounded(&self) -> Result<()> {
-        let parameters = self.shared.iter().flat_map(Likelihood::parameters);
-        match parameters.map(|&index| &self.experiment.parameters()[index]).find(|it| it.bounds.is_some()) {
-            Some(bounded) => Err(Error::invalid(
-                format!("parameter {}", bounded.name),
-                "has bounds, which only methods that fit the nuisance parameters can keep; use cls, asymptotic-cls \
-                 or profile, or do without the bounds",
-            )),
-            None => Ok(()),
+    /// The bounds of the nuisance parameter at this position, if it has any.
+    pub fn bounds(&self, index: usize) -> Option<[f64; 2]> {
+        match self.nuisances[index].target {
+            Target::Parameter(index) => self.experiment.parameters()[index].bounds,
+            Target::Source { .. } => None,
         }
     }
 

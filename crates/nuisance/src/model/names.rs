@@ -38,6 +38,6 @@ impl Model<'_> {
                 },
             }
         }
-        Experiment::with_parameters(channels, parameters)
+        Experiment::simulated(channels, parameters)
     }
 }

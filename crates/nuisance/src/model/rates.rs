@@ -1,7 +1,6 @@
 //! The rates and expected events of each channel at given values of the nuisance parameters.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use rarestat_poisson_core::Role;
 use rarestat_poisson_core::kernel::{Measured, Rates};
@@ -85,26 +84,13 @@ impl Model<'_> {
         Data { counts: self.expected(signal, values), auxiliary: values.to_vec() }
     }
 
-    /// The model of independent channels that is left when the shared parameters are fixed as in `values`.
-    #[must_use]
-    pub fn frozen(&self, values: &[f64]) -> Self {
-        let local = self.table.measured.len();
-        let observed = Data {
-            counts: self.observed.counts.clone(),
-            auxiliary: self.observed.auxiliary[..local].to_vec(),
-        };
-        let mut table = self.rates_at(values).with_counts(observed.auxiliary.iter().copied());
-        table.channels.iter_mut().for_each(ChannelRow::cut_off_at_zero);
-        Self {
-            kept: self.kept.clone(),
-            table,
-            shared: None,
-            best: Arc::default(),
-            signal_factors: Vec::new(),
-            monitor: self.monitor.clone(),
-            nuisances: self.nuisances[..local].to_vec(),
-            observed,
-            ..*self
+    /// [`Self::expected`] at many points, one after another. Each is the nuisance values, and then s.
+    pub(crate) fn expected_at_all(&self, points: &[f64]) -> Vec<f64> {
+        let size = self.nuisances.len();
+        match &self.shared {
+            _ if points.is_empty() => Vec::new(),
+            Some(likelihood) => likelihood.sums_at_all(points).into_iter().map(|sum| sum.max(0.0)).collect(),
+            None => points.chunks(size + 1).flat_map(|point| self.expected(point[size], point)).collect(),
         }
     }
 }

@@ -7,4 +7,4 @@ mod treatment;
 pub use law::Law;
 pub(crate) use law::sigma;
 pub use scheme::{Prior, PriorScheme, Priors};
-pub use treatment::{Elimination, Treatment};
+pub use treatment::{Elimination, Redraw, Treatment};

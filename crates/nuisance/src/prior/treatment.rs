@@ -1,4 +1,4 @@
-//! Whether nuisance parameters are maximised over or integrated out, and what that means for one channel.
+//! Whether nuisance parameters are maximised over or integrated out, and which of their measurements toys repeat.
 
 use rarestat_poisson_core::kernel::{Points, Rates, marginal, profile};
 
@@ -52,4 +52,16 @@ impl Elimination {
     pub fn channel_at<const L: usize>(self, count: f64, rates: Rates<'_>, s: &[f64; L]) -> Points<L> {
         if self.integrates(rates) { marginal::at(count, rates, s) } else { profile::at(count, rates, s) }
     }
+}
+
+/// Which auxiliary measurements a pseudo-experiment repeats.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Redraw {
+    /// All keep their real values.
+    Nothing,
+    /// All but the counts of measured signals.
+    AllButSignal,
+    /// All are drawn again: the paper's RN.
+    All,
 }

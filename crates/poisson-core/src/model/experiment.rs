@@ -38,7 +38,17 @@ impl Experiment {
         channels: impl Into<Vec<Channel>>,
         parameters: impl Into<Vec<Parameter>>,
     ) -> Result<Self> {
-        let (mut channels, parameters) = (channels.into(), parameters.into());
+        let experiment = Self::simulated(channels.into(), parameters.into())?;
+        let constraints = experiment.parameters.iter().map(|it| (it.name.as_str(), it.constraint)).collect();
+        for (index, channel) in experiment.channels.iter().enumerate() {
+            check_background(channel, index, &constraints)?;
+        }
+        Ok(experiment)
+    }
+
+    /// The same for simulated measurements, which may leave a channel with a negative nominal background.
+    #[doc(hidden)]
+    pub fn simulated(mut channels: Vec<Channel>, parameters: Vec<Parameter>) -> Result<Self> {
         check_size("channels", channels.len(), MAX_CHANNELS)?;
         if parameters.len() > MAX_PARAMETERS {
             check_size("parameters that channels share", count_shared(&channels), MAX_PARAMETERS)?;
@@ -73,7 +83,6 @@ impl Experiment {
                     Error::invalid(format!("{}, {}", channel.label(index), source.label()), problem)
                 })?;
             }
-            check_background(channel, index, &constraints)?;
         }
         // Shifts alone make no signal.
         let is_signal =

@@ -1,15 +1,14 @@
-//! BatchRun toys by fits with shared parameters, many at once, and only until each verdict is certain.
+//! Classifying a toy by its profile: a fit with s free, and one at each tested strength.
 //!
 //! Each fit gives a bracket of its cost, which is minus the log-likelihood. A toy is judged as soon as the brackets
 //! put it on one side of every cut. One that they cannot, which includes every tie, gets the full fit.
 
-use rarestat_binned::{Batch, Bracket, Controller, Next, Signal};
-use rarestat_nuisance::internal::{Data, Statistic, Toy};
-use rarestat_poisson_core::{End, Monitor, Result};
+use rarestat_binned::{Bracket, Signal};
+use rarestat_nuisance::internal::{Data, Model};
+use rarestat_poisson_core::End;
 
-use super::Toys;
-use super::full_fit::classify_or_count;
-use crate::question::{MAX_QUESTIONS, Ratio, Reference, Region, Tally, Verdict, estimate_tie};
+use super::batch::{Step, Strategy};
+use crate::question::{MAX_QUESTIONS, Ratio, Reference, Region, Verdict, estimate_tie};
 
 /// The places of a toy's fits: one for each region's tested strength, then at zero, and then with s free.
 const AT_ZERO: usize = MAX_QUESTIONS;
@@ -23,44 +22,25 @@ const PARTING_WIDTH: f64 = 0.3;
 /// Where those events stay below this, no toy has the excess for it.
 const HARMLESS_EVENTS: f64 = 0.05;
 
-pub(crate) struct BatchFits<'a> {
-    statistic: &'a Statistic<'a>,
+pub(super) struct TwoFits<'a> {
+    model: &'a Model<'a>,
     regions: &'a [Region],
-    batch: Batch<'a>,
     /// The rates behind the signal that, once unmeasured, can give the curve several maxima, or one at infinity.
     signal_factors: Vec<usize>,
+    /// The s that gives one event.
     unit: f64,
 }
 
-impl<'a> BatchFits<'a> {
-    /// For toys around these true values, whose estimates lie below `reach`. `None` if the statistic is not a profile
-    /// over shared parameters.
-    pub(crate) fn new(
-        statistic: &'a Statistic<'a>,
-        regions: &'a [Region],
-        (values, signal): (&[f64], f64),
-        reach: f64,
-    ) -> Option<Self> {
-        let model = statistic.model();
-        let likelihood = model.likelihood().filter(|_| statistic.is_profile())?;
+impl<'a> TwoFits<'a> {
+    /// For toys whose estimates lie below `reach`.
+    pub(super) fn new(model: &'a Model<'a>, regions: &'a [Region], unit: f64, reach: f64) -> Self {
         let factors = model.signal_factors().iter().filter(|(_, events)| events * reach >= HARMLESS_EVENTS);
-        let (batch, signal_factors) =
-            (Batch::new(likelihood, values, signal)?, factors.map(|it| it.0).collect());
-        Some(Self { statistic, regions, batch, signal_factors, unit: likelihood.unit() })
-    }
-
-    /// Judges all the toys. Returns the counts of the work that it took.
-    pub(crate) fn classify(&self, toys: &mut dyn Toys, monitor: &Monitor) -> Result<Tally> {
-        let mut run = BatchRun { fits: self, toys, lanes: Default::default(), tally: Tally::default() };
-        run.tally.evaluations = self.batch.run(&mut run, monitor)?;
-        Ok(run.tally)
+        Self { model, regions, signal_factors: factors.map(|it| it.0).collect(), unit }
     }
 }
 
-/// One toy, and what is known of it.
-#[derive(Default)]
-struct FittedToy {
-    toy: Toy,
+/// What is known of one toy's fits.
+pub(super) struct Fits {
     brackets: [Option<Bracket>; FREE + 1],
     /// The place of the fit in progress.
     current: usize,
@@ -74,7 +54,7 @@ fn width(bracket: &Bracket) -> f64 {
     bracket.cost[1] - bracket.cost[0]
 }
 
-impl FittedToy {
+impl Fits {
     /// [`Region::contains`], on brackets.
     fn find(&self, index: usize, region: &Region, free: &Bracket, unit: f64) -> Finding {
         let by_estimate = region.estimate.map_or(Ok(false), |estimate| {
@@ -139,64 +119,42 @@ impl FittedToy {
     }
 }
 
-struct BatchRun<'a> {
-    fits: &'a BatchFits<'a>,
-    toys: &'a mut dyn Toys,
-    lanes: [FittedToy; Batch::LANES],
-    tally: Tally,
-}
+impl Strategy for TwoFits<'_> {
+    type Knowledge = Fits;
 
-impl Controller for BatchRun<'_> {
-    fn load(&mut self, lane: usize) -> Result<Option<(&Data, f64)>> {
-        while let Some(signal) = self.toys.draw(&mut self.lanes[lane].toy)? {
-            let (model, data) = (self.fits.statistic.model(), &self.lanes[lane].toy.data);
-            if self.fits.signal_factors.iter().any(|&index| model.is_unmeasured(index, data)) {
-                self.give_up(lane)?;
-                continue;
-            }
-            let lane = &mut self.lanes[lane];
-            (lane.brackets, lane.current, lane.switches) = (Default::default(), FREE, 0);
-            return Ok(Some((&lane.toy.data, signal)));
-        }
-        Ok(None)
+    fn begin(&self, data: &Data) -> Option<(Fits, Signal)> {
+        let can_vanish = self.signal_factors.iter().any(|&index| self.model.is_unmeasured(index, data));
+        (!can_vanish)
+            .then_some((Fits { brackets: Default::default(), current: FREE, switches: 0 }, Signal::Free))
     }
 
-    fn decide(&mut self, index: usize, latest: &Bracket) -> Result<Next> {
-        let (lane, mut verdict) = (&mut self.lanes[index], 0);
+    fn next(&self, fits: &mut Fits, latest: &Bracket) -> Step {
         // A second visit starts from further away than the first one ended.
-        let known = &mut lane.brackets[lane.current];
+        let known = &mut fits.brackets[fits.current];
         let narrower = known.filter(|earlier| width(earlier) < width(latest) && !latest.is_final);
         *known = Some(narrower.unwrap_or(*latest));
-        let free = lane.brackets[FREE].unwrap_or(*latest);
-        for (place, region) in self.fits.regions.iter().enumerate() {
-            let places = match lane.find(place, region, &free, self.fits.unit) {
+        let (free, mut verdict) = (fits.brackets[FREE].unwrap_or(*latest), 0);
+        for (place, region) in self.regions.iter().enumerate() {
+            let places = match fits.find(place, region, &free, self.unit) {
                 Ok(is_extreme) => {
                     verdict |= Verdict::from(is_extreme) << place;
                     continue;
                 }
                 Err(places) => places,
             };
-            return match lane.choose(places, region, latest) {
-                Some(next) if next == lane.current => Ok(Next::Continue),
-                Some(next) if lane.switches < MAX_SWITCHES => {
-                    (lane.current, lane.switches) = (next, lane.switches + 1);
-                    Ok(Next::Fit(match next {
+            return match fits.choose(places, region, latest) {
+                Some(next) if next == fits.current => Step::Continue,
+                Some(next) if fits.switches < MAX_SWITCHES => {
+                    (fits.current, fits.switches) = (next, fits.switches + 1);
+                    Step::Fit(match next {
                         FREE => Signal::Free,
                         AT_ZERO => Signal::Fixed(0.0),
                         _ => Signal::Fixed(region.signal),
-                    }))
+                    })
                 }
-                _ => self.give_up(index).map(|()| Next::Done),
+                _ => Step::Verdict(None),
             };
         }
-        self.toys.record(&lane.toy, verdict);
-        Ok(Next::Done)
-    }
-
-    fn give_up(&mut self, lane: usize) -> Result<()> {
-        let toy = &self.lanes[lane].toy;
-        let verdict = classify_or_count(self.fits.statistic, self.fits.regions, &toy.data, &mut self.tally)?;
-        self.toys.record(toy, verdict);
-        Ok(())
+        Step::Verdict(Some(verdict))
     }
 }

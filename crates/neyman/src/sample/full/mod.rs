@@ -3,18 +3,21 @@
 //! Each channel is drawn from the mean of the questions' ensembles, tilted or not. A third line in each row holds
 //! the logarithm of its probability relative to that mean: under each question, then under each tilt.
 
+mod chains;
+
 use std::sync::{Mutex, PoisonError};
 
 use rarestat_poisson_core::Result;
 use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
 use rarestat_poisson_core::random::Stream;
 
+use self::chains::RowChains;
 use super::alias::{self, Slot, Words};
 use super::run::Sampler;
 use crate::classify::Line;
 use crate::counts::{IMPOSSIBLE, LnProbabilities, fold_pairwise};
 use crate::question::{MAX_QUESTIONS, Tally};
-use crate::rare::{Tilts, pick};
+use crate::rare::{Tilts, pick, wander};
 use crate::table::{BatchClassifier, Table, ToyRows, batch_size};
 
 /// A row less likely than this is impossible, and flattening must not lift it.
@@ -32,6 +35,8 @@ pub(crate) struct FullSampler<'a> {
     ln_magnification: f64,
     largest_weight: f64,
     is_search_capped: bool,
+    /// Each row's untilted log-probability, if toys are tilted.
+    ln_base: Vec<f64>,
     /// Left by finished blocks for later ones, which then need not allocate their own.
     spare: Mutex<Vec<(ToyRows, BatchClassifier)>>,
 }
@@ -100,6 +105,7 @@ impl<'a> FullSampler<'a> {
             ln_magnification,
             largest_weight: tilts.largest_weight(),
             is_search_capped: tilts.is_capped,
+            ln_base: if tilts.parts.len() > 1 { ln_base.to_vec() } else { Vec::new() },
             spare: Mutex::default(),
         }
     }
@@ -163,6 +169,10 @@ impl Sampler for FullSampler<'_> {
 
     fn is_search_capped(&self) -> bool {
         self.is_search_capped
+    }
+
+    fn wander(&self, rng: &mut Stream) -> Result<Vec<f64>> {
+        if self.ln_base.is_empty() { Ok(Vec::new()) } else { wander(&mut RowChains::new(self, rng)?, rng) }
     }
 
     fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally> {

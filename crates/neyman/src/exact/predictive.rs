@@ -1,0 +1,109 @@
+//! The tail probability of a single channel with shared parameters, whose measurements are not repeated.
+//!
+//! The extreme counts are those beyond a boundary, whatever the true values. So the probability is the mean over those
+//! values of a tail of the count's law: a smooth integral, with no toys and no fits but the boundary's.
+
+use rarestat_nuisance::Redraw;
+use rarestat_nuisance::internal::Statistic;
+use rarestat_poisson_core::kernel::count_law::CountLaw;
+use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::{End, Limit, Probability, Result, Settings};
+
+use super::boundary::{Boundaries, sides};
+use crate::question::{Question, Size};
+
+/// Independent sets of nodes, whose spread gives the error.
+const REPLICAS: u64 = 8;
+/// The fewest and the most nodes in each. Where those do not suffice, toys are quicker.
+const NODES_EACH: [usize; 2] = [64, 4096];
+
+pub(crate) struct PredictiveTail {
+    boundaries: Boundaries,
+    /// They only grow, so that a search for a limit sees one smooth function.
+    nodes: usize,
+}
+
+impl PredictiveTail {
+    pub(crate) fn new() -> Self {
+        Self { boundaries: Boundaries::default(), nodes: NODES_EACH[0] }
+    }
+
+    pub(crate) fn applies(statistic: &Statistic<'_>, question: &Question) -> bool {
+        question.truth.redraw == Redraw::Nothing
+            && statistic.model().has_shared_parameters()
+            && Boundaries::exist(statistic, &question.region)
+    }
+
+    /// `None` if the integral cannot be had to the settings' precision.
+    pub(crate) fn probability(
+        &mut self,
+        statistic: &Statistic<'_>,
+        question: &Question,
+        size: Size,
+        settings: &Settings,
+    ) -> Result<Option<Probability>> {
+        if question.region.is_everything() {
+            return Ok(Some(Probability::exact(0.0)));
+        }
+        while let Some(found) = self.integrate(statistic, question, size, settings)? {
+            // A limit moves by less than half of its p-value's relative error, unless the p-value is almost flat in s.
+            let is_enough = match size {
+                Size::ComparedWith(ln) => {
+                    found.relative_error
+                        <= 1.5 * settings.precision.limit_error() + 0.1 * (found.ln - ln).abs()
+                }
+                Size::Guessed(_) => found.z_error() <= 0.25 * settings.precision.significance_error(),
+            };
+            if is_enough {
+                return Ok(Some(found));
+            } else if self.nodes == NODES_EACH[1] {
+                break;
+            }
+            self.nodes *= 4;
+        }
+        Ok(None)
+    }
+
+    fn integrate(
+        &mut self,
+        statistic: &Statistic<'_>,
+        Question { region, truth }: &Question,
+        size: Size,
+        settings: &Settings,
+    ) -> Result<Option<Probability>> {
+        /// The boundary is looked for this much deeper into the highest node's tail than the probability may be.
+        const MARGIN: f64 = 30.0;
+        settings.monitor.check()?;
+        let (model, seeds) =
+            (statistic.model(), Vec::from_iter((0..REPLICAS).map(|it| subseed(settings.seed, it))));
+        let Some(replicas) = model.count_laws(truth, &model.fit_at(truth.signal)?, self.nodes, &seeds) else {
+            return Ok(None);
+        };
+        let highest = replicas.iter().flatten().map(|it| &it.1).max_by(|a, b| a.mean().total_cmp(&b.mean()));
+        let observed = model.observed().counts[0] as u64;
+        let counts = 0..=highest.map_or(0, |it| *it.range(MARGIN - size.ln()).end()).max(observed);
+        let mut edges = Vec::new();
+        for side in sides(*region) {
+            let guess = self.boundaries.last[side.end as usize].unwrap_or(observed);
+            let auxiliary = model.observed().auxiliary.clone();
+            edges.push((side.end, self.boundaries.find(statistic, &side, auxiliary, guess, &counts)?));
+        }
+        let ln_term = |(ln_weight, law): &(f64, CountLaw)| {
+            let tail = |&(end, boundary): &(End, u64)| match end {
+                End::Lower if boundary > *counts.end() => f64::NEG_INFINITY,
+                End::Lower => law.ln_at_least(boundary),
+                End::Upper => law.ln_below(boundary),
+            };
+            ln_weight + edges.iter().map(tail).fold(f64::NEG_INFINITY, ln_add)
+        };
+        let each =
+            Vec::from_iter(replicas.iter().map(|it| it.iter().map(ln_term).fold(f64::NEG_INFINITY, ln_add)));
+        let ln_mean = each.iter().copied().fold(f64::NEG_INFINITY, ln_add) - (REPLICAS as f64).ln();
+        if ln_mean == f64::NEG_INFINITY {
+            return Ok(Some(Probability::exact(ln_mean)));
+        }
+        let ratios = Vec::from_iter([1.0].into_iter().chain(each.iter().map(|ln| (ln - ln_mean).exp())));
+        Ok(Some(Probability::sampled(ln_mean, Limit::from_replicas(&ratios).error, 0)))
+    }
+}

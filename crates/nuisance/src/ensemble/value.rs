@@ -1,0 +1,75 @@
+//! A nuisance parameter's true value as a function of a normal score.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rarestat_poisson_core::quantile::{GammaQuantiles, truncated_quantile};
+
+use super::Truth;
+use crate::model::Model;
+use crate::prior::Law;
+
+enum Family {
+    Normal { mean: f64, sigma: f64 },
+    Gamma(Arc<GammaQuantiles>),
+}
+
+/// A true value that is drawn.
+pub(super) struct DrawnValue {
+    /// Its place among the nuisance parameters.
+    pub(super) index: usize,
+    family: Family,
+    bounds: [f64; 2],
+    /// The same as scores of the law without them.
+    bounding_scores: [f64; 2],
+}
+
+impl DrawnValue {
+    /// Those of the parameters at `indices` that `truth` draws.
+    pub(super) fn all(model: &Model<'_>, truth: &Truth, indices: impl Iterator<Item = usize>) -> Vec<Self> {
+        let mut tables = HashMap::new();
+        let one = |index: usize| {
+            let mut bounds = model.bounds(index).unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
+            let family = match truth.laws[index] {
+                Law::Fixed(_) => return None,
+                Law::Normal { mean, sigma, lowest } => {
+                    bounds = model.bounds(index).unwrap_or([lowest, f64::INFINITY]);
+                    Family::Normal { mean, sigma }
+                }
+                Law::Gamma(shape) => Family::Gamma(Arc::clone(
+                    tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape))),
+                )),
+            };
+            let mut value = Self { index, family, bounds, bounding_scores: bounds };
+            value.bounding_scores = bounds.map(|it| value.score_of(it));
+            Some(value)
+        };
+        indices.filter_map(one).collect()
+    }
+
+    pub(super) fn at(&self, score: f64) -> f64 {
+        let score = truncated_quantile(self.bounding_scores, score);
+        let value = match &self.family {
+            Family::Normal { mean, sigma } => mean + sigma * score,
+            Family::Gamma(quantiles) => quantiles.at(score),
+        };
+        value.max(self.bounds[0]).min(self.bounds[1])
+    }
+
+    /// The score of a value, if there were no bounds.
+    pub(super) fn score_of(&self, value: f64) -> f64 {
+        match &self.family {
+            Family::Normal { mean, sigma } => (value - mean) / sigma,
+            Family::Gamma(quantiles) => quantiles.score_of(value),
+        }
+    }
+
+    /// About the score of the true value behind a fit that ended at `fitted`. A rate's posterior lies above its fit,
+    /// by about a half in the median.
+    pub(super) fn score_behind(&self, fitted: f64) -> f64 {
+        match &self.family {
+            Family::Gamma(quantiles) => quantiles.score_of(fitted + 0.5).clamp(-1e3, 1e3),
+            Family::Normal { .. } => self.score_of(fitted),
+        }
+    }
+}

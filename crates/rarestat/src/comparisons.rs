@@ -1,0 +1,155 @@
+//! Warnings that come from setting a result beside a rough one of another method, or of another prior.
+
+use rarestat_nuisance::internal::Model;
+use rarestat_nuisance::{Ensemble, Treatment};
+use rarestat_poisson_core::{Constraint, End, Error, Precision, Result, Settings};
+
+use crate::catalogue::{Kind, MethodName};
+use crate::job::Job;
+use crate::report::MethodResult;
+use crate::request::Request;
+
+/// Errors of 1% on a limit, or of 2% where toys must be fitted.
+fn rough(model: &Model<'_>, settings: &Settings) -> Result<Settings> {
+    const FITTED_TOYS: u64 = 6000;
+    let (mut rough, looseness) =
+        (settings.clone(), settings.precision.limit_error() / Precision::default().limit_error());
+    rough.precision = match model.has_shared_parameters() {
+        true => Precision::fixed_toys(settings.precision.toys().unwrap_or(FITTED_TOYS).min(FITTED_TOYS))?,
+        false => Precision::scaled(looseness.max(5.0))?,
+    };
+    Ok(rough)
+}
+
+/// Whether two results are further apart than this. If the model is too large for them, they may be.
+fn differ<T>(results: [Result<Option<T>>; 2], value: impl Fn(&T) -> f64, noticeable: f64) -> Result<bool> {
+    match results {
+        [Err(Error::Invalid { .. }), _] => Ok(true),
+        [before, after] => Ok(before?
+            .zip(after?)
+            .is_some_and(|(before, after)| (value(&before) - value(&after)).abs() > noticeable)),
+    }
+}
+
+/// A warning if, after a deficit, the default method excludes signals that CLs does not.
+pub(crate) fn about_a_deficit(
+    job: &Job<'_>,
+    model: &Model<'_>,
+    result: &MethodResult,
+) -> Result<Option<String>> {
+    const NOTICEABLE_SHARE: f64 = 0.07;
+    let Some(interval) =
+        result.interval.as_ref().filter(|_| *job.name.at(End::Upper) == MethodName::default())
+    else {
+        return Ok(None);
+    };
+    if result.estimate != Some(0.0) && model.best_fit()?.signal > 0.0 {
+        return Ok(None);
+    }
+    let cls = "cls".parse::<MethodName>()?.build(job.request)?;
+    let found = match cls.upper_limit(job.upper, &rough(model, job.settings)?) {
+        Err(error @ Error::Unfinished { .. }) => {
+            return Ok(Some(format!(
+                "After a deficit this method's upper limit can be well below that of CLs, for which rarestat {error}."
+            )));
+        }
+        found => found?,
+    };
+    let is_above = |limit: f64| interval.upper < (1.0 - NOTICEABLE_SHARE) * limit;
+    Ok(found.filter(|it| it.value.is_finite() && is_above(it.value)).map(|it| {
+        let decimals = (2.0 - it.value.log10().floor()).max(0.0) as usize;
+        format!(
+            "There are fewer events than the background should give, and this method's upper limit is {:.0}% below that \
+             of CLs, which is about {:.decimals$}. It covers, but it excludes signals that the experiment could hardly \
+             have seen; consider quoting cls.",
+            100.0 * (1.0 - interval.upper / it.value),
+            it.value
+        )
+    }))
+}
+
+/// A warning if drawing many asymmetric pulls from their prior gives a significance far above the likelihood's own.
+///
+/// A one-sided variation changes the yields of every such toy the same way, while its fit, which stays near the
+/// measurement, does not follow. The toys' estimates are then biased, and data that need no such pulls look extreme.
+pub(crate) fn about_drawn_pulls(
+    job: &Job<'_>,
+    model: &Model<'_>,
+    result: &MethodResult,
+) -> Result<Option<String>> {
+    const NOTICEABLE_Z: f64 = 0.5;
+    let is_drawn = matches!(job.name.at(End::Lower).ensemble(), Ensemble::Predictive(_))
+        && model.has_shared_parameters();
+    let Some(found) =
+        result.significance.as_ref().filter(|it| is_drawn && it.z > NOTICEABLE_Z && it.z.is_finite())
+    else {
+        return Ok(None);
+    };
+    let curve = model.profile(model.observed());
+    let asymptotic = (2.0 * (curve.peak()?.value - curve.value(0.0)?)).max(0.0).sqrt();
+    Ok((found.z - 2.0 * found.z_error > asymptotic + NOTICEABLE_Z).then(|| {
+        format!(
+            "The significance is well above the asymptotic one, which is {asymptotic:.2}. Toys that draw many one-sided \
+             or asymmetric systematics from their priors can have biased estimates, which overstates the significance \
+             and the lower limit; compare with cls."
+        )
+    }))
+}
+
+/// A warning if a result moves when the prior's cut-off is moved across the range that the paper used.
+pub(crate) fn about_the_cutoff(
+    job: &Job<'_>,
+    model: &Model<'_>,
+    result: &MethodResult,
+) -> Result<Option<String>> {
+    const NOTICEABLE_SHARE: f64 = 0.01;
+    const NOTICEABLE_Z: f64 = 0.03;
+    let (Job { name, upper: experiment, request, .. }, settings) = (*job, &rough(model, job.settings)?);
+    let is_cut = |end: End| -> Result<bool> {
+        let prior = name.at(end).priors(request)?.at(end);
+        let is_cut = |it: Constraint| matches!(it, Constraint::Count { count } if prior.is_cut(count));
+        Ok(name.at(end).uses_priors() && model.nuisances().iter().any(|it| is_cut(it.constraint)))
+    };
+    let (lower_is_cut, upper_is_cut) = (is_cut(End::Lower)?, is_cut(End::Upper)?);
+    if !lower_is_cut && !upper_is_cut {
+        return Ok(None);
+    }
+    // The posterior and the marginal likelihood feel the cut-off as toys do, and show it without noise or delay.
+    let mut moved = request.clone();
+    moved.prior_cutoff = if request.prior_cutoff < 1e-200 { 1e-100 } else { 1e-300 };
+    let both = |end: End, kind: Kind| -> Result<[_; 2]> {
+        let scheme = Some(name.at(end).priors(request)?.scheme());
+        let build = |request: &Request| {
+            MethodName(kind.clone()).build(&Request { nuisance_prior: scheme, ..request.clone() })
+        };
+        Ok([build(request)?, build(&moved)?])
+    };
+    let mut affected = Vec::new();
+    for (end, label) in [(End::Lower, "lower limit"), (End::Upper, "upper limit")] {
+        let Some(interval) = result.interval.as_ref().filter(|_| [lower_is_cut, upper_is_cut][end as usize])
+        else {
+            continue;
+        };
+        let [before, after] = both(end, Kind::Bayes(Default::default()))?.map(|method| match end {
+            End::Lower => method.lower_limit(experiment, interval.upper, settings),
+            End::Upper => method.upper_limit(experiment, settings),
+        });
+        affected.extend(
+            differ([before, after], |it| it.value, NOTICEABLE_SHARE * interval.upper)?.then_some(label),
+        );
+    }
+    if lower_is_cut && result.significance.is_some() {
+        let [before, after] = both(End::Lower, Kind::Asymptotic(Treatment::Marginal))?
+            .map(|it| it.significance(experiment, settings));
+        affected.extend(differ([before, after], |it| it.z, NOTICEABLE_Z)?.then_some("significance"));
+    }
+    Ok((!affected.is_empty()).then(|| {
+        format!(
+            "The prior's cut-off ({:e}) has a noticeable effect on the {}, because an auxiliary count is zero. \
+             Compare with --prior-cutoff {:e}.",
+            request.prior_cutoff,
+            affected.join(" and the "),
+            moved.prior_cutoff
+        )
+    }))
+}

@@ -1,0 +1,81 @@
+//! Results that are right by their method's definition, or as right as toys can tell, and still need a word.
+
+use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Rate, Request, Shift, Source};
+use rarestat_tests::{DEFAULT, assert_near, channel, counting, example, run};
+
+fn warning(
+    experiment: &Experiment,
+    method: &str,
+    words: &str,
+    adjust: impl FnOnce(&mut Request),
+) -> Option<String> {
+    run(experiment, method, adjust).warnings.into_iter().find(|it| it.contains(words))
+}
+
+#[test]
+fn a_limit_well_below_that_of_cls_after_a_deficit_is_told_the_cls_value() {
+    let about = |background| warning(&counting(0.0, background), DEFAULT, "below that of CLs", |_| ());
+    // With no events CLs gives ln 10 whatever the background, and below one event the default gives that less the background.
+    assert!(about(0.99).unwrap().contains("43% below that of CLs, which is about 2.30"));
+    assert!(about(0.25).unwrap().contains("11% below"));
+    assert_eq!([0.0, 0.05, 1.0].map(about), [None, None, None]);
+}
+
+#[test]
+fn one_sided_shifts_that_inflate_a_predictive_significance_are_warned_of() {
+    let names = Vec::from_iter((0..30).map(|it| format!("pull {it}")));
+    let about = |down: f64| {
+        let background = names.iter().fold(Source::background(Rate::Known(400.0)), |it, name| {
+            it.shifted_by(Shift::new(name, down, -2.0))
+        });
+        let channel = Channel::new(425.0, [Source::signal(Rate::Known(1.0)), background]);
+        let pulls =
+            Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
+        let experiment = Experiment::with_parameters([channel], pulls).unwrap();
+        warning(&experiment, DEFAULT, "above the asymptotic", |it| it.only = Some(Part::Significance))
+    };
+    assert!(about(0.0).is_some() && about(2.0).is_none());
+}
+
+#[test]
+fn a_limit_from_toys_finds_the_outermost_tooth_or_says_that_it_may_not_have() {
+    let (mut missed, mut warned, mut cases) = (0, 0, 0);
+    for (observed, background) in
+        (0..4).flat_map(|n| [0.5, 1.5, 2.5, 3.5, 4.5, 6.0].map(|b| (f64::from(n), b)))
+    {
+        let [exact, sampled] = [None, Some(50_000)]
+            .map(|toys| run(&counting(observed, background), "feldman-cousins", |it| it.toys = toys));
+        let (wanted, found) = (exact.interval.unwrap().upper, sampled.interval.unwrap());
+        let is_warned = sampled.warnings.iter().any(|it| it.contains("p-value jumps"));
+        if !is_warned {
+            assert_near(found.upper, wanted, 4.0 * found.upper_error + 0.01 * wanted);
+        }
+        (missed, warned, cases) =
+            (missed + usize::from(found.upper < 0.98 * wanted), warned + usize::from(is_warned), cases + 1);
+    }
+    assert!(missed > 0 && 2 * warned < cases, "{missed} missed and {warned} warned of {cases}");
+}
+
+#[test]
+fn a_worst_case_from_toys_says_that_its_error_leaves_out_the_search() {
+    let about = |number, toys| {
+        warning(&example(number), "MinMax-RN-MM-CMR-FLR", "searched for with toys", |it| {
+            (it.only, it.toys) = (Some(Part::Significance), toys)
+        })
+    };
+    assert!(about(4, Some(500)).is_some() && about(3, None).is_none());
+}
+
+#[test]
+fn a_tail_that_no_toy_can_reach_is_zero_with_a_warning_and_no_error() {
+    // The best fit leaves a channel that has events without background, and a measured signal rules out a proof.
+    let rows = [(2.0, Rate::Known(0.2)), (0.0, Rate::Known(1.0)), (2.0, Rate::Measured(9.0))];
+    let mut channels = rows.map(|(observed, signal)| channel(observed, signal, Rate::Measured(0.0), 1.0));
+    channels[2].sources[0].scale = 0.5;
+    let experiment = Experiment::new(channels).unwrap();
+    let result =
+        run(&experiment, "SMRN-FGML", |it| (it.only, it.toys) = (Some(Part::Significance), Some(2000)));
+    let (found, is_warned) =
+        (result.significance.unwrap(), result.warnings.iter().any(|it| it.starts_with("No toy")));
+    assert!(found.p == 0.0 && is_warned, "{found:?}");
+}
