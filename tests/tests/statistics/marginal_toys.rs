@@ -102,6 +102,16 @@ fn fits_at_a_few_nodes_give_the_verdicts_of_the_full_fit() {
 }
 
 #[test]
+fn a_fit_that_starts_far_from_its_minimum_gives_no_verdict() {
+    let model = TwoPulls { channels: [[0.0, 1.0, 1.0, 0.1], [0.0, 1.0, 7.0, 0.3]], kappas: [1.0001; 2] };
+    let at = run(&model.experiment(5), DEFAULT, |it| {
+        (it.at, it.only, it.toys) = (Some(18.0), Some(Part::Test), Some(8000))
+    });
+    // The sum over all outcomes without the factors.
+    assert_near(at.at.unwrap().clsb, 1.079e-12, 0.2e-12);
+}
+
+#[test]
 fn counts_that_measure_a_factor_far_better_than_its_prior_keep_their_significance() {
     for (observed, background, kappa) in
         [(650.0, 300.0, 1.3), (659.0, 300.0, 1.3), (100_440_528.0, 1e8, 1.002), (1.003e9, 1e9, 1.001)]

@@ -17,8 +17,8 @@ const MOST_WARNED: f64 = 0.02;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Models to draw, of which about half have a tail that can be compared
-    #[arg(long, default_value_t = 4500)]
+    /// Models to draw, of which about a third have a tail that can be compared
+    #[arg(long, default_value_t = 6000)]
     models: u64,
     /// Toys for each
     #[arg(long, default_value_t = 4000)]

@@ -16,6 +16,8 @@ use crate::question::{Reference, Verdict};
 
 /// A toy goes from one fit to another at most this many times.
 const MAX_SWITCHES: usize = 2 * NODES;
+/// A wider bracket than this says nothing sure, and a vast one would swallow the digits of the others.
+const USEFUL_WIDTH: f64 = 3.0;
 /// A fit is not left before its bracket is this narrow, since coming back costs more than a further step.
 const PARTING_WIDTH: f64 = 0.02;
 /// A tested strength beyond the fits is estimated only if its margin is below this.
@@ -199,6 +201,9 @@ impl Strategy for NodeFits<'_> {
     }
 
     fn next(&self, fits: &mut Fits, latest: &Bracket) -> Step {
+        if !latest.is_final && latest.cost[1] - latest.cost[0] > USEFUL_WIDTH {
+            return Step::Continue;
+        }
         fits.brackets[fits.current] = Some(*latest);
         match self.find(fits) {
             Ok(verdict) => Step::Verdict(Some(verdict)),

@@ -13,7 +13,7 @@ use rarestat_poisson_core::curve::{Curve, Outline, Peak, scan_for_maxima};
 use rarestat_poisson_core::kernel::{Measured, Points, Rates, marginal, profile};
 use rarestat_poisson_core::lanes::{NODES, vectorised};
 use rarestat_poisson_core::solve::{Sample, root};
-use rarestat_poisson_core::{Constraint, Result};
+use rarestat_poisson_core::{Constraint, Error, Result};
 
 use crate::model::{Data, Model, RateTable};
 use crate::prior::Prior;
@@ -90,12 +90,12 @@ impl Correction {
         total
     }
 
-    /// Whether a source with a shape below 1 has events to explain, which can give ℓ a second maximum.
-    fn can_split(&self, data: &Data) -> bool {
+    /// The channels in which a source with a shape below 1 has events to explain. Each can give ℓ a further maximum.
+    fn splitting(&self, data: &Data) -> usize {
         let is_empty = |index: usize| self.prior.shape(data.auxiliary[index]) < 1.0;
-        self.channels
-            .iter()
-            .any(|&it| data.counts[it] > 0.0 && self.table.channels[it].measured.clone().any(is_empty))
+        let splits =
+            |&&it: &&usize| data.counts[it] > 0.0 && self.table.channels[it].measured.clone().any(is_empty);
+        self.channels.iter().filter(splits).count()
     }
 }
 
@@ -103,14 +103,15 @@ pub(super) struct CorrectedCurve<'a> {
     profile: Box<dyn Curve + 'a>,
     correction: Arc<Correction>,
     data: Data,
-    must_scan: bool,
+    /// A maximum may then lie anywhere, or at infinity.
+    signal_can_vanish: bool,
 }
 
 impl<'a> CorrectedCurve<'a> {
     pub(super) fn new(model: &'a Model<'_>, correction: Arc<Correction>, data: &Data) -> Self {
         let shapes = correction.with_shapes(data);
-        let must_scan = correction.can_split(data) || model.signal_can_vanish(data);
-        Self { profile: model.profile(&shapes), correction, data: data.clone(), must_scan }
+        let signal_can_vanish = model.signal_can_vanish(data);
+        Self { profile: model.profile(&shapes), correction, data: data.clone(), signal_can_vanish }
     }
 }
 
@@ -125,30 +126,51 @@ impl Curve for CorrectedCurve<'_> {
         Ok(point)
     }
 
-    /// A lone maximum is found by walking uphill from the profile's.
+    /// They lie near the profile's, so no fit is needed at strengths that the data rule out by far.
     fn maxima(&self) -> Result<Vec<Peak>> {
+        /// An empty sample changes δ by up to about this as it starts or stops explaining events.
+        const SPLIT: f64 = 12.0;
+        /// Cells in which to look for several maxima.
+        const CELLS: u32 = 24;
         /// The first step and the tolerance, as shares of the Poisson error.
-        const STEP: f64 = 0.2;
+        const STEP: f64 = 0.1;
         const TOLERANCE: f64 = 1e-8;
-        if self.must_scan {
+        if self.signal_can_vanish {
             return scan_for_maxima(self);
         }
-        let (outline, sample) = (self.outline(), |at| Ok(Sample { at, value: self.slope(at)? }));
-        let mut near = sample(self.profile.peak()?.estimate.min(outline.horizon()))?;
-        let mut step = if near.value > 0.0 { STEP } else { -STEP } * outline.step();
-        // The steps triple, so zero or the horizon ends this.
-        let estimate = loop {
-            if near.at == 0.0 && step < 0.0 {
-                break 0.0;
-            } else if near.at >= outline.horizon() {
-                return scan_for_maxima(self);
+        let (outline, top, splitting) =
+            (self.outline(), self.profile.peak()?, self.correction.splitting(&self.data));
+        // Walks from the profile's maximum until ℓ falls outwards, and the profile has fallen beyond what δ can make up.
+        let edge = |direction: f64| {
+            let (mut at, mut step) = (top.estimate.min(outline.horizon()), STEP * outline.step());
+            loop {
+                let profile = self.profile.at(at)?;
+                let value = profile.slope[0] + self.correction.at(&self.data, &[at]).slope[0];
+                let is_far = splitting == 0 || top.value - profile.value[0] > SPLIT * splitting as f64;
+                let is_at_end = if direction > 0.0 { at >= outline.horizon() } else { at == 0.0 };
+                if is_at_end || (is_far && (value > 0.0) == (direction < 0.0)) {
+                    return Ok::<_, Error>(Sample { at, value });
+                }
+                (at, step) = ((at + direction * step).max(0.0), 2.0 * step);
             }
-            let far = sample((near.at + step).max(0.0))?;
-            if (far.value > 0.0) != (near.value > 0.0) {
-                break root(|s| self.slope(s), [near, far], TOLERANCE * outline.step())?;
-            }
-            (near, step) = (far, 3.0 * step);
         };
-        Ok(vec![Peak { estimate, value: self.value(estimate)? }])
+        let (low, high) = (edge(-1.0)?, edge(1.0)?);
+        if high.value > 0.0 {
+            return scan_for_maxima(self);
+        }
+        let mut grid = vec![low];
+        for share in (1..CELLS).filter(|_| splitting > 0).map(|it| f64::from(it) / f64::from(CELLS)) {
+            let at = low.at + (high.at - low.at) * share * share;
+            grid.push(Sample { at, value: self.slope(at)? });
+        }
+        grid.push(high);
+        let mut estimates = Vec::from_iter((low.value <= 0.0).then_some(low.at));
+        for ends in grid.windows(2).filter(|ends| ends[0].value > 0.0 && ends[1].value <= 0.0) {
+            // The slope at zero is vast without background, which would stall the search.
+            let bounded = |slope: f64| (slope * outline.step()).asinh();
+            let ends = [0, 1].map(|it| Sample { value: bounded(ends[it].value), ..ends[it] });
+            estimates.push(root(|s| self.slope(s).map(bounded), ends, TOLERANCE * outline.step())?);
+        }
+        estimates.into_iter().map(|estimate| Ok(Peak { estimate, value: self.value(estimate)? })).collect()
     }
 }
