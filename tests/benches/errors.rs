@@ -113,6 +113,9 @@ fn distances() {
             ((found(Quantity::Significance) - z).abs(), 100.0 * (found(Quantity::Upper) / upper - 1.0).abs())
         };
         let (z, upper): (Vec<f64>, Vec<f64>) = exact.par_iter().map(miss).unzip();
+        for (miss, case) in upper.iter().zip(&exact).filter(|it| *it.0 > 3.0) {
+            eprintln!("{name} is {miss:.0}% off for {case:?}");
+        }
         let [z, upper] = [(z, 3), (upper, 1)].map(|(mut all, digits)| {
             all.sort_by(f64::total_cmp);
             [0.5, 0.9, 0.999]

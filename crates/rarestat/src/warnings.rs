@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 
 use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
+use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
-use rarestat_poisson_core::{Channel, Constraint, Experiment, Rate, Role, Source};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Role, Source};
 
-use crate::catalogue::{MethodName, Verdict};
+use crate::catalogue::{Kind, MethodName, Verdict};
 use crate::report::MethodResult;
 use crate::request::Request;
 
@@ -138,4 +139,25 @@ pub(crate) fn about_the_answer(name: &MethodName, result: &MethodResult, request
         ((request.true_values.is_some() || request.alternative_p) && result.checks.is_none(), "There is no significance to check.".into()),
     ];
     cases.into_iter().filter(|it| it.0).map(|it| it.1).collect()
+}
+
+/// A warning if a limit hinges on which of a few outcomes an approximate marginal statistic gives an estimate of zero.
+pub(crate) fn about_a_zero_estimate(
+    name: &MethodName,
+    model: &Model<'_>,
+    result: &MethodResult,
+) -> Option<String> {
+    /// With more channels of signal, or more signal events at the limit, no one outcome has much of the probability.
+    const MOST_CHANNELS: usize = 4;
+    const MOST_EVENTS: f64 = 10.0;
+    let is_approximate =
+        matches!(&name.at(End::Upper).0, Kind::Toys(recipe) if recipe.treatment == Treatment::Marginal);
+    let events = result.interval.as_ref()?.upper / model.likelihood()?.unit();
+    let channels = model.experiment().channels().iter().filter(|it| it.has(Role::Signal)).count();
+    (is_approximate && result.estimate == Some(0.0) && channels <= MOST_CHANNELS && events < MOST_EVENTS).then(|| {
+        "With so few events and an estimate of zero, the upper limit can jump by a quarter on a small change in the \
+         statistic. With shared parameters that only approximates the marginal likelihood, so the limit is valid but \
+         may not be the exact marginal one."
+            .into()
+    })
 }

@@ -1,7 +1,7 @@
 //! Results that are right by their method's definition, or as right as toys can tell, and still need a word.
 
 use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Rate, Request, Shift, Source};
-use rarestat_tests::{DEFAULT, assert_near, channel, counting, example, run};
+use rarestat_tests::{DEFAULT, TwoPulls, assert_near, channel, counting, example, run};
 
 fn warning(
     experiment: &Experiment,
@@ -78,4 +78,14 @@ fn a_tail_that_no_toy_can_reach_is_zero_with_a_warning_and_no_error() {
     let (found, is_warned) =
         (result.significance.unwrap(), result.warnings.iter().any(|it| it.starts_with("No toy")));
     assert!(found.p == 0.0 && is_warned, "{found:?}");
+}
+
+#[test]
+fn a_limit_that_hinges_on_an_approximate_statistic_says_so() {
+    let about = |observed, method| {
+        let model =
+            TwoPulls { channels: [[3.0, 0.6, 8.0, 0.21], [observed, 1.7, 3.0, 0.47]], kappas: [1.2, 1.4] };
+        warning(&model.experiment(5), method, "exact marginal one", |it| it.toys = Some(500))
+    };
+    assert!(about(0.0, DEFAULT).is_some() && about(4.0, DEFAULT).is_none() && about(0.0, "cls").is_none());
 }

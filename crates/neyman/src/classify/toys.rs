@@ -23,7 +23,7 @@ const MOST_REMEMBERED: usize = 300_000;
 type Counts = [u64; REPEATING_CHANNELS];
 
 enum Way<'a> {
-    OnNodes(OnNodes<'a>),
+    OnNodes(Box<OnNodes<'a>>),
     TwoFits(Batch<'a>, TwoFits<'a>),
     NodeFits(Batch<'a>, NodeFits<'a>),
     /// The model is too large for a batch.
@@ -67,8 +67,11 @@ impl<'a> ToyClassifier<'a> {
                 ),
             })
         };
-        let way =
-            statistic.on_nodes(classifier.nodes).map(Way::OnNodes).or_else(batched).unwrap_or(Way::FullFits);
+        let way = statistic
+            .on_nodes(classifier.nodes)
+            .map(|it| Way::OnNodes(it.into()))
+            .or_else(batched)
+            .unwrap_or(Way::FullFits);
         let repeats = truth.redraw == Redraw::Nothing && model.channels() <= REPEATING_CHANNELS;
         Self { statistic, classifier, monitor, way, remembered: repeats.then(RwLock::default) }
     }
