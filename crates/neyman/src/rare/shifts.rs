@@ -67,6 +67,8 @@ pub(crate) struct ShiftSearch<'a> {
     pub(crate) rarity: f64,
     /// The toys of equal weight that the result will have to be worth. The more, the longer a poor mixture is refined.
     pub(crate) wanted: f64,
+    /// The toys that will be drawn, if that is fixed. A mild tail gets no search that costs more than they do.
+    pub(crate) toys: Option<u64>,
 }
 
 fn ln_sum(logarithms: impl Iterator<Item = f64>) -> f64 {
@@ -84,12 +86,19 @@ impl ShiftSearch<'_> {
             places
                 .extend(self.follow(self.rays(rng), 0.7 * nearest.min((2.0 * self.rarity).sqrt()).max(1.0))?);
         }
+        let is_brief =
+            is_mild && self.toys.is_some_and(|toys| toys < (4 * TOYS_A_SCORE * self.guess.len()) as u64);
+        let step_toys = (TOYS_A_SCORE * self.guess.len()).min(MOST_SCORES / self.guess.len());
+        let step_toys = if is_brief { STEP_TOYS } else { step_toys.max(STEP_TOYS) };
         places.sort_by(|a, b| length(a).total_cmp(&length(b)));
         let (mut ways, mut is_capped, mut climbs) = (Vec::new(), false, 0);
         for place in places {
             if climbs < MOST_CLIMBS && !ways.iter().any(|it: &Way| it.covers(&place)) {
-                (is_capped, climbs) = (is_capped | self.climb(place, &mut ways, rng)?, climbs + 1);
+                (is_capped, climbs) = (is_capped | self.climb(place, step_toys, &mut ways, rng)?, climbs + 1);
             }
+        }
+        if is_brief {
+            return Ok(self.mixture_of(&ways, is_capped));
         }
         let mut toys = TRIAL_TOYS[0];
         for _ in 0..MAX_TRIALS {
@@ -106,7 +115,7 @@ impl ShiftSearch<'_> {
             let affordable =
                 if efficiency < EFFICIENT { (self.wanted / efficiency / 30.0) as usize } else { 0 };
             if let Some(place) = missed {
-                is_capped |= self.climb(place, &mut ways, rng)?;
+                is_capped |= self.climb(place, step_toys, &mut ways, rng)?;
             } else if moved < 0.7 && affordable < TRIAL_TOYS[0] {
                 break;
             }
@@ -158,11 +167,10 @@ impl ShiftSearch<'_> {
 
     /// Adds the way in which the climb from a place ends, in place of those that it covers. Returns whether the climb
     /// reached its cap.
-    fn climb(&self, place: Vec<f64>, ways: &mut Vec<Way>, rng: &mut Stream) -> Result<bool> {
+    fn climb(&self, place: Vec<f64>, drawn: usize, ways: &mut Vec<Way>, rng: &mut Stream) -> Result<bool> {
         /// A climb has arrived after this many steps that lowered its rarity by less than this.
         const PATIENCE: u32 = 2;
         const PROGRESS: f64 = 0.4;
-        let drawn = (TOYS_A_SCORE * place.len()).min(MOST_SCORES / place.len()).max(STEP_TOYS);
         let (mut way, mut idle) = (Way { part: Part::shifted(place), ln_probability: f64::NEG_INFINITY }, 0);
         for _ in 0..MAX_STEPS {
             let scores = Vec::from_iter((0..drawn).map(|_| way.part.draw(rng)));
@@ -278,8 +286,9 @@ mod tests {
         const TOYS: usize = 20_000;
         let is_extreme: ExtremeTest<'_> = &|all| Ok(all.iter().map(|it| is_in(it)).collect());
         let (guess, rng) = ((0..dimensions).map(|it| f64::from(it == 0)).collect(), &mut stream(seed, 0));
-        let mixture =
-            ShiftSearch { is_extreme, guess, rarity: -wanted.ln(), wanted: 0.0 }.mixture(rng).unwrap();
+        let mixture = ShiftSearch { is_extreme, guess, rarity: -wanted.ln(), wanted: 0.0, toys: None }
+            .mixture(rng)
+            .unwrap();
         let weights = Vec::from_iter(
             mixture.trial(is_extreme, TOYS, rng).unwrap().iter().map(|it| it.1.exp() / wanted),
         );
