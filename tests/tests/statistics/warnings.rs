@@ -15,7 +15,8 @@ fn warning(
 #[test]
 fn a_limit_well_below_that_of_cls_after_a_deficit_is_told_the_cls_value() {
     let about = |background| warning(&counting(0.0, background), DEFAULT, "below that of CLs", |_| ());
-    // With no events CLs gives ln 10 whatever the background, and below one event the default gives that less the background.
+    // With no events CLs gives ln 10 whatever the background, and below one event the default gives that less the
+    // background.
     assert!(about(0.99).unwrap().contains("43% below that of CLs, which is about 2.30"));
     assert!(about(0.25).unwrap().contains("11% below"));
     assert_eq!([0.0, 0.05, 1.0].map(about), [None, None, None]);

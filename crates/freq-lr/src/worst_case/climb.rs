@@ -12,8 +12,8 @@ use rarestat_poisson_core::{Probability, Result, Settings};
 
 use super::bounds::Bounds;
 
-/// For a lone source exact p-values are cheap, and bumpy at small counts: this many values across the whole range, then this many
-/// rounds that each close in on the best 3.5 times.
+/// For a lone source exact p-values are cheap, and bumpy at small counts: this many values across the whole range, then
+/// this many rounds that each close in on the best 3.5 times.
 const EXACT_GRID: usize = 8 * MAX_QUESTIONS;
 const EXACT_ZOOMS: usize = 4;
 /// The sweeps by toys: the half-width of each in the logarithm of the value, or `None` for the whole range.

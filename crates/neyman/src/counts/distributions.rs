@@ -11,7 +11,8 @@ use rarestat_poisson_core::lanes::vectorised;
 use super::Sources;
 use crate::question::MAX_QUESTIONS;
 
-/// A count's distribution under each truth: that of the same sources, at a strength for each. Spare places repeat the last.
+/// A count's distribution under each truth: that of the same sources, at a strength for each. Spare places repeat the
+/// last.
 ///
 /// That is enough, since truths differ only in the signal strength and in fixed values. With every rate fixed the
 /// count is Poisson, and the sources are one unit signal whose strength is the mean.

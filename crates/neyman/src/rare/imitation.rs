@@ -5,7 +5,8 @@
 
 use super::mixture::{Part, dot, scaled};
 
-/// Weights are evened out until they are worth this many toys, or one for each score if that is more; but at most half of the toys.
+/// Weights are evened out until they are worth this many toys, or one for each score if that is more; but at most half
+/// of the toys.
 pub(super) const EFFECTIVE_TOYS: f64 = 12.0;
 /// Below a standard deviation of 1/√2, weights have no variance where the tail is not as narrow.
 const SPREADS: [f64; 2] = [0.72, 1.6];

@@ -221,7 +221,8 @@ impl ShiftSearch<'_> {
         mixture
     }
 
-    /// The mean of the toys that chains end at, near the heaviest, if they spend a twentieth of their time where one toy would be a tenth of the trial.
+    /// The mean of the toys that chains end at, near the heaviest, if they spend a twentieth of their time where one
+    /// toy would be a tenth of the trial.
     fn missed_place(
         &self,
         mixture: &Mixture,

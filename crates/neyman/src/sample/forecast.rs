@@ -80,7 +80,8 @@ impl Forecast {
     }
 }
 
-/// The effective number of values that a count takes, over all questions: about one over the probability of the likeliest.
+/// The effective number of values that a count takes, over all questions: about one over the probability of the
+/// likeliest.
 fn breadth(laws: &CountDistributions) -> f64 {
     let [low, high] = laws.extremes();
     (1.0 + TAU * (high.variance() + (high.mean() - low.mean()).powi(2) / 12.0)).sqrt()

@@ -68,7 +68,8 @@ impl<'a> PlainSampler<'a> {
         Ok(Self { mixture, ..self })
     }
 
-    /// Fits a control variate, which pays for tens of thousands of toys. A rare tail is left to its tilts and their check.
+    /// Fits a control variate, which pays for tens of thousands of toys. A rare tail is left to its tilts and their
+    /// check.
     pub(crate) fn controlled(self, seed: u64) -> Result<Self> {
         /// The fit takes this many toys for each score, and at least and at most this many.
         const TOYS_EACH: usize = 40;

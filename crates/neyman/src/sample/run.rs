@@ -83,7 +83,7 @@ impl<'a> Run<'a> {
         if self.tally.squares.iter().any(|sum| !sum.is_finite()) {
             return Err(Error::unfinished(
                 "a tail probability",
-                "the toys could not be steered into so rare a tail; use an asymptotic method",
+                "the toys could not be tilted into so rare a tail; use an asymptotic method",
             ));
         }
         Ok(())

@@ -24,7 +24,8 @@ const LARGEST_COUNT: u64 = 100_000;
 /// outcomes for those that were hit.
 const STEPS_PER_TOY: f64 = 200.0;
 const OUTCOMES_PER_TOY: f64 = 1024.0;
-/// No more toys than this count towards those two allowances, which keeps a channel's alias tables and marks to about 100 MB.
+/// No more toys than this count towards those two allowances, which keeps a channel's alias tables and marks to about
+/// 100 MB.
 const MOST_TOYS_COUNTED: usize = 16_384;
 /// The most slots of the alias tables that all blocks share, at 40 bytes each.
 const MOST_SLOTS: usize = 5_000_000;

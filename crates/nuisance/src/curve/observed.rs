@@ -61,7 +61,8 @@ impl Model<'_> {
         allowed: impl Fn(f64) -> f64,
         read: impl for<'c> Fn(Box<dyn Curve + 'c>) -> Result<f64>,
     ) -> Result<Limit> {
-        /// An error from eight replicas can be too small by chance, and stopping at the first small one would favour that.
+        /// An error from eight replicas can be too small by chance, and stopping at the first small one would favour
+        /// that.
         const CAUTION: f64 = 0.7;
         let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
             return read(self.curve(elimination, settings)?).map(Limit::exact);

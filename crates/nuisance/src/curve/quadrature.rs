@@ -29,8 +29,8 @@ const MOST_RATES: usize = 128 * 200_000;
 /// With this many nodes' worth of weight on the real data, the statistic's noise is near 0.1 in the logarithm,
 /// and far less in a ratio, whose two sides share the nodes.
 pub(super) const WANTED_EFFECTIVE_NODES: f64 = 48.0;
-/// Nodes from the prior are dense to this many standard deviations. A toy whose parameters lie further out would seem to have
-/// signal, and in the tail beyond such a significance these toys would outnumber the others.
+/// Nodes from the prior are dense to this many standard deviations. A toy whose parameters lie further out would seem
+/// to have signal, and in the tail beyond such a significance these toys would outnumber the others.
 const PRIOR_REACH: f64 = 2.0;
 /// The most variance added to reach further, as a multiple of the prior's.
 const MOST_EXTRA_VARIANCE: f64 = 12.0;
