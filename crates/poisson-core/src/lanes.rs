@@ -101,6 +101,11 @@ pub fn ln_add(a: f64, b: f64) -> f64 {
     if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
 }
 
+/// The logarithm of a sum, from those of its terms.
+pub fn ln_sum(logarithms: impl Iterator<Item = f64>) -> f64 {
+    logarithms.fold(f64::NEG_INFINITY, ln_add)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

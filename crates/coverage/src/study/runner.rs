@@ -91,12 +91,12 @@ impl<'a> Runner<'a> {
         // A lock, so that the watcher never sees the count step back.
         let done = Mutex::new(done);
         let model = Model::of_channels(&self.truth, |_| true);
+        let bounded = |(index, &value): (usize, &f64)| {
+            model.bounds(index).map_or(value, |[low, high]| value.max(low).min(high))
+        };
+        let values = Vec::from_iter(model.observed().auxiliary.iter().enumerate().map(bounded));
         while let Some(block) = shard.next_block() {
             let (point, numbers) = self.study.block(block);
-            let bounded = |(index, &value): (usize, &f64)| {
-                model.bounds(index).map_or(value, |[low, high]| value.max(low).min(high))
-            };
-            let values = Vec::from_iter(model.observed().auxiliary.iter().enumerate().map(bounded));
             let truth = Truth::fixed(self.study.true_signals()[point], &values, Redraw::All);
             let run = |number| {
                 let outcomes = self.experiment(&model, &truth, number, monitor)?;

@@ -6,7 +6,7 @@
 use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::Statistic;
 use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::lanes::ln_sum;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{End, Limit, Probability, Result, Settings};
 
@@ -95,11 +95,10 @@ impl PredictiveTail {
                 End::Lower => law.ln_at_least(boundary),
                 End::Upper => law.ln_below(boundary),
             };
-            ln_weight + edges.iter().map(tail).fold(f64::NEG_INFINITY, ln_add)
+            ln_weight + ln_sum(edges.iter().map(tail))
         };
-        let each =
-            Vec::from_iter(replicas.iter().map(|it| it.iter().map(ln_term).fold(f64::NEG_INFINITY, ln_add)));
-        let ln_mean = each.iter().copied().fold(f64::NEG_INFINITY, ln_add) - (REPLICAS as f64).ln();
+        let each = Vec::from_iter(replicas.iter().map(|it| ln_sum(it.iter().map(ln_term))));
+        let ln_mean = ln_sum(each.iter().copied()) - (REPLICAS as f64).ln();
         if ln_mean == f64::NEG_INFINITY {
             return Ok(Some(Probability::exact(ln_mean)));
         }

@@ -39,3 +39,10 @@ pub enum Goal {
     /// At this error of the significance.
     Significance(f64),
 }
+
+impl Goal {
+    /// The number of toys, if that is fixed.
+    pub(crate) fn toys(self) -> Option<u64> {
+        if let Self::Toys(toys) = self { Some(toys) } else { None }
+    }
+}

@@ -32,10 +32,11 @@ impl Mixture {
     ) -> Result<Weighted> {
         let scores = Vec::from_iter((0..toys).map(|_| self.draw(rng)));
         let extreme = is_extreme(&scores)?.into_iter().zip(scores).filter(|it| it.0);
-        Ok(extreme
-            .map(|(_, scores)| (self.ln_weight(&scores), scores))
-            .map(|(ln, scores)| (scores, ln))
-            .collect())
+        let weighted = |(_, scores): (bool, Vec<f64>)| {
+            let ln_weight = self.ln_weight(&scores);
+            (scores, ln_weight)
+        };
+        Ok(extreme.map(weighted).collect())
     }
 }
 

@@ -11,13 +11,14 @@
 //! Any mixture gives an unbiased result. These steps only make its error small, and believable.
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::lanes::ln_sum;
 use rarestat_poisson_core::random::Stream;
 
 use super::imitation::{EFFECTIVE_TOYS, Sample};
 use super::mixture::{Part, distance, dot, length, scaled};
 use super::score_chains::Weighted;
 use super::{Chains, ExtremeTest, Mixture, ScoreChains, wander};
+use crate::question::Goal;
 
 /// Below this rarity the untilted toys reach every part of the tail that matters, so the guess alone will do.
 pub(crate) const MILD: f64 = 5.5;
@@ -65,14 +66,8 @@ pub(crate) struct ShiftSearch<'a> {
     pub(crate) guess: Vec<f64>,
     /// Minus the logarithm of what its probability may be.
     pub(crate) rarity: f64,
-    /// The toys of equal weight that the result will have to be worth. The more, the longer a poor mixture is refined.
-    pub(crate) wanted: f64,
-    /// The toys that will be drawn, if that is fixed. A mild tail gets no search that costs more than they do.
-    pub(crate) toys: Option<u64>,
-}
-
-fn ln_sum(logarithms: impl Iterator<Item = f64>) -> f64 {
-    logarithms.fold(f64::NEG_INFINITY, ln_add)
+    /// What the mixture is for. A mild tail gets no search that costs more than a fixed number of toys does.
+    pub(crate) goal: Goal,
 }
 
 impl ShiftSearch<'_> {
@@ -86,8 +81,8 @@ impl ShiftSearch<'_> {
             places
                 .extend(self.follow(self.rays(rng), 0.7 * nearest.min((2.0 * self.rarity).sqrt()).max(1.0))?);
         }
-        let is_brief =
-            is_mild && self.toys.is_some_and(|toys| toys < (4 * TOYS_A_SCORE * self.guess.len()) as u64);
+        let is_brief = is_mild
+            && self.goal.toys().is_some_and(|toys| toys < (4 * TOYS_A_SCORE * self.guess.len()) as u64);
         let step_toys = (TOYS_A_SCORE * self.guess.len()).min(MOST_SCORES / self.guess.len());
         let step_toys = if is_brief { STEP_TOYS } else { step_toys.max(STEP_TOYS) };
         places.sort_by(|a, b| length(a).total_cmp(&length(b)));
@@ -97,14 +92,14 @@ impl ShiftSearch<'_> {
                 (is_capped, climbs) = (is_capped | self.climb(place, step_toys, &mut ways, rng)?, climbs + 1);
             }
         }
-        if is_brief {
+        if is_brief || ways.is_empty() {
             return Ok(self.mixture_of(&ways, is_capped));
         }
         let mut toys = TRIAL_TOYS[0];
         for _ in 0..MAX_TRIALS {
             let mixture = self.mixture_of(&ways, is_capped);
             let trial = mixture.trial(self.is_extreme, toys, rng)?;
-            if mixture.is_standard() || trial.is_empty() {
+            if trial.is_empty() {
                 return Ok(mixture);
             }
             let (missed, moved) =
@@ -113,7 +108,7 @@ impl ShiftSearch<'_> {
             let efficiency = (2.0 * sum - squares).exp() / toys as f64;
             // A further trial may take a thirtieth of the toys that this mixture would need.
             let affordable =
-                if efficiency < EFFICIENT { (self.wanted / efficiency / 30.0) as usize } else { 0 };
+                if efficiency < EFFICIENT { (self.wanted() / efficiency / 30.0) as usize } else { 0 };
             if let Some(place) = missed {
                 is_capped |= self.climb(place, step_toys, &mut ways, rng)?;
             } else if moved < 0.7 && affordable < TRIAL_TOYS[0] {
@@ -122,6 +117,16 @@ impl ShiftSearch<'_> {
             toys = affordable.min(2 * toys).clamp(TRIAL_TOYS[0], TRIAL_TOYS[1]);
         }
         Ok(self.mixture_of(&ways, is_capped))
+    }
+
+    /// The toys of equal weight that the result will have to be worth. The more, the longer a poor mixture is refined.
+    fn wanted(&self) -> f64 {
+        match self.goal {
+            Goal::Toys(_) => 0.0,
+            Goal::Relative(error) => error.powi(-2),
+            // The relative error of a tail is z times that of z.
+            Goal::Significance(error) => error.powi(-2) / (2.0 * self.rarity),
+        }
     }
 
     /// Both ways along the axes, of which those that the guess favours come first, and random directions.
@@ -287,7 +292,7 @@ mod tests {
         const TOYS: usize = 20_000;
         let is_extreme: ExtremeTest<'_> = &|all| Ok(all.iter().map(|it| is_in(it)).collect());
         let (guess, rng) = ((0..dimensions).map(|it| f64::from(it == 0)).collect(), &mut stream(seed, 0));
-        let mixture = ShiftSearch { is_extreme, guess, rarity: -wanted.ln(), wanted: 0.0, toys: None }
+        let mixture = ShiftSearch { is_extreme, guess, rarity: -wanted.ln(), goal: Goal::Toys(TOYS as u64) }
             .mixture(rng)
             .unwrap();
         let weights = Vec::from_iter(

@@ -49,20 +49,8 @@ impl<'a> PlainSampler<'a> {
         let (model, regions) = (self.classifier.statistic.model(), &self.classifier.classifier.regions);
         let guess =
             self.generator.direction(&model.fit_at(regions[regions.len() / 2].signal)?, &model.best_fit()?);
-        let toys = if let Goal::Toys(toys) = goal { Some(toys) } else { None };
-        let wanted = match goal {
-            Goal::Toys(_) => 0.0,
-            Goal::Relative(error) => error.powi(-2),
-            // The relative error of a tail is z times that of z.
-            Goal::Significance(error) => error.powi(-2) / (-2.0 * ln_guess),
-        };
-        let search = ShiftSearch {
-            is_extreme: &|scores| self.is_extreme(scores),
-            guess,
-            rarity: -ln_guess,
-            wanted,
-            toys,
-        };
+        let search =
+            ShiftSearch { is_extreme: &|scores| self.is_extreme(scores), guess, rarity: -ln_guess, goal };
         let mixture = search.mixture(&mut stream(seed, 0))?;
         tracing::debug!(toys = self.trials.load(Ordering::Relaxed), mixture.rarity, "searched for shifts");
         Ok(Self { mixture, ..self })

@@ -84,7 +84,7 @@ pub(crate) struct Plan<'a> {
 impl<'a> Plan<'a> {
     /// A run that has shown itself able to reach the tail.
     pub(crate) fn run(&self, mut size: Size, question: usize, seed: u64) -> Result<Run<'a>> {
-        let toys = if let Goal::Toys(toys) = self.goal { Some(toys) } else { None };
+        let toys = self.goal.toys();
         if self.statistic.model().has_shared_parameters() && toys.is_none() {
             return self.fitted_run(size, question, seed);
         }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 use rarestat_binned::Likelihood;
 use rarestat_poisson_core::curve::width;
-use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::lanes::ln_sum;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings};
 
@@ -131,8 +131,7 @@ impl QuadratureNodes {
         let ln_share =
             |node: &Node| node.ln_weight + sum_channels(elimination, counts, &node.table, &[signal]).value[0];
         let ln_shares = Vec::from_iter(self.nodes.iter().filter(|it| it.ln_weight.is_finite()).map(ln_share));
-        let [sum, squares] =
-            [1.0, 2.0].map(|power| ln_shares.iter().map(|ln| power * ln).fold(f64::NEG_INFINITY, ln_add));
+        let [sum, squares] = [1.0, 2.0].map(|power| ln_sum(ln_shares.iter().map(|ln| power * ln)));
         if ln_shares.is_empty() { 0.0 } else { (2.0 * sum - squares).exp() }
     }
 
@@ -228,8 +227,7 @@ impl QuadratureNodes {
         for (part, gaussian) in mixture.iter().enumerate() {
             for index in 0..each {
                 let point = gaussian.point(&scores(part as u64, index as u32, coordinates.len()));
-                let mut ln_weight =
-                    -mixture.iter().map(|it| it.ln_density(&point)).fold(f64::NEG_INFINITY, ln_add);
+                let mut ln_weight = -ln_sum(mixture.iter().map(|it| it.ln_density(&point)));
                 for ((value, coordinate), &y) in
                     values[model.table.measured.len()..].iter_mut().zip(&coordinates).zip(&point)
                 {

@@ -1,7 +1,7 @@
 //! The distribution of a lone channel's count, as a weighted mean over the true values of its shared parameters.
 
 use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::lanes::ln_sum;
 use rarestat_poisson_core::random::subseed;
 
 use super::Truth;
@@ -45,7 +45,7 @@ impl Model<'_> {
             };
             drawn.iter().zip(&scores).for_each(|(drawn, &score)| values[drawn.index] = drawn.at(score));
             let (law, is_cut) = self.count_law(truth.signal, &values);
-            (part > 0 || !is_cut).then(|| (-parts.iter().map(ln_ratio).fold(f64::NEG_INFINITY, ln_add), law))
+            (part > 0 || !is_cut).then(|| (-ln_sum(parts.iter().map(ln_ratio)), law))
         };
         let replica = |&seed: &u64| {
             let mut laws = (0..nodes).map(|number| node(seed, number)).collect::<Option<Vec<_>>>()?;

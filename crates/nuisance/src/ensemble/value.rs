@@ -29,17 +29,16 @@ impl DrawnValue {
     pub(super) fn all(model: &Model<'_>, truth: &Truth, indices: impl Iterator<Item = usize>) -> Vec<Self> {
         let mut tables = HashMap::new();
         let one = |index: usize| {
-            let mut bounds = model.bounds(index).unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
-            let family = match truth.laws[index] {
+            let (family, lowest) = match truth.laws[index] {
                 Law::Fixed(_) => return None,
-                Law::Normal { mean, sigma, lowest } => {
-                    bounds = model.bounds(index).unwrap_or([lowest, f64::INFINITY]);
-                    Family::Normal { mean, sigma }
+                Law::Normal { mean, sigma, lowest } => (Family::Normal { mean, sigma }, lowest),
+                Law::Gamma(shape) => {
+                    let table =
+                        tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape)));
+                    (Family::Gamma(Arc::clone(table)), f64::NEG_INFINITY)
                 }
-                Law::Gamma(shape) => Family::Gamma(Arc::clone(
-                    tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape))),
-                )),
             };
+            let bounds = model.bounds(index).unwrap_or([lowest, f64::INFINITY]);
             let mut value = Self { index, family, bounds, bounding_scores: bounds };
             value.bounding_scores = bounds.map(|it| value.score_of(it));
             Some(value)
