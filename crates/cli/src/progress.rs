@@ -1,6 +1,7 @@
 //! A progress bar for long work on a terminal, and early notice of very long work anywhere.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -20,7 +21,6 @@ struct State {
     /// When the current step was first seen, and how far it had come then and since.
     step_start: (Instant, u64),
     last: (u64, u64),
-    has_announced: bool,
 }
 
 impl Watch {
@@ -32,8 +32,17 @@ impl Watch {
             bar.set_style(style);
         }
         let (started, shown) = (Instant::now(), bar.clone());
-        let state = Mutex::new(State { step_start: (started, 0), last: (0, 0), has_announced: false });
+        let state = Mutex::new(State { step_start: (started, 0), last: (0, 0) });
+        let has_announced = AtomicBool::new(false);
         let monitor = Monitor::new(move |Progress { unit, done, total, .. }| {
+            // Fits only offer to cancel, which is still a chance to say that the work goes on.
+            if started.elapsed() > LONG / 2 && !has_announced.swap(true, Ordering::Relaxed) {
+                let (spent, unit) =
+                    (HumanDuration(started.elapsed()), if total == 0 { "fits" } else { unit });
+                shown.suspend(|| {
+                    crate::tell(&format!("note: still working after {spent}, on {unit}. {advice}"))
+                });
+            }
             if total == 0 {
                 return ControlFlow::Continue(());
             }
@@ -47,21 +56,14 @@ impl Watch {
                 elapsed.as_secs_f64() * total.saturating_sub(done) as f64 / advance as f64,
             )
             .ok();
-            if let Some(left) =
-                left.filter(|&left| left > LONG && elapsed > 2 * QUIET && !state.has_announced)
+            if let Some(left) = left.filter(|&left| left > LONG && elapsed > 2 * QUIET)
+                && !has_announced.swap(true, Ordering::Relaxed)
             {
-                state.has_announced = true;
                 shown.suspend(|| {
                     crate::tell(&format!(
                         "note: the current {total} {unit} will take about {} more. {advice}",
                         HumanDuration(left)
                     ))
-                });
-            }
-            if started.elapsed() > LONG / 2 && !std::mem::replace(&mut state.has_announced, true) {
-                let spent = HumanDuration(started.elapsed());
-                shown.suspend(|| {
-                    crate::tell(&format!("note: still working after {spent}, on {unit}. {advice}"))
                 });
             }
             if started.elapsed() > QUIET {

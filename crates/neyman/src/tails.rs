@@ -133,10 +133,12 @@ impl<'a> Tails<'a> {
         let mut run = plan.run(size, middle, seed)?;
         run.pursue(goal, middle, &self.settings.monitor)?;
         run.check(middle)?;
+        run.audit(middle)?;
         tracing::debug!(
             toys = run.tally.toys,
             extreme = run.tally.hits,
             fitted = run.tally.fitted,
+            classified = run.tally.classified,
             evaluations = run.tally.evaluations,
             "sampled"
         );

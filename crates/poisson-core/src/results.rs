@@ -126,6 +126,9 @@ pub struct Probability {
     pub failed_fits: u64,
     /// Whether the toys may have missed a part of the tail, so that the error may be too small.
     pub is_doubtful: bool,
+    /// The fraction of the probability whose toys' verdicts depend on where their fits start; 0 if that is within the
+    /// error.
+    pub unsettled: f64,
 }
 
 impl Probability {
@@ -140,7 +143,7 @@ impl Probability {
 
     /// A probability estimated from toys, from its logarithm. Weighted toys can sum to more than 1.
     pub fn sampled(ln: f64, relative_error: f64, toys: u64) -> Self {
-        Self { ln: ln.min(0.0), relative_error, toys, failed_fits: 0, is_doubtful: false }
+        Self { ln: ln.min(0.0), relative_error, toys, failed_fits: 0, is_doubtful: false, unsettled: 0.0 }
     }
 
     /// The probability itself.
@@ -170,6 +173,7 @@ impl Probability {
         Self {
             failed_fits: self.failed_fits + other.failed_fits,
             is_doubtful: self.is_doubtful || other.is_doubtful,
+            unsettled: self.unsettled + other.unsettled,
             ..ratio
         }
     }
@@ -177,12 +181,12 @@ impl Probability {
     /// All that the user must be told about it.
     #[doc(hidden)]
     pub fn warnings(self) -> Vec<String> {
-        Self::failure_warning(self.failed_fits).into_iter().chain(self.doubt_warning()).collect()
+        Self::failure_warning(self.failed_fits).into_iter().chain(self.doubts()).collect()
     }
 
-    /// What the user must be told if it [is doubtful](Self::is_doubtful).
+    /// What the user must be told if it [is doubtful](Self::is_doubtful) or [unsettled](Self::unsettled).
     #[doc(hidden)]
-    pub fn doubt_warning(self) -> Option<String> {
+    pub fn doubts(self) -> Vec<String> {
         let warning = if self.ln == f64::NEG_INFINITY {
             "No toy was as extreme as the data, however far it was tilted. The probability is given as 0, but it may only \
              be too small to find."
@@ -190,7 +194,15 @@ impl Probability {
             "The toys may have missed a part of a rare tail, so its probability may be larger than stated, by more than \
              its error. Compare with another seed, and with more toys."
         };
-        self.is_doubtful.then(|| warning.into())
+        let unsettled = (self.unsettled > 0.0).then(|| {
+            let most = [2, 5, 10, 20, 50].into_iter().find(|&it| 100.0 * self.unsettled < f64::from(it));
+            format!(
+                "The likelihood of some toys has several maxima, and their fits do not always find the highest. That may \
+                 change a p-value by {}, which its error leaves out.",
+                most.map_or("half or more".into(), |it| format!("up to {it}%"))
+            )
+        });
+        self.is_doubtful.then(|| warning.into()).into_iter().chain(unsettled).collect()
     }
 
     /// What the user must be told if the fits of so many toys failed.

@@ -152,6 +152,7 @@ impl Job<'_> {
         }
         result.warnings.extend(comparisons::about_the_cutoff(self, &model, result)?);
         result.warnings.extend(warnings::about_a_zero_estimate(self.name, &model, result));
+        result.warnings.extend(warnings::about_floods(self.name, &model));
         result.warnings.extend(comparisons::about_drawn_pulls(self, &model, result)?);
         result.warnings.extend(comparisons::about_a_deficit(self, &model, result)?);
         Ok(())

@@ -161,3 +161,16 @@ pub(crate) fn about_a_zero_estimate(
             .into()
     })
 }
+
+/// A warning if a predictive ensemble caps the events of some channels.
+pub(crate) fn about_floods(name: &MethodName, model: &Model<'_>) -> Option<String> {
+    let is_drawn =
+        |name: &MethodName| matches!((&name.0, name.ensemble()), (Kind::Toys(_), Ensemble::Predictive(_)));
+    let floods = (is_drawn(name.at(End::Lower)) || is_drawn(name.at(End::Upper))).then(|| model.floods())?;
+    let label = |index: usize| model.experiment().channels()[index].label(index);
+    let names = first_few(floods.into_iter().map(|it| label(model.positions()[it.0])))?;
+    Some(format!(
+        "The log-normal factors in {names} are so large that their priors often give over ten times the events that \
+         were seen. Toys are capped there, and the result rests on priors that the data rule out; compare with cls."
+    ))
+}

@@ -7,10 +7,13 @@ use super::sides::Restart;
 use crate::model::{Data, Likelihood};
 use crate::vector::{Doubles, Singles, Vector};
 
-/// Evaluations in one descent, and restarts in one fit. Published models take two to five, but one toy in a few hundred
-/// creeps along a curved valley, and is still far cheaper here than in a fit of its own.
+/// Evaluations in one descent. Published models take two to five, but one toy in a few hundred creeps along a curved
+/// valley, and is still far cheaper here than in a fit of its own.
 const MAX_EVALUATIONS: u32 = 400;
-const MAX_RESTARTS: u32 = 100;
+/// Restarts in all the fits of one data set. Where more would be needed, the minima are too many to find the lowest.
+const MAX_RESTARTS: usize = 16;
+/// A displaced start lies this far from each lopsided pull's measurement.
+const DISPLACEMENT: f64 = 0.8;
 /// The cost is taken to fall by at most (a + b × gain) times the gain that the next step promises. For a convex
 /// Poisson cost with its exact curvature a = 2 would do, and nothing is certain beyond a gain of a half.
 const SAFETY: [f64; 2] = [3.0, 10.0];
@@ -39,6 +42,8 @@ pub struct Bracket {
     pub curvature: f64,
     /// Whether further steps would narrow the bracket no further.
     pub is_final: bool,
+    /// Whether the restarts have run out, so that it describes only the lowest minimum that was found.
+    pub is_local: bool,
 }
 
 /// What to do with a data set after a step.
@@ -71,6 +76,8 @@ pub struct Batch<'a> {
     signal: f64,
     /// The rounding error of the cost that comes from rounding the variables to single precision, if that serves.
     single_rounding: Option<f64>,
+    /// What is added to each variable's measurement to start it. Empty for nothing.
+    displacements: Vec<f64>,
 }
 
 impl<'a> Batch<'a> {
@@ -105,12 +112,24 @@ impl<'a> Batch<'a> {
             values: values.to_vec(),
             signal,
             single_rounding: is_single.then_some(rounding),
+            displacements: Vec::new(),
         })
     }
 
     /// The same with narrower brackets, unless it has them already.
     pub fn in_double_precision(&self) -> Option<Self> {
         self.single_rounding.map(|_| Self { single_rounding: None, ..self.clone() })
+    }
+
+    /// The same with other starts, which shows whether results depend on them. `None` if no pull can have two minima.
+    pub fn displaced(&self) -> Option<Self> {
+        let (mut displacements, likelihood) = (vec![0.0; self.likelihood.variables.len()], self.likelihood);
+        let pulls = likelihood.lopsided.iter().copied().chain(likelihood.steep.iter().map(|it| it.variable));
+        // The parity of the ones in a number alternates without a period.
+        pulls.for_each(|it| {
+            displacements[it] = if it.count_ones() % 2 == 0 { DISPLACEMENT } else { -DISPLACEMENT }
+        });
+        displacements.iter().any(|&it| it != 0.0).then(|| Self { displacements, ..self.clone() })
     }
 
     /// Fits until the controller has no more data sets. Returns the evaluations that they took.
@@ -140,8 +159,12 @@ impl<'a> Batch<'a> {
             let falls = descent.look_at_other_sides();
             for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.is_busy) {
                 (lane.evaluations, evaluations) = (lane.evaluations + 1, evaluations + 1);
-                let next = match descent.standing(index) {
-                    _ if lane.evaluations > MAX_EVALUATIONS => None,
+                let standing = if lane.evaluations > MAX_EVALUATIONS {
+                    Standing::Stalled
+                } else {
+                    descent.standing(index)
+                };
+                let next = match standing {
                     Standing::Lower(point) if point.is_impossible => {
                         (point.gain > 1.0).then_some(Next::Continue)
                     }
@@ -150,12 +173,19 @@ impl<'a> Batch<'a> {
                         lane.consult(&mut descent, index, (point, falls.get(index)), controller)?
                     }
                     Standing::Retreating => Some(Next::Continue),
-                    Standing::Stalled => None,
+                    // A restart that fails has found nothing lower.
+                    Standing::Stalled => match lane.best.map(|best| Point { cost: f64::INFINITY, ..best }) {
+                        Some(failure) => lane.consult(&mut descent, index, (failure, 0.0), controller)?,
+                        None => None,
+                    },
                 };
                 match next {
                     Some(Next::Continue) => {}
                     Some(Next::Fit(signal)) => {
-                        descent.retarget(index, signal);
+                        match lane.best {
+                            Some(_) => descent.start(index, signal, |variable| lane.place[variable]),
+                            None => descent.retarget(index, signal),
+                        }
                         lane.begin(signal);
                     }
                     Some(Next::Done) | None => self.refill(&mut descent, index, lane, controller)?,
@@ -173,7 +203,7 @@ impl<'a> Batch<'a> {
         lane: &mut Lane,
         controller: &mut dyn Controller,
     ) -> Result<()> {
-        lane.is_busy = false;
+        (lane.is_busy, lane.restarts) = (false, 0);
         if let Some((data, signal)) = controller.load(index)? {
             descent.load(index, data, 0.0);
             descent.start(index, signal, |place| {
@@ -181,9 +211,12 @@ impl<'a> Batch<'a> {
                 else {
                     return self.signal;
                 };
+                let displacement = self.displacements.get(place).unwrap_or(&0.0);
                 match variable.constraint {
                     Constraint::Free => value,
-                    _ => data.auxiliary[place].max(value - variable.reach).min(value + variable.reach),
+                    _ => (data.auxiliary[place] + displacement)
+                        .max(value - variable.reach)
+                        .min(value + variable.reach),
                 }
             });
             lane.begin(signal);
@@ -205,12 +238,13 @@ struct Lane {
     place: Vec<f64>,
     restart: Restart,
     pending: Vec<Restart>,
-    restarts: u32,
+    /// In all the fits of its data set.
+    restarts: usize,
 }
 
 impl Lane {
     fn begin(&mut self, signal: Signal) {
-        (self.is_busy, self.signal, self.evaluations, self.best, self.restarts) = (true, signal, 0, None, 0);
+        (self.is_busy, self.signal, self.evaluations, self.best) = (true, signal, 0, None);
         self.polishing_steps = 0;
     }
 
@@ -226,6 +260,8 @@ impl Lane {
         (point, fall): (Point, f64),
         controller: &mut dyn Controller,
     ) -> Result<Option<Next>> {
+        let is_local = self.restarts == MAX_RESTARTS;
+        let fall = if is_local { 0.0 } else { fall };
         let mut known = bracket(point, fall);
         if let Some(best) = self.best.filter(|best| point.cost > best.cost - best.gain - best.rounding) {
             let is_back = self.restart.is_back(descent.value(index, self.restart.variable), &self.place);
@@ -239,15 +275,14 @@ impl Lane {
             self.polishing_steps += u32::from(is_settled(point));
             known.is_final &= self.is_polished(point);
         }
-        let next = controller.decide(index, &known)?;
+        let next = controller.decide(index, &Bracket { is_local, ..known })?;
         if next == Next::Continue && self.best.is_none() && self.is_polished(point) && fall > point.rounding {
             (self.best, self.place) = (Some(point), descent.trial(index));
             descent.list_restarts(index, 0.0, &mut self.pending);
+            self.pending.drain(..(self.pending.len() + self.restarts).saturating_sub(MAX_RESTARTS));
         }
         if next == Next::Continue && self.best.is_some() {
-            let Some(restart) = self.pending.pop().filter(|_| self.restarts < MAX_RESTARTS) else {
-                return Ok(None);
-            };
+            let Some(restart) = self.pending.pop() else { return Ok(None) };
             self.restart = restart;
             let Restart { variable, pull, .. } = restart;
             descent.start(
@@ -284,5 +319,6 @@ fn bracket(point: Point, fall: f64) -> Bracket {
         slope_error: (2.0 * unsettled * curvature.abs()).sqrt(),
         curvature,
         is_final: is_settled(point) && fall <= rounding,
+        is_local: false,
     }
 }

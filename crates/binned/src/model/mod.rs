@@ -170,6 +170,11 @@ impl Likelihood {
         self.unit
     }
 
+    /// The pulls whose two sides differ.
+    pub fn lopsided(&self) -> &[usize] {
+        &self.lopsided
+    }
+
     /// Whether a variable acts on a single bin.
     pub fn is_local(&self, variable: usize) -> bool {
         self.variables[variable].entries.len() == 1

@@ -185,6 +185,14 @@ impl<'a> NodeFits<'a> {
         }
         Ok(verdict)
     }
+
+    /// The verdict without margins, for fits that ended in different minima. The full fit would do no better.
+    fn guess(&self, fits: &Fits) -> Option<Verdict> {
+        let [values, slopes] = self.classifier.lines(&self.curve(fits).0);
+        let highest = (0..NODES).max_by(|&a, &b| values.0[a].total_cmp(&values.0[b]))?;
+        let (cell, height) = (highest + usize::from(slopes.0[highest] > 0.0), values.0[highest]);
+        self.classifier.verdict(Maximum { cell, low: height, high: height }, &values, &slopes)
+    }
 }
 
 impl Strategy for NodeFits<'_> {
@@ -213,7 +221,7 @@ impl Strategy for NodeFits<'_> {
                 (fits.current, fits.switches) = (node, fits.switches + 1);
                 Step::Fit(Signal::Fixed(self.classifier.nodes[node]))
             }
-            Err(_) => Step::Verdict(None),
+            Err(_) => Step::Verdict(latest.is_local.then(|| self.guess(fits)).flatten()),
         }
     }
 }

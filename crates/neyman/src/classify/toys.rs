@@ -81,6 +81,31 @@ impl<'a> ToyClassifier<'a> {
         if matches!(self.way, Way::TwoFits(..) | Way::NodeFits(..)) { 512 } else { 64 }
     }
 
+    /// Whether the work that toys take is counted, and the same on any number of threads.
+    pub(crate) fn counts_its_work(&self) -> bool {
+        self.remembered.is_none() && !matches!(self.way, Way::OnNodes(_))
+    }
+
+    /// For each toy, whether a batch with other starts gives it another verdict. Empty if that cannot be.
+    pub(crate) fn depend_on_starts(&self, toys: &[&Data]) -> Result<Vec<bool>> {
+        let (Way::TwoFits(batch, _) | Way::NodeFits(batch, _)) = &self.way else { return Ok(Vec::new()) };
+        let Some(displaced) = batch.displaced() else { return Ok(Vec::new()) };
+        let (usual, other) = (self.in_batch(batch, toys)?.0, self.in_batch(&displaced, toys)?.0);
+        Ok(usual
+            .into_iter()
+            .zip(other)
+            .map(|(usual, other)| usual.zip(other).is_some_and(|it| it.0 != it.1))
+            .collect())
+    }
+
+    fn in_batch(&self, batch: &Batch<'_>, toys: &[&Data]) -> Result<(Vec<Option<Verdict>>, u64)> {
+        match &self.way {
+            Way::TwoFits(_, strategy) => classify_batch(batch, strategy, self.statistic, toys, self.monitor),
+            Way::NodeFits(_, strategy) => classify_batch(batch, strategy, self.statistic, toys, self.monitor),
+            _ => Ok((vec![None; toys.len()], 0)),
+        }
+    }
+
     /// The verdict on each toy, or `None` if its fit failed. The work that they took is added to `tally`.
     pub(crate) fn classify(&self, toys: &[&Data], tally: &mut Tally) -> Result<Vec<Option<Verdict>>> {
         let Some(remembered) = &self.remembered else { return self.classify_anew(toys, tally) };
@@ -117,11 +142,11 @@ impl<'a> ToyClassifier<'a> {
         let (mut verdicts, evaluations) = match &self.way {
             _ if toys.is_empty() => return Ok(Vec::new()),
             Way::OnNodes(rows) => (toys.iter().map(|data| on_nodes(rows, data)).collect::<Result<_>>()?, 0),
-            Way::TwoFits(batch, strategy) => classify_batch(batch, strategy, statistic, toys, monitor)?,
-            Way::NodeFits(batch, strategy) => classify_batch(batch, strategy, statistic, toys, monitor)?,
+            Way::TwoFits(batch, _) | Way::NodeFits(batch, _) => self.in_batch(batch, toys)?,
             Way::FullFits => (vec![None; toys.len()], 0),
         };
-        tally.evaluations += evaluations;
+        (tally.classified, tally.evaluations) =
+            (tally.classified + toys.len() as u64, tally.evaluations + evaluations);
         for (verdict, data) in verdicts.iter_mut().zip(toys).filter(|it| it.0.is_none()) {
             monitor.check()?;
             tally.fitted += 1;

@@ -158,7 +158,7 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
         };
         if is_done || precise_windows == MAX_PRECISE_WINDOWS {
             let mut limit = Limit::new(found.signal, error);
-            limit.warnings.extend(p_values[points / 2].doubt_warning());
+            limit.warnings.extend(p_values[points / 2].doubts());
             return Ok(if is_done {
                 limit
             } else {

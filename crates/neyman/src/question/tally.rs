@@ -18,7 +18,8 @@ pub(crate) struct Tally {
     /// Those among them whose fit failed, and their weight.
     pub(crate) failed: u64,
     pub(crate) failed_weight: f64,
-    /// Evaluations of the likelihood in batches.
+    /// Toys that were classified without a table, and their evaluations of the likelihood in batches.
+    pub(crate) classified: u64,
     pub(crate) evaluations: u64,
     pub(crate) weights: [f64; MAX_QUESTIONS],
     pub(crate) squares: [f64; MAX_QUESTIONS],
@@ -42,6 +43,7 @@ impl Tally {
         self.fitted += other.fitted;
         self.failed += other.failed;
         self.failed_weight += other.failed_weight;
+        self.classified += other.classified;
         self.evaluations += other.evaluations;
         for question in 0..MAX_QUESTIONS {
             self.weights[question] += other.weights[question];

@@ -9,7 +9,15 @@ use rarestat_poisson_core::lanes::ln_add;
 use rarestat_poisson_core::random::Stream;
 
 pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
+    // In several sums, which the processor can add to side by side.
+    let length = left.len().min(right.len());
+    let ((left, left_rest), (right, right_rest)) =
+        (left[..length].as_chunks::<8>(), right[..length].as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (left, right) in left.iter().zip(right) {
+        (0..8).for_each(|i| sums[i] += left[i] * right[i]);
+    }
+    left_rest.iter().zip(right_rest).map(|(a, b)| a * b).chain(sums).sum()
 }
 
 pub(super) fn scaled(vector: &[f64], factor: f64) -> Vec<f64> {
@@ -28,16 +36,19 @@ pub(super) fn distance(left: &[f64], right: &[f64]) -> f64 {
 pub(super) struct Part {
     pub(super) mean: Vec<f64>,
     pub(super) spreads: Vec<f64>,
+    inverse_spreads: Vec<f64>,
     ln_volume: f64,
 }
 
 impl Part {
     pub(super) fn new(mean: Vec<f64>, spreads: Vec<f64>) -> Self {
-        Self { ln_volume: spreads.iter().map(|it| it.ln()).sum(), mean, spreads }
+        let inverse_spreads = spreads.iter().map(|it| it.recip()).collect();
+        Self { ln_volume: spreads.iter().map(|it| it.ln()).sum(), mean, spreads, inverse_spreads }
     }
 
     pub(super) fn shifted(mean: Vec<f64>) -> Self {
-        Self { spreads: vec![1.0; mean.len()], mean, ln_volume: 0.0 }
+        let spreads = vec![1.0; mean.len()];
+        Self::new(mean, spreads)
     }
 
     pub(super) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
@@ -53,8 +64,8 @@ impl Part {
         let terms = scores
             .iter()
             .zip(&self.mean)
-            .zip(&self.spreads)
-            .map(|((u, mean), spread)| u * u - ((u - mean) / spread).powi(2));
+            .zip(&self.inverse_spreads)
+            .map(|((u, mean), inverse)| u * u - ((u - mean) * inverse).powi(2));
         0.5 * terms.sum::<f64>() - self.ln_volume
     }
 }

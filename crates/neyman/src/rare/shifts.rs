@@ -25,8 +25,9 @@ pub(crate) const MILD: f64 = 5.5;
 /// The most axes to follow, and the fewest and the most random rays. In few dimensions those are cheap, and find corners.
 const MOST_AXES: usize = 128;
 const RAYS: [usize; 2] = [128, 768];
-/// The most climbs from the rays.
+/// The most climbs from the rays. Where each is dear they are fewer: their first steps take at most this many toys in all.
 const MOST_CLIMBS: usize = 12;
+const FIRST_STEPS: usize = 2_500;
 /// A step of a climb takes this many toys for each score, within a bound on their memory, and at least this many.
 const TOYS_A_SCORE: usize = 10;
 const MOST_SCORES: usize = 4_000_000;
@@ -88,7 +89,9 @@ impl ShiftSearch<'_> {
         places.sort_by(|a, b| length(a).total_cmp(&length(b)));
         let (mut ways, mut is_capped, mut climbs) = (Vec::new(), false, 0);
         for place in places {
-            if climbs < MOST_CLIMBS && !ways.iter().any(|it: &Way| it.covers(&place)) {
+            if climbs < (FIRST_STEPS / step_toys).clamp(2, MOST_CLIMBS)
+                && !ways.iter().any(|it: &Way| it.covers(&place))
+            {
                 (is_capped, climbs) = (is_capped | self.climb(place, step_toys, &mut ways, rng)?, climbs + 1);
             }
         }

@@ -8,10 +8,12 @@ mod control;
 mod count_tables;
 mod forecast;
 mod full;
+mod logistic;
 mod plain;
 mod plan;
 mod ranks;
 mod run;
+mod screen;
 mod sparse;
 #[cfg(test)]
 mod tests;

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::control::ControlVariate;
 use super::run::Sampler;
+use super::screen::{Example, Screen};
 use crate::classify::{Classifier, ToyClassifier, classify_exactly};
 use crate::question::{Goal, MAX_QUESTIONS, Tally, Verdict};
 use crate::rare::{MILD, Mixture, ScoreChains, ShiftSearch, wander};
@@ -23,6 +24,7 @@ pub(crate) struct PlainSampler<'a> {
     generator: Generator<'a>,
     mixture: Mixture,
     control: Option<ControlVariate>,
+    screen: Option<Screen>,
     /// The toys that searches and checks have taken.
     trials: AtomicU64,
 }
@@ -40,6 +42,7 @@ impl<'a> PlainSampler<'a> {
             mixture: Mixture::standard(generator.dimensions()),
             generator,
             control: None,
+            screen: None,
             trials: AtomicU64::new(0),
         }
     }
@@ -56,43 +59,75 @@ impl<'a> PlainSampler<'a> {
         Ok(Self { mixture, ..self })
     }
 
-    /// Fits a control variate, which pays for tens of thousands of toys. A rare tail is left to its tilts and their
-    /// check.
-    pub(crate) fn controlled(self, seed: u64) -> Result<Self> {
-        /// The fit takes this many toys for each score, and at least and at most this many.
+    /// Learns from a few thousand toys how to fit fewer, which pays for tens of thousands: by a control variate unless the
+    /// tail is rare, and by a screen.
+    pub(crate) fn trained(mut self, seed: u64) -> Result<Self> {
+        /// It takes this many toys for each score, and at least and at most this many.
         const TOYS_EACH: usize = 40;
         const TOYS: [usize; 2] = [2048, 8192];
-        /// No toy counts for more than this many in it.
+        /// No toy counts for more than this many in the control variate.
         const HEAVIEST: f64 = 20.0;
-        let toys = (TOYS_EACH * self.generator.dimensions()).max(TOYS[0]);
-        if self.mixture.rarity >= MILD || toys > 2 * TOYS[1] {
+        /// A full fit costs about as much as this many evaluations in a batch.
+        const FULL_FIT: u64 = 300;
+        let count = (TOYS_EACH * self.generator.dimensions()).max(TOYS[0]);
+        let (is_controlled, is_screened) = (self.mixture.rarity < MILD, self.classifier.counts_its_work());
+        if count > 2 * TOYS[1] || !(is_controlled || is_screened) {
             return Ok(self);
         }
         let rng = &mut stream(seed, 1);
-        let scores = Vec::from_iter((0..toys.min(TOYS[1])).map(|_| self.mixture.draw(rng)));
-        let weights =
-            scores.iter().map(|it| (self.mixture.ln_weight(it) + self.mixture.rarity).exp().min(HEAVIEST));
-        let control = ControlVariate::fit(&scores, &self.is_extreme(&scores)?, &Vec::from_iter(weights));
-        Ok(Self { control: Some(control), ..self })
+        let scores = Vec::from_iter((0..count.min(TOYS[1])).map(|_| self.mixture.draw(rng)));
+        let (toys, tally) = self.try_toys(&scores)?;
+        let questions = self.classifier.classifier.regions.len() as f64;
+        let verdicts = Vec::from_iter(toys.iter().map(|it| f64::from(it.1.count_ones()) / questions));
+        if is_controlled {
+            let importance = Vec::from_iter(scores.iter().map(|it| self.weight(it).min(HEAVIEST)));
+            self.control = Some(ControlVariate::fit(&scores, &verdicts, &importance));
+        }
+        if is_screened {
+            let example = |index: usize| Example {
+                features: self.generator.features(&toys[index].0),
+                verdict: verdicts[index],
+                weight: self.weight(&scores[index]),
+                control: self.control.as_ref().map_or(0.0, |it| it.at(&scores[index])),
+            };
+            let evaluations = (tally.evaluations + FULL_FIT * tally.fitted) as f64 / toys.len() as f64;
+            self.screen = Screen::fit(&Vec::from_iter((0..toys.len()).map(example)), evaluations);
+        }
+        Ok(self)
     }
 
-    /// Whether each of these toys is extreme in the middle question. One whose fit fails is not.
+    /// A toy's weight, magnified.
+    fn weight(&self, scores: &[f64]) -> f64 {
+        (self.mixture.ln_weight(scores) + self.mixture.rarity).exp()
+    }
+
+    /// Whether each of these toys is extreme in the middle question.
     fn is_extreme(&self, scores: &[Vec<f64>]) -> Result<Vec<bool>> {
+        let question = self.classifier.classifier.regions.len() / 2;
+        Ok(self.try_toys(scores)?.0.into_iter().map(|it| it.1 >> question & 1 == 1).collect())
+    }
+
+    /// The middle truth's toys with these scores, their verdicts, and the work. One whose fit fails is not extreme.
+    fn try_toys(&self, scores: &[Vec<f64>]) -> Result<(Vec<(Toy, Verdict)>, Tally)> {
         /// About as many as a search takes, for the sake of a progress bar.
         const USUAL_TRIALS: u64 = 20_000;
-        let (truth, question) = (self.generator.truths() / 2, self.classifier.classifier.regions.len() / 2);
         let piece = |scores: &[Vec<f64>]| {
-            let draws = Vec::from_iter(scores.iter().map(|it| (truth, &it[..])));
-            let (_, verdicts) = self.classify(&draws, &mut Tally::default())?;
-            Ok(Vec::from_iter(verdicts.into_iter().map(|it| it.is_some_and(|it| it >> question & 1 == 1))))
+            let draws = Vec::from_iter(scores.iter().map(|it| (self.generator.truths() / 2, &it[..])));
+            let mut tally = Tally::default();
+            self.classify(&draws, &mut tally).map(|found| (found, tally))
         };
         let size =
             scores.len().div_ceil(rayon::current_num_threads()).clamp(32, self.classifier.block_size());
-        // Collected in two steps so that the error is the first in order, whichever thread met it.
-        let found: Vec<Result<Vec<bool>>> = scores.par_chunks(size).map(piece).collect();
+        let (mut all, mut total) = (Vec::new(), Tally::default());
+        // Collected first so that the error is the first in order, whichever thread met it.
+        for found in Vec::from_par_iter(scores.par_chunks(size).map(piece)) {
+            let ((toys, verdicts), tally) = found?;
+            all.extend(toys.into_iter().zip(verdicts.into_iter().map(Option::unwrap_or_default)));
+            total.merge(&tally);
+        }
         let done = self.trials.fetch_add(scores.len() as u64, Ordering::Relaxed) + scores.len() as u64;
         self.classifier.monitor.report("trial toys", done, done.next_multiple_of(USUAL_TRIALS))?;
-        Ok(found.into_iter().collect::<Result<Vec<_>>>()?.concat())
+        Ok((all, total))
     }
 
     fn classify(
@@ -124,7 +159,8 @@ impl<'a> PlainSampler<'a> {
 
 impl Sampler for PlainSampler<'_> {
     fn block_size(&self) -> u64 {
-        self.classifier.block_size() as u64
+        // A screen leaves fewer toys to fill the lanes.
+        self.classifier.block_size() as u64 * if self.screen.is_some() { 4 } else { 1 }
     }
 
     fn first_look(&self) -> u64 {
@@ -152,30 +188,50 @@ impl Sampler for PlainSampler<'_> {
         Ok(met.into_iter().map(|ln| ln + self.mixture.rarity).collect())
     }
 
+    fn unsettled(&self, rng: &mut Stream, toys: u64) -> Result<Vec<f64>> {
+        let draws = self.draw(toys, rng);
+        let toys = self.generator.toys(&Vec::from_iter(draws.iter().map(|it| (it.0, &it.1[..]))));
+        let differ = self.classifier.depend_on_starts(&Vec::from_iter(toys.iter().map(|it| &it.data)))?;
+        Ok(differ
+            .into_iter()
+            .zip(&draws)
+            .filter(|it| it.0)
+            .map(|(_, (_, scores))| self.weight(scores))
+            .collect())
+    }
+
     fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally> {
         let (mut tally, draws) = (Tally { toys, ..Tally::default() }, self.draw(toys, rng));
-        let (toys, verdicts) =
-            self.classify(&Vec::from_iter(draws.iter().map(|it| (it.0, &it.1[..]))), &mut tally)?;
+        let toys = self.generator.toys(&Vec::from_iter(draws.iter().map(|it| (it.0, &it.1[..]))));
+        // Each toy's weight, the guess at its verdict, and the probability with which it is fitted, if it is.
+        let plans = Vec::from_iter(toys.iter().zip(&draws).map(|(toy, (_, scores))| {
+            let weight = self.weight(scores);
+            let Some(screen) = &self.screen else { return (weight, 0.0, Some(1.0)) };
+            let guess = screen.guess(&self.generator.features(toy));
+            (weight, guess, Some(screen.share(guess, weight)).filter(|&share| rng.random::<f64>() < share))
+        }));
+        let chosen = toys.iter().zip(&plans).filter_map(|(toy, plan)| plan.2.map(|_| &toy.data));
+        let mut verdicts = self.classifier.classify(&Vec::from_iter(chosen), &mut tally)?.into_iter();
         let (truths, everywhere) = (self.generator.truths(), self.classifier.classifier.everywhere);
         let known = self.control.as_ref().map_or(0.0, |it| it.mean() * self.mixture.rarity.exp());
-        for ((toy, verdict), (_, scores)) in toys.iter().zip(verdicts).zip(&draws) {
+        for ((toy, (weight, guess, share)), (_, scores)) in toys.iter().zip(plans).zip(&draws) {
+            let (verdict, boost) = share.map_or((Some(0), 0.0), |it| (verdicts.next().flatten(), it.recip()));
             // A toy whose fit fails is counted, and taken as extreme.
             let (extreme, mut odds) = (verdict.unwrap_or(everywhere), [0.0; MAX_QUESTIONS]);
-            if extreme != 0 {
+            if extreme != 0 || guess > 0.0 {
                 self.generator.odds(toy, &mut odds);
             } else if self.control.is_none() {
                 continue;
             }
-            let weight = (self.mixture.ln_weight(scores) + self.mixture.rarity).exp();
             let predicted = self.control.as_ref().map_or(0.0, |it| it.at(scores));
             let term = |question: usize| {
-                known
-                    + weight
-                        * (f64::from(extreme >> question & 1) * odds[question.min(truths - 1)] - predicted)
+                let verdict = guess + boost * (f64::from(extreme >> question & 1) - guess);
+                known + weight * (verdict * odds[question.min(truths - 1)] - predicted)
             };
             tally.record(everywhere, &std::array::from_fn(term));
             if verdict.is_none() {
-                (tally.failed, tally.failed_weight) = (tally.failed + 1, tally.failed_weight + weight);
+                (tally.failed, tally.failed_weight) =
+                    (tally.failed + 1, tally.failed_weight + boost * weight);
             }
         }
         Ok(tally)

@@ -131,7 +131,7 @@ impl<'a> Plan<'a> {
         Ok(Run::new(Box::new(self.plain().tilted(size.ln(), self.goal, subseed(seed, u64::MAX))?), seed))
     }
 
-    /// Fitted toys are dear, so where many are wanted it pays to tilt even a common tail, and to control them.
+    /// Fitted toys are dear, so where many are wanted it pays to tilt even a common tail, and to learn how to fit fewer.
     fn fitted_run(&self, mut size: Size, question: usize, seed: u64) -> Result<Run<'a>> {
         let mut run = Run::new(Box::new(self.plain()), seed);
         if matches!(size, Size::Guessed(_)) && size.ln() > RARE.ln() {
@@ -148,7 +148,7 @@ impl<'a> Plan<'a> {
         } else if !are_many {
             return Ok(run);
         }
-        let sampler = if are_many { sampler.controlled(search_seed)? } else { sampler };
+        let sampler = if are_many { sampler.trained(search_seed)? } else { sampler };
         Ok(Run::new(Box::new(sampler), subseed(seed, 1)))
     }
 

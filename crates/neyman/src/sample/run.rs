@@ -45,6 +45,11 @@ pub(crate) trait Sampler: Sync {
         Ok(Vec::new())
     }
 
+    /// The magnified weights of those among so many toys whose verdict depends on where their fits start.
+    fn unsettled(&self, _rng: &mut Stream, _toys: u64) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
     /// Draws and judges one block.
     fn block(&self, rng: &mut Stream, toys: u64) -> Result<Tally>;
 }
@@ -57,11 +62,13 @@ pub(crate) struct Run<'a> {
     pub(crate) tally: Tally,
     /// The share of the tail that a check has shown the toys to miss.
     missed: f64,
+    /// The share of it that depends on where fits start, if that is more than its error.
+    unsettled: f64,
 }
 
 impl<'a> Run<'a> {
     pub(crate) fn new(sampler: Box<dyn Sampler + 'a>, seed: u64) -> Self {
-        Self { sampler, seed, blocks: 0, tally: Tally::default(), missed: 0.0 }
+        Self { sampler, seed, blocks: 0, tally: Tally::default(), missed: 0.0, unsettled: 0.0 }
     }
 
     pub(crate) fn first_look(&self) -> u64 {
@@ -133,6 +140,26 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    /// Fits some further toys from two starts each, which finds whether the likelihood's several maxima matter.
+    pub(crate) fn audit(&mut self, question: usize) -> Result<()> {
+        /// One for this many of the run's own toys, but at least and at most this many.
+        const SHARE: u64 = 40;
+        const TOYS: [u64; 2] = [48, 2048];
+        /// A smaller run has too large an error for that to matter, or is a study's or a pilot.
+        const LEAST_RUN: u64 = 500;
+        if self.tally.toys < LEAST_RUN || self.tally.weights[question] <= 0.0 {
+            return Ok(());
+        }
+        let toys = (self.tally.toys / SHARE).clamp(TOYS[0], TOYS[1]);
+        let weights = self.sampler.unsettled(&mut stream(self.seed, u64::MAX - 2), toys)?;
+        let share =
+            weights.iter().sum::<f64>() / toys as f64 * self.tally.toys as f64 / self.tally.weights[question];
+        tracing::debug!(toys, differing = weights.len(), share, "audited the fits");
+        self.unsettled =
+            if weights.len() > 1 && share > self.probability(question).relative_error { share } else { 0.0 };
+        Ok(())
+    }
+
     /// With no extreme toy, a probability of zero with an error of 100%.
     pub(crate) fn probability(&self, question: usize) -> Probability {
         let (sum, toys) = (self.tally.weights[question].max(0.0), self.tally.toys as f64);
@@ -144,7 +171,7 @@ impl<'a> Run<'a> {
         let error = (variance + doubt * doubt).sqrt().hypot(self.missed / (1.0 - self.missed));
         let mut found =
             Probability::sampled((sum / toys).ln() - self.sampler.ln_magnification(), error, self.tally.toys);
-        found.failed_fits = self.tally.failed;
+        (found.failed_fits, found.unsettled) = (self.tally.failed, self.unsettled);
         let fewest = if self.sampler.is_search_capped() { FEWEST_EFFECTIVE } else { HEAVY_TAIL };
         let is_tilted = self.sampler.is_search_capped() || self.sampler.ln_magnification() > 0.0;
         found.is_doubtful =

@@ -64,6 +64,8 @@ impl Model<'_> {
         /// An error from eight replicas can be too small by chance, and stopping at the first small one would favour
         /// that.
         const CAUTION: f64 = 0.7;
+        /// Below this relative error, the mean of the replicas' numbers is as good as the number from all their nodes.
+        const SLIGHT: f64 = 0.003;
         let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
             return read(self.curve(elimination, settings)?).map(Limit::exact);
         };
@@ -72,26 +74,24 @@ impl Model<'_> {
         loop {
             let nodes =
                 Arc::new(QuadratureNodes::around_posterior(self, likelihood, prior, each, settings.seed)?);
+            let of =
+                |part| read(Box::new(MarginalCurve::new(self, self.observed(), Arc::clone(&nodes), part)));
             let mut values = Vec::new();
-            for part in std::iter::once(0..nodes.len()).chain(nodes.replicas()) {
-                settings.monitor.report(
-                    "integrals",
-                    values.len() as u64,
-                    1 + nodes.replicas().count() as u64,
-                )?;
-                values.push(read(Box::new(MarginalCurve::new(
-                    self,
-                    self.observed(),
-                    Arc::clone(&nodes),
-                    part,
-                )))?);
-                if let Some(&infinite) = values.last().filter(|it| it.is_infinite()) {
-                    return Ok(Limit::exact(infinite));
+            for part in nodes.replicas() {
+                settings.monitor.report("integrals", values.len() as u64, nodes.replicas().count() as u64)?;
+                match of(part)? {
+                    infinite if infinite.is_infinite() => return Ok(Limit::exact(infinite)),
+                    value => values.push(value),
                 }
             }
-            let found = Limit::from_replicas(&values);
+            let mean = values.iter().sum::<f64>() / values.len() as f64;
+            let mut found = Limit::from_replicas(&[&[mean], &values[..]].concat());
             let excess = found.error / (CAUTION * allowed(found.value));
             if found.error == 0.0 || excess <= 1.0 || each == most {
+                // The replicas' mean is biased by about their variance, and by any that stop at zero.
+                if found.error > SLIGHT * mean {
+                    found.value = of(0..nodes.len())?;
+                }
                 return Ok(found);
             }
             // The error falls about as the nodes to the power of −2/3.

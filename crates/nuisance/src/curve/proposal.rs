@@ -4,6 +4,7 @@
 //! and the cube root of a counted or free rate.
 
 use nalgebra::{Cholesky, DMatrix, DVector};
+use rarestat_poisson_core::lanes::vectorised;
 use rarestat_poisson_core::normal::tail;
 use rarestat_poisson_core::quantile::truncated_quantile;
 use rarestat_poisson_core::{Error, Result};
@@ -113,23 +114,31 @@ impl Coordinate {
     }
 }
 
+/// Points that are handled side by side.
+pub(super) const POINTS: usize = 16;
+/// One coordinate of each.
+pub(super) type Row = [f64; POINTS];
+
 /// A Gaussian in the coordinates.
 pub(super) struct Gaussian {
     mean: DVector<f64>,
-    spread: Spread,
-}
-
-enum Spread {
-    Diagonal(DVector<f64>),
-    /// The lower Cholesky factor of the covariance.
-    Full(DMatrix<f64>),
+    /// The rows of the lower Cholesky factor of the covariance, each from its first entry that is not zero.
+    root: Vec<Vec<f64>>,
+    ln_volume: f64,
 }
 
 impl Gaussian {
+    fn new(mean: DVector<f64>, root: impl Fn(usize, usize) -> f64) -> Self {
+        let row =
+            |i| Vec::from_iter((0..i).map(|j| root(i, j)).skip_while(|&it| it == 0.0).chain([root(i, i)]));
+        let ln_volume = (0..mean.len()).map(|i| root(i, i).ln()).sum();
+        Self { root: (0..mean.len()).map(row).collect(), mean, ln_volume }
+    }
+
     /// The priors alone.
     pub(super) fn before(coordinates: &[Coordinate]) -> Self {
         let (mean, sigma): (Vec<f64>, Vec<f64>) = coordinates.iter().map(|it| it.before()).unzip();
-        Self { mean: mean.into(), spread: Spread::Diagonal(sigma.into()) }
+        Self::new(mean.into(), |i, j| if i == j { sigma[i] } else { 0.0 })
     }
 
     /// Laplace's approximation to the posterior at one s.
@@ -137,32 +146,60 @@ impl Gaussian {
         // Tails a little wider than the posterior's tame the weights; in many dimensions any excess multiplies up.
         let widening = 1.0 + 0.3 / (coordinates.len() as f64).sqrt();
         let (mean, covariance) = laplace(coordinates, mode, widening);
-        Ok(Self { mean, spread: Spread::Full(Cholesky::new(covariance).ok_or_else(undetermined)?.l()) })
+        let root = Cholesky::new(covariance).ok_or_else(undetermined)?.l();
+        Ok(Self::new(mean, |i, j| root[(i, j)]))
     }
 
     /// The priors, with their scores multiplied by a [`stretch`].
     pub(super) fn stretched(coordinates: &[Coordinate], stretch: &DMatrix<f64>) -> Self {
         let (mean, sigma): (Vec<f64>, Vec<f64>) = coordinates.iter().map(|it| it.before()).unzip();
-        Self { mean: mean.into(), spread: Spread::Full(stretch.map_with_location(|i, _, it| sigma[i] * it)) }
+        Self::new(mean.into(), |i, j| sigma[i] * stretch[(i, j)])
     }
 
-    /// The point with these standard normal scores.
-    pub(super) fn point(&self, scores: &DVector<f64>) -> DVector<f64> {
-        match &self.spread {
-            Spread::Diagonal(sigma) => &self.mean + sigma.component_mul(scores),
-            Spread::Full(root) => &self.mean + root * scores,
+    /// The points with these standard normal scores.
+    pub(super) fn points(&self, scores: &[Row]) -> Vec<Row> {
+        let mut points = Vec::with_capacity(scores.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                for (index, row) in self.root.iter().enumerate() {
+                    points.push(add_products([self.mean[index]; POINTS], row, &scores[..=index]));
+                }
+            },
+        );
+        points
+    }
+
+    /// Their log-densities, up to a constant that depends only on the dimension.
+    pub(super) fn ln_densities(&self, points: &[Row]) -> Row {
+        let (mut scores, mut ln) = (Vec::with_capacity(points.len()), [-self.ln_volume; POINTS]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((row, point), &mean) in self.root.iter().zip(points).zip(&self.mean) {
+                    let (last, per_sigma) = (row.len() - 1, row[row.len() - 1].recip());
+                    let mut score = add_products([mean; POINTS], &row[..last], &scores);
+                    for i in 0..POINTS {
+                        score[i] = (point[i] - score[i]) * per_sigma;
+                        ln[i] -= 0.5 * score[i] * score[i];
+                    }
+                    scores.push(score);
+                }
+            },
+        );
+        ln
+    }
+}
+
+/// Adds the last rows, each times its weight.
+#[inline(always)]
+fn add_products(mut sum: Row, weights: &[f64], rows: &[Row]) -> Row {
+    for (weight, row) in weights.iter().zip(&rows[rows.len() - weights.len()..]) {
+        for i in 0..POINTS {
+            sum[i] += weight * row[i];
         }
     }
-
-    /// The log-density, up to a constant that depends only on the dimension.
-    pub(super) fn ln_density(&self, point: &DVector<f64>) -> f64 {
-        let offset = point - &self.mean;
-        let (scores, sigma) = match &self.spread {
-            Spread::Diagonal(sigma) => (offset.component_div(sigma), sigma.clone()),
-            Spread::Full(root) => (root.solve_lower_triangular_unchecked(&offset), root.diagonal()),
-        };
-        -0.5 * scores.norm_squared() - sigma.iter().map(|it| it.ln()).sum::<f64>()
-    }
+    sum
 }
 
 fn undetermined() -> Error {

@@ -12,7 +12,7 @@ use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings
 
 use super::independent::sum_channels;
 use super::modes::Modes;
-use super::proposal::{Coordinate, Gaussian, stretch};
+use super::proposal::{Coordinate, Gaussian, POINTS, stretch};
 use super::sobol::sobol_scores;
 use crate::model::{Data, Model, RateTable};
 use crate::prior::{Elimination, Law, Prior};
@@ -224,27 +224,35 @@ impl QuadratureNodes {
     ) {
         let coordinates = self.coordinates(model, data);
         let mut values: Vec<f64> = data.auxiliary.iter().map(|&count| self.prior.shape(count)).collect();
+        let (first_shared, mut rows) = (model.table.measured.len(), vec![[0.0; POINTS]; coordinates.len()]);
+        let bounded = Vec::from_iter((0..values.len()).filter_map(|it| Some((it, model.bounds(it)?))));
         for (part, gaussian) in mixture.iter().enumerate() {
-            for index in 0..each {
-                let point = gaussian.point(&scores(part as u64, index as u32, coordinates.len()));
-                let mut ln_weight = -ln_sum(mixture.iter().map(|it| it.ln_density(&point)));
-                for ((value, coordinate), &y) in
-                    values[model.table.measured.len()..].iter_mut().zip(&coordinates).zip(&point)
-                {
-                    let ln_prior;
-                    (*value, ln_prior) = coordinate.value_and_ln_prior(y);
-                    ln_weight += ln_prior;
+            for first in (0..each).step_by(POINTS) {
+                let count = POINTS.min(each - first);
+                for place in 0..count {
+                    let drawn = scores(part as u64, (first + place) as u32, coordinates.len());
+                    rows.iter_mut().zip(&drawn).for_each(|(row, &score)| row[place] = score);
                 }
-                let is_outside = |(index, value): (usize, &f64)| {
-                    let slack = 1e-12 * value.abs();
-                    model
-                        .bounds(index)
-                        .is_some_and(|[lowest, highest]| !(lowest - slack..=highest + slack).contains(value))
-                };
-                if values.iter().enumerate().any(is_outside) {
-                    ln_weight = f64::NEG_INFINITY;
+                let points = gaussian.points(&rows);
+                let densities = Vec::from_iter(mixture.iter().map(|it| it.ln_densities(&points)));
+                for place in 0..count {
+                    let mut ln_weight = -ln_sum(densities.iter().map(|it| it[place]));
+                    for ((value, coordinate), row) in
+                        values[first_shared..].iter_mut().zip(&coordinates).zip(&points)
+                    {
+                        let ln_prior;
+                        (*value, ln_prior) = coordinate.value_and_ln_prior(row[place]);
+                        ln_weight += ln_prior;
+                    }
+                    let is_outside = |&(index, [lowest, highest]): &(usize, [f64; 2])| {
+                        let slack = 1e-12 * values[index].abs();
+                        !(lowest - slack..=highest + slack).contains(&values[index])
+                    };
+                    if bounded.iter().any(is_outside) {
+                        ln_weight = f64::NEG_INFINITY;
+                    }
+                    self.nodes.push(Node { ln_weight, table: model.rates_at(&values) });
                 }
-                self.nodes.push(Node { ln_weight, table: model.rates_at(&values) });
             }
         }
     }

@@ -33,9 +33,13 @@ pub struct Generator<'a> {
     centres: Vec<Vec<f64>>,
     /// Truth after truth, the events that those lead to expect.
     means: Vec<f64>,
+    /// The most that any toy expects in each channel.
+    caps: Vec<f64>,
     drawn: Vec<DrawnValue>,
     /// The parameters whose measurement is repeated, with its standard deviation unless it is a count.
     repeated: Vec<(usize, Option<f64>)>,
+    /// The pulls among them whose two sides differ.
+    lopsided: Vec<usize>,
 }
 
 /// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
@@ -47,10 +51,19 @@ impl<'a> Generator<'a> {
     /// The generator of these truths.
     pub fn new(model: &'a Model<'a>, truths: &[&Truth]) -> Self {
         let repeated = model.nuisances().iter().enumerate().filter(|(_, it)| truths[0].redraw.includes(it));
+        let lopsided = model.likelihood().into_iter().flat_map(|it| it.lopsided()).copied();
+        let means = Vec::from_iter(truths.iter().flat_map(|it| model.expected(it.signal, &it.centres())));
+        let mut caps = vec![LARGEST_MEAN; model.channels()];
+        for (channel, most) in if truths[0].is_fixed() { Vec::new() } else { model.floods() } {
+            let central = means.chunks(model.channels()).map(|it| it[channel]).fold(0.0, f64::max);
+            caps[channel] = (most + 3.0 * central).min(LARGEST_MEAN);
+        }
         Self {
             model,
+            caps,
+            lopsided: lopsided.filter(|&it| truths[0].redraw.includes(&model.nuisances()[it])).collect(),
             centres: truths.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
-            means: truths.iter().flat_map(|it| model.expected(it.signal, &it.centres())).collect(),
+            means,
             drawn: DrawnValue::all(model, truths[0], 0..model.nuisances().len()),
             repeated: repeated.map(|(index, it)| (index, sigma(it.constraint))).collect(),
         }
@@ -78,7 +91,8 @@ impl<'a> Generator<'a> {
                 (0..truths).for_each(|truth| points[first + truth * size + drawn.index] = value);
             }
         }
-        let all_means = self.model.expected_at_all(&points);
+        let mut all_means = self.model.expected_at_all(&points);
+        all_means.iter_mut().zip(self.caps.iter().cycle()).for_each(|(mean, cap)| *mean = mean.min(*cap));
         let toy = |(number, &(truth, scores)): (usize, &(usize, &[f64]))| {
             let (values, means) = match self.drawn.is_empty() {
                 true => (&self.centres[truth][..], &self.means[..]),
@@ -94,11 +108,23 @@ impl<'a> Generator<'a> {
                     sigma.map_or_else(|| poisson_quantile(value, score), |it| value + it * score);
             }
             let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
-            let counts = means[truth * channels..].iter().zip(counting).map(count).collect();
+            let counts = Vec::from_iter(means[truth * channels..].iter().zip(counting).map(count));
             let kept = if truths > 1 && !self.drawn.is_empty() { truths * channels } else { 0 };
             Toy { data: Data { counts, auxiliary }, means: means[..kept].to_vec() }
         };
         draws.iter().enumerate().map(toy).collect()
+    }
+
+    /// Numbers in which a toy's verdict is roughly linear: the roots of its counts, and each repeated measurement. One
+    /// of a lopsided pull comes with its size too.
+    pub fn features(&self, Toy { data, .. }: &Toy) -> Vec<f64> {
+        let mut features = Vec::from_iter(data.counts.iter().map(|count| (count + 0.375).sqrt()));
+        for &(index, sigma) in &self.repeated {
+            let measured = data.auxiliary[index];
+            features.push(if sigma.is_some() { measured } else { (measured + 0.375).sqrt() });
+        }
+        features.extend(self.lopsided.iter().map(|&index| data.auxiliary[index].abs()));
+        features
     }
 
     /// Fills the start of `odds` with a toy's density under each truth, over the mean of those densities.

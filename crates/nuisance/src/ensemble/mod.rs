@@ -1,6 +1,7 @@
 //! Where pseudo-experiments come from, and drawing them.
 
 mod draw;
+mod floods;
 mod generator;
 mod one_channel;
 mod truth;
