@@ -69,6 +69,11 @@ def analyze(
 def _points(experiments: Any, reading: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
     """The label of each point of a scan, what to read, and how."""
     is_keyed = isinstance(experiments, Mapping)
+    if isinstance(masses := reading.get("mass"), list | tuple | range):
+        cards = [experiments] * len(masses) if isinstance(experiments, str | os.PathLike) else list(experiments)
+        if is_keyed or len(cards) != len(masses):
+            raise InputError("with several masses, give one card, or a list of one for each mass")
+        return [(f"mass {mass:.15g}", card, {**reading, "mass": mass}) for card, mass in zip(cards, masses, strict=True)]
     if isinstance(experiments, str | os.PathLike | Experiment) or (is_keyed and "channels" in experiments):
         names = _core.Patch.scan_points(reading)
         if names is None:
@@ -100,7 +105,8 @@ def scan(
     """Analyse many experiments, such as the points of a mass scan, with the options of ``analyze``.
 
     A dictionary's keys label the results, as do the paths in a list. One workspace with a patchset as
-    ``patch`` gives a point for each patch, labelled by its name. ``executor``, a Dask ``Client`` or a
+    ``patch`` gives a point for each patch, labelled by its name, and a list of ``mass`` one for each mass.
+    ``executor``, a Dask ``Client`` or a
     ``concurrent.futures`` executor, gets one task an experiment, each of ``threads`` threads (by default 1).
     The report is the same with any executor or none, and each result is the one that ``analyze`` gives.
     """

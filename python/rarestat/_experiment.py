@@ -205,6 +205,10 @@ def load(source: Path | Mapping[str, Any], **options: Unpack[Reading]) -> Experi
         Ignore the observed counts; or replace them by the nominal expectation at this signal strength.
     apply_bounds
         Keep nuisance parameters within the bounds that pyhf or Combine would.
+    mass, keyword
+        Fill in a datacard's ``$MASS``, and from a dictionary its other keywords. ``scan`` takes a list of masses.
+    mc_statistics
+        "poisson" takes each simulated sample's bin as a measured count, in place of staterror or autoMCStats.
     """
     reading = prepared(*_sort_reading(options))
     if isinstance(source, Mapping):

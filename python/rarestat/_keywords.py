@@ -56,6 +56,9 @@ class Reading(EmptyBins, total=False):
     drop_channel: str | Sequence[str] | None
     blind: bool
     asimov: float | None
+    mass: Numbers | None
+    keyword: str | Sequence[str] | Mapping[str, object] | None
+    mc_statistics: Literal["file", "poisson"] | None
 
 
 class MethodOptions(TypedDict, total=False):

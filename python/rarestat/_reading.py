@@ -49,7 +49,7 @@ def _frozen(name: str, value: Any) -> str:
 
 
 def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords with each patch read, and a dictionary of frozen values spelt out."""
+    """The keywords with each patch read, and dictionaries of frozen values and keywords spelt out."""
     options = dict(reading)
     if "patch" in options:
         given = options["patch"]
@@ -59,4 +59,6 @@ def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
         options["patch"] = [_patch(it) for it in (given if is_several else [given])]
     if isinstance(options.get("freeze"), Mapping):
         options["freeze"] = [_frozen(*item) for item in options["freeze"].items()]
+    if isinstance(options.get("keyword"), Mapping):
+        options["keyword"] = [f"{name}={value}" for name, value in options["keyword"].items()]
     return options

@@ -28,6 +28,7 @@ mod information;
 mod model;
 mod vector;
 
+pub use evaluate::CellReader;
 pub use fit::{Batch, Bracket, Controller, Fit, Fitter, Next, Rival, Signal, Stop};
 pub use information::Information;
 pub use model::{Data, Likelihood};

@@ -59,6 +59,9 @@ pub(crate) trait Vector:
     fn abs(self) -> Self;
     fn ln(self) -> Self;
     fn exp(self) -> Self;
+    fn sqrt(self) -> Self;
+    /// In every lane.
+    fn is_zero(self) -> bool;
 
     #[inline(always)]
     fn zero() -> Self {
@@ -122,6 +125,16 @@ impl Vector for f64 {
     #[inline(always)]
     fn if_below(self, other: Self, yes: Self, no: Self) -> Self {
         if self < other { yes } else { no }
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        f64::sqrt(self)
+    }
+
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self == 0.0
     }
 
     #[inline(always)]
@@ -252,6 +265,16 @@ macro_rules! line {
             #[inline(always)]
             fn exp(self) -> Self {
                 each_lane!(self, |i| $exp(self.0[i]))
+            }
+
+            #[inline(always)]
+            fn sqrt(self) -> Self {
+                each_lane!(self, |i| self.0[i].sqrt())
+            }
+
+            #[inline(always)]
+            fn is_zero(self) -> bool {
+                self.0.iter().fold(true, |all, &it| all & (it == 0.0))
             }
         }
     };

@@ -25,7 +25,7 @@ pub(crate) struct Reading {
     /// Fix every nuisance parameter at its nominal value
     #[arg(long)]
     stat_only: bool,
-    /// The scale of a HistFactory shapesys bin whose yield is zero
+    /// The scale of an empty shapesys bin, or with --mc-statistics poisson of any empty bin
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     empty_bin_scale: Option<f64>,
     /// Which measurement of a HistFactory workspace to use
@@ -37,6 +37,15 @@ pub(crate) struct Reading {
     /// Take only this patch of the patchset; may be repeated
     #[arg(long, value_name = "NAME")]
     patch_name: Vec<String>,
+    /// Fill in a datacard's $MASS; several make a scan, of one card or of a card for each
+    #[arg(long, value_name = "M", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
+    mass: Vec<f64>,
+    /// Fill in another keyword of a datacard; may be repeated
+    #[arg(long, value_name = "NAME=VALUE")]
+    keyword: Vec<String>,
+    /// poisson takes each simulated sample's bin as a measured count, in place of staterror or autoMCStats; file keeps those
+    #[arg(long, value_name = "MODEL")]
+    mc_statistics: Option<String>,
     /// Keep nuisance parameters within the bounds that pyhf or Combine would
     #[arg(long)]
     apply_bounds: bool,
@@ -72,32 +81,49 @@ impl Reading {
         options.patch_name.clone_from(&self.patch_name);
         options.freeze.clone_from(&self.freeze);
         options.drop_channel.clone_from(&self.drop_channel);
+        (options.mass, options.keyword) = (self.mass.first().copied(), self.keyword.clone());
+        options.mc_statistics = self.mc_statistics.as_deref().map(str::parse).transpose()?;
         Ok(options)
     }
 
     /// The one experiment of a file.
     pub(crate) fn load(&self, path: &Path) -> Result<Loaded, Failure> {
+        if self.mass.len() > 1 {
+            return Err(Failure::bad_input("only `rarestat analyze` takes several masses"));
+        }
         load(path, &self.options()?)
     }
 
-    /// The experiment of each file, or with a patchset, of each of its patches.
+    /// The experiment of each file; or of each patch of a patchset, or each mass.
     fn load_all(&self, paths: &[PathBuf]) -> Result<Vec<Loaded>, Failure> {
         let options = self.options()?;
-        let Some(points) = options.scan_points()? else {
-            return paths.iter().map(|path| load(path, &options)).collect();
+        let at_mass = |(path, &mass): (&'_ PathBuf, &f64)| {
+            let mut options = options.clone();
+            options.mass = Some(mass);
+            (path.clone(), (format!("mass {mass}"), options))
         };
-        let [path] = paths else {
-            return Err(Failure::bad_input("a patchset belongs to one workspace, so give only that file"));
+        let points = match (options.scan_points()?, paths, &self.mass[..]) {
+            (Some(points), [path], _) => {
+                Vec::from_iter(points.into_iter().map(|point| (path.clone(), point)))
+            }
+            (Some(_), ..) => {
+                return Err(Failure::bad_input("a patchset belongs to one workspace, so give only that file"));
+            }
+            (None, _, [] | [_]) => return paths.iter().map(|path| load(path, &options)).collect(),
+            (None, _, masses) if [1, masses.len()].contains(&paths.len()) => {
+                paths.iter().cycle().zip(masses).map(at_mass).collect()
+            }
+            _ => return Err(Failure::bad_input("with several masses, give one card, or one for each mass")),
         };
         // Standard input can be read only once. Beyond this many bytes the reader refuses it.
         let mut piped = Vec::new();
-        if path.as_os_str() == "-" {
+        if paths.iter().any(|path| path.as_os_str() == "-") {
             std::io::stdin().take(1 << 28).read_to_end(&mut piped).map_err(Failure::bad_input)?;
         }
-        let read = |(name, options): (String, ReadOptions)| {
+        let read = |(path, (name, options)): (PathBuf, (String, ReadOptions))| {
             let imported = match path.to_str() {
                 Some("-") => rarestat_formats::parse(&piped, STANDARD_INPUT, &options),
-                _ => rarestat_formats::read(path, &options),
+                _ => rarestat_formats::read(&path, &options),
             };
             match imported {
                 Ok(imported) => Ok(Loaded::new(name, true, imported)),
@@ -117,6 +143,9 @@ impl Reading {
             ("--patch", !self.patch.is_empty()),
             ("--patch-name", !self.patch_name.is_empty()),
             ("--apply-bounds", self.apply_bounds),
+            ("--mass", !self.mass.is_empty()),
+            ("--keyword", !self.keyword.is_empty()),
+            ("--mc-statistics", self.mc_statistics.is_some()),
         ])
     }
 

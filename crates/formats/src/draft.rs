@@ -1,13 +1,14 @@
 //! An experiment as a reader found it, on its way to a validated one.
 
-use std::collections::HashMap;
-
 use rarestat_poisson_core::{
-    self as model, Channel, Constraint, Experiment, Original, Parameter, Rate, Source, Target,
+    self as model, Channel, Constraint, Experiment, MAX_MAGNITUDE, Original, Parameter, Response, Source,
+    Target,
 };
 
 use crate::error::{Fault, Parsed};
-use crate::wording::listing;
+
+/// The range of a parameter that may have either sign.
+pub(crate) const ANY_VALUE: [f64; 2] = [-MAX_MAGNITUDE, MAX_MAGNITUDE];
 
 /// A parameter as a file declares it.
 pub(crate) struct Nuisance {
@@ -22,6 +23,10 @@ pub(crate) struct Nuisance {
     pub(crate) bounds: Option<[f64; 2]>,
     /// Whether they are the file's own, and not the tool's default.
     pub(crate) states_bounds: bool,
+    /// Bounds that are part of the model, and always apply.
+    pub(crate) range: Option<[f64; 2]>,
+    /// Whether it is a count only to us, so that freezing does not hold it at that count.
+    pub(crate) freezes_at_start: bool,
 }
 
 impl Nuisance {
@@ -34,6 +39,8 @@ impl Nuisance {
             unit: 1.0,
             bounds: None,
             states_bounds: false,
+            range: None,
+            freezes_at_start: false,
         }
     }
 
@@ -72,70 +79,24 @@ fn culprit(place: &str) -> Option<Culprit<'_>> {
     number.checked_sub(1).map(Culprit::Channel)
 }
 
-/// Makes a constant of each factor and shift whose parameter has a value.
-pub(crate) fn hold_fixed(channels: &mut [Channel], values: &HashMap<&str, f64>) {
-    for source in channels.iter_mut().flat_map(|channel| &mut channel.sources).filter(|_| !values.is_empty())
-    {
-        let (mut factor, mut shift) = (1.0, 0.0);
-        source.effects.retain(|it| {
-            values.get(&*it.parameter).map(|&value| factor *= it.response.factor(value)).is_none()
-        });
-        source
-            .shifts
-            .retain(|it| values.get(&*it.parameter).map(|&value| shift += it.morph().at(value)[0]).is_none());
-        match &mut source.rate {
-            Rate::Known(rate) if factor < 0.0 => {
-                *rate = -(*rate + shift);
-                source.scale *= -factor;
-                scale_shifts(source, -1.0);
-            }
-            Rate::Known(rate) => (*rate, source.scale) = (*rate + shift, source.scale * factor),
-            Rate::Measured(_) => {
-                source.scale *= factor * (1.0 + shift);
-                scale_shifts(source, (1.0 + shift).recip());
-            }
-        }
-    }
+/// Multiplies a source by one more factor.
+pub(crate) fn add_factor(source: &mut Source, parameter: &str, response: Response) {
+    let placeholder = Source::new(source.role, source.rate);
+    *source = std::mem::replace(source, placeholder).affected_by(parameter, response);
 }
 
-pub(crate) fn scale_shifts(source: &mut Source, factor: f64) {
-    source.shifts.iter_mut().for_each(|it| (it.down, it.up) = (it.down * factor, it.up * factor));
+/// A count that rounding has moved off a whole number, put back. Other tools write zero as 1e-8.
+pub(crate) fn snapped(count: f64) -> f64 {
+    /// The model's own tolerance for observed counts.
+    const ABSOLUTE: f64 = 1e-6;
+    /// A few roundings of a square root and a quotient.
+    const RELATIVE: f64 = 1e-14;
+    let whole = count.round();
+    if (count - whole).abs() <= ABSOLUTE + RELATIVE * whole { whole } else { count }
 }
 
-/// Makes a measured source a known one, whose rate is `value`.
-pub(crate) fn make_known(source: &mut Source, value: f64) {
-    source.rate = Rate::Known(value);
-    scale_shifts(source, value);
-}
-
-/// Fixes every shared parameter and measured source of a valid experiment at its nominal value.
-pub(crate) fn without_nuisances(experiment: &Experiment, warnings: &mut Vec<String>) -> Parsed<Experiment> {
-    let mut channels = experiment.channels().to_vec();
-    let values = experiment.parameters().iter().map(|each| (each.name.as_str(), each.nominal())).collect();
-    hold_fixed(&mut channels, &values);
-    let mut fixed: Vec<_> = experiment.parameters().iter().map(|each| each.name.clone()).collect();
-    for (index, channel) in channels.iter_mut().enumerate() {
-        let label = channel.label(index);
-        for source in &mut channel.sources {
-            if let Rate::Measured(count) = source.rate {
-                make_known(source, count);
-                fixed.push(format!("{} of {label}", source.label()));
-            }
-        }
-    }
-    warnings.push(stat_only_warning(&fixed));
-    validate(channels, Vec::new(), |_| None)
-}
-
-/// Says what `--stat-only` fixed.
-pub(crate) fn stat_only_warning(fixed: &[String]) -> String {
-    match fixed {
-        [] => "--stat-only found no nuisance parameter to fix".into(),
-        [name] => format!("--stat-only fixed 1 nuisance parameter at its nominal value: {name}"),
-        _ => format!(
-            "--stat-only fixed {} nuisance parameters at their nominal values: {}",
-            fixed.len(),
-            listing(fixed)
-        ),
-    }
+/// The count that has this relative error. A tiny one is not rounded to zero, because it is also an exposure.
+pub(crate) fn effective_count(value: f64, error: f64) -> f64 {
+    let count = (value / error).powi(2);
+    if count > 0.5 { snapped(count) } else { count }
 }

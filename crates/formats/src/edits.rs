@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::{Channel, Constraint, Experiment, Rate, Role};
+use rarestat_poisson_core::{Channel, Constraint, Experiment, Rate, events, renormalised_samples};
 
 use crate::ReadOptions;
-use crate::draft::{Nuisance, hold_fixed, make_known, validate};
+use crate::draft::{Nuisance, validate};
 use crate::error::{Fault, Parsed};
+use crate::fixing::{hold_fixed, make_known};
 use crate::wording::{listing, suggestion};
 
 /// Applies them to an experiment in our own terms.
@@ -41,8 +42,8 @@ pub(crate) fn apply(
         .iter()
         .try_for_each(|text| freeze(text, channels, nuisances))
         .map_err(Fault::whole_file)?;
+    hold_fixed(channels, &nuisances.iter().filter(|it| it.fixed).map(|it| (&*it.name, it.start)).collect())?;
     let positions = drop_channels(channels, &options.drop_channel).map_err(Fault::whole_file)?;
-    hold_fixed(channels, &nuisances.iter().filter(|it| it.fixed).map(|it| (&*it.name, it.start)).collect());
     if options.blind {
         channels.iter_mut().for_each(|channel| channel.observed = None);
     } else if let Some(signal) = options.asimov {
@@ -55,11 +56,9 @@ pub(crate) fn apply(
             (constraint, _) => constraint.nominal(),
         };
         let values: HashMap<&str, f64> = nuisances.iter().map(|it| (&*it.name, nominal(it))).collect();
-        for channel in channels {
-            let events = channel.sources.iter().map(|source| {
-                source.events(|name| values[name]) * if source.role == Role::Signal { signal } else { 1.0 }
-            });
-            channel.observed = Some(events.sum::<f64>().max(0.0));
+        let expected = events(channels, signal, |name| values[name]);
+        for (channel, events) in channels.iter_mut().zip(expected) {
+            channel.observed = Some(events.iter().sum::<f64>().max(0.0));
         }
     }
     Ok(positions)
@@ -105,12 +104,11 @@ fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> R
         .iter_mut()
         .filter(|it| matches(pattern, &it.name) || matches(pattern, without_index(&it.name)))
     {
-        let is_signed = matches!(nuisance.constraint, Constraint::Normal { .. })
-            || nuisance.bounds.is_some_and(|it| it[0] < 0.0);
+        let is_signed = nuisance.constraint.is_pull() || nuisance.bounds.is_some_and(|it| it[0] < 0.0);
         nuisance.start = match (value, nuisance.constraint) {
             _ if is_negative && !is_signed => return negative(&nuisance.name),
             (Some(value), _) => value / nuisance.unit,
-            (None, Constraint::Count { count }) if !nuisance.fixed => count,
+            (None, Constraint::Count { count }) if !nuisance.fixed && !nuisance.freezes_at_start => count,
             (None, _) => nuisance.start,
         };
         (nuisance.fixed, is_found) = (true, true);
@@ -159,6 +157,17 @@ fn drop_channels(channels: &mut Vec<Channel>, patterns: &[String]) -> Result<Vec
     }
     if !patterns.is_empty() && !is_kept.contains(&true) {
         return Err("option `drop_channel` leaves no channel".into());
+    }
+    let is_split =
+        |sample: &Vec<(usize, usize)>| sample.iter().any(|it| is_kept[it.0] != is_kept[sample[0].0]);
+    if let Some(&(channel, source)) =
+        renormalised_samples(&*channels).iter().find(|it| is_split(it)).and_then(|it| it.first())
+    {
+        return Err(format!(
+            "option `drop_channel` cannot take single bins from the histogram of {}, because {} is renormalised across them",
+            channels[channel].label(channel),
+            channels[channel].sources[source].label()
+        ));
     }
     // Reports would call a channel without a name by its new number.
     let moved = channels.iter_mut().enumerate().skip_while(|(index, _)| is_kept[*index]);

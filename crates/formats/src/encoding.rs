@@ -9,7 +9,10 @@ const SIGNATURES: [(&[u8], &str); 6] = [
     (b"PK\x03\x04", "is a zip archive or a spreadsheet workbook; save the sheet as CSV"),
     (b"\xD0\xCF\x11\xE0", "is an Excel workbook; save the sheet as CSV"),
     (b"\x1F\x8B", "is compressed with gzip twice; unpack it once"),
-    (b"root\0", "is a ROOT file; give a counting datacard or a HistFactory JSON workspace"),
+    (
+        b"root\0",
+        "is a ROOT file; give the datacard that names its histograms, or a HistFactory JSON workspace. A RooWorkspace cannot be read",
+    ),
     (b"\xFF\xFE\0\0", "is in the UTF-32 encoding; save it as UTF-8"),
     (b"\0\0\xFE\xFF", "is in the UTF-32 encoding; save it as UTF-8"),
 ];

@@ -15,7 +15,7 @@ pub enum Format {
     Ron,
     /// rarestat's own schema, in JSON.
     Json,
-    /// A Combine counting datacard.
+    /// A Combine datacard.
     Datacard,
     /// A pyhf (HistFactory JSON) workspace.
     HistFactory,

@@ -4,19 +4,23 @@
 use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::{
-    Channel, Constraint, Experiment, MAX_MAGNITUDE, Original, Parameter, Rate, Response, Role, Source, Target,
+    Channel, Constraint, Experiment, Formula, MAX_COUNT, MAX_MAGNITUDE, Morphing, Original, Parameter, Rate,
+    Role, Source, Target,
 };
 
-use crate::draft::{Culprit, Nuisance, hold_fixed, scale_shifts, stat_only_warning, validate};
+use crate::draft::{Culprit, Nuisance, snapped, validate};
 use crate::error::{Fault, Parsed};
+use crate::fixing::{hold_fixed, scale_shifts, stat_only_warning, substitute};
+use crate::simulation::{self, Simulated};
 use crate::wording::listing;
-use crate::{ReadOptions, edits};
+use crate::{McStatistics, ReadOptions, edits};
 
 /// Sources that are all known, and the nuisances that multiply them.
 #[derive(Default)]
 pub(crate) struct ForeignModel {
     pub(crate) channels: Vec<Channel>,
     pub(crate) nuisances: Vec<Nuisance>,
+    pub(crate) simulated: Vec<Simulated>,
 }
 
 impl ForeignModel {
@@ -27,32 +31,50 @@ impl ForeignModel {
         warnings: &mut Vec<String>,
         locate: impl Fn(Culprit<'_>) -> Option<usize>,
     ) -> Parsed<Experiment> {
+        let mut sensitivities = None;
+        if options.mc_statistics == Some(McStatistics::Poisson) {
+            simulation::as_counts(
+                &mut self.channels,
+                &mut self.nuisances,
+                &self.simulated,
+                options,
+                warnings,
+            );
+        } else if !self.simulated.is_empty() && !options.stat_only && options.mc_statistics.is_none() {
+            sensitivities =
+                Some(simulation::sensitivities(&self.channels, &self.nuisances, &self.simulated, options));
+        }
         let mut names = HashSet::new();
         if let Some(twice) = self.nuisances.iter().find(|nuisance| !names.insert(&nuisance.name)) {
             let problem = format!("two different parameters are called {}", twice.name);
             return Err(Fault::at(locate(Culprit::Parameter(&twice.name)), problem));
         }
         let before_edits = edits::apply(&mut self.channels, &mut self.nuisances, options)?;
+        warnings.extend(sensitivities.and_then(|all| {
+            simulation::about_few_events(self.channels.iter().zip(before_edits.iter().map(|&it| all[it])))
+        }));
         self.drop_idle_nuisances();
         // A measured source has no bounds, so a parameter whose bounds apply stays a parameter.
         let is_bounded =
             |nuisance: &Nuisance| options.apply_bounds && nuisance.bounds.is_some() && !options.stat_only;
-        let before_folding = self.fold_control_channels(is_bounded, warnings);
+        let before_folding =
+            self.fold_control_channels(|it| is_bounded(it) || it.range.is_some(), warnings)?;
         if options.stat_only {
             let names: Vec<_> = self.nuisances.iter().map(|nuisance| nuisance.name.clone()).collect();
             warnings.push(stat_only_warning(&names));
-            hold_fixed(&mut self.channels, &self.nuisances.iter().map(|it| (&*it.name, it.start)).collect());
+            hold_fixed(&mut self.channels, &self.nuisances.iter().map(|it| (&*it.name, it.start)).collect())?;
         }
         let mut originals = self.make_measured_sources(is_bounded);
-        self.start_free_parameters_at_one();
+        self.start_free_parameters_at_one()?;
         self.drop_idle_nuisances();
         let mut parameters = Vec::new();
         for (index, nuisance) in self.nuisances.iter().enumerate() {
             let mut parameter = Parameter::new(&nuisance.name, nuisance.constraint);
             let mut original = nuisance.as_original(Target::Parameter(index));
             let ours = |bound: f64| (bound / nuisance.unit).clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE);
-            parameter.bounds =
-                original.ignored_bounds.take_if(|_| is_bounded(nuisance)).map(|it| it.map(ours));
+            let applied =
+                original.ignored_bounds.take_if(|_| is_bounded(nuisance)).into_iter().chain(nuisance.range);
+            parameter.bounds = applied.reduce(|[a, b], [c, d]| [a.max(c), b.min(d)]).map(|it| it.map(ours));
             parameters.push(parameter);
             originals.push(original);
         }
@@ -68,6 +90,8 @@ impl ForeignModel {
         for source in sources(&mut self.channels).filter(|source| !source.can_contribute()) {
             source.effects.clear();
             source.shifts.clear();
+            source.formulas.clear();
+            (source.morphing, source.simulation_error) = (Morphing::Additive, None);
         }
         let uses = uses(&self.channels);
         self.nuisances.retain(|nuisance| uses.contains_key(&nuisance.name));
@@ -79,7 +103,7 @@ impl ForeignModel {
         &mut self,
         is_bounded: impl Fn(&Nuisance) -> bool,
         warnings: &mut Vec<String>,
-    ) -> Vec<usize> {
+    ) -> Parsed<Vec<usize>> {
         let uses = uses(&self.channels);
         let mut free: HashMap<_, _> = (self.nuisances.iter_mut())
             .filter(|nuisance| {
@@ -108,9 +132,9 @@ impl ForeignModel {
         positions.reverse();
         self.channels.reverse();
         for source in sources(&mut self.channels) {
-            for exposure in source.effects.iter().filter_map(|effect| exposures.get(&effect.parameter)) {
-                source.scale /= exposure;
-            }
+            source.scale /=
+                source.effects.iter().filter_map(|it| exposures.get(&it.parameter)).product::<f64>();
+            substitute(source, |name| Some(Formula::product(exposures.get(name)?.recip(), Some(name))))?;
         }
         if !folded.is_empty() {
             warnings.push(format!(
@@ -118,7 +142,7 @@ impl ForeignModel {
                 listing(folded.iter().rev())
             ));
         }
-        positions
+        Ok(positions)
     }
 
     /// A count that measures a single positive source belongs to it. Returns what each such count was in the file.
@@ -131,7 +155,7 @@ impl ForeignModel {
             .collect();
         for (index, channel) in self.channels.iter_mut().enumerate() {
             for (position, source) in
-                channel.sources.iter_mut().enumerate().filter(|it| it.1.rate.nominal() > 0.0)
+                channel.sources.iter_mut().enumerate().filter(|it| can_be_measured(it.1))
             {
                 if let Some(at) =
                     source.effects.iter().position(|effect| private.contains_key(&effect.parameter))
@@ -149,51 +173,46 @@ impl ForeignModel {
     }
 
     /// Our free parameters are nominally 1, so the sources take over the starting value. Those that start at zero or
-    /// below share the largest power of ½ at which no channel's nominal background is negative.
-    fn start_free_parameters_at_one(&mut self) {
+    /// below share the largest power of ½ at which no channel's nominal background is negative, or out of all range.
+    fn start_free_parameters_at_one(&mut self) -> Parsed<()> {
         /// Beyond this the channel has nothing for a negative source to take away, and is refused.
         const MAX_HALVINGS: usize = 30;
-        self.rescale_free_parameters(|start| (start > 0.0).then_some(start));
+        self.rescale_free_parameters(|start| (start > 0.0).then_some(start))?;
         for _ in 0..MAX_HALVINGS {
             if self.nuisances.iter().all(|it| it.constraint != Constraint::Free || it.start > 0.0)
-                || !self.has_negative_background()
+                || !self.has_impossible_background()
             {
                 break;
             }
-            self.rescale_free_parameters(|start| (start <= 0.0).then_some(0.5));
+            self.rescale_free_parameters(|start| (start <= 0.0).then_some(0.5))?;
         }
+        Ok(())
     }
 
     /// `new_unit` takes a parameter's start.
-    fn rescale_free_parameters(&mut self, new_unit: impl Fn(f64) -> Option<f64>) {
+    fn rescale_free_parameters(&mut self, new_unit: impl Fn(f64) -> Option<f64>) -> Parsed<()> {
         let mut units = HashMap::new();
         for nuisance in self.nuisances.iter_mut().filter(|it| it.constraint == Constraint::Free) {
             if let Some(unit) = new_unit(nuisance.start) {
                 (nuisance.unit, nuisance.start) = (nuisance.unit * unit, nuisance.start / unit);
-                units.insert(&nuisance.name, unit);
+                units.insert(&*nuisance.name, unit);
             }
         }
         for source in sources(&mut self.channels) {
-            for unit in source.effects.iter().filter_map(|effect| units.get(&effect.parameter)) {
-                source.scale *= unit;
-            }
+            source.scale *= source.effects.iter().filter_map(|it| units.get(&*it.parameter)).product::<f64>();
+            substitute(source, |name| Some(Formula::product(*units.get(name)?, Some(name))))?;
         }
+        Ok(())
     }
 
-    fn has_negative_background(&self) -> bool {
+    fn has_impossible_background(&self) -> bool {
         let values: HashMap<_, _> =
             self.nuisances.iter().map(|it| (&*it.name, it.constraint.nominal())).collect();
         self.channels.iter().any(|channel| {
             let backgrounds = channel.sources.iter().filter(|it| it.role == Role::Background);
-            backgrounds.map(|it| it.events(|name| values[name])).sum::<f64>() < 0.0
+            !(0.0..=MAX_COUNT).contains(&backgrounds.map(|it| it.events(|name| values[name])).sum::<f64>())
         })
     }
-}
-
-/// Multiplies a source by one more factor.
-pub(crate) fn add_factor(source: &mut Source, parameter: &str, response: Response) {
-    let placeholder = Source::new(source.role, source.rate);
-    *source = std::mem::replace(source, placeholder).affected_by(parameter, response);
 }
 
 fn sources(channels: &mut [Channel]) -> impl Iterator<Item = &mut Source> {
@@ -214,16 +233,10 @@ fn control_measurement(channel: &Channel) -> Option<(&Source, f64)> {
     let mut contributing = channel.sources.iter().filter(|source| source.can_contribute());
     let source = contributing.next()?;
     let alone = contributing.next().is_none() && source.role == Role::Background && source.effects.len() == 1;
-    (alone && source.shifts.is_empty() && source.rate.nominal() > 0.0)
+    (alone && source.shifts.is_empty() && source.formulas.is_empty() && can_be_measured(source))
         .then_some((source, snapped(channel.observed?)))
 }
 
-/// A count that rounding has moved off a whole number, put back. Other tools write zero as 1e-8.
-pub(crate) fn snapped(count: f64) -> f64 {
-    /// The model's own tolerance for observed counts.
-    const ABSOLUTE: f64 = 1e-6;
-    /// A few roundings of a square root and a quotient.
-    const RELATIVE: f64 = 1e-14;
-    let whole = count.round();
-    if (count - whole).abs() <= ABSOLUTE + RELATIVE * whole { whole } else { count }
+fn can_be_measured(source: &Source) -> bool {
+    source.rate.nominal() > 0.0 && !source.morphing.is_renormalised() && source.simulation_error.is_none()
 }

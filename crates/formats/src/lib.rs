@@ -1,5 +1,5 @@
 //! Files to and from an [`Experiment`](rarestat_poisson_core::Experiment): rarestat's own RON and JSON,
-//! Combine datacards, HistFactory JSON workspaces, and CSV or TSV tables.
+//! Combine datacards with their ROOT files, HistFactory JSON workspaces, and CSV or TSV tables.
 //!
 //! The format is recognised from the content. Whatever cannot be read or written is refused by name.
 //!
@@ -23,6 +23,7 @@ mod edits;
 mod encoding;
 mod error;
 mod export;
+mod fixing;
 mod format;
 mod histfactory;
 mod import;
@@ -32,7 +33,9 @@ mod options;
 mod outline;
 mod patch;
 mod read;
+mod root;
 mod save;
+mod simulation;
 mod syntax;
 mod table;
 mod wording;
@@ -43,7 +46,7 @@ pub use columns::Columns;
 pub use encoding::decode;
 pub use error::Error;
 pub use format::Format;
-pub use options::ReadOptions;
+pub use options::{McStatistics, ReadOptions};
 pub use patch::Patch;
 pub use read::{Imported, parse, read, read_from};
 #[doc(hidden)]

@@ -1,6 +1,30 @@
 //! Choices that a file cannot make for itself.
 
+use std::str::FromStr;
+
 use crate::{Error, Patch};
+
+/// How the statistical errors of simulated samples are modelled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum McStatistics {
+    /// As the file's own `staterror` or `autoMCStats`.
+    File,
+    /// Each sample's bin is a measured count, which may be zero.
+    Poisson,
+}
+
+impl FromStr for McStatistics {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match &*name.to_lowercase() {
+            "file" => Ok(Self::File),
+            "poisson" => Ok(Self::Poisson),
+            _ => Err(Error::new(format!("option `mc_statistics` is `{name}`; it must be poisson or file"))),
+        }
+    }
+}
 
 /// Choices that a file cannot make for itself. Each is the command-line option of the same name.
 ///
@@ -10,7 +34,8 @@ use crate::{Error, Patch};
 pub struct ReadOptions {
     /// Fixes every nuisance parameter at its nominal value. A warning says which.
     pub stat_only: bool,
-    /// The events that one auxiliary event would stand for, in a workspace's `shapesys` bin of zero yield.
+    /// The events that one auxiliary event would stand for, in a workspace's `shapesys` bin of zero yield, or in any
+    /// empty bin under [`McStatistics::Poisson`].
     pub empty_bin_scale: Option<f64>,
     /// The measurement to take from a workspace, instead of its first.
     pub measurement: Option<String>,
@@ -28,6 +53,12 @@ pub struct ReadOptions {
     pub blind: bool,
     /// Replaces the observed counts by the nominal expectation at this signal strength.
     pub asimov: Option<f64>,
+    /// Fills in a datacard's `$MASS`.
+    pub mass: Option<f64>,
+    /// Fills in its other keywords, each given as `NAME=VALUE`.
+    pub keyword: Vec<String>,
+    /// Without a choice, the file's own errors apply, with a warning if the result rests on few simulated events.
+    pub mc_statistics: Option<McStatistics>,
 }
 
 impl ReadOptions {
@@ -41,7 +72,17 @@ impl ReadOptions {
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
+        if let Some(text) = self
+            .keyword
+            .iter()
+            .find(|it| it.split_once('=').is_none_or(|it| it.0.is_empty() || it.0.starts_with('$')))
+        {
+            return Err(Error::new(format!("option `keyword` is `{text}`; write NAME=VALUE, without the $")));
+        }
         let problem = match (self.empty_bin_scale, self.asimov) {
+            _ if self.mass.is_some_and(|it| !it.is_finite()) => {
+                "option `mass` must be a finite number".into()
+            }
             (Some(scale), _) if !(scale.is_finite() && scale > 0.0) => {
                 format!("option `empty_bin_scale` is {scale}; it must be a positive number")
             }

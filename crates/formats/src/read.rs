@@ -10,8 +10,8 @@ use crate::outline::Step::Field;
 use crate::syntax::with_finite_infinities;
 use crate::wording::printable;
 use crate::{
-    Error, Format, ReadOptions, bytes, datacard, draft, edits, encoding, histfactory, native, outline, patch,
-    table,
+    Error, Format, ReadOptions, bytes, datacard, edits, encoding, fixing, histfactory, native, outline,
+    patch, table,
 };
 
 /// What a file held.
@@ -29,7 +29,7 @@ pub struct Imported {
 /// Reads a file of at most 128 MiB, which may be compressed with gzip.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Imported, Error> {
     let origin = path.display().to_string();
-    parse(&bytes::of_file(path, &origin)?, &origin, options)
+    parse_beside(&bytes::of_file(path, &origin)?, path.parent(), &origin, options)
 }
 
 /// Reads a stream, such as standard input, and stops at the size limit. Messages call it `origin`.
@@ -37,37 +37,53 @@ pub fn read_from(reader: impl Read, origin: &str, options: &ReadOptions) -> Resu
     parse(&bytes::of_stream(reader, origin)?, origin, options)
 }
 
-/// Reads the content of a file, and recognises its format from that alone. Messages call it `origin`.
+/// Reads the content of a file, and recognises its format from that alone. Messages call it `origin`. A datacard's ROOT
+/// files are sought in the working directory.
 pub fn parse(content: &[u8], origin: &str, options: &ReadOptions) -> Result<Imported, Error> {
+    parse_beside(content, None, origin, options)
+}
+
+fn parse_beside(
+    content: &[u8],
+    folder: Option<&Path>,
+    origin: &str,
+    options: &ReadOptions,
+) -> Result<Imported, Error> {
     bytes::check_size(content.len() as u64, origin)?;
     options.check()?;
     let mut warnings = Vec::new();
     let text = encoding::decode(content, &mut warnings)
         .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
-    let (experiment, format) = parse_text(&text, options, &mut warnings).map_err(|fault| {
+    let (experiment, format) = parse_text(&text, folder, options, &mut warnings).map_err(|fault| {
         // They are invisible in a terminal, and explain the failure better than what the parser tripped over.
         let colour = text
             .find("\x1B[")
             .map(|offset| Fault::at(offset, "the file holds terminal colour codes; remove them"));
         colour.unwrap_or(fault).in_file(origin, &text)
     })?;
-    if format != Format::HistFactory {
-        if !options.patch.is_empty() {
-            return Err(Error::new(format!(
-                "{origin}: option `patch` applies only to a HistFactory workspace"
-            )));
-        }
-        let given = [
-            ("--measurement", options.measurement.is_some()),
-            ("--empty-bin-scale", options.empty_bin_scale.is_some()),
-        ];
-        for (option, _) in given.into_iter().filter(|&(_, given)| given) {
-            warnings.push(format!("{option} has no effect, because the file is not a HistFactory workspace"));
-        }
+    let (is_workspace, is_card) = (format == Format::HistFactory, format == Format::Datacard);
+    if !is_workspace && !options.patch.is_empty() {
+        return Err(Error::new(format!("{origin}: option `patch` applies only to a HistFactory workspace")));
     }
-    if options.apply_bounds && !matches!(format, Format::HistFactory | Format::Datacard) {
-        warnings.push(
-            "--apply-bounds has no effect, because the file is neither a workspace nor a datacard".into(),
+    let (workspace, card, either) = (
+        (is_workspace, "not a HistFactory workspace"),
+        (is_card, "not a datacard"),
+        (is_workspace || is_card, "neither a workspace nor a datacard"),
+    );
+    for (option, is_given, (applies, what)) in [
+        ("--measurement", options.measurement.is_some(), workspace),
+        (
+            "--empty-bin-scale",
+            options.empty_bin_scale.is_some(),
+            if options.mc_statistics.is_some() { either } else { workspace },
+        ),
+        ("--mass", options.mass.is_some(), card),
+        ("--keyword", !options.keyword.is_empty(), card),
+        ("--apply-bounds", options.apply_bounds, either),
+        ("--mc-statistics", options.mc_statistics.is_some(), either),
+    ] {
+        warnings.extend(
+            (is_given && !applies).then(|| format!("{option} has no effect, because the file is {what}")),
         );
     }
     Ok(Imported { experiment, format, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
@@ -87,7 +103,12 @@ pub fn patched_workspace(content: &[u8], options: &ReadOptions) -> Result<String
     patched.map(|value| value.to_string()).map_err(Fault::without_file)
 }
 
-fn parse_text(text: &str, options: &ReadOptions, warnings: &mut Vec<String>) -> Parsed<(Experiment, Format)> {
+fn parse_text(
+    text: &str,
+    folder: Option<&Path>,
+    options: &ReadOptions,
+    warnings: &mut Vec<String>,
+) -> Parsed<(Experiment, Format)> {
     const NOT_AN_EXPERIMENT: &str =
         "not an experiment; give its workspace as the file, and this one with option `patch`";
     let opening: Vec<_> = outline::tokens(text).take(3).map(|(_, token)| token).collect();
@@ -121,13 +142,13 @@ fn parse_text(text: &str, options: &ReadOptions, warnings: &mut Vec<String>) -> 
             return refuse("XML is not supported; convert HistFactory XML with `pyhf xml2json`");
         }
         _ if datacard::recognises(text) => {
-            return Ok((datacard::read(text, options, warnings)?, Format::Datacard));
+            return Ok((datacard::read(text, folder, options, warnings)?, Format::Datacard));
         }
         _ => table::read(text, warnings)?,
     };
     let experiment = edits::of_experiment(experiment, options)?;
     if options.stat_only {
-        return Ok((draft::without_nuisances(&experiment, warnings)?, format));
+        return Ok((fixing::without_nuisances(&experiment, warnings)?, format));
     }
     Ok((experiment, format))
 }

@@ -23,6 +23,14 @@ pub(crate) fn nearest<'a>(found: &str, known: impl IntoIterator<Item = &'a str>)
         .map(|(_, word)| word)
 }
 
+/// The known name that the fewest edits turn `found` into, if that keeps half of it. Names of histograms share long
+/// beginnings, which [`nearest`] overrates.
+pub(crate) fn closest<'a>(found: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let candidates = known.into_iter().filter(|it| it.len().max(found.len()) <= 2 * LONGEST_WORD);
+    let (edits, name) = candidates.map(|it| (strsim::levenshtein(found, it), it)).min()?;
+    (2 * edits <= found.len().max(name.len())).then_some(name)
+}
+
 /// ` (did you mean ...?)`, or nothing.
 pub(crate) fn suggestion<'a>(found: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     nearest(found, known).map_or_else(String::new, |word| format!(" (did you mean `{word}`?)"))
@@ -51,4 +59,30 @@ pub(crate) fn printable(message: &str) -> String {
         }
     }
     shown
+}
+
+/// Warnings that may each concern many names.
+#[derive(Default)]
+pub(crate) struct Notes(Vec<(&'static str, Vec<String>)>);
+
+impl Notes {
+    pub(crate) fn add(&mut self, note: &'static str, name: impl Into<String>) {
+        let name = name.into();
+        match self.0.iter_mut().find(|(known, _)| *known == note) {
+            Some((_, names)) if names.iter().take(LONGEST_LIST).chain(names.last()).any(|it| *it == name) => {
+            }
+            Some((_, names)) => names.push(name),
+            None => self.0.push((note, vec![name])),
+        }
+    }
+
+    pub(crate) fn warnings(self) -> impl Iterator<Item = String> {
+        self.0.into_iter().map(|(note, names)| format!("{note}: {}", listing(names)))
+    }
+}
+
+/// The shortest text that reads back as this number.
+pub(crate) fn number_text(value: f64) -> String {
+    let text = format!("{value:?}");
+    text.strip_suffix(".0").map(str::to_owned).unwrap_or(text)
 }

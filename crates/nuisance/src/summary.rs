@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use rarestat_binned::{Fitter, Likelihood};
-use rarestat_poisson_core::{Constraint, Experiment, Result};
+use rarestat_poisson_core::{Experiment, Result};
 
 use crate::curve::Fitted;
 use crate::model::Model;
-use crate::prior::sigma;
+use crate::prior::Spread;
 
 /// One nuisance parameter at the best fit.
 #[derive(Debug, Clone, PartialEq)]
@@ -15,7 +15,7 @@ use crate::prior::sigma;
 pub struct FittedNuisance {
     /// The channel and source, or the shared parameter.
     pub name: String,
-    /// Its auxiliary measurement; `None` for a free normalisation.
+    /// Its auxiliary measurement; `None` for a free normalisation or a uniform pull.
     pub measured: Option<f64>,
     /// Its fitted value.
     pub value: f64,
@@ -54,9 +54,12 @@ impl FitSummary {
             model.experiment.originals().iter().map(|it| (it.target, it)).collect();
         let rows = model.named(&best.values).into_iter().zip(model.nuisances()).zip(errors);
         let nuisances = rows.map(|((named, nuisance), error)| {
-            let measured = (nuisance.constraint != Constraint::Free).then(|| nuisance.constraint.nominal());
-            let pull =
-                measured.map(|it| (named.value - it) / sigma(nuisance.constraint).unwrap_or(it.sqrt()));
+            let measured = nuisance.constraint.is_measured().then(|| nuisance.constraint.nominal());
+            let pull = measured.map(|it| {
+                Spread::of(nuisance.constraint)
+                    .unwrap_or(Spread([it.sqrt(); 2]))
+                    .standardised(named.value - it)
+            });
             let original =
                 originals.get(&nuisance.target).filter(|it| it.name != named.name || it.unit != 1.0);
             FittedNuisance {

@@ -24,6 +24,8 @@ mod settings;
 #[doc(hidden)]
 pub mod curve;
 #[doc(hidden)]
+pub mod formula;
+#[doc(hidden)]
 pub mod json;
 #[doc(hidden)]
 pub mod kernel;
@@ -43,14 +45,15 @@ pub mod random;
 pub mod solve;
 
 pub use error::{Error, Result};
+pub use formula::Formula;
 pub use log_normal::Interpolation;
 pub use method::Method;
 pub use model::{
-    Bin, Channel, Constraint, Effect, Experiment, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, Parameter, Rate,
-    Response, Role, Shift, Source,
+    Bin, Channel, Constraint, Effect, Experiment, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, Morphing,
+    Parameter, Rate, Response, Role, Shift, SimulationError, Source,
 };
 #[doc(hidden)]
-pub use model::{MAX_MAGNITUDE, Original, Target};
+pub use model::{MAX_MAGNITUDE, Original, Target, events, renormalisation, renormalised_samples};
 pub use results::{
     Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
 };

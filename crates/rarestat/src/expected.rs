@@ -41,7 +41,7 @@ fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
     let starts: HashMap<_, _> = experiment.originals().iter().map(|it| (it.target, it.start)).collect();
     let value = |nuisance: &Nuisance| match (nuisance.constraint, nuisance.target) {
         (Constraint::Free, target) if starts.contains_key(&target) => starts[&target],
-        (Constraint::Gaussian { .. }, Target::Parameter(index))
+        (Constraint::Gaussian { .. } | Constraint::TwoSided { .. }, Target::Parameter(index))
             if experiment.parameters()[index].bounds.is_none() =>
         {
             nuisance.constraint.nominal().max(0.0)

@@ -58,7 +58,7 @@ fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<String> {
     let describe = |(index, nuisance): (usize, &rarestat_nuisance::internal::Nuisance)| {
         let original = originals.get(&nuisance.target)?;
         let (name, [lowest, highest]) = (&original.name, original.ignored_bounds?);
-        let is_pull = matches!(nuisance.constraint, Constraint::Normal { .. });
+        let is_pull = nuisance.constraint.is_pull();
         fits.iter().find_map(|fit| {
             let (value, place) = (
                 fit.values[index] * original.unit,

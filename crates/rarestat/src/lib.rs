@@ -40,8 +40,9 @@ pub use catalogue::{MethodName, Verdict, methods};
 pub use curves::{belt, curves};
 pub use rarestat_nuisance::PriorScheme;
 pub use rarestat_poisson_core::{
-    Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Interpolation, Monitor,
-    Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shift, Source,
+    Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,
+    Morphing, Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shift, SimulationError,
+    Source,
 };
 pub use report::Report;
 pub use request::{Part, Request};

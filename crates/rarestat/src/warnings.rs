@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Rate, Role, Source};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Morphing, Rate, Role, Source};
 
 use crate::catalogue::{Kind, MethodName, Verdict};
 use crate::report::MethodResult;
@@ -32,7 +32,12 @@ fn is_cut_off(channel: &Channel) -> bool {
     /// Pulls beyond this many standard deviations have too little weight to matter.
     const LIKELY: f64 = 3.0;
     let fall = |it: &Source| {
-        LIKELY * it.shifts.iter().map(|it| it.down.min(it.up).min(0.0).powi(2)).sum::<f64>().sqrt()
+        let shifts = it
+            .shifts
+            .iter()
+            .filter(|_| it.morphing == Morphing::Additive)
+            .map(|it| it.down.min(it.up).min(0.0));
+        LIKELY * shifts.chain(it.simulation_error.iter().map(|it| it.size)).fold(0.0, f64::hypot)
     };
     let (measured, known): (Vec<&Source>, Vec<&Source>) = channel
         .sources

@@ -100,11 +100,14 @@ fn priors_that_flood_a_channel_are_capped_with_a_warning_and_move_no_limit() {
         });
         let mut channels = vec![channel(9.0, Rate::Known(1.0), Rate::Known(9.0), 1.0); 8];
         channels.push(Channel::new(3.0, [Source::background(Rate::Known(3.0)), stray]));
-        let pulls = Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
+        let pulls =
+            Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
         run(&Experiment::with_parameters(channels, pulls).unwrap(), DEFAULT, |it| it.toys = Some(4000))
     };
     let [mild, flooded] = [1.2, 9.0].map(analyse);
-    let is_warned = |it: &rarestat::report::MethodResult| it.warnings.iter().any(|it| it.contains("in channel 9 are so large"));
+    let is_warned = |it: &rarestat::report::MethodResult| {
+        it.warnings.iter().any(|it| it.contains("in channel 9 are so large"))
+    };
     assert!(is_warned(&flooded) && !is_warned(&mild));
     // That channel has no signal, and shares nothing with the others.
     let [mild, flooded] = [mild, flooded].map(|it| it.interval.unwrap());
@@ -116,13 +119,19 @@ fn verdicts_that_depend_on_where_fits_start_are_warned_of() {
     let about = |is_one_sided: bool| {
         let names = Vec::from_iter((0..12).map(|it| format!("pull {it}")));
         let bin = |bin: usize| {
-            let background = names.iter().enumerate().fold(Source::background(Rate::Known(400.0)), |it, (pull, name)| {
-                let wave = |phase: f64| 30.0 * (phase + (bin * (pull + 2) + pull * pull) as f64).sin();
-                it.shifted_by(Shift::new(name, if is_one_sided { wave(0.9) } else { -wave(0.0) }, wave(0.0)))
-            });
+            let background =
+                names.iter().enumerate().fold(Source::background(Rate::Known(400.0)), |it, (pull, name)| {
+                    let wave = |phase: f64| 30.0 * (phase + (bin * (pull + 2) + pull * pull) as f64).sin();
+                    it.shifted_by(Shift::new(
+                        name,
+                        if is_one_sided { wave(0.9) } else { -wave(0.0) },
+                        wave(0.0),
+                    ))
+                });
             Channel::new(400.0, [Source::signal(Rate::Known(6.0 * bin as f64)), background])
         };
-        let pulls = Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
+        let pulls =
+            Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
         let experiment = Experiment::with_parameters(Vec::from_iter((0..8).map(bin)), pulls).unwrap();
         warning(&experiment, DEFAULT, "do not always find the highest", |it| {
             (it.only, it.at, it.toys) = (Some(Part::Test), Some(1.0), Some(20_000));

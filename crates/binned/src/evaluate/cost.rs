@@ -25,7 +25,7 @@ const ROUNDINGS: f64 = 8.0;
 /// The data set of each lane.
 pub(crate) struct Measurements<V> {
     pub(crate) counts: Vec<V>,
-    /// For a free variable x, the power of x that multiplies the likelihood.
+    /// For a free variable x that cannot be negative, the power of x that multiplies the likelihood.
     pub(crate) auxiliary: Vec<V>,
 }
 
@@ -46,8 +46,8 @@ impl<V: Vector> Measurements<V> {
         for ((values, variable), &value) in
             self.auxiliary.iter_mut().zip(&likelihood.variables).zip(&data.auxiliary)
         {
-            values
-                .set(lane, if matches!(variable.constraint, Constraint::Free) { free_power } else { value });
+            let power = if variable.lowest < 0.0 { 0.0 } else { free_power };
+            values.set(lane, if matches!(variable.constraint, Constraint::Free) { power } else { value });
         }
     }
 }
@@ -128,7 +128,12 @@ impl<V: Vector> Cost<V> {
         events.evaluate(likelihood, point);
         vectorised(
             #[inline(always)]
-            || self.add_bins(likelihood, &data.counts, &events.expected),
+            || {
+                self.add_bins(likelihood, &data.counts, &events.expected);
+                if !self.impossible.is_zero() {
+                    events.look_beneath_floors(likelihood, &data.counts);
+                }
+            },
         );
         events.differentiate(likelihood, &self.multipliers);
         self.is_start = V::zero();
@@ -205,6 +210,15 @@ impl<V: Vector> Cost<V> {
                     let (offset, weight) = (value - measured, V::of(sigma.powi(-2)));
                     [half * weight * offset * offset, weight * offset, weight]
                 }
+                Constraint::TwoSided { below, above, .. } => {
+                    let weight = value.if_below(measured, V::of(below.powi(-2)), V::of(above.powi(-2)));
+                    [
+                        half * weight * (value - measured) * (value - measured),
+                        weight * (value - measured),
+                        weight,
+                    ]
+                }
+                Constraint::Uniform { .. } => [zero, zero, zero.greater(events.curvatures[index])],
                 Constraint::Count { .. } => {
                     let usual =
                         poisson(tiny.greater(measured), tiny.greater(value), self.variable_ratios[index]);

@@ -1,10 +1,10 @@
 //! The events that each bin expects, and their derivatives in the variables.
 
-use rarestat_poisson_core::Role;
 use rarestat_poisson_core::lanes::vectorised;
 
+use super::extras::ExtraEvents;
 use crate::model::{Likelihood, Term};
-use crate::vector::{Doubles, Vector};
+use crate::vector::Vector;
 
 /// What a join's polynomial factors need of its pull θ.
 #[derive(Clone, Copy)]
@@ -28,7 +28,8 @@ pub(crate) struct Events<V> {
     /// For each polynomial factor f: f′/f and f″/f.
     pub(crate) polynomial_slopes: Vec<[V; 2]>,
     pub(crate) normalisations: Vec<V>,
-    /// For each cell: the product of its factors, and then its events.
+    pub(crate) extras: ExtraEvents<V>,
+    /// For each cell: the derivative of its events in its shifts, and then those events.
     pub(crate) cells: Vec<V>,
     /// For each bin. They may be negative.
     pub(crate) expected: Vec<V>,
@@ -45,7 +46,7 @@ pub(crate) struct Events<V> {
 
 /// Σ odd × θ + even × E(θ), in two chains of additions that the processor can run side by side.
 #[inline(always)]
-fn sum_of_morphs<V: Vector>(terms: &[Term<V::Scalar>], joins: &[[V; 2]]) -> V {
+pub(super) fn sum_of_morphs<V: Vector>(terms: &[Term<V::Scalar>], joins: &[[V; 2]]) -> V {
     let (mut odd, mut even) = (V::zero(), V::zero());
     for term in terms {
         let [pull, bent] = joins[term.index as usize];
@@ -75,6 +76,7 @@ impl<V: Vector> Events<V> {
             ],
             polynomial_slopes: vec![[zero; 2]; likelihood.doubles.polynomials.len()],
             normalisations: vec![zero; likelihood.normalisations.len()],
+            extras: ExtraEvents::new(likelihood),
             cells: vec![zero; 2 * likelihood.cells.len()],
             expected: vec![zero; likelihood.bins.len()],
             jacobian: vec![zero; likelihood.entry_bins.len()],
@@ -95,6 +97,13 @@ impl<V: Vector> Events<V> {
             #[inline(always)]
             || self.evaluate_normalisations(likelihood),
         );
+        if !likelihood.extras.cells.is_empty() {
+            self.evaluate_formulas(likelihood, point);
+            vectorised(
+                #[inline(always)]
+                || self.evaluate_extras(likelihood, point),
+            );
+        }
         vectorised(
             #[inline(always)]
             || self.evaluate_cells(likelihood, point),
@@ -107,6 +116,12 @@ impl<V: Vector> Events<V> {
             #[inline(always)]
             || self.differentiate_morphs(likelihood, deficits),
         );
+        if !likelihood.extras.cells.is_empty() {
+            vectorised(
+                #[inline(always)]
+                || self.differentiate_extras(likelihood, deficits),
+            );
+        }
         if !(self.polynomial_slopes.is_empty() && likelihood.steep.is_empty()) {
             vectorised(
                 #[inline(always)]
@@ -177,10 +192,15 @@ impl<V: Vector> Events<V> {
         self.jacobian.fill(V::zero());
         self.expected.fill(V::zero());
         for (cell, results) in likelihood.cells.iter().zip(self.cells.as_chunks_mut::<2>().0) {
-            let shifted =
-                V::of(cell.nominal) + sum_of_morphs(&numbers.values[cell.shifts.clone()], &self.joins);
-            let (factors, mut product) =
-                (&likelihood.factors[cell.factors.clone()], self.normalisations[cell.normalisation]);
+            let shaped = cell.extra.map(|extra| &self.extras.cells[extra]);
+            let (shifted, mut product) = match shaped {
+                Some(shaped) => (shaped.rate, shaped.factor),
+                None => (
+                    V::of(cell.nominal) + sum_of_morphs(&numbers.values[cell.shifts.clone()], &self.joins),
+                    self.normalisations[cell.normalisation],
+                ),
+            };
+            let factors = &likelihood.factors[cell.factors.clone()];
             // A factor may be zero, so its derivative is the product of those before it and of those after.
             for (factor, before) in factors.iter().zip(&mut self.partial_products) {
                 (*before, product) = (product, product * point[factor.variable]);
@@ -191,6 +211,9 @@ impl<V: Vector> Events<V> {
                 after = after * point[factor.variable];
             }
             *results = [product, product * shifted];
+            if let Some(shaped) = shaped {
+                results[0] = product * shaped.slope;
+            }
             self.expected[cell.bin] += product * shifted;
         }
     }
@@ -238,53 +261,6 @@ impl<V: Vector> Events<V> {
                 self.curvatures[likelihood.joins[join].variable] += tension * slopes[1];
                 self.bends[join] += tension * V::splat(factor.bend);
             }
-        }
-    }
-}
-
-impl Likelihood {
-    pub(crate) fn events_at(&self, values: &[f64], signal: f64) -> Events<f64> {
-        let mut events = Events::new(self);
-        events.evaluate(self, &[&values[..self.signal()], &[signal]].concat());
-        events
-    }
-
-    /// The sum of each bin's sources at these values of the variables. Where it is negative, the bin expects none.
-    pub fn sums(&self, values: &[f64], signal: f64) -> Vec<f64> {
-        self.events_at(values, signal).expected
-    }
-
-    /// [`Self::sums`] at many points, one after another, from the lanes of a vector. Each point is the values of all the
-    /// variables, s included.
-    pub fn sums_at_all(&self, points: &[f64]) -> Vec<f64> {
-        let (size, mut events) = (self.variables.len(), Events::new(self));
-        let (mut point, mut sums) = (vec![Doubles::one(); size], Vec::new());
-        for group in points.chunks(size * Doubles::LANES) {
-            for (lane, values) in group.chunks_exact(size).enumerate() {
-                point.iter_mut().zip(values).for_each(|(all, &value)| all.set(lane, value));
-            }
-            events.evaluate(self, &point);
-            (0..group.len() / size)
-                .for_each(|lane| sums.extend(events.expected.iter().map(|it| it.get(lane))));
-        }
-        sums
-    }
-
-    /// For each cell in the experiment's order: its events for s = 1 if it is signal, and otherwise 0.
-    pub fn cell_signals(&self, values: &[f64]) -> Vec<f64> {
-        let events = self.events_at(values, 1.0).cells;
-        let signal =
-            |(index, role): (usize, Role)| if role == Role::Signal { events[2 * index + 1] } else { 0.0 };
-        self.cells.iter().map(|cell| cell.role).enumerate().map(signal).collect()
-    }
-
-    /// Gives `take` each cell's bin, its role, its variable if it is a measured source, and its events for s = 1: for
-    /// a measured source, those for each unit of its rate.
-    pub fn for_each_cell(&self, values: &[f64], mut take: impl FnMut(usize, Role, Option<usize>, f64)) {
-        let mut values = values.to_vec();
-        values[..self.signal() - self.parameters().len()].fill(1.0);
-        for (cell, events) in self.cells.iter().zip(self.events_at(&values, 1.0).cells.chunks(2)) {
-            take(cell.bin, cell.role, cell.measured, events[1]);
         }
     }
 }

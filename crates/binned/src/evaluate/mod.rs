@@ -2,6 +2,9 @@
 
 mod cost;
 mod events;
+mod extras;
+mod sums;
 
 pub(crate) use cost::{Cost, Measurements};
 pub(crate) use events::{Events, smooth_step};
+pub use sums::CellReader;

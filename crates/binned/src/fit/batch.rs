@@ -97,7 +97,9 @@ impl<'a> Batch<'a> {
         for (variable, &value) in likelihood.variables.iter().zip(values) {
             match variable.constraint {
                 Constraint::Count { .. } => (misses, squares) = (misses + value.sqrt(), squares + value),
-                Constraint::Gaussian { sigma, .. } => squares += (value / sigma).powi(2),
+                Constraint::Gaussian { sigma, .. } | Constraint::TwoSided { below: sigma, .. } => {
+                    squares += (value / sigma).powi(2)
+                }
                 _ => {}
             }
         }
@@ -213,7 +215,7 @@ impl<'a> Batch<'a> {
                 };
                 let displacement = self.displacements.get(place).unwrap_or(&0.0);
                 match variable.constraint {
-                    Constraint::Free => value,
+                    Constraint::Free | Constraint::Uniform { .. } => value,
                     _ => (data.auxiliary[place] + displacement)
                         .max(value - variable.reach)
                         .min(value + variable.reach),

@@ -13,7 +13,6 @@
 //! forward substitution ends with the slope and curvature of the profile, and the step of s can be chosen freely
 //! before the substitution back.
 
-use rarestat_poisson_core::Constraint;
 use rarestat_poisson_core::lanes::vectorised;
 
 use super::matrix::{Matrix, PANEL};
@@ -88,7 +87,7 @@ impl<V: Vector> Newton<V> {
     fn inverse(&self, likelihood: &Likelihood, index: usize, value: V, cost: &Cost<V>, least: V) -> V {
         let (variable, slope) = (&likelihood.variables[index], cost.gradient[index]);
         let mut curvature = cost.curvatures[index];
-        if matches!(variable.constraint, Constraint::Count { .. } | Constraint::Free) {
+        if variable.constraint.sigmas().is_none() {
             let size = V::of(variable.size) + value.abs();
             let share = V::TOLERANCES.least_curvature;
             curvature = curvature.greater(V::of(share) * (least + V::of(share) / (size * size)));
@@ -113,7 +112,7 @@ impl<V: Vector> Newton<V> {
             let variable = &likelihood.variables[index];
             // The curvature through the bins, which an own one of zero must not be negligible beside.
             let mut through_bins = V::zero();
-            if matches!(variable.constraint, Constraint::Count { .. } | Constraint::Free) {
+            if variable.constraint.sigmas().is_none() {
                 for entry in variable.entries.clone() {
                     through_bins +=
                         cost.weights[likelihood.entry_bins[entry]] * jacobian[entry] * jacobian[entry];

@@ -122,6 +122,12 @@ impl<V: Vector> Sides<V> {
     }
 }
 
+/// The curvature of a pull's constraint.
+#[inline(always)]
+fn stiffness<V: Vector>(likelihood: &Likelihood, index: usize) -> V {
+    V::of(f64::from(likelihood.variables[index].constraint.is_measured()))
+}
+
 /// A, the sum of B over the pull's joins, and φ where the pull is.
 #[inline(always)]
 fn tangent<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_, V>) -> [V; 3] {
@@ -132,7 +138,7 @@ fn tangent<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_
         bend += events.bends[join];
         height += events.bends[join] * events.joins[join][1];
     }
-    [lean, bend, height + V::of(0.5) * offset * offset + lean * value]
+    [lean, bend, height + V::of(0.5) * stiffness(likelihood, index) * offset * offset + lean * value]
 }
 
 /// The fall of φ to a place at this distance; minus infinity if φ is plainly convex on the way.
@@ -146,18 +152,25 @@ fn unless_convex<V: Vector>(rise: V, distance: V) -> V {
 fn beyond_join<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_, V>) -> [Place<V>; 2] {
     let (variable, never) = (&likelihood.variables[index], V::of(f64::NEG_INFINITY));
     let (width, measured) = (likelihood.joins[variable.joins.start].width, here.auxiliary[index]);
-    let [lean, bend, height] = tangent(likelihood, index, here);
+    let ([lean, bend, height], is_measured) =
+        (tangent(likelihood, index, here), variable.constraint.is_measured());
     let mut places = [Place { pull: never, fall: never }; 2];
     for (place, side) in places.iter_mut().zip([-V::one(), V::one()]) {
-        let pull = side * V::of(CLEAR * width).greater(side * (measured - lean) - bend);
+        // A uniform pull's is at the end of its range, and any bend at all can put it there.
+        let distance = if is_measured { side * (measured - lean) - bend } else { -never };
+        let pull = side * V::of(CLEAR * width).greater(distance);
         let pull = pull.greater(V::of(variable.lowest)).lesser(V::of(variable.highest));
-        let mut there = V::of(0.5) * (pull - measured) * (pull - measured) + lean * pull;
+        let mut there =
+            V::of(0.5) * stiffness(likelihood, index) * (pull - measured) * (pull - measured) + lean * pull;
         for join in variable.joins.clone() {
             there += here.events.bends[join] * pull * smooth_step(pull, likelihood.joins[join].width)[1];
         }
         let fall = unless_convex(there - height, pull - here.point[index]);
         let fall = (side * here.point[index]).if_below(V::of(MIDDLE * width), fall, never);
-        *place = Place { pull, fall: bend.if_below(V::of(HARMLESS_BEND * width), fall, never) };
+        *place = Place {
+            pull,
+            fall: bend.if_below(V::of(HARMLESS_BEND * width) * stiffness(likelihood, index), fall, never),
+        };
     }
     places
 }
@@ -213,7 +226,9 @@ fn among_probes<V: Vector>(
         rises.iter().zip(PROBES).filter(|it| (variable.lowest..=variable.highest).contains(&it.1))
     {
         let (pull, distance) = (V::of(probe), V::of(probe) - value);
-        let rise = rise + distance * (slope + value - measured + V::of(0.5) * distance);
+        let rise = rise
+            + distance
+                * (slope + stiffness::<V>(likelihood, index) * (value - measured + V::of(0.5) * distance));
         let fall = unless_convex(rise, distance);
         for (place, beyond) in places.iter_mut().zip([-distance, distance]) {
             let fall = V::of(ELSEWHERE).if_below(beyond, fall, never);

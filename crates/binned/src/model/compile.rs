@@ -1,17 +1,18 @@
 //! From an experiment to the arrays. Whatever has no effect is dropped.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::OnceLock;
 
 use rarestat_poisson_core::log_normal::LogNormal;
 use rarestat_poisson_core::morph::Morph;
 use rarestat_poisson_core::{
-    Constraint, Effect, Experiment, Interpolation, Rate, Response, Role, Shift, Source,
+    Constraint, Effect, Experiment, Interpolation, Morphing, Rate, Response, Role, Shift, Source,
+    renormalised_samples,
 };
 
 use super::{
-    Bin, Cell, Coefficients, Derivative, Factor, Join, Layout, Likelihood, Normalisation, Polynomial, Term,
-    Variable,
+    Bin, Cell, Coefficients, Extra, Extras, Factor, Join, Kind, Layout, Likelihood, Normalisation,
+    Polynomial, Quadrature, Shape, Term, Variable,
 };
 
 /// pyhf's polynomials apply between pulls of plus and minus this.
@@ -25,13 +26,23 @@ fn real_shifts(source: &Source) -> impl Iterator<Item = &Shift> {
     source.shifts.iter().filter(|it| it.down != 0.0 || it.up != 0.0)
 }
 
+fn has_extras(source: &Source) -> bool {
+    source.morphing != Morphing::Additive || !source.formulas.is_empty() || source.simulation_error.is_some()
+}
+
 /// A log-normal factor: its parameter, the bits of its two sides, and whether it is pyhf's.
 type FactorKey = (usize, u64, u64, bool);
 
 /// A source, with parameters' positions in the experiment in place of their names.
 struct Resolved<'a> {
     bin: usize,
+    /// Among its channel's sources.
+    position: usize,
     source: &'a Source,
+    /// Those of each formula.
+    arguments: Vec<Vec<usize>>,
+    /// The pull of its simulation error.
+    error: Option<usize>,
     proportional: Vec<usize>,
     shifts: Vec<(usize, Morph)>,
     normalisation: usize,
@@ -42,7 +53,9 @@ fn resolve<'a>(experiment: &'a Experiment, channels: &[usize]) -> (Vec<Resolved<
     let places: HashMap<&str, usize> = experiment.parameters().iter().map(|it| &*it.name).zip(0..).collect();
     let (mut sources, mut products, mut known) = (Vec::new(), Vec::new(), HashMap::new());
     for (bin, &channel) in channels.iter().enumerate() {
-        for source in experiment.channels()[channel].sources.iter().filter(|it| it.can_contribute()) {
+        for (position, source) in
+            experiment.channels()[channel].sources.iter().enumerate().filter(|it| it.1.can_contribute())
+        {
             let (mut proportional, mut product) = (Vec::new(), Vec::new());
             for effect in real_effects(source) {
                 let place = places[&*effect.parameter];
@@ -62,7 +75,22 @@ fn resolve<'a>(experiment: &'a Experiment, channels: &[usize]) -> (Vec<Resolved<
                 products.len() - 1
             });
             let shifts = real_shifts(source).map(|it| (places[&*it.parameter], it.morph())).collect();
-            sources.push(Resolved { bin, source, proportional, shifts, normalisation });
+            let arguments = source
+                .formulas
+                .iter()
+                .map(|it| it.arguments().iter().map(|name| places[&**name]).collect())
+                .collect();
+            let error = source.simulation_error.as_ref().map(|it| places[&*it.parameter]);
+            sources.push(Resolved {
+                bin,
+                position,
+                source,
+                arguments,
+                error,
+                proportional,
+                shifts,
+                normalisation,
+            });
         }
     }
     (sources, products)
@@ -75,7 +103,7 @@ fn log_normal(&(_, down, up, is_polynomial): &FactorKey) -> LogNormal {
 
 impl Variable {
     fn new(constraint: Constraint, bounds: Option<[f64; 2]>) -> Self {
-        let is_pull = matches!(constraint, Constraint::Normal { .. });
+        let is_pull = constraint.is_pull();
         let [lowest, highest] =
             bounds.unwrap_or([if is_pull { f64::NEG_INFINITY } else { 0.0 }, f64::INFINITY]);
         let size = if is_pull { 1.0 } else { constraint.typical() };
@@ -87,7 +115,9 @@ impl Likelihood {
     /// Whether a shared parameter can change this source's events.
     pub fn is_affected(source: &Source) -> bool {
         source.can_contribute()
-            && (real_effects(source).next().is_some() || real_shifts(source).next().is_some())
+            && (real_effects(source).next().is_some()
+                || real_shifts(source).next().is_some()
+                || has_extras(source))
     }
 
     /// The likelihood of the channels at these positions.
@@ -105,6 +135,7 @@ impl Likelihood {
             entry_bins: Vec::new(),
             lopsided: Vec::new(),
             steep: Vec::new(),
+            extras: Extras::default(),
             layout: Layout::default(),
             doubles: Coefficients::default(),
             singles: OnceLock::new(),
@@ -114,6 +145,12 @@ impl Likelihood {
         let variable_of = likelihood.declare_variables(experiment, &sources, &products);
         likelihood.add_normalisations(&products, &variable_of);
         likelihood.add_cells(&sources, &variable_of);
+        likelihood.add_formulas(&sources, &variable_of);
+        likelihood.add_samples(
+            &sources,
+            renormalised_samples(channels.iter().map(|&it| &experiment.channels()[it])),
+        );
+        likelihood.add_quadratures(&sources, &variable_of);
         likelihood.place_entries();
         likelihood.find_steep_pulls();
         likelihood.lopsided = likelihood.lopsided_pulls();
@@ -144,7 +181,12 @@ impl Likelihood {
             if let Rate::Measured(count) = resolved.source.rate {
                 self.variables.push(Variable::new(Constraint::Count { count }, None));
             }
-            resolved.proportional.iter().for_each(|&parameter| is_used[parameter] = true);
+            let direct = resolved
+                .proportional
+                .iter()
+                .chain(resolved.arguments.iter().flatten())
+                .chain(&resolved.error);
+            direct.for_each(|&parameter| is_used[parameter] = true);
             resolved.shifts.iter().for_each(|(parameter, morph)| join(*parameter, morph.width));
         }
         for key in products.iter().flatten() {
@@ -164,7 +206,7 @@ impl Likelihood {
             let joins = first..self.joins.len();
             self.variables.push(Variable {
                 joins,
-                ..Variable::new(declared[index].constraint, declared[index].bounds)
+                ..Variable::new(declared[index].constraint, declared[index].range())
             });
             self.parameters.push(index);
             variable_of[index] = variable;
@@ -206,22 +248,40 @@ impl Likelihood {
 
     fn add_cells(&mut self, sources: &[Resolved<'_>], variable_of: &[usize]) {
         let (mut measured_sources, signal) = (0.., self.signal());
-        for Resolved { bin, source, proportional, shifts, normalisation } in sources {
+        for Resolved { bin, source, proportional, shifts, normalisation, .. } in sources {
             let (nominal, measured) = match source.rate {
                 Rate::Known(rate) => (rate * source.scale, None),
                 Rate::Measured(_) => (source.scale, measured_sources.next()),
             };
             let first = (self.doubles.values.len(), self.factors.len());
+            let shape = match source.morphing {
+                Morphing::Additive => Shape::Sum,
+                Morphing::Logarithmic => Shape::Exponential,
+                _ => Shape::Floor(source.scale * source.floor_width()),
+            };
             for &(parameter, morph) in shifts {
-                self.add_value_term(variable_of[parameter], morph, source.scale);
+                self.add_value_term(
+                    variable_of[parameter],
+                    morph,
+                    if shape == Shape::Exponential { 1.0 } else { source.scale },
+                );
             }
+            let extra = has_extras(source).then_some(self.extras.cells.len());
+            self.extras.cells.extend(extra.map(|_| Extra {
+                cell: self.cells.len(),
+                shape,
+                per_scale: source.scale.recip(),
+                error: source.simulation_error.as_ref().map_or(0.0, |it| it.size * source.scale),
+                indirect: Vec::new(),
+            }));
             let shared = proportional.iter().map(|&parameter| variable_of[parameter]);
             let variables = shared.chain(measured).chain((source.role == Role::Signal).then_some(signal));
             self.factors.extend(variables.map(|variable| Factor { variable, entry: 0 }));
             let turns_sign =
                 self.factors[first.1..].iter().any(|it| self.variables[it.variable].lowest < 0.0);
             let Bin { cells, is_signed } = &mut self.bins[*bin];
-            *is_signed |= nominal < 0.0 || !shifts.is_empty() || turns_sign;
+            *is_signed |= (shape == Shape::Sum && (nominal < 0.0 || !shifts.is_empty())) || turns_sign;
+            *is_signed |= !source.formulas.is_empty() || source.simulation_error.is_some();
             *cells =
                 if cells.start == cells.end { self.cells.len() } else { cells.start }..self.cells.len() + 1;
             self.cells.push(Cell {
@@ -233,7 +293,63 @@ impl Likelihood {
                 normalisation: *normalisation,
                 factors: first.1..self.factors.len(),
                 polynomial_entries: 0..0,
+                extra,
             });
+        }
+    }
+
+    fn add_formulas(&mut self, sources: &[Resolved<'_>], variable_of: &[usize]) {
+        let mut known = HashMap::new();
+        for (resolved, extra) in
+            sources.iter().zip(&self.cells).filter_map(|(it, cell)| Some((it, cell.extra?)))
+        {
+            for (formula, arguments) in resolved.source.formulas.iter().zip(&resolved.arguments) {
+                let indirect = *known.entry((formula.expression(), arguments)).or_insert_with(|| {
+                    self.extras.add_indirect(
+                        Kind::Formula(formula.clone()),
+                        arguments.iter().map(|&it| variable_of[it]),
+                    )
+                });
+                self.extras.cells[extra].indirect.push((indirect, Vec::new()));
+            }
+        }
+    }
+
+    /// Each sample is given as the bins and positions of its sources.
+    fn add_samples(&mut self, sources: &[Resolved<'_>], samples: Vec<Vec<(usize, usize)>>) {
+        for sample in samples {
+            let cells = Vec::from_iter(
+                sample.iter().map(|place| sources.partition_point(|it| (it.bin, it.position) < *place)),
+            );
+            let terms = cells.iter().flat_map(|&cell| &self.doubles.values[self.cells[cell].shifts.clone()]);
+            let pulls = BTreeSet::from_iter(terms.map(|term| self.joins[term.index as usize].variable));
+            let members = Vec::from_iter(cells.iter().filter_map(|&cell| self.cells[cell].extra));
+            let total = cells.iter().map(|&cell| sources[cell].source.rate.nominal()).sum();
+            let indirect =
+                self.extras.add_indirect(Kind::Renormalisation { members: members.clone(), total }, pulls);
+            members
+                .into_iter()
+                .for_each(|extra| self.extras.cells[extra].indirect.push((indirect, Vec::new())));
+        }
+    }
+
+    fn add_quadratures(&mut self, sources: &[Resolved<'_>], variable_of: &[usize]) {
+        let (Extras { quadratures, quadrature_of, .. }, mut known) = (&mut self.extras, HashMap::new());
+        for (resolved, extra) in
+            sources.iter().zip(&self.cells).filter_map(|(it, cell)| Some((it, cell.extra?)))
+        {
+            quadrature_of.push(resolved.error.map(|parameter| {
+                let place = *known.entry((resolved.bin, parameter)).or_insert_with(|| {
+                    quadratures.push(Quadrature {
+                        variable: variable_of[parameter],
+                        entry: 0,
+                        members: Vec::new(),
+                    });
+                    quadratures.len() - 1
+                });
+                quadratures[place].members.push(extra);
+                place
+            }));
         }
     }
 
@@ -243,61 +359,5 @@ impl Likelihood {
         (0..self.variables.len())
             .filter(|&index| is_bent[self.variables[index].joins.clone()].contains(&true))
             .collect()
-    }
-
-    /// The variables that act on a cell, some perhaps twice.
-    fn variables_of(&self, cell: &Cell) -> impl Iterator<Item = usize> {
-        let (normalisation, numbers) = (&self.normalisations[cell.normalisation], &self.doubles);
-        let terms = numbers.values[cell.shifts.clone()]
-            .iter()
-            .chain(&numbers.values[normalisation.logarithms.clone()]);
-        let joins = numbers.polynomials[normalisation.polynomials.clone()].iter().map(|it| it.join);
-        let pulls = terms.map(|term| term.index).chain(joins).map(|join| self.joins[join as usize].variable);
-        pulls.chain(self.factors[cell.factors.clone()].iter().map(|factor| factor.variable))
-    }
-
-    /// Gives the Jacobian an entry for each variable and bin that meet, and sends every derivative to its entry.
-    fn place_entries(&mut self) {
-        let mut bins_of = vec![Vec::new(); self.variables.len()];
-        for cell in &self.cells {
-            for variable in self.variables_of(cell) {
-                if bins_of[variable].last() != Some(&cell.bin) {
-                    bins_of[variable].push(cell.bin);
-                }
-            }
-        }
-        for (variable, bins) in self.variables.iter_mut().zip(&bins_of) {
-            variable.entries = self.entry_bins.len()..self.entry_bins.len() + bins.len();
-            self.entry_bins.extend(bins);
-        }
-        let entry = |variable: usize, bin: usize| {
-            self.variables[variable].entries.start + bins_of[variable].partition_point(|&other| other < bin)
-        };
-        let mut by_join = vec![Vec::new(); self.joins.len()];
-        for (index, cell) in self.cells.iter_mut().enumerate() {
-            let Normalisation { logarithms, polynomials } = self.normalisations[cell.normalisation].clone();
-            self.factors[cell.factors.clone()]
-                .iter_mut()
-                .for_each(|it| it.entry = entry(it.variable, cell.bin));
-            let first = self.polynomial_entries.len();
-            let pulls =
-                self.doubles.polynomials[polynomials].iter().map(|it| self.joins[it.join as usize].variable);
-            self.polynomial_entries.extend(pulls.map(|variable| entry(variable, cell.bin) as u32));
-            cell.polynomial_entries = first..self.polynomial_entries.len();
-            for (weight, terms) in (2 * index as u32..).zip([cell.shifts.clone(), logarithms]) {
-                for term in &self.doubles.values[terms] {
-                    by_join[term.index as usize].push((cell.bin, Term { index: weight, ..*term }));
-                }
-            }
-        }
-        for (join, terms) in by_join.iter().enumerate() {
-            for in_bin in terms.chunk_by(|left, right| left.0 == right.0) {
-                let (bin, variable) = (in_bin[0].0, self.joins[join].variable);
-                let [join, entry, bin, terms] =
-                    [join, entry(variable, bin), bin, in_bin.len()].map(|it| it as u32);
-                self.derivatives.push(Derivative { join, entry, bin, terms });
-                self.doubles.derivatives.extend(in_bin.iter().map(|it| it.1));
-            }
-        }
     }
 }

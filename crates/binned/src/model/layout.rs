@@ -5,8 +5,6 @@
 //! With many, it has one for each variable that several bins share. A variable of one bin never gets a row, but s
 //! always has the last.
 
-use rarestat_poisson_core::Constraint;
-
 use super::Variable;
 
 /// Neighbouring rows of the matrix.
@@ -45,7 +43,7 @@ impl Layout {
             (0..signal).partition(|&index| variables[index].entries.len() == 1);
         shared.push(signal);
         let (free, constrained): (Vec<usize>, Vec<usize>) =
-            shared.iter().partition(|&&index| variables[index].constraint == Constraint::Free);
+            shared.iter().partition(|&&index| !variables[index].constraint.is_measured());
         let (mut rows_by_bin, mut entries_by_bin) = (vec![Vec::new(); bins], vec![Vec::new(); bins]);
         for (row, &index) in shared.iter().enumerate() {
             for entry in variables[index].entries.clone() {

@@ -2,9 +2,11 @@
 //!
 //! Shifts, and the logarithms of Combine's log-normal factors, are all `odd × θ + even × E(θ)`, with the pull θ and
 //! E(θ) = θ S(θ/width). So E is computed once for each pull and width, which together make a *join*. Only pyhf's
-//! log-normal factors need a polynomial of their own.
+//! log-normal factors need a polynomial of their own. Combine's cards give some cells [more](extras).
 
 mod compile;
+mod entries;
+mod extras;
 mod layout;
 mod steep;
 
@@ -13,6 +15,7 @@ use std::sync::OnceLock;
 
 use rarestat_poisson_core::{Constraint, Role};
 
+pub(crate) use extras::{Extra, Extras, Kind, Quadrature, Shape};
 pub(crate) use layout::{Group, Layout, Run};
 pub(crate) use steep::{PROBES, SteepFactor, SteepPull};
 
@@ -77,6 +80,8 @@ pub(crate) struct Cell {
     pub(crate) factors: Range<usize>,
     /// In [`Likelihood::polynomial_entries`]: one for each polynomial of its normalisation.
     pub(crate) polynomial_entries: Range<usize>,
+    /// In [`Extras::cells`].
+    pub(crate) extra: Option<usize>,
 }
 
 /// A variable that multiplies a cell.
@@ -152,6 +157,7 @@ pub struct Likelihood {
     /// The pulls that have an even term or a polynomial.
     pub(crate) lopsided: Vec<usize>,
     pub(crate) steep: Vec<SteepPull>,
+    pub(crate) extras: Extras,
     pub(crate) layout: Layout,
     pub(crate) doubles: Coefficients<f64>,
     singles: OnceLock<Coefficients<f32>>,
@@ -186,6 +192,11 @@ impl Likelihood {
             let variables = self.factors[cell.factors.clone()].iter().map(|factor| factor.variable);
             (cell.role, variables.filter(|&variable| variable != self.signal()))
         })
+    }
+
+    /// For each cell in that order, the arguments of its formulas.
+    pub fn formula_arguments(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
+        self.cells.iter().map(|cell| cell.extra.into_iter().flat_map(|extra| self.extras.arguments_of(extra)))
     }
 
     /// The position of s among the variables.

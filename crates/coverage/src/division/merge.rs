@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use rarestat_poisson_core::{Channel, Error, Experiment, Rate, Result, Shift, Source, Target};
+use rarestat_poisson_core::{Channel, Error, Experiment, Morphing, Rate, Result, Shift, Source, Target};
 
 /// Scales this close are one number that was rounded differently on its way into a file.
 const SAME_SCALE: f64 = 1e-9;
@@ -52,6 +52,11 @@ fn add_up(group: &[Channel], first: usize) -> std::result::Result<Channel, Strin
             let repeat = *repeats.entry(key).and_modify(|it| *it += 1).or_insert(0_usize);
             if !source.can_contribute() {
                 continue;
+            } else if source.morphing.is_renormalised() {
+                return Err(format!(
+                    "{} is renormalised across its bins; rebin the histograms instead",
+                    source.label()
+                ));
             }
             match totals.entry((key, repeat)) {
                 Entry::Vacant(entry) => {
@@ -78,6 +83,13 @@ fn add_source(total: &mut Source, source: &Source) -> std::result::Result<(), St
         if let Some(effect) = one.effects.iter().find(|effect| !other.effects.contains(effect)) {
             return Err(format!("has different factors for the parameter {} in them", effect.parameter));
         }
+    }
+    if [&*total, source].iter().any(|it| it.morphing != Morphing::Additive || it.simulation_error.is_some()) {
+        return Err(
+            "has a floor or a simulation error of its own in each bin; rebin the histograms instead".into()
+        );
+    } else if total.formulas != source.formulas {
+        return Err("has different formulas in them".into());
     }
     add_shifts(total, source)?;
     total.rate = match (total.rate, source.rate) {

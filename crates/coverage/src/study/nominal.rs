@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use rarestat_poisson_core::{
-    Channel, Constraint, Error, Experiment, Interpolation, Parameter, Rate, Response, Result, Role, Shift,
-    Source,
+    Bin, Channel, Constraint, Error, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response,
+    Result, Role, Shift, SimulationError, Source,
 };
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +24,9 @@ struct StoredChannel {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     name: Option<String>,
     sources: Vec<StoredSource>,
+    /// From format 2 on, where samples are renormalised across it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    histogram: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -37,10 +40,31 @@ struct StoredSource {
     scale: f64,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     factors: Vec<(String, StoredResponse)>,
-    /// From format 2 on.
+    /// This and the rest from format 2 on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     shifts: Vec<(String, StoredShift)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    morphing: Option<StoredMorphing>,
+    /// Each expression with its arguments.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    formulas: Vec<(String, Vec<String>)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    simulation_error: Option<(String, f64)>,
 }
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum StoredMorphing {
+    Floored,
+    Renormalised,
+    Logarithmic,
+}
+
+const MORPHINGS: [(StoredMorphing, Morphing); 3] = [
+    (StoredMorphing::Floored, Morphing::Floored),
+    (StoredMorphing::Renormalised, Morphing::Renormalised),
+    (StoredMorphing::Logarithmic, Morphing::Logarithmic),
+];
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 struct StoredShift {
@@ -70,6 +94,8 @@ enum StoredConstraint {
     Gaussian { measured: f64, sigma: f64 },
     Count(f64),
     Free,
+    TwoSided { measured: f64, below: f64, above: f64 },
+    Uniform { lowest: f64, highest: f64 },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -86,20 +112,29 @@ fn unknown_kind(name: &str) -> Error {
 
 impl Nominal {
     pub(super) fn new(experiment: &Experiment) -> Result<Self> {
+        let is_renormalised =
+            experiment.channels().iter().flat_map(|it| &it.sources).any(|it| it.morphing.is_renormalised());
         let channel = |channel: &Channel| {
             let sources = channel.sources.iter().map(StoredSource::new).collect::<Result<_>>()?;
-            Ok(StoredChannel { name: channel.name.clone(), sources })
+            let histogram = channel.bin.as_ref().filter(|_| is_renormalised).map(|it| it.histogram.clone());
+            Ok(StoredChannel { name: channel.name.clone(), sources, histogram })
         };
-        let parameter = |Parameter { name, constraint, .. }: &Parameter| {
+        let parameter = |Parameter { name, constraint, bounds, .. }: &Parameter| {
             let stored = match *constraint {
                 Constraint::Normal { measured } => StoredConstraint::Normal { measured },
-                Constraint::Gaussian { measured, .. } if measured < 0.0 => {
+                Constraint::Gaussian { measured, .. } | Constraint::TwoSided { measured, .. }
+                    if measured < 0.0 && bounds.is_none() =>
+                {
                     let problem = format!("its measurement {measured} cannot be the true value of a factor");
                     return Err(Error::invalid(format!("parameter {name}"), problem));
                 }
                 Constraint::Gaussian { measured, sigma } => StoredConstraint::Gaussian { measured, sigma },
                 Constraint::Count { count } => StoredConstraint::Count(count),
                 Constraint::Free => StoredConstraint::Free,
+                Constraint::TwoSided { measured, below, above } => {
+                    StoredConstraint::TwoSided { measured, below, above }
+                }
+                Constraint::Uniform { lowest, highest } => StoredConstraint::Uniform { lowest, highest },
                 _ => return Err(unknown_kind(name)),
             };
             Ok((name.clone(), stored))
@@ -114,16 +149,28 @@ impl Nominal {
 
     /// Whether format 1 can hold it.
     pub(super) fn fits_first_format(&self) -> bool {
-        let is_plain = |it: &StoredSource| it.shifts.is_empty() && it.rate.nominal() >= 0.0;
-        self.bounds.is_empty() && self.channels.iter().flat_map(|it| &it.sources).all(is_plain)
+        let is_plain = |it: &StoredSource| {
+            it.shifts.is_empty()
+                && it.rate.nominal() >= 0.0
+                && it.morphing.is_none()
+                && it.formulas.is_empty()
+                && it.simulation_error.is_none()
+        };
+        let is_new = |it: &(_, _)| {
+            matches!(it.1, StoredConstraint::TwoSided { .. } | StoredConstraint::Uniform { .. })
+        };
+        self.bounds.is_empty()
+            && !self.parameters.iter().any(is_new)
+            && self.channels.iter().flat_map(|it| &it.sources).all(is_plain)
     }
 
     pub(super) fn experiment(&self) -> Result<Experiment> {
         let channels = self.channels.iter().map(|stored| {
-            let mut channel =
-                Channel::blinded(Vec::from_iter(stored.sources.iter().map(StoredSource::source)));
-            channel.name.clone_from(&stored.name);
-            channel
+            let mut channel = Channel::blinded(
+                stored.sources.iter().map(StoredSource::source).collect::<Result<Vec<_>>>()?,
+            );
+            (channel.name, channel.bin) = (stored.name.clone(), stored.histogram.as_ref().map(Bin::of));
+            Ok(channel)
         });
         let parameters = self.parameters.iter().map(|(name, stored)| {
             let constraint = match *stored {
@@ -131,12 +178,16 @@ impl Nominal {
                 StoredConstraint::Gaussian { measured, sigma } => Constraint::Gaussian { measured, sigma },
                 StoredConstraint::Count(count) => Constraint::Count { count },
                 StoredConstraint::Free => Constraint::Free,
+                StoredConstraint::TwoSided { measured, below, above } => {
+                    Constraint::TwoSided { measured, below, above }
+                }
+                StoredConstraint::Uniform { lowest, highest } => Constraint::Uniform { lowest, highest },
             };
             let mut parameter = Parameter::new(name, constraint);
             parameter.bounds = self.bounds.get(name).copied();
             parameter
         });
-        Experiment::with_parameters(Vec::from_iter(channels), Vec::from_iter(parameters))
+        Experiment::with_parameters(channels.collect::<Result<Vec<_>>>()?, Vec::from_iter(parameters))
     }
 }
 
@@ -166,10 +217,13 @@ impl StoredSource {
             scale: source.scale,
             factors,
             shifts: source.shifts.iter().map(shift).collect(),
+            morphing: MORPHINGS.iter().find(|it| it.1 == source.morphing).map(|it| it.0),
+            formulas: source.formulas.iter().map(|it| (it.expression(), it.arguments().into())).collect(),
+            simulation_error: source.simulation_error.as_ref().map(|it| (it.parameter.clone(), it.size)),
         })
     }
 
-    fn source(&self) -> Source {
+    fn source(&self) -> Result<Source> {
         let mut source = Source::new(self.role, self.rate).scaled(self.scale);
         source.name.clone_from(&self.name);
         for (parameter, stored) in &self.shifts {
@@ -177,7 +231,16 @@ impl StoredSource {
             shift.smooth_within = stored.smooth_within;
             source.shifts.push(shift);
         }
-        self.factors.iter().fold(source, |source, (parameter, stored)| {
+        source.morphing =
+            MORPHINGS.iter().find(|it| Some(it.0) == self.morphing).map_or(Morphing::Additive, |it| it.1);
+        source.formulas = self
+            .formulas
+            .iter()
+            .map(|(text, arguments)| Formula::new(text, arguments))
+            .collect::<Result<_>>()?;
+        source.simulation_error =
+            self.simulation_error.as_ref().map(|(name, size)| SimulationError::new(name, *size));
+        Ok(self.factors.iter().fold(source, |source, (parameter, stored)| {
             let log_normal = |down, up, interpolation| Response::LogNormal { down, up, interpolation };
             let response = match *stored {
                 StoredResponse::Proportional => Response::Proportional,
@@ -185,6 +248,6 @@ impl StoredSource {
                 StoredResponse::HistFactory { down, up } => log_normal(down, up, Interpolation::HistFactory),
             };
             source.affected_by(parameter, response)
-        })
+        }))
     }
 }

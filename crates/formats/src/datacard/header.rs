@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Channel, Rate, Role, Source};
+use rarestat_poisson_core::Role;
 
 use super::line::{Line, Word};
 use super::types::is_type;
@@ -11,19 +11,38 @@ use crate::wording::{nearest, suggestion};
 
 const KEYWORDS: [&str; 7] = ["imax", "jmax", "kmax", "bin", "observation", "process", "rate"];
 
-/// One process in one bin.
-pub(super) struct Column {
-    pub(super) bin: usize,
-    pub(super) source: Source,
-    /// Of its rate.
-    pub(super) offset: usize,
+/// A rate or an observation of this value is the integral of its histogram.
+pub(super) const FROM_HISTOGRAM: f64 = -1.0;
+
+/// One of the card's bins: a count, or a whole histogram.
+pub(super) struct Region<'a> {
+    pub(super) name: Word<'a>,
+    pub(super) observed: Option<(f64, Word<'a>)>,
+}
+
+/// One process in one region.
+pub(super) struct Column<'a> {
+    pub(super) region: usize,
+    pub(super) process: &'a str,
+    pub(super) role: Role,
+    pub(super) rate: f64,
+    /// Where its rate stands.
+    pub(super) place: Word<'a>,
 }
 
 pub(super) struct Header<'a> {
-    /// The bins, still without sources.
-    pub(super) channels: Vec<Channel>,
-    pub(super) columns: Vec<Column>,
+    pub(super) regions: Vec<Region<'a>>,
+    pub(super) columns: Vec<Column<'a>>,
     pub(super) kmax: Option<Declared<'a>>,
+    pub(super) shapes: Vec<Line<'a>>,
+}
+
+impl Header<'_> {
+    /// What messages call a column.
+    pub(super) fn label(&self, column: usize) -> String {
+        let Column { process, region, .. } = self.columns[column];
+        format!("{process} in bin {}", self.regions[region].name.text)
+    }
 }
 
 /// A number that the card announces.
@@ -58,6 +77,7 @@ struct Found<'a> {
     /// The `bin` lines that a later one replaced, and that no observation had taken.
     spare_bins: Vec<Line<'a>>,
     processes: Vec<Line<'a>>,
+    shapes: Vec<Line<'a>>,
 }
 
 /// Takes lines up to and including `rate`.
@@ -79,13 +99,7 @@ pub(super) fn read<'a>(lines: &mut impl Iterator<Item = Parsed<Line<'a>>>) -> Pa
                 return Err(line.first.fault(format!("one {} line too many", line.first.text)));
             }
             "rate" => return found.assemble(&line),
-            // Combining counting cards adds these, and they name no file.
-            "shapes" if line.rest.get(2).is_some_and(|file| file.text == "FAKE") => {}
-            "shapes" => {
-                let problem = "`shapes` is not supported: only counting cards are read. Give each histogram \
-                               bin a column of its own";
-                return Err(line.first.fault(problem));
-            }
+            "shapes" => found.shapes.push(line),
             _ => check_free_text(&line)?,
         }
     }
@@ -151,7 +165,7 @@ impl<'a> Found<'a> {
         for line in [names, numbers, rates] {
             check_length(line, bins.rest.len(), "columns in the bin line")?;
         }
-        let (channels, positions) = self.channels(bins)?;
+        let (regions, positions) = self.regions(bins)?;
 
         let (mut columns, mut roles, mut seen) = (Vec::new(), HashMap::new(), HashSet::new());
         for (index, bin) in bins.rest.iter().enumerate() {
@@ -172,24 +186,29 @@ impl<'a> Found<'a> {
                     name.fault(format!("the process {} appears twice in bin {}", name.text, bin.text))
                 );
             }
-            let value = count_or_rate(rate, &format!("the rate of {} in bin {}", name.text, bin.text))?;
-            let source = Source::new(role, Rate::Known(value)).named(name.text);
-            columns.push(Column { bin: positions[bin.text], source, offset: rate.offset });
+            let value = rate.number(&format!("the rate of {} in bin {}", name.text, bin.text))?;
+            columns.push(Column {
+                region: positions[bin.text],
+                process: name.text,
+                role,
+                rate: value,
+                place: rate,
+            });
         }
-        Declared::check(self.imax, channels.len(), "bins")?;
+        Declared::check(self.imax, regions.len(), "bins")?;
         Declared::check(self.jmax, roles.len().saturating_sub(1), "processes minus 1")?;
-        Ok(Header { channels, columns, kmax: self.kmax })
+        Ok(Header { regions, columns, kmax: self.kmax, shapes: self.shapes })
     }
 
     /// The bins in the order of the observation, and the position of each name.
-    fn channels(&self, column_bins: &Line<'a>) -> Parsed<(Vec<Channel>, HashMap<&'a str, usize>)> {
-        let (mut channels, mut positions) = (Vec::new(), HashMap::new());
+    fn regions(&self, column_bins: &Line<'a>) -> Parsed<(Vec<Region<'a>>, HashMap<&'a str, usize>)> {
+        let (mut regions, mut positions) = (Vec::new(), HashMap::new());
         let used: HashSet<_> = column_bins.rest.iter().map(|bin| bin.text).collect();
         let listed = &self.observed_bins.as_ref().unwrap_or(column_bins).rest;
         for bin in listed {
             if !positions.contains_key(bin.text) {
-                positions.insert(bin.text, channels.len());
-                channels.push(Channel::blinded([]).named(bin.text));
+                positions.insert(bin.text, regions.len());
+                regions.push(Region { name: *bin, observed: None });
             } else if self.observed_bins.is_some() {
                 return Err(bin.fault(format!("the bin {} is listed twice", bin.text)));
             }
@@ -202,13 +221,18 @@ impl<'a> Found<'a> {
             return Err(bin.fault(format!("the bin {} has no process", bin.text)));
         }
         if let Some(observation) = &self.observation {
-            check_length(observation, channels.len(), "bins")?;
+            check_length(observation, regions.len(), "bins")?;
             self.check_spare_bins(&positions)?;
-            for (channel, &count) in channels.iter_mut().zip(&observation.rest) {
-                channel.observed = Some(count_or_rate(count, "the observation")?);
+            for (region, &count) in regions.iter_mut().zip(&observation.rest) {
+                let value = if count.text.parse() == Ok(FROM_HISTOGRAM) {
+                    FROM_HISTOGRAM
+                } else {
+                    count.amount("the observation")?
+                };
+                region.observed = Some((value, count));
             }
         }
-        Ok((channels, positions))
+        Ok((regions, positions))
     }
 
     /// Counts with no `bin` line above them go by the order of the columns. A line elsewhere that lists the bins
@@ -229,13 +253,4 @@ impl<'a> Found<'a> {
             None => Ok(()),
         }
     }
-}
-
-fn count_or_rate(word: Word<'_>, what: &str) -> Parsed<f64> {
-    if word.text.parse() == Ok(-1.0) {
-        return Err(
-            word.fault(format!("{what} is -1, which takes it from `shapes`; those are not supported"))
-        );
-    }
-    word.amount(what)
 }

@@ -23,16 +23,27 @@ impl Word<'_> {
         self.is_dash() || self.text.split('/').all(|part| part.parse::<f64>().is_ok())
     }
 
-    /// The word as a finite number that is not negative. `what` names it in messages.
-    pub(super) fn amount(self, what: &str) -> Parsed<f64> {
+    /// The word as a finite number. `what` names it in messages.
+    pub(super) fn number(self, what: &str) -> Parsed<f64> {
         let text = self.text;
-        match text.parse::<f64>() {
-            Ok(value) if value < 0.0 => Err(self.fault(format!("{what} is {text}; it cannot be negative"))),
-            Ok(value) if value.is_finite() => Ok(value),
-            _ => {
-                let hint = if text.contains(',') { "; write decimals with a point" } else { "" };
-                Err(self.fault(format!("{what} is `{text}`, which is not a finite number{hint}")))
+        text.parse().ok().filter(|it: &f64| it.is_finite()).ok_or_else(|| {
+            let hint = if text.contains(',') { "; write decimals with a point" } else { "" };
+            self.fault(format!("{what} is `{text}`, which is not a finite number{hint}"))
+        })
+    }
+
+    /// The two sides of `down/up`.
+    pub(super) fn sides(self) -> Option<[Self; 2]> {
+        self.text.split_once('/').map(|sides| <[&str; 2]>::from(sides).map(|text| Self { text, ..self }))
+    }
+
+    /// The word as a finite number that is not negative.
+    pub(super) fn amount(self, what: &str) -> Parsed<f64> {
+        match self.number(what)? {
+            value if value < 0.0 => {
+                Err(self.fault(format!("{what} is {}; it cannot be negative", self.text)))
             }
+            value => Ok(value),
         }
     }
 }

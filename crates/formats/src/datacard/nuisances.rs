@@ -1,353 +1,394 @@
-//! The lines of a card below `rate`.
+//! The parameters that a card's lines declare, and what they do to its processes.
+//!
+//! As in Combine, a name is created once: by a systematic, else by a `param`, else by an `extArg`, else by a `rateParam`.
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Constraint, Interpolation, MAX_MAGNITUDE, MAX_PARAMETERS, Rate, Response};
+use rarestat_poisson_core::{Constraint, Formula, Rate, Response, Role};
 
-use super::header::{Column, Declared, Header};
-use super::line::{Line, Word};
-use super::types::{SUPPORTED, is_type};
-use super::wildcard::Finder;
-use crate::ReadOptions;
-use crate::draft::Nuisance;
+use super::body::{Body, Constrained, Definition, Free};
+use super::line::Word;
+use super::process::Process;
+use super::shapes::Shapes;
+use super::systematic::{Entry, Kind, Systematic};
+use crate::draft::{ANY_VALUE, Nuisance};
 use crate::error::Parsed;
-use crate::import::add_factor;
-use crate::limits::Terms;
-use crate::wording::{listing, suggestion};
+use crate::wording::{Notes, suggestion};
 
+/// Combine's name for the signal strength.
+pub(super) const SIGNAL_STRENGTH: &str = "r";
 /// Combine refuses a rate that is further from N × alpha than both alpha and this share of max(rate, 1).
 const GAMMA_MISMATCH_REFUSED: f64 = 0.05;
 /// A relative difference between the rate and N × alpha that is more than the rounding of a typed number.
 const GAMMA_MISMATCH_NOTED: f64 = 0.01;
-/// Unless the card gives a range, Combine keeps an `lnN` and a `param` within these many standard deviations, and lets a
-/// `rateParam` take any value.
+/// Unless the card gives a range, Combine keeps an `lnN`, a `shape` or a `param`, and a `gmM` within these many standard
+/// deviations.
 pub(super) const PULL_RANGE: f64 = 7.0;
-const PARAM_RANGE: f64 = 4.0;
-const ANY_VALUE: [f64; 2] = [-MAX_MAGNITUDE, MAX_MAGNITUDE];
+const SHAPE_RANGE: f64 = 4.0;
+const GAMMA_RANGE: f64 = 5.0;
+/// Formulas may use formulas this many levels down.
+const DEEPEST: usize = 50;
+const PULL: Constraint = Constraint::Normal { measured: 0.0 };
 
-struct Reader<'a, 'r> {
-    columns: &'r mut [Column],
-    finder: Finder<'r>,
-    options: &'r ReadOptions,
-    warnings: &'r mut Vec<String>,
-    nuisances: Vec<Nuisance>,
-    /// For each name, its position in `nuisances` and its offset in the card.
-    declared: HashMap<&'a str, (usize, usize)>,
-    /// The lines that `kmax` counts.
-    counted: usize,
-    with_gamma: HashSet<usize>,
-    /// Names for each warning that may concern many lines.
-    notes: Vec<(&'static str, Vec<&'a str>)>,
-    terms: Terms,
+pub(super) struct Nuisances<'a, 'r> {
+    processes: &'r mut [Process<'a>],
+    notes: &'r mut Notes,
+    pub(super) list: Vec<Nuisance>,
+    /// For each name, its position in the list and where it is declared.
+    pub(super) declared: HashMap<&'a str, (usize, Word<'a>)>,
+    /// The new name of each renamed `param`.
+    renamed: HashMap<&'a str, &'a str>,
+    /// The names of `gmN` lines.
+    counted: HashSet<&'a str>,
 }
 
-/// Puts factors on the header's columns. Returns their parameters, and the offset of each by name.
-pub(super) fn read<'a>(
-    lines: impl Iterator<Item = Parsed<Line<'a>>>,
-    header: &mut Header<'a>,
-    options: &ReadOptions,
-    warnings: &mut Vec<String>,
-) -> Parsed<(Vec<Nuisance>, HashMap<&'a str, usize>)> {
-    let mut reader = Reader {
-        finder: Finder::new(&header.channels, &header.columns),
-        columns: &mut header.columns,
-        options,
-        warnings,
-        nuisances: Vec::new(),
-        declared: HashMap::new(),
-        counted: 0,
-        with_gamma: HashSet::new(),
-        notes: Vec::new(),
-        terms: Terms::default(),
-    };
-    // Lines that refer to a parameter may come before it.
-    let mut references = Vec::new();
-    for line in lines {
-        let line = line?;
-        reader.terms.add(1).map_err(|problem| line.first.fault(problem))?;
-        match line.rest.first().map(|kind| kind.text) {
-            Some("param" | "flatParam" | "group" | "edit") => references.push(line),
-            Some(_) => reader.declaration(&line)?,
-            None if is_rule(line.first.text) => {}
-            None => reader.note("lines of a single word were skipped", line.first.text),
-        }
-    }
-    for line in &references {
-        reader.reference(line)?;
-    }
-    Declared::check(header.kmax, reader.counted, "nuisance lines (without rateParam and group)")?;
-    for (note, names) in reader.notes {
-        reader.warnings.push(format!("{note}: {}", listing(names)));
-    }
-    Ok((reader.nuisances, reader.declared.into_iter().map(|(name, (_, offset))| (name, offset)).collect()))
+pub(super) fn pull(name: impl Into<String>, range: f64) -> Nuisance {
+    Nuisance { bounds: Some([-range, range]), ..Nuisance::new(name, PULL, 0.0) }
 }
 
-fn is_rule(word: &str) -> bool {
-    !word.contains(char::is_alphanumeric)
-}
-
-impl<'a> Reader<'a, '_> {
-    fn note(&mut self, note: &'static str, name: &'a str) {
-        match self.notes.iter_mut().find(|(known, _)| *known == note) {
-            Some((_, names)) if names.last() == Some(&name) => {}
-            Some((_, names)) => names.push(name),
-            None => self.notes.push((note, vec![name])),
+impl<'a, 'r> Nuisances<'a, 'r> {
+    pub(super) fn read(
+        body: &Body<'a>,
+        processes: &'r mut [Process<'a>],
+        shapes: &mut Shapes<'a>,
+        notes: &'r mut Notes,
+    ) -> Parsed<Self> {
+        let (list, declared, counted) = Default::default();
+        let mut this = Self {
+            processes,
+            notes,
+            list,
+            declared,
+            counted,
+            renamed: body.renamed.iter().copied().collect(),
+        };
+        body.systematics.iter().try_for_each(|it| this.systematic(it, shapes))?;
+        body.constrained.iter().try_for_each(|it| this.constrained(it))?;
+        let (external, rates): (Vec<_>, Vec<_>) = body.free.iter().partition(|it| it.columns.is_none());
+        external.into_iter().chain(rates).try_for_each(|it| this.free(it))?;
+        this.multiply(&body.free)?;
+        for name in &body.frozen {
+            let Some(&(position, _)) = this.declared.get(this.current(name)) else { continue };
+            this.list[position].fixed = true;
+            this.list[position].start = this.start(position);
         }
-    }
-
-    fn declaration(&mut self, line: &Line<'a>) -> Parsed<()> {
-        let (mut name, kind, arguments) = (line.first, line.rest[0], &line.rest[1..]);
-        if let Some(plain) = name.text.strip_suffix("[nofloat]") {
-            name.text = plain;
-            self.note("[nofloat] is not applied, so these are fitted like any other nuisance", plain);
-        }
-        match kind.text {
-            "lnN" => self.log_normal(name, arguments),
-            // Its nominal factor is 1 too, which is all that is left of it.
-            "lnU" if self.options.stat_only => self.log_normal(name, arguments),
-            "gmN" => self.gamma(name, arguments),
-            "rateParam" => self.rate_parameter(name, arguments),
-            other if is_type(other) => Err(kind.fault(format!(
-                "`{other}` ({}) is not supported; lnN, gmN and a rateParam with a number are",
-                name.text
-            ))),
-            other => Err(kind.fault(format!(
-                "`{other}` is not a type of nuisance{}; below the rate line, start a comment with #",
-                suggestion(other, SUPPORTED)
-            ))),
-        }
-    }
-
-    fn declare(&mut self, name: Word<'a>, constraint: Constraint, start: f64) -> Parsed<()> {
-        if self.declared.insert(name.text, (self.nuisances.len(), name.offset)).is_some() {
-            return Err(name.fault(format!("the nuisance {} is declared twice", name.text)));
-        }
-        let bounds = matches!(constraint, Constraint::Normal { .. }).then_some([-PULL_RANGE, PULL_RANGE]);
-        self.nuisances.push(Nuisance { bounds, ..Nuisance::new(name.text, constraint, start) });
-        Ok(())
-    }
-
-    fn apply(&mut self, name: Word<'a>, column: usize, response: Response) -> Parsed<()> {
-        self.terms.add(1).map_err(|problem| name.fault(problem))?;
-        let source = &mut self.columns[column].source;
-        if source.effects.len() == MAX_PARAMETERS {
+        let is_known =
+            |name: &str| this.declared.contains_key(name) || body.free.iter().any(|it| it.name.text == name);
+        if let Some((_, member)) = body.groups.iter().find(|it| !body.is_edited && !is_known(it.1.text)) {
             return Err(
-                name.fault(format!("too many nuisances on one column; the limit is {MAX_PARAMETERS}"))
+                member.fault(format!("the group names `{}`, which the card does not declare", member.text))
             );
         }
-        add_factor(source, name.text, response);
-        Ok(())
+        Ok(this)
     }
 
-    /// The entries that are not dashes, each with its column. Free text may follow the last column.
-    fn entries(&mut self, name: Word<'a>, words: &[Word<'a>]) -> Parsed<Vec<(usize, Word<'a>)>> {
-        let wanted = self.columns.len();
-        let Some((entries, rest)) = words.split_at_checked(wanted) else {
-            let problem =
-                format!("{} has {} entries, but there are {wanted} columns", name.text, words.len());
-            return Err(name.fault(problem));
-        };
-        // A remark may begin with a whole number, as in "4 events in a sideband".
-        let is_remark = |first: &Word<'_>| {
-            !first.is_entry()
-                || (first.text.parse::<i64>().is_ok() && rest.get(1).is_some_and(|next| !next.is_entry()))
-        };
-        if rest.first().is_some_and(|first| !is_remark(first)) {
-            self.note("entries beyond the last column were skipped, as Combine does", name.text);
+    /// Where Combine starts a parameter.
+    pub(super) fn start(&self, position: usize) -> f64 {
+        match &self.list[position] {
+            Nuisance { constraint: Constraint::Count { count }, name, .. }
+                if self.counted.contains(&**name) =>
+            {
+                count + 1.0
+            }
+            other => other.start,
         }
-        self.counted += 1;
-        Ok(entries.iter().copied().enumerate().filter(|(_, entry)| !entry.is_dash()).collect())
     }
 
-    fn log_normal(&mut self, name: Word<'a>, arguments: &[Word<'a>]) -> Parsed<()> {
-        self.declare(name, Constraint::Normal { measured: 0.0 }, 0.0)?;
-        let what = format!("the factor of {}", name.text);
-        for (column, entry) in self.entries(name, arguments)? {
-            let (down, up) = match entry.text.split_once('/') {
-                Some((down, up)) => {
-                    (Word { text: down, ..entry }.amount(&what)?, Word { text: up, ..entry }.amount(&what)?)
-                }
-                None => match entry.amount(&what)? {
-                    // Older cards write 0 for no effect.
-                    0.0 => continue,
-                    kappa => (1.0 / kappa, kappa),
-                },
-            };
-            if down == 0.0 || up == 0.0 {
-                return Err(entry.fault(format!("{what} is {}; both sides must be positive", entry.text)));
-            }
-            if (down, up) != (1.0, 1.0) {
-                self.apply(
-                    name,
-                    column,
-                    Response::LogNormal { down, up, interpolation: Interpolation::Combine },
-                )?;
-            }
+    fn current<'n>(&self, name: &'n str) -> &'n str
+    where
+        'a: 'n,
+    {
+        self.renamed.get(name).copied().filter(|_| !self.declared.contains_key(name)).unwrap_or(name)
+    }
+
+    /// A second declaration must be of the same kind.
+    fn declare(&mut self, name: Word<'a>, nuisance: Nuisance) -> Parsed<&mut Nuisance> {
+        if name.text == SIGNAL_STRENGTH {
+            return Err(name.fault("r is the signal strength, so it cannot be a nuisance"));
         }
-        Ok(())
-    }
-
-    fn gamma(&mut self, name: Word<'a>, arguments: &[Word<'a>]) -> Parsed<()> {
-        let (count, entries) = (arguments.split_first()).ok_or_else(|| {
-            name.fault("gmN needs the auxiliary count N, and then an entry for each column")
-        })?;
-        let count = count.amount(&format!("the count N of {}", name.text))?;
-        self.declare(name, Constraint::Count { count }, count)?;
-        let what = format!("the gmN factor of {}", name.text);
-        for (column, entry) in self.entries(name, entries)? {
-            let alpha = entry.amount(&what)?;
-            if alpha == 0.0 {
-                continue;
-            }
-            let source = &mut self.columns[column].source;
-            if !self.with_gamma.insert(column) {
-                return Err(entry.fault(format!("{} has a second gmN in one bin", source.label())));
-            }
-            let rate = source.rate.nominal();
-            let mismatch = (count * alpha - rate).abs();
-            if mismatch > alpha.max(GAMMA_MISMATCH_REFUSED * rate.max(1.0)) {
-                return Err(entry.fault(format!(
-                    "gmN {} gives {count} × {alpha} events, but the rate of {} is {rate}; they must agree",
-                    name.text,
-                    source.label()
+        let (position, _) = *self.declared.entry(name.text).or_insert((self.list.len(), name));
+        match self.list.get(position) {
+            None => self.list.push(nuisance),
+            Some(earlier) if earlier.constraint == nuisance.constraint => {}
+            Some(_) => {
+                return Err(name.fault(format!(
+                    "the nuisance {} is declared twice, with different constraints",
+                    name.text
                 )));
             }
-            source.rate = Rate::Known(alpha);
-            if mismatch > GAMMA_MISMATCH_NOTED * rate.max(alpha) {
-                self.note(
-                    "the rate line differs from N × alpha, which is used as in Combine, for gmN",
-                    name.text,
-                );
+        }
+        Ok(&mut self.list[position])
+    }
+
+    fn systematic(&mut self, systematic: &Systematic<'a>, shapes: &mut Shapes<'a>) -> Parsed<()> {
+        let Systematic { name, kind, ref entries } = *systematic;
+        let uniform = |[lowest, highest]: [f64; 2]| {
+            Nuisance::new(name.text, Constraint::Uniform { lowest, highest }, lowest.midpoint(highest))
+        };
+        let nuisance = match kind {
+            Kind::LogNormal { is_uniform: true } | Kind::Shape { is_uniform: true, .. } => {
+                uniform([-1.0, 1.0])
             }
-            self.apply(name, column, Response::Proportional)?;
+            Kind::Linear(Some(range)) => uniform(range),
+            Kind::Shape { is_logarithmic: false, is_optional: false, .. } => pull(name.text, SHAPE_RANGE),
+            Kind::Counted(count) => Nuisance::new(name.text, Constraint::Count { count }, count),
+            Kind::Gamma => gamma(systematic)?,
+            _ => pull(name.text, PULL_RANGE),
+        };
+        let nuisance = self.declare(name, nuisance)?;
+        let unit = nuisance.unit;
+        if kind == Kind::Linear(None) {
+            // The Gaussian is cut off where a factor reaches zero.
+            let [mut lowest, mut highest] = nuisance.range.unwrap_or(ANY_VALUE);
+            for zero in entries.values().map(|it| -it.up.recip()) {
+                (lowest, highest) =
+                    if zero < 0.0 { (lowest.max(zero), highest) } else { (lowest, highest.min(zero)) };
+            }
+            nuisance.range = Some([lowest, highest]);
+        }
+        for (&column, &entry) in entries {
+            let process = &mut self.processes[column];
+            match kind {
+                Kind::LogNormal { .. } => process.multiply_log_normal(name, entry.factors())?,
+                Kind::Counted(count) => self.count(name, count, column, entry)?,
+                Kind::Gamma => {
+                    process.whole.scale *= unit;
+                    process.multiply(name, Response::Proportional)?;
+                }
+                Kind::Linear(_) => {
+                    let formula = Formula::new(&format!("1+({:?})*@0", entry.up), [name.text]);
+                    process
+                        .whole
+                        .formulas
+                        .push(formula.map_err(|error| entry.word.fault(error.to_string()))?);
+                }
+                Kind::Shape { is_logarithmic, is_optional, .. } => {
+                    match process.varied_name(entry, shapes)? {
+                        None if is_optional => process.multiply_log_normal(name, entry.factors())?,
+                        None if process.template.is_none() && process.whole.can_contribute() => {
+                            self.notes.add(
+                                "as in Combine, these shapes do nothing to processes without histograms",
+                                name.text,
+                            );
+                        }
+                        stem => process.vary(
+                            name,
+                            entry,
+                            stem.as_deref().unwrap_or(entry.histograms),
+                            is_logarithmic,
+                            shapes,
+                        )?,
+                    }
+                }
+            }
         }
         Ok(())
     }
 
-    fn rate_parameter(&mut self, name: Word<'a>, arguments: &[Word<'a>]) -> Parsed<()> {
-        let [bin, process, start, range @ ..] = arguments else {
-            return Err(name.fault("rateParam needs a bin, a process and a starting value"));
-        };
-        if start.text.parse::<f64>().is_err() {
-            return Err(start.fault(format!(
-                "a rateParam formula or workspace reference ({} = {}) is not supported; only a number is",
-                name.text, start.text
-            )));
+    /// A `gmN`'s entry takes the place of the rate.
+    fn count(&mut self, name: Word<'a>, count: f64, column: usize, entry: Entry<'_>) -> Parsed<()> {
+        let (process, alpha) = (&mut self.processes[column], entry.up);
+        if process.count.replace(count).is_some() {
+            return Err(entry.word.fault(format!("{} has a second gmN", process.label)));
         }
-        let value = start.amount(&format!("the starting value of rateParam {}", name.text))?;
-        let range = bounds(range)?;
-        match self.declared.get(name.text).map(|&(position, _)| &self.nuisances[position]) {
+        let rate = std::mem::replace(&mut process.whole.rate, Rate::Known(alpha)).nominal();
+        let mismatch = (count * alpha - rate).abs();
+        if mismatch > alpha.max(GAMMA_MISMATCH_REFUSED * rate.max(1.0)) {
+            return Err(entry.word.fault(format!(
+                "gmN {} gives {count} × {alpha} events, but the rate of {} is {rate}; they must agree",
+                name.text, process.label
+            )));
+        } else if mismatch > GAMMA_MISMATCH_NOTED * rate.max(alpha) {
+            self.notes
+                .add("the rate line differs from N × alpha, which is used as in Combine, for gmN", name.text);
+        }
+        self.counted.insert(name.text);
+        process.multiply(name, Response::Proportional)
+    }
+
+    fn constrained(&mut self, &Constrained { name, constraint, range }: &Constrained<'a>) -> Parsed<()> {
+        let start = constraint.nominal();
+        if let Some(earlier) = self.declared.get(name.text).map(|it| self.list[it.0].constraint) {
+            if (earlier.nominal(), earlier.sigmas()) != (start, constraint.sigmas()) {
+                self.notes.add("as in Combine, only the first of several constraints counts for", name.text);
+            }
+            return Ok(());
+        }
+        let [below, above] = constraint.sigmas().unwrap_or_default().map(|it| SHAPE_RANGE * it);
+        let (bounds, states_bounds) = (range.or(Some([start - below, start + above])), range.is_some());
+        let fixed = range == Some([start; 2]);
+        self.declare(
+            name,
+            Nuisance { bounds, states_bounds, fixed, ..Nuisance::new(name.text, constraint, start) },
+        )
+        .map(drop)
+    }
+
+    fn free(&mut self, free: &Free<'a>) -> Parsed<()> {
+        let (name, &Definition::Number { start, range }) = (free.name, &free.definition) else {
+            return Ok(());
+        };
+        // RooFit moves a start into its range.
+        let start = range.map_or(start, |[lowest, highest]| start.clamp(lowest, highest));
+        match self.declared.get(self.current(name.text)).map(|it| &self.list[it.0]) {
             Some(earlier) if earlier.constraint == Constraint::Free => {
-                let is_another_range = range.is_some() && range != earlier.bounds;
-                if earlier.start != value {
-                    self.note("the first of several starting values is used for rateParam", name.text);
+                if earlier.start != start {
+                    self.notes.add("the first of several starting values is used for rateParam", name.text);
                 }
-                if is_another_range {
-                    self.note(
+                if range.is_some() && range != earlier.bounds {
+                    self.notes.add(
                         "as in Combine, only the range on the first line counts for rateParam",
                         name.text,
                     );
                 }
             }
-            _ => {
-                self.declare(name, Constraint::Free, value)?;
-                let nuisance = self.nuisance(name, "rateParam")?;
-                (nuisance.fixed, nuisance.bounds) = (range == Some([value; 2]), range.or(Some(ANY_VALUE)));
-                nuisance.states_bounds = range.is_some();
+            None if name.text != SIGNAL_STRENGTH => {
+                let (bounds, states_bounds, fixed) =
+                    (range.or(Some(ANY_VALUE)), range.is_some(), range == Some([start; 2]));
+                self.declare(
+                    name,
+                    Nuisance {
+                        bounds,
+                        states_bounds,
+                        fixed,
+                        ..Nuisance::new(name.text, Constraint::Free, start)
+                    },
+                )?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Puts each `rateParam` on its columns.
+    fn multiply(&mut self, lines: &[Free<'a>]) -> Parsed<()> {
+        let mut formulas = Formulas { lines: HashMap::new(), done: HashMap::new() };
+        for line in lines
+            .iter()
+            .filter(|it| !self.declared.contains_key(it.name.text) && it.name.text != SIGNAL_STRENGTH)
+        {
+            if let Definition::Formula { expression, arguments } = &line.definition
+                && formulas.lines.entry(line.name.text).or_insert((*expression, arguments)).0.text
+                    != expression.text
+            {
+                self.notes
+                    .add("as in Combine, only the first of several formulas counts for", line.name.text);
             }
         }
-        for column in self.finder.columns(self.columns, *bin, *process)? {
-            let source = &self.columns[column].source;
-            if source.effects.iter().any(|effect| effect.parameter == name.text) {
-                return Err(name.fault(format!(
-                    "rateParam {} is applied twice to {}",
+        let (mut applied, mut rates) = (HashSet::new(), HashSet::new());
+        for (line, &column) in
+            lines.iter().flat_map(|line| line.columns.iter().flatten().map(move |it| (line, it)))
+        {
+            let name = Word { text: self.current(line.name.text), ..line.name };
+            let is_first = applied.insert((name.text, column));
+            if !is_first {
+                self.notes.add(
+                    "as in Combine, a rateParam that names a process twice multiplies it twice",
                     name.text,
-                    source.label()
-                )));
+                );
             }
-            self.apply(name, column, Response::Proportional)?;
-        }
-        Ok(())
-    }
-
-    fn nuisance(&mut self, name: Word<'a>, user: &str) -> Parsed<&mut Nuisance> {
-        match self.declared.get(name.text) {
-            Some(&(position, _)) => Ok(&mut self.nuisances[position]),
-            None => Err(name.fault(format!("{user} names `{}`, which the card does not declare", name.text))),
-        }
-    }
-
-    fn reference(&mut self, line: &Line<'a>) -> Parsed<()> {
-        let (name, kind, arguments) = (line.first, line.rest[0], &line.rest[1..]);
-        match (kind.text, arguments) {
-            ("param", _) => self.gaussian(name, arguments),
-            ("flatParam", _) => match self.nuisance(name, "flatParam")?.constraint {
-                Constraint::Free => Ok(()),
-                _ => Err(kind.fault("`flatParam` is supported only for a free rateParam")),
-            },
-            // Groups serve Combine's command line, and do not change the model.
-            ("group", [sign, members @ ..]) if matches!(sign.text, "=" | "+=") => {
-                members.iter().try_for_each(|&member| self.nuisance(member, "the group").map(drop))
-            }
-            ("group", _) => Err(kind.fault("write a group as NAME group = NUISANCE...")),
-            (_, [action, frozen, flags @ ..]) if action.text == "freeze" => {
-                let optional = flags.iter().any(|flag| flag.text == "ifexists");
-                if frozen.text.contains(|character| "*+?.|[(\\^$".contains(character))
-                    && !self.declared.contains_key(frozen.text)
-                {
-                    return Err(
-                        frozen.fault("`nuisance edit freeze` with a pattern is not supported; give names")
-                    );
-                } else if !optional || self.declared.contains_key(frozen.text) {
-                    self.nuisance(*frozen, "nuisance edit freeze")?.fixed = true;
+            let formula = formulas.resolved(name.text, self, 0)?;
+            let process = &mut self.processes[column];
+            let is_rate = self
+                .declared
+                .get(name.text)
+                .map(|it| &self.list[it.0])
+                .is_some_and(|it| !it.constraint.is_pull() && it.unit == 1.0);
+            if name.text == SIGNAL_STRENGTH {
+                if std::mem::replace(&mut process.whole.role, Role::Signal) == Role::Signal {
+                    return Err(name.fault(format!(
+                        "{} would grow as the square of the signal strength r, which is not supported",
+                        process.label
+                    )));
                 }
-                Ok(())
+            } else if is_rate && process.whole.effects.iter().all(|it| it.parameter != name.text) {
+                rates.insert(name.text);
+                process.multiply(name, Response::Proportional)?;
+            } else {
+                let formula = formula.unwrap_or_else(|| self.in_the_file(name.text));
+                self.processes[column].whole.formulas.push(formula);
             }
-            _ => Err(kind.fault(format!(
-                "`nuisance edit {}` is not supported; only `nuisance edit freeze NAME` is",
-                arguments.first().map_or("", |action| action.text)
-            ))),
         }
+        // What multiplies no process outright, or starts below zero, is no rate and may have either sign.
+        for nuisance in self
+            .list
+            .iter_mut()
+            .filter(|it| !it.constraint.is_pull() && !matches!(it.constraint, Constraint::Count { .. }))
+        {
+            nuisance.range = (nuisance.start < 0.0 || !rates.contains(&*nuisance.name)).then_some(ANY_VALUE);
+        }
+        Ok(())
     }
 
-    /// `param` constrains the `rateParam` of the same name.
-    fn gaussian(&mut self, name: Word<'a>, arguments: &[Word<'a>]) -> Parsed<()> {
-        let position = self.declared.get(name.text).map(|&(position, _)| position);
-        let position = position.filter(|&position| self.nuisances[position].constraint == Constraint::Free);
-        let (Some(position), [mean, sigma, range @ ..]) = (position, arguments) else {
-            return Err(name.fault(format!(
-                "`param` ({}) is supported only as the mean and sigma of a rateParam of the same name",
-                name.text
-            )));
-        };
-        if sigma.text.contains('/') {
-            return Err(sigma.fault(format!("an asymmetric `param` ({}) is not supported", name.text)));
-        }
-        let measured = mean.amount("the mean of a param")?;
-        let (nuisance, sigma) = (&mut self.nuisances[position], sigma.amount("the sigma of a param")?);
-        (nuisance.constraint, nuisance.start) = (Constraint::Gaussian { measured, sigma }, measured);
-        nuisance.states_bounds = !range.is_empty();
-        nuisance.bounds =
-            bounds(range)?.or(Some([-PARAM_RANGE, PARAM_RANGE].map(|it| measured + it * sigma)));
-        self.counted += 1;
-        Ok(())
+    /// A parameter as the card's formulas see it.
+    fn in_the_file(&self, name: &str) -> Formula {
+        let name = self.current(name);
+        Formula::product(self.declared.get(name).map_or(1.0, |it| self.list[it.0].unit), Some(name))
     }
 }
 
-/// The optional `[low,high]` that ends a line.
-fn bounds(words: &[Word<'_>]) -> Parsed<Option<[f64; 2]>> {
-    let Some(first) = words.first() else {
-        return Ok(None);
-    };
-    let text: String = words.iter().map(|word| word.text).collect();
-    let ends = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')?.split_once(','));
-    match ends.map(|(low, high)| (low.parse(), high.parse())) {
-        Some((Ok(low), Ok(high))) if low <= high => {
-            Ok(Some([low, high].map(|it: f64| it.clamp(ANY_VALUE[0], ANY_VALUE[1]))))
+/// A `gmM` of relative width v is the mean of a count of 1/v² − 1, times v².
+fn gamma(Systematic { name, entries, .. }: &Systematic<'_>) -> Parsed<Nuisance> {
+    let width = entries.values().next().map_or(1.0, |it| it.up);
+    if let Some(other) = entries.values().find(|it| it.up != width || it.up > 1.0) {
+        return Err(other
+            .word
+            .fault(format!("the entries of gmM {} must all be one number, of at most 1", name.text)));
+    }
+    let unit = width * width;
+    let bounds = Some([(1.0 - GAMMA_RANGE * width).max(0.01), 1.0 + GAMMA_RANGE * width]);
+    let count = Constraint::Count { count: unit.recip() - 1.0 };
+    Ok(Nuisance { unit, bounds, freezes_at_start: true, ..Nuisance::new(name.text, count, unit.recip()) })
+}
+
+/// A card's formulas, with those that they use written out in them.
+struct Formulas<'a, 'r> {
+    lines: HashMap<&'a str, (Word<'a>, &'r Vec<&'a str>)>,
+    done: HashMap<&'a str, Formula>,
+}
+
+impl<'a> Formulas<'a, '_> {
+    /// `None` if the name is no formula's.
+    fn resolved(
+        &mut self,
+        name: &str,
+        nuisances: &mut Nuisances<'a, '_>,
+        depth: usize,
+    ) -> Parsed<Option<Formula>> {
+        let Some((&name, &(expression, arguments))) = self.lines.get_key_value(name) else { return Ok(None) };
+        if let Some(formula) = self.done.get(name) {
+            return Ok(Some(formula.clone()));
+        } else if depth == DEEPEST {
+            return Err(expression
+                .fault(format!("the formula {name} uses itself, or formulas over {DEEPEST} levels deep")));
         }
-        _ => {
-            Err(first
-                .fault(format!("`{text}` is not a range [low,high]; a rateParam formula is not supported")))
+        let fault = |error: rarestat_poisson_core::Error| expression.fault(error.to_string());
+        let (formula, is_rounded) = Formula::as_in_root(expression.text, arguments).map_err(fault)?;
+        if is_rounded {
+            nuisances.notes.add("as in ROOT, a quotient of whole numbers was rounded down (write 1.0/2 for 1/2) in the formula", name);
         }
+        let mut inner = HashMap::new();
+        for argument in formula.arguments() {
+            let replacement = match self.resolved(argument, nuisances, depth + 1)? {
+                Some(formula) => formula,
+                None if nuisances.declared.contains_key(nuisances.current(argument)) => {
+                    nuisances.in_the_file(argument)
+                }
+                None if argument == SIGNAL_STRENGTH => {
+                    return Err(expression.fault("a formula cannot use the signal strength r; give the process `r rateParam` on a line of its own"));
+                }
+                None => {
+                    let hint =
+                        suggestion(argument, nuisances.declared.keys().chain(self.lines.keys()).copied());
+                    return Err(expression.fault(format!(
+                        "the formula {name} uses `{argument}`, which the card does not declare{hint}"
+                    )));
+                }
+            };
+            inner.insert(&**argument, replacement);
+        }
+        let formula = formula.substituted(|argument| inner.get(argument).cloned()).map_err(fault)?;
+        self.done.insert(name, formula.clone());
+        Ok(Some(formula))
     }
 }

@@ -1,14 +1,15 @@
-//! An experiment as a counting card.
+//! An experiment as a card that needs no ROOT file: each bin is counted, and its shifts are a formula.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Parameter, Response, Role};
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, MAX_MAGNITUDE, Response, Role};
 
-use super::nuisances::PULL_RANGE;
-use crate::export::{Bin, FlatModel, Process, number_text, require_counting_model};
+use super::header::FROM_HISTOGRAM;
+use super::nuisances::{PULL_RANGE, SIGNAL_STRENGTH};
+use crate::export::{Bin, FlatModel, FlatNuisance, Process, REACH, warn_of_histograms, with_plain_morphs};
 use crate::limits::check_length;
-use crate::wording::listing;
+use crate::wording::{listing, number_text};
 
 const RULE: &str = "------------\n";
 
@@ -25,21 +26,20 @@ impl Row {
 }
 
 pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Result<String, String> {
-    require_counting_model(experiment, "a counting datacard", warnings)?;
-    let takes_range =
-        |it: &Parameter| matches!(it.constraint, Constraint::Free | Constraint::Gaussian { .. });
-    let is_as_combine = |it: &Parameter| it.bounds == Some([-PULL_RANGE, PULL_RANGE]);
-    if let Some(bounded) = experiment
-        .parameters()
+    warn_of_histograms(experiment, "the datacard", warnings);
+    let mut model =
+        FlatModel::new(&with_plain_morphs(experiment, true, warnings)?, SIGNAL_STRENGTH, warnings);
+    if let Some(bounded) = model
+        .nuisances
         .iter()
-        .find(|it| it.bounds.is_some() && !takes_range(it) && !is_as_combine(it))
+        .find(|it| has_row(it) && it.bounds.is_some_and(|it| it != [-PULL_RANGE, PULL_RANGE]))
     {
         return Err(format!(
             "the parameter {} has bounds, which an lnN or a gmN cannot be given",
             bounded.name
         ));
     }
-    let mut model = FlatModel::new(experiment, "r", warnings);
+    let formulas = formulas(&mut model);
     add_control_bins(&mut model, experiment)?;
     model.warn_of_interpolation(Interpolation::Combine, warnings);
     let has_background =
@@ -56,11 +56,11 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
         Row::full("bin", columns.iter().map(|(bin, _)| bin.name.clone())),
         Row::full("process", columns.iter().map(|(_, process)| process.name.clone())),
         Row::full("process", columns.iter().map(|(_, process)| numbers[process.name.as_str()].to_string())),
-        Row::full("rate", columns.iter().map(|(_, process)| number_text(model.counted_rate(process)))),
+        Row::full("rate", columns.iter().map(|(_, process)| rate_text(model.counted_rate(process)))),
     ];
     let header_rows = rows.len();
     rows.extend(systematics(&model, &columns)?);
-    let (rate_parameters, gaussians) = rate_parameters(&model)?;
+    let (rate_parameters, gaussians) = rate_parameters(&model);
 
     let mut bins = vec![Row::full("bin", model.bins.iter().map(|bin| bin.name.clone()))];
     if !experiment.is_blinded() {
@@ -73,11 +73,62 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
     let table = aligned(&rows, columns.len())?;
     let (header, below) = table.split_at(header_rows);
     Ok(format!(
-        "imax {imax}\njmax {jmax}\nkmax {kmax}\n{RULE}{}{RULE}{}{RULE}{}{rate_parameters}",
+        "imax {imax}\njmax {jmax}\nkmax {kmax}\n{RULE}{}{RULE}{}{RULE}{}{rate_parameters}{formulas}",
         aligned(&bins, imax)?.concat(),
         header.concat(),
         below.concat()
     ))
+}
+
+/// A rate of exactly -1 would be taken from a histogram.
+fn rate_text(rate: f64) -> String {
+    number_text(if rate == FROM_HISTOGRAM { rate.next_up() } else { rate })
+}
+
+/// Whether it is written with an entry for each column. Combine drops an `lnN` or a `gmN` without any.
+fn has_row(nuisance: &FlatNuisance) -> bool {
+    match nuisance.constraint {
+        Constraint::Normal { .. } | Constraint::Count { .. } => !nuisance.uses.is_empty(),
+        Constraint::Uniform { .. } => true,
+        _ => false,
+    }
+}
+
+/// The `rateParam` line of each formula, and of each process's shifts.
+fn formulas(model: &mut FlatModel) -> String {
+    let mut lines = Vec::new();
+    for bin in &mut model.bins {
+        for process in &mut bin.processes {
+            let shifts = (!process.shifts.is_empty() || process.is_floored).then(|| shifts(process));
+            let own =
+                process.formulas.iter().map(|(formula, arguments)| (formula.expression(), arguments.clone()));
+            for (expression, arguments) in own.chain(shifts) {
+                lines.push((bin.name.clone(), process.name.clone(), expression, arguments));
+            }
+        }
+    }
+    let mut text = String::new();
+    for (bin, process, expression, arguments) in lines {
+        let name = model.claim(&format!("{bin}_{process}_factor"));
+        let names = Vec::from_iter(arguments.iter().map(|&it| &*model.nuisances[it].name)).join(",");
+        // A formula needs an argument, even if it uses none.
+        let names = if names.is_empty() { SIGNAL_STRENGTH } else { &names };
+        text += &format!("{name} rateParam {bin} {process} {expression} {names}\n");
+    }
+    text
+}
+
+/// The factor that gives a process its shifts, and its arguments. The process gets a positive rate for it to multiply.
+fn shifts(process: &mut Process) -> (String, Vec<usize>) {
+    let unit = if process.rate == 0.0 { 1.0 } else { process.rate.abs() };
+    let mut sum = format!("{:?}", std::mem::replace(&mut process.rate, unit) / unit);
+    for (index, (_, shift)) in process.shifts.iter().enumerate() {
+        let (morph, x) = (shift.morph(), format!("max(-1.0,min(1.0,@{index}/{:?}))", shift.smooth_within));
+        let even = format!("+({:?})*{x}*(15.0-10.0*pow({x},2.0)+3.0*pow({x},4.0))", morph.even / unit / 8.0);
+        sum += &format!("+@{index}*({:?}{})", morph.odd / unit, if morph.even == 0.0 { "" } else { &even });
+    }
+    let expression = if process.is_floored { format!("max(0.0,{sum})") } else { format!("({sum})") };
+    (expression, process.shifts.iter().map(|it| it.0).collect())
 }
 
 /// A `gmN` needs a whole count, and a column can have only one. Other counts get a control bin.
@@ -87,7 +138,10 @@ fn add_control_bins(model: &mut FlatModel, experiment: &Experiment) -> Result<()
     for position in (0..model.nuisances.len()).rev() {
         let nuisance = &model.nuisances[position];
         let Constraint::Count { count } = nuisance.constraint else { continue };
-        if count.fract() == 0.0 && nuisance.uses.iter().all(|column| !with_gamma.contains(column)) {
+        let is_open = |&(bin, process): &(usize, usize)| {
+            !with_gamma.contains(&(bin, process)) && model.bins[bin].processes[process].rate > 0.0
+        };
+        if count.fract() == 0.0 && has_row(nuisance) && nuisance.uses.iter().all(is_open) {
             with_gamma.extend(nuisance.uses.iter().copied());
         } else if experiment.is_blinded() {
             return Err(format!(
@@ -116,7 +170,7 @@ fn process_numbers<'a>(columns: &[(&Bin, &'a Process)]) -> HashMap<&'a str, i64>
     numbers
 }
 
-/// The `lnN` and `gmN` lines.
+/// The `lnN`, `lnU` and `gmN` lines.
 fn systematics(model: &FlatModel, columns: &[(&Bin, &Process)]) -> Result<Vec<Row>, String> {
     let mut cells = vec![HashMap::new(); model.nuisances.len()];
     for (column, (_, process)) in columns.iter().enumerate() {
@@ -130,12 +184,30 @@ fn systematics(model: &FlatModel, columns: &[(&Bin, &Process)]) -> Result<Vec<Ro
         }
     }
     let mut rows = Vec::new();
-    for (nuisance, cells) in model.nuisances.iter().zip(cells) {
+    for (nuisance, mut cells) in model.nuisances.iter().zip(cells).filter(|it| has_row(it.0)) {
         let name = &nuisance.name;
         let label = match nuisance.constraint {
             Constraint::Normal { measured: 0.0 } => format!("{name} lnN"),
             Constraint::Count { count } => format!("{name} gmN {count:.0}"),
-            Constraint::Free | Constraint::Gaussian { .. } => continue,
+            Constraint::Uniform { lowest, highest } => {
+                // An entry that changes nothing keeps the line.
+                let first = columns.iter().position(|(_, process)| process.rate != 0.0).unwrap_or(0);
+                match ([lowest, highest], cells.is_empty()) {
+                    ([-1.0, 1.0], _) => {
+                        cells.entry(first).or_insert("1".into());
+                        format!("{name} lnU")
+                    }
+                    (_, true) => {
+                        cells.insert(first, "1e-20".into());
+                        format!("{name} unif {} {}", number_text(lowest), number_text(highest))
+                    }
+                    _ => {
+                        return Err(format!(
+                            "the uniform parameter {name} does not range from -1 to 1, and an lnU must"
+                        ));
+                    }
+                }
+            }
             _ => {
                 return Err(format!(
                     "the parameter {name} is measured away from a pull of 0, and an lnN cannot be"
@@ -147,34 +219,39 @@ fn systematics(model: &FlatModel, columns: &[(&Bin, &Process)]) -> Result<Vec<Ro
     Ok(rows)
 }
 
-/// The `rateParam` and `param` lines, and the number of the latter.
-fn rate_parameters(model: &FlatModel) -> Result<(String, usize), String> {
+/// The `rateParam`, `extArg` and `param` lines, and the number of the last. Each has a range, since Combine would otherwise
+/// let a rate go below zero.
+fn rate_parameters(model: &FlatModel) -> (String, usize) {
     let (mut text, mut gaussians) = (String::new(), 0);
-    for nuisance in &model.nuisances {
-        let name = &nuisance.name;
-        let range = nuisance
-            .bounds
-            .map(|it| it.map(number_text))
-            .map_or(String::new(), |[low, high]| format!(" [{low},{high}]"));
-        let constraint = match nuisance.constraint {
-            Constraint::Gaussian { measured, .. } if measured < 0.0 => {
-                return Err(format!("the parameter {name} is measured below 0, where a rate cannot start"));
-            }
-            Constraint::Gaussian { measured, sigma } => {
-                gaussians += 1;
-                format!("{name} param {} {}{range}\n", number_text(measured), number_text(sigma))
-            }
-            Constraint::Free => String::new(),
-            _ => continue,
+    for nuisance in model.nuisances.iter().filter(|it| !has_row(it)) {
+        let FlatNuisance { name, constraint, start, .. } = nuisance;
+        let least = if constraint.is_pull() { -MAX_MAGNITUDE } else { 0.0 };
+        let [lowest, highest] = nuisance.bounds.unwrap_or([least, MAX_MAGNITUDE]);
+        // Minuit loses its precision in a vast range.
+        let [low, high] = match constraint.sigmas() {
+            Some([below, above]) => [start.min(highest) - REACH * below, start.max(lowest) + REACH * above],
+            None => [-1.0, 1.0].map(|sign| sign * model.overfilling(nuisance) * REACH),
         };
-        for &(bin, process) in &nuisance.uses {
-            let (bin, start) = (&model.bins[bin], number_text(nuisance.start));
-            text +=
-                &format!("{name} rateParam {} {} {start}{range}\n", bin.name, bin.processes[process].name);
+        let or_near = |bound: f64, near: f64| {
+            number_text(if bound.abs() < MAX_MAGNITUDE.sqrt() { bound } else { near })
+        };
+        let (range, start) = (
+            format!("[{},{}]", or_near(lowest, low), or_near(highest, high)),
+            number_text(start.clamp(lowest, highest)),
+        );
+        for (bin, process) in model.processes(nuisance) {
+            text += &format!("{name} rateParam {} {} {start} {range}\n", bin.name, process.name);
         }
-        text += &constraint;
+        if let Some(sigmas) = constraint.sigmas() {
+            let [below, above] = sigmas.map(number_text);
+            let sigma = if below == above { above } else { format!("-{below}/+{above}") };
+            text += &format!("{name} param {} {sigma} {range}\n", number_text(constraint.nominal()));
+            gaussians += 1;
+        } else if nuisance.uses.is_empty() {
+            text += &format!("{name} extArg {start} {range}\n");
+        }
     }
-    Ok((text, gaussians))
+    (text, gaussians)
 }
 
 fn aligned(rows: &[Row], columns: usize) -> Result<Vec<String>, String> {

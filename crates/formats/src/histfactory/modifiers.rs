@@ -8,12 +8,13 @@ use super::chosen::Chosen;
 use super::schema::{Data, Kind, Modifier, Setting, indexed};
 use super::settings::{Overrides, check_setting};
 use super::uses::{Place, Targets, Use, group_by_name, split_into_parameters};
-use crate::ReadOptions;
-use crate::draft::Nuisance;
+use crate::draft::{Nuisance, add_factor, effective_count};
 use crate::error::Parsed;
-use crate::import::{ForeignModel, add_factor, snapped};
+use crate::import::ForeignModel;
 use crate::outline::Step::{Field, Item};
+use crate::simulation::Simulated;
 use crate::wording::listing;
+use crate::{McStatistics, ReadOptions};
 
 struct Builder<'a> {
     chosen: &'a Chosen<'a>,
@@ -151,7 +152,17 @@ impl Builder<'_> {
                 nuisance.start = overrides.start.unwrap_or(measured);
                 nuisance.fixed |= sigma == 0.0;
             }
-            Kind::Staterror => self.staterror(&mut nuisance, targets, overrides),
+            Kind::Staterror => {
+                for (used, bin) in targets.iter().filter(|_| !fixed) {
+                    let (channel, error) =
+                        (self.first_bins[used.place.region] + bin, used.uncertainty(*bin).abs());
+                    self.model.simulated.push(Simulated { channel, source: used.place.sample, error });
+                }
+                if self.options.mc_statistics == Some(McStatistics::Poisson) && !fixed {
+                    return Ok(());
+                }
+                self.staterror(&mut nuisance, targets, overrides);
+            }
             Kind::Shapesys => self.shapesys(&mut nuisance, first, bin, overrides)?,
         }
         if let (Constraint::Count { .. }, Some([lowest, _])) = (nuisance.constraint, &mut nuisance.bounds) {
@@ -235,9 +246,7 @@ impl Builder<'_> {
             nuisance.fixed = true;
             return Ok(());
         }
-        let natural = if uncertainty > 0.0 { (events / uncertainty).powi(2) } else { 1.0 };
-        // A tiny count must not become zero, because it is also the exposure.
-        let natural = if natural > 0.5 { snapped(natural) } else { natural };
+        let natural = if uncertainty > 0.0 { effective_count(events, uncertainty) } else { 1.0 };
         let (exposure, count) =
             (overrides.exposure.unwrap_or(natural), overrides.measured.unwrap_or(natural));
         if !(exposure > 0.0 && exposure.is_finite() && count >= 0.0) {
@@ -273,7 +282,10 @@ impl Builder<'_> {
                      for with --empty-bin-scale)"
                 .into(),
         };
-        if self.options.empty_bin_scale.is_some() && self.notes.empty_bins.is_empty() {
+        if self.options.empty_bin_scale.is_some()
+            && self.notes.empty_bins.is_empty()
+            && self.options.mc_statistics.is_none()
+        {
             warnings.push("--empty-bin-scale has no effect, because no shapesys bin has zero yield".into());
         }
         for (note, names) in [

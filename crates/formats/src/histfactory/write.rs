@@ -1,16 +1,14 @@
 //! An experiment as a workspace.
 
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Response, Role};
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Parameter, Response, Role};
 
 use super::histograms;
 use super::schema::{
     Config, DEFAULT_POI, Data, Kind, LEAST_FACTOR, Measurement, Modifier, Observation, Region, Sample,
     Setting, VERSION, Workspace,
 };
-use crate::export::{Bin, FlatModel, FlatNuisance, Process};
+use crate::export::{Bin, FlatModel, FlatNuisance, Process, REACH, far_above, with_plain_morphs};
 
-/// pyhf needs bounds. They go this many standard deviations out, so that they cap no limit.
-const REACH: f64 = 10.0;
 /// pyhf insists on this name for its one Gaussian factor that spans channels.
 const LUMI: &str = "lumi";
 
@@ -18,21 +16,15 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
     if experiment.is_blinded() {
         return Err("a workspace needs observed counts, and the experiment is blinded".into());
     }
-    let mut model = FlatModel::new(experiment, DEFAULT_POI, warnings);
-    let mut shifts = model.bins.iter().flat_map(|bin| &bin.processes).flat_map(|process| &process.shifts);
-    if let Some((_, shift)) = shifts.find(|(_, shift)| shift.smooth_within != 1.0) {
-        return Err(format!(
-            "a shift by {} is smooth within {}, and a histosys within 1",
-            shift.parameter, shift.smooth_within
-        ));
-    }
+    require_modifiers(experiment)?;
+    let mut model = FlatModel::new(&with_plain_morphs(experiment, false, warnings)?, DEFAULT_POI, warnings);
     // A shapesys belongs to one positive sample, and loses its scale at a count of zero.
     for position in 0..model.nuisances.len() {
         let nuisance = &model.nuisances[position];
         if let Constraint::Count { count } = nuisance.constraint
             && (count == 0.0
                 || nuisance.uses.len() > 1
-                || processes(&model, nuisance).any(|(_, it)| it.rate <= 0.0))
+                || model.processes(nuisance).any(|(_, it)| it.rate <= 0.0))
         {
             model.add_control_bin(position, count);
         }
@@ -67,6 +59,30 @@ pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Resu
     };
     histograms::join(&mut workspace, model.bins.iter().map(|bin| bin.histogram.as_deref()), warnings);
     serde_json::to_string_pretty(&workspace).map(|text| text + "\n").map_err(|error| error.to_string())
+}
+
+/// Refuses what no modifier comes near.
+fn require_modifiers(experiment: &Experiment) -> Result<(), String> {
+    const ADVICE: &str = "option `freeze` or option `stat_only` fixes it";
+    for (index, channel) in experiment.channels().iter().enumerate() {
+        if let Some(source) = channel.sources.iter().find(|it| it.can_contribute() && !it.formulas.is_empty())
+        {
+            let (name, arguments) = (source.label(), source.formulas[0].arguments().join(", "));
+            return Err(format!(
+                "a workspace cannot hold the formula of {arguments} on {name} in {}; {ADVICE}",
+                channel.label(index)
+            ));
+        }
+    }
+    for Parameter { name, constraint, .. } in experiment.parameters() {
+        let kind = match constraint {
+            Constraint::Uniform { .. } => "uniform",
+            Constraint::TwoSided { .. } => "two-sided Gaussian",
+            _ => continue,
+        };
+        return Err(format!("a workspace cannot hold the {kind} parameter {name}; {ADVICE}"));
+    }
+    Ok(())
 }
 
 /// A Gaussian factor within one channel is a staterror. One that spans channels can only be the lumi.
@@ -116,7 +132,7 @@ fn sample(model: &FlatModel, process: &Process) -> Sample {
             (_, Constraint::Gaussian { sigma, .. }) => {
                 // Added in quadrature over the samples, these give sigma × their total.
                 let sizes: f64 =
-                    processes(model, nuisance).map(|(_, each)| model.counted_rate(each).abs()).sum();
+                    model.processes(nuisance).map(|(_, each)| model.counted_rate(each).abs()).sum();
                 (Kind::Staterror, uncertainty(sigma * total(model, nuisance) * (events.abs() / sizes).sqrt()))
             }
             _ => (Kind::Normfactor, None),
@@ -133,28 +149,9 @@ fn sample(model: &FlatModel, process: &Process) -> Sample {
     Sample { name: process.name.clone(), data: vec![events], modifiers }
 }
 
-fn processes<'a>(
-    model: &'a FlatModel,
-    nuisance: &'a FlatNuisance,
-) -> impl Iterator<Item = (&'a Bin, &'a Process)> {
-    nuisance.uses.iter().map(|&(bin, process)| (&model.bins[bin], &model.bins[bin].processes[process]))
-}
-
 /// The yields that a parameter multiplies.
 fn total(model: &FlatModel, nuisance: &FlatNuisance) -> f64 {
-    processes(model, nuisance).map(|(_, each)| model.counted_rate(each)).sum()
-}
-
-/// The events at the start of a fit, for s = 1.
-fn starting_events(model: &FlatModel, process: &Process) -> f64 {
-    let nuisances = process.factors.iter().map(|&(position, _)| &model.nuisances[position]);
-    let free = nuisances.filter(|nuisance| nuisance.constraint == Constraint::Free);
-    model.counted_rate(process) * free.map(|nuisance| nuisance.start).product::<f64>()
-}
-
-/// A mean that this count rules out by a wide margin.
-fn far_above(count: f64) -> f64 {
-    count + REACH * (count.sqrt() + REACH / 2.0)
+    model.processes(nuisance).map(|(_, each)| model.counted_rate(each)).sum()
 }
 
 fn signal_setting(model: &FlatModel) -> Setting {
@@ -164,7 +161,7 @@ fn signal_setting(model: &FlatModel) -> Setting {
             bin.processes
                 .iter()
                 .filter(|each| each.role == role)
-                .map(|each| starting_events(model, each))
+                .map(|each| model.starting_events(each))
                 .sum()
         };
         if events(Role::Signal) != 0.0 {
@@ -180,14 +177,6 @@ fn signal_setting(model: &FlatModel) -> Setting {
 
 fn setting(model: &FlatModel, nuisance: &FlatNuisance) -> Setting {
     let one = |value| Some(vec![value]);
-    // The factor at which one of its sources alone would overfill its channel.
-    let overfilling = || {
-        let factors =
-            processes(model, nuisance).filter(|(_, it)| it.role == Role::Background && it.rate > 0.0);
-        let factors =
-            factors.map(|(bin, each)| far_above(bin.observed.unwrap_or(0.0)) / starting_events(model, each));
-        factors.reduce(f64::min).unwrap_or(0.0).max(REACH)
-    };
     let mut setting = Setting { name: nuisance.name.clone(), ..Setting::default() };
     let bounds = match nuisance.constraint {
         Constraint::Normal { measured } => {
@@ -202,7 +191,7 @@ fn setting(model: &FlatModel, nuisance: &FlatNuisance) -> Setting {
         Constraint::Count { count } => [LEAST_FACTOR, far_above(count) / count],
         _ => {
             setting.inits = one(nuisance.start);
-            [LEAST_FACTOR.min(nuisance.start), nuisance.start * overfilling()]
+            [LEAST_FACTOR.min(nuisance.start), model.overfilling(nuisance)]
         }
     };
     let unit = if let Constraint::Count { count } = nuisance.constraint { count } else { 1.0 };

@@ -1,11 +1,13 @@
 //! From the schema to the model.
 
 use rarestat_poisson_core::{
-    Bin, Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Role, Shift, Source,
+    Bin, Channel, Constraint, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response, Role,
+    Shift, SimulationError, Source,
 };
 
 use super::schema::{
-    ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, ShiftEntry, SourceEntry, check_version,
+    ChannelEntry, FactorEntry, File, Join, Kind, Morph, ParameterEntry, ShiftEntry, SourceEntry,
+    check_version,
 };
 use crate::Format;
 use crate::columns::short_source;
@@ -31,8 +33,10 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
     let mut parameters = Vec::new();
     for (index, entry) in file.parameters.iter().enumerate() {
         let fault = |problem| Fault::at(parameter_at(index), format!("parameter {}: {problem}", entry.name));
-        let mut parameter = Parameter::new(&entry.name, constraint(entry).map_err(fault)?);
-        parameter.bounds = pair(&entry.bounds).map_err(|()| fault("`bounds` is a list of two numbers"))?;
+        let mut bounds = pair(&entry.bounds).map_err(|()| fault("`bounds` is a list of two numbers"))?;
+        let range = bounds.take_if(|_| matches!(entry.kind, Kind::Uniform));
+        let mut parameter = Parameter::new(&entry.name, constraint(entry, range).map_err(fault)?);
+        parameter.bounds = bounds;
         parameters.push(parameter);
     }
     let mut channels = Vec::new();
@@ -74,8 +78,20 @@ fn bin(entry: &ChannelEntry) -> Result<Option<Bin>, Misfit> {
     }
 }
 
-fn constraint(entry: &ParameterEntry) -> Result<Constraint, &'static str> {
+/// `range` is the bounds of a uniform pull.
+fn constraint(entry: &ParameterEntry, range: Option<[f64; 2]>) -> Result<Constraint, &'static str> {
+    match (entry.kind, [entry.sigma_below, entry.sigma_above], entry.sigma.or(entry.count)) {
+        (_, [None, None], _) => {}
+        (Kind::Gaussian, [Some(below), Some(above)], None) => {
+            return Ok(Constraint::TwoSided { measured: entry.measured.unwrap_or(1.0), below, above });
+        }
+        _ => return Err("only gaussian takes `sigma_below` and `sigma_above`: both, in place of `sigma`"),
+    }
     match (entry.kind, entry.measured, entry.sigma, entry.count) {
+        (Kind::Uniform, None, None, None) => range
+            .map(|[lowest, highest]| Constraint::Uniform { lowest, highest })
+            .ok_or("uniform needs `bounds`"),
+        (Kind::Uniform, ..) => Err("uniform takes only `bounds`"),
         (Kind::LogNormal, measured, None, None) => {
             Ok(Constraint::Normal { measured: measured.unwrap_or(0.0) })
         }
@@ -131,6 +147,19 @@ fn source(entry: SourceEntry, index: usize) -> Result<Source, Misfit> {
         let path = || vec![Field("sources"), Item(index), Field("shifts"), Item(position)];
         source.shifts.push(shift(entry, source.rate).map_err(|problem| (path(), problem))?);
     }
+    for (position, entry) in entry.formulas.iter().enumerate() {
+        let path = || vec![Field("sources"), Item(index), Field("formulas"), Item(position)];
+        source.formulas.push(
+            Formula::new(&entry.expression, &entry.arguments).map_err(|error| (path(), error.to_string()))?,
+        );
+    }
+    source.simulation_error = entry.simulation_error.map(|it| SimulationError::new(it.parameter, it.size));
+    source.morphing = match entry.morphing {
+        None | Some(Morph::Additive) => Morphing::Additive,
+        Some(Morph::Floored) => Morphing::Floored,
+        Some(Morph::Renormalised) => Morphing::Renormalised,
+        Some(Morph::Logarithmic) => Morphing::Logarithmic,
+    };
     Ok(source)
 }
 

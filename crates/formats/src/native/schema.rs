@@ -1,6 +1,7 @@
 //! Versions 1 and 2 of the file. Every file that they accept must open for good.
 //!
-//! Version 2 adds shifts, bounds, histograms and negative rates.
+//! Version 2 adds shifts and their morphing, formulas, simulation errors, bounds, histograms, negative rates, and uniform
+//! and two-sided parameters.
 
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -29,6 +30,10 @@ impl File {
             ),
             ("a negative rate", self.channels.iter().any(|it| it.signal.is_some_and(|rate| rate < 0.0))),
             ("a histogram", self.channels.iter().any(|it| it.histogram.is_some())),
+            ("morphing", sources().any(|it| it.morphing.is_some())),
+            ("formulas", sources().any(|it| !it.formulas.is_empty())),
+            ("a simulation error", sources().any(|it| it.simulation_error.is_some())),
+            ("two sigmas", self.parameters.iter().any(|it| it.sigma_below.is_some())),
             ("bounds", self.parameters.iter().any(|it| it.bounds.is_some())),
         ];
         uses.into_iter().find_map(|(what, is_used)| is_used.then_some(what))
@@ -83,6 +88,35 @@ pub(super) struct SourceEntry {
     pub(super) factors: Vec<FactorEntry>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) shifts: Vec<ShiftEntry>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) morphing: Option<Morph>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) formulas: Vec<FormulaEntry>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) simulation_error: Option<ErrorEntry>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename = "Morphing", rename_all = "snake_case")]
+pub(super) enum Morph {
+    Additive,
+    Floored,
+    Renormalised,
+    Logarithmic,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Formula", deny_unknown_fields)]
+pub(super) struct FormulaEntry {
+    pub(super) expression: String,
+    pub(super) arguments: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "SimulationError", deny_unknown_fields)]
+pub(super) struct ErrorEntry {
+    pub(super) parameter: String,
+    pub(super) size: f64,
 }
 
 /// A known source has `down` and `up`, and a measured one the two fractions.
@@ -128,6 +162,10 @@ pub(super) struct ParameterEntry {
     #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) sigma: Option<f64>,
     #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) sigma_below: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) sigma_above: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) count: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) bounds: Option<Vec<f64>>,
@@ -140,6 +178,7 @@ pub(super) enum Kind {
     Gaussian,
     Count,
     Free,
+    Uniform,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

@@ -1,11 +1,15 @@
 //! From the model to the schema, leaving out whatever has its default.
 
 use rarestat_poisson_core::{
-    Channel, Constraint, Effect, Experiment, Interpolation, Parameter, Rate, Response, Role, Shift, Source,
+    Channel, Constraint, Effect, Experiment, Interpolation, Morphing, Parameter, Rate, Response, Role, Shift,
+    Source,
 };
 use ron::ser::PrettyConfig;
 
-use super::schema::{ChannelEntry, FactorEntry, File, Join, Kind, ParameterEntry, ShiftEntry, SourceEntry};
+use super::schema::{
+    ChannelEntry, ErrorEntry, FactorEntry, File, FormulaEntry, Join, Kind, Morph, ParameterEntry, ShiftEntry,
+    SourceEntry,
+};
 use crate::syntax::ron_options;
 
 pub(crate) fn write_ron(experiment: &Experiment) -> Result<String, String> {
@@ -43,15 +47,21 @@ fn parameter(parameter: &Parameter) -> Result<ParameterEntry, String> {
         }
         Constraint::Count { count } => (Kind::Count, None, None, Some(count)),
         Constraint::Free => (Kind::Free, None, None, None),
+        Constraint::TwoSided { measured, .. } => (Kind::Gaussian, unless(1.0, measured), None, None),
+        Constraint::Uniform { .. } => (Kind::Uniform, None, None, None),
         other => return Err(format!("the schema has no constraint {other:?}")),
     };
+    let sides =
+        parameter.constraint.sigmas().filter(|_| matches!(parameter.constraint, Constraint::TwoSided { .. }));
     Ok(ParameterEntry {
         name: parameter.name.clone(),
         kind,
         measured,
         sigma,
         count,
-        bounds: parameter.bounds.map(Vec::from),
+        sigma_below: sides.map(|it| it[0]),
+        sigma_above: sides.map(|it| it[1]),
+        bounds: parameter.range().map(Vec::from),
     })
 }
 
@@ -64,8 +74,13 @@ fn channel(channel: &Channel) -> Result<ChannelEntry, String> {
         edges: channel.bin.as_ref().and_then(|bin| bin.edges).map(Vec::from),
         ..Default::default()
     };
-    let is_plain =
-        |it: &Source| it.name.is_none() && it.parameters().next().is_none() && it.rate.nominal() >= 0.0;
+    let is_plain = |it: &Source| {
+        it.name.is_none()
+            && it.parameters().next().is_none()
+            && it.formulas.is_empty()
+            && it.morphing == Morphing::Additive
+            && it.rate.nominal() >= 0.0
+    };
     let plain = channel.sources.iter().all(is_plain);
     let roles = channel.sources.iter().map(|source| source.role);
     Ok(match sources.as_slice() {
@@ -88,6 +103,22 @@ fn source(source: &Source) -> Result<SourceEntry, String> {
         scale: unless(1.0, source.scale),
         factors: source.effects.iter().map(factor).collect::<Result<_, _>>()?,
         shifts: source.shifts.iter().map(|it| shift(it, source.rate)).collect(),
+        morphing: match source.morphing {
+            Morphing::Additive => None,
+            Morphing::Floored => Some(Morph::Floored),
+            Morphing::Renormalised => Some(Morph::Renormalised),
+            Morphing::Logarithmic => Some(Morph::Logarithmic),
+            other => return Err(format!("the schema has no morphing {other:?}")),
+        },
+        formulas: source
+            .formulas
+            .iter()
+            .map(|it| FormulaEntry { expression: it.expression(), arguments: it.arguments().into() })
+            .collect(),
+        simulation_error: source
+            .simulation_error
+            .as_ref()
+            .map(|it| ErrorEntry { parameter: it.parameter.clone(), size: it.size }),
         ..Default::default()
     };
     match (source.role, source.rate) {

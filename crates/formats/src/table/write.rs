@@ -7,9 +7,10 @@ use rarestat_poisson_core::{Experiment, Rate, Role, Source};
 use super::formula::csv_text;
 use super::header::{MOST_COLUMNS, Part, is_total};
 use crate::columns::role_name;
-use crate::export::{number_text, require_counting_model, source_keys};
+use crate::export::{source_keys, warn_of_histograms};
 use crate::limits::Terms;
 use crate::wording::listing;
+use crate::wording::number_text;
 
 /// One source across the channels, by the position of the channel.
 struct Series<'a> {
@@ -29,7 +30,8 @@ pub(crate) fn write(
             "a table cannot hold shared parameters ({names}); option `stat_only` fixes them"
         ));
     }
-    require_counting_model(experiment, "a table", warnings)?;
+    require_plain_rates(experiment)?;
+    warn_of_histograms(experiment, "a table", warnings);
     let channels = experiment.channels();
     let series = series(experiment, warnings);
     Terms::default().add(series.len().saturating_mul(channels.len()))?;
@@ -141,4 +143,25 @@ impl Series<'_> {
             _ => String::new(),
         }
     }
+}
+
+fn require_plain_rates(experiment: &Experiment) -> Result<(), String> {
+    for (index, channel) in experiment.channels().iter().enumerate() {
+        for source in channel.sources.iter().filter(|source| source.can_contribute()) {
+            let place = format_args!("{} in {}", source.label(), channel.label(index));
+            if let Some(shift) = source.shifts.first() {
+                return Err(format!(
+                    "a table cannot hold the shift of {place} by {}; option `freeze` or option `stat_only` fixes it",
+                    shift.parameter
+                ));
+            } else if source.rate.nominal() < 0.0 {
+                return Err(format!("a table cannot hold the negative rate of {place}"));
+            } else if !source.formulas.is_empty() || source.simulation_error.is_some() {
+                return Err(format!(
+                    "a table cannot hold the formula or the simulation error of {place}; option `stat_only` fixes it"
+                ));
+            }
+        }
+    }
+    Ok(())
 }

@@ -38,9 +38,10 @@ impl Correction {
             |&channel: &usize| model.rates(channel).measured.iter().any(|it| it.count < AMPLE_COUNT);
         let is_count =
             |&index: &usize| matches!(model.nuisances()[index].constraint, Constraint::Count { .. });
+        let best = model.best_fit()?;
         Ok(Self {
             prior,
-            table: model.rates_at(&model.best_fit()?.values),
+            table: model.rate_reader(best.signal).at(&best.values),
             channels: (0..model.channels()).filter(is_thin).collect(),
             counted: (0..model.nuisances().len()).filter(is_count).collect(),
         })

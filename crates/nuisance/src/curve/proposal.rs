@@ -10,7 +10,7 @@ use rarestat_poisson_core::quantile::truncated_quantile;
 use rarestat_poisson_core::{Error, Result};
 
 use super::modes::Mode;
-use crate::prior::Law;
+use crate::prior::{Law, Spread};
 
 /// Below this shape the cube root of a gamma variable is far from Gaussian.
 const SMALL_SHAPE: f64 = 1.5;
@@ -19,8 +19,13 @@ const SMALL_SHAPE: f64 = 1.5;
 pub(super) enum Coordinate {
     Plain {
         mean: f64,
-        sigma: f64,
+        spread: Spread,
         lowest: f64,
+    },
+    /// A parameter of either sign with a flat prior, and where the fit to the real data puts it.
+    Flat {
+        mean: f64,
+        sigma: f64,
     },
     /// The normal score of a pull or a Gaussian factor that has bounds, which are given as scores too.
     Bounded {
@@ -49,11 +54,16 @@ impl Coordinate {
     pub(super) fn new(law: Option<Law>, bounds: Option<[f64; 2]>, fitted: f64, error: f64) -> Self {
         /// Toys move a free rate as far again as the fit's own error, and its nodes must cover that.
         const FREE_WIDENING: f64 = 2.0;
-        if let (Some(Law::Normal { mean, sigma, .. }), Some(bounds)) = (law, bounds) {
+        if let (Some(Law::Normal { mean, spread: Spread([sigma, above]), .. }), Some(bounds)) = (law, bounds)
+            && sigma == above
+        {
             return Self::Bounded { mean, sigma, bounds: bounds.map(|it| (it - mean) / sigma) };
         }
         match law {
-            Some(Law::Normal { mean, sigma, lowest }) => Self::Plain { mean, sigma, lowest },
+            Some(Law::Normal { mean, spread, lowest }) => Self::Plain { mean, spread, lowest },
+            None if bounds.is_some_and(|it| it[0] < 0.0) => {
+                Self::Flat { mean: fitted, sigma: FREE_WIDENING * error }
+            }
             Some(Law::Gamma(shape)) if shape >= SMALL_SHAPE => Self::CubeRoot { shape },
             Some(Law::Gamma(shape)) => {
                 Self::Score { shape, negligible: 1e-4 * error.min(1.0), reach: 1.0 + fitted }
@@ -68,11 +78,11 @@ impl Coordinate {
     /// The mean and standard deviation before the channels' counts are used.
     fn before(self) -> (f64, f64) {
         match self {
-            Self::Plain { mean, sigma, lowest } => (mean.max(lowest), sigma),
+            Self::Plain { mean, spread, .. } => (mean, spread.0[0].max(spread.0[1])),
             Self::CubeRoot { shape } => {
                 ((shape - 1.0 / 3.0).cbrt(), (shape - 1.0 / 3.0).powf(-1.0 / 6.0) / 3.0)
             }
-            Self::Free { mean, sigma } => (mean, sigma),
+            Self::Free { mean, sigma } | Self::Flat { mean, sigma } => (mean, sigma),
             Self::Score { .. } | Self::Bounded { .. } => (0.0, 1.0),
         }
     }
@@ -80,7 +90,10 @@ impl Coordinate {
     /// The parameter's value at `y`, and the logarithm of the prior density of `y`, up to a constant.
     pub(super) fn value_and_ln_prior(self, y: f64) -> (f64, f64) {
         match self {
-            Self::Plain { mean, sigma, lowest } if y >= lowest => (y, -0.5 * ((y - mean) / sigma).powi(2)),
+            Self::Plain { mean, spread, lowest } if y >= lowest => {
+                (y, -0.5 * spread.standardised(y - mean).powi(2))
+            }
+            Self::Flat { .. } => (y, 0.0),
             Self::Bounded { mean, sigma, bounds } => {
                 (mean + sigma * truncated_quantile(bounds, y), -0.5 * y * y)
             }
@@ -227,7 +240,7 @@ fn laplace(coordinates: &[Coordinate], mode: &Mode, widening: f64) -> (DVector<f
             let (score, slope) = bounded_score(bounds, (value - mean) / sigma);
             (score, widening * (slope / sigma).min(mode.covariance[(index, index)].sqrt().recip()))
         }
-        Coordinate::Plain { .. } => (value, widening),
+        Coordinate::Plain { .. } | Coordinate::Flat { .. } => (value, widening),
         Coordinate::Score { .. } => (0.0, 0.0),
         _ => (value.cbrt(), widening / (3.0 * value.cbrt().powi(2))),
     };

@@ -49,6 +49,9 @@ pub(crate) struct QuadratureNodes {
     pub(super) prior: Prior,
     /// Each parameter's fitted value and error in the real data.
     anchors: Vec<(f64, f64)>,
+    /// About one standard deviation, and that much above the estimate.
+    width: f64,
+    typical_signal: f64,
     /// For a toy statistic: how many nodes' worth of weight the real data have without signal, and at their best fit.
     pub(super) effective: [f64; 2],
     /// Stretches the prior for half of a toy statistic's nodes, if the data lie beyond its reach.
@@ -67,11 +70,9 @@ impl QuadratureNodes {
     ) -> Result<Self> {
         let (mut quadrature, modes) = Self::anchored(model, likelihood, prior)?;
         let coordinates = quadrature.coordinates(model, model.observed());
-        let profile = model.profile(model.observed());
-        let spread = width(&*profile, profile.peak()?)?;
         let mut mixture = vec![Gaussian::before(&coordinates)];
         for offset in OFFSETS {
-            let mode = modes.at((modes.best.signal() + offset * spread).max(0.0))?;
+            let mode = modes.at((modes.best.signal() + offset * quadrature.width).max(0.0))?;
             mixture.push(Gaussian::around(&coordinates, &mode)?);
         }
         for replica in 0..REPLICAS as u64 {
@@ -170,7 +171,9 @@ impl QuadratureNodes {
             return Err(Error::invalid("experiment", problem));
         }
         let backgrounds = likelihood.proportional_factors().filter(|(role, _)| *role == Role::Background);
-        let on_background: HashSet<usize> = backgrounds.flat_map(|(_, factors)| factors).collect();
+        let mut on_background: HashSet<usize> = backgrounds.flat_map(|(_, factors)| factors).collect();
+        let formulas = likelihood.proportional_factors().zip(likelihood.formula_arguments());
+        on_background.extend(formulas.filter(|it| it.0.0 == Role::Background).flat_map(|it| it.1));
         for (index, &parameter) in (model.table.measured.len()..).zip(likelihood.parameters()) {
             if model.nuisances()[index].constraint == Constraint::Free && !on_background.contains(&index) {
                 let name = &model.experiment.parameters()[parameter].name;
@@ -183,8 +186,19 @@ impl QuadratureNodes {
         let best = modes.at(modes.best.signal())?;
         let anchors =
             best.values.iter().enumerate().map(|(i, &value)| (value, best.covariance[(i, i)].sqrt()));
+        let (anchors, profile) = (anchors.collect(), model.profile(model.observed()));
+        let width = width(&*profile, profile.peak()?)?;
+        let typical_signal = modes.best.signal() + width;
         Ok((
-            Self { nodes: Vec::new(), prior, anchors: anchors.collect(), effective: [0.0; 2], stretch: None },
+            Self {
+                nodes: Vec::new(),
+                prior,
+                anchors,
+                width,
+                typical_signal,
+                effective: [0.0; 2],
+                stretch: None,
+            },
             modes,
         ))
     }
@@ -204,8 +218,14 @@ impl QuadratureNodes {
 
     fn coordinates(&self, model: &Model<'_>, data: &Data) -> Vec<Coordinate> {
         let shared = model.table.measured.len()..model.nuisances().len();
-        let law =
-            |index: usize| Law::after(model.nuisances()[index].constraint, data.auxiliary[index], self.prior);
+        let law = |index: usize| {
+            Law::after(
+                model.nuisances()[index].constraint,
+                model.bounds(index),
+                data.auxiliary[index],
+                self.prior,
+            )
+        };
         shared
             .zip(&self.anchors)
             .map(|(index, &(fitted, error))| Coordinate::new(law(index), model.bounds(index), fitted, error))
@@ -225,6 +245,7 @@ impl QuadratureNodes {
         let coordinates = self.coordinates(model, data);
         let mut values: Vec<f64> = data.auxiliary.iter().map(|&count| self.prior.shape(count)).collect();
         let (first_shared, mut rows) = (model.table.measured.len(), vec![[0.0; POINTS]; coordinates.len()]);
+        let mut rates = model.rate_reader(self.typical_signal);
         let bounded = Vec::from_iter((0..values.len()).filter_map(|it| Some((it, model.bounds(it)?))));
         for (part, gaussian) in mixture.iter().enumerate() {
             for first in (0..each).step_by(POINTS) {
@@ -251,7 +272,7 @@ impl QuadratureNodes {
                     if bounded.iter().any(is_outside) {
                         ln_weight = f64::NEG_INFINITY;
                     }
-                    self.nodes.push(Node { ln_weight, table: model.rates_at(&values) });
+                    self.nodes.push(Node { ln_weight, table: rates.at(&values) });
                 }
             }
         }

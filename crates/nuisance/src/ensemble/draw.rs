@@ -8,7 +8,7 @@ use rarestat_poisson_core::{Error, Result};
 use super::Truth;
 use super::value::DrawnValue;
 use crate::model::{Data, Model};
-use crate::prior::{Law, sigma};
+use crate::prior::{Law, Spread};
 
 fn poisson(mean: f64, rng: &mut Stream) -> Result<f64> {
     let failure = |_| Error::unfinished("drawing toys", format!("a mean count is {mean:e}"));
@@ -32,8 +32,8 @@ impl Model<'_> {
                 }
             }
             if truth.redraw.includes(nuisance) {
-                auxiliary[index] = match sigma(nuisance.constraint) {
-                    Some(sigma) => values[index] + sigma * rng.sample::<f64, _>(StandardNormal),
+                auxiliary[index] = match Spread::of(nuisance.constraint) {
+                    Some(spread) => spread.measurement(values[index], rng.sample(StandardNormal)),
                     None => poisson(values[index], rng)?,
                 };
             }

@@ -12,7 +12,7 @@ use super::Truth;
 use super::value::DrawnValue;
 use crate::curve::Fitted;
 use crate::model::{Data, Model};
-use crate::prior::sigma;
+use crate::prior::Spread;
 
 /// Far out on a log-normal factor a mean is cut off here, where a count is still a whole number in a double.
 const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
@@ -36,8 +36,8 @@ pub struct Generator<'a> {
     /// The most that any toy expects in each channel.
     caps: Vec<f64>,
     drawn: Vec<DrawnValue>,
-    /// The parameters whose measurement is repeated, with its standard deviation unless it is a count.
-    repeated: Vec<(usize, Option<f64>)>,
+    /// The parameters whose measurement is repeated, with its spread unless it is a count.
+    repeated: Vec<(usize, Option<Spread>)>,
     /// The pulls among them whose two sides differ.
     lopsided: Vec<usize>,
 }
@@ -65,7 +65,7 @@ impl<'a> Generator<'a> {
             centres: truths.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
             means,
             drawn: DrawnValue::all(model, truths[0], 0..model.nuisances().len()),
-            repeated: repeated.map(|(index, it)| (index, sigma(it.constraint))).collect(),
+            repeated: repeated.map(|(index, it)| (index, Spread::of(it.constraint))).collect(),
         }
     }
 
@@ -102,10 +102,10 @@ impl<'a> Generator<'a> {
             };
             let (measuring, counting) = scores[self.drawn.len()..].split_at(self.repeated.len());
             let mut auxiliary = self.model.observed().auxiliary.clone();
-            for (&(index, sigma), &score) in self.repeated.iter().zip(measuring) {
+            for (&(index, spread), &score) in self.repeated.iter().zip(measuring) {
                 let value = values[index];
                 auxiliary[index] =
-                    sigma.map_or_else(|| poisson_quantile(value, score), |it| value + it * score);
+                    spread.map_or_else(|| poisson_quantile(value, score), |it| it.measurement(value, score));
             }
             let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
             let counts = Vec::from_iter(means[truth * channels..].iter().zip(counting).map(count));
@@ -119,9 +119,9 @@ impl<'a> Generator<'a> {
     /// of a lopsided pull comes with its size too.
     pub fn features(&self, Toy { data, .. }: &Toy) -> Vec<f64> {
         let mut features = Vec::from_iter(data.counts.iter().map(|count| (count + 0.375).sqrt()));
-        for &(index, sigma) in &self.repeated {
+        for &(index, spread) in &self.repeated {
             let measured = data.auxiliary[index];
-            features.push(if sigma.is_some() { measured } else { (measured + 0.375).sqrt() });
+            features.push(if spread.is_some() { measured } else { (measured + 0.375).sqrt() });
         }
         features.extend(self.lopsided.iter().map(|&index| data.auxiliary[index].abs()));
         features
@@ -145,11 +145,11 @@ impl<'a> Generator<'a> {
                 .map(|(&count, mean)| ln_poisson(count, mean.min(LARGEST_MEAN)))
                 .sum();
             // A value that is drawn has one centre in every truth, so its term is common to all.
-            for &(index, sigma) in &self.repeated {
+            for &(index, spread) in &self.repeated {
                 let (measured, value) = (toy.data.auxiliary[index], values[index]);
-                *ln += sigma.map_or_else(
+                *ln += spread.map_or_else(
                     || ln_poisson(measured, value),
-                    |it| -0.5 * ((measured - value) / it).powi(2),
+                    |it| -0.5 * it.standardised(value - measured).powi(2),
                 );
             }
         }
@@ -173,9 +173,9 @@ impl<'a> Generator<'a> {
             true => 0.0,
             false => it.score_behind(from.values[it.index]) - it.score_behind(to.values[it.index]),
         });
-        let repeated = self.repeated.iter().map(|&(index, sigma)| {
+        let repeated = self.repeated.iter().map(|&(index, spread)| {
             let (from, to) = (from.values[index], to.values[index]);
-            sigma.map_or_else(|| of_count(from, to), |it| (to - from) / it)
+            spread.map_or_else(|| of_count(from, to), |it| -it.standardised(from - to))
         });
         let [before, after] = [from, to].map(|fit| self.model.expected(fit.signal, &fit.values));
         drawn

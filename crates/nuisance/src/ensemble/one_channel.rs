@@ -7,7 +7,7 @@ use rarestat_poisson_core::random::subseed;
 use super::Truth;
 use super::value::DrawnValue;
 use crate::curve::{Fitted, sobol_scores};
-use crate::model::Model;
+use crate::model::{Model, RateReader};
 
 impl Model<'_> {
     /// For each seed, the count's law at `nodes` quasi-random values of the shared parameters, with the logarithms of
@@ -29,7 +29,7 @@ impl Model<'_> {
         // Each part's multiple of the centre, and its standard deviation.
         let parts =
             [(0.0, 1.0), (1.0, 1.0), (-1.0, 1.0), (0.0, (1.0 + distance / dimensions.max(1.0)).sqrt())];
-        let mut values = truth.centres();
+        let (mut values, mut rates) = (truth.centres(), self.rate_reader(truth.signal));
         let mut node = |seed: u64, number: usize| {
             let (part, index) = (number % parts.len(), number / parts.len());
             let mut scores = sobol_scores(index as u32, drawn.len(), subseed(seed, part as u64));
@@ -44,7 +44,7 @@ impl Model<'_> {
                 0.5 * (square - offset / (spread * spread)) - dimensions * spread.ln()
             };
             drawn.iter().zip(&scores).for_each(|(drawn, &score)| values[drawn.index] = drawn.at(score));
-            let (law, is_cut) = self.count_law(truth.signal, &values);
+            let (law, is_cut) = self.count_law(truth.signal, &values, &mut rates);
             (part > 0 || !is_cut).then(|| (-ln_sum(parts.iter().map(ln_ratio)), law))
         };
         let replica = |&seed: &u64| {
@@ -57,12 +57,12 @@ impl Model<'_> {
     }
 
     /// The law, and whether a negative rate had to be cut off for it.
-    fn count_law(&self, signal: f64, values: &[f64]) -> (CountLaw, bool) {
+    fn count_law(&self, signal: f64, values: &[f64], rates: &mut RateReader<'_>) -> (CountLaw, bool) {
         let mean = self.expected(signal, values)[0];
         if self.measured_in(0).is_empty() {
             return (CountLaw::poisson(mean), false);
         }
-        let law = CountLaw::new(self.rates_at(values).rates(0), signal);
+        let law = CountLaw::new(rates.at(values).rates(0), signal);
         let is_cut = law.mean() > mean * (1.0 + 1e-9);
         (law, is_cut)
     }

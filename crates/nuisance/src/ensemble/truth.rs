@@ -1,6 +1,6 @@
 //! The true nuisance values behind pseudo-experiments, and which measurements they repeat.
 
-use rarestat_poisson_core::{Constraint, Error, MAX_COUNT, Result, Role};
+use rarestat_poisson_core::{Error, MAX_COUNT, Result, Role};
 
 use crate::model::{Model, Nuisance};
 use crate::prior::{Law, Prior, Redraw};
@@ -9,7 +9,7 @@ impl Redraw {
     #[doc(hidden)]
     pub fn includes(self, nuisance: &Nuisance) -> bool {
         let wanted = self == Self::All || (self == Self::AllButSignal && nuisance.role != Some(Role::Signal));
-        wanted && nuisance.constraint != Constraint::Free
+        wanted && nuisance.constraint.is_measured()
     }
 }
 
@@ -70,8 +70,10 @@ impl Ensemble {
     pub fn truth(&self, model: &Model<'_>, signal: f64, prior: Prior) -> Result<Truth> {
         Ok(match self {
             Self::Predictive(redraw) => {
-                let law = |it: &Nuisance| Law::after(it.constraint, it.constraint.nominal(), prior);
-                let laws: Vec<_> = model.nuisances().iter().map(law).collect();
+                let law = |(index, it): (usize, &Nuisance)| {
+                    Law::after(it.constraint, model.bounds(index), it.constraint.nominal(), prior)
+                };
+                let laws: Vec<_> = model.nuisances().iter().enumerate().map(law).collect();
                 let fitted = if laws.contains(&None) { model.fit_at(signal)?.values } else { Vec::new() };
                 let laws = laws
                     .iter()
@@ -98,11 +100,8 @@ fn check_values(model: &Model<'_>, values: &[f64]) -> Result<()> {
         return Err(Error::invalid("true nuisance values", problem));
     }
     for (index, (nuisance, &value)) in nuisances.iter().zip(values).enumerate() {
-        let allowed = if let Constraint::Normal { .. } = nuisance.constraint {
-            -100.0..=100.0
-        } else {
-            0.0..=MAX_COUNT
-        };
+        let lowest = model.bounds(index).map_or(0.0, |it| it[0].clamp(-MAX_COUNT, 0.0));
+        let allowed = if nuisance.constraint.is_pull() { -100.0..=100.0 } else { lowest..=MAX_COUNT };
         if !allowed.contains(&value) {
             let problem =
                 format!("the true value {value} is not between {} and {:e}", allowed.start(), allowed.end());

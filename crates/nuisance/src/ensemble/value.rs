@@ -7,10 +7,10 @@ use rarestat_poisson_core::quantile::{GammaQuantiles, truncated_quantile};
 
 use super::Truth;
 use crate::model::Model;
-use crate::prior::Law;
+use crate::prior::{Law, Spread};
 
 enum Family {
-    Normal { mean: f64, sigma: f64 },
+    Normal { mean: f64, spread: Spread },
     Gamma(Arc<GammaQuantiles>),
 }
 
@@ -31,7 +31,7 @@ impl DrawnValue {
         let one = |index: usize| {
             let (family, lowest) = match truth.laws[index] {
                 Law::Fixed(_) => return None,
-                Law::Normal { mean, sigma, lowest } => (Family::Normal { mean, sigma }, lowest),
+                Law::Normal { mean, spread, lowest } => (Family::Normal { mean, spread }, lowest),
                 Law::Gamma(shape) => {
                     let table =
                         tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape)));
@@ -49,7 +49,7 @@ impl DrawnValue {
     pub(super) fn at(&self, score: f64) -> f64 {
         let score = truncated_quantile(self.bounding_scores, score);
         let value = match &self.family {
-            Family::Normal { mean, sigma } => mean + sigma * score,
+            Family::Normal { mean, spread } => mean + spread.offset(score),
             Family::Gamma(quantiles) => quantiles.at(score),
         };
         value.max(self.bounds[0]).min(self.bounds[1])
@@ -58,7 +58,7 @@ impl DrawnValue {
     /// The score of a value, if there were no bounds.
     pub(super) fn score_of(&self, value: f64) -> f64 {
         match &self.family {
-            Family::Normal { mean, sigma } => (value - mean) / sigma,
+            Family::Normal { mean, spread } => spread.score(value - mean),
             Family::Gamma(quantiles) => quantiles.score_of(value),
         }
     }

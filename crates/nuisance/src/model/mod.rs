@@ -13,7 +13,7 @@ use rarestat_poisson_core::kernel::{Measured, Rates};
 use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, Monitor, Rate, Result, Role, Target};
 
 use rates::ChannelRow;
-pub(crate) use rates::RateTable;
+pub(crate) use rates::{RateReader, RateTable};
 use shape::signal_factors;
 
 /// A measured source or a shared parameter.
@@ -166,7 +166,7 @@ impl<'a> Model<'a> {
     /// The bounds of the nuisance parameter at this position, if it has any.
     pub fn bounds(&self, index: usize) -> Option<[f64; 2]> {
         match self.nuisances[index].target {
-            Target::Parameter(index) => self.experiment.parameters()[index].bounds,
+            Target::Parameter(index) => self.experiment.parameters()[index].range(),
             Target::Source { .. } => None,
         }
     }

@@ -33,6 +33,7 @@ impl Model<'_> {
                 Target::Parameter(index) => match &mut parameters[index].constraint {
                     Constraint::Normal { measured: it }
                     | Constraint::Gaussian { measured: it, .. }
+                    | Constraint::TwoSided { measured: it, .. }
                     | Constraint::Count { count: it } => *it = value,
                     _ => {}
                 },

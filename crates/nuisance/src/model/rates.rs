@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use rarestat_binned::CellReader;
 use rarestat_poisson_core::Role;
 use rarestat_poisson_core::kernel::{Measured, Rates};
 
@@ -45,16 +46,24 @@ impl RateTable {
     }
 }
 
-impl Model<'_> {
+/// Gives the rates at one set of values after another.
+pub(crate) struct RateReader<'a> {
+    table: &'a RateTable,
+    cells: Option<CellReader<'a>>,
+}
+
+impl RateReader<'_> {
     /// The rates at these values of the nuisance parameters. A measured source's count is its value.
     ///
     /// The kernels of measured sources take no negative rate, so in a channel that has any, each is cut off at zero.
-    pub(crate) fn rates_at(&self, values: &[f64]) -> RateTable {
+    pub(crate) fn at(&mut self, values: &[f64]) -> RateTable {
         let mut table = self.table.clone().with_counts(values.iter().copied());
-        let Some(likelihood) = &self.shared else { return table };
+        let Some(cells) = &mut self.cells else { return table };
         table.channels.iter_mut().for_each(|row| (row.signal, row.background) = (0.0, 0.0));
-        likelihood.for_each_cell(values, |channel, role, measured, events| match (measured, role) {
+        cells.read(values, |channel, role, measured, events| match (measured, role) {
             (Some(index), _) => table.measured[index].scale = events.max(0.0),
+            // A formula that has no value gives no events.
+            _ if events.is_nan() => {}
             (None, Role::Signal) => table.channels[channel].signal += events,
             (None, Role::Background) => table.channels[channel].background += events,
         });
@@ -64,6 +73,13 @@ impl Model<'_> {
             .filter(|row| !row.measured.is_empty())
             .for_each(ChannelRow::cut_off_at_zero);
         table
+    }
+}
+
+impl Model<'_> {
+    /// For rates that are to be right at this signal strength above all.
+    pub(crate) fn rate_reader(&self, signal: f64) -> RateReader<'_> {
+        RateReader { table: &self.table, cells: self.shared.as_ref().map(|it| CellReader::new(it, signal)) }
     }
 
     /// The events expected in each channel at this signal strength and these nuisance values.

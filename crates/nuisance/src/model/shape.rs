@@ -53,8 +53,11 @@ impl Model<'_> {
         };
         let background = self.expected(0.0, &self.nuisances.iter().map(reach).collect::<Vec<_>>());
         let is_signal_alone = |channel: &Channel| {
-            let is_shifted =
-                |it: &Source| it.role == Role::Background && it.can_contribute() && !it.shifts.is_empty();
+            let is_shifted = |it: &Source| {
+                it.role == Role::Background
+                    && it.can_contribute()
+                    && (!it.shifts.is_empty() || it.simulation_error.is_some())
+            };
             channel.has(Role::Signal) && !channel.sources.iter().any(is_shifted)
         };
         (0..self.channels()).any(|it| {
@@ -88,7 +91,11 @@ impl Model<'_> {
 pub(super) fn signal_factors(likelihood: &Likelihood, nuisances: &[Nuisance]) -> Vec<(usize, f64)> {
     let typical: Vec<f64> = nuisances.iter().map(|it| it.constraint.typical()).collect();
     let mut events = vec![0.0; nuisances.len()];
-    for ((_, factors), signal) in likelihood.proportional_factors().zip(likelihood.cell_signals(&typical)) {
+    let factors = likelihood
+        .proportional_factors()
+        .zip(likelihood.formula_arguments())
+        .map(|(it, others)| it.1.chain(others));
+    for (factors, signal) in factors.zip(likelihood.cell_signals(&typical)) {
         factors.for_each(|index| events[index] += signal.abs() / typical[index]);
     }
     let is_rate =

@@ -5,6 +5,6 @@ mod scheme;
 mod treatment;
 
 pub use law::Law;
-pub(crate) use law::sigma;
+pub(crate) use law::Spread;
 pub use scheme::{Prior, PriorScheme, Priors};
 pub use treatment::{Elimination, Redraw, Treatment};

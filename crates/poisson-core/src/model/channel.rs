@@ -1,6 +1,7 @@
 //! Channels and the sources of their events, as the user describes them.
 
-use super::{Effect, Response, Shift};
+use super::{Effect, Morphing, Response, Shift, SimulationError};
+use crate::Formula;
 
 /// Whether a source's rate is multiplied by the signal strength s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,12 +45,19 @@ pub struct Source {
     pub effects: Vec<Effect>,
     /// Changes to the rate that depend on shared pulls. The events are (rate + shifts) × scale × factors.
     pub shifts: Vec<Shift>,
+    /// Whether the shifts simply add.
+    pub morphing: Morphing,
+    /// Further factors.
+    pub formulas: Vec<Formula>,
+    /// The statistical error of a known rate.
+    pub simulation_error: Option<SimulationError>,
 }
 
 impl Source {
     /// An unnamed source with scale 1.
     pub fn new(role: Role, rate: Rate) -> Self {
-        Self { name: None, role, rate, scale: 1.0, effects: Vec::new(), shifts: Vec::new() }
+        let (name, effects, shifts, morphing, formulas, simulation_error) = Default::default();
+        Self { name, role, rate, scale: 1.0, effects, shifts, morphing, formulas, simulation_error }
     }
 
     /// An unnamed signal with scale 1.
@@ -88,31 +96,28 @@ impl Source {
         self
     }
 
+    /// Multiplies the source by a function of shared parameters.
+    #[must_use]
+    pub fn times(mut self, formula: Formula) -> Self {
+        self.formulas.push(formula);
+        self
+    }
+
     /// Whether the source can give events at all. A measured count of zero can; a known zero cannot, unless it is
-    /// shifted.
+    /// shifted or has an error.
     pub fn can_contribute(&self) -> bool {
         let is_shifted = || self.shifts.iter().any(|shift| shift.down != 0.0 || shift.up != 0.0);
-        self.scale > 0.0 && (self.rate != Rate::Known(0.0) || is_shifted())
+        self.scale > 0.0 && (self.rate != Rate::Known(0.0) || is_shifted() || self.simulation_error.is_some())
     }
 
-    /// The names of the parameters behind its factors, and then of those behind its shifts.
+    /// The names of the parameters behind its factors, its shifts, its formulas and its error.
     #[doc(hidden)]
     pub fn parameters(&self) -> impl Iterator<Item = &str> {
-        let shifts = self.shifts.iter().map(|shift| shift.parameter.as_str());
-        self.effects.iter().map(|effect| effect.parameter.as_str()).chain(shifts)
-    }
-
-    /// The events for s = 1, with a measured rate at its count and each shared parameter at `value` of its name.
-    #[doc(hidden)]
-    pub fn events(&self, value: impl Fn(&str) -> f64) -> f64 {
-        let shift: f64 = self.shifts.iter().map(|it| it.morph().at(value(&it.parameter))[0]).sum();
-        let rate = match self.rate {
-            Rate::Known(rate) => rate + shift,
-            Rate::Measured(count) => count * (1.0 + shift),
-        };
-        self.effects
-            .iter()
-            .fold(rate * self.scale, |events, it| events * it.response.factor(value(&it.parameter)))
+        let (effects, shifts) =
+            (self.effects.iter().map(|it| &it.parameter), self.shifts.iter().map(|it| &it.parameter));
+        let (formulas, error) =
+            (self.formulas.iter().flat_map(Formula::arguments), self.simulation_error.iter());
+        effects.chain(shifts).chain(formulas).chain(error.map(|it| &it.parameter)).map(String::as_str)
     }
 
     /// The name, or else the role: what messages call this source.
@@ -157,7 +162,7 @@ pub struct Channel {
     pub observed: Option<f64>,
     /// Everything that can put events here.
     pub sources: Vec<Source>,
-    /// The histogram that it belongs to, if any. This changes no result.
+    /// The histogram that it belongs to, if any. Only a renormalised [`Morphing`] depends on it.
     pub bin: Option<Bin>,
 }
 

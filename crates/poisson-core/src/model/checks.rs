@@ -1,9 +1,11 @@
 //! What makes each part of an experiment valid.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt::Display;
 
-use super::{Channel, Constraint, Parameter, Rate, Response, Role, Shift, Source};
+use super::{
+    Channel, Constraint, Morphing, Parameter, Rate, Response, Role, Shift, Source, renormalised_samples,
+};
 use crate::{Error, Result};
 
 /// The most channels that an experiment may have.
@@ -55,7 +57,9 @@ fn check_signed(what: &str, value: f64) -> Checked {
 pub(super) fn check_parameter(parameter: &Parameter) -> Checked {
     check_constraint(parameter.constraint)?;
     let Some([lowest, highest]) = parameter.bounds else { return Ok(()) };
-    if !(lowest < highest && lowest.abs().max(highest.abs()) <= MAX_MAGNITUDE) {
+    if let Constraint::Uniform { .. } = parameter.constraint {
+        Err("a uniform pull has its range, and takes no bounds".into())
+    } else if !(lowest < highest && lowest.abs().max(highest.abs()) <= MAX_MAGNITUDE) {
         Err(format!(
             "the bounds are {lowest} and {highest}; they must rise, and lie within ±{MAX_MAGNITUDE:e}"
         ))
@@ -79,7 +83,15 @@ fn check_constraint(constraint: Constraint) -> Checked {
             check_measured(measured, MAX_COUNT).and(check_positive("the standard deviation", sigma))
         }
         Constraint::Count { count } => check_number("the auxiliary count", count, MAX_COUNT),
-        Constraint::Free => Ok(()),
+        Constraint::TwoSided { measured, below, above } => check_measured(measured, MAX_COUNT)
+            .and(check_positive("the standard deviation below", below))
+            .and(check_positive("the standard deviation above", above)),
+        Constraint::Uniform { lowest, highest }
+            if !(lowest < highest && lowest.abs().max(highest.abs()) <= MAX_PULL) =>
+        {
+            Err(format!("the range is {lowest} to {highest}; it must rise, and lie within ±{MAX_PULL}"))
+        }
+        Constraint::Free | Constraint::Uniform { .. } => Ok(()),
     }
 }
 
@@ -100,7 +112,7 @@ pub(super) fn check_source(source: &Source, constraints: &HashMap<&str, Constrai
         if !seen.insert(name) {
             return Err(format!("the parameter {name} is applied twice"));
         }
-        match (effect.response, matches!(constraint, Constraint::Normal { .. })) {
+        match (effect.response, constraint.is_pull()) {
             (Response::LogNormal { down, up, .. }, true) => {
                 for factor in [up, down] {
                     check_positive(format_args!("the log-normal factor of {name}"), factor)?;
@@ -120,8 +132,8 @@ pub(super) fn check_source(source: &Source, constraints: &HashMap<&str, Constrai
         let name = shift.parameter.as_str();
         match constraints.get(name) {
             None => return Err(undeclared(name)),
-            Some(Constraint::Normal { .. }) if seen.insert(name) => check_shift(shift)?,
-            Some(Constraint::Normal { .. }) => return Err(format!("the parameter {name} shifts it twice")),
+            Some(it) if it.is_pull() && seen.insert(name) => check_shift(shift)?,
+            Some(it) if it.is_pull() => return Err(format!("the parameter {name} shifts it twice")),
             Some(_) => {
                 return Err(format!(
                     "the parameter {name} is not a pull (log-normal), so it cannot shift it"
@@ -129,7 +141,56 @@ pub(super) fn check_source(source: &Source, constraints: &HashMap<&str, Constrai
             }
         }
     }
+    if let Some(name) = source.parameters().find(|name| !constraints.contains_key(name)) {
+        return Err(undeclared(name));
+    } else if matches!(source.rate, Rate::Measured(_))
+        && (source.morphing.is_renormalised() || source.simulation_error.is_some())
+    {
+        return Err("a measured rate can neither be renormalised nor have a simulation error".into());
+    }
+    match &source.simulation_error {
+        Some(error) if matches!(constraints[&*error.parameter], Constraint::Normal { .. }) => {
+            check_positive("the simulation error", error.size)
+        }
+        Some(error) => Err(format!(
+            "the parameter {} of the simulation error is not a pull (log-normal)",
+            error.parameter
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Refuses a renormalised sample that has no positive total, or two kinds of morphing.
+pub(super) fn check_samples(channels: &[Channel]) -> Result<()> {
+    for sample in renormalised_samples(channels) {
+        let sources =
+            Vec::from_iter(sample.iter().map(|&(channel, position)| &channels[channel].sources[position]));
+        let problem = match sources.iter().map(|it| it.rate.nominal()).sum::<f64>() {
+            _ if sources.iter().any(|it| it.morphing != sources[0].morphing) => {
+                "has two kinds of morphing".into()
+            }
+            total @ ..=0.0 => format!("is renormalised to its total, which is {total} and must be positive"),
+            total => match unbalanced_shift(&sources, total) {
+                Some(name) => format!("is renormalised, so its shifts by {name} must add up to zero"),
+                None => continue,
+            },
+        };
+        let place = format!("{}, {}", channels[sample[0].0].label(sample[0].0), sources[0].label());
+        return Err(Error::invalid(place, format!("its sample {problem}")));
+    }
     Ok(())
+}
+
+/// A pull whose shifts change the total of a sample that only its floors may change.
+fn unbalanced_shift<'a>(sources: &[&'a Source], total: f64) -> Option<&'a str> {
+    /// Templates are often kept in single precision.
+    const ROUNDING: f64 = 1e-6;
+    let mut sums = BTreeMap::<&str, [f64; 2]>::new();
+    for shift in sources.iter().filter(|it| it.morphing == Morphing::Renormalised).flat_map(|it| &it.shifts) {
+        let [down, up] = sums.entry(&shift.parameter).or_default();
+        (*down, *up) = (*down + shift.down, *up + shift.up);
+    }
+    sums.into_iter().find(|(_, sums)| sums.iter().any(|it| it.abs() > ROUNDING * total)).map(|it| it.0)
 }
 
 fn undeclared(name: &str) -> String {
@@ -151,7 +212,7 @@ fn check_shift(shift: &Shift) -> Checked {
     }
 }
 
-/// Refuses a background that is negative with every parameter at its nominal value.
+/// Refuses a formula that has no value, or a background that is negative, with every parameter at its nominal value.
 pub(super) fn check_background(
     channel: &Channel,
     index: usize,
@@ -160,14 +221,28 @@ pub(super) fn check_background(
     /// Sources that cancel leave a rounding error of up to this share of their size.
     const ROUNDING: f64 = 1e-12;
     let backgrounds = || channel.sources.iter().filter(|source| source.role == Role::Background);
-    let Some(negative) = backgrounds().find(|source| source.rate.nominal() < 0.0) else { return Ok(()) };
+    for source in &channel.sources {
+        if let Some(formula) =
+            source.formulas.iter().find(|it| !it.at(|name| constraints[name].typical()).is_finite())
+        {
+            let problem = format!(
+                "the formula of {} has no finite value at their nominal values",
+                formula.arguments().join(", ")
+            );
+            return Err(Error::invalid(format!("{}, {}", channel.label(index), source.label()), problem));
+        }
+    }
+    let is_negative = |source: &&Source| source.events(|name| constraints[name].nominal()) < 0.0;
+    let may_be = |source: &&Source| source.rate.nominal() < 0.0 || !source.formulas.is_empty();
+    let Some(negative) = backgrounds().filter(may_be).find(is_negative) else { return Ok(()) };
     let events = || backgrounds().map(|source| source.events(|name| constraints[name].nominal()));
     let total: f64 = events().sum();
     if total < -ROUNDING * events().map(f64::abs).sum::<f64>() {
         let problem = format!(
-            "the rate is {}, which leaves the channel {total} background events; a source may be negative, but \
+            "the rate is {}{}, which leaves the channel {total} background events; a source may be negative, but \
              their sum may not",
-            negative.rate.nominal()
+            negative.rate.nominal(),
+            if negative.formulas.is_empty() { "" } else { " times a formula" }
         );
         return Err(Error::invalid(format!("{}, {}", channel.label(index), negative.label()), problem));
     }

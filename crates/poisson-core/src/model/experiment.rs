@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::checks::{
     MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, check_background, check_histograms, check_number,
-    check_parameter, check_size, check_source, count_shared,
+    check_parameter, check_samples, check_size, check_source, count_shared,
 };
 use super::{Channel, Original, Parameter, Rate, Role, Source};
 use crate::{Error, Result};
@@ -84,6 +84,7 @@ impl Experiment {
                 })?;
             }
         }
+        check_samples(&channels)?;
         // Shifts alone make no signal.
         let is_signal =
             |it: &Source| it.role == Role::Signal && it.can_contribute() && it.rate != Rate::Known(0.0);

@@ -2,12 +2,16 @@
 
 mod channel;
 mod checks;
+mod events;
 mod experiment;
 mod original;
 mod parameter;
+mod template;
 
 pub use channel::{Bin, Channel, Rate, Role, Source};
 pub use checks::{MAX_CHANNELS, MAX_COUNT, MAX_MAGNITUDE, MAX_PARAMETERS};
+pub use events::{events, renormalisation, renormalised_samples};
 pub use experiment::Experiment;
 pub use original::{Original, Target};
-pub use parameter::{Constraint, Effect, Parameter, Response, Shift};
+pub use parameter::{Constraint, Effect, Parameter, Response};
+pub use template::{Morphing, Shift, SimulationError};

@@ -1,14 +1,13 @@
 //! Nuisance parameters that several sources or channels share.
 
 use crate::log_normal::{Interpolation, LogNormal};
-use crate::morph::Morph;
 
 /// The auxiliary measurement of a shared parameter.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Constraint {
     /// A pull of any sign, measured with a standard deviation of 1. It drives [`Response::LogNormal`] and
-    /// [`Shift`].
+    /// [`Shift`](crate::Shift).
     Normal {
         /// The auxiliary measurement, usually 0.
         measured: f64,
@@ -27,13 +26,32 @@ pub enum Constraint {
     },
     /// A normalisation that cannot be negative and that only the channels' counts determine. Nominally 1.
     Free,
+    /// As [`Self::Gaussian`], with another standard deviation on each side.
+    TwoSided {
+        /// The auxiliary measurement.
+        measured: f64,
+        /// The standard deviation for values below the measurement.
+        below: f64,
+        /// That for values above it.
+        above: f64,
+    },
+    /// A pull that nothing measures, and that is equally likely anywhere in its range. Nominally in the middle.
+    Uniform {
+        /// The least value.
+        lowest: f64,
+        /// The greatest.
+        highest: f64,
+    },
 }
 
 impl Constraint {
     /// The parameter's value before the channels' counts are looked at.
     pub fn nominal(self) -> f64 {
         match self {
-            Self::Normal { measured } | Self::Gaussian { measured, .. } => measured,
+            Self::Normal { measured } | Self::Gaussian { measured, .. } | Self::TwoSided { measured, .. } => {
+                measured
+            }
+            Self::Uniform { lowest, highest } => lowest.midpoint(highest),
             Self::Count { count } => count,
             Self::Free => 1.0,
         }
@@ -44,8 +62,33 @@ impl Constraint {
     pub fn typical(self) -> f64 {
         match self {
             Self::Count { count } => count.max(1.0),
-            Self::Gaussian { measured, sigma } => measured.max(sigma),
+            Self::Gaussian { measured, sigma } | Self::TwoSided { measured, above: sigma, .. } => {
+                measured.max(sigma)
+            }
             other => other.nominal(),
+        }
+    }
+
+    /// Whether it takes either sign, and drives log-normal factors and shifts.
+    #[doc(hidden)]
+    pub fn is_pull(self) -> bool {
+        matches!(self, Self::Normal { .. } | Self::Uniform { .. })
+    }
+
+    /// Whether it has an auxiliary measurement.
+    #[doc(hidden)]
+    pub fn is_measured(self) -> bool {
+        !matches!(self, Self::Free | Self::Uniform { .. })
+    }
+
+    /// For a Gaussian measurement, the standard deviations of values below and above it.
+    #[doc(hidden)]
+    pub fn sigmas(self) -> Option<[f64; 2]> {
+        match self {
+            Self::Normal { .. } => Some([1.0; 2]),
+            Self::Gaussian { sigma, .. } => Some([sigma; 2]),
+            Self::TwoSided { below, above, .. } => Some([below, above]),
+            Self::Count { .. } | Self::Free | Self::Uniform { .. } => None,
         }
     }
 }
@@ -75,6 +118,15 @@ impl Parameter {
         Self { bounds: Some([lowest, highest]), ..self }
     }
 
+    /// Its bounds, or the range of a uniform pull.
+    #[doc(hidden)]
+    pub fn range(&self) -> Option<[f64; 2]> {
+        match self.constraint {
+            Constraint::Uniform { lowest, highest } => Some([lowest, highest]),
+            _ => self.bounds,
+        }
+    }
+
     /// The constraint's nominal value, or the bound nearest to it.
     #[doc(hidden)]
     pub fn nominal(&self) -> f64 {
@@ -87,7 +139,7 @@ impl Parameter {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Response {
-    /// The factor is the parameter's value. For every constraint but [`Constraint::Normal`].
+    /// The factor is the parameter's value. For every parameter but a pull.
     Proportional,
     /// The factor is `up` to the power of a positive pull, and `down` to the power of minus a negative one.
     LogNormal {
@@ -124,33 +176,4 @@ pub struct Effect {
     pub parameter: String,
     /// The factor as a function of that parameter.
     pub response: Response,
-}
-
-/// A change that a pull adds to a source's rate, before the scale and the factors: one bin of a varied template.
-///
-/// On a known rate, `down` and `up` are in that rate's units. On a measured one they are fractions of it.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Shift {
-    /// The name of a [`Parameter`] of the experiment whose constraint is [`Constraint::Normal`].
-    pub parameter: String,
-    /// The change at a pull of -1. Further out it grows in proportion.
-    pub down: f64,
-    /// The change at a pull of +1, likewise.
-    pub up: f64,
-    /// The two sides are joined smoothly between pulls of plus and minus this. pyhf's `histosys` (code 4p) has 1.
-    pub smooth_within: f64,
-}
-
-impl Shift {
-    /// A shift whose sides are joined between pulls of ±1.
-    pub fn new(parameter: impl Into<String>, down: f64, up: f64) -> Self {
-        Self { parameter: parameter.into(), down, up, smooth_within: 1.0 }
-    }
-
-    /// The change as a function of the pull.
-    #[doc(hidden)]
-    pub fn morph(&self) -> Morph {
-        Morph::new(self.down, self.up, self.smooth_within)
-    }
 }

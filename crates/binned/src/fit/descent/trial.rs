@@ -63,7 +63,9 @@ impl<V: Vector> Descent<'_, V> {
                 unclipped = unclipped.lesser(room / step.abs());
             }
             length = length.lesser(match variable.constraint {
-                Constraint::Normal { .. } => (V::of(LONGEST_PULL) + value.abs()) / step.abs(),
+                Constraint::Normal { .. } | Constraint::Uniform { .. } => {
+                    (V::of(LONGEST_PULL) + value.abs()) / step.abs()
+                }
                 _ => V::of(LARGEST_GROWTH) * (V::of(variable.size) + value.abs()) / zero.greater(step),
             });
             for entry in variable.entries.clone() {

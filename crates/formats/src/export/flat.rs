@@ -2,8 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Rate, Response, Role, Shift, Source};
+use rarestat_poisson_core::{
+    Constraint, Experiment, Formula, Interpolation, Morphing, Rate, Response, Role, Shift, Source,
+};
 
+use super::names::Names;
 use crate::wording::listing;
 
 pub(crate) struct Process {
@@ -16,6 +19,16 @@ pub(crate) struct Process {
     pub(crate) factors: Vec<(usize, Response)>,
     /// Likewise, with each shift in the units of `rate`.
     pub(crate) shifts: Vec<(usize, Shift)>,
+    /// Whether the rate and its shifts stop at zero.
+    pub(crate) is_floored: bool,
+    /// Each with the position of each of its arguments.
+    pub(crate) formulas: Vec<(Formula, Vec<usize>)>,
+}
+
+impl Process {
+    fn new(name: String, role: Role) -> Self {
+        Self { name, role, rate: 0.0, factors: vec![], shifts: vec![], is_floored: false, formulas: vec![] }
+    }
 }
 
 pub(crate) struct Bin {
@@ -32,7 +45,7 @@ pub(crate) struct FlatNuisance {
     /// Where a fit should start.
     pub(crate) start: f64,
     pub(crate) bounds: Option<[f64; 2]>,
-    /// The bin and the process of each factor. Only a pull can have none.
+    /// The bin and the process of each factor.
     pub(crate) uses: Vec<(usize, usize)>,
 }
 
@@ -41,9 +54,15 @@ pub(crate) struct FlatModel {
     pub(crate) nuisances: Vec<FlatNuisance>,
     bin_names: Names,
     process_names: Names,
+    nuisance_names: Names,
 }
 
 impl FlatModel {
+    /// A name for a further parameter.
+    pub(crate) fn claim(&mut self, wanted: &str) -> String {
+        self.nuisance_names.claim(wanted)
+    }
+
     /// `signal_strength` is the other tool's name for s, which no nuisance may take.
     pub(crate) fn new(experiment: &Experiment, signal_strength: &str, warnings: &mut Vec<String>) -> Self {
         let mut model = Self {
@@ -51,16 +70,16 @@ impl FlatModel {
             nuisances: Vec::new(),
             bin_names: Names::default(),
             process_names: Names::default(),
+            nuisance_names: Names::default(),
         };
-        let mut nuisance_names = Names::default();
-        nuisance_names.claim(signal_strength);
+        model.nuisance_names.claim(signal_strength);
         let sources = experiment.channels().iter().flat_map(|channel| &channel.sources);
         let used: HashSet<_> =
             sources.filter(|source| source.can_contribute()).flat_map(Source::parameters).collect();
         let (mut positions, mut idle) = (HashMap::new(), Vec::new());
         for parameter in experiment.parameters() {
             if used.contains(&*parameter.name) {
-                let name = nuisance_names.keep(&parameter.name);
+                let name = model.nuisance_names.keep(&parameter.name);
                 positions
                     .insert(&parameter.name, model.declare(name, parameter.constraint, parameter.bounds));
             } else {
@@ -83,19 +102,13 @@ impl FlatModel {
                     Some(name) => model.process_names.keep(name),
                     None => model.process_names.claim(source.label()),
                 });
-                let mut process = Process {
-                    name: label.clone(),
-                    role: source.role,
-                    rate: 0.0,
-                    factors: vec![],
-                    shifts: vec![],
-                };
+                let mut process = Process::new(label.clone(), source.role);
                 if source.can_contribute() {
                     process.rate = source.scale;
                     match source.rate {
                         Rate::Known(value) => process.rate *= value,
                         Rate::Measured(count) => {
-                            let name = nuisance_names.claim(&format!("{name}_{label}"));
+                            let name = model.nuisance_names.claim(&format!("{name}_{label}"));
                             let position = model.declare(name, Constraint::Count { count }, None);
                             process.factors.push((position, Response::Proportional));
                         }
@@ -103,6 +116,11 @@ impl FlatModel {
                     let shared =
                         source.effects.iter().map(|each| (positions[&each.parameter], each.response));
                     process.factors.extend(shared);
+                    let formula = |it: &Formula| {
+                        (it.clone(), it.arguments().iter().map(|name| positions[name]).collect())
+                    };
+                    process.formulas = source.formulas.iter().map(formula).collect();
+                    process.is_floored = source.morphing == Morphing::Floored;
                     for mut shift in source.shifts.iter().cloned() {
                         (shift.down, shift.up) = (shift.down * source.scale, shift.up * source.scale);
                         process.shifts.push((positions[&shift.parameter], shift));
@@ -113,7 +131,8 @@ impl FlatModel {
             let histogram = channel.bin.as_ref().map(|bin| bin.histogram.clone());
             model.add(Bin { name, histogram, observed: channel.observed, processes });
         }
-        let renamed = [&model.bin_names, &model.process_names, &nuisance_names].map(|names| &names.changed);
+        let renamed =
+            [&model.bin_names, &model.process_names, &model.nuisance_names].map(|names| &names.changed);
         if renamed.iter().any(|changed| !changed.is_empty()) {
             let renamed = listing(renamed.into_iter().flatten());
             warnings.push(format!("names were changed to be plain and unique: {renamed}"));
@@ -150,14 +169,12 @@ impl FlatModel {
         // A fit that starts with no background at all cannot evaluate the events that were seen.
         (nuisance.constraint, nuisance.start) = (Constraint::Free, if count > 0.0 { count } else { 1.0 });
         let name = self.bin_names.claim(&format!("{}_control", nuisance.name));
-        let (bin, process) = nuisance.uses[0];
-        let process = match &self.bins[bin].processes[process] {
-            Process { role: Role::Background, name, .. } => name.clone(),
+        let process = match nuisance.uses.first().map(|&(bin, process)| &self.bins[bin].processes[process]) {
+            Some(Process { role: Role::Background, name, .. }) => name.clone(),
             _ => self.process_names.claim("signal_control"),
         };
         let factors = vec![(position, Response::Proportional)];
-        let processes =
-            vec![Process { name: process, role: Role::Background, rate: 1.0, factors, shifts: vec![] }];
+        let processes = vec![Process { rate: 1.0, factors, ..Process::new(process, Role::Background) }];
         self.add(Bin { name, histogram: None, observed: Some(count), processes });
     }
 
@@ -191,37 +208,6 @@ impl FlatModel {
     }
 }
 
-/// Refuses by name what only experiment files and workspaces can hold. `what` is the format, as in "a table".
-pub(crate) fn require_counting_model(
-    experiment: &Experiment,
-    what: &str,
-    warnings: &mut Vec<String>,
-) -> Result<(), String> {
-    for (index, channel) in experiment.channels().iter().enumerate() {
-        for source in channel.sources.iter().filter(|source| source.can_contribute()) {
-            let place = format_args!("{} in {}", source.label(), channel.label(index));
-            if let Some(shift) = source.shifts.first() {
-                return Err(format!(
-                    "{what} cannot hold the shift of {place} by {}; option `freeze` or option `stat_only` fixes it",
-                    shift.parameter
-                ));
-            } else if source.rate.nominal() < 0.0 {
-                return Err(format!("{what} cannot hold the negative rate of {place}"));
-            }
-        }
-    }
-    let mut histograms =
-        Vec::from_iter(experiment.channels().iter().filter_map(|it| Some(&it.bin.as_ref()?.histogram)));
-    histograms.dedup();
-    if !histograms.is_empty() {
-        warnings.push(format!(
-            "{what} has no histograms, so each bin is a channel of its own: {}",
-            listing(histograms)
-        ));
-    }
-    Ok(())
-}
-
 /// What identifies a source across channels: its label, whether it is signal, and how many like it came before.
 pub(crate) type SourceKey<'a> = (&'a str, bool, usize);
 type SourceLabels<'a> = HashMap<SourceKey<'a>, String>;
@@ -233,43 +219,4 @@ pub(crate) fn source_keys(sources: &[Source]) -> impl Iterator<Item = SourceKey<
         let earlier = seen.entry((label, signal)).and_modify(|count| *count += 1).or_insert(0);
         (label, signal, *earlier)
     })
-}
-
-/// Hands out identifiers that RooFit and pyhf accept, each once.
-#[derive(Default)]
-struct Names {
-    /// Each name that is taken, with the last number that was appended to it.
-    taken: HashMap<String, usize>,
-    changed: Vec<String>,
-}
-
-impl Names {
-    fn claim(&mut self, wanted: &str) -> String {
-        let mut stem = wanted.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-        if !stem.starts_with(|first: char| first.is_ascii_alphabetic()) {
-            stem.insert(0, 'x');
-        }
-        let mut name = stem.clone();
-        while self.taken.contains_key(&name) {
-            let number = self.taken.entry(stem.clone()).and_modify(|number| *number += 1).or_default();
-            name = format!("{stem}_{number}");
-        }
-        self.taken.insert(name.clone(), 1);
-        name
-    }
-
-    /// Claims a name that the user chose, and notes any change.
-    fn keep(&mut self, wanted: &str) -> String {
-        let name = self.claim(wanted);
-        if name != wanted {
-            self.changed.push(format!("`{wanted}` to {name}"));
-        }
-        name
-    }
-}
-
-/// The shortest text that reads back as this number.
-pub(crate) fn number_text(value: f64) -> String {
-    let text = format!("{value:?}");
-    text.strip_suffix(".0").map(str::to_owned).unwrap_or(text)
 }

@@ -1,19 +1,15 @@
 //! The cost's exact second derivatives at one point, and the variables' errors that follow from them.
-//!
-//! A bin with the slope u and curvature W in its events ν adds W ∇ν ∇νᵀ + u ∇∇ν. For a cell with the shifted rate T,
-//! the product of factors F, and G = ∇ ln F,
-//!
-//! ```text
-//! ∇∇(F T) = F [ T (G Gᵀ + ∇G) + ∇T Gᵀ + G ∇Tᵀ + ∇∇T ],
-//! ```
-//!
-//! where ∇G and ∇∇T are diagonal. Variables of one bin are eliminated in that bin.
+//! Variables of one bin are eliminated in that bin.
+
+mod bin;
+
+use std::collections::HashMap;
 
 use nalgebra::{Cholesky, DMatrix};
 use rarestat_poisson_core::{Constraint, Error, Result};
 
 use crate::evaluate::{Cost, Events, Measurements};
-use crate::model::{Cell, Data, Likelihood};
+use crate::model::{Data, Likelihood};
 
 /// Stands for a factor of zero, so that G = 1/x stays finite and F G is still the derivative.
 const ZERO: f64 = 1e-80;
@@ -30,6 +26,8 @@ pub struct Information<'a> {
     is_pinned: Vec<bool>,
     /// For each bin, its variables and their entries of the Jacobian.
     by_bin: Vec<Vec<(usize, usize)>>,
+    /// For each variable of an indirect factor f, and each slope of all such factors: f″/f in the two.
+    indirect: HashMap<usize, Vec<f64>>,
 }
 
 /// The variables that were eliminated in one bin.
@@ -57,10 +55,12 @@ impl<'a> Information<'a> {
         cost.evaluate(likelihood, &measurements, &point, &mut events);
         let (mut own, mut by_bin) = (Vec::new(), vec![Vec::new(); likelihood.bins.len()]);
         for (index, variable) in likelihood.variables.iter().enumerate() {
-            own.push(match variable.constraint {
-                Constraint::Normal { .. } => 1.0,
-                Constraint::Gaussian { sigma, .. } => sigma.powi(-2),
-                _ => measurements.auxiliary[index] / point[index].powi(2),
+            own.push(match (variable.constraint.sigmas(), variable.constraint) {
+                (Some(sigmas), _) => {
+                    sigmas[usize::from(point[index] >= measurements.auxiliary[index])].powi(-2)
+                }
+                (None, Constraint::Uniform { .. }) => 0.0,
+                (None, _) => measurements.auxiliary[index] / point[index].powi(2),
             });
             variable
                 .entries
@@ -73,7 +73,8 @@ impl<'a> Information<'a> {
                 (point[index], if index == likelihood.signal() { 0.0 } else { cost.gradient[index] });
             (value <= variable.lowest + ZERO && slope >= 0.0) || (value >= variable.highest && slope <= 0.0)
         }));
-        Self { likelihood, point, events, cost, own, is_pinned, by_bin }
+        let indirect = bin::indirect_curvatures(likelihood, &point, &events);
+        Self { likelihood, point, events, cost, own, is_pinned, by_bin, indirect }
     }
 
     /// The first derivative of the cost in each variable.
@@ -87,7 +88,8 @@ impl<'a> Information<'a> {
         let mut errors = Vec::from_iter(self.variances()?.into_iter().map(f64::sqrt));
         let mut loose = Vec::new();
         for index in (0..self.likelihood.signal()).filter(|&index| self.is_pinned[index]) {
-            errors[index] = 0.5 / self.cost.gradient[index].abs();
+            let variable = &self.likelihood.variables[index];
+            errors[index] = (0.5 / self.cost.gradient[index].abs()).min(variable.highest - variable.lowest);
             let of_bin = |entry: usize| {
                 self.cost.weights[self.likelihood.entry_bins[entry]] * self.events.jacobian[entry].powi(2)
             };
@@ -163,62 +165,6 @@ impl<'a> Information<'a> {
             blocks.push(Block { variables, variances: inverse.diagonal().data.into(), rows, response });
         }
         Ok((matrix, blocks))
-    }
-
-    /// One bin's second derivatives, in its own variables.
-    fn of_bin(&self, bin: usize) -> DMatrix<f64> {
-        let (members, jacobian) = (&self.by_bin[bin], &self.events.jacobian);
-        let outer =
-            |i: usize, j: usize| self.cost.weights[bin] * jacobian[members[i].1] * jacobian[members[j].1];
-        let mut matrix = DMatrix::from_fn(members.len(), members.len(), outer);
-        let place = |variable: usize| members.partition_point(|member| member.0 < variable);
-        for index in self.likelihood.bins[bin].cells.clone() {
-            let [factors, events] =
-                [0, 1].map(|part| self.cost.deficits[bin] * self.events.cells[2 * index + part]);
-            let cell = &self.likelihood.cells[index];
-            let logarithms: Vec<_> =
-                self.factor_slopes(cell).map(|(variable, slopes)| (place(variable), slopes)).collect();
-            for &(i, [slope, second]) in &logarithms {
-                for &(j, [other, _]) in &logarithms {
-                    matrix[(j, i)] += events * if i == j { second } else { slope * other };
-                }
-            }
-            for (variable, [slope, second]) in self.morph_slopes(cell.shifts.clone()) {
-                let i = place(variable);
-                matrix[(i, i)] += factors * second;
-                for &(j, [other, _]) in &logarithms {
-                    matrix[(i, j)] += factors * slope * other;
-                    matrix[(j, i)] += factors * slope * other;
-                }
-            }
-        }
-        matrix
-    }
-
-    /// The variable and the first two derivatives of each of these terms.
-    fn morph_slopes(&self, terms: std::ops::Range<usize>) -> impl Iterator<Item = (usize, [f64; 2])> {
-        self.likelihood.doubles.values[terms].iter().map(|term| {
-            let [slope, second] = self.events.join_slopes[term.index as usize];
-            (
-                self.likelihood.joins[term.index as usize].variable,
-                [term.odd + term.even * slope, term.even * second],
-            )
-        })
-    }
-
-    /// The variable of each factor f on a cell, with f′/f and f″/f.
-    fn factor_slopes(&self, cell: &Cell) -> impl Iterator<Item = (usize, [f64; 2])> {
-        let (likelihood, normalisation) =
-            (self.likelihood, &self.likelihood.normalisations[cell.normalisation]);
-        let exponentials = self.morph_slopes(normalisation.logarithms.clone());
-        let polynomials = normalisation.polynomials.clone().map(|index| {
-            let join = likelihood.doubles.polynomials[index].join as usize;
-            (likelihood.joins[join].variable, self.events.polynomial_slopes[index])
-        });
-        let proportional = likelihood.factors[cell.factors.clone()].iter();
-        (exponentials.map(|(variable, [slope, second])| (variable, [slope, slope * slope + second])))
-            .chain(polynomials)
-            .chain(proportional.map(|factor| (factor.variable, [self.point[factor.variable].recip(), 0.0])))
     }
 
     /// The inverse of the second derivatives in some variables, damped as little as will make them positive definite.

@@ -1,0 +1,236 @@
+//! The parts of the events that [extras](crate::model::Extras) give, and their derivatives.
+//!
+//! A cell expects F (g(x) + t e w), where x is its shifted rate, g its shape and F all its factors. Its error e adds in
+//! quadrature with others to E = √(Σ F² e²), whose pull is t, and w = F e / E. The derivative of t E in F is t e w, so w
+//! can be taken as a constant. A renormalisation is T / (T + Σ excess), where a bin's excess is what its shape adds.
+
+use rarestat_poisson_core::formula::Tape;
+
+use super::events::{Events, sum_of_morphs};
+use crate::model::{Kind, Likelihood, Shape};
+use crate::vector::Vector;
+
+/// One extra at one point.
+#[derive(Clone, Copy)]
+pub(crate) struct Shaped<V> {
+    /// g + t e w.
+    pub(super) rate: V,
+    /// g′ and g″.
+    pub(super) slope: V,
+    bend: V,
+    excess: V,
+    /// The product of its normalisation and its indirect factors.
+    pub(super) factor: V,
+    /// F e.
+    pub(crate) error: V,
+}
+
+impl<V: Vector> Shaped<V> {
+    /// g″/g′.
+    #[inline(always)]
+    pub(crate) fn relative_bend(&self) -> V {
+        self.bend / V::of(V::TOLERANCES.tiny).greater(self.slope)
+    }
+}
+
+pub(crate) struct ExtraEvents<V> {
+    pub(crate) cells: Vec<Shaped<V>>,
+    /// Each indirect factor f.
+    pub(crate) indirect: Vec<V>,
+    /// f′/f in each of their variables.
+    pub(crate) slopes: Vec<V>,
+    /// Each quadrature's E.
+    pub(crate) errors: Vec<V>,
+    /// For each join, sums of odd and of even coefficients. They are zero between samples.
+    sums: Vec<[V; 2]>,
+    tape: Tape,
+}
+
+impl<V: Vector> ExtraEvents<V> {
+    pub(super) fn new(likelihood: &Likelihood) -> Self {
+        let (extras, zero) = (&likelihood.extras, V::zero());
+        let shaped = Shaped { rate: zero, slope: zero, bend: zero, excess: zero, factor: zero, error: zero };
+        Self {
+            cells: vec![shaped; extras.cells.len()],
+            indirect: vec![zero; extras.indirect.len()],
+            slopes: vec![zero; extras.slope_variables.len()],
+            errors: vec![zero; extras.quadratures.len()],
+            sums: vec![[zero; 2]; if extras.cells.is_empty() { 0 } else { likelihood.joins.len() }],
+            tape: Tape::default(),
+        }
+    }
+}
+
+impl<V: Vector> Events<V> {
+    /// One lane at a time, since a formula is a handful of operations.
+    pub(super) fn evaluate_formulas(&mut self, likelihood: &Likelihood, point: &[V]) {
+        let (tiny, extras) = (V::TOLERANCES.tiny, &mut self.extras);
+        for (index, indirect) in likelihood.extras.indirect.iter().enumerate() {
+            let Kind::Formula(formula) = &indirect.kind else { continue };
+            let (variables, slopes) =
+                (likelihood.extras.variables(index), &mut extras.slopes[indirect.slopes.clone()]);
+            slopes.fill(V::zero());
+            for lane in 0..V::LANES {
+                // A rate at its bound of zero can be a divisor, or under a root.
+                let argument = |index: usize| point[variables[index]].get(lane) + tiny;
+                let value = formula.evaluate(argument, &mut extras.tape, |index, slope| {
+                    let sum = slopes[index].get(lane) + slope;
+                    slopes[index].set(lane, sum);
+                });
+                extras.indirect[index].set(lane, if value.abs() < tiny { tiny } else { value });
+            }
+            slopes.iter_mut().for_each(|slope| *slope = *slope / extras.indirect[index]);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn evaluate_extras(&mut self, likelihood: &Likelihood, point: &[V]) {
+        let (numbers, extras) = (V::coefficients(likelihood), &mut self.extras);
+        let (zero, one, tiny) = (V::zero(), V::one(), V::of(V::TOLERANCES.tiny));
+        for (extra, shaped) in likelihood.extras.cells.iter().zip(&mut extras.cells) {
+            let cell = &likelihood.cells[extra.cell];
+            let (nominal, shift) =
+                (V::of(cell.nominal), sum_of_morphs(&numbers.values[cell.shifts.clone()], &self.joins));
+            let sum = nominal + shift;
+            [shaped.rate, shaped.slope, shaped.bend, shaped.excess] = match extra.shape {
+                Shape::Sum => [sum, one, zero, zero],
+                Shape::Floor(width) => {
+                    let (per_span, width) = (V::of(0.5 / width.max(V::TOLERANCES.tiny)), V::of(width));
+                    let slope = sum.if_below(width, zero.greater((sum + width) * per_span), one);
+                    let rate = sum.if_below(width, width * slope * slope, sum);
+                    [rate, slope, sum.abs().if_below(width, per_span, zero), rate - sum]
+                }
+                Shape::Exponential => {
+                    let rate = zero.greater(nominal) * shift.exp();
+                    [rate, rate, rate, rate - nominal]
+                }
+            };
+        }
+        for (indirect, value) in likelihood.extras.indirect.iter().zip(&mut extras.indirect) {
+            let Kind::Renormalisation { members, total } = &indirect.kind else { continue };
+            let mut sum = V::of(*total);
+            for &member in members {
+                sum += extras.cells[member].excess * V::of(likelihood.extras.cells[member].per_scale);
+            }
+            *value = V::of(*total) / tiny.greater(sum);
+        }
+        for (extra, shaped) in likelihood.extras.cells.iter().zip(&mut extras.cells) {
+            shaped.factor = self.normalisations[likelihood.cells[extra.cell].normalisation];
+            for &(indirect, _) in &extra.indirect {
+                shaped.factor = shaped.factor * extras.indirect[indirect];
+            }
+        }
+        for (quadrature, total) in likelihood.extras.quadratures.iter().zip(&mut extras.errors) {
+            let mut squares = zero;
+            for &member in &quadrature.members {
+                let (extra, shaped) = (&likelihood.extras.cells[member], &mut extras.cells[member]);
+                shaped.error = shaped.factor * V::of(extra.error);
+                for factor in &likelihood.factors[likelihood.cells[extra.cell].factors.clone()] {
+                    // Where all are zero, w is what it will be as they rise.
+                    shaped.error = shaped.error * (point[factor.variable] + tiny);
+                }
+                (squares, *total) = (squares + shaped.error * shaped.error, shaped.error);
+            }
+            let (pull, is_lone) = (point[quadrature.variable], quadrature.members.len() == 1);
+            *total = if is_lone { *total } else { (squares + tiny * tiny * tiny).sqrt() };
+            let per_total = pull / *total;
+            for &member in &quadrature.members {
+                let shaped = &mut extras.cells[member];
+                let share = if is_lone { pull } else { per_total * shaped.error };
+                shaped.rate += share * V::of(likelihood.extras.cells[member].error);
+            }
+        }
+    }
+
+    /// Where floors have left nothing in a bin that has events, shows the way back by the slopes beneath them.
+    #[inline(always)]
+    pub(crate) fn look_beneath_floors(&mut self, likelihood: &Likelihood, counts: &[V]) {
+        for (extra, shaped) in likelihood.extras.cells.iter().zip(&self.extras.cells) {
+            let (cell, weight) = (&likelihood.cells[extra.cell], self.cells[2 * extra.cell]);
+            if let Shape::Floor(_) = extra.shape {
+                let beneath = counts[cell.bin].if_positive(shaped.factor, weight);
+                self.cells[2 * extra.cell] = self.expected[cell.bin].abs().if_positive(weight, beneath);
+            }
+        }
+    }
+
+    /// Adds what indirect factors and errors give to the Jacobian, and what they and the floors give to the curvatures.
+    #[inline(always)]
+    pub(super) fn differentiate_extras(&mut self, likelihood: &Likelihood, deficits: &[V]) {
+        for index in 0..likelihood.extras.indirect.len() {
+            self.differentiate_renormalisation(likelihood, index, deficits);
+        }
+        for (extra, shaped) in likelihood.extras.cells.iter().zip(&self.extras.cells) {
+            let (cell, weight) = (&likelihood.cells[extra.cell], self.cells[2 * extra.cell]);
+            for (indirect, entries) in &extra.indirect {
+                if matches!(likelihood.extras.indirect[*indirect].kind, Kind::Formula(_)) {
+                    let slopes = &self.extras.slopes[likelihood.extras.indirect[*indirect].slopes.clone()];
+                    scatter(&mut self.jacobian, entries, slopes, self.cells[2 * extra.cell + 1]);
+                }
+            }
+            // A floor's curvature is of rank one. Its diagonal keeps a step from jumping across the corner.
+            if matches!(extra.shape, Shape::Floor(_)) && !shaped.bend.is_zero() {
+                let curvature = V::zero().greater(deficits[cell.bin] * weight * shaped.relative_bend());
+                for term in &V::coefficients(likelihood).values[cell.shifts.clone()] {
+                    let slope =
+                        V::splat(term.odd) + V::splat(term.even) * self.join_slopes[term.index as usize][0];
+                    self.curvatures[likelihood.joins[term.index as usize].variable] +=
+                        curvature * slope * slope;
+                }
+            }
+        }
+        for (quadrature, &total) in likelihood.extras.quadratures.iter().zip(&self.extras.errors) {
+            self.jacobian[quadrature.entry] += total;
+        }
+    }
+
+    /// Most bins are above their floors in every lane, and then add exact zeros, so they are passed over.
+    #[inline(always)]
+    fn differentiate_renormalisation(&mut self, likelihood: &Likelihood, index: usize, deficits: &[V]) {
+        let (indirect, extras, zero) = (&likelihood.extras.indirect[index], &mut self.extras, V::zero());
+        let Kind::Renormalisation { members, total } = &indirect.kind else { return };
+        let (mut tension, mut is_idle) = (zero, true);
+        for &member in members {
+            let (extra, slope) = (&likelihood.extras.cells[member], extras.cells[member].slope);
+            let cell = &likelihood.cells[extra.cell];
+            tension += deficits[cell.bin] * self.cells[2 * extra.cell + 1];
+            let weight = (if extra.shape == Shape::Exponential { slope } else { slope - V::one() })
+                * V::of(extra.per_scale);
+            if !weight.is_zero() {
+                is_idle = false;
+                for term in &V::coefficients(likelihood).values[cell.shifts.clone()] {
+                    let [odd, even] = &mut extras.sums[term.index as usize];
+                    *odd += weight * V::splat(term.odd);
+                    *even += weight * V::splat(term.even);
+                }
+            }
+        }
+        let slopes = &mut extras.slopes[indirect.slopes.clone()];
+        slopes.fill(zero);
+        if is_idle {
+            return;
+        }
+        let per_sum = -extras.indirect[index] * V::of(total.recip());
+        for (slope, &variable) in slopes.iter_mut().zip(likelihood.extras.variables(index)) {
+            for join in likelihood.variables[variable].joins.clone() {
+                let [odd, even] = std::mem::replace(&mut extras.sums[join], [zero; 2]);
+                *slope += per_sum * (odd + even * self.join_slopes[join][0]);
+                self.bends[join] += tension * per_sum * even;
+                self.curvatures[variable] += tension * per_sum * even * self.join_slopes[join][1];
+            }
+        }
+        for &member in members {
+            let extra = &likelihood.extras.cells[member];
+            for (_, entries) in extra.indirect.iter().filter(|it| it.0 == index) {
+                scatter(&mut self.jacobian, entries, slopes, self.cells[2 * extra.cell + 1]);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn scatter<V: Vector>(jacobian: &mut [V], entries: &[u32], slopes: &[V], events: V) {
+    for (&entry, &slope) in entries.iter().zip(slopes) {
+        jacobian[entry as usize] += events * slope;
+    }
+}

@@ -1,0 +1,195 @@
+//! A factor that is any function of shared parameters, written as in ROOT's `TFormula`.
+
+mod operations;
+mod parse;
+
+use std::sync::Arc;
+
+use operations::{Binary, Unary};
+
+use crate::{Error, Result};
+
+/// One operation. Its operands are earlier steps, and the last step is the result.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Step {
+    Number(f64),
+    Argument(usize),
+    Unary(Unary, usize),
+    Binary(Binary, usize, usize),
+    /// A condition, and what to take if it holds and if it does not.
+    Choice([usize; 3]),
+}
+
+/// A function of shared parameters that multiplies a source.
+///
+/// ```
+/// use rarestat_poisson_core::Formula;
+///
+/// let abcd = Formula::new("b * c / d", ["b", "c", "d"])?;
+/// assert_eq!(abcd.expression(), "@0*@1/@2");
+/// # Ok::<(), rarestat_poisson_core::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Formula {
+    arguments: Arc<[String]>,
+    steps: Arc<[Step]>,
+}
+
+/// Room for [`Formula::evaluate`]: each step's value, its derivatives in its operands, and the result's derivative in it.
+#[derive(Debug, Default)]
+pub struct Tape(Vec<[f64; 4]>);
+
+impl Formula {
+    /// `arguments` are names of parameters. The expression refers to each by that name, or as `@0`, `@1` and so on.
+    ///
+    /// It may have numbers, `+ - * / ^`, comparisons, `&& || !`, `a ? b : c` and the common functions. ROOT takes `1/2`
+    /// for 0, so such a quotient of whole numbers is refused.
+    pub fn new(expression: &str, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        match Self::as_in_root(expression, arguments)? {
+            (formula, false) => Ok(formula),
+            _ => Err(invalid(
+                expression,
+                "it divides whole numbers, which ROOT would round; write 1.0/2 for 1/2",
+            )),
+        }
+    }
+
+    /// The same with ROOT's quotients, and whether any was rounded.
+    #[doc(hidden)]
+    pub fn as_in_root(
+        expression: &str,
+        arguments: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<(Self, bool)> {
+        let names = Vec::from_iter(arguments.into_iter().map(|it| it.as_ref().to_owned()));
+        parse::parse(expression, &names).map_err(|problem| invalid(expression, &problem))
+    }
+
+    /// The names of the parameters that it uses, each once.
+    pub fn arguments(&self) -> &[String] {
+        &self.arguments
+    }
+
+    /// The expression, with `@0` for the first of [`Self::arguments`] and so on.
+    pub fn expression(&self) -> String {
+        self.written(|argument| format!("@{argument}"))
+    }
+
+    /// The formula with others in the place of some arguments.
+    #[doc(hidden)]
+    pub fn substituted(&self, replacement: impl Fn(&str) -> Option<Self>) -> Result<Self> {
+        let (mut names, mut texts) = (Vec::new(), Vec::new());
+        for name in self.arguments() {
+            let inner = replacement(name).unwrap_or_else(|| Self::product(1.0, Some(name)));
+            texts.push(format!("({})", inner.written(|argument| format!("@{}", names.len() + argument))));
+            names.extend_from_slice(inner.arguments());
+        }
+        let length =
+            |step: &Step| if let Step::Argument(argument) = step { texts[*argument].len() } else { 1 };
+        if self.steps.iter().map(length).sum::<usize>() > parse::LONGEST {
+            return Err(invalid(&self.expression(), &parse::too_long()));
+        }
+        Self::new(&self.written(|argument| texts[argument].clone()), names)
+    }
+
+    /// A number, times a parameter if there is one.
+    #[doc(hidden)]
+    pub fn product(number: f64, parameter: Option<&str>) -> Self {
+        let steps = match parameter {
+            None => vec![Step::Number(number)],
+            Some(_) if number == 1.0 => vec![Step::Argument(0)],
+            Some(_) => vec![Step::Number(number), Step::Argument(0), Step::Binary(Binary::Times, 0, 1)],
+        };
+        Self { arguments: parameter.into_iter().map(String::from).collect(), steps: steps.into() }
+    }
+
+    /// The value, with each parameter at `value` of its name.
+    #[doc(hidden)]
+    pub fn at(&self, value: impl Fn(&str) -> f64) -> f64 {
+        self.evaluate(|argument| value(&self.arguments[argument]), &mut Tape::default(), |_, _| ())
+    }
+
+    /// The value. `add` is given the derivative in each argument, in as many parts as it has uses.
+    #[doc(hidden)]
+    pub fn evaluate(
+        &self,
+        value: impl Fn(usize) -> f64,
+        Tape(tape): &mut Tape,
+        mut add: impl FnMut(usize, f64),
+    ) -> f64 {
+        tape.clear();
+        for &step in self.steps.iter() {
+            let [value, first, second] = match step {
+                Step::Number(number) => [number, 0.0, 0.0],
+                Step::Argument(argument) => [value(argument), 0.0, 0.0],
+                Step::Unary(operation, operand) => operation.at(tape[operand][0]),
+                Step::Binary(operation, left, right) => operation.at(tape[left][0], tape[right][0]),
+                Step::Choice([condition, yes, _]) if tape[condition][0] != 0.0 => [tape[yes][0], 1.0, 0.0],
+                Step::Choice([_, _, no]) => [tape[no][0], 0.0, 1.0],
+            };
+            tape.push([value, first, second, 0.0]);
+        }
+        let last = tape.len() - 1;
+        tape[last][3] = 1.0;
+        for (index, &step) in self.steps.iter().enumerate().rev() {
+            let [_, first, second, slope] = tape[index];
+            match step {
+                // A branch that was not taken may have no derivative.
+                _ if slope == 0.0 => {}
+                Step::Number(_) => {}
+                Step::Argument(argument) => add(argument, slope),
+                Step::Unary(_, operand) => tape[operand][3] = slope * first,
+                Step::Binary(_, left, right) | Step::Choice([_, left, right]) => {
+                    (tape[left][3], tape[right][3]) = (slope * first, slope * second);
+                }
+            }
+        }
+        tape[last][0]
+    }
+
+    /// The text that ROOT and [`Self::new`] both read as these steps.
+    fn written(&self, argument: impl Fn(usize) -> String) -> String {
+        /// How tightly a number or a call binds.
+        const ATOM: u8 = u8::MAX;
+        let mut stack: Vec<(String, u8)> = Vec::new();
+        for &step in self.steps.iter() {
+            let mut operand = |least: u8| match stack.pop().unwrap_or_default() {
+                (text, binding) if binding < least => format!("({text})"),
+                (text, _) => text,
+            };
+            let written = match step {
+                Step::Number(number) if number.is_sign_negative() => (format!("({number:?})"), ATOM),
+                Step::Number(number) => (format!("{number:?}"), ATOM),
+                Step::Argument(index) => (argument(index), ATOM),
+                Step::Unary(operation @ (Unary::Minus | Unary::Not), _) => {
+                    (format!("({}{})", operation.name(), operand(ATOM)), ATOM)
+                }
+                Step::Unary(operation, _) => (format!("{}({})", operation.name(), operand(0)), ATOM),
+                Step::Binary(operation, ..) => match operation.binding() {
+                    Some(binding) => {
+                        let (right, left) = (operand(binding + 1), operand(binding));
+                        (left + operation.name() + &right, binding)
+                    }
+                    None => {
+                        let (right, left) = (operand(0), operand(0));
+                        (format!("{}({left},{right})", operation.name()), ATOM)
+                    }
+                },
+                Step::Choice(_) => {
+                    let (no, yes, condition) = (operand(0), operand(0), operand(0));
+                    (format!("({condition}?{yes}:{no})"), ATOM)
+                }
+            };
+            stack.push(written);
+        }
+        stack.pop().unwrap_or_default().0
+    }
+}
+
+fn invalid(expression: &str, problem: &str) -> Error {
+    const QUOTED: usize = 60;
+    let end = expression.floor_char_boundary(QUOTED);
+    Error::invalid(
+        format!("the formula `{}{}`", &expression[..end], if end < expression.len() { "..." } else { "" }),
+        problem,
+    )
+}

@@ -1,0 +1,85 @@
+//! Formulas against values that ROOT 6 gives, and against finite differences.
+
+use rarestat_poisson_core::Formula;
+use rarestat_poisson_core::formula::Tape;
+
+fn at(formula: &Formula, [a, b]: [f64; 2]) -> f64 {
+    formula.at(|name| if name == "a" { a } else { b })
+}
+
+#[test]
+fn values_are_those_of_root_and_survive_writing() {
+    for (text, wanted) in [
+        ("1/2*@0", 0.0),
+        ("-7/2*@0", -6.0),
+        ("@0*1/2", 1.0),
+        ("@0^(1/2)", 1.0),
+        ("abs(-3)/2*@0", 2.0),
+        ("TMath::Max(1,3)/2*@0", 2.0),
+        ("2^2/8*@0", 1.0),
+        ("-@0^2", -4.0),
+        ("-@0**2", -4.0),
+        ("@0^@1^2", 512.0),
+        ("@0^-1", 0.5),
+        ("@0*-@1", -6.0),
+        ("@0>1?@1:5", 3.0),
+        ("x[0]*x[1]", 6.0),
+        ("a-(b-sq(a))/(a*a)", 2.25),
+        ("(a<=2 && !(b==3) || a!=2) + 1e-1", 0.1),
+        ("TMath::Pi()*e", std::f64::consts::PI * std::f64::consts::E),
+    ] {
+        let formula = Formula::as_in_root(text, ["a", "b"]).unwrap().0;
+        assert_eq!(at(&formula, [2.0, 3.0]), wanted, "{text}");
+        assert_eq!(Formula::new(&formula.expression(), formula.arguments()).unwrap(), formula, "{text}");
+    }
+}
+
+#[test]
+fn derivatives_are_finite_differences() {
+    for text in [
+        "a*b/(a+b)-a",
+        "pow(a,b)+TMath::Power(1.2,a)*exp(-b)",
+        "log(a)*log10(b)+sqrt(a*b)+sq(a-b)+abs(a-b)",
+        "sin(a)*cos(b)+tan(a)*atan(b)+tanh(a)*erf(b)",
+        "min(a,b)*max(a,b*b)+(a>b?sqrt(-a):a*b)",
+    ] {
+        let (formula, point, mut found) = (Formula::new(text, ["a", "b"]).unwrap(), [0.7, 1.3], [0.0; 2]);
+        formula.evaluate(|index| point[index], &mut Tape::default(), |index, slope| found[index] += slope);
+        for (step, found) in [[1e-6, 0.0], [0.0, 1e-6]].into_iter().zip(found) {
+            let [below, above] =
+                [-1.0, 1.0].map(|side| at(&formula, [0, 1].map(|it| point[it] + side * step[it])));
+            assert!(((above - below) / 2e-6 - found).abs() < 1e-7, "{text}: {found}");
+        }
+    }
+}
+
+#[test]
+fn one_formula_takes_the_place_of_an_argument_until_it_is_too_long() {
+    let (outer, inner) = (Formula::new("b/k", ["k", "b"]).unwrap(), Formula::new("a-b", ["a", "b"]).unwrap());
+    let joined = outer.substituted(|name| (name == "k").then(|| inner.clone())).unwrap();
+    assert_eq!((joined.expression(), at(&joined, [2.0, 3.0])), ("@0/(@1-@0)".into(), -3.0));
+    let square = Formula::new("a*a+a", ["a"]).unwrap();
+    let nested = (0..40).try_fold(square.clone(), |inner, _| square.substituted(|_| Some(inner.clone())));
+    assert!(nested.unwrap_err().to_string().contains("longer than the limit"));
+}
+
+#[test]
+fn slips_are_refused_with_their_cause() {
+    for (text, words) in [
+        ("@0*(1/2)", "write 1.0/2"),
+        ("(a>1)/2", "write 2.0 for 2"),
+        ("@2", "has 2 argument(s)"),
+        ("a*c", "`c` is not among"),
+        ("gaus(a)", "`gaus` is not supported"),
+        ("(a", "ends where `)`"),
+        ("a b", "`b` where an operator"),
+        ("1.2.3", "not a number"),
+        ("1/0", "divides by zero"),
+        ("", "ends where a value"),
+        (&"(".repeat(5000), "nests deeper"),
+        (&"-".repeat(5000), "nests deeper"),
+    ] {
+        let message = Formula::new(text, ["a", "b"]).unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+    }
+}
