@@ -192,8 +192,8 @@ impl<V: Vector> Events<V> {
         self.jacobian.fill(V::zero());
         self.expected.fill(V::zero());
         for (cell, results) in likelihood.cells.iter().zip(self.cells.as_chunks_mut::<2>().0) {
-            let shaped = cell.extra.map(|extra| &self.extras.cells[extra]);
-            let (shifted, mut product) = match shaped {
+            let shaped = cell.extra.map(|extra| &mut self.extras.cells[extra]);
+            let (shifted, mut product) = match &shaped {
                 Some(shaped) => (shaped.rate, shaped.factor),
                 None => (
                     V::of(cell.nominal) + sum_of_morphs(&numbers.values[cell.shifts.clone()], &self.joins),
@@ -212,7 +212,7 @@ impl<V: Vector> Events<V> {
             }
             *results = [product, product * shifted];
             if let Some(shaped) = shaped {
-                results[0] = product * shaped.slope;
+                (results[0], shaped.multiplier) = (product * shaped.slope, product);
             }
             self.expected[cell.bin] += product * shifted;
         }

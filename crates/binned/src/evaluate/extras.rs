@@ -13,24 +13,22 @@ use crate::vector::Vector;
 /// One extra at one point.
 #[derive(Clone, Copy)]
 pub(crate) struct Shaped<V> {
+    /// x.
+    pub(super) sum: V,
+    /// The cost's slope in g, where that is a floor.
+    pub(super) lean: V,
     /// g + t e w.
     pub(super) rate: V,
     /// g′ and g″.
-    pub(super) slope: V,
+    pub(crate) slope: V,
     bend: V,
     excess: V,
     /// The product of its normalisation and its indirect factors.
     pub(super) factor: V,
+    /// F.
+    pub(super) multiplier: V,
     /// F e.
     pub(crate) error: V,
-}
-
-impl<V: Vector> Shaped<V> {
-    /// g″/g′.
-    #[inline(always)]
-    pub(crate) fn relative_bend(&self) -> V {
-        self.bend / V::of(V::TOLERANCES.tiny).greater(self.slope)
-    }
 }
 
 pub(crate) struct ExtraEvents<V> {
@@ -49,7 +47,17 @@ pub(crate) struct ExtraEvents<V> {
 impl<V: Vector> ExtraEvents<V> {
     pub(super) fn new(likelihood: &Likelihood) -> Self {
         let (extras, zero) = (&likelihood.extras, V::zero());
-        let shaped = Shaped { rate: zero, slope: zero, bend: zero, excess: zero, factor: zero, error: zero };
+        let shaped = Shaped {
+            sum: zero,
+            lean: zero,
+            rate: zero,
+            slope: zero,
+            bend: zero,
+            excess: zero,
+            factor: zero,
+            multiplier: zero,
+            error: zero,
+        };
         Self {
             cells: vec![shaped; extras.cells.len()],
             indirect: vec![zero; extras.indirect.len()],
@@ -92,6 +100,7 @@ impl<V: Vector> Events<V> {
             let (nominal, shift) =
                 (V::of(cell.nominal), sum_of_morphs(&numbers.values[cell.shifts.clone()], &self.joins));
             let sum = nominal + shift;
+            shaped.sum = sum;
             [shaped.rate, shaped.slope, shaped.bend, shaped.excess] = match extra.shape {
                 Shape::Sum => [sum, one, zero, zero],
                 Shape::Floor(width) => {
@@ -157,20 +166,24 @@ impl<V: Vector> Events<V> {
     /// Adds what indirect factors and errors give to the Jacobian, and what they and the floors give to the curvatures.
     #[inline(always)]
     pub(super) fn differentiate_extras(&mut self, likelihood: &Likelihood, deficits: &[V]) {
+        for (extra, shaped) in likelihood.extras.cells.iter().zip(&mut self.extras.cells) {
+            let cell = &likelihood.cells[extra.cell];
+            shaped.lean = deficits[cell.bin] * shaped.multiplier;
+        }
         for index in 0..likelihood.extras.indirect.len() {
             self.differentiate_renormalisation(likelihood, index, deficits);
         }
         for (extra, shaped) in likelihood.extras.cells.iter().zip(&self.extras.cells) {
-            let (cell, weight) = (&likelihood.cells[extra.cell], self.cells[2 * extra.cell]);
+            let cell = &likelihood.cells[extra.cell];
             for (indirect, entries) in &extra.indirect {
                 if matches!(likelihood.extras.indirect[*indirect].kind, Kind::Formula(_)) {
                     let slopes = &self.extras.slopes[likelihood.extras.indirect[*indirect].slopes.clone()];
                     scatter(&mut self.jacobian, entries, slopes, self.cells[2 * extra.cell + 1]);
                 }
             }
-            // A floor's curvature is of rank one. Its diagonal keeps a step from jumping across the corner.
-            if matches!(extra.shape, Shape::Floor(_)) && !shaped.bend.is_zero() {
-                let curvature = V::zero().greater(deficits[cell.bin] * weight * shaped.relative_bend());
+            // A floor's curvature is of rank one. In a batch its diagonal keeps a step from jumping across the corner.
+            if V::LANES > 1 && matches!(extra.shape, Shape::Floor(_)) && !shaped.bend.is_zero() {
+                let curvature = V::zero().greater(shaped.lean * shaped.bend);
                 for term in &V::coefficients(likelihood).values[cell.shifts.clone()] {
                     let slope =
                         V::splat(term.odd) + V::splat(term.even) * self.join_slopes[term.index as usize][0];
@@ -205,12 +218,15 @@ impl<V: Vector> Events<V> {
                 }
             }
         }
+        let per_sum = -extras.indirect[index] * V::of(total.recip());
+        for &member in members {
+            extras.cells[member].lean += tension * per_sum * V::of(likelihood.extras.cells[member].per_scale);
+        }
         let slopes = &mut extras.slopes[indirect.slopes.clone()];
         slopes.fill(zero);
         if is_idle {
             return;
         }
-        let per_sum = -extras.indirect[index] * V::of(total.recip());
         for (slope, &variable) in slopes.iter_mut().zip(likelihood.extras.variables(index)) {
             for join in likelihood.variables[variable].joins.clone() {
                 let [odd, even] = std::mem::replace(&mut extras.sums[join], [zero; 2]);

@@ -3,8 +3,10 @@
 mod cost;
 mod events;
 mod extras;
+mod floors;
 mod sums;
 
 pub(crate) use cost::{Cost, Measurements};
 pub(crate) use events::{Events, smooth_step};
+pub(crate) use floors::{Floor, MOVES};
 pub use sums::CellReader;

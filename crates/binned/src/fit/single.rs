@@ -197,6 +197,9 @@ impl<'a> Fitter<'a> {
                         }
                     };
                     if is_enough || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS) {
+                        if matches!(until, Until::Converged) {
+                            restarts.splice(..0, descent.restarts_beyond_floors());
+                        }
                         let mut end = descent.trial(0);
                         let estimate = &mut end[self.likelihood.signal()];
                         if signal == Signal::Free && *estimate < ROUNDED_ZERO * self.spread() {

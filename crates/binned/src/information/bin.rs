@@ -15,7 +15,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Information;
 use crate::evaluate::Events;
-use crate::model::{Cell, Likelihood, Quadrature};
+use crate::model::{Cell, Likelihood, Quadrature, Shape};
 
 /// The slope of one factor f on a cell in one of its variables.
 struct FactorSlope {
@@ -52,6 +52,7 @@ pub(super) fn indirect_curvatures(
             let places = [(value - step).max(variable.lowest), value + step];
             let [below, above] = places.map(|moved| {
                 events.evaluate(likelihood, &[&point[..index], &[moved], &point[index + 1..]].concat());
+                events.keep_slopes_of_floors(likelihood, here);
                 events.differentiate(likelihood, &deficits);
                 let relative = |owner: usize| events.extras.indirect[owner] / here.extras.indirect[owner];
                 Vec::from_iter(
@@ -94,15 +95,17 @@ impl Information<'_> {
             let shifts = Vec::from_iter(
                 self.morph_slopes(cell.shifts.clone()).map(|it| (self.place(bin, it.0), it.1)),
             );
-            let bend = cell.extra.map_or(0.0, |it| self.events.extras.cells[it].relative_bend());
+            // The corner of a floor is too narrow to say anything about errors.
+            let is_exponential =
+                cell.extra.is_some_and(|it| likelihood.extras.cells[it].shape == Shape::Exponential);
             for &(i, [slope, second]) in &shifts {
                 matrix[(i, i)] += weight * second;
                 for (j, other) in &factors {
                     matrix[(i, *j)] += weight * slope * other.first;
                     matrix[(*j, i)] += weight * slope * other.first;
                 }
-                for &(j, [other, _]) in shifts.iter().filter(|_| bend != 0.0) {
-                    matrix[(j, i)] += weight * bend * slope * other;
+                for &(j, [other, _]) in shifts.iter().filter(|_| is_exponential) {
+                    matrix[(j, i)] += weight * slope * other;
                 }
             }
             let quadrature = cell.extra.and_then(|it| likelihood.extras.quadrature_of[it]);

@@ -3,8 +3,11 @@
 use rand::RngExt;
 use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{
-    Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Shift, Source,
+    Bin, Channel, Constraint, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response, Shift,
+    SimulationError, Source,
 };
+
+use crate::twin::FORMULA;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Size {
@@ -83,5 +86,49 @@ pub(crate) fn random_model(case: u64, size: Size) -> Experiment {
             sources,
         ));
     }
+    if case % 5 >= 3 {
+        add_what_cards_have(&mut channels, &mut parameters, case, [events, variation]);
+    }
     Experiment::with_parameters(channels, parameters).unwrap()
+}
+
+/// A further sample that has a floor or is renormalised, with a formula, errors in quadrature, and the other constraints.
+fn add_what_cards_have(
+    channels: &mut [Channel],
+    parameters: &mut Vec<Parameter>,
+    case: u64,
+    [events, variation]: [f64; 2],
+) {
+    let rng = &mut stream(8, case);
+    let morphing = [Morphing::Floored, Morphing::Renormalised, Morphing::Logarithmic][rng.random_range(0..3)];
+    parameters.push(Parameter::new("flat", Constraint::Uniform { lowest: -1.0, highest: 1.0 }));
+    parameters
+        .push(Parameter::new("lopsided", Constraint::TwoSided { measured: 1.0, below: 0.1, above: 0.2 }));
+    let changes = ["pull 0", "pull 1"].map(|name| {
+        let mut sizes = Vec::from_iter(channels.iter().map(|_| variation * rng.random_range(-1.0..1.0)));
+        let mean = sizes.iter().sum::<f64>() / sizes.len() as f64;
+        let unit = if morphing == Morphing::Logarithmic { 1.0 } else { events };
+        sizes.iter_mut().for_each(|size| *size = unit * (*size - mean));
+        (name, sizes)
+    });
+    for (bin, channel) in channels.iter_mut().enumerate() {
+        // Some bins are empty, so that fits end in their corners.
+        let rate = if bin % 3 == 2 { 0.0 } else { events * rng.random_range(0.1..1.5) };
+        let mut source = Source::background(Rate::Known(rate)).named("template");
+        source = source.affected_by("flat", Response::log_normal(1.0 + 0.2 * variation));
+        source = source.times(Formula::new(FORMULA, ["lopsided", "pull 1"]).unwrap());
+        source.shifts =
+            changes.iter().map(|(name, sizes)| Shift::new(*name, -0.9 * sizes[bin], sizes[bin])).collect();
+        source.morphing = morphing;
+        channel.sources.push(source);
+        channel.bin = Some(Bin::of("all"));
+        if bin % 2 == 1 {
+            let name = format!("error {bin}");
+            parameters.push(Parameter::new(&name, Constraint::Normal { measured: 0.0 }));
+            for position in [0, 2, 6] {
+                channel.sources[position].simulation_error =
+                    Some(SimulationError::new(&name, 0.3 * events * variation));
+            }
+        }
+    }
 }

@@ -5,7 +5,7 @@ use rand::RngExt;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rarestat_binned::{Data, Likelihood, Signal};
 use rarestat_poisson_core::random::stream;
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Rate, Response, Role};
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Morphing, Rate, Response, Role, Source};
 
 type Function = Box<dyn Fn(f64) -> f64>;
 
@@ -14,7 +14,28 @@ struct Term {
     rate: f64,
     shifts: Vec<(usize, Function)>,
     factors: Vec<(usize, Function)>,
+    source: Source,
+    /// The variables of its formula, which is always [`FORMULA`], and of its error.
+    arguments: Vec<usize>,
+    error: Option<usize>,
 }
+
+impl Term {
+    /// The rate with its shifts, and what its morphing makes of that.
+    fn shaped(&self, point: &[f64]) -> [f64; 2] {
+        let shift: f64 = self.shifts.iter().map(|(index, function)| function(point[*index])).sum();
+        let (sum, width) = (self.rate + shift, self.source.scale * self.source.floor_width());
+        let shaped = match self.source.morphing {
+            Morphing::Additive => sum,
+            Morphing::Logarithmic => self.rate.max(0.0) * (shift / self.source.scale).exp(),
+            _ if sum.abs() < width => (sum + width).powi(2) / (4.0 * width),
+            _ => sum.max(0.0),
+        };
+        [self.rate, shaped]
+    }
+}
+
+pub(crate) const FORMULA: &str = "sqrt(@0)*exp(0.2*@1)/(1+0.1*@1*@1)";
 
 pub(crate) struct Twin {
     pub(crate) likelihood: Likelihood,
@@ -69,10 +90,10 @@ impl Twin {
         let (first, parameters) =
             (variables.len(), likelihood.parameters().iter().map(|&it| &experiment.parameters()[it]));
         for it in parameters.clone() {
-            let is_pull = matches!(it.constraint, Constraint::Normal { .. });
+            let is_pull = it.constraint.is_pull();
             variables.push((
                 it.constraint,
-                it.bounds.unwrap_or(if is_pull { [-f64::INFINITY, f64::INFINITY] } else { positive }),
+                it.range().unwrap_or(if is_pull { [-f64::INFINITY, f64::INFINITY] } else { positive }),
             ));
         }
         variables.push((Constraint::Free, positive));
@@ -81,8 +102,20 @@ impl Twin {
         for channel in experiment.channels() {
             let mut terms = Vec::new();
             for source in channel.sources.iter().filter(|it| it.can_contribute()) {
-                let (mut term, scale) =
-                    (Term { rate: source.scale, shifts: vec![], factors: vec![] }, source.scale);
+                let arguments =
+                    source.formulas.iter().flat_map(|it| it.arguments()).map(|it| place(it)).collect();
+                let error = source.simulation_error.as_ref().map(|it| place(&it.parameter));
+                let (mut term, scale) = (
+                    Term {
+                        rate: source.scale,
+                        shifts: vec![],
+                        factors: vec![],
+                        source: source.clone(),
+                        arguments,
+                        error,
+                    },
+                    source.scale,
+                );
                 match source.rate {
                     Rate::Known(rate) => term.rate *= rate,
                     Rate::Measured(_) => term.factors.push((measured.next().unwrap(), Box::new(|x| x))),
@@ -127,7 +160,9 @@ impl Twin {
     pub(crate) fn random_point(&self, seed: u64) -> Vec<f64> {
         let rng = &mut stream(6, seed);
         let value = |&(constraint, [lowest, highest]): &(Constraint, [f64; 2])| match constraint {
-            Constraint::Normal { .. } => rng.random_range(f64::max(lowest, -1.6)..f64::min(highest, 1.6)),
+            Constraint::Normal { .. } | Constraint::Uniform { .. } => {
+                rng.random_range(f64::max(lowest, -1.6)..f64::min(highest, 1.6))
+            }
             other => other.nominal().max(0.5) * rng.random_range(0.7..1.3),
         };
         self.variables.iter().map(value).collect()
@@ -142,6 +177,7 @@ impl Twin {
         let measurement = |(&(constraint, _), noise): (&(Constraint, _), f64)| match constraint {
             Constraint::Normal { measured } => measured + noise,
             Constraint::Gaussian { measured, sigma } => measured + sigma * noise,
+            Constraint::TwoSided { measured, above, .. } => measured + above * noise,
             Constraint::Count { count: mean } => count(mean),
             _ => 1.0,
         };
@@ -157,16 +193,40 @@ impl Twin {
 
     pub(crate) fn sums(&self, point: &[f64]) -> Vec<f64> {
         let at = |(index, function): &(usize, Function)| function(point[*index]);
-        let events = |it: &Term| {
-            (it.rate + it.shifts.iter().map(at).sum::<f64>()) * it.factors.iter().map(at).product::<f64>()
+        let renormalisation = |term: &Term| {
+            let sample = self.bins.iter().flatten().filter(|it| it.source.name == term.source.name);
+            let [before, after] =
+                [0, 1].map(|side| sample.clone().map(|it| it.shaped(point)[side]).sum::<f64>());
+            before / after
         };
-        self.bins.iter().map(|terms| terms.iter().map(events).sum()).collect()
+        let factor = |it: &Term| {
+            let formula = match it.arguments[..] {
+                [a, b] => point[a].sqrt() * (0.2 * point[b]).exp() / (1.0 + 0.1 * point[b].powi(2)),
+                _ => 1.0,
+            };
+            let whole = if it.source.morphing.is_renormalised() { renormalisation(it) } else { 1.0 };
+            whole * formula * it.factors.iter().map(at).product::<f64>()
+        };
+        let error = |it: &Term| {
+            it.source.simulation_error.as_ref().map_or(0.0, |error| error.size * it.source.scale * factor(it))
+        };
+        let events = |terms: &Vec<Term>| {
+            let fluctuation = terms
+                .iter()
+                .find_map(|it| it.error)
+                .map_or(0.0, |pull| point[pull] * terms.iter().map(error).fold(0.0, f64::hypot));
+            fluctuation + terms.iter().map(|it| it.shaped(point)[1] * factor(it)).sum::<f64>()
+        };
+        self.bins.iter().map(events).collect()
     }
 
     pub(crate) fn cost(&self, data: &Data, point: &[f64]) -> f64 {
         let constraint = |index: usize| match (self.variables[index].0, data.auxiliary[index], point[index]) {
             (Constraint::Normal { .. }, measured, x) => 0.5 * (x - measured).powi(2),
             (Constraint::Gaussian { sigma, .. }, measured, x) => 0.5 * ((x - measured) / sigma).powi(2),
+            (Constraint::TwoSided { below, above, .. }, measured, x) => {
+                0.5 * ((x - measured) / if x < measured { below } else { above }).powi(2)
+            }
             (Constraint::Count { .. }, count, x) => deviance(count, x),
             _ => 0.0,
         };
@@ -190,12 +250,19 @@ impl Twin {
         (above - below) / 2e-4
     }
 
-    /// Whether every variable is clear of its bounds or at none, and every bin clear of its corner.
+    /// Whether every variable is clear of its bounds or at none, and every bin and floor clear of its corner.
     pub(crate) fn is_well_inside(&self, point: &[f64]) -> bool {
-        let is_clear = |(x, (_, [lowest, highest])): (&f64, &(Constraint, [f64; 2]))| {
-            (lowest + 0.01..highest - 0.01).contains(x)
+        let is_clear = |(x, (constraint, [lowest, highest])): (&f64, &(Constraint, [f64; 2]))| {
+            let is_at_join =
+                matches!(constraint, Constraint::TwoSided { measured, .. } if (x - measured).abs() < 1e-3);
+            !is_at_join && (lowest + 0.01..highest - 0.01).contains(x)
         };
-        point.iter().zip(&self.variables).all(is_clear) && self.sums(point).iter().all(|&sum| sum > 0.01)
+        point.iter().zip(&self.variables).all(is_clear)
+            && self.sums(point).iter().all(|&sum| sum > 0.01)
+            && self.bins.iter().flatten().all(|it| {
+                it.source.morphing == Morphing::Additive
+                    || !(f64::MIN_POSITIVE..0.03).contains(&it.shaped(point)[1])
+            })
     }
 
     /// The least cost that steps along one variable at a time reach, as they shrink from `step`.

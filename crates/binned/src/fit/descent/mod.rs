@@ -3,6 +3,7 @@
 //! A round is [`Descent::evaluate`], a look at each lane's [`Standing`], and [`Descent::advance`]. Between the two, a
 //! lane may be given another signal strength or another data set.
 
+mod corners;
 mod trial;
 
 use rarestat_poisson_core::lanes::vectorised;
@@ -126,6 +127,8 @@ pub(super) struct Descent<'a, V> {
     blocked: V,
     restrained: V,
     base_gradient: Vec<V>,
+    /// Of each floor, for a single data set.
+    base_slopes: Vec<f64>,
     base_expected: Vec<V>,
     base_changes: Vec<V>,
     /// The gradient less what the secants account for, and the step and change of the events that follow from it.
@@ -157,6 +160,7 @@ impl<'a, V: Vector> Descent<'a, V> {
             blocked: zero,
             restrained: zero,
             base_gradient: variables.clone(),
+            base_slopes: vec![0.0; likelihood.extras.cells.len()],
             base_expected: bins.clone(),
             base_changes: bins.clone(),
             reduced: variables.clone(),
@@ -224,6 +228,7 @@ impl<'a, V: Vector> Descent<'a, V> {
                 self.secants.forget(lane);
             }
         }
+        let floors = self.floors();
         self.newton.factorise(likelihood, &self.trial, &self.events.jacobian, &self.cost);
         vectorised(
             #[inline(always)]
@@ -235,7 +240,8 @@ impl<'a, V: Vector> Descent<'a, V> {
                 );
                 self.reduced.copy_from_slice(&self.cost.gradient);
                 self.restrained = self.count_restrained();
-                let gain = self.secants.reduce(&mut self.reduced, is_accepted);
+                let gain = V::of(if floors.is_empty() { 0.0 } else { self.respect(&floors) });
+                let gain = gain + self.secants.reduce(&mut self.reduced, is_accepted);
                 if self.searches.iter().any(|search| !search.is_accepted) {
                     self.aim_corrections(is_accepted);
                 }
