@@ -107,7 +107,9 @@ impl Reading {
                 Vec::from_iter(points.into_iter().map(|point| (path.clone(), point)))
             }
             (Some(_), ..) => {
-                return Err(Failure::bad_input("a patchset belongs to one workspace, so give only that file"));
+                return Err(Failure::bad_input(
+                    "a patchset belongs to one workspace, so give only that file",
+                ));
             }
             (None, _, [] | [_]) => return paths.iter().map(|path| load(path, &options)).collect(),
             (None, _, masses) if [1, masses.len()].contains(&paths.len()) => {

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Morphing, Rate, Role, Source};
+use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Morphing, Parameter, Rate, Role, Source};
 
 use crate::catalogue::{Kind, MethodName, Verdict};
 use crate::report::MethodResult;
@@ -54,6 +54,21 @@ fn is_cut_off(channel: &Channel) -> bool {
     !measured.is_empty()
         && (least(Role::Signal).min(least(Role::Background)) < 0.0
             || measured.iter().any(|it| fall(it) > 1.0))
+}
+
+/// A warning if a count of a few events enters a formula, where nothing says which of its priors is the safe one.
+fn about_small_arguments(experiment: &Experiment) -> Option<String> {
+    const FEW: f64 = 10.0;
+    let formulas = experiment.channels().iter().flat_map(|it| &it.sources).flat_map(|it| &it.formulas);
+    let arguments: HashSet<&String> = formulas.flat_map(|it| it.arguments()).collect();
+    let is_small = |it: &&Parameter| {
+        matches!(it.constraint, Constraint::Count { count } if count < FEW) && arguments.contains(&it.name)
+    };
+    let names = first_few(experiment.parameters().iter().filter(is_small).map(|it| it.name.clone()))?;
+    Some(format!(
+        "A formula rests on fewer than {FEW} events in {names}. The safe priors are safe for a count that multiplies, and \
+         lean the wrong way for one that divides; compare with cls."
+    ))
 }
 
 /// Warnings that need no result.
@@ -106,6 +121,7 @@ pub(crate) fn about_the_question(
              of those off at zero, and not only their sum, so it is approximate there; compare with cls."
         ));
     }
+    warnings.extend(about_small_arguments(experiment).filter(|_| name.uses_priors()));
     match (channels_where(experiment, |it| has_empty_background_sample(experiment, it)), name.ensemble()) {
         (Some(names), Ensemble::Predictive(_)) if request.divisions.is_empty() => {
             warnings.extend(suggest_divisions(experiment).map(|divisions| {

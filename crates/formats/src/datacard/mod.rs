@@ -70,7 +70,13 @@ pub(crate) fn read(
     let starts = HashMap::from_iter(
         (nuisances.list.iter().enumerate()).map(|(index, it)| (it.name.clone(), nuisances.start(index))),
     );
-    let Nuisances { list, declared, .. } = nuisances;
+    let Nuisances { mut list, declared, .. } = nuisances;
+    // Reports list the parameters in the order of their lines, where a `param` goes by its `rateParam`.
+    let lines =
+        body.free.iter().rev().map(|it| it.name).chain(body.systematics.iter().rev().map(|it| it.name));
+    let places: HashMap<&str, usize> =
+        declared.values().map(|it| it.1).chain(lines).map(|it| (it.text, it.offset)).collect();
+    list.sort_by_key(|it| places[&*it.name]);
 
     let mut members = vec![Vec::new(); header.regions.len()];
     header.columns.iter().enumerate().for_each(|(index, column)| members[column.region].push(index));

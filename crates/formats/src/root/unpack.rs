@@ -47,7 +47,13 @@ fn fill(room: &mut [u8], algorithm: [u8; 2], mut block: Cursor<'_>) -> Read<bool
             u64::from_be_bytes(block.bytes()?) == XxHash64::oneshot(0, block.0)
                 && lz4_flex::block::decompress_into(block.0, room).is_ok_and(|it| it == room.len())
         }
-        b"ZS" => FrameDecoder::new().decode_all(block.0, room).is_ok_and(|it| it == room.len()),
+        b"ZS" => {
+            let mut decoder = FrameDecoder::new();
+            decoder.decode_all(block.0, room).is_ok_and(|it| it == room.len())
+                && decoder
+                    .get_checksum_from_data()
+                    .is_none_or(|it| Some(it) == decoder.get_calculated_checksum())
+        }
         _ => return Err("a block has an unknown compression"),
     })
 }

@@ -158,20 +158,14 @@ fn stat_only_names_what_it_fixed() {
 #[test]
 fn what_is_not_read_is_refused_by_name_and_line() {
     for (lines, words) in [
-        ("x lnU 2 - - - -", &["line 13, column 3", "`lnU`"][..]),
+        ("x shapeL 1 - - - -", &["line 13, column 3", "`shapeL`"][..]),
         ("x shape 1 - - - -", &["line 13", "`shape`"]),
-        ("* autoMCStats 0", &["line 13", "`autoMCStats`"]),
-        ("x param 0 1", &["line 13", "`param`"]),
-        ("x rateParam ee top (@0*@1) a,b", &["line 13, column 20", "rateParam formula"]),
         ("x rateParam ee tpo 1", &["line 13", "tpo"]),
-        ("x rateParam ee top 1\nx rateParam * top 1", &["line 14", "twice"]),
-        ("nuisance edit rename a b", &["line 13", "edit rename"]),
         ("x lnn 2 - - - -", &["did you mean `lnN`"]),
         ("x lnN 2 - - -", &["line 13", "4 entries", "5 columns"]),
         ("x lnN 1,1 - - - -", &["column 7", "decimals with a point"]),
         ("x lnN -1.1 - - - -", &["column 7", "negative"]),
         ("x lnN 0/1.1 - - - -", &["column 7", "positive"]),
-        ("x lnN 2 - - - -\nx lnN 2 - - - -", &["line 14", "twice"]),
         ("x gmN 4 - - 3 - -", &["column 13", "must agree"]),
         ("x gmN 4 - - 0.3 - -\ny gmN 4 - - 0.3 - -", &["line 14", "second gmN"]),
         ("g group = missing", &["column 11", "missing"]),
@@ -181,7 +175,7 @@ fn what_is_not_read_is_refused_by_name_and_line() {
     assert_edits_refused(
         CARD,
         &[
-            ("A search", "shapes * * input.root $PROCESS", &["line 1,", "`shapes`"]),
+            ("A search", "shapes * * input.root $PROCESS", &["line 1,", "input.root"]),
             ("A search", "x lnN 2 - - - -", &["line 1,", "above the rate line"]),
             ("observation", "Observations", &["line 6", "did you mean `observation`"]),
             ("imax 2", "imax 3", &["line 2", "imax is 3"]),
@@ -204,10 +198,10 @@ fn a_fractional_count_is_written_as_a_control_bin() {
     let card = write(&experiment, Format::Datacard).unwrap().text;
     let lines: Vec<_> =
         card.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
-    for wanted in ["observation 5 2.5", "rate 1 2 1", "channel1_background rateParam channel1 background 2.5"]
-    {
+    for wanted in ["observation 5 2.5", "rate 1 2 1", "kmax 0"] {
         assert!(lines.iter().any(|line| line == wanted), "no `{wanted}` in {card}");
     }
+    assert!(card.contains("channel1_background rateParam channel1 background 2.5 [0,"), "{card}");
     assert_eq!(source(&open(card), 0, 1).role, Role::Background);
     let refusal = write(&open("n_b\n2.5").experiment, Format::Datacard).unwrap_err().to_string();
     assert!(refusal.contains("channel1_background") && refusal.contains("blinded"), "{refusal}");

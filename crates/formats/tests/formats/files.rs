@@ -13,10 +13,11 @@ fn every_example_opens() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     // The tests of patches open these two together.
-    let is_whole =
-        |path: &Path| !path.ends_with("background-only.json") && !path.ends_with("signals.patchset.json");
+    let is_whole = |path: &Path| {
+        !path.ends_with("background-only.json") && !path.to_string_lossy().ends_with(".patchset.json")
+    };
     let formats: Vec<_> = (paths.filter(|path| Format::from_path(path).is_some() && is_whole(path)))
-        .map(|path| read(&path, &ReadOptions::default()).unwrap().format)
+        .map(|path| read(&path, &options(|it| it.mass = Some(600.0))).unwrap().format)
         .collect();
     for format in [Format::Ron, Format::Json, Format::Datacard, Format::HistFactory, Format::Csv] {
         assert!(formats.contains(&format), "no example in {format}");

@@ -1,12 +1,16 @@
 //! Tests of the readers and writers, through the public interface.
 
+mod card_parameters;
 mod datacard;
 mod edits;
 mod files;
 mod histfactory;
 mod native;
 mod patches;
+mod root_files;
+mod root_writer;
 mod round_trip;
+mod shape_cards;
 mod table;
 mod templates;
 
@@ -77,4 +81,26 @@ fn source(imported: &Imported, channel: usize, index: usize) -> &Source {
 fn fixed_events(source: &Source) -> f64 {
     assert!(source.parameters().next().is_none() && matches!(source.rate, Rate::Known(_)), "{source:?}");
     source.scale * source.rate.nominal()
+}
+
+/// Each channel's events for s = 1, with these parameters at these values in the file's units, and the others nominal.
+fn events_at(imported: &Imported, values: &[(&str, f64)]) -> Vec<f64> {
+    let experiment = &imported.experiment;
+    let value = |name: &str| {
+        let unit = experiment.originals().iter().find(|it| it.name == name).map_or(1.0, |it| it.unit);
+        let nominal = experiment.parameters().iter().find(|it| it.name == name).unwrap().nominal();
+        values.iter().find(|it| it.0 == name).map_or(nominal, |it| it.1 / unit)
+    };
+    rarestat_poisson_core::events(experiment.channels(), 1.0, value)
+        .iter()
+        .map(|it| it.iter().sum())
+        .collect()
+}
+
+/// Equal but for the roundings of single precision.
+#[track_caller]
+fn assert_events(found: Vec<f64>, wanted: &[f64]) {
+    let is_close = found.len() == wanted.len()
+        && found.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= 2e-6 * b.abs() + 1e-12);
+    assert!(is_close, "{found:?} is not {wanted:?}");
 }

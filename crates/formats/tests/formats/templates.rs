@@ -101,17 +101,12 @@ fn a_workspace_keeps_the_likelihood_and_where_it_can_the_histogram() {
 #[test]
 fn what_a_format_cannot_hold_is_refused_by_name() {
     let refusal = |imported: Imported, format| write(&imported.experiment, format).unwrap_err().to_string();
+    let wider = open(edited(FULL, "within: 1", "within: 2")).experiment;
+    assert_warns(&write(&wider, Format::HistFactory).unwrap().warnings, &["another width", "jets"]);
     assert!(
-        refusal(open(FULL), Format::Datacard).contains("the shift of top in channel 1 (mass[0]) by jets")
-    );
-    assert!(
-        refusal(open(edited(FULL, "within: 1", "within: 2")), Format::HistFactory)
-            .contains("by jets is smooth within 2")
+        refusal(open_with(FULL, &stat_only()), Format::Csv).contains("negative rate of fakes in channel 2")
     );
     for format in [Format::Datacard, Format::Csv] {
-        assert!(
-            refusal(open_with(FULL, &stat_only()), format).contains("negative rate of fakes in channel 2")
-        );
         let positive = open_with(edited(FULL, "-0.5", "0.5"), &stat_only()).experiment;
         assert_warns(&write(&positive, format).unwrap().warnings, &["no histograms", "mass"]);
     }
