@@ -34,7 +34,9 @@ def main() -> None:
                 file[f"{region}/{name}"] = histogram(events * (1 + slope) ** np.arange(7), 0.02)
         for mass in range(400, 901, 100):
             peak = np.exp(-0.5 * ((CENTRES - mass) / (0.12 * mass)) ** 2) * np.diff(EDGES)
-            file[f"search/signal{mass}"] = histogram(np.round(9 * (600 / mass) ** 3 * peak / peak.sum(), 2), 0.01)
+            file[f"search/signal{mass}"] = histogram(
+                np.round(9 * (600 / mass) ** 3 * peak / peak.sum(), 2), 0.01
+            )
 
 
 if __name__ == "__main__":

@@ -8,11 +8,24 @@
 Keywords are the flags of the ``rarestat`` command, and the numbers are the command's for the same seed.
 """
 
-from ._analysis import analyze, scan
+from ._analysis import analyze
 from ._catalogue import Method, methods
 from ._core import VERSION as _VERSION
 from ._coverage import Shard, coverage, coverage_shard, merge
 from ._curves import Belt, Curve, Curves, belt, curves
+from ._diagnostics import (
+    ClsCurve,
+    Correlations,
+    Distributions,
+    ErrorPart,
+    Goodness,
+    Impact,
+    ProfileScan,
+    SampleYields,
+    SignalInterval,
+    Stack,
+    Yields,
+)
 from ._errors import ComputationError, Error, FormatError, InputError, RarestatWarning
 from ._experiment import Experiment, load, loads
 from ._figure import Figure
@@ -26,8 +39,11 @@ from ._results import (
     NamedValue,
     PValues,
     Result,
+    Sensitivity,
     Significance,
 )
+from ._scan import scan
+from ._simulation import Simulation, simulate
 from ._sources import Factor, Parameter, Shift, Source
 from ._study import CoverageReport, CoverageRow, Fraction, Incidents, Share, UniformityRow
 
@@ -36,12 +52,16 @@ __version__: str = _VERSION
 __all__ = [
     "Belt",
     "Checks",
+    "ClsCurve",
     "ComputationError",
+    "Correlations",
     "CoverageReport",
     "CoverageRow",
     "Curve",
     "Curves",
+    "Distributions",
     "Error",
+    "ErrorPart",
     "Expected",
     "Experiment",
     "Factor",
@@ -50,6 +70,8 @@ __all__ = [
     "FittedNuisance",
     "FormatError",
     "Fraction",
+    "Goodness",
+    "Impact",
     "Incidents",
     "InputError",
     "Interval",
@@ -57,15 +79,22 @@ __all__ = [
     "NamedValue",
     "PValues",
     "Parameter",
+    "ProfileScan",
     "RarestatWarning",
     "Report",
     "Result",
+    "SampleYields",
+    "Sensitivity",
     "Shard",
     "Share",
     "Shift",
+    "SignalInterval",
     "Significance",
+    "Simulation",
     "Source",
+    "Stack",
     "UniformityRow",
+    "Yields",
     "analyze",
     "belt",
     "coverage",
@@ -76,6 +105,7 @@ __all__ = [
     "merge",
     "methods",
     "scan",
+    "simulate",
 ]
 
 # Pickles and tracebacks then use the public names, which stay when the private modules change.

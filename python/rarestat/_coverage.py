@@ -14,7 +14,17 @@ from . import _core
 from ._errors import warn
 from ._executors import Executor, as_completed
 from ._experiment import Experiment, ExperimentLike, resolve
-from ._keywords import CoverageOptions, PaperProblem, Path, Progress, Reading, Sorter, Study, refuse
+from ._keywords import (
+    CoverageOptions,
+    PaperProblem,
+    Path,
+    Progress,
+    Reading,
+    Sorter,
+    Study,
+    refuse,
+    spelled_out,
+)
 from ._progress import Meter
 from ._records import decode
 from ._study import CoverageReport
@@ -107,6 +117,7 @@ def _deliver(merger: _core.Merger, issued: Sequence[str]) -> CoverageReport:
     return report
 
 
+@spelled_out(CoverageOptions)
 def coverage(
     experiment: ExperimentLike | None = None,
     *,
@@ -146,6 +157,7 @@ def coverage(
     return _deliver(merger, study.warnings)
 
 
+@spelled_out(CoverageOptions)
 def coverage_shard(
     shard: str,
     experiment: ExperimentLike | None = None,

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from . import _core
 from ._columns import numbers
 from ._experiment import ExperimentLike, resolve
-from ._keywords import Columns, CurveOptions, Numbers, Precision, Progress, Reading, Sorter
+from ._keywords import Columns, CurveOptions, Numbers, Precision, Progress, Reading, Sorter, spelled_out
 from ._progress import Meter
-from ._records import Record
+from ._records import Record, array
 
 if TYPE_CHECKING:
     from numpy import float64
@@ -61,12 +61,10 @@ class Belt(Record):
 
 
 def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    # Importing NumPy takes longer than most commands, which never get here.
-    import numpy
-
-    return {name: numpy.array(it) if isinstance(it, list) else it for name, it in fields.items()}
+    return {name: array(it) if isinstance(it, list) else it for name, it in fields.items()}
 
 
+@spelled_out(CurveOptions)
 def curves(
     experiment: ExperimentLike | None = None,
     *,
@@ -86,6 +84,7 @@ def curves(
     return Curves(**{fields["end"]: Curve(**_with_arrays(fields)) for fields in found})
 
 
+@spelled_out(CurveOptions)
 def belt(
     experiment: ExperimentLike | None = None,
     *,

@@ -5,26 +5,40 @@ from __future__ import annotations
 import json
 import os
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _core
-from ._columns import numbers
+from ._columns import items
 from ._errors import FormatError, InputError, warn
 from ._histograms import is_histogram
-from ._keywords import Columns, EmptyBins, ExperimentOptions, Numbers, Path, Reading, Sorter, refuse
+from ._keywords import (
+    Columns,
+    ExperimentOptions,
+    Frame,
+    Numbers,
+    Path,
+    Reading,
+    SharedErrors,
+    Sorter,
+    refuse,
+    spelled_out,
+)
+from ._pandas import Alignment, Labelled, as_table, is_frame
 from ._reading import as_json, prepared
 from ._sources import Parameter, Source, describe
+from ._uncertain import spelled
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_sort = Sorter(Columns, EmptyBins)
+_sort = Sorter(Columns, SharedErrors)
 _sort_reading = Sorter(Reading)
 # What the compiled half reads without help.
-_PLAIN = frozenset([int, float, list, tuple])
+_PLAIN = frozenset([int, float, str])
 # The keywords of ``load`` that need no file.
-_EDITS = ("freeze", "drop_channel", "blind", "asimov")
+_FILELESS = frozenset(["freeze", "drop_channel", "blind", "asimov", *SharedErrors.__annotations__])
 _MOST_LISTED = 12
 
 
@@ -38,6 +52,15 @@ class Experiment:
     signal or signal_counts, background or background_counts
         A known rate, or the auxiliary count that measures it. The signal is 1 by default. A histogram brings
         its own statistical uncertainty, as effective counts; pass its ``.values()`` to take it as known.
+    signal_error, background_error
+        The error of a known rate: a number, or text such as "25%" or "+0.9/-0.6". The rate itself may also be
+        text such as "3.2+-0.8", or a number of the ``uncertainties`` package.
+    error_model
+        How such errors are taken: "poisson" (as an auxiliary count), "gaussian" or "log-normal".
+    shared_signal_error, shared_background_error, background_covariance
+        An error that moves all channels together; the backgrounds' matrix as a file, array or DataFrame.
+    signal_passed, signal_trials
+        Multiply the signal by an efficiency that was measured as so many of so many.
     signal_scale, background_scale
         Multiplies the rate or the count.
     channel
@@ -54,6 +77,7 @@ class Experiment:
     __slots__ = ("_model",)
     _model: _core.Model
 
+    @spelled_out(ExperimentOptions)
     def __init__(
         self,
         *,
@@ -63,9 +87,9 @@ class Experiment:
         edges: Numbers | None = None,
         **options: Unpack[ExperimentOptions],
     ) -> None:
-        columns, empty = _sort(options)
+        columns, reading = _sort(options)
         grouping = {key: it for key, it in (("histogram", histogram), ("edges", edges)) if it is not None}
-        self._model = _build({**columns, **grouping}, empty.get("empty_bin_scale"), sources, parameters)
+        self._model = _build({**columns, **grouping}, reading, sources, parameters)
 
     @property
     def channels(self) -> int:
@@ -128,12 +152,12 @@ class Experiment:
         return hash((self.channels, *(self.observed or ())))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.to_text("json"), self._model.warnings, self._model.originals
+        return self.to_text("json"), self._model.warnings, self._model.provenance
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        text, warnings, *originals = state
+        text, warnings, *provenance = state
         model = _core.Model.parse(text.encode(), "pickle", {}).with_warnings(warnings)
-        self._model = model.with_originals(*originals) if originals else model
+        self._model = model.with_provenance(*provenance) if provenance else model
 
     def __repr__(self) -> str:
         seen = "blinded" if self.observed is None else f"{sum(self.observed):.12g} events"
@@ -143,7 +167,7 @@ class Experiment:
         return f"<rarestat.Experiment: {self.channels} channel{'s' * (self.channels > 1)}, {seen}{shared}>"
 
 
-ExperimentLike: TypeAlias = Experiment | Path | Mapping[str, Any]
+ExperimentLike: TypeAlias = Experiment | Path | Mapping[str, Any] | Frame
 
 
 def _wrap(model: _core.Model) -> Experiment:
@@ -153,33 +177,46 @@ def _wrap(model: _core.Model) -> Experiment:
 
 
 def _announce(model: _core.Model) -> _core.Model:
-    warn(model.warnings)
+    if warnings := model.warnings:
+        warn(warnings)
     return model
 
 
 def _build(
     columns: dict[str, Any],
-    empty_bin_scale: Any,
+    reading: dict[str, Any],
     sources: Sequence[Source] | None,
     parameters: Sequence[Parameter],
 ) -> _core.Model:
-    is_grouped = "histogram" in columns or "edges" in columns
-    if sources is None and not parameters and empty_bin_scale is None and not is_grouped:
-        if _PLAIN.issuperset(map(type, columns.values())):
-            return _core.Model.of_columns(columns)
-        if not any(map(is_histogram, columns.values())):
-            lists = {key: it if key == "channel" else numbers(key, it) for key, it in columns.items()}
-            return _core.Model.of_columns(lists)
+    is_short = sources is None and not parameters and "histogram" not in columns and "edges" not in columns
+    if is_short and not reading and _PLAIN.issuperset(map(type, columns.values())):
+        return _announce(_core.Model.of_columns(columns, reading))
+    alignment, matrix = Alignment(), reading.get("background_covariance")
+    for name, given in columns.items():
+        alignment.check(name, given)
+    if matrix is not None and is_frame(matrix) and "channel" not in columns:
+        alignment.check("background_covariance", Labelled((), matrix.index))
+    if "uncertainties" in sys.modules:
+        columns, reading = spelled(columns, reading)
+    reading = prepared(reading)
+    empty_bin_scale = reading.pop("empty_bin_scale", None)
+    if is_short and empty_bin_scale is None and not any(map(is_histogram, columns.values())):
+        lists = {key: it if key == "channel" else items(key, it) for key, it in columns.items()}
+        return _announce(_core.Model.of_columns(lists, reading))
     content, warnings = describe(columns, empty_bin_scale, sources, parameters)
     try:
-        model = _parse_mapping(content, {})
+        model = _parse_mapping(content, reading)
     except FormatError as error:
         raise InputError(*error.args) from None
     return _announce(model.with_warnings(warnings + model.warnings))
 
 
 def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core.Model:
-    is_workspace = "measurements" in content or "observations" in content
+    channels = content.get("channels")
+    has_samples = isinstance(channels, list | tuple) and any(
+        isinstance(it, Mapping) and "samples" in it for it in channels
+    )
+    is_workspace = has_samples or "measurements" in content or "observations" in content
     text = as_json(content if is_workspace else {"format": 2, **content}, "experiment")
     try:
         return _core.Model.parse(text, "", reading)
@@ -188,10 +225,12 @@ def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core
         raise FormatError(re.sub(r"^(, line \d+, column \d+)?: ", "", str(error))) from None
 
 
-def load(source: Path | Mapping[str, Any], **options: Unpack[Reading]) -> Experiment:
-    """Read an experiment from a file, a ``pyhf.Workspace``, or a dictionary in either JSON format.
+@spelled_out(Reading)
+def load(source: Path | Mapping[str, Any] | Frame, **options: Unpack[Reading]) -> Experiment:
+    """Read an experiment from a file, a DataFrame, a ``pyhf.Workspace``, or a dictionary of JSON.
 
-    A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV or TSV.
+    A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV,
+    TSV or Excel. A DataFrame has the columns of a CSV table.
     ``stat_only`` fixes every nuisance parameter at its nominal value. A workspace's ``measurement`` is picked
     by name, and ``empty_bin_scale`` is the scale of a shapesys bin whose yield is zero.
 
@@ -206,23 +245,27 @@ def load(source: Path | Mapping[str, Any], **options: Unpack[Reading]) -> Experi
     apply_bounds
         Keep nuisance parameters within the bounds that pyhf or Combine would.
     mass, keyword
-        Fill in a datacard's ``$MASS``, and from a dictionary its other keywords. ``scan`` takes a list of masses.
+        Fill in a datacard's ``$MASS``, and from a dictionary its other keywords.
+        ``scan`` takes a list of masses.
     mc_statistics
         "poisson" takes each simulated sample's bin as a measured count, in place of staterror or autoMCStats.
     """
     reading = prepared(*_sort_reading(options))
     if isinstance(source, Mapping):
         return _wrap(_announce(_parse_mapping(source, reading)))
+    if is_frame(source):
+        return _wrap(_announce(_core.Model.parse(as_table(source), "the DataFrame", reading)))
     if not isinstance(source, str | os.PathLike):
         raise TypeError(
-            f"an experiment is a path, a pyhf.Workspace or a dictionary, not a {type(source).__name__}; "
-            "give counts and histograms as keywords, such as observed="
+            f"an experiment is a path, a DataFrame, a pyhf.Workspace or a dictionary, not a "
+            f"{type(source).__name__}; give counts and histograms as keywords, such as observed="
         )
     # A missing file is Python's own FileNotFoundError.
     os.stat(source)
     return _wrap(_announce(_core.Model.read(source, reading)))
 
 
+@spelled_out(Reading)
 def loads(text: str | bytes, **options: Unpack[Reading]) -> Experiment:
     """Read an experiment from the content of a file, as ``load`` would."""
     content = text.encode() if isinstance(text, str) else text
@@ -234,12 +277,12 @@ def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict
     if given is None:
         if not columns:
             raise InputError("give an experiment, or observed= with background= or background_counts=")
-        empty_bin_scale = reading.pop("empty_bin_scale", None)
-        if not reading:
-            return _wrap(_build(columns, empty_bin_scale, None, ()))
-        edits = {key: reading.pop(key) for key in _EDITS if key in reading}
-        refuse(reading, "applies only to a file or workspace")
-        return _wrap(_build(columns, empty_bin_scale, None, ()).edited(prepared(edits)))
+        if reading:
+            refuse(
+                {key: it for key, it in reading.items() if key not in _FILELESS},
+                "applies only to a file or workspace",
+            )
+        return _wrap(_build(columns, reading, None, ()))
     if columns:
         refuse(columns, "cannot be given together with an experiment as the first argument")
     if not isinstance(given, Experiment):

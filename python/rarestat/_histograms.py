@@ -11,6 +11,8 @@ from ._errors import InputError
 _SINGLE_PRECISION = 1e-6
 # As many bins as a message can name and still be read.
 _LISTED = 5
+# Real counts have a common factor by chance less than once in so many times.
+_UNLIKELY = 1000
 
 
 def is_histogram(value: object) -> bool:
@@ -48,17 +50,27 @@ def _bin(axis: Any, index: int) -> Any:
     return tuple(map(float, found)) if hasattr(found, "__len__") and not isinstance(found, str) else found
 
 
+def _is_weighted_root(histogram: Any) -> bool:
+    """PyROOT gives a histogram with weights the kind of a profile."""
+    is_a = getattr(histogram, "InheritsFrom", None)
+    return is_a is not None and not any(map(is_a, ("TProfile", "TProfile2D", "TProfile3D")))
+
+
 class Bins:
     """A histogram's bins in a row, the last axis running fastest, without underflow and overflow."""
 
     def __init__(self, name: str, histogram: Any) -> None:
-        if histogram.kind != "COUNT":
+        if histogram.kind != "COUNT" and not _is_weighted_root(histogram):
             raise InputError(f"{name}: a profile histogram holds means, not counts")
         self.name, self._histogram = name, histogram
         self._axes = [[_bin(axis, index) for index in range(len(axis))] for axis in histogram.axes]
         self.values: list[float] = histogram.values().astype(float).ravel().tolist()
-        variances = histogram.variances()
-        self._variances = None if variances is None else variances.astype(float).ravel().tolist()
+        self._variances: list[float] | None = None
+        if histogram.kind != "COUNT":
+            places = product(*(range(1, len(axis) + 1) for axis in self._axes))
+            self._variances = [histogram.GetBinError(histogram.GetBin(*it)) ** 2 for it in places]
+        elif (variances := histogram.variances()) is not None:
+            self._variances = variances.astype(float).ravel().tolist()
         for what, values in (("content", self.values), ("variance", self._variances or [])):
             for index, value in enumerate(values):
                 if not 0 <= value < math.inf:
@@ -128,6 +140,11 @@ class Bins:
             warnings.append(f"{problem}, so it is taken as exactly known")
             return [Rate(False, value) for value in self.values]
 
+        if is_unweighted and (sign := self._sign_of_weights()):
+            warnings.append(
+                f"{self.name}: its variances equal its contents, so these are taken for counts, but {sign}. "
+                "If it was filled with weights, their variances were lost; fill it with Weight storage or Sumw2"
+            )
         rates = []
         empty = [index for index, value in enumerate(self.values) if value == 0]
         if empty and empty_scales is None:
@@ -148,6 +165,21 @@ class Bins:
             else:
                 rates.append(Rate(True, value * value / variance, variance / value))
         return rates
+
+    def _sign_of_weights(self) -> str | None:
+        if not all(it.is_integer() for it in self.values):
+            return "they are not whole numbers"
+        filled = {int(it) for it in self.values if it}
+        if len(filled) > 1 and (unit := math.gcd(*filled)) ** min(len(filled), _UNLIKELY) >= _UNLIKELY:
+            return f"all are multiples of {unit}"
+        if hasattr(self._histogram, "member"):
+            entries, total = (
+                self._histogram.member("fEntries"),
+                self._histogram.values(flow=True).sum(dtype=float),
+            )
+            if entries and not _close(entries, total):
+                return f"{entries:g} entries gave a sum of {total:g}"
+        return None
 
     def _typical_weight(self, variances: Sequence[float]) -> float:
         if not any(self.values):

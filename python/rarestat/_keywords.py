@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Literal, Protocol, SupportsFloat, TypeAlias, TypedDict
+from typing import Any, Literal, Protocol, SupportsFloat, TypeAlias, TypedDict, TypeVar
 
 from ._errors import InputError
+from ._pandas import Labelled, is_series
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Histogram(Protocol):
@@ -20,9 +24,30 @@ class Histogram(Protocol):
     def variances(self) -> Any: ...
 
 
+class Uncertain(Protocol):
+    """A number of the ``uncertainties`` package."""
+
+    @property
+    def nominal_value(self) -> float: ...
+    @property
+    def std_dev(self) -> float: ...
+
+
+class Frame(Protocol):
+    """A pandas DataFrame."""
+
+    @property
+    def iloc(self) -> Any: ...
+    @property
+    def columns(self) -> Any: ...
+
+
 Path: TypeAlias = str | PathLike[str]
 Numbers: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
 Column: TypeAlias = Numbers | Histogram
+# A rate may be text such as "3.2+-0.8", and an error text such as "25%" or "+0.9/-0.6".
+Rates: TypeAlias = Column | str | Uncertain | Iterable[SupportsFloat | str | Uncertain]
+Errors: TypeAlias = SupportsFloat | str | Iterable[SupportsFloat | str]
 # A file, a list of operations or a patchset's dictionary. pyhf's and jsonpatch's objects serve too.
 PatchLike: TypeAlias = Path | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 Progress: TypeAlias = bool | Callable[[str, int, int], object] | None
@@ -31,10 +56,14 @@ Progress: TypeAlias = bool | Callable[[str, int, int], object] | None
 class Columns(TypedDict, total=False):
     channel: Iterable[str] | None
     observed: Column | None
-    signal: Column | None
+    signal: Rates | None
+    signal_error: Errors | None
+    signal_passed: Numbers | None
+    signal_trials: Numbers | None
     signal_counts: Column | None
     signal_scale: Numbers | None
-    background: Column | None
+    background: Rates | None
+    background_error: Errors | None
     background_counts: Column | None
     background_scale: Numbers | None
 
@@ -43,10 +72,17 @@ class EmptyBins(TypedDict, total=False):
     empty_bin_scale: Numbers | Mapping[str, Numbers] | None
 
 
-class ExperimentOptions(Columns, EmptyBins): ...
+class SharedErrors(EmptyBins, total=False):
+    error_model: Literal["poisson", "gaussian", "log-normal"] | None
+    shared_signal_error: float | str | None
+    shared_background_error: float | str | None
+    background_covariance: Path | Iterable[Iterable[SupportsFloat]] | Frame | None
 
 
-class Reading(EmptyBins, total=False):
+class ExperimentOptions(Columns, SharedErrors): ...
+
+
+class Reading(SharedErrors, total=False):
     stat_only: bool
     measurement: str | None
     patch: PatchLike | Sequence[PatchLike] | None
@@ -88,7 +124,19 @@ class Request(Precision, Divisions, total=False):
     expected: bool
     expected_signal: float | None
     at: float | None
+    contour: bool
+    cls_curve: bool
+    distributions: bool
+    sensitivity: float | None
+    power: float | None
+    goodness_of_fit: bool
+    yields: bool
     fit: bool
+    impacts: bool
+    breakdown: bool
+    group: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
+    correlations: bool
+    profile_scan: str | Sequence[str] | None
     true_values: Numbers | None
     alternative_p: bool
 
@@ -113,7 +161,7 @@ class Study(MethodOptions, Divisions, total=False):
 class AnalysisOptions(Request, Columns, Reading): ...
 
 
-class ScanOptions(Request, Reading): ...
+class ModelOptions(Columns, Reading): ...
 
 
 class CurveOptions(Precision, Columns, Reading): ...
@@ -135,7 +183,9 @@ class Sorter:
             if name not in self._places:
                 from difflib import get_close_matches
 
-                hint = "".join(f"; did you mean {it!r}?" for it in get_close_matches(name, self._places, 1))
+                # A looser match would offer a keyword of another meaning.
+                near = get_close_matches(name, self._places, 1, cutoff=0.85)
+                hint = "".join(f"; did you mean {it!r}?" for it in near)
                 raise TypeError(f"unexpected keyword argument {name!r}{hint}")
             if value is not None:
                 groups[self._places[name]][name] = value if type(value) in _SCALARS else _own(value)
@@ -149,6 +199,8 @@ def _own(value: Any) -> Any:
     """A copy of a list, array or iterator, because a report uses its options again for figures."""
     if type(value) is list:
         return value.copy()
+    if is_series(value):
+        return Labelled(value.tolist(), value.index)
     if hasattr(value, "tolist"):
         # Masked entries become None, which is refused.
         return value.tolist()
@@ -160,3 +212,20 @@ def refuse(options: Mapping[str, object], reason: str) -> None:
     given = [name for name, value in options.items() if value is not None and value is not False]
     if given:
         raise InputError(f"{', '.join(given)}: {reason}")
+
+
+def spelled_out(group: type) -> Callable[[_Function], _Function]:
+    """Show a function's ``**options`` as the keywords of this group, for ``help`` and completion."""
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        parameters = [it for it in signature.parameters.values() if it.kind != it.VAR_KEYWORD]
+        for name, hint in group.__annotations__.items():
+            text = getattr(hint, "__forward_arg__", hint)
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=text)
+            )
+        function.__dict__["__signature__"] = signature.replace(parameters=parameters)
+        return function
+
+    return decorate

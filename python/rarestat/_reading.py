@@ -3,11 +3,13 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import _core
+from ._columns import numbers
 from ._errors import FormatError, InputError
+from ._pandas import is_frame
 
 
 def _plain(value: Any, place: str, field: str = "") -> Any:
@@ -42,6 +44,25 @@ def _patch(given: Any) -> _core.Patch:
     return _core.Patch.parse(as_json(getattr(given, "patch", given), "patch"))
 
 
+def _covariance(given: Any) -> _core.Covariance:
+    if isinstance(given, _core.Covariance):
+        return given
+    if isinstance(given, str | os.PathLike):
+        os.stat(given)
+        return _core.Covariance.read(given)
+    labels = []
+    if is_frame(given):
+        if given.index.is_unique and set(given.index) == set(given.columns):
+            given = given[given.index]
+        named = [
+            list(it) for it in (given.index, given.columns) if all(isinstance(label, str) for label in it)
+        ]
+        labels, given = named[0] if named else [], given.to_numpy()
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise InputError("background_covariance: give a file, a DataFrame, or a row for each channel")
+    return _core.Covariance([numbers("background_covariance", row) for row in given], labels)
+
+
 def _frozen(name: str, value: Any) -> str:
     if value is not None and (isinstance(value, bool) or not hasattr(value, "__float__")):
         raise InputError(f"freeze: the value of {name} is {value!r}, which is neither a number nor None")
@@ -49,7 +70,7 @@ def _frozen(name: str, value: Any) -> str:
 
 
 def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords with each patch read, and dictionaries of frozen values and keywords spelt out."""
+    """The keywords with each patch and matrix read, and frozen values and keywords spelt out."""
     options = dict(reading)
     if "patch" in options:
         given = options["patch"]
@@ -57,6 +78,8 @@ def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
             isinstance(it, Mapping) and "op" in it for it in given
         )
         options["patch"] = [_patch(it) for it in (given if is_several else [given])]
+    if "background_covariance" in options:
+        options["background_covariance"] = _covariance(options["background_covariance"])
     if isinstance(options.get("freeze"), Mapping):
         options["freeze"] = [_frozen(*item) for item in options["freeze"].items()]
     if isinstance(options.get("keyword"), Mapping):

@@ -1,21 +1,55 @@
 """The report of an analysis or a scan."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from . import _core, _notebook
 from ._columns import numbers
+from ._diagnostics import ClsCurve, Distributions, Goodness, Yields
 from ._errors import InputError, warn
 from ._experiment import Experiment
 from ._figure import Figure
-from ._keywords import Numbers, Progress
+from ._keywords import Numbers, Path, Progress
+from ._pandas import from_csv
 from ._progress import Meter
 from ._records import decode
-from ._results import Checks, Expected, Fit, Interval, PValues, Result, Significance
+from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
 
 _DECODER = json.JSONDecoder()
+# Each label with its experiment, or with the reason why it could not be read.
+Points: TypeAlias = Sequence[tuple[str, Experiment | str]]
+Kind: TypeAlias = Literal[
+    "curve",
+    "intervals",
+    "belt",
+    "band",
+    "contour",
+    "cls",
+    "distributions",
+    "pulls",
+    "impacts",
+    "breakdown",
+    "correlations",
+    "profile",
+    "yields",
+    "prefit",
+    "goodness",
+]
+
+
+def models(points: Points) -> list[tuple[str, _core.Model | str]]:
+    """The points as the compiled half takes them."""
+    return [(label, it if isinstance(it, str) else it._model) for label, it in points]
+
+
+def compiled(request: dict[str, Any]) -> _core.Analysis:
+    """The request as the compiled half takes it."""
+    if isinstance(groups := request.get("group"), Mapping):
+        spelt = [f"{name}={it if isinstance(it, str) else ','.join(it)}" for name, it in groups.items()]
+        request = {**request, "group": spelt}
+    return _core.Analysis(request)
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +75,7 @@ class Report:
     toys: int | None
     error_factor: float
     _json: str = field(compare=False)
-    _experiments: Sequence[tuple[str, Experiment]] = field(compare=False)
+    _experiments: Points = field(compare=False)
     _request: dict[str, Any] = field(compare=False)
 
     def __len__(self) -> int:
@@ -50,16 +84,20 @@ class Report:
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
 
-    def __getitem__(self, key: int | str | tuple[object, str]) -> Result:
+    def __getitem__(self, key: float | str | tuple[object, str]) -> Result:
         """A result by its position, its method, its experiment's label, or a pair of label and method."""
-        if not isinstance(key, str | tuple):
-            return self.results[key]
-        key = (str(key[0]), key[1]) if isinstance(key, tuple) else key
+        if not isinstance(key, str | tuple | float):
+            is_label = any(label == str(key) for label, _ in self._experiments)
+            if not is_label or -len(self) <= key < len(self):
+                if is_label and self.results[key].experiment != str(key):
+                    warn([f"report[{key}] goes by position; report['{key}'] is the result with that label"])
+                return self.results[key]
+        key = (str(key[0]), key[1]) if isinstance(key, tuple) else str(key)
         asked = self._request.get("method", "")
         asked = [asked] if isinstance(asked, str) else list(asked)
         found = []
         for index, result in enumerate(self.results):
-            names = (result.method, asked[index % len(asked)])
+            names = (result.method, result.method_label or result.method, asked[index % len(asked)])
             if key in (result.experiment, *names, *((result.experiment, name) for name in names)):
                 found.append(result)
         if len(found) != 1:
@@ -74,6 +112,7 @@ class Report:
     def _part(self, name: str, advice: str) -> Any:
         part = getattr(self._only(), name)
         if part is None:
+            advice = self._only().error or advice
             raise AttributeError(f"the result of {self._only().method} has no `{name}`; {advice}")
         return part
 
@@ -120,6 +159,36 @@ class Report:
         return fit
 
     @property
+    def sensitivity(self) -> Sensitivity:
+        """The single result's signal that would be discovered."""
+        sensitivity: Sensitivity = self._part("sensitivity", "ask with sensitivity=")
+        return sensitivity
+
+    @property
+    def yields(self) -> Yields:
+        """The single result's events before and after the fit."""
+        yields: Yields = self._part("yields", "ask with yields=True")
+        return yields
+
+    @property
+    def goodness(self) -> Goodness:
+        """The single result's goodness of fit."""
+        goodness: Goodness = self._part("goodness", "ask with goodness_of_fit=True")
+        return goodness
+
+    @property
+    def distributions(self) -> Distributions:
+        """The single result's toys of the test statistic."""
+        distributions: Distributions = self._part("distributions", "ask with distributions=True")
+        return distributions
+
+    @property
+    def cls_curve(self) -> ClsCurve:
+        """The single result's CLs against the signal strength."""
+        cls_curve: ClsCurve = self._part("cls_curve", "ask with cls_curve=True")
+        return cls_curve
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The distinct warnings of all results."""
         return tuple(dict.fromkeys(warning for result in self.results for warning in result.warnings))
@@ -132,38 +201,64 @@ class Report:
         """The JSON report as a dictionary. Infinity is the string ``"inf"`` there."""
         return dict(json.loads(self._json))
 
-    def to_csv(self) -> str:
-        """What ``rarestat analyze --csv`` prints: one row for each result."""
-        return _core.render_csv(self._json)
+    def to_csv(self, path: Path | None = None) -> str:
+        """What ``rarestat analyze --csv`` prints: one row for each result. It is also written to ``path``."""
+        text = _core.render_csv(self._json)
+        if path is not None:
+            _core.write_text(path, text)
+        return text
+
+    def to_pandas(self) -> Any:
+        """The same rows as a DataFrame."""
+        return from_csv(self.to_csv(), experiment=[it.experiment for it in self])
 
     def plot(
         self,
-        kind: Literal["curve", "intervals", "belt", "band"] | None = None,
+        kind: Kind | None = None,
         *,
-        scan_values: Numbers | None = None,
-        scan_label: str = "Scan point",
+        ax: Any = None,
+        histogram: str | None = None,
+        title: str | None = None,
+        x_label: str | None = None,
+        y_label: str | None = None,
+        scan_values: Numbers | Iterable[Numbers] | None = None,
+        scan_label: str | None = None,
+        theory: Numbers | None = None,
         threads: int | None = None,
         progress: Progress = None,
     ) -> Figure:
-        """Draw the band of expected limits if any, else the intervals of several results or the curve of one.
+        """Draw the figure of this kind, by default the one that shows most of what was asked for.
 
-        ``scan_values`` places a scan's experiments on the band's axis; by default their labels do.
+        ax
+            Draw it on these matplotlib axes too.
+        histogram
+            The one histogram to show of "yields" or "prefit".
+        scan_values, scan_label, theory
+            A number for each experiment of a band, or a pair for a contour, by default from their labels; the
+            name of the band's axis; and the signal strength that a theory predicts at each.
         """
-        places = None if scan_values is None else numbers("scan_values", scan_values)
-        if places is None and (kind == "band" or (kind is None and self._has_band())):
+        places = None
+        if scan_values is not None:
+            rows = list(scan_values) if isinstance(scan_values, Iterable) else [scan_values]
+            places = [numbers("scan_values", it) for it in rows]
+        elif kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1):
             places = self._numeric_labels()
-        models = [(label, experiment._model) for label, experiment in self._experiments]
+        name = kind if histogram is None else f"{kind or 'yields'}:{histogram}"
+        placing = (scan_label, places, None if theory is None else numbers("theory", theory))
         with Meter(progress) as show:
-            analysis = _core.Analysis(self._request)
-            return Figure(analysis.draw(models, self._json, kind, (scan_label, places), (threads, show)))
+            drawn = compiled(self._request).draw(
+                models(self._experiments), self._json, name, placing, (threads, show)
+            )
+        return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 
     def _has_band(self) -> bool:
-        return bool(self._request.get("expected")) and len(self._experiments) in (1, len(self))
+        has_limits = self._request.get("only") != "test"
+        return bool(self._request.get("expected")) and has_limits and len(self._experiments) in (1, len(self))
 
-    def _numeric_labels(self) -> list[float] | None:
+    def _numeric_labels(self) -> list[list[float]] | None:
         # The command takes labels for file names, in which a dash is no sign.
         try:
-            return numbers("labels", [float(label) for label, _ in self._experiments])
+            return [numbers("labels", float(label)) for label, _ in self._experiments]
         except (ValueError, InputError):
             return None
 
@@ -171,17 +266,22 @@ class Report:
         return _core.render_analysis(self._json)
 
     def _repr_html_(self) -> str:
-        notes = [_notebook.level(self.cl, self.two_sided), *(f"Warning: {it}" for it in self.warnings)]
+        has_lower = any(it.interval and it.interval.lower is not None for it in self)
+        notes = [
+            _notebook.level(self.cl, self.two_sided, has_lower),
+            *dict.fromkeys(note for it in self for note in it.notes),
+        ]
+        notes += [f"Warning: {it}" for it in self.warnings]
         # Showing a report computes nothing more, so it never draws a curve.
         kind: Literal["band", "intervals"] = "band" if self._has_band() else "intervals"
-        return _notebook.page([_row(it) for it in self], notes, lambda: self.plot(kind), repr(self))
+        return _notebook.page([_row(it) for it in self], notes, lambda: self.plot(kind), self.__repr__)
 
 
 def _row(result: Result) -> dict[str, object]:
     interval, significance, expected = result.interval, result.significance, result.expected
     return {
         "experiment": result.experiment,
-        "method": result.method,
+        "method": result.method_label or result.method,
         "channels": result.channels,
         "estimate": result.estimate,
         "lower limit": interval and interval.lower,
@@ -191,21 +291,23 @@ def _row(result: Result) -> dict[str, object]:
         "expected upper limit": expected.upper[2] if expected and expected.upper else None,
         "expected significance": expected and expected.z,
         "CLs": result.at and result.at.cls,
+        "error": result.error,
     }
 
 
-def deliver(text: str, experiments: Sequence[tuple[str, Experiment]], request: dict[str, Any]) -> Report:
+def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
     """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
     fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
     report = decode(Report, fields)
     methods = len(report.results) // len(experiments)
-    messages = [
-        message if result.experiment is None else f"{result.experiment}: {message}"
-        for index, result in enumerate(report.results)
-        if result.warnings
-        for message in result.warnings[len(experiments[index // methods][1].warnings) :]
-    ]
+    messages: list[str] = []
+    for index, result in enumerate(report.results):
+        if result.warnings or result.error:
+            read = experiments[index // methods][1]
+            new = result.warnings[0 if isinstance(read, str) else len(read.warnings) :]
+            new += (f"this point failed: {result.error}",) if result.error else ()
+            messages += [it if result.experiment is None else f"{result.experiment}: {it}" for it in new]
     if messages:
         warn(messages)
     return report

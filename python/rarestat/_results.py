@@ -2,12 +2,23 @@
 
 from dataclasses import dataclass
 
+from ._diagnostics import (
+    ClsCurve,
+    Correlations,
+    Distributions,
+    ErrorPart,
+    Goodness,
+    Impact,
+    ProfileScan,
+    SignalInterval,
+    Yields,
+)
 from ._records import Record
 
 
 @dataclass(frozen=True)
 class NamedValue(Record):
-    """The value of a nuisance parameter: for a measured source, the mean of its auxiliary count."""
+    """A place on an axis of a scan, or a nuisance parameter: for a source, its auxiliary count's mean."""
 
     name: str
     value: float
@@ -58,15 +69,34 @@ class Expected(Record):
 
 @dataclass(frozen=True)
 class PValues(Record):
-    """CLs+b, CLb and their ratio at one signal strength."""
+    """CLs+b, CLb and their ratio at one signal strength, which are None in a blinded analysis.
+
+    ``expected_cls`` holds the quantiles from -2 to +2 sigma under background alone. With ``is_bound``, CLs is
+    only an upper bound, because hardly any toy reached the data.
+    """
 
     signal: float
-    clsb: float
-    clsb_error: float
-    clb: float
-    clb_error: float
-    cls: float
-    cls_error: float
+    clsb: float | None
+    clsb_error: float | None
+    clb: float | None
+    clb_error: float | None
+    cls: float | None
+    cls_error: float | None
+    is_bound: bool = False
+    expected_cls: tuple[float, ...] = ()
+    expected_cls_error: tuple[float, ...] = ()
+    expected_is_bound: tuple[bool, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sensitivity(Record):
+    """The least ``signal`` to reach ``z`` with probability ``power``, and the ``count`` needed."""
+
+    z: float
+    power: float
+    signal: float
+    signal_error: float
+    count: int | None
 
 
 @dataclass(frozen=True)
@@ -95,6 +125,8 @@ class FittedNuisance(Record):
     file_value: float | None = None
     file_error: float | None = None
     file_measured: float | None = None
+    pull_error: float | None = None
+    impact: Impact | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +135,10 @@ class Fit(Record):
 
     signal: float
     nuisances: tuple[FittedNuisance, ...]
+    signal_interval: SignalInterval | None = None
+    breakdown: tuple[ErrorPart, ...] = ()
+    correlations: Correlations | None = None
+    profile_scans: tuple[ProfileScan, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,7 +146,8 @@ class Result(Record):
     """One method's results on one experiment. What it does not give, or was not asked for, is None.
 
     ``experiment`` is the label within a scan. ``channels`` counts those analysed after any merging, and
-    ``lower_channels`` those behind the lower limit and the significance if they differ.
+    ``lower_channels`` those behind the lower limit and the significance if they differ. ``notes`` say how
+    the input was taken, and ``error`` why a point of a scan has no numbers.
     """
 
     method: str
@@ -125,3 +162,13 @@ class Result(Record):
     at: PValues | None = None
     checks: Checks | None = None
     fit: Fit | None = None
+    method_label: str | None = None
+    input_digest: str | None = None
+    coordinates: tuple[NamedValue, ...] = ()
+    sensitivity: Sensitivity | None = None
+    goodness: Goodness | None = None
+    yields: Yields | None = None
+    distributions: Distributions | None = None
+    cls_curve: ClsCurve | None = None
+    error: str | None = None
+    notes: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar
 from ._columns import Layout
 from ._errors import InputError
 from ._histograms import Rate, is_histogram
-from ._keywords import Column, Numbers, refuse
+from ._keywords import Column, Errors, Numbers, refuse
 
 _Item = TypeVar("_Item")
 _ROLES = ("signal", "background")
@@ -67,7 +67,11 @@ class Shift:
 
 @dataclass(frozen=True)
 class Source:
-    """One process, across all channels. Exactly one of the four rates is given, and it sets the role."""
+    """One process, across all channels. Exactly one of the four rates is given, and it sets the role.
+
+    ``error`` is that of a known rate, independent between channels: a number, or text such as "25%" or
+    "+0.9/-0.6". ``passed`` of ``trials`` multiplies it by a measured efficiency.
+    """
 
     name: str | None = None
     _: KW_ONLY
@@ -76,6 +80,9 @@ class Source:
     background: Column | None = None
     background_counts: Column | None = None
     scale: Numbers | None = None
+    error: Errors | None = None
+    passed: Numbers | None = None
+    trials: Numbers | None = None
     factors: Sequence[Factor] = ()
     shifts: Sequence[Shift] = ()
     empty_bin_scale: Numbers | None = None
@@ -140,11 +147,14 @@ class _Spread:
             scales = None if empty is None else layout.numbers(f"empty_bin_scale of {label}", empty)
             if scales and min(scales) <= 0:
                 raise InputError(f"empty_bin_scale of {label}: {min(scales):g} is not positive")
+            refuse({"error": source.error}, f"{label} is a histogram, with errors of its own; pass .values()")
             self._rates = layout.bins(label, column).rates(keyword, scales, layout.warnings)
         else:
             refuse({"empty_bin_scale": empty}, f"applies only to a histogram, which {label} is not")
             self._rates = [Rate(keyword != self._role, value) for value in layout.numbers(label, column)]
         self._scales = layout.numbers(f"the scale of {label}", 1 if source.scale is None else source.scale)
+        stated = _given(source, "error", "passed", "trials").items()
+        self._stated = {key: layout.errors(f"{key} of {label}", it) for key, it in stated}
         self._factors = []
         for factor in _each("factors", source.factors, Factor):
             sizes = _given(factor, "kappa", "down", "up").items()
@@ -160,7 +170,8 @@ class _Spread:
         ]
         common, nominal = {**self._name, "factors": factors}, rate.value * rate.scale
         field = self._role + ("_counts" if rate.is_measured else "")
-        entry = {**common, field: rate.value, "scale": rate.scale * scale}
+        stated = {key: _at(values, channel) for key, values in self._stated.items()}
+        entry = {**common, **stated, field: rate.value, "scale": rate.scale * scale}
 
         def shifts(unit: float, suffix: str) -> list[dict[str, Any]]:
             return [it for shift in self._shifts for it in shift.entries(channel, nominal, unit, suffix)]
@@ -189,8 +200,8 @@ def _short_sources(columns: Mapping[str, Any], empty_bin_scale: Any) -> list[Sou
         rate = rate or ({"signal": 1} if role == "signal" else {})
         if len(rate) != 1:
             raise InputError(f"give either {role} (a known rate) or {role}_counts (a measured one)")
-        scale = columns.get(f"{role}_scale")
-        sources.append(Source(**rate, scale=scale, empty_bin_scale=empty_bin_scale.get(role)))
+        rate.update({key: columns.get(f"{role}_{key}") for key in ("scale", "error", "passed", "trials")})
+        sources.append(Source(**rate, empty_bin_scale=empty_bin_scale.get(role)))
     return sources
 
 
@@ -228,6 +239,10 @@ def describe(
         }
         for index in range(layout.channels)
     ]
+    if layout.channels > 1 and len(fields.get("observed", ())) == 1:
+        layout.warnings.append(
+            f"one observed count serves {layout.channels} channels, each of which has seen it"
+        )
     shared = _each("parameters", parameters, Parameter)
     entries = [_given(it, "name", "kind", "measured", "sigma", "count", "bounds") for it in shared]
     return {"format": 2, "parameters": entries, "channels": channels}, layout.warnings

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from . import _core, _notebook
 from ._figure import Figure
+from ._keywords import Path
+from ._pandas import from_csv
 from ._records import Record
 
 
@@ -117,9 +119,20 @@ class CoverageReport:
         """The JSON report as a dictionary."""
         return dict(json.loads(self._json))
 
-    def plot(self) -> Figure:
-        """Draw the study's figure."""
-        return Figure(_core.Figure.of_study(self._json))
+    def to_csv(self, path: Path | None = None) -> str:
+        """The rows as CSV, which is also written to ``path``."""
+        text = _core.render_study_csv(self._json)
+        if path is not None:
+            _core.write_text(path, text)
+        return text
+
+    def to_pandas(self) -> Any:
+        """The same rows as a DataFrame."""
+        return from_csv(self.to_csv())
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Draw the study's figure, also on these matplotlib axes."""
+        return Figure(_core.Figure.of_study(self._json)).draw(ax)
 
     def __repr__(self) -> str:
         return _core.render_study(self._json)
@@ -131,4 +144,6 @@ class CoverageReport:
             rows.append({"method": row.method, "channels": row.channels, **shares})
         notes = [f"{self.study['experiments']} experiments a row."]
         notes += [_notebook.level(self.study["level"], self.study["two_sided"])] if self.rows else []
-        return _notebook.page(rows, notes + [f"Warning: {it}" for it in self.warnings], self.plot, repr(self))
+        return _notebook.page(
+            rows, notes + [f"Warning: {it}" for it in self.warnings], self.plot, self.__repr__
+        )

@@ -1,36 +1,45 @@
 //! `rarestat analyze`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use rarestat::{Report, Request};
-use rarestat_plot::ImageFormat;
+use rarestat::Request;
+use rarestat_plot::Figure;
 
 use crate::failure::Failure;
-use crate::figures::{Axis, Drawing};
-use crate::input::{Inline, Loaded, Reading, number};
-use crate::options::MethodOptions;
+use crate::figures::{Drawing, Placing, check_path};
+use crate::inline::Inline;
+use crate::input::Reading;
+use crate::options::{MethodOptions, number};
 use crate::progress::Watch;
+use crate::scans::{self, Point, Store};
 use crate::{print, render};
 
 const EXAMPLES: &str = "\
 Examples:
+  5 events over a background of 3.2 ± 0.8:
+    rarestat analyze --observed 5 --background 3.2+-0.8
   88 events over a background measured as 3 events in a tenth of the exposure:
     rarestat analyze --observed 88 --background-counts 3 --background-scale 10
   Two channels, one with an empty background sample, by three methods:
     rarestat analyze --observed 37,51 --signal 0.18,0.82 --background-counts 3,0 --background-scale 10 \\
-      -m SSP-FMML-MM-CMR-FLR -m cls -m bayes
+      -m smirnov -m cls -m bayes
   The 95% CLs limit of a Combine datacard, with its expected band:
     rarestat analyze card.txt -m cls --cl 0.95 --only interval --expected
   A published workspace with one signal of its patchset, tested by toys:
     rarestat analyze BkgOnly.json --patch patchset.json --patch-name NAME -m cls --at 1 --only test
+  Its systematics, ranked:
+    rarestat analyze BkgOnly.json --patch patchset.json --patch-name NAME -m profile --impacts --plot impacts.pdf
+  Its exclusion contour, by toys:
+    rarestat analyze BkgOnly.json --patch patchset.json -m cls --cl 0.95 --at 1 --only test --expected --contour \\
+      --plot contour.pdf
   A scan over masses, with the green-and-yellow band:
-    rarestat analyze mass*.txt -m asymptotic-cls --cl 0.95 --expected --csv --plot band.svg";
+    rarestat analyze card.txt --mass 400,500,600 -m asymptotic-cls --cl 0.95 --expected --csv --plot band.svg";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Analyze {
-    /// Experiment files: RON, JSON, Combine datacard, HistFactory JSON, CSV or TSV; - is standard input
+    /// Experiment files: RON, JSON, Combine datacard, HistFactory JSON, CSV, TSV or xlsx; - is standard input
     #[arg(value_name = "FILE", conflicts_with = "inline")]
     files: Vec<PathBuf>,
     #[command(flatten)]
@@ -45,6 +54,8 @@ pub(crate) struct Analyze {
     #[command(flatten)]
     results: Results,
     #[command(flatten)]
+    checks: FitChecks,
+    #[command(flatten)]
     output: Output,
 }
 
@@ -54,7 +65,7 @@ struct Results {
     /// Compute only the interval, the significance, or the test at --at: interval, significance or test
     #[arg(long, value_name = "PART")]
     only: Option<String>,
-    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands
+    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands; with --at, the expected CLs
     #[arg(long)]
     expected: bool,
     /// Add the median significance expected for signal strength S
@@ -63,15 +74,56 @@ struct Results {
     /// Add CLs+b, CLb and CLs at signal strength S
     #[arg(long, value_name = "S", allow_hyphen_values = true)]
     at: Option<f64>,
-    /// Add each nuisance parameter's fitted value, error and pull
+    /// With --at, draw only as many toys as place CLs on one side of the level, or within 3% of itself
     #[arg(long)]
-    fit: bool,
+    contour: bool,
+    /// Add CLs against the signal strength, with its expected band
+    #[arg(long)]
+    cls_curve: bool,
+    /// Add the least signal that would give a significance of Z; it needs no observed counts
+    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
+    sensitivity: Option<f64>,
+    /// The probability with which it must [default: 0.5]
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    power: Option<f64>,
     /// Add the exact significances z_ef and z_er at these true nuisance values, in the order that --fit lists
     #[arg(long, value_name = "V", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
     true_values: Option<Vec<f64>>,
     /// Add the alternative p-value: how often background alone gives so small a p-value
     #[arg(long)]
     alternative_p: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Checks of the fit")]
+struct FitChecks {
+    /// Add the fitted signal with its interval, and each nuisance parameter's fitted value, error and pull
+    #[arg(long)]
+    fit: bool,
+    /// Add how far each nuisance parameter moves the fitted signal
+    #[arg(long)]
+    impacts: bool,
+    /// Split the signal's error into its statistical and systematic parts, and a datacard's groups
+    #[arg(long)]
+    breakdown: bool,
+    /// A further group for that; a parameter's name may hold *; may be repeated
+    #[arg(long, value_name = "NAME=PARAMETER,...")]
+    group: Vec<String>,
+    /// Add the correlation matrix
+    #[arg(long)]
+    correlations: bool,
+    /// Add the profile likelihood of a nuisance parameter, or of `signal`; may be repeated
+    #[arg(long, value_name = "NAME")]
+    profile_scan: Vec<String>,
+    /// Add each sample's events in each bin, before and after the fit
+    #[arg(long)]
+    yields: bool,
+    /// Add the saturated statistic, and its p-value by toys
+    #[arg(long)]
+    goodness_of_fit: bool,
+    /// Add toys of the test statistic at --at under both hypotheses, beside the asymptotic formulae
+    #[arg(long)]
+    distributions: bool,
 }
 
 #[derive(Args)]
@@ -83,70 +135,129 @@ struct Output {
     /// Print one CSV row for each file and method
     #[arg(long, conflicts_with = "json")]
     csv: bool,
-    /// Draw a figure, as SVG or PNG by the extension
+    /// Keep a scan's finished points in this file, and resume from it if it exists
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Draw a figure, as SVG, PNG or PDF by the extension; may be repeated, with a --plot-kind for each
     #[arg(long, value_name = "FILE")]
-    plot: Option<PathBuf>,
-    /// curve, intervals, belt or band [default: band with --expected, intervals for several results, else curve]
+    plot: Vec<PathBuf>,
+    /// curve, intervals, belt, band, cls, contour, pulls, impacts, breakdown, correlations, profile, goodness,
+    /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
     #[arg(long, value_name = "KIND", requires = "plot")]
-    plot_kind: Option<String>,
-    /// The place of each file on the band's axis, such as its mass [default: the number in its name]
-    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
-    scan_values: Option<Vec<f64>>,
-    /// The label of that axis
-    #[arg(long, value_name = "TEXT", default_value = "Scan point", requires = "plot")]
-    scan_label: String,
+    plot_kind: Vec<String>,
+    /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
+    scan_values: Option<Vec<Vec<f64>>>,
+    /// The label of the band's axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    scan_label: Option<String>,
+    /// The signal strength that a theory predicts at each point of a band
+    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
+    theory: Option<Vec<f64>>,
+    /// The figure's title
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    title: Option<String>,
+    /// The label of its horizontal axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    x_label: Option<String>,
+    /// The label of its vertical axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    y_label: Option<String>,
+}
+
+fn place(text: &str) -> Result<Vec<f64>, String> {
+    text.split(':').map(number).collect()
+}
+
+impl Output {
+    /// Checks each figure and its path, before any work is spent.
+    fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
+        if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
+            return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
+        }
+        let placing = Placing {
+            label: self.scan_label.clone(),
+            values: self.scan_values.clone(),
+            theory: self.theory.clone(),
+        };
+        let drawing = |(index, path): (usize, &PathBuf)| {
+            check_path(path)?;
+            Ok(Drawing::new(self.plot_kind.get(index).map(String::as_str), placing.clone(), points, request)?)
+        };
+        self.plot.iter().enumerate().map(drawing).collect()
+    }
+
+    fn save(&self, mut figure: Figure, path: &Path) -> rarestat::Result<()> {
+        let texts: [(_, fn(Figure, String) -> Figure); 3] = [
+            (&self.title, Figure::with_title),
+            (&self.x_label, Figure::with_x_label),
+            (&self.y_label, Figure::with_y_label),
+        ];
+        for (text, with) in texts {
+            figure = text.iter().cloned().fold(figure, with);
+        }
+        figure.save(path)
+    }
 }
 
 impl Analyze {
-    pub(crate) fn run(self) -> Result<(), Failure> {
-        let (mut request, results) = (self.method.request()?, self.results);
+    fn request(&self) -> Result<Request, Failure> {
+        let (mut request, Self { results, checks, .. }) = (self.method.request()?, self);
         request.only = results.only.as_deref().map(str::parse).transpose()?;
         (request.expected, request.expected_signal, request.at) =
             (results.expected, results.expected_signal, results.at);
-        (request.fit, request.true_values, request.alternative_p) =
-            (results.fit, results.true_values, results.alternative_p);
-        request.error_factor = self.error_factor;
-        let loaded = self.inline.or_files(&self.files, &self.reading)?;
-        let experiments: Vec<_> = loaded.iter().map(|it| (it.label.clone(), it.experiment.clone())).collect();
-        let output = self.output;
-        let figure = output.plot.as_deref().map(|path| {
-            ImageFormat::of_path(path)?;
-            let axis = Axis { label: output.scan_label, values: output.scan_values };
-            Ok::<_, Failure>((path, Drawing::new(output.plot_kind.as_deref(), axis, &experiments, &request)?))
-        });
-        let figure = figure.transpose()?;
+        (request.true_values, request.alternative_p) = (results.true_values.clone(), results.alternative_p);
+        (request.contour, request.cls_curve, request.error_factor) =
+            (results.contour, results.cls_curve, self.error_factor);
+        (request.sensitivity, request.power) = (results.sensitivity, results.power);
+        (request.fit, request.impacts, request.breakdown) = (checks.fit, checks.impacts, checks.breakdown);
+        (request.group, request.profile_scan) = (checks.group.clone(), checks.profile_scan.clone());
+        (request.correlations, request.yields) = (checks.correlations, checks.yields);
+        (request.goodness_of_fit, request.distributions) = (checks.goodness_of_fit, checks.distributions);
+        Ok(request)
+    }
+
+    pub(crate) fn run(self) -> Result<(), Failure> {
+        let (mut request, output) = (self.request()?, &self.output);
+        let (points, is_grid) = match self.files.is_empty() {
+            true => (vec![self.inline.load(&self.reading)?.labelled("command line")], false),
+            false => self.reading.load_all(&self.files)?,
+        };
+        let (drawings, store) =
+            (output.drawings(&points, &request)?, Store::open(output.output.as_deref(), &request)?);
         let watch;
         (watch, request.monitor) =
             Watch::start("--error-factor 3 needs a ninth of the toys, and --only skips a part.");
-        let mut report = match &experiments[..] {
-            [(_, one)] => rarestat::analyze(one, &request)?,
-            many => rarestat::analyze_many(many, &request)?,
+        let report = match &points[..] {
+            [Point { label, experiment: Ok(one), warnings }] if output.output.is_none() => {
+                let mut report = rarestat::analyze(one, &request)?;
+                report
+                    .results
+                    .iter_mut()
+                    .for_each(|result| result.experiment = is_grid.then(|| label.clone()));
+                scans::lead_with_warnings(&mut report.results, warnings);
+                report
+            }
+            many => scans::run(many, &request, &store, is_grid)?,
         };
-        if let [Loaded { label, is_patch: true, .. }] = &loaded[..] {
-            report.results.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
-        }
-        lead_with_warnings(&mut report, &request, loaded.iter().map(|it| &it.warnings[..]));
-        // The numbers are printed even if the figure then fails.
-        let saved = figure.map(|(path, drawing)| drawing.draw(&experiments, &request, &report)?.save(path));
+        // The numbers are printed even if a figure then fails.
+        let draw = |(drawing, path): (Drawing, &PathBuf)| {
+            output.save(drawing.draw(&points, &request, &report)?, path)
+        };
+        let saved = Vec::from_iter(drawings.into_iter().zip(&output.plot).map(draw));
         drop(watch);
         print(&match (output.json, output.csv) {
             (true, _) => report.to_json()?,
             (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
             _ => render::report(&report),
         })?;
-        Ok(saved.unwrap_or(Ok(()))?)
-    }
-}
-
-/// Puts the warnings from reading each experiment before those of its results.
-pub fn lead_with_warnings<'a>(
-    report: &mut Report,
-    request: &Request,
-    warnings: impl IntoIterator<Item = &'a [String]>,
-) {
-    for (results, warnings) in report.results.chunks_mut(request.methods.len()).zip(warnings) {
-        for result in results {
-            result.warnings.splice(..0, warnings.iter().cloned());
+        saved.into_iter().collect::<rarestat::Result<()>>()?;
+        match report.results.iter().filter(|it| it.error.is_some()).count() / request.methods.len() {
+            0 => Ok(()),
+            failed => Err(Failure::unfinished(format!(
+                "{failed} of the {} points failed; the report says why",
+                points.len()
+            ))),
         }
     }
 }

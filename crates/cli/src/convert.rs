@@ -6,7 +6,8 @@ use clap::Args;
 use rarestat_formats::Format;
 
 use crate::failure::Failure;
-use crate::input::{Inline, Reading};
+use crate::inline::Inline;
+use crate::input::Reading;
 use crate::{print, tell};
 
 const EXAMPLES: &str = "\
@@ -44,7 +45,7 @@ impl Convert {
         };
         let loaded = match &self.file {
             Some(path) => self.reading.load(path)?,
-            None => self.inline.or_files(&[], &self.reading)?.swap_remove(0),
+            None => self.inline.load(&self.reading)?,
         };
         let exported = rarestat_formats::write(&loaded.experiment, format)?;
         loaded

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Study, Test};
-use rarestat_plot::{Figure, ImageFormat};
+use rarestat_plot::Figure;
 
 use crate::failure::Failure;
-use crate::input::{Reading, number};
-use crate::options::{MethodOptions, whole_number};
+use crate::figures::check_path;
+use crate::input::Reading;
+use crate::options::{MethodOptions, number, whole_number};
 use crate::progress::Watch;
 use crate::{print, render, shards, tell};
 
@@ -111,7 +112,7 @@ struct Show {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
-    /// Draw the study's figure, as SVG or PNG by the extension
+    /// Draw the study's figure, as SVG, PNG or PDF by the extension
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
 }
@@ -123,7 +124,10 @@ impl Show {
         } else {
             render::study(report)
         })?;
-        Ok(self.plot.as_deref().map_or(Ok(()), |path| Figure::coverage(report)?.save(path))?)
+        Ok(self
+            .plot
+            .as_deref()
+            .map_or(Ok(()), |path| Figure::coverage(&render::with_short_names(report))?.save(path))?)
     }
 }
 
@@ -133,6 +137,7 @@ impl Coverage {
             Some(path) => {
                 let loaded = self.reading.load(path)?;
                 loaded.warnings.iter().for_each(|warning| tell(&format!("warning: {warning}")));
+                loaded.experiment.provenance().notes.iter().for_each(|note| tell(note));
                 Study::of_experiment(&loaded.experiment)?
             }
             None => self.reading.require_unused().and_then(|()| self.paper.study())?,
@@ -148,7 +153,7 @@ impl Coverage {
 
     pub(crate) fn run(self) -> Result<(), Failure> {
         let part = self.shard.as_deref().map(str::parse).transpose()?.unwrap_or(Part::WHOLE);
-        if self.show.plot.as_deref().map(ImageFormat::of_path).transpose()?.is_some() && part != Part::WHOLE {
+        if self.show.plot.as_deref().map(check_path).transpose()?.is_some() && part != Part::WHOLE {
             return Err(Failure::bad_input(
                 "a shard has no figure of its own; give --plot to `rarestat merge`",
             ));
@@ -181,6 +186,7 @@ pub(crate) struct Merge {
 
 impl Merge {
     pub(crate) fn run(self) -> Result<(), Failure> {
+        self.show.plot.as_deref().map(check_path).transpose()?;
         let mut merger = Merger::default();
         for path in &self.shards {
             merger.add(&path.display().to_string(), shards::read(path)?)?;

@@ -5,23 +5,34 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use rarestat::Experiment;
-use rarestat_formats::{Columns, Imported, Patch, ReadOptions};
+use rarestat_formats::{Covariance, Imported, Patch, ReadOptions};
 use rayon::prelude::*;
 
 use crate::failure::Failure;
+use crate::options::{List, numbers};
+use crate::scans::Point;
 
 /// An experiment, with what was noticed while reading it.
 pub(crate) struct Loaded {
-    pub(crate) label: String,
-    /// Whether it is one patch of a patchset.
-    pub(crate) is_patch: bool,
     pub(crate) experiment: Experiment,
     pub(crate) warnings: Vec<String>,
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Reading files")]
+#[command(next_help_heading = "Reading the experiment")]
 pub(crate) struct Reading {
+    /// What a symmetric error stands for: gamma (a count), gaussian or log-normal [default: gamma]
+    #[arg(long, value_name = "MODEL")]
+    error_model: Option<String>,
+    /// One log-normal error on the background of all channels, such as 10%
+    #[arg(long, value_name = "E", allow_hyphen_values = true)]
+    shared_background_error: Option<String>,
+    /// The same on the signal
+    #[arg(long, value_name = "E", allow_hyphen_values = true)]
+    shared_signal_error: Option<String>,
+    /// A square table of the backgrounds' covariances; or with their errors, of their correlations
+    #[arg(long, value_name = "FILE")]
+    background_covariance: Option<PathBuf>,
     /// Fix every nuisance parameter at its nominal value
     #[arg(long)]
     stat_only: bool,
@@ -38,8 +49,8 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "NAME")]
     patch_name: Vec<String>,
     /// Fill in a datacard's $MASS; several make a scan, of one card or of a card for each
-    #[arg(long, value_name = "M", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    mass: Vec<f64>,
+    #[arg(long, value_name = "M", allow_hyphen_values = true, value_parser = numbers)]
+    mass: Vec<List<f64>>,
     /// Fill in another keyword of a datacard; may be repeated
     #[arg(long, value_name = "NAME=VALUE")]
     keyword: Vec<String>,
@@ -66,13 +77,21 @@ pub(crate) struct Reading {
 const STANDARD_INPUT: &str = "standard input";
 
 impl Loaded {
-    fn new(label: String, is_patch: bool, imported: Imported) -> Self {
-        Self { label, is_patch, experiment: imported.experiment, warnings: imported.warnings }
+    fn new(imported: Imported) -> Self {
+        Self { experiment: imported.experiment, warnings: imported.warnings }
+    }
+
+    pub(crate) fn labelled(self, label: impl Into<String>) -> Point {
+        Point { label: label.into(), experiment: Ok(self.experiment), warnings: self.warnings }
     }
 }
 
 impl Reading {
-    fn options(&self) -> Result<ReadOptions, Failure> {
+    fn masses(&self) -> Vec<f64> {
+        self.mass.iter().flat_map(|it| &it.items).copied().collect()
+    }
+
+    pub(crate) fn options(&self) -> Result<ReadOptions, Failure> {
         let mut options = ReadOptions::default();
         (options.stat_only, options.empty_bin_scale) = (self.stat_only, self.empty_bin_scale);
         (options.apply_bounds, options.blind, options.asimov) = (self.apply_bounds, self.blind, self.asimov);
@@ -81,28 +100,35 @@ impl Reading {
         options.patch_name.clone_from(&self.patch_name);
         options.freeze.clone_from(&self.freeze);
         options.drop_channel.clone_from(&self.drop_channel);
-        (options.mass, options.keyword) = (self.mass.first().copied(), self.keyword.clone());
+        (options.mass, options.keyword) = (self.masses().first().copied(), self.keyword.clone());
         options.mc_statistics = self.mc_statistics.as_deref().map(str::parse).transpose()?;
+        options.error_model = self.error_model.as_deref().map(str::parse).transpose()?;
+        options.shared_signal_error = self.shared_signal_error.as_deref().map(str::parse).transpose()?;
+        options.shared_background_error =
+            self.shared_background_error.as_deref().map(str::parse).transpose()?;
+        options.background_covariance =
+            self.background_covariance.as_deref().map(Covariance::read).transpose()?;
         Ok(options)
     }
 
     /// The one experiment of a file.
     pub(crate) fn load(&self, path: &Path) -> Result<Loaded, Failure> {
-        if self.mass.len() > 1 {
+        if self.masses().len() > 1 {
             return Err(Failure::bad_input("only `rarestat analyze` takes several masses"));
         }
         load(path, &self.options()?)
     }
 
-    /// The experiment of each file; or of each patch of a patchset, or each mass.
-    fn load_all(&self, paths: &[PathBuf]) -> Result<Vec<Loaded>, Failure> {
-        let options = self.options()?;
+    /// The experiment of each file; or of each patch of a patchset, or each mass. Also says whether it is one of the
+    /// latter, where a point that cannot be read is no reason to give up the others.
+    pub(crate) fn load_all(&self, paths: &[PathBuf]) -> Result<(Vec<Point>, bool), Failure> {
+        let (options, masses) = (self.options()?, self.masses());
         let at_mass = |(path, &mass): (&'_ PathBuf, &f64)| {
             let mut options = options.clone();
             options.mass = Some(mass);
             (path.clone(), (format!("mass {mass}"), options))
         };
-        let points = match (options.scan_points()?, paths, &self.mass[..]) {
+        let points = match (options.scan_points()?, paths, &masses[..]) {
             (Some(points), [path], _) => {
                 Vec::from_iter(points.into_iter().map(|point| (path.clone(), point)))
             }
@@ -111,7 +137,13 @@ impl Reading {
                     "a patchset belongs to one workspace, so give only that file",
                 ));
             }
-            (None, _, [] | [_]) => return paths.iter().map(|path| load(path, &options)).collect(),
+            (None, _, [] | [_]) => {
+                let label = |path: &Path| {
+                    if path.as_os_str() == "-" { STANDARD_INPUT.into() } else { path.display().to_string() }
+                };
+                let points = paths.iter().map(|path| Ok(load(path, &options)?.labelled(label(path))));
+                return Ok((points.collect::<Result<_, Failure>>()?, false));
+            }
             (None, _, masses) if [1, masses.len()].contains(&paths.len()) => {
                 paths.iter().cycle().zip(masses).map(at_mass).collect()
             }
@@ -128,16 +160,15 @@ impl Reading {
                 _ => rarestat_formats::read(&path, &options),
             };
             match imported {
-                Ok(imported) => Ok(Loaded::new(name, true, imported)),
-                Err(error) => Err(Failure::bad_input(format!("{name}: {error}"))),
+                Ok(imported) => Loaded::new(imported).labelled(name),
+                Err(error) => Point { label: name, experiment: Err(error.to_string()), warnings: Vec::new() },
             }
         };
-        // Collected in two steps so that the error is the first in order, whichever thread met it.
-        Vec::from_par_iter(points.into_par_iter().map(read)).into_iter().collect()
+        Ok((points.into_par_iter().map(read).collect(), true))
     }
 
     /// Refuses the options that only a file gives any meaning.
-    fn require_no_file_options(&self) -> Result<(), Failure> {
+    pub(crate) fn require_no_file_options(&self) -> Result<(), Failure> {
         refuse_given(&[
             ("--stat-only", self.stat_only),
             ("--empty-bin-scale", self.empty_bin_scale.is_some()),
@@ -158,6 +189,10 @@ impl Reading {
             ("--freeze", !self.freeze.is_empty()),
             ("--drop-channel", !self.drop_channel.is_empty()),
             ("--blind", self.blind),
+            ("--error-model", self.error_model.is_some()),
+            ("--shared-signal-error", self.shared_signal_error.is_some()),
+            ("--shared-background-error", self.shared_background_error.is_some()),
+            ("--background-covariance", self.background_covariance.is_some()),
             ("--asimov", self.asimov.is_some()),
         ])
     }
@@ -169,74 +204,8 @@ fn refuse_given(options: &[(&str, bool)]) -> Result<(), Failure> {
 }
 
 fn load(path: &Path, options: &ReadOptions) -> Result<Loaded, Failure> {
-    Ok(match path.to_str() {
-        Some("-") => {
-            let imported = rarestat_formats::read_from(std::io::stdin().lock(), STANDARD_INPUT, options)?;
-            Loaded::new(STANDARD_INPUT.into(), false, imported)
-        }
-        _ => Loaded::new(path.display().to_string(), false, rarestat_formats::read(path, options)?),
-    })
-}
-
-#[derive(Args)]
-#[command(
-    next_help_heading = "Experiment from flags (comma-separated, one value a channel; a single value serves all)"
-)]
-#[group(id = "inline", multiple = true)]
-pub(crate) struct Inline {
-    /// Events seen, n; leave out for a blinded analysis
-    #[arg(long, value_name = "N", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    observed: Option<Vec<f64>>,
-    /// Known expected signal, a [default: 1]
-    #[arg(long, value_name = "A", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    signal: Option<Vec<f64>>,
-    /// Auxiliary count that measures the expected signal, n_a
-    #[arg(long, value_name = "N", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    signal_counts: Option<Vec<f64>>,
-    /// Multiplies the signal or its count, t_a [default: 1]
-    #[arg(long, value_name = "T", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    signal_scale: Option<Vec<f64>>,
-    /// Known expected background, b
-    #[arg(long, value_name = "B", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    background: Option<Vec<f64>>,
-    /// Auxiliary count that measures the background, n_b; it may be 0
-    #[arg(long, value_name = "N", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    background_counts: Option<Vec<f64>>,
-    /// Multiplies the background or its count, t_b [default: 1]
-    #[arg(long, value_name = "T", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    background_scale: Option<Vec<f64>>,
-}
-
-/// One entry of a list of numbers.
-pub(crate) fn number(text: &str) -> Result<f64, &'static str> {
-    match text.trim() {
-        "" => Err("a number is missing from the list"),
-        text => text.parse().map_err(|_| "it is not a number"),
-    }
-}
-
-impl Inline {
-    /// The experiments of the files, or else the one of the flags.
-    pub(crate) fn or_files(self, files: &[PathBuf], reading: &Reading) -> Result<Vec<Loaded>, Failure> {
-        if !files.is_empty() {
-            return reading.load_all(files);
-        } else if self.observed.is_none() && self.background.is_none() && self.background_counts.is_none() {
-            return Err(Failure::bad_input(
-                "give a file, or --observed with --background or --background-counts; see --help",
-            ));
-        }
-        reading.require_no_file_options()?;
-        let mut columns = Columns::default();
-        (columns.observed, columns.signal, columns.background) =
-            (self.observed, self.signal, self.background);
-        (columns.signal_counts, columns.signal_scale) = (self.signal_counts, self.signal_scale);
-        (columns.background_counts, columns.background_scale) =
-            (self.background_counts, self.background_scale);
-        Ok(vec![Loaded {
-            label: "command line".into(),
-            is_patch: false,
-            experiment: rarestat_formats::edit(columns.experiment()?, &reading.options()?)?,
-            warnings: Vec::new(),
-        }])
-    }
+    Ok(Loaded::new(match path.to_str() {
+        Some("-") => rarestat_formats::read_from(std::io::stdin().lock(), STANDARD_INPUT, options)?,
+        _ => rarestat_formats::read(path, options)?,
+    }))
 }

@@ -7,18 +7,20 @@ mod failure;
 #[doc(hidden)]
 pub mod figures;
 mod flags;
+mod inline;
 mod input;
 mod options;
 mod progress;
 #[doc(hidden)]
 pub mod render;
 #[doc(hidden)]
+pub mod scans;
+#[doc(hidden)]
 pub mod shards;
 
 /// What the Python package shares with the command. Like the other hidden modules, it may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::analyze::lead_with_warnings;
     pub use crate::coverage::paper_study;
     pub use crate::failure::Failure;
     pub use crate::flags::as_keywords;
@@ -33,6 +35,7 @@ use crate::failure::Failure;
 
 const EXAMPLES: &str = "\
 Examples:
+  rarestat analyze --observed 5 --background 3.2+-0.8
   rarestat analyze --observed 88 --background-counts 3 --background-scale 10
   rarestat analyze experiment.ron -m cls --cl 0.95 --expected
   rarestat coverage -m bayes --experiments 2000

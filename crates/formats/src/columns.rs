@@ -2,7 +2,12 @@
 
 use rarestat_poisson_core::{Channel, Experiment, Rate, Role, Source};
 
-use crate::Error;
+use crate::draft::role_name;
+use crate::error::Fault;
+use crate::finish::finish;
+use crate::stated::{Stated, Statements};
+use crate::wording::{listing, printable};
+use crate::{Error, ReadOptions, Uncertainty};
 
 /// The paper's model as lists with one value a channel. A list of one value serves all channels.
 ///
@@ -33,30 +38,54 @@ pub struct Columns {
     pub background_counts: Option<Vec<f64>>,
     /// Multiplies the background's value or count: t_b, by default 1.
     pub background_scale: Option<Vec<f64>>,
+    /// The error of a known signal, independent between channels.
+    pub signal_error: Option<Vec<Uncertainty>>,
+    /// The same for a known background.
+    pub background_error: Option<Vec<Uncertainty>>,
+    /// Multiplies the signal by an efficiency that was measured as so many of `signal_trials`.
+    pub signal_passed: Option<Vec<f64>>,
+    /// The trials of that measurement.
+    pub signal_trials: Option<Vec<f64>>,
 }
 
 impl Columns {
     /// Builds and validates the experiment.
     pub fn experiment(&self) -> Result<Experiment, Error> {
-        let mut channels = Vec::new();
-        for index in 0..self.channel_count()? {
+        self.read(&ReadOptions::default()).map(|(experiment, _)| experiment)
+    }
+
+    /// The same under the options that need no file, with warnings of what may be slips.
+    pub fn read(&self, options: &ReadOptions) -> Result<(Experiment, Vec<String>), Error> {
+        options.check()?;
+        let (count, mut statements, mut warnings) =
+            (self.channel_count()?, Statements::default(), Vec::new());
+        for index in 0..count {
             let value = |list| value_at(list, index);
             let signal = [&self.signal, &self.signal_counts, &self.signal_scale].map(value);
             let background = [&self.background, &self.background_counts, &self.background_scale].map(value);
             let sources = [short_source(Role::Signal, signal), short_source(Role::Background, background)];
-            let sources = sources.into_iter().collect::<Result<Vec<_>, _>>().map_err(Error::new)?;
-            let mut channel = Channel::blinded(sources);
-            channel.name = value_at(&self.channel, index);
-            channel.observed = value(&self.observed);
-            // Among plain lists, a minus sign is far likelier a slip than a signal that takes events away.
-            if let Some(source) = channel.sources.iter().find(|it| matches!(it.rate, Rate::Known(..0.0))) {
-                let (place, rate) =
-                    (format!("{}, {}", channel.label(index), source.label()), source.rate.nominal());
-                return Err(Error::new(format!("{place}: the rate is {rate}; it cannot be negative")));
-            }
-            channels.push(channel);
+            let mut channel =
+                Channel::blinded(sources.into_iter().collect::<Result<Vec<_>, _>>().map_err(Error::new)?);
+            (channel.name, channel.observed) = (value_at(&self.channel, index), value(&self.observed));
+            statements.channels.push(channel);
+            let [signal, background] =
+                [&self.signal_error, &self.background_error].map(|it| value_at(it, index).map(Stated::Error));
+            let efficiency =
+                efficiency(value(&self.signal_passed), value(&self.signal_trials)).map_err(Error::new)?;
+            let stated = [(0, signal), (1, background), (0, efficiency)];
+            statements
+                .stated
+                .extend(stated.into_iter().filter_map(|(position, it)| Some((index, position, it?))));
         }
-        Experiment::new(channels).map_err(|error| Error::new(error.to_string()))
+        warnings.extend(about_negative_signals(&statements.channels).map_err(Error::new)?);
+        if let Some([observed]) = self.observed.as_deref().filter(|_| count > 1) {
+            warnings.push(format!(
+                "one observed count serves {count} channels, so each has seen {observed} events. If a list was meant as \
+                 one number, or as a value and its error, write 2.6 or 3.2+-0.8"
+            ));
+        }
+        let experiment = finish(statements, options, &mut warnings, |_| None).map_err(Fault::without_file)?;
+        Ok((experiment, warnings.iter().map(|it| printable(it)).collect()))
     }
 
     fn channel_count(&self) -> Result<usize, Error> {
@@ -68,10 +97,16 @@ impl Columns {
             ("background", &self.background),
             ("background_counts", &self.background_counts),
             ("background_scale", &self.background_scale),
+            ("signal_passed", &self.signal_passed),
+            ("signal_trials", &self.signal_trials),
         ];
+        let errors = [("signal_error", &self.signal_error), ("background_error", &self.background_error)];
+        let errors = errors.into_iter().filter_map(|(name, list)| Some((name, list.as_ref()?.len())));
         let lengths = numbers.into_iter().filter_map(|(name, list)| Some((name, list.as_ref()?.len())));
         let mut longest = ("", 1);
-        for (name, length) in lengths.chain(self.channel.as_ref().map(|names| ("channel", names.len()))) {
+        for (name, length) in
+            lengths.chain(errors).chain(self.channel.as_ref().map(|names| ("channel", names.len())))
+        {
             match (length, longest) {
                 (0, _) => return Err(Error::new(format!("the list {name} is empty"))),
                 (1, _) => {}
@@ -93,14 +128,6 @@ fn value_at<T: Clone>(list: &Option<Vec<T>>, index: usize) -> Option<T> {
     list.as_ref().and_then(|list| list.get(index).or(list.first())).cloned()
 }
 
-/// What files and flags call a role.
-pub(crate) fn role_name(role: Role) -> &'static str {
-    match role {
-        Role::Signal => "signal",
-        Role::Background => "background",
-    }
-}
-
 /// A source from its known value, its auxiliary count and its scale, whichever of them are given.
 pub(crate) fn short_source(role: Role, [known, count, scale]: [Option<f64>; 3]) -> Result<Source, String> {
     let name = role_name(role);
@@ -118,4 +145,37 @@ pub(crate) fn short_source(role: Role, [known, count, scale]: [Option<f64>; 3]) 
         }
     };
     Ok(Source::new(role, rate).scaled(scale.unwrap_or(1.0)))
+}
+
+pub(crate) fn efficiency(passed: Option<f64>, trials: Option<f64>) -> Result<Option<Stated>, String> {
+    match (passed, trials) {
+        (Some(passed), Some(trials)) => Ok(Some(Stated::Efficiency(passed, trials))),
+        (None, None) => Ok(None),
+        _ => Err("an efficiency needs both signal_passed and signal_trials".into()),
+    }
+}
+
+/// Among plain lists a minus sign may be a slip. So a signal that lowers a channel gets a warning, and needs one that raises
+/// another.
+pub(crate) fn about_negative_signals(channels: &[Channel]) -> Result<Option<String>, String> {
+    let signals = || {
+        (0..).zip(channels).flat_map(|(index, channel)| {
+            channel.sources.iter().filter(|it| it.role == Role::Signal).map(move |it| (index, it))
+        })
+    };
+    let negative = || signals().filter(|it| matches!(it.1.rate, Rate::Known(..0.0)));
+    match negative().next() {
+        Some((index, source)) if signals().all(|it| it.1.rate.nominal() <= 0.0) => Err(format!(
+            "{}, {}: the rate is {}; it cannot be negative unless the signal raises another channel",
+            channels[index].label(index),
+            source.label(),
+            source.rate.nominal()
+        )),
+        first => Ok(first.map(|_| {
+            format!(
+                "the signal is negative, and takes events away, in {}",
+                listing(negative().map(|it| channels[it.0].label(it.0)))
+            )
+        })),
+    }
 }

@@ -1,8 +1,8 @@
 //! An experiment as a reader found it, on its way to a validated one.
 
 use rarestat_poisson_core::{
-    self as model, Channel, Constraint, Experiment, MAX_MAGNITUDE, Original, Parameter, Response, Source,
-    Target,
+    self as model, Channel, Constraint, Experiment, MAX_MAGNITUDE, Original, Parameter, Response, Role,
+    Source, Target,
 };
 
 use crate::error::{Fault, Parsed};
@@ -99,4 +99,12 @@ pub(crate) fn snapped(count: f64) -> f64 {
 pub(crate) fn effective_count(value: f64, error: f64) -> f64 {
     let count = (value / error).powi(2);
     if count > 0.5 { snapped(count) } else { count }
+}
+
+/// What files and flags call a role.
+pub(crate) fn role_name(role: Role) -> &'static str {
+    match role {
+        Role::Signal => "signal",
+        Role::Background => "background",
+    }
 }

@@ -6,8 +6,11 @@ use crate::bytes::unpacked;
 
 /// How files that are not text begin, and what to do about each.
 const SIGNATURES: [(&[u8], &str); 6] = [
-    (b"PK\x03\x04", "is a zip archive or a spreadsheet workbook; save the sheet as CSV"),
-    (b"\xD0\xCF\x11\xE0", "is an Excel workbook; save the sheet as CSV"),
+    (b"PK\x03\x04", "is a zip archive; unpack it"),
+    (
+        b"\xD0\xCF\x11\xE0",
+        "is an old or a locked Excel workbook; save it as .xlsx without a password, or the sheet as CSV",
+    ),
     (b"\x1F\x8B", "is compressed with gzip twice; unpack it once"),
     (
         b"root\0",

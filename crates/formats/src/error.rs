@@ -48,6 +48,21 @@ impl Fault {
         Error::new(self.problem)
     }
 
+    /// `text` has a line for each row of a workbook's sheet, and a tab after each cell.
+    pub(crate) fn in_sheet(self, origin: &str, sheet: &str, text: &str) -> Error {
+        let cell = self.offset.map(|offset| {
+            let before = &text[..text.floor_char_boundary(offset)];
+            let (mut column, mut letters) =
+                (before.rsplit('\n').next().unwrap_or_default().matches('\t').count() + 1, String::new());
+            while column > 0 {
+                letters.insert(0, char::from(b'A' + ((column - 1) % 26) as u8));
+                column = (column - 1) / 26;
+            }
+            format!(", cell {letters}{}", before.matches('\n').count() + 1)
+        });
+        Error::new(format!("{origin}, sheet {sheet}{}: {}", cell.unwrap_or_default(), self.problem))
+    }
+
     pub(crate) fn in_file(self, origin: &str, text: &str) -> Error {
         let Some(offset) = self.offset else {
             return Error::new(format!("{origin}: {}", self.problem));

@@ -1,5 +1,5 @@
 //! Files to and from an [`Experiment`](rarestat_poisson_core::Experiment): rarestat's own RON and JSON,
-//! Combine datacards with their ROOT files, HistFactory JSON workspaces, and CSV or TSV tables.
+//! Combine datacards with their ROOT files, HistFactory JSON workspaces, and tables in CSV, TSV or a workbook.
 //!
 //! The format is recognised from the content. Whatever cannot be read or written is refused by name.
 //!
@@ -23,6 +23,7 @@ mod edits;
 mod encoding;
 mod error;
 mod export;
+mod finish;
 mod fixing;
 mod format;
 mod histfactory;
@@ -36,6 +37,7 @@ mod read;
 mod root;
 mod save;
 mod simulation;
+mod stated;
 mod syntax;
 mod table;
 mod wording;
@@ -48,9 +50,14 @@ pub use error::Error;
 pub use format::Format;
 pub use options::{McStatistics, ReadOptions};
 pub use patch::Patch;
+#[doc(hidden)]
+pub use read::patched_workspace;
 pub use read::{Imported, parse, read, read_from};
 #[doc(hidden)]
-pub use read::{edit, patched_workspace};
+pub use save::require_writable;
 pub use save::write_atomically;
+pub use stated::{Covariance, ErrorModel, Uncertainty};
+#[doc(hidden)]
+pub use stated::{plain_number, with_uncertainty};
 pub use table::csv_text;
 pub use write::{Exported, write};

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::{Error, Patch};
+use crate::{Covariance, Error, ErrorModel, Patch, Uncertainty};
 
 /// How the statistical errors of simulated samples are modelled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -59,6 +59,14 @@ pub struct ReadOptions {
     pub keyword: Vec<String>,
     /// Without a choice, the file's own errors apply, with a warning if the result rests on few simulated events.
     pub mc_statistics: Option<McStatistics>,
+    /// What a stated error stands for; by default a count.
+    pub error_model: Option<ErrorModel>,
+    /// One log-normal factor on the signal of all channels.
+    pub shared_signal_error: Option<Uncertainty>,
+    /// The same on the background.
+    pub shared_background_error: Option<Uncertainty>,
+    /// Gives the backgrounds Gaussian shifts with this covariance, or with their errors, these correlations.
+    pub background_covariance: Option<Covariance>,
 }
 
 impl ReadOptions {
@@ -69,6 +77,17 @@ impl ReadOptions {
             |name: &str| (name.to_owned(), Self { patch_name: vec![name.to_owned()], ..self.clone() });
         let names = Patch::chosen_names(&self.patch, &self.patch_name).map_err(Error::new)?;
         Ok(names.map(|names| names.into_iter().map(point).collect()))
+    }
+
+    /// One of the options for stated errors that is given.
+    pub(crate) fn stated_option(&self) -> Option<&'static str> {
+        let given = [
+            ("error_model", self.error_model.is_some()),
+            ("shared_signal_error", self.shared_signal_error.is_some()),
+            ("shared_background_error", self.shared_background_error.is_some()),
+            ("background_covariance", self.background_covariance.is_some()),
+        ];
+        given.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

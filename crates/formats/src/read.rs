@@ -10,8 +10,7 @@ use crate::outline::Step::Field;
 use crate::syntax::with_finite_infinities;
 use crate::wording::printable;
 use crate::{
-    Error, Format, ReadOptions, bytes, datacard, edits, encoding, fixing, histfactory, native, outline,
-    patch, table,
+    Error, Format, ReadOptions, bytes, datacard, encoding, histfactory, native, outline, patch, table,
 };
 
 /// What a file held.
@@ -52,18 +51,30 @@ fn parse_beside(
     bytes::check_size(content.len() as u64, origin)?;
     options.check()?;
     let mut warnings = Vec::new();
-    let text = encoding::decode(content, &mut warnings)
-        .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
-    let (experiment, format) = parse_text(&text, folder, options, &mut warnings).map_err(|fault| {
-        // They are invisible in a terminal, and explain the failure better than what the parser tripped over.
-        let colour = text
-            .find("\x1B[")
-            .map(|offset| Fault::at(offset, "the file holds terminal colour codes; remove them"));
-        colour.unwrap_or(fault).in_file(origin, &text)
-    })?;
+    let (experiment, format) = if table::is_workbook(content) {
+        let sheet = table::sheet(content, table::has_header, &mut warnings)
+            .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
+        table::read(&sheet.text, options, &mut warnings)
+            .map_err(|fault| fault.in_sheet(origin, &sheet.name, &sheet.text))?
+    } else {
+        let text = encoding::decode(content, &mut warnings)
+            .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
+        parse_text(&text, folder, options, &mut warnings).map_err(|fault| {
+            // They are invisible in a terminal, and explain the failure better than what the parser tripped over.
+            let colour = text
+                .find("\x1B[")
+                .map(|offset| Fault::at(offset, "the file holds terminal colour codes; remove them"));
+            colour.unwrap_or(fault).in_file(origin, &text)
+        })?
+    };
     let (is_workspace, is_card) = (format == Format::HistFactory, format == Format::Datacard);
     if !is_workspace && !options.patch.is_empty() {
         return Err(Error::new(format!("{origin}: option `patch` applies only to a HistFactory workspace")));
+    }
+    if let Some(option) = options.stated_option().filter(|_| is_workspace || is_card) {
+        return Err(Error::new(format!(
+            "{origin}: option `{option}` does not apply to a workspace or a datacard, which has its own systematics"
+        )));
     }
     let (workspace, card, either) = (
         (is_workspace, "not a HistFactory workspace"),
@@ -89,12 +100,6 @@ fn parse_beside(
     Ok(Imported { experiment, format, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
 }
 
-/// Freezes, drops, blinds and sets Asimov counts in an experiment that came from no file.
-pub fn edit(experiment: Experiment, options: &ReadOptions) -> Result<Experiment, Error> {
-    options.check()?;
-    edits::of_experiment(experiment, options).map_err(Fault::without_file)
-}
-
 /// The text of a workspace with its patches applied, for the benchmark to hand to other tools.
 pub fn patched_workspace(content: &[u8], options: &ReadOptions) -> Result<String, Error> {
     let text = encoding::decode(content, &mut Vec::new())
@@ -114,41 +119,34 @@ fn parse_text(
     let opening: Vec<_> = outline::tokens(text).take(3).map(|(_, token)| token).collect();
     let has = |field| outline::find(text, &[Field(field)]).is_some();
     let refuse = |problem: &str| Err(Fault::whole_file(problem));
-    let (experiment, format) = match opening.as_slice() {
+    match opening.as_slice() {
         ["{", ..] if histfactory::recognises(text) => {
-            return Ok((histfactory::read(text, options, warnings)?, Format::HistFactory));
+            Ok((histfactory::read(text, options, warnings)?, Format::HistFactory))
         }
         ["{", ..] if patch::is_patchset(text) => {
-            return refuse(&format!("the file is a patchset, {NOT_AN_EXPERIMENT}"));
+            refuse(&format!("the file is a patchset, {NOT_AN_EXPERIMENT}"))
         }
         ["[", "{", ..] if patch::is_patch(text) => {
-            return refuse(&format!("the file is a JSON Patch, {NOT_AN_EXPERIMENT}"));
+            refuse(&format!("the file is a JSON Patch, {NOT_AN_EXPERIMENT}"))
         }
-        ["{", ..] if !has("channels") && (has("distributions") || has("likelihoods")) => {
-            return refuse(
-                "the file is in the HS3 format, which is not supported; give the HistFactory JSON workspace, as pyhf reads it",
-            );
-        }
-        ["{", ..] => (native::read(text, Format::Json)?, Format::Json),
+        ["{", ..] if !has("channels") && (has("distributions") || has("likelihoods")) => refuse(
+            "the file is in the HS3 format, which is not supported; give the HistFactory JSON workspace, as pyhf reads it",
+        ),
+        ["{", ..] => Ok((native::read(text, Format::Json, options, warnings)?, Format::Json)),
         ["(", _, ":"] | ["(", ")" | "format" | "channels" | "parameters", ..] | ["Experiment", "(", ..] => {
-            (native::read(text, Format::Ron)?, Format::Ron)
+            Ok((native::read(text, Format::Ron, options, warnings)?, Format::Ron))
         }
         ["[", "{" | "(", ..] => {
-            return refuse("the file is a list, but an experiment is a record with `format` and `channels`");
+            refuse("the file is a list, but an experiment is a record with `format` and `channels`")
         }
         [first, ..]
             if ["<?xml", "<!", "<Combination", "<Channel"].iter().any(|tag| first.starts_with(tag)) =>
         {
-            return refuse("XML is not supported; convert HistFactory XML with `pyhf xml2json`");
+            refuse("XML is not supported; convert HistFactory XML with `pyhf xml2json`")
         }
         _ if datacard::recognises(text) => {
-            return Ok((datacard::read(text, folder, options, warnings)?, Format::Datacard));
+            Ok((datacard::read(text, folder, options, warnings)?, Format::Datacard))
         }
-        _ => table::read(text, warnings)?,
-    };
-    let experiment = edits::of_experiment(experiment, options)?;
-    if options.stat_only {
-        return Ok((fixing::without_nuisances(&experiment, warnings)?, format));
+        _ => table::read(text, options, warnings),
     }
-    Ok((experiment, format))
 }

@@ -10,14 +10,20 @@ use crate::Error;
 ///
 /// A symbolic link is followed. A pipe or a device cannot be replaced, so it is written to directly.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    replace(path, bytes).map_err(|error| Error::new(format!("cannot write {}: {error}", path.display())))
+    replace(path, Some(bytes))
+        .map_err(|error| Error::new(format!("cannot write {}: {error}", path.display())))
 }
 
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// Refuses a path that [`write_atomically`] would, and leaves it as it is.
+pub fn require_writable(path: &Path) -> Result<(), Error> {
+    replace(path, None).map_err(|error| Error::new(format!("cannot write {}: {error}", path.display())))
+}
+
+fn replace(path: &Path, bytes: Option<&[u8]>) -> io::Result<()> {
     let existing = fs::metadata(path).ok();
     let target = match &existing {
         Some(metadata) if metadata.is_dir() => return Err(io::Error::other("it is a folder")),
-        Some(metadata) if !metadata.is_file() => return fs::write(path, bytes),
+        Some(metadata) if !metadata.is_file() => return bytes.map_or(Ok(()), |it| fs::write(path, it)),
         Some(metadata) if metadata.permissions().readonly() => {
             return Err(io::Error::other("the file is read-only"));
         }
@@ -31,6 +37,7 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     if let Some(metadata) = existing {
         file.as_file().set_permissions(metadata.permissions())?;
     }
+    let Some(bytes) = bytes else { return Ok(()) };
     file.write_all(bytes)?;
     file.as_file().sync_all()?;
     file.persist(target).map(drop).map_err(|failure| failure.error)

@@ -2,6 +2,8 @@
 
 /// Below this Jaro-Winkler similarity a suggestion misleads more often than it helps.
 const LEAST_SIMILARITY: f64 = 0.8;
+/// A word that is further from ours than this many keys means something else, as `background_error` does.
+const MOST_SLIPS: usize = 2;
 /// Longer words are no misspelling of ours, and would be slow to compare.
 const LONGEST_WORD: usize = 100;
 /// A message quotes the file, which may be one enormous word.
@@ -17,14 +19,14 @@ pub(crate) fn nearest<'a>(found: &str, known: impl IntoIterator<Item = &'a str>)
     let found = found.to_lowercase();
     known
         .into_iter()
+        .filter(|word| strsim::damerau_levenshtein(&found, &word.to_lowercase()) <= MOST_SLIPS)
         .map(|word| (strsim::jaro_winkler(&found, &word.to_lowercase()), word))
         .filter(|&(similarity, _)| similarity >= LEAST_SIMILARITY)
         .max_by(|left, right| left.0.total_cmp(&right.0))
         .map(|(_, word)| word)
 }
 
-/// The known name that the fewest edits turn `found` into, if that keeps half of it. Names of histograms share long
-/// beginnings, which [`nearest`] overrates.
+/// The known name that the fewest edits turn `found` into, if that keeps half of it.
 pub(crate) fn closest<'a>(found: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let candidates = known.into_iter().filter(|it| it.len().max(found.len()) <= 2 * LONGEST_WORD);
     let (edits, name) = candidates.map(|it| (strsim::levenshtein(found, it), it)).min()?;

@@ -167,7 +167,7 @@ pub fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
     };
     Ok((events < FEW || has_sparse || (0..null.values.len()).any(is_sparse_and_shared)).then(|| {
         "The counts are too low for asymptotic formulae, so this result may be inaccurate. Use a toy method: the \
-         default, SSP-FMML-MM-CMR-FLR, or cls."
+         default, smirnov, or cls."
             .to_owned()
     }))
 }

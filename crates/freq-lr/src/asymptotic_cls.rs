@@ -86,16 +86,32 @@ impl<'a> Calculator<'a> {
 
     fn exclusion(&self, signal: f64) -> Result<Exclusion> {
         let (seen, expected) = (self.observed.root_statistic(signal)?, self.asimov.root_statistic(signal)?);
+        Ok(AsymptoticCls::tails(seen, expected))
+    }
+}
+
+impl AsymptoticCls {
+    /// The probabilities of reaching this √q̃, where the background-only Asimov data have the √q̃ `expected`.
+    #[doc(hidden)]
+    pub fn tails(seen: f64, expected: f64) -> Exclusion {
         let shift = if seen <= expected || expected == 0.0 {
             seen - expected
         } else {
             (seen * seen - expected * expected) / (2.0 * expected)
         };
-        Ok(Exclusion::new(Probability::exact(ln_tail(shift + expected)), Probability::exact(ln_tail(shift))))
+        Exclusion::new(Probability::exact(ln_tail(shift + expected)), Probability::exact(ln_tail(shift)))
     }
-}
 
-impl AsymptoticCls {
+    /// CL_s at −2, −1, 0, +1 and +2 standard deviations under background alone, for each of these signal strengths.
+    #[doc(hidden)]
+    pub fn expected_ratios(model: &Model<'_>, values: &[f64], signals: &[f64]) -> Result<Vec<[f64; 5]>> {
+        let asimov = Fitted::background(model, values)?;
+        let band = |root: f64| {
+            [-2.0, -1.0, 0.0, 1.0, 2.0].map(|sigmas: f64| (ln_tail(root - sigmas) - ln_tail(-sigmas)).exp())
+        };
+        signals.iter().map(|&signal| asimov.root_statistic(signal).map(band)).collect()
+    }
+
     /// The upper limits at −2, −1, 0, +1 and +2 standard deviations under background alone, if the nuisance
     /// parameters have these values.
     #[doc(hidden)]

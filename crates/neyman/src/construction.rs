@@ -42,6 +42,18 @@ impl Construction {
         Self { treatment, ensemble, ordering: Arc::new(ordering), rule, priors: Priors::default() }
     }
 
+    /// Refuses more channels than toys can take.
+    #[doc(hidden)]
+    pub fn check_size(channels: usize) -> Result<()> {
+        if channels > MOST_CHANNELS {
+            let problem = format!(
+                "has {channels} channels, and toy methods take at most {MOST_CHANNELS}; merge them with option `divisions`, or use bayes, profile or asymptotic-cls"
+            );
+            return Err(Error::invalid("experiment", problem));
+        }
+        Ok(())
+    }
+
     /// Runs `work` on the test for one end, unless the ordering does not serve that end.
     #[doc(hidden)]
     pub fn with_test<T>(
@@ -56,13 +68,7 @@ impl Construction {
             return Ok(None);
         }
         let (model, prior) = (Model::new(experiment)?.watched(&settings.monitor), self.priors.at(end));
-        if model.channels() > MOST_CHANNELS {
-            let problem = format!(
-                "has {} channels, and toy methods take at most {MOST_CHANNELS}; merge them with option `divisions`, or use bayes, profile or asymptotic-cls",
-                model.channels()
-            );
-            return Err(Error::invalid("experiment", problem));
-        }
+        Self::check_size(model.channels())?;
         let statistic = &model.statistic(self.treatment.under(prior), self.ensemble.redraw())?;
         let observed = &Observation::new(statistic.curve(model.observed())?)?;
         let (tails, ensemble) = (Tails::new(statistic, observed, settings), self.ensemble.clone());

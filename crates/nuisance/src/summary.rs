@@ -24,6 +24,8 @@ pub struct FittedNuisance {
     pub error: f64,
     /// The shift from the measurement, in units of the measurement's error; `None` if that has no error.
     pub pull: Option<f64>,
+    /// The error in the same units: below 1 where the counts constrain the parameter.
+    pub pull_error: Option<f64>,
     /// Its name in the file, if the reader renamed or rescaled it.
     pub file_name: Option<String>,
     /// The value times this is the file's value.
@@ -55,11 +57,11 @@ impl FitSummary {
         let rows = model.named(&best.values).into_iter().zip(model.nuisances()).zip(errors);
         let nuisances = rows.map(|((named, nuisance), error)| {
             let measured = nuisance.constraint.is_measured().then(|| nuisance.constraint.nominal());
-            let pull = measured.map(|it| {
-                Spread::of(nuisance.constraint)
-                    .unwrap_or(Spread([it.sqrt(); 2]))
-                    .standardised(named.value - it)
-            });
+            let standardised = |offset: f64| {
+                let spread = Spread::of(nuisance.constraint).unwrap_or(Spread([measured?.sqrt(); 2]));
+                Some(spread.standardised(offset)).filter(|it| it.is_finite())
+            };
+            let offset = named.value - nuisance.constraint.nominal();
             let original =
                 originals.get(&nuisance.target).filter(|it| it.name != named.name || it.unit != 1.0);
             FittedNuisance {
@@ -69,7 +71,8 @@ impl FitSummary {
                 measured,
                 value: named.value,
                 error,
-                pull: pull.filter(|it| it.is_finite()),
+                pull: standardised(offset),
+                pull_error: standardised(error.copysign(offset)).map(f64::abs),
             }
         });
         Ok(Self { signal: model.profile(model.observed()).peak()?.estimate, nuisances: nuisances.collect() })

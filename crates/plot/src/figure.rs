@@ -22,6 +22,8 @@ pub enum ImageFormat {
     Svg,
     /// Pixels.
     Png,
+    /// Vector graphics for print.
+    Pdf,
 }
 
 impl ImageFormat {
@@ -30,7 +32,11 @@ impl ImageFormat {
         match path.extension() {
             Some(extension) if extension.eq_ignore_ascii_case("svg") => Ok(Self::Svg),
             Some(extension) if extension.eq_ignore_ascii_case("png") => Ok(Self::Png),
-            _ => Err(Error::invalid(path.display().to_string(), "a figure's name must end in .svg or .png")),
+            Some(extension) if extension.eq_ignore_ascii_case("pdf") => Ok(Self::Pdf),
+            _ => Err(Error::invalid(
+                path.display().to_string(),
+                "a figure's name must end in .svg, .png or .pdf",
+            )),
         }
     }
 }
@@ -100,11 +106,33 @@ impl Figure {
         pixels.encode_png().map_err(undrawn)
     }
 
+    /// The figure as a PDF file.
+    pub fn pdf(&self) -> Result<Vec<u8>> {
+        crate::pdf::pdf(&self.outlined()?.0).map_err(undrawn)
+    }
+
+    /// All that it shows, as JSON.
+    #[doc(hidden)]
+    pub fn description(&self) -> Result<String> {
+        self.chart.to_json().map_err(undrawn)
+    }
+
+    /// The figure of a description.
+    #[doc(hidden)]
+    pub fn of_description(text: &str) -> Result<Self> {
+        Self::new(
+            Chart::from_json(text).ok_or_else(|| {
+                Error::invalid("figure", "its description is damaged, or from another release")
+            })?,
+        )
+    }
+
     /// Writes the figure in the format of the file's extension, completely or not at all.
     pub fn save(&self, path: &Path) -> Result<()> {
         let bytes = match ImageFormat::of_path(path)? {
             ImageFormat::Svg => self.svg()?.into_bytes(),
             ImageFormat::Png => self.png()?,
+            ImageFormat::Pdf => self.pdf()?,
         };
         rarestat_formats::write_atomically(path, &bytes)
             .map_err(|error| Error::invalid("figure", error.to_string()))

@@ -1,4 +1,4 @@
-//! Figures of rarestat's results, as SVG or PNG.
+//! Figures of rarestat's results, as SVG, PNG or PDF.
 //!
 //! ```
 //! use rarestat_plot::{Figure, Span};
@@ -16,6 +16,9 @@
 mod draw;
 mod figure;
 mod figures;
+mod pdf;
 
 pub use figure::{Figure, ImageFormat};
 pub use figures::{BandPoint, Curve, LimitSeries, Span};
+#[doc(hidden)]
+pub use figures::{Grid, GridPoint};

@@ -80,3 +80,36 @@ mod tests {
         assert!(serde_json::to_string(&Number(f64::NAN)).is_err());
     }
 }
+
+/// The same for a number that is NaN where it is `null`.
+pub mod unknown {
+    use serde::{Deserializer, Serializer};
+
+    /// Writes a number, or `null`.
+    pub fn serialize<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+        super::option::serialize(&Some(*value).filter(|it| !it.is_nan()), serializer)
+    }
+
+    /// Reads one.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+        Ok(super::option::deserialize(deserializer)?.unwrap_or(f64::NAN))
+    }
+}
+
+/// The same for rows of numbers.
+pub mod table {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    #[derive(Serialize, Deserialize)]
+    struct Row(#[serde(with = "super::list")] Vec<f64>);
+
+    /// Writes them.
+    pub fn serialize<S: Serializer>(rows: &[Vec<f64>], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(rows.iter().cloned().map(Row))
+    }
+
+    /// Reads them.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Vec<f64>>, D::Error> {
+        Ok(Vec::<Row>::deserialize(deserializer)?.into_iter().map(|row| row.0).collect())
+    }
+}

@@ -38,6 +38,8 @@ pub mod morph;
 #[doc(hidden)]
 pub mod normal;
 #[doc(hidden)]
+pub mod pattern;
+#[doc(hidden)]
 pub mod quantile;
 #[doc(hidden)]
 pub mod random;
@@ -53,7 +55,7 @@ pub use model::{
     Parameter, Rate, Response, Role, Shift, SimulationError, Source,
 };
 #[doc(hidden)]
-pub use model::{MAX_MAGNITUDE, Original, Target, events, renormalisation, renormalised_samples};
+pub use model::{MAX_MAGNITUDE, Original, Provenance, Target, events, renormalisation, renormalised_samples};
 pub use results::{
     Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
 };

@@ -6,21 +6,18 @@ use std::time::Instant;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::{End, Experiment, MethodName, Quantity, Report, Request};
-use rarestat_cli::figures::{Axis, Drawing};
-use rarestat_cli::internal::lead_with_warnings;
-use rarestat_cli::render;
+use rarestat_cli::figures::{Drawing, Placing};
+use rarestat_cli::{render, scans};
 
 use crate::errors::{Result, bad_input, unfinished};
-use crate::experiment::Model;
+use crate::experiment::{Labelled, Model, points};
 use crate::figure::Figure;
 use crate::options::each;
 use crate::work::Work;
 
-type Labelled<'py> = Vec<(String, Bound<'py, Model>)>;
-
 /// What to compute.
 #[pyclass(frozen, module = "rarestat._core")]
-pub(crate) struct Analysis(Request);
+pub(crate) struct Analysis(pub(crate) Request);
 
 #[derive(IntoPyObject)]
 struct Curve {
@@ -43,16 +40,19 @@ struct Belt {
     observed: Option<f64>,
 }
 
-fn experiments(models: &Labelled<'_>) -> Vec<(String, Experiment)> {
-    models.iter().map(|(label, model)| (label.clone(), Experiment::clone(&model.get().experiment))).collect()
+#[derive(IntoPyObject)]
+struct Simulation {
+    asimov: Vec<f64>,
+    names: Vec<String>,
+    values: Vec<f64>,
+    counts: Vec<Vec<f64>>,
+    measurements: Vec<Vec<f64>>,
 }
 
-impl Analysis {
-    fn written<'a>(&self, mut report: Report, models: impl IntoIterator<Item = &'a Model>) -> Result<String> {
-        lead_with_warnings(&mut report, &self.0, models.into_iter().map(|model| &model.warnings[..]));
-        Ok(report.to_json()?)
-    }
+/// The label of a band's axis, the points' places, and a theory's values.
+type Places = (Option<String>, Option<Vec<Vec<f64>>>, Option<Vec<f64>>);
 
+impl Analysis {
     /// Runs a job that needs the request, with a monitor attached.
     fn run<T: Send + 'static>(
         &self,
@@ -107,32 +107,36 @@ impl Analysis {
 
     fn one(&self, py: Python<'_>, model: &Model, work: Work<'_>) -> Result<String> {
         let experiment = model.experiment.clone();
-        let report = if self.is_brief(&experiment) && work.allows_direct_call() {
+        let mut report = if self.is_brief(&experiment) && work.allows_direct_call() {
             py.detach(|| rarestat::analyze(&experiment, &self.0))?
         } else {
             self.run(py, &work, move |request| rarestat::analyze(&experiment, request))?
         };
-        self.written(report, [model])
+        scans::lead_with_warnings(&mut report.results, &model.warnings);
+        Ok(report.to_json()?)
     }
 
-    fn many(&self, py: Python<'_>, models: Labelled<'_>, work: Work<'_>) -> Result<String> {
-        let experiments = experiments(&models);
-        let report = self.run(py, &work, move |request| rarestat::analyze_many(&experiments, request))?;
-        self.written(report, models.iter().map(|(_, model)| model.get()))
+    /// One point of a scan, for `Scan.add`.
+    fn point(
+        &self,
+        py: Python<'_>,
+        label: String,
+        model: &Model,
+        is_lenient: bool,
+        work: Work<'_>,
+    ) -> Result<String> {
+        let (experiment, mut request) = (model.experiment.clone(), self.0.clone());
+        work.run(py, move |monitor| {
+            request.monitor = monitor;
+            Ok(scans::report_of(&label, &experiment, &request, is_lenient)?)
+        })
     }
 
-    /// The one report of a scan whose parts were computed apart.
-    fn join(&self, py: Python<'_>, parts: Vec<String>, work: Work<'_>) -> Result<String> {
-        let mut whole = self.run(py, &work, |request| rarestat::analyze_many(&[], request))?;
-        for part in parts {
-            let part = Report::from_json(&part)?;
-            if part.version != whole.version {
-                let (theirs, ours) = (part.version, whole.version);
-                return Err(bad_input(format!("a worker runs rarestat {theirs}, but this is {ours}")));
-            }
-            whole.results.extend(part.results);
-        }
-        Ok(whole.to_json()?)
+    fn simulate(&self, py: Python<'_>, model: &Model, signal: f64, work: Work<'_>) -> Result<Simulation> {
+        let experiment = model.experiment.clone();
+        let rarestat::Simulation { asimov, names, values, counts, measurements, .. } =
+            self.run(py, &work, move |request| rarestat::simulate(&experiment, signal, request))?;
+        Ok(Simulation { asimov, names, values, counts, measurements })
     }
 
     fn curves(&self, py: Python<'_>, model: &Model, signals: Vec<f64>, work: Work<'_>) -> Result<Vec<Curve>> {
@@ -175,12 +179,12 @@ impl Analysis {
         models: Labelled<'_>,
         report: &str,
         kind: Option<&str>,
-        axis: (String, Option<Vec<f64>>),
+        places: Places,
         work: Work<'_>,
     ) -> Result<Figure> {
-        let (experiments, report) = (experiments(&models), Report::from_json(report)?);
-        let drawing = Drawing::new(kind, Axis { label: axis.0, values: axis.1 }, &experiments, &self.0)?;
-        self.run(py, &work, move |request| drawing.draw(&experiments, request, &report)).map(Figure)
+        let (points, report, (label, values, theory)) = (points(models), Report::from_json(report)?, places);
+        let drawing = Drawing::new(kind, Placing { label, values, theory }, &points, &self.0)?;
+        self.run(py, &work, move |request| drawing.draw(&points, request, &report)).map(Figure)
     }
 
     /// The mean time of the analysis within Rust, against which the benchmark measures a call from Python.

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::Experiment;
-use rarestat_formats::{Columns, Format, Imported, ReadOptions};
+use rarestat_cli::scans::Point;
+use rarestat_formats::{Columns, Format, Imported, ReadOptions, Uncertainty};
 
 use crate::errors::{Result, bad_input, unfinished};
 use crate::options::{Keyword, each};
@@ -22,6 +23,46 @@ pub(crate) struct Model {
 impl From<Imported> for Model {
     fn from(imported: Imported) -> Self {
         Self { experiment: imported.experiment.into(), warnings: imported.warnings }
+    }
+}
+
+/// An experiment, or why it could not be read.
+#[derive(FromPyObject)]
+pub(crate) enum Read<'py> {
+    Whole(Bound<'py, Model>),
+    Failed(String),
+}
+
+pub(crate) type Labelled<'py> = Vec<(String, Read<'py>)>;
+
+pub(crate) fn points(models: Labelled<'_>) -> Vec<Point> {
+    let point = |(label, read)| match read {
+        Read::Whole(model) => Point {
+            label,
+            experiment: Ok(Experiment::clone(&model.get().experiment)),
+            warnings: model.get().warnings.clone(),
+        },
+        Read::Failed(message) => Point { label, experiment: Err(message), warnings: Vec::new() },
+    };
+    models.into_iter().map(point).collect()
+}
+
+/// A matrix that has been checked.
+#[pyclass(frozen, module = "rarestat._core")]
+pub(crate) struct Covariance(rarestat_formats::Covariance);
+
+#[pymethods]
+impl Covariance {
+    #[new]
+    fn new(py: Python<'_>, rows: Vec<Vec<f64>>, labels: Vec<String>) -> Result<Self> {
+        py.detach(|| rarestat_formats::Covariance::new(&rows, labels, "background_covariance"))
+            .map(Self)
+            .map_err(bad_input)
+    }
+
+    #[staticmethod]
+    fn read(py: Python<'_>, path: PathBuf) -> Result<Self> {
+        Ok(Self(py.detach(|| rarestat_formats::Covariance::read(&path))?))
     }
 }
 
@@ -68,6 +109,13 @@ fn reading(options: &Bound<'_, PyDict>) -> Result<ReadOptions> {
             "mass" => reading.mass = Some(keyword.number()?),
             "keyword" => reading.keyword = keyword.list(|it| it.text())?,
             "mc_statistics" => reading.mc_statistics = Some(keyword.text()?.parse().map_err(bad_input)?),
+            "error_model" => reading.error_model = Some(keyword.text()?.parse().map_err(bad_input)?),
+            "shared_signal_error" => reading.shared_signal_error = Some(keyword.uncertainty()?),
+            "shared_background_error" => reading.shared_background_error = Some(keyword.uncertainty()?),
+            "background_covariance" => {
+                let matrix = keyword.value.cast::<Covariance>().map_err(|_| keyword.is_not("a matrix"))?;
+                reading.background_covariance = Some(matrix.get().0.clone());
+            }
             "blind" => reading.blind = keyword.flag()?,
             "asimov" => reading.asimov = Some(keyword.number()?),
             _ => return Err(keyword.unknown()),
@@ -77,30 +125,63 @@ fn reading(options: &Bound<'_, PyDict>) -> Result<ReadOptions> {
     Ok(reading)
 }
 
+fn set_errors(
+    keyword: Keyword<'_, '_>,
+    place: &mut Option<Vec<Uncertainty>>,
+    errors: Vec<Uncertainty>,
+) -> Result<()> {
+    let role = keyword.name.trim_end_matches("_error");
+    place
+        .replace(errors)
+        .map_or(Ok(()), |_| Err(bad_input(format!("{role} has an error already, so leave out {role}_error"))))
+}
+
+/// Known rates, which may come with their errors.
+fn rates(keyword: Keyword<'_, '_>, errors: &mut Option<Vec<Uncertainty>>) -> Result<Vec<f64>> {
+    let stated = keyword.list(|it| it.stated())?;
+    if stated.iter().any(|it| it.1.is_some()) {
+        set_errors(keyword, errors, stated.iter().map(|it| it.1.unwrap_or(0.0.into())).collect())?;
+    }
+    Ok(stated.into_iter().map(|it| it.0).collect())
+}
+
 #[pymethods]
 impl Model {
     #[staticmethod]
-    fn of_columns(lists: &Bound<'_, PyDict>) -> Result<Self> {
+    fn of_columns(lists: &Bound<'_, PyDict>, options: &Bound<'_, PyDict>) -> Result<Self> {
         let mut columns = Columns::default();
         each(lists, |keyword| {
-            let column = match keyword.name {
-                "channel" => {
-                    columns.channel = Some(keyword.list(|it| it.text())?);
-                    return Ok(());
-                }
-                "observed" => &mut columns.observed,
-                "signal" => &mut columns.signal,
-                "signal_counts" => &mut columns.signal_counts,
-                "signal_scale" => &mut columns.signal_scale,
-                "background" => &mut columns.background,
-                "background_counts" => &mut columns.background_counts,
-                "background_scale" => &mut columns.background_scale,
-                _ => return Err(keyword.unknown()),
+            let numbers = || {
+                keyword
+                    .list(|it| match it.stated()? {
+                        (number, None) => Ok(number),
+                        _ => Err(it.is_not("a plain number")),
+                    })
+                    .map(Some)
             };
-            *column = Some(keyword.list(|it| it.number())?);
+            match keyword.name {
+                "channel" => columns.channel = Some(keyword.list(|it| it.text())?),
+                "observed" => columns.observed = numbers()?,
+                "signal" => columns.signal = Some(rates(keyword, &mut columns.signal_error)?),
+                "signal_counts" => columns.signal_counts = numbers()?,
+                "signal_scale" => columns.signal_scale = numbers()?,
+                "signal_passed" => columns.signal_passed = numbers()?,
+                "signal_trials" => columns.signal_trials = numbers()?,
+                "signal_error" => {
+                    set_errors(keyword, &mut columns.signal_error, keyword.list(|it| it.uncertainty())?)?
+                }
+                "background" => columns.background = Some(rates(keyword, &mut columns.background_error)?),
+                "background_counts" => columns.background_counts = numbers()?,
+                "background_scale" => columns.background_scale = numbers()?,
+                "background_error" => {
+                    set_errors(keyword, &mut columns.background_error, keyword.list(|it| it.uncertainty())?)?
+                }
+                _ => return Err(keyword.unknown()),
+            }
             Ok(())
         })?;
-        Ok(Self { experiment: columns.experiment().map_err(bad_input)?.into(), warnings: Vec::new() })
+        let (experiment, warnings) = columns.read(&reading(options)?).map_err(bad_input)?;
+        Ok(Self { experiment: experiment.into(), warnings })
     }
 
     #[staticmethod]
@@ -137,21 +218,15 @@ impl Model {
         Self { experiment: self.experiment.clone(), warnings }
     }
 
-    fn edited(&self, options: &Bound<'_, PyDict>) -> Result<Self> {
-        let experiment =
-            rarestat_formats::edit((*self.experiment).clone(), &reading(options)?).map_err(bad_input)?;
-        Ok(Self { experiment: experiment.into(), warnings: self.warnings.clone() })
-    }
-
-    /// How a file declared the nuisance parameters, which the experiment file does not hold, as JSON for pickles.
+    /// What the experiment file does not hold, as JSON for pickles.
     #[getter]
-    fn originals(&self) -> Result<String> {
-        serde_json::to_string(self.experiment.originals()).map_err(unfinished)
+    fn provenance(&self) -> Result<String> {
+        serde_json::to_string(self.experiment.provenance()).map_err(unfinished)
     }
 
-    fn with_originals(&self, originals: &str) -> Result<Self> {
-        let experiment =
-            (*self.experiment).clone().with_originals(serde_json::from_str(originals).map_err(bad_input)?);
+    fn with_provenance(&self, text: &str) -> Result<Self> {
+        let provenance = serde_json::from_str(text).map_err(bad_input)?;
+        let experiment = (*self.experiment).clone().annotated(|it| *it = provenance);
         Ok(Self { experiment: experiment.into(), warnings: self.warnings.clone() })
     }
 

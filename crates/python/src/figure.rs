@@ -1,4 +1,4 @@
-//! Figures as SVG and PNG.
+//! Figures as files, and as descriptions.
 
 use std::path::PathBuf;
 
@@ -18,8 +18,29 @@ impl Figure {
         Ok(Self(rarestat_plot::Figure::coverage(&read_report(report)?)?))
     }
 
+    #[staticmethod]
+    fn of_description(text: &str) -> Result<Self> {
+        Ok(Self(rarestat_plot::Figure::of_description(text)?))
+    }
+
+    fn description(&self) -> Result<String> {
+        Ok(self.0.description()?)
+    }
+
     fn with_title(&self, title: String) -> Self {
         Self(self.0.clone().with_title(title))
+    }
+
+    fn with_x_label(&self, label: String) -> Self {
+        Self(self.0.clone().with_x_label(label))
+    }
+
+    fn with_y_label(&self, label: String) -> Self {
+        Self(self.0.clone().with_y_label(label))
+    }
+
+    fn pdf(&self, py: Python<'_>) -> Result<Vec<u8>> {
+        Ok(py.detach(|| self.0.pdf())?)
     }
 
     fn svg(&self, py: Python<'_>) -> Result<String> {

@@ -8,6 +8,7 @@ mod errors;
 mod experiment;
 mod figure;
 mod options;
+mod scan;
 mod study;
 mod work;
 
@@ -20,11 +21,13 @@ mod extension {
     #[pymodule_export]
     use crate::analysis::{Analysis, methods, render_analysis, render_csv};
     #[pymodule_export]
-    use crate::experiment::{Model, Patch};
+    use crate::experiment::{Covariance, Model, Patch};
     #[pymodule_export]
     use crate::figure::Figure;
     #[pymodule_export]
-    use crate::study::{Merger, Study, Totals, render_study, write_text};
+    use crate::scan::Scan;
+    #[pymodule_export]
+    use crate::study::{Merger, Study, Totals, render_study, render_study_csv, write_text};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

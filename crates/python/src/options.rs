@@ -6,6 +6,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyFrozenSet, PyInt, PySet, PyString};
 use rarestat::Request;
+use rarestat_formats::{Uncertainty, with_uncertainty};
 
 use crate::errors::{Raised, Result, bad_input};
 
@@ -46,6 +47,22 @@ impl Keyword<'_, '_> {
     pub(crate) fn number(self) -> Result<f64> {
         let number = self.value.extract().ok().filter(|_| !self.value.is_instance_of::<PyBool>());
         number.ok_or_else(|| self.is_not("a number"))
+    }
+
+    /// A number, or text such as `1/3` or `3.2+-0.8`.
+    pub(crate) fn stated(self) -> Result<(f64, Option<Uncertainty>)> {
+        if !self.value.is_instance_of::<PyString>() {
+            return Ok((self.number()?, None));
+        }
+        with_uncertainty(&self.text()?)
+            .map_err(|problem| bad_input(format!("{}: it has {problem}", self.name)))
+    }
+
+    /// A number, or text such as `25%` or `+0.9/-0.6`.
+    pub(crate) fn uncertainty(self) -> Result<Uncertainty> {
+        let text =
+            if self.value.is_instance_of::<PyString>() { self.text()? } else { self.number()?.to_string() };
+        text.parse().map_err(|error| bad_input(format!("{}: {error}", self.name)))
     }
 
     /// It may be written as 1e6.
@@ -106,7 +123,19 @@ impl Keyword<'_, '_> {
             "expected" => request.expected = self.flag()?,
             "expected_signal" => request.expected_signal = Some(self.number()?),
             "at" => request.at = Some(self.number()?),
+            "contour" => request.contour = self.flag()?,
+            "cls_curve" => request.cls_curve = self.flag()?,
+            "distributions" => request.distributions = self.flag()?,
+            "sensitivity" => request.sensitivity = Some(self.number()?),
+            "power" => request.power = Some(self.number()?),
+            "goodness_of_fit" => request.goodness_of_fit = self.flag()?,
+            "yields" => request.yields = self.flag()?,
             "fit" => request.fit = self.flag()?,
+            "impacts" => request.impacts = self.flag()?,
+            "breakdown" => request.breakdown = self.flag()?,
+            "group" => request.group = self.list(|it| it.text())?,
+            "correlations" => request.correlations = self.flag()?,
+            "profile_scan" => request.profile_scan = self.list(|it| it.text())?,
             // They go by position, and a dictionary would give its keys.
             "true_values" if self.is_unordered() => return Err(self.is_not("a list")),
             "true_values" => request.true_values = Some(self.list(|it| it.number())?),

@@ -179,6 +179,12 @@ pub(crate) fn render_study(report: &str) -> Result<String> {
     Ok(rarestat_cli::render::study(&read_report(report)?))
 }
 
+/// The same as CSV.
+#[pyfunction]
+pub(crate) fn render_study_csv(report: &str) -> Result<String> {
+    rarestat_cli::render::study_csv(&read_report(report)?).map_err(unfinished)
+}
+
 /// Writes a file completely or not at all.
 #[pyfunction]
 pub(crate) fn write_text(path: PathBuf, text: &str) -> Result<()> {

@@ -4,16 +4,17 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rarestat_coverage::{Choice, Divisions};
 use rarestat_freq_lr::low_count_warning;
-use rarestat_nuisance::FitSummary;
 use rarestat_nuisance::internal::Model;
 use rarestat_poisson_core::{End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
 
 use crate::catalogue::{Kind, MethodName};
+use crate::diagnostics::Diagnostics;
+use crate::digest::digest;
 use crate::job::Job;
-use crate::report::{FORMAT, Fit, Interval, MethodResult, PValues, Report, Significance};
+use crate::report::{FORMAT, Interval, MethodResult, NamedValue, Report, Significance};
 use crate::request::{Part, Request};
-use crate::{checks, comparisons, expected, fit_warnings, warnings};
+use crate::{checks, comparisons, expected, fit_warnings, sensitivity, warnings};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
@@ -65,7 +66,23 @@ fn report(request: &Request, results: Vec<MethodResult>) -> Report {
 }
 
 fn results(experiment: &Experiment, request: &Request, settings: &Settings) -> Result<Vec<MethodResult>> {
-    request.methods.iter().map(|name| result(name, experiment, request, settings)).collect()
+    // Unless channels are merged, every method has the same fit.
+    let common =
+        request.divisions.is_empty().then(|| Diagnostics::new(experiment, request, settings)).transpose()?;
+    let (provenance, digest) = (experiment.provenance(), digest(experiment));
+    let coordinates = Vec::from_iter(
+        provenance.coordinates.iter().cloned().map(|(name, value)| NamedValue { name, value }),
+    );
+    let labelled = |name: &MethodName| {
+        Ok(MethodResult {
+            coordinates: coordinates.clone(),
+            input_digest: Some(digest.clone()),
+            method_label: Some(name.label()).filter(|it| *it != name.to_string()),
+            notes: provenance.notes.clone(),
+            ..result(name, experiment, common.clone(), request, settings)?
+        })
+    };
+    request.methods.iter().map(labelled).collect()
 }
 
 fn choose(
@@ -86,6 +103,7 @@ fn choose(
 fn result(
     name: &MethodName,
     experiment: &Experiment,
+    diagnostics: Option<Diagnostics>,
     request: &Request,
     settings: &Settings,
 ) -> Result<MethodResult> {
@@ -103,11 +121,26 @@ fn result(
         ..MethodResult::default()
     };
     result.warnings.extend(choice.iter().flat_map(|it| it.warnings.clone()));
-    let needs_counts =
-        request.fit || request.at.is_some() || request.alternative_p || request.true_values.is_some();
-    if !experiment.is_blinded() || needs_counts || !(request.expected || request.expected_signal.is_some()) {
+    let found = diagnostics.map_or_else(|| Diagnostics::new(upper, request, settings), Ok)?;
+    (result.fit, result.goodness, result.yields, result.distributions) =
+        (found.fit, found.goodness, found.yields, found.distributions);
+    result.warnings.extend(found.warnings);
+    let needs_counts = request.alternative_p || request.true_values.is_some();
+    let needs_none = request.expected
+        || request.expected_signal.is_some()
+        || request.sensitivity.is_some()
+        || request.yields
+        || request.cls_curve
+        || request.distributions;
+    if !experiment.is_blinded() || needs_counts || !needs_none {
         job.observe(&mut result)?;
+    } else if let Some(signal) = request.at.filter(|_| request.expected) {
+        result.at = job.p_values(signal, &mut result.warnings)?;
     }
+    if request.cls_curve {
+        result.cls_curve = job.cls_curve(result.interval.as_ref().map(|it| it.upper))?;
+    }
+    result.sensitivity = sensitivity::sensitivity(&job, &mut result.warnings)?;
     result.expected = expected::expected(&job, &mut result.warnings)?;
     result.warnings.extend(expected::blinded_warnings(&job)?);
     result.warnings.extend(warnings::about_the_answer(name, &result, request));
@@ -140,12 +173,10 @@ impl Job<'_> {
             }
         }
         if let Some(signal) = request.at {
-            let exclusion = method.exclusion(self.upper, signal, settings)?;
-            result.at = exclusion.map(|it| PValues::new(signal, it));
-            result.warnings.extend(exclusion.into_iter().flat_map(|it| it.ratio().warnings()));
+            result.at = self.p_values(signal, &mut result.warnings)?;
         }
         let model = Model::new(self.upper)?.watched(&settings.monitor);
-        result.fit = request.fit.then(|| FitSummary::of(&model)).transpose()?.map(Fit::new);
+
         result.warnings.extend(fit_warnings::about_the_fits(&model, result)?);
         if request.only == Some(Part::Test) && self.name.at(End::Upper).0 == Kind::AsymptoticCls {
             result.warnings.extend(low_count_warning(&model)?);

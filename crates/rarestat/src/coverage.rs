@@ -19,7 +19,8 @@ pub use rarestat_coverage::{
     Channels, Fraction, Incidents, Merger, Nominal, PaperProblem, Part, Problem, Report, Row, Rule, Runner,
     Shard, Share, Study, Test, Uncertain, UniformityRow, merge_channels,
 };
-use rarestat_poisson_core::{Error, Method, Result};
+use rarestat_neyman::Construction;
+use rarestat_poisson_core::{End, Error, Method, Result};
 
 use crate::catalogue::{Kind, MethodName};
 use crate::request::Request;
@@ -28,6 +29,7 @@ use crate::request::Request;
 pub struct Plan {
     study: Study,
     methods: Vec<Tested>,
+    has_toys: bool,
 }
 
 struct Tested {
@@ -72,7 +74,16 @@ impl Plan {
                 judge: name.judge(request)?,
             })
         };
-        Ok(Self { study, methods: request.methods.iter().map(tested).collect::<Result<_>>()? })
+        let has_toys = |name: &MethodName| {
+            [End::Lower, End::Upper]
+                .iter()
+                .any(|&end| matches!(name.at(end).0, Kind::Toys(_) | Kind::WorstCase { .. }))
+        };
+        Ok(Self {
+            study,
+            has_toys: request.methods.iter().any(has_toys),
+            methods: request.methods.iter().map(tested).collect::<Result<_>>()?,
+        })
     }
 
     /// What runs the study, whole or in shards.
@@ -84,6 +95,10 @@ impl Plan {
             };
             if self.study.rule == Rule::Significance { named.judged_by(&*it.judge) } else { named }
         });
-        Runner::new(&self.study, named.collect::<Vec<_>>())
+        let runner = Runner::new(&self.study, named.collect::<Vec<_>>())?;
+        if self.has_toys {
+            Construction::check_size(runner.channels())?;
+        }
+        Ok(runner)
     }
 }

@@ -14,6 +14,7 @@ use crate::fit_warnings;
 use crate::job::Job;
 use crate::population::Population;
 use crate::report::Expected;
+use crate::request::Part;
 
 /// The asymptotic significance, which ranks data sets for any other.
 pub(crate) fn signal_likeness(curve: &dyn Curve) -> Result<f64> {
@@ -31,13 +32,9 @@ pub(crate) fn band_width(name: &MethodName, model: &Model<'_>, truth: &Truth) ->
     if is_slow || is_ranked_exactly { 0.25 } else { 0.02 }
 }
 
-/// The experiment itself, or for a blinded one, the counts that its auxiliary measurements predict. Fitting those
-/// gives the auxiliary measurements back.
-fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
-    if !experiment.is_blinded() {
-        return Ok(experiment.clone());
-    }
-    let model = Model::blind(experiment);
+/// The nuisance values before any count is looked at.
+pub(crate) fn nominal_values(model: &Model<'_>) -> Vec<f64> {
+    let experiment = model.experiment();
     let starts: HashMap<_, _> = experiment.originals().iter().map(|it| (it.target, it.start)).collect();
     let value = |nuisance: &Nuisance| match (nuisance.constraint, nuisance.target) {
         (Constraint::Free, target) if starts.contains_key(&target) => starts[&target],
@@ -49,8 +46,18 @@ fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
         (_, Target::Parameter(index)) => experiment.parameters()[index].nominal(),
         (constraint, Target::Source { .. }) => constraint.nominal(),
     };
+    model.nuisances().iter().map(value).collect()
+}
+
+/// The experiment itself, or for a blinded one, the counts that its auxiliary measurements predict. Fitting those
+/// gives the auxiliary measurements back.
+pub(crate) fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experiment> {
+    if !experiment.is_blinded() {
+        return Ok(experiment.clone());
+    }
+    let model = Model::blind(experiment);
     let mut data = model.observed().clone();
-    data.counts = model.expected(signal, &Vec::from_iter(model.nuisances().iter().map(value)));
+    data.counts = model.expected(signal, &nominal_values(&model));
     Ok(model.experiment_with(&data)?.with_originals(experiment.originals().to_vec()))
 }
 
@@ -69,7 +76,8 @@ pub(crate) fn blinded_warnings(job: &Job<'_>) -> Result<Vec<String>> {
 pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<String>) -> Result<Option<Expected>> {
     let Job { name, upper: experiment, request, .. } = *job;
     let (for_limit, for_z) = (name.at(End::Upper), name.at(End::Lower));
-    let wants_limit = request.expected && !matches!(for_limit.0, Kind::Asymptotic(_));
+    let wants_limit =
+        request.expected && request.only != Some(Part::Test) && !matches!(for_limit.0, Kind::Asymptotic(_));
     let signal = request.expected_signal.filter(|_| for_z.gives_significance());
     let ensemble = match (if wants_limit { for_limit } else { for_z }.ensemble(), experiment.is_blinded()) {
         (Ensemble::Predictive(_), _) => "predictive",
@@ -96,14 +104,15 @@ pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<String>) -> Result<Opti
     Ok((wants_limit || signal.is_some()).then_some(expected))
 }
 
-fn upper_limits(job: &Job<'_>, model: &Model<'_>, truth: &Truth) -> Result<Vec<Limit>> {
-    let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
-    if name.0 == Kind::AsymptoticCls {
-        return Ok(AsymptoticCls::expected_limits(model, &truth.centres(), settings)?
-            .into_iter()
-            .map(Limit::exact)
-            .collect());
-    }
+/// The standard deviations of a band's five quantiles.
+pub(crate) const BAND: [f64; 5] = [-2.0, -1.0, 0.0, 1.0, 2.0];
+
+/// Data sets of background alone, in the order of their upper limits.
+pub(crate) fn background<'a>(
+    model: &'a Model<'a>,
+    truth: &Truth,
+    settings: &Settings,
+) -> Result<Population<'a>> {
     let drop = 0.5 * z_of_tail(settings.level.tail()).powi(2);
     let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, drop, End::Upper);
     // With shared parameters each point of a curve is a fit, and one likelihood ratio ranks data sets nearly as well.
@@ -116,13 +125,24 @@ fn upper_limits(job: &Job<'_>, model: &Model<'_>, truth: &Truth) -> Result<Vec<L
             profile_limit(curve)
         }
     };
-    let population = Population::new(model, truth, stand_in, settings)?;
+    Population::new(model, truth, stand_in, settings)
+}
+
+fn upper_limits(job: &Job<'_>, model: &Model<'_>, truth: &Truth) -> Result<Vec<Limit>> {
+    let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
+    if name.0 == Kind::AsymptoticCls {
+        return Ok(AsymptoticCls::expected_limits(model, &truth.centres(), settings)?
+            .into_iter()
+            .map(Limit::exact)
+            .collect());
+    }
+    let population = background(model, truth, settings)?;
     let limit = |toy: &Experiment, settings: &Settings| {
         method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
     };
     let distribution =
         population.distribution([-3.0, 3.0], band_width(name, model, truth), limit, settings)?;
-    Ok([-2.0, -1.0, 0.0, 1.0, 2.0].map(|sigmas: f64| distribution.quantile(tail(-sigmas))).into())
+    Ok(BAND.map(|sigmas| distribution.quantile(tail(-sigmas))).into())
 }
 
 fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {

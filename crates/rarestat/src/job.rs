@@ -27,6 +27,6 @@ impl Job<'_> {
     }
 
     pub(crate) fn lacks(&self, what: &str) -> Error {
-        Error::invalid(format!("method {}", self.name), format!("gives no {what}"))
+        Error::invalid(format!("method {}", self.name.label()), format!("gives no {what}"))
     }
 }

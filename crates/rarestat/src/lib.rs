@@ -27,17 +27,24 @@ mod combined;
 mod comparisons;
 pub mod coverage;
 mod curves;
+mod diagnostics;
+mod digest;
+mod exclusion;
 mod expected;
 mod fit_warnings;
 mod job;
 mod population;
 pub mod report;
 mod request;
+mod sensitivity;
 mod warnings;
 
 pub use analysis::{analyze, analyze_many};
 pub use catalogue::{MethodName, Verdict, methods};
 pub use curves::{belt, curves};
+#[doc(hidden)]
+pub use diagnostics::{Simulation, simulate};
+pub use digest::digest;
 pub use rarestat_nuisance::PriorScheme;
 pub use rarestat_poisson_core::{
     Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,

@@ -59,14 +59,38 @@ pub struct Request {
     pub division_rule: Rule,
     /// The level at which the rule compares intervals, if not `cl`.
     pub choice_cl: Option<f64>,
-    /// Adds the upper limits expected under background alone.
+    /// Adds the upper limits expected under background alone, and with `at` the expected CL_s.
     pub expected: bool,
     /// Adds the median significance expected for this signal strength.
     pub expected_signal: Option<f64>,
     /// Adds CL_{s+b}, CL_b and CL_s at this signal strength.
     pub at: Option<f64>,
-    /// Adds each nuisance parameter's fitted value, error and pull.
+    /// With `at`, draws only as many toys as place CL_s on one side of the level, or within 3% of itself.
+    pub contour: bool,
+    /// Adds CL_s against the signal strength, with its expected band.
+    pub cls_curve: bool,
+    /// Adds toys of the test statistic at `at`, under both hypotheses.
+    pub distributions: bool,
+    /// Adds the least signal that gives this significance with the probability `power`.
+    pub sensitivity: Option<f64>,
+    /// That probability; a half by default.
+    pub power: Option<f64>,
+    /// Adds the saturated statistic, and its p-value by toys.
+    pub goodness_of_fit: bool,
+    /// Adds each sample's events in each channel, before and after the fit.
+    pub yields: bool,
+    /// Adds the fitted signal with its interval, and each nuisance parameter's fitted value, error and pull.
     pub fit: bool,
+    /// Adds to the fit how far each nuisance parameter moves the signal.
+    pub impacts: bool,
+    /// Adds to it the statistical and systematic parts of the signal's error, and those of a datacard's groups.
+    pub breakdown: bool,
+    /// Further groups for that, each as `NAME=PARAMETER,...`. A `*` in a parameter's name stands for any text.
+    pub group: Vec<String>,
+    /// Adds to it the correlation matrix.
+    pub correlations: bool,
+    /// Adds to it the profile likelihood of each of these parameters, or of `signal`.
+    pub profile_scan: Vec<String>,
     /// Adds the exact significances z_ef and z_er at these true nuisance values, in the order of the fit summary.
     pub true_values: Option<Vec<f64>>,
     /// Adds the alternative p-value: how often background alone gives so small a p-value.
@@ -98,7 +122,19 @@ impl Default for Request {
             expected: false,
             expected_signal: None,
             at: None,
+            contour: false,
+            cls_curve: false,
+            distributions: false,
+            sensitivity: None,
+            power: None,
+            goodness_of_fit: false,
+            yields: false,
             fit: false,
+            impacts: false,
+            breakdown: false,
+            group: Vec::new(),
+            correlations: false,
+            profile_scan: Vec::new(),
             true_values: None,
             alternative_p: false,
             seed: Settings::default().seed,
@@ -120,16 +156,35 @@ impl Request {
                 ));
             }
         }
-        if self.only == Some(Part::Test) && self.at.is_none() {
+        let tests = [
+            ("only", self.only == Some(Part::Test)),
+            ("contour", self.contour),
+            ("distributions", self.distributions),
+        ];
+        if let Some((name, _)) = tests.into_iter().find(|it| it.1 && self.at.is_none()) {
             return Err(Error::invalid(
-                "only",
+                name,
                 "a test needs the signal strength to test; give it with option `at`",
             ));
-        } else if self.only == Some(Part::Test) && self.expected {
+        } else if self.contour && (self.toys.is_some() || self.error_factor != 1.0) {
             return Err(Error::invalid(
-                "only",
-                "a test gives no limits, so it cannot be combined with option `expected`",
+                "contour",
+                "chooses its own toys, so leave out option `toys` and option `error_factor`",
             ));
+        } else if let Some(z) = self.sensitivity.filter(|z| !(0.1..=30.0).contains(z)) {
+            return Err(Error::invalid(
+                "sensitivity",
+                format!("the significance is {z}; it must be from 0.1 to 30"),
+            ));
+        } else if self.power.is_some_and(|it| !(0.01..=0.99).contains(&it) || self.sensitivity.is_none()) {
+            return Err(Error::invalid(
+                "power",
+                "is a probability from 0.01 to 0.99, and goes with option `sensitivity`",
+            ));
+        } else if let Some(text) =
+            self.group.iter().find(|it| it.split_once('=').is_none_or(|it| it.0.is_empty()))
+        {
+            return Err(Error::invalid("group", format!("{text:?} is not of the form NAME=PARAMETER,...")));
         }
         let mut settings = Settings::default();
         settings.level = self.level(self.cl)?;
@@ -152,6 +207,17 @@ impl Request {
     /// The priors asked for, whatever a method's name may say.
     pub(crate) fn priors(&self) -> Result<Priors> {
         Priors::new(self.nuisance_prior.unwrap_or_default()).with_cutoff(self.prior_cutoff)
+    }
+
+    /// Whether anything is asked of the best fit.
+    #[doc(hidden)]
+    pub fn wants_fit(&self) -> bool {
+        self.fit
+            || self.impacts
+            || self.breakdown
+            || self.correlations
+            || !self.group.is_empty()
+            || !self.profile_scan.is_empty()
     }
 
     pub(crate) fn wants(&self, part: Part) -> bool {

@@ -34,6 +34,11 @@ impl Likelihood {
         sums
     }
 
+    /// The events of each cell, in the experiment's order.
+    pub fn cell_events(&self, values: &[f64], signal: f64) -> Vec<f64> {
+        self.events_at(values, signal).cells.into_iter().skip(1).step_by(2).collect()
+    }
+
     /// For each cell in the experiment's order: its events for s = 1 if it is signal, and otherwise 0.
     pub fn cell_signals(&self, values: &[f64]) -> Vec<f64> {
         let events = self.events_at(values, 1.0).cells;

@@ -1,6 +1,6 @@
 //! The lowest minimum for one data set, to the precision of a double.
 
-use rarestat_poisson_core::{Constraint, Monitor, Result};
+use rarestat_poisson_core::{Constraint, Error, Monitor, Result};
 
 use super::descent::{Descent, Point, Signal, Standing};
 use super::sides::Restart;
@@ -61,6 +61,21 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// The fit, unless it ended too far from a minimum.
+    pub fn finished(self) -> Result<Self> {
+        /// A fit that stops with less than this still to gain is within a thousandth of a standard deviation of its end.
+        const NEGLIGIBLE_GAIN: f64 = 1e-6;
+        let (how, gain) = match self.stop {
+            Stop::Stalled(gain) if gain > NEGLIGIBLE_GAIN => ("no step improves it", gain),
+            Stop::Capped(gain) if gain > NEGLIGIBLE_GAIN => ("it reached its cap on steps", gain),
+            _ => return Ok(self),
+        };
+        Err(Error::unfinished(
+            format!("the fit of the shared parameters at a signal strength of {:.4e}", self.signal()),
+            format!("it does not converge: {how}, with about {gain:.1e} of the log-likelihood still to gain"),
+        ))
+    }
+
     /// The values of the variables but s.
     pub fn values(&self) -> &[f64] {
         &self.point[..self.point.len() - 1]
@@ -86,18 +101,25 @@ pub struct Fitter<'a> {
     likelihood: &'a Likelihood,
     data: Data,
     free_power: f64,
+    restarts: bool,
 }
 
 impl<'a> Fitter<'a> {
     /// The fitter of these data.
     pub fn new(likelihood: &'a Likelihood, data: &Data) -> Self {
-        Self { likelihood, data: data.clone(), free_power: 0.0 }
+        Self { likelihood, data: data.clone(), free_power: 0.0, restarts: true }
     }
 
     /// Multiplies the likelihood by each free parameter, which keeps them all away from zero.
     #[must_use]
     pub fn weighted_by_free_parameters(self) -> Self {
         Self { free_power: 1.0, ..self }
+    }
+
+    /// Takes the minimum nearest to the start, without looking for others.
+    #[must_use]
+    pub fn without_restarts(self) -> Self {
+        Self { restarts: false, ..self }
     }
 
     /// The second derivatives of the cost at these values of the variables.
@@ -113,7 +135,7 @@ impl<'a> Fitter<'a> {
         let (mut best, mut restarts) =
             self.descend(descent, signal, &self.start(near), Until::Converged, monitor)?;
         let mut improvements = 0;
-        while let Some(restart @ Restart { variable, pull, .. }) = restarts.pop() {
+        while let Some(restart @ Restart { variable, pull, .. }) = restarts.pop().filter(|_| self.restarts) {
             let mut start = self.start(Some(&best));
             start[variable] = pull;
             let mut other =
@@ -182,8 +204,10 @@ impl<'a> Fitter<'a> {
             descent.evaluate();
             match descent.standing(0) {
                 Standing::Lower(point) => {
-                    descent.look_at_other_sides();
-                    descent.list_restarts(0, SLACK, &mut restarts);
+                    if self.restarts {
+                        descent.look_at_other_sides();
+                        descent.list_restarts(0, SLACK, &mut restarts);
+                    }
                     (lowest, polished) = (Some(point), polished + u32::from(point.gain < NEARLY_CONVERGED));
                     descent.advance();
                     let is_enough = match until {
@@ -197,7 +221,7 @@ impl<'a> Fitter<'a> {
                         }
                     };
                     if is_enough || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS) {
-                        if matches!(until, Until::Converged) {
+                        if self.restarts && matches!(until, Until::Converged) {
                             restarts.splice(..0, descent.restarts_beyond_floors());
                         }
                         let mut end = descent.trial(0);

@@ -111,6 +111,17 @@ impl<'a> Information<'a> {
         self.invert(self.reduce(kept)?.0, kept)
     }
 
+    /// The covariance of all variables, row by row. That of one which is pinned to a bound is zero.
+    pub fn full_covariance(&self) -> Result<Vec<Vec<f64>>> {
+        let kept = Vec::from_iter((0..self.point.len()).filter(|&index| !self.is_pinned[index]));
+        let (matrix, mut rows) =
+            (self.covariance(&kept)?, vec![vec![0.0; self.point.len()]; self.point.len()]);
+        for (i, &row) in kept.iter().enumerate() {
+            kept.iter().enumerate().for_each(|(j, &column)| rows[row][column] = matrix[(j, i)]);
+        }
+        Ok(rows)
+    }
+
     /// The variance of each variable; zero for one that is pinned.
     fn variances(&self) -> Result<Vec<f64>> {
         let (likelihood, all) = (self.likelihood, 0..self.point.len());

@@ -142,7 +142,7 @@ pub(crate) struct Coefficients<S> {
 }
 
 /// Some channels of an experiment, compiled for evaluation.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Likelihood {
     pub(crate) variables: Vec<Variable>,
     pub(crate) joins: Vec<Join>,
@@ -166,6 +166,24 @@ pub struct Likelihood {
 }
 
 impl Likelihood {
+    /// The least and the greatest value of a variable.
+    pub fn range(&self, variable: usize) -> [f64; 2] {
+        [self.variables[variable].lowest, self.variables[variable].highest]
+    }
+
+    /// The same likelihood with each of these variables held at a value, or at its nearest bound.
+    pub fn holding(&self, held: impl IntoIterator<Item = (usize, f64)>) -> Self {
+        let mut copy = self.clone();
+        for (index, value) in held {
+            let variable = &mut copy.variables[index];
+            variable.lowest = value.clamp(variable.lowest, variable.highest);
+            variable.highest = variable.lowest;
+            copy.lopsided.retain(|&it| it != index);
+            copy.steep.retain(|it| it.variable != index);
+        }
+        copy
+    }
+
     /// The position in the experiment of each shared parameter that has any effect.
     pub fn parameters(&self) -> &[usize] {
         &self.parameters

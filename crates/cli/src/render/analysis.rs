@@ -2,42 +2,34 @@
 
 use rarestat::Report;
 use rarestat::report::{MethodResult, NamedValue, Significance};
-use rarestat_poisson_core::json::rounded;
 
 use super::number::{TINY, sigmas, signal, with_error};
-use super::{level, paragraph, table};
+use super::section::section;
+use super::{fit, level, paragraph};
 
 /// The report of an analysis.
 pub fn report(report: &Report) -> String {
     let results = &report.results;
-    let sections = [
+    let limits = [
         observed(report),
         expected(results),
         p_values(results),
-        checks(results),
-        worst_cases(results),
-        fit(results),
-        notes(report),
-        warnings(results),
+        expected_cls(results),
+        cls_curve(results),
+        sensitivity(results),
     ];
-    sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
+    let sections =
+        limits.into_iter().chain([checks(results), worst_cases(results)]).chain(fit::sections(results));
+    sections
+        .chain([notes(report), failures(results), warnings(results)])
+        .flatten()
+        .collect::<Vec<_>>()
+        .join("\n\n")
 }
 
-/// A table with a row for each result that `cells` has something to say about.
-fn section(
-    title: &str,
-    header: &[&str],
-    results: &[MethodResult],
-    cells: impl Fn(&MethodResult) -> Vec<Vec<String>>,
-) -> Option<String> {
-    let labelled = |it: &MethodResult| {
-        let labels = [it.experiment.clone().unwrap_or_default(), it.method.clone()];
-        cells(it).into_iter().map(move |cells| [&labels[..], &cells].concat())
-    };
-    let rows: Vec<Vec<String>> = results.iter().flat_map(labelled).collect();
-    let labels = 2 + header.iter().take_while(|it| ["result", "nuisance parameter"].contains(it)).count();
-    (!rows.is_empty())
-        .then(|| format!("{title}{}", table(&[&["file", "method"], header].concat(), labels, &rows)))
+/// The number of channels, for a result that has no row in the first table.
+fn blinded_channels(result: &MethodResult) -> String {
+    if result.estimate.is_none() { result.channels.to_string() } else { String::new() }
 }
 
 fn z(significance: &Significance) -> String {
@@ -61,7 +53,7 @@ fn observed(report: &Report) -> Option<String> {
             .map_or(result.channels.to_string(), |lower| format!("{lower}, {}", result.channels));
         let row = |estimate| {
             let cells = [
-                Some(channels).filter(|_| !report.divisions.is_empty()),
+                Some(channels),
                 Some(signal(estimate, 0.0, width)),
                 interval.and_then(|it| Some(signal(it.lower?, it.lower_error?, width))),
                 interval.map(|it| signal(it.upper, it.upper_error, width)),
@@ -75,36 +67,113 @@ fn observed(report: &Report) -> Option<String> {
 }
 
 fn expected(results: &[MethodResult]) -> Option<String> {
-    let header = ["-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "nuisance values"];
+    let header = ["channels", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "nuisance values"];
     let limits = section("Upper limits expected under background alone\n", &header, results, |result| {
         let rows = result.expected.iter().filter(|it| !it.upper.is_empty()).map(|it| {
             let limits =
                 it.upper.iter().zip(&it.upper_error).map(|(&limit, &error)| signal(limit, error, 0.0));
-            limits.chain([it.ensemble.clone()]).collect()
+            [blinded_channels(result)].into_iter().chain(limits).chain([it.ensemble.clone()]).collect()
         });
         rows.collect()
     });
-    let significance =
-        section("Expected significance\n", &["signal", "median", "nuisance values"], results, |result| {
+    let significance = section(
+        "Expected significance\n",
+        &["channels", "signal", "median", "nuisance values"],
+        results,
+        |result| {
             let rows = result.expected.iter().filter_map(|it| {
-                Some(vec![it.signal?.to_string(), sigmas(it.z?, it.z_error?), it.ensemble.clone()])
+                Some(vec![
+                    blinded_channels(result),
+                    it.signal?.to_string(),
+                    sigmas(it.z?, it.z_error?),
+                    it.ensemble.clone(),
+                ])
             });
             rows.collect()
-        });
+        },
+    );
     limits.into_iter().chain(significance).reduce(|first, second| format!("{first}\n\n{second}"))
 }
 
 fn p_values(results: &[MethodResult]) -> Option<String> {
     section("", &["signal", "CLs+b", "CLb", "CLs"], results, |result| {
-        let rows = result.at.iter().map(|it| {
-            let values = [(it.clsb, it.clsb_error), (it.clb, it.clb_error), (it.cls, it.cls_error)];
-            [it.signal.to_string()]
-                .into_iter()
-                .chain(values.map(|(value, error)| with_error(value, error, 4)))
-                .collect()
+        let rows = result.at.iter().filter(|it| it.observed_cls().is_some()).map(|it| {
+            let [clsb, cls] = [(it.clsb, it.clsb_error), (it.cls, it.cls_error)]
+                .map(|(value, error)| bounded(value, error, it.is_bound));
+            vec![it.signal.to_string(), clsb, with_error(it.clb, it.clb_error, 4), cls]
         });
         rows.collect()
     })
+}
+
+fn bounded(value: f64, error: f64, is_bound: bool) -> String {
+    if is_bound { format!("< {}", with_error(value, 0.0, 2)) } else { with_error(value, error, 4) }
+}
+
+fn expected_cls(results: &[MethodResult]) -> Option<String> {
+    let header = ["channels", "signal", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma"];
+    section("CLs expected under background alone\n", &header, results, |result| {
+        let rows = result.at.iter().filter(|it| !it.expected_cls.is_empty()).map(|it| {
+            let quantiles = it.expected_cls.iter().zip(&it.expected_cls_error).zip(&it.expected_is_bound);
+            let quantiles = quantiles.map(|((&value, &error), &is_bound)| bounded(value, error, is_bound));
+            [blinded_channels(result), it.signal.to_string()].into_iter().chain(quantiles).collect()
+        });
+        rows.collect()
+    })
+}
+
+fn cls_curve(results: &[MethodResult]) -> Option<String> {
+    const ROWS: usize = 8;
+    let header = ["signal", "observed", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma"];
+    section("CLs against the signal strength\n", &header, results, |result| {
+        let Some(curve) = &result.cls_curve else { return Vec::new() };
+        let row = |index: usize| {
+            let values =
+                [curve.observed.get(index)].into_iter().chain(curve.expected[index].iter().map(Some));
+            [with_error(curve.signal[index], 0.0, 3)]
+                .into_iter()
+                .chain(values.map(|it| it.map_or(String::new(), |&it| with_error(it, 0.0, 2))))
+                .collect()
+        };
+        (0..curve.signal.len()).step_by(curve.signal.len().div_ceil(ROWS).max(1)).map(row).collect()
+    })
+}
+
+fn sensitivity(results: &[MethodResult]) -> Option<String> {
+    let header = ["channels", "significance", "probability", "signal", "events needed"];
+    section("The least signal that would be found\n", &header, results, |result| {
+        let rows = result.sensitivity.iter().map(|it| {
+            let count = it.count.map_or(String::new(), |it| it.to_string());
+            vec![
+                blinded_channels(result),
+                it.z.to_string(),
+                it.power.to_string(),
+                signal(it.signal, it.signal_error, 0.0),
+                count,
+            ]
+        });
+        rows.collect()
+    })
+}
+
+fn failures(results: &[MethodResult]) -> Option<String> {
+    let mut failed = Vec::from_iter(
+        results.iter().filter_map(|it| Some((it.experiment.as_deref()?, it.error.as_deref()?))),
+    );
+    failed.dedup();
+    let line = |(label, error): (&str, &str)| {
+        paragraph(
+            "Failed: ",
+            2,
+            &if error.contains(label) { error.into() } else { format!("{label}: {error}") },
+        )
+    };
+    failed.into_iter().map(line).reduce(|first, second| format!("{first}\n{second}"))
+}
+
+/// The paper's name for each method that goes by a short one.
+pub(crate) fn paper_names(results: &[MethodResult]) -> Option<String> {
+    super::paper_names_of(results.iter().filter_map(|it| Some((it.method_label.as_deref()?, &*it.method))))
 }
 
 fn checks(results: &[MethodResult]) -> Option<String> {
@@ -145,37 +214,6 @@ fn worst_cases(results: &[MethodResult]) -> Option<String> {
     })
 }
 
-fn fit(results: &[MethodResult]) -> Option<String> {
-    // The fit is the same for every method of one experiment.
-    let mut distinct: Vec<&MethodResult> = results.iter().collect();
-    distinct.dedup_by_key(|it| (&it.experiment, &it.fit));
-    let rows = distinct.iter().flat_map(|result| {
-        result.fit.iter().flat_map(|fit| &fit.nuisances).map(|it| {
-            let [measured, pull] = [
-                it.file_measured.or(it.measured).map(|it| rounded(it).to_string()),
-                it.pull.map(|it| format!("{it:+.2}")),
-            ]
-            .map(Option::unwrap_or_default);
-            vec![
-                result.experiment.clone().unwrap_or_default(),
-                it.file_name.clone().unwrap_or_else(|| it.name.clone()),
-                measured,
-                with_error(it.file_value.unwrap_or(it.value), 0.0, 4),
-                with_error(it.file_error.unwrap_or(it.error), 0.0, 2),
-                pull,
-            ]
-        })
-    });
-    let rows: Vec<Vec<String>> = rows.collect();
-    let title = results.iter().any(|it| it.fit.is_some()).then_some("Best fit")?;
-    let header = ["file", "nuisance parameter", "measured", "fitted", "error", "pull"];
-    Some(if rows.is_empty() {
-        format!("{title}: there are no nuisance parameters.")
-    } else {
-        format!("{title}\n{}", table(&header, 2, &rows))
-    })
-}
-
 fn notes(report: &Report) -> Option<String> {
     let has_limits = report
         .results
@@ -188,27 +226,45 @@ fn notes(report: &Report) -> Option<String> {
                 .expected
                 .as_ref()
                 .is_some_and(|it| it.upper_error.iter().chain(&it.z_error).any(|&it| it > 0.0))
-            || it.at.as_ref().is_some_and(|it| it.cls_error > 0.0)
+            || it
+                .at
+                .as_ref()
+                .is_some_and(|it| it.expected_cls_error.iter().chain([&it.cls_error]).any(|&it| it > 0.0))
+            || it.sensitivity.as_ref().is_some_and(|it| it.signal_error > 0.0)
+            || it.goodness.is_some()
+            || it.distributions.is_some()
     });
-    let errors = format!("± is one Monte Carlo standard error (seed {}).", report.seed);
-    [has_limits.then(|| level(report.cl, report.two_sided)), has_errors.then_some(errors)]
+    let has_fit_errors = report.results.iter().any(|it| it.yields.is_some());
+    let errors = format!(
+        "{} is one Monte Carlo standard error (seed {}).",
+        if has_fit_errors { "Except in the yields, ±" } else { "±" },
+        report.seed
+    );
+    let has_lower = report.results.iter().any(|it| it.interval.as_ref().is_some_and(|it| it.lower.is_some()));
+    let level = has_limits.then(|| level(report.cl, report.two_sided, has_lower));
+    let stated =
+        std::collections::BTreeSet::from_iter(report.results.iter().flat_map(|it| it.notes.iter().cloned()));
+    let lines = stated
         .into_iter()
-        .flatten()
-        .reduce(|a, b| format!("{a}\n{b}"))
+        .chain([level, has_errors.then_some(errors), paper_names(&report.results)].into_iter().flatten());
+    lines.reduce(|a, b| format!("{a}\n{b}"))
 }
 
 /// Each warning once, naming the results that it applies to unless it applies to all.
 fn warnings(results: &[MethodResult]) -> Option<String> {
+    const MOST_NAMED: usize = 6;
     let mut seen = std::collections::HashSet::new();
     let distinct = results.iter().flat_map(|it| &it.warnings).filter(|it| seen.insert(*it));
     let paragraphs = distinct.map(|warning| {
         let label = |it: &MethodResult| {
-            it.experiment.iter().chain([&it.method]).cloned().collect::<Vec<_>>().join(" by ")
+            it.experiment.as_deref().into_iter().chain([it.label()]).collect::<Vec<_>>().join(" by ")
         };
         let affected: Vec<String> =
             results.iter().filter(|it| it.warnings.contains(warning)).map(label).collect();
         let scope = if affected.len() == results.len() {
             String::new()
+        } else if affected.len() > MOST_NAMED {
+            format!("({} and {} more) ", affected[..MOST_NAMED].join(", "), affected.len() - MOST_NAMED)
         } else {
             format!("({}) ", affected.join(", "))
         };

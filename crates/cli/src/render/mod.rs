@@ -2,14 +2,17 @@
 
 mod analysis;
 mod csv;
+mod fit;
 mod number;
+mod section;
 mod study;
 
+pub(crate) use analysis::paper_names;
 pub use analysis::report;
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
-pub use csv::csv;
+pub use csv::{csv, study_csv};
 pub(crate) use number::percentage;
-pub use study::study;
+pub use study::{study, with_short_names};
 
 /// Prose is wrapped to this many characters.
 const WIDTH: usize = 100;
@@ -57,10 +60,23 @@ fn paragraph(lead: &str, indent: usize, text: &str) -> String {
 }
 
 /// What a confidence level means for the limits.
-fn level(cl: f64, two_sided: bool) -> String {
+fn level(cl: f64, two_sided: bool, has_lower: bool) -> String {
     let each = if two_sided { 0.5 * (1.0 + cl) } else { cl };
     let [each, both] = [each, 2.0 * each - 1.0].map(percentage);
-    format!("Each limit is at {each}% confidence, so the interval between them is at {both}%.")
+    match has_lower {
+        true => format!("Each limit is at {each}% confidence, so the interval between them is at {both}%."),
+        false => format!("Upper limits are at {each}% confidence."),
+    }
+}
+
+/// One line from each short name and the paper's.
+fn paper_names_of<'a>(names: impl Iterator<Item = (&'a str, &'a str)>) -> Option<String> {
+    let names = std::collections::BTreeSet::from_iter(names)
+        .into_iter()
+        .map(|(short, full)| format!("{short} is {full}"));
+    names
+        .reduce(|list, name| format!("{list}, and {name}"))
+        .map(|list| format!("In the paper's notation, {list}."))
 }
 
 /// The catalogue.

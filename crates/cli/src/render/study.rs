@@ -7,10 +7,35 @@ use super::{level, paragraph, table};
 
 /// The report of a coverage study.
 pub fn study(report: &Report) -> String {
+    let names = super::paper_names_of(report.methods.iter().filter_map(|it| Some((short_name(it)?, &**it))));
+    let report = &with_short_names(report);
     let body = if report.rows.is_empty() { uniformity(report) } else { coverage(report) };
     let footer = format!("{} experiments, seed {}.", report.study.experiments, report.study.seed);
     let warnings = report.warnings.iter().map(|warning| paragraph("Warning: ", 2, warning));
-    [body, footer].into_iter().chain(warnings).collect::<Vec<_>>().join("\n")
+    [body, footer].into_iter().chain(names).chain(warnings).collect::<Vec<_>>().join("\n")
+}
+
+fn short_name(method: &str) -> Option<&'static str> {
+    method.parse::<rarestat::MethodName>().ok()?.alias()
+}
+
+/// The report as tables and figures show it.
+pub fn with_short_names(report: &Report) -> Report {
+    let mut report = report.clone();
+    for warning in &mut report.warnings {
+        for (short, full) in report.methods.iter().filter_map(|it| Some((short_name(it)?, it))) {
+            *warning = warning.replace(full, short);
+        }
+    }
+    let rows = report
+        .rows
+        .iter_mut()
+        .map(|it| &mut it.method)
+        .chain(report.uniformity.iter_mut().map(|it| &mut it.method));
+    for name in rows.chain(&mut report.methods) {
+        *name = short_name(name).unwrap_or(name).into();
+    }
+    report
 }
 
 fn percent(share: Option<f64>, interval: Option<Fraction>) -> Option<String> {
@@ -60,7 +85,11 @@ fn coverage(report: &Report) -> String {
     format!(
         "{}\n\n{}\n± is the binomial error. The other columns are means, with the spread in brackets.",
         table(&header, 1, &report.rows.iter().map(row).collect::<Vec<_>>()),
-        level(report.study.level, report.study.two_sided)
+        level(
+            report.study.level,
+            report.study.two_sided,
+            report.rows.iter().any(|it| it.lower_coverage.is_some())
+        )
     )
 }
 

@@ -48,6 +48,13 @@ impl<'a> Runner<'a> {
         self.finish(Part::WHOLE, monitor)?.report()
     }
 
+    /// The most channels that a method will be given.
+    #[doc(hidden)]
+    pub fn channels(&self) -> usize {
+        let most = self.study.fixed_divisions(&self.truth).into_iter().max().unwrap_or(0);
+        most.min(Model::blind(&self.truth).channels())
+    }
+
     /// The number of blocks.
     pub fn blocks(&self) -> u64 {
         self.study.blocks()

@@ -101,10 +101,14 @@ pub(crate) fn read(
     if header.regions.iter().all(|it| it.observed.is_none()) {
         warnings.push("the card has no observation line, so the analysis is blinded".into());
     }
-    model.finish(options, warnings, |culprit| match culprit {
+    let experiment = model.finish(options, warnings, |culprit| match culprit {
         Culprit::Channel(index) => Some(offsets[index]),
         Culprit::Parameter(name) => declared.get(name).map(|it| it.1.offset),
-    })
+    })?;
+    Ok(experiment.annotated(|it| {
+        it.groups.extend(body.groups.iter().map(|(group, member)| (group.to_string(), member.text.into())));
+        it.coordinates.extend(options.mass.map(|mass| ("mass".into(), mass)));
+    }))
 }
 
 /// Each column with its nominal histogram. A rate of 0 takes a column out unread, unless a `gmN` measures it.

@@ -23,7 +23,7 @@ pub(super) struct Chosen<'a> {
 
 /// The JSON of a workspace, with the options' patches applied.
 pub(crate) fn patched_json(text: &str, options: &ReadOptions) -> Parsed<Value> {
-    let mut value: Value = from_json(text)?;
+    let mut value = Patch::workspace(&options.patch, text)?;
     let is_chosen = |it: &Value| options.measurement.as_ref().is_none_or(|name| it["name"] == **name);
     let settings = items(&value["measurements"]).iter().position(is_chosen);
     let settings = settings.map(|index| format!("/measurements/{index}/config/parameters"));

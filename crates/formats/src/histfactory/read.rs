@@ -8,7 +8,6 @@ use super::chosen::{Chosen, patched};
 use super::modifiers;
 use super::schema::{VERSION, Workspace, indexed};
 use super::uses::Place;
-use crate::ReadOptions;
 use crate::draft::Culprit;
 use crate::error::Parsed;
 use crate::import::ForeignModel;
@@ -17,6 +16,7 @@ use crate::outline::Step::{Field, Item};
 use crate::outline::{self, Step};
 use crate::syntax::with_finite_infinities;
 use crate::wording::{listing, suggestion};
+use crate::{Patch, ReadOptions};
 
 /// Whether JSON text has a field that only pyhf's workspaces have.
 pub(crate) fn recognises(text: &str) -> bool {
@@ -54,13 +54,14 @@ pub(crate) fn read(text: &str, options: &ReadOptions, warnings: &mut Vec<String>
         observe(&chosen, &workspace, &first_bins, &mut model.channels, warnings)?;
     }
     let places = modifiers::apply(&chosen, &first_bins, &mut model, options, warnings)?;
-    model.finish(options, warnings, |culprit| match culprit {
+    let experiment = model.finish(options, warnings, |culprit| match culprit {
         Culprit::Channel(bin) => {
             let region = first_bins.partition_point(|&first| first <= bin) - 1;
             chosen.offset(&[Field("channels"), Item(region)])
         }
         Culprit::Parameter(name) => chosen.offset(&places.get(name).map(Place::path)?),
-    })
+    })?;
+    Ok(experiment.annotated(|it| it.coordinates = Patch::coordinates(&options.patch, &options.patch_name)))
 }
 
 /// A region's bins, with every sample as a known background.

@@ -6,21 +6,28 @@ use rarestat_poisson_core::{
 };
 
 use super::schema::{
-    ChannelEntry, FactorEntry, File, Join, Kind, Morph, ParameterEntry, ShiftEntry, SourceEntry,
+    ChannelEntry, FactorEntry, File, Join, Kind, Model, Morph, ParameterEntry, ShiftEntry, SourceEntry,
     check_version,
 };
-use crate::Format;
-use crate::columns::short_source;
-use crate::draft::{Culprit, validate};
+use crate::columns::{efficiency, short_source};
+use crate::draft::Culprit;
 use crate::error::{Fault, Parsed};
+use crate::finish::finish;
 use crate::outline::Step::{Field, Item};
 use crate::outline::{self, Step};
+use crate::stated::{Stated, Statements};
 use crate::syntax::{from_json, from_ron};
+use crate::{Covariance, ErrorModel, Format, ReadOptions};
 
 /// A problem, and the path to it from the channel.
 type Misfit = (Vec<Step>, String);
 
-pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
+pub(crate) fn read(
+    text: &str,
+    format: Format,
+    options: &ReadOptions,
+    warnings: &mut Vec<String>,
+) -> Parsed<Experiment> {
     outline::check_nesting(text)?;
     // A later version will have fields that this one refuses, so its number is the more useful complaint.
     if let Some((offset, token)) = outline::find(text, &[Field("format")]) {
@@ -30,28 +37,31 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
     let too_new = file.beyond_first_version().filter(|_| file.format == 1);
 
     let parameter_at = |index| outline::offset(text, &[Field("parameters"), Item(index)]);
-    let mut parameters = Vec::new();
+    let (options, mut statements) = (with_own_options(&file, options, text)?, Statements::default());
     for (index, entry) in file.parameters.iter().enumerate() {
         let fault = |problem| Fault::at(parameter_at(index), format!("parameter {}: {problem}", entry.name));
         let mut bounds = pair(&entry.bounds).map_err(|()| fault("`bounds` is a list of two numbers"))?;
         let range = bounds.take_if(|_| matches!(entry.kind, Kind::Uniform));
         let mut parameter = Parameter::new(&entry.name, constraint(entry, range).map_err(fault)?);
         parameter.bounds = bounds;
-        parameters.push(parameter);
+        statements.parameters.push(parameter);
     }
-    let mut channels = Vec::new();
+
     for (index, entry) in file.channels.into_iter().enumerate() {
         let mut channel = Channel::blinded([]);
         channel.name.clone_from(&entry.name);
         channel.observed = entry.observed;
-        let content = bin(&entry).and_then(|bin| Ok((bin, sources(entry)?)));
+        let content = bin(&entry).and_then(|bin| {
+            statements.stated.extend(stated(&entry)?.into_iter().map(|(position, it)| (index, position, it)));
+            Ok((bin, sources(entry)?))
+        });
         (channel.bin, channel.sources) = content.map_err(|(inside, problem)| {
             let path = [vec![Field("channels"), Item(index)], inside].concat();
             Fault::at(outline::offset(text, &path), format!("{}: {problem}", channel.label(index)))
         })?;
-        channels.push(channel);
+        statements.channels.push(channel);
     }
-    let experiment = validate(channels, parameters, |culprit| match culprit {
+    let experiment = finish(statements, &options, warnings, |culprit| match culprit {
         Culprit::Channel(index) => outline::offset(text, &[Field("channels"), Item(index)]),
         Culprit::Parameter(name) => {
             parameter_at(file.parameters.iter().rposition(|entry| entry.name == name)?)
@@ -64,6 +74,52 @@ pub(crate) fn read(text: &str, format: Format) -> Parsed<Experiment> {
         )),
         None => Ok(experiment),
     }
+}
+
+/// The options, with the file's own choices where they make none.
+fn with_own_options(file: &File, options: &ReadOptions, text: &str) -> Parsed<ReadOptions> {
+    const MATRIX: &str = "background_covariance";
+    let mut options = options.clone();
+    options.error_model = options.error_model.or(file.error_model.map(|model| match model {
+        Model::Gamma => ErrorModel::Gamma,
+        Model::Gaussian => ErrorModel::Gaussian,
+        Model::LogNormal => ErrorModel::LogNormal,
+    }));
+    options.shared_signal_error = options.shared_signal_error.or(file.shared_signal_error);
+    options.shared_background_error = options.shared_background_error.or(file.shared_background_error);
+    if let (None, Some(rows)) = (&options.background_covariance, &file.background_covariance) {
+        let matrix = Covariance::new(rows, Vec::new(), MATRIX);
+        options.background_covariance = Some(
+            matrix.map_err(|error| Fault::at(outline::offset(text, &[Field(MATRIX)]), error.to_string()))?,
+        );
+    }
+    Ok(options)
+}
+
+/// What is said about each of a channel's sources, by its position.
+fn stated(entry: &ChannelEntry) -> Result<Vec<(usize, Stated)>, Misfit> {
+    let short = [
+        (entry.signal_error, entry.signal_passed, entry.signal_trials),
+        (entry.background_error, None, None),
+    ];
+    let each = match &entry.sources {
+        None => short.into(),
+        Some(sources) if short == [(None, None, None); 2] => {
+            Vec::from_iter(sources.iter().map(|it| (it.error, it.passed, it.trials)))
+        }
+        Some(_) => {
+            return Err((
+                Vec::new(),
+                "with `sources`, each source has its own `error`, `passed` and `trials`".into(),
+            ));
+        }
+    };
+    let mut all = Vec::new();
+    for (position, (error, passed, trials)) in each.into_iter().enumerate() {
+        let efficiency = efficiency(passed, trials).map_err(|problem| (Vec::new(), problem))?;
+        all.extend(error.map(Stated::Error).into_iter().chain(efficiency).map(|it| (position, it)));
+    }
+    Ok(all)
 }
 
 fn pair(list: &Option<Vec<f64>>) -> Result<Option<[f64; 2]>, ()> {

@@ -5,6 +5,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::Uncertainty;
+
 const VERSIONS: [u32; 2] = [1, 2];
 
 /// The whole file.
@@ -16,6 +18,15 @@ pub(super) struct File {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parameters: Vec<ParameterEntry>,
     pub(super) channels: Vec<ChannelEntry>,
+    /// These, like every stated error, are only read. A file is written with the sources and parameters that they became.
+    #[serde(default, skip_serializing)]
+    pub(super) error_model: Option<Model>,
+    #[serde(default, deserialize_with = "error", skip_serializing)]
+    pub(super) shared_signal_error: Option<Uncertainty>,
+    #[serde(default, deserialize_with = "error", skip_serializing)]
+    pub(super) shared_background_error: Option<Uncertainty>,
+    #[serde(default, skip_serializing)]
+    pub(super) background_covariance: Option<Vec<Vec<f64>>>,
 }
 
 impl File {
@@ -64,6 +75,15 @@ pub(super) struct ChannelEntry {
     pub(super) background_counts: Option<f64>,
     #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) background_scale: Option<f64>,
+    #[serde(default, deserialize_with = "error", skip_serializing)]
+    pub(super) signal_error: Option<Uncertainty>,
+    #[serde(default, deserialize_with = "error", skip_serializing)]
+    pub(super) background_error: Option<Uncertainty>,
+    #[serde(default, deserialize_with = "number", skip_serializing)]
+    pub(super) signal_passed: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing)]
+    pub(super) signal_trials: Option<f64>,
+
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) sources: Option<Vec<SourceEntry>>,
 }
@@ -84,6 +104,13 @@ pub(super) struct SourceEntry {
     pub(super) background_counts: Option<f64>,
     #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
     pub(super) scale: Option<f64>,
+    #[serde(default, deserialize_with = "error", skip_serializing)]
+    pub(super) error: Option<Uncertainty>,
+    #[serde(default, deserialize_with = "number", skip_serializing)]
+    pub(super) passed: Option<f64>,
+    #[serde(default, deserialize_with = "number", skip_serializing)]
+    pub(super) trials: Option<f64>,
+
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) factors: Vec<FactorEntry>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -186,6 +213,28 @@ pub(super) enum Kind {
 pub(super) enum Join {
     Combine,
     HistFactory,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename = "ErrorModel", rename_all = "snake_case")]
+pub(super) enum Model {
+    Gamma,
+    Gaussian,
+    #[serde(alias = "log-normal")]
+    LogNormal,
+}
+
+fn error<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Uncertainty>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "an error is a number, or text such as \"25%\" or \"+0.9/-0.6\"")]
+    enum Written {
+        Number(f64),
+        Text(String),
+    }
+    match Written::deserialize(deserializer)? {
+        Written::Number(size) => Ok(Some(size.into())),
+        Written::Text(text) => text.parse().map(Some).map_err(serde::de::Error::custom),
+    }
 }
 
 /// A number may be left out, but may not be null: scripts write null for NaN, which must not become a default.

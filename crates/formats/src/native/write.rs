@@ -31,6 +31,7 @@ fn file(experiment: &Experiment) -> Result<File, String> {
         format: 1,
         parameters: experiment.parameters().iter().map(parameter).collect::<Result<_, _>>()?,
         channels: experiment.channels().iter().map(channel).collect::<Result<_, _>>()?,
+        ..File::default()
     };
     Ok(File { format: if file.beyond_first_version().is_some() { 2 } else { 1 }, ..file })
 }

@@ -4,7 +4,7 @@ mod digest;
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use json_patch::PatchOperation;
 use serde::Deserialize;
@@ -23,6 +23,17 @@ const PATCHSET_VERSION: &str = "1.0.0";
 pub struct Patch {
     origin: String,
     content: Arc<Content>,
+    checked: Checked,
+}
+
+/// The text and the content of the workspace that a patchset was last found to fit, which all points of a scan share.
+#[derive(Debug, Clone, Default)]
+struct Checked(Arc<Mutex<Option<(String, Value)>>>);
+
+impl PartialEq for Checked {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -42,6 +53,8 @@ struct Patchset {
 #[derive(Debug, PartialEq, Deserialize)]
 struct SetMetadata {
     digests: BTreeMap<String, String>,
+    #[serde(default)]
+    labels: Vec<Value>,
 }
 
 #[derive(Debug, PartialEq, Deserialize)]
@@ -53,6 +66,8 @@ struct Member {
 #[derive(Debug, PartialEq, Deserialize)]
 struct MemberMetadata {
     name: String,
+    #[serde(default)]
+    values: Vec<Value>,
 }
 
 /// Whether JSON text is a list of a patch's operations.
@@ -79,7 +94,7 @@ impl Patch {
             .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
         let content =
             Content::parse(&with_finite_infinities(&text)).map_err(|fault| fault.in_file(origin, &text))?;
-        Ok(Self { origin: origin.into(), content: content.into() })
+        Ok(Self { origin: origin.into(), content: content.into(), checked: Checked::default() })
     }
 
     fn as_set(&self) -> Option<&Patchset> {
@@ -120,6 +135,29 @@ impl Patch {
         Ok(Some(if wanted.is_empty() { names().collect() } else { chosen.collect() }))
     }
 
+    /// The content of a workspace, ready for these patches. For all points of a patchset it is parsed and checked once.
+    pub(crate) fn workspace(patches: &[Self], text: &str) -> Parsed<Value> {
+        let set = patches.iter().find(|it| it.as_set().is_some());
+        let mut checked = set.map(|it| it.checked.0.lock().unwrap_or_else(PoisonError::into_inner));
+        if let Some((_, workspace)) = checked.as_ref().and_then(|it| it.as_ref()).filter(|it| it.0 == text) {
+            return Ok(workspace.clone());
+        }
+        let mut workspace = from_json(text)?;
+        set.iter().try_for_each(|it| it.check_digests(&workspace)).map_err(Fault::whole_file)?;
+        make_numbers_floats(&mut workspace);
+        checked.iter_mut().for_each(|it| **it = Some((text.into(), workspace.clone())));
+        Ok(workspace)
+    }
+
+    /// The labels of the patchset among `patches`, with the values of the one patch that is chosen, where those are numbers.
+    pub(crate) fn coordinates(patches: &[Self], wanted: &[String]) -> Vec<(String, f64)> {
+        let Some(set) = patches.iter().find_map(Self::as_set) else { return Vec::new() };
+        let member =
+            set.patches.iter().find(|it| wanted.first().is_none_or(|name| *name == it.metadata.name));
+        let values = set.metadata.labels.iter().zip(member.iter().flat_map(|it| &it.metadata.values));
+        values.filter_map(|(label, value)| Some((label.as_str()?.into(), value.as_f64()?))).collect()
+    }
+
     /// Applies each patch in turn. `settings` is the pointer to the chosen measurement's parameters, if there is one.
     pub(crate) fn apply_all(
         patches: &[Self],
@@ -137,8 +175,6 @@ impl Patch {
                 ));
             }
         };
-        patches.iter().try_for_each(|patch| patch.check_digests(workspace))?;
-        make_numbers_floats(workspace);
         for patch in patches {
             let (operations, label) = match &*patch.content {
                 Content::Operations(operations) => (operations.as_slice(), patch.origin.clone()),

@@ -10,24 +10,31 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 const MOST_TITLE_LINES: usize = 1_000;
 /// Spreadsheets hold no more.
 pub(super) const MOST_COLUMNS: usize = 16_384;
-pub(super) const NAMES: [&str; 9] = [
+pub(super) const NAMES: [&str; 13] = [
     "channel",
     "observed",
     "signal",
+    "signal_error",
     "signal_counts",
     "signal_scale",
+    "signal_passed",
+    "signal_trials",
     "background",
+    "background_error",
     "background_counts",
     "background_scale",
     "note",
 ];
 
-/// Which of a source's numbers a column holds. The order is that of the lists that hold all three.
+/// Which of a source's numbers a column holds. The order is that of the lists that hold them all.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Part {
     Known,
     Counts,
     Scale,
+    Error,
+    Passed,
+    Trials,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -62,6 +69,10 @@ pub(super) fn meaning(heading: &str) -> Option<Meaning> {
         ("background" | "b", _) => (Role::Background, Part::Known),
         ("backgroundcounts" | "nb", _) => (Role::Background, Part::Counts),
         ("backgroundscale" | "tb", _) => (Role::Background, Part::Scale),
+        ("signalerror" | "signaluncertainty", _) => (Role::Signal, Part::Error),
+        ("backgrounderror" | "backgrounduncertainty", _) => (Role::Background, Part::Error),
+        ("signalpassed", _) => (Role::Signal, Part::Passed),
+        ("signaltrials", _) => (Role::Signal, Part::Trials),
         _ => return None,
     };
     Some(Meaning::Source { role, part, name: name.map(str::to_owned) })
@@ -93,6 +104,10 @@ pub(super) fn records(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
 pub(super) struct Layout {
     pub(super) offset: usize,
     pub(super) delimiter: u8,
+}
+
+pub(crate) fn has_header(text: &str) -> bool {
+    find(text).is_ok()
 }
 
 /// The header is the first line that names the most columns. One behind a `#`, as NumPy writes it, comes second

@@ -1,5 +1,7 @@
 //! Numbers as spreadsheets write them around the world. `1,234` is read only if the file shows what it means.
 
+use crate::stated::split;
+
 /// What separates thousands without ever being a decimal mark.
 const SPACERS: [char; 6] = [' ', '\u{A0}', '\u{202F}', '\u{2009}', '\'', '’'];
 
@@ -12,10 +14,17 @@ pub(super) struct Marks {
 
 impl Marks {
     pub(super) fn learn(&mut self, cell: &str) {
-        match readings(cell) {
-            (Some(_), None) => self.point = true,
-            (None, Some(_)) => self.comma = true,
-            _ => {}
+        let (value, error) = split(cell);
+        for number in error
+            .into_iter()
+            .flat_map(|it| it.split(['±', '+', '-', '−', '/', '%']))
+            .chain([value.trim_end_matches('%')])
+        {
+            match readings(number.trim()) {
+                (Some(_), None) => self.point = true,
+                (None, Some(_)) => self.comma = true,
+                _ => {}
+            }
         }
     }
 

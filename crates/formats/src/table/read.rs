@@ -2,86 +2,27 @@
 
 use std::collections::HashMap;
 
-use csv::StringRecord;
 use rarestat_poisson_core::{Channel, Experiment, MAX_CHANNELS, Role, Source};
 
 use super::formula::{is_failed_formula, looks_like_formula};
-use super::header::{self, Layout, MOST_COLUMNS, Meaning};
+use super::header::{self, MOST_COLUMNS, Meaning, Part};
 use super::number::{Marks, is_number};
-use crate::Format;
-use crate::columns::{role_name, short_source};
-use crate::draft::{Culprit, validate};
+use super::rows::{Row, rows};
+use super::special::{self, Sums};
+use crate::columns::{about_negative_signals, efficiency, short_source};
+use crate::draft::{Culprit, role_name};
 use crate::error::{self, Fault, Parsed};
+use crate::finish::finish;
 use crate::limits::Terms;
+use crate::stated::{Stated, Statements, Uncertainty, fraction, split};
 use crate::wording::listing;
+use crate::{Format, ReadOptions};
 
-struct Row<'a> {
-    cells: StringRecord,
-    /// The text from the start of the row to the end of the file.
-    text: &'a str,
-    offset: usize,
-    delimiter: u8,
-}
-
-impl Row<'_> {
-    fn cell(&self, column: usize) -> &str {
-        let cell = self.cells.get(column).unwrap_or_default().trim_matches(is_blank);
-        // The parser keeps quotes that come after a space.
-        let quoted = cell.strip_prefix('"').and_then(|inside| inside.strip_suffix('"'));
-        quoted.filter(|_| self.cells[column].starts_with(' ')).unwrap_or(cell)
-    }
-
-    fn fault(&self, column: usize, problem: impl Into<String>) -> Fault {
-        let (mut quoted, mut passed) = (false, 0);
-        let start = self.text.bytes().position(|byte| {
-            let found = passed == column || (byte == b'\n' && !quoted);
-            quoted ^= byte == b'"';
-            passed += usize::from(byte == self.delimiter && !quoted);
-            found
-        });
-        Fault::at(self.offset + start.unwrap_or(self.text.len()), problem)
-    }
-
-    fn has_numbers_after_first(&self) -> bool {
-        self.cells.iter().skip(1).any(|cell| is_number(cell.trim()))
-    }
-}
-
-fn is_blank(character: char) -> bool {
-    character.is_whitespace() || matches!(character, '\u{200B}' | '\u{FEFF}')
-}
-
-/// The rows that are not empty, from the header on.
-fn rows<'a>(text: &'a str, layout: &Layout) -> impl Iterator<Item = Parsed<Row<'a>>> {
-    let (start, delimiter) = (layout.offset, layout.delimiter);
-    header::records(&text[start..], delimiter).into_records().filter_map(move |record| {
-        let cells = match record {
-            Ok(cells) => cells,
-            Err(error) => return Some(Err(Fault::whole_file(error.to_string()))),
-        };
-        let after = start + cells.position().map_or(0, |position| position.byte() as usize);
-        let rest = text[text.floor_char_boundary(after)..].trim_start_matches('\n');
-        let row = Row { cells, text: rest, offset: text.len() - rest.len(), delimiter };
-        if let Some(column) = row.cells.iter().position(|cell| swallows_rows(cell, delimiter)) {
-            return Some(Err(
-                row.fault(column, "a quotation mark is not closed, so the cell takes in the next row")
-            ));
-        }
-        row.cells.iter().any(|cell| !cell.trim_matches(is_blank).is_empty()).then_some(Ok(row))
-    })
-}
-
-/// Whether a cell holds a later line that looks like a row of numbers.
-fn swallows_rows(cell: &str, delimiter: u8) -> bool {
-    let mut later = cell.split('\n').skip(1);
-    later.any(|line| line.split(char::from(delimiter)).filter(|cell| is_number(cell.trim())).count() >= 2)
-}
-
-/// The columns of one source: its known value, its count and its scale.
+/// The columns of one source, in the order of [`Part`].
 struct SourceColumns {
     role: Role,
     name: Option<String>,
-    parts: [Option<usize>; 3],
+    parts: [Option<usize>; 6],
 }
 
 struct Table<'a> {
@@ -90,16 +31,27 @@ struct Table<'a> {
     observed: Option<usize>,
     sources: Vec<SourceColumns>,
     marks: Marks,
+    /// The columns of errors whose unit is per cent.
+    in_percent: Vec<usize>,
 }
 
-pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment, Format)> {
+pub(crate) fn read(
+    text: &str,
+    options: &ReadOptions,
+    warnings: &mut Vec<String>,
+) -> Parsed<(Experiment, Format)> {
     let layout = header::find(text)?;
     check_title(&text[..layout.offset], layout.delimiter)?;
     let mut all = rows(text, &layout);
     let header = all.next().ok_or_else(|| Fault::at(layout.offset, "the table has no header"))??;
     let mut table = Table::new(header)?;
-    let body = || rows(text, &layout).skip(1);
     let numeric = Vec::from_iter(table.numeric_columns());
+    let units = all
+        .next()
+        .transpose()?
+        .filter(|row| !table.is_comment(row) && special::is_units(row, table.channel, &numeric));
+    units.iter().try_for_each(|row| table.take_units(row, warnings))?;
+    let body = || rows(text, &layout).skip(1 + usize::from(units.is_some()));
     let (mut terms, mut has_counts, mut commented) = (Terms::default(), false, Vec::new());
     for row in body() {
         let row = row?;
@@ -120,19 +72,38 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
         warnings.push(format!("rows that start with # were skipped as comments: {}", listing(commented)));
     }
 
-    let (mut channels, mut offsets, mut shifted) = (Vec::new(), Vec::new(), Vec::new());
-    for row in body() {
-        let row = row?;
-        if !table.is_comment(&row) {
-            if channels.len() == MAX_CHANNELS {
-                return Err(row.fault(0, format!("too many channels; the limit is {MAX_CHANNELS}")));
-            }
-            table.check_width(&row, channels.len())?;
-            channels.push(table.channel(&row)?);
-            offsets.push(row.offset);
-            shifted.extend(table.may_be_shifted(&row).then(|| channels.len().to_string()));
+    let (mut statements, mut offsets, mut shifted) = (Statements::default(), Vec::new(), Vec::new());
+    let (mut sums, mut total) = (Sums::new(table.additive_columns(), table.marks), None);
+    for row in body().filter(|row| !row.as_ref().is_ok_and(|row| table.is_comment(row))) {
+        let (row, index) = (row?, offsets.len());
+        if let Some(name) = &total {
+            return Err(row.fault(
+                0,
+                format!(
+                    "the row `{name}` above looks like a sum, but more rows follow; delete it, or rename it"
+                ),
+            ));
+        } else if let Some(name) =
+            Some(row.cell(table.channel.unwrap_or(0))).filter(|it| header::is_total(it))
+        {
+            sums.check(&row, &table.header, name)?;
+            total = Some(name.to_owned());
+            continue;
+        } else if index == MAX_CHANNELS {
+            return Err(row.fault(0, format!("too many channels; the limit is {MAX_CHANNELS}")));
         }
+        table.check_width(&row, index)?;
+        table.add_channel(&row, &mut statements)?;
+        sums.add(&row);
+        offsets.push(row.offset);
+        shifted.extend(table.may_be_shifted(&row).then(|| offsets.len().to_string()));
     }
+    warnings.extend(match total {
+        Some(name) => Some(format!("the row `{name}` is the sum of the others, and was left out")),
+        None => sums
+            .ends_in_its_sum
+            .then(|| "the last row is the sum of the others; if it is no channel, call it Total".into()),
+    });
     if !shifted.is_empty() {
         warnings.push(format!(
             "rows with more cells than the header have a number in the last column, which is read as text; check \
@@ -140,10 +111,11 @@ pub(crate) fn read(text: &str, warnings: &mut Vec<String>) -> Parsed<(Experiment
             listing(shifted)
         ));
     }
-    if channels.is_empty() {
+    if offsets.is_empty() {
         return Err(table.header.fault(0, "the table has no rows below its header"));
     }
-    let experiment = validate(channels, Vec::new(), |culprit| match culprit {
+    warnings.extend(about_negative_signals(&statements.channels).map_err(Fault::whole_file)?);
+    let experiment = finish(statements, options, warnings, |culprit| match culprit {
         Culprit::Channel(index) => Some(offsets[index]),
         Culprit::Parameter(_) => None,
     })?;
@@ -181,7 +153,7 @@ impl<'a> Table<'a> {
                     let key = (role == Role::Signal, name.as_deref().map(str::to_lowercase));
                     let position = *positions.entry(key).or_insert(sources.len());
                     if position == sources.len() {
-                        sources.push(SourceColumns { role, name, parts: [None; 3] });
+                        sources.push(SourceColumns { role, name, parts: [None; 6] });
                     }
                     &mut sources[position].parts[part as usize]
                 }
@@ -200,23 +172,59 @@ impl<'a> Table<'a> {
         for source in &sources {
             // Only the one signal of the paper's model has a default.
             let has_default = source.role == Role::Signal && source.name.is_none() && signals == 1;
-            if let ([None, None, Some(scale)], false) = (source.parts, has_default) {
+            if let ([None, None, ..], Some(&scale), false) =
+                (source.parts, source.parts.iter().flatten().next(), has_default)
+            {
                 let (heading, role) = (header.cell(scale), role_name(source.role));
                 let problem =
-                    format!("the column `{heading}` has no {role} or {role}_counts column to scale");
+                    format!("the column `{heading}` has no {role} or {role}_counts column to go with");
                 return Err(header.fault(scale, problem));
             }
         }
         if signals == 0 {
-            sources.push(SourceColumns { role: Role::Signal, name: None, parts: [None; 3] });
+            sources.push(SourceColumns { role: Role::Signal, name: None, parts: [None; 6] });
         }
         // The order of the columns should not change the model.
         sources.sort_by_key(|source| source.role == Role::Background);
-        Ok(Self { header, channel, observed, sources, marks: Marks::default() })
+        Ok(Self { header, channel, observed, sources, marks: Marks::default(), in_percent: Vec::new() })
     }
 
     fn numeric_columns(&self) -> impl Iterator<Item = usize> {
         self.sources.iter().flat_map(|source| source.parts).chain([self.observed]).flatten()
+    }
+
+    /// The columns that a row of totals adds up.
+    fn additive_columns(&self) -> Vec<usize> {
+        self.sources
+            .iter()
+            .flat_map(|source| &source.parts[..2])
+            .chain([&self.observed])
+            .flatten()
+            .copied()
+            .collect()
+    }
+
+    fn take_units(&mut self, row: &Row<'_>, warnings: &mut Vec<String>) -> Parsed<()> {
+        let errors = Vec::from_iter(self.sources.iter().filter_map(|it| it.parts[Part::Error as usize]));
+        let mut others = Vec::new();
+        for column in Vec::from_iter(self.numeric_columns()) {
+            let (heading, unit) = (self.header.cell(column), row.cell(column));
+            match special::unit(unit) {
+                special::Unit::Events => {}
+                special::Unit::Percent if errors.contains(&column) => self.in_percent.push(column),
+                special::Unit::Other => others.push(format!("{heading} in {unit}")),
+                _ => {
+                    return Err(row.fault(
+                        column,
+                        format!("{heading} has the unit `{unit}`; write its numbers out in full"),
+                    ));
+                }
+            }
+        }
+        warnings.extend((!others.is_empty()).then(|| {
+            format!("the row of units is not applied, so these are taken as events: {}", listing(others))
+        }));
+        Ok(())
     }
 
     /// A row that starts with `#` is a comment, unless that is a failed formula such as `#N/A`.
@@ -259,52 +267,94 @@ impl<'a> Table<'a> {
         Ok(())
     }
 
-    fn number(&self, row: &Row<'_>, column: usize) -> Parsed<f64> {
+    /// A cell's number, and any error after it.
+    fn number(
+        &self,
+        row: &Row<'_>,
+        column: usize,
+        may_be_negative: bool,
+    ) -> Parsed<(f64, Option<Uncertainty>)> {
         let fault = |problem| row.fault(column, format!("{} is {problem}", self.header.cell(column)));
-        match row.cell(column) {
-            "" if column >= row.cells.len() => {
+        let number = |text: &str| self.marks.number(text);
+        match split(row.cell(column)) {
+            ("", _) if column >= row.cells.len() => {
                 Err(fault("missing: the row is too short; start a comment with #".into()))
             }
-            "" => Err(fault("empty; write the number, even if it is 0".into())),
-            cell => match self.marks.number(cell).map_err(fault)? {
-                negative if negative < 0.0 => Err(fault(format!("{cell}; it cannot be negative"))),
-                value => Ok(value),
+            ("", _) => Err(fault("empty; write the number, even if it is 0".into())),
+            (cell, error) => match fraction(cell, &number).map_err(fault)? {
+                negative if negative < 0.0 && !may_be_negative => {
+                    Err(fault(format!("{cell}; it cannot be negative")))
+                }
+                value => Ok((
+                    value,
+                    error
+                        .map(|it| Uncertainty::read(it, &number))
+                        .transpose()
+                        .map_err(|it| fault(format!("given the error {it}")))?,
+                )),
             },
         }
     }
 
-    fn channel(&self, row: &Row<'_>) -> Parsed<Channel> {
+    fn plain_number(&self, row: &Row<'_>, column: usize) -> Parsed<f64> {
+        match self.number(row, column, false)? {
+            (value, None) => Ok(value),
+            _ => Err(row.fault(
+                column,
+                format!(
+                    "{} takes no error; only a known signal or background does",
+                    self.header.cell(column)
+                ),
+            )),
+        }
+    }
+
+    fn add_channel(&self, row: &Row<'_>, statements: &mut Statements) -> Parsed<()> {
         let mut channel = Channel::blinded([]);
-        if let Some(column) = self.channel.filter(|&column| !row.cell(column).is_empty()) {
-            let name = row.cell(column);
-            if header::is_total(name) {
-                let problem =
-                    format!("the row `{name}` looks like a sum of the others; delete it, or rename it");
-                return Err(row.fault(column, problem));
-            }
+        if let Some(name) = self.channel.map(|column| row.cell(column)).filter(|it| !it.is_empty()) {
             channel.name =
                 Some(name.strip_prefix('\'').filter(|name| looks_like_formula(name)).unwrap_or(name).into());
         }
-        channel.observed = self.observed.map(|column| self.number(row, column)).transpose()?;
-        channel.sources =
-            self.sources.iter().map(|columns| self.source(row, columns)).collect::<Parsed<_>>()?;
-        Ok(channel)
+        channel.observed = self.observed.map(|column| self.plain_number(row, column)).transpose()?;
+        for (position, columns) in self.sources.iter().enumerate() {
+            let (source, stated) = self.source(row, columns)?;
+            channel.sources.push(source);
+            statements
+                .stated
+                .extend(stated.into_iter().flatten().map(|it| (statements.channels.len(), position, it)));
+        }
+        statements.channels.push(channel);
+        Ok(())
     }
 
-    fn source(&self, row: &Row<'_>, columns: &SourceColumns) -> Parsed<Source> {
-        let mut parts = columns.parts;
+    fn source(&self, row: &Row<'_>, columns: &SourceColumns) -> Parsed<(Source, [Option<Stated>; 2])> {
+        let [mut known, mut counts, scale, errors, passed, trials] = columns.parts;
         // With both columns, each row fills in one.
-        if let [Some(known), Some(counts), _] = parts {
-            if row.cell(counts).is_empty() {
-                parts[1] = None;
-            } else if row.cell(known).is_empty() {
-                parts[0] = None;
-            }
+        if known.is_some() && counts.take_if(|it| row.cell(*it).is_empty()).is_none() {
+            known.take_if(|it| counts.is_some() && row.cell(*it).is_empty());
         }
-        let [known, count, scale] = parts.map(|part| part.map(|column| self.number(row, column)).transpose());
-        let mut source = short_source(columns.role, [known?, count?, scale?])
-            .map_err(|problem| row.fault(parts[0].unwrap_or(0), problem))?;
+        let (value, mut error) =
+            known.map(|it| self.number(row, it, columns.role == Role::Signal)).transpose()?.unzip();
+        if let Some(column) =
+            errors.filter(|&it| !row.cell(it).is_empty() || (counts.is_none() && error.flatten().is_none()))
+        {
+            let fault =
+                |problem: String| row.fault(column, format!("{} is {problem}", self.header.cell(column)));
+            let read = match (row.cell(column), error.flatten()) {
+                ("", _) => Err("empty; write 0 for no error".into()),
+                (_, Some(_)) => Err("given twice: here, and after the value".into()),
+                (cell, None) => Uncertainty::read(cell, &|text| self.marks.number(text)),
+            };
+            error = Some(Some(
+                read.map(|it| if self.in_percent.contains(&column) { it.in_percent() } else { it })
+                    .map_err(fault)?,
+            ));
+        }
+        let [count, scale, passed, trials] =
+            [counts, scale, passed, trials].map(|part| part.map(|it| self.plain_number(row, it)).transpose());
+        let fault = |problem| row.fault(known.unwrap_or(0), problem);
+        let mut source = short_source(columns.role, [value, count?, scale?]).map_err(fault)?;
         source.name.clone_from(&columns.name);
-        Ok(source)
+        Ok((source, [error.flatten().map(Stated::Error), efficiency(passed?, trials?).map_err(fault)?]))
     }
 }

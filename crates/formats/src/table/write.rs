@@ -6,7 +6,7 @@ use rarestat_poisson_core::{Experiment, Rate, Role, Source};
 
 use super::formula::csv_text;
 use super::header::{MOST_COLUMNS, Part, is_total};
-use crate::columns::role_name;
+use crate::draft::role_name;
 use crate::export::{source_keys, warn_of_histograms};
 use crate::limits::Terms;
 use crate::wording::listing;
@@ -128,6 +128,9 @@ impl Series<'_> {
             Part::Known => "",
             Part::Counts => "_counts",
             Part::Scale => "_scale",
+            Part::Error => "_error",
+            Part::Passed => "_passed",
+            Part::Trials => "_trials",
         };
         let name = self.name.as_ref().map_or_else(String::new, |name| format!(":{name}"));
         format!("{}{suffix}{name}", role_name(self.role))

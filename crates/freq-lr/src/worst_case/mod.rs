@@ -79,11 +79,14 @@ impl WorstCase {
             let problem = if model.has_shared_parameters() {
                 "cannot search over shared parameters".into()
             } else if model.nuisances().len() > MOST_MEASURED {
-                format!("can search over {MOST_MEASURED} measured sources, and there are {}", model.nuisances().len())
+                format!(
+                    "can search over {MOST_MEASURED} measured sources, and there are {}",
+                    model.nuisances().len()
+                )
             } else {
                 return work(test);
             };
-            let advice = "use SSP-FMML-MM-CMR-FLR, whose significance is usually close to it, or cls, bayes or profile";
+            let advice = "use smirnov, whose significance is usually close to it, or cls, bayes or profile";
             Err(Error::invalid("Min/Max", format!("{problem}; {advice}")))
         })
     }

@@ -6,7 +6,6 @@ use nalgebra::DMatrix;
 use rarestat_binned::{Fit, Fitter, Likelihood, Signal};
 use rarestat_poisson_core::{Constraint, Monitor, Result};
 
-use super::profile::finished;
 use crate::model::Model;
 use crate::prior::{Elimination, Prior};
 
@@ -41,7 +40,7 @@ impl<'a> Modes<'a> {
             (Fitter::new(likelihood, &data).weighted_by_free_parameters(), &model.monitor);
         let signal =
             model.best_fit()?.signal.min(FURTHEST * model.outline(&data, Elimination::Profile).scale);
-        let best = finished(fitter.fit(Signal::Fixed(signal), None, monitor)?)?;
+        let best = fitter.fit(Signal::Fixed(signal), None, monitor)?.finished()?;
         Ok(Self {
             fitter,
             monitor,
@@ -51,7 +50,7 @@ impl<'a> Modes<'a> {
     }
 
     pub(super) fn at(&self, signal: f64) -> Result<Mode> {
-        let fit = finished(self.fitter.fit(Signal::Fixed(signal), Some(&self.best), self.monitor)?)?;
+        let fit = self.fitter.fit(Signal::Fixed(signal), Some(&self.best), self.monitor)?.finished()?;
         Ok(Mode {
             values: self.shared.iter().map(|&index| fit.values()[index]).collect(),
             covariance: self.fitter.information(fit.values(), signal).covariance(&self.shared)?,

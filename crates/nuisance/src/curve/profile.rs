@@ -2,16 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rarestat_binned::{Data, Fit, Fitter, Likelihood, Signal, Stop};
+use rarestat_binned::{Data, Fit, Fitter, Likelihood, Signal};
 use rarestat_poisson_core::curve::{Curve, Outline, Peak, scan_for_maxima};
 use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::{Error, Monitor, Result};
+use rarestat_poisson_core::{Monitor, Result};
 
 use crate::model::Model;
 use crate::prior::Elimination;
-
-/// A fit that stops with less than this still to gain is within a thousandth of a standard deviation of its end.
-const NEGLIGIBLE_GAIN: f64 = 1e-6;
 
 pub(crate) struct ProfileCurve<'a> {
     fitter: Fitter<'a>,
@@ -21,19 +18,6 @@ pub(crate) struct ProfileCurve<'a> {
     signal_can_vanish: bool,
     /// Every other fit starts here, so that no value depends on which were asked for before it.
     best: Arc<OnceLock<Option<Fit>>>,
-}
-
-/// The fit, unless it ended too far from a minimum.
-pub(crate) fn finished(fit: Fit) -> Result<Fit> {
-    let (how, gain) = match fit.stop {
-        Stop::Stalled(gain) if gain > NEGLIGIBLE_GAIN => ("no step improves it", gain),
-        Stop::Capped(gain) if gain > NEGLIGIBLE_GAIN => ("it reached its cap on steps", gain),
-        _ => return Ok(fit),
-    };
-    Err(Error::unfinished(
-        format!("the fit of the shared parameters at a signal strength of {:.4e}", fit.signal()),
-        format!("it does not converge: {how}, with about {gain:.1e} of the log-likelihood still to gain"),
-    ))
 }
 
 impl<'a> ProfileCurve<'a> {
@@ -55,11 +39,11 @@ impl<'a> ProfileCurve<'a> {
             return Ok(best.as_ref());
         }
         let fit = self.fitter.fit(Signal::Free, None, self.monitor)?;
-        Ok(self.best.get_or_init(|| finished(fit).ok()).as_ref())
+        Ok(self.best.get_or_init(|| fit.finished().ok()).as_ref())
     }
 
     pub(crate) fn fit_at(&self, s: f64) -> Result<Fit> {
-        let from = |near| finished(self.fitter.fit(Signal::Fixed(s), near, self.monitor)?);
+        let from = |near| self.fitter.fit(Signal::Fixed(s), near, self.monitor)?.finished();
         match self.best()? {
             Some(best) if best.signal() == s => Ok(best.clone()),
             Some(best) => from(Some(best)).or_else(|_| from(None)),

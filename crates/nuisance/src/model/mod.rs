@@ -54,7 +54,7 @@ impl<'a> Model<'a> {
     pub fn new(experiment: &'a Experiment) -> Result<Self> {
         if experiment.is_blinded() {
             let problem = "has no observed counts; only expected results (option `expected`) can do without them, and then not \
-                           with option `divisions`, option `fit`, option `at` or the checks of a significance";
+                           with option `divisions`, option `fit` or the checks of a fit or a significance";
             return Err(Error::invalid("experiment", problem));
         }
         Ok(Self::blind(experiment))

@@ -1,5 +1,7 @@
 //! Axes: their range, their ticks, and the numbers written at them.
 
+use serde::{Deserialize, Serialize};
+
 /// A range narrower than this share of its values cannot be told from a point in the ten digits of a report.
 const NARROWEST: f64 = 1e-9;
 /// Two labels give a scale, and a third shows whether it is linear. This outweighs a lack of room.
@@ -8,7 +10,7 @@ const FEWEST_TICKS: usize = 3;
 /// A value, and its label.
 type Tick = (f64, String);
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 enum Spacing {
     Linear,
     Logarithmic,
@@ -24,7 +26,7 @@ impl Spacing {
 }
 
 /// What is asked of an axis. Its range is that of the data.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Axis {
     pub(crate) label: String,
     spacing: Spacing,
@@ -32,6 +34,7 @@ pub(crate) struct Axis {
     margin: f64,
     included: Vec<f64>,
     floor: f64,
+    ceiling: f64,
     named_ticks: Option<Vec<Tick>>,
 }
 
@@ -47,13 +50,14 @@ pub(super) struct Scale {
 
 impl Axis {
     pub(crate) fn new(label: impl Into<String>) -> Self {
-        let (included, floor) = (Vec::new(), f64::NEG_INFINITY);
+        let (included, floor) = (Vec::new(), f64::MIN);
         Self {
             label: label.into(),
             spacing: Spacing::Linear,
             margin: 0.06,
             included,
             floor,
+            ceiling: f64::MAX,
             named_ticks: None,
         }
     }
@@ -78,6 +82,11 @@ impl Axis {
         Self { floor, ..self.including([floor]) }
     }
 
+    /// Cuts off what lies above this value.
+    pub(crate) fn at_most(self, ceiling: f64) -> Self {
+        Self { ceiling, ..self }
+    }
+
     pub(crate) fn with_ticks(self, ticks: impl IntoIterator<Item = Tick>) -> Self {
         let ticks = Vec::from_iter(ticks);
         let axis = self.including(ticks.iter().map(|tick| tick.0));
@@ -87,7 +96,10 @@ impl Axis {
     /// The scale that holds `values`, with at most about `room` ticks.
     pub(super) fn fit(&self, values: impl Iterator<Item = f64>, room: f64) -> Scale {
         let place = |value: f64| self.spacing.place(value);
-        let places = values.chain(self.included.iter().copied()).map(|it| place(it.max(self.floor)));
+        let places = values
+            .chain(self.included.iter().copied())
+            .filter(|&it| it != f64::INFINITY && (it > f64::MIN || self.floor > f64::MIN))
+            .map(|it| place(it.clamp(self.floor, self.ceiling)));
         let ends = places.filter(|it| it.is_finite()).map(|it| (it, it));
         let (mut low, mut high) = ends.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
         if high - low <= NARROWEST * high.abs() {
@@ -109,6 +121,10 @@ impl Axis {
 }
 
 impl Scale {
+    pub(super) fn ends(&self) -> [f64; 2] {
+        self.range.map(|it| if let Spacing::Linear = self.spacing { it } else { 10f64.powf(it) })
+    }
+
     /// Where a value lies, from 0 at one end to 1 at the other. Infinities lie at the ends.
     pub(super) fn share(&self, value: f64) -> f64 {
         /// So far outside that a line towards it keeps its direction, yet within single precision.

@@ -117,7 +117,13 @@ pub(super) fn area(polygons: &[Vec<Point>], style: Style) -> Path {
 pub(super) fn marker([x, y]: Point, marker: Marker, style: Style) -> Box<dyn Node> {
     let corners: &[Point] = match marker {
         Marker::Circle => {
-            return Circle::new().set("cx", x).set("cy", y).set("r", 4.4).set("fill", style.colour).into();
+            return Circle::new()
+                .set("cx", x)
+                .set("cy", y)
+                .set("r", 4.4)
+                .set("fill", style.colour)
+                .set("fill-opacity", style.opacity)
+                .into();
         }
         Marker::Square => &[[-4.0, -4.0], [4.0, -4.0], [4.0, 4.0], [-4.0, 4.0]],
         Marker::Diamond => &[[0.0, -5.5], [5.5, 0.0], [0.0, 5.5], [-5.5, 0.0]],

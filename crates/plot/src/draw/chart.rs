@@ -1,11 +1,13 @@
 //! What a figure shows, in the units of its data.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Axis, Style};
 
 /// x and y. An infinite one stands for the panel's edge.
 pub(crate) type Point = [f64; 2];
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Kind {
     /// Broken where a point is infinite. An arrowhead at the edge stands for a point at +∞.
     Series,
@@ -14,7 +16,7 @@ pub(super) enum Kind {
     Area,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Mark {
     pub(super) kind: Kind,
     pub(super) pieces: Vec<Vec<Point>>,
@@ -37,6 +39,25 @@ impl Mark {
     /// A line that may run to the edge.
     pub(crate) fn stroke(points: impl IntoIterator<Item = Point>, style: Style) -> Self {
         Self::new(Kind::Stroke, vec![points.into_iter().collect()], style)
+    }
+
+    /// Many such lines.
+    pub(crate) fn strokes(lines: impl IntoIterator<Item = Vec<Point>>, style: Style) -> Self {
+        Self::new(Kind::Stroke, lines.into_iter().collect(), style)
+    }
+
+    /// Rectangles, each from its edges in x and in y.
+    pub(crate) fn boxes(edges: impl IntoIterator<Item = [[f64; 2]; 2]>, style: Style) -> Self {
+        let corners = |[[left, right], [low, high]]: [[f64; 2]; 2]| {
+            let [low, high] = [low.min(high), low.max(high)];
+            vec![[left, low], [right, low], [right, high], [left, high]]
+        };
+        Self::areas(edges.into_iter().map(corners), style)
+    }
+
+    /// The outline of a histogram, from the edges and the height of each bin.
+    pub(crate) fn steps(bins: impl IntoIterator<Item = ([f64; 2], f64)>, style: Style) -> Self {
+        Self::stroke(bins.into_iter().flat_map(|(edges, height)| edges.map(|x| [x, height])), style)
     }
 
     pub(crate) fn horizontal(y: f64, style: Style) -> Self {
@@ -70,7 +91,7 @@ impl Mark {
 }
 
 /// A row of panels with one vertical axis and one legend.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Strip {
     pub(crate) y: Axis,
     pub(crate) height: f64,
@@ -104,12 +125,14 @@ impl Strip {
 }
 
 /// Strips above one another, with one horizontal axis.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Chart {
     pub(crate) title: String,
     /// Above each column of panels.
     pub(crate) headings: Vec<String>,
     pub(crate) x: Axis,
+    /// Those of the columns after the first, unless all share one.
+    pub(crate) further_x: Vec<Axis>,
     /// At least one, all with the same number of panels.
     pub(crate) strips: Vec<Strip>,
     pub(crate) notes: Vec<String>,
@@ -117,7 +140,22 @@ pub(crate) struct Chart {
 
 impl Chart {
     pub(crate) fn new(x: Axis, strips: impl Into<Vec<Strip>>) -> Self {
-        Self { title: String::new(), headings: Vec::new(), x, strips: strips.into(), notes: Vec::new() }
+        Self {
+            title: String::new(),
+            headings: Vec::new(),
+            x,
+            further_x: Vec::new(),
+            strips: strips.into(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// The horizontal axis of a column, and the values that it must hold.
+    pub(super) fn along(&self, column: usize) -> (&Axis, impl Iterator<Item = f64>) {
+        let panels = self.strips.iter().flat_map(|strip| strip.panels.iter().enumerate());
+        let marks = panels.filter(move |it| it.0 == column || self.further_x.is_empty()).flat_map(|it| it.1);
+        let axis = column.checked_sub(1).and_then(|it| self.further_x.get(it)).unwrap_or(&self.x);
+        (axis, marks.flat_map(|mark| mark.pieces.iter().flatten()).map(|point| point[0]))
     }
 
     pub(crate) fn coordinates(&self) -> impl Iterator<Item = Point> {

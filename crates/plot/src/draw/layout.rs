@@ -8,7 +8,7 @@ use super::axis::Scale;
 use super::canvas::{Anchor, Canvas, Frame, area, line, marker};
 use super::chart::Kind;
 use super::font::{widest, width};
-use super::{BLACK, Chart, Mark, Marker, Point, Strip, Style};
+use super::{BLACK, Chart, Colour, Mark, Marker, Point, Strip, Style};
 
 // Sizes of text.
 const TITLE: f64 = 20.0;
@@ -38,8 +38,11 @@ impl Chart {
     pub(crate) fn draw(&self) -> Canvas {
         let columns = self.strips[0].panels.len();
         let panel_width = f64::max(if columns == 1 { 600.0 } else { 400.0 }, widest(&self.headings, LABEL));
-        let fit_x = |room| self.x.fit(self.coordinates().map(|point| point[0]), room);
-        let x = fit_x((panel_width / (widest(names(&fit_x(8.0)), TICK) + 2.0 * GAP)).clamp(3.0, 10.0));
+        let fit_x = |column: usize| {
+            let fit = |room| self.along(column).0.fit(self.along(column).1, room);
+            fit((panel_width / (widest(names(&fit(8.0)), TICK) + 2.0 * GAP)).clamp(3.0, 10.0))
+        };
+        let xs = Vec::from_iter((0..columns).map(fit_x));
         let heights = Vec::from_iter(
             self.strips.iter().map(|it| it.height.max(it.legend().len() as f64 * TICK * LEADING)),
         );
@@ -48,8 +51,8 @@ impl Chart {
         };
         let ys = Vec::from_iter(self.strips.iter().zip(&heights).map(fit_y));
 
-        let tick_width = widest(names(&x), TICK);
-        let slant = if is_crowded(&x, panel_width) { SLANT } else { 0.0 };
+        let tick_width = widest(xs.iter().flat_map(names), TICK);
+        let slant = if xs.iter().any(|x| is_crowded(x, panel_width)) { SLANT } else { 0.0 };
         let (sine, cosine) = slant.to_radians().sin_cos();
         let label_room = |strip: &Strip, y| {
             widest(names(y), TICK) + if strip.y.label.is_empty() { 0.0 } else { LABEL * LEADING }
@@ -89,7 +92,7 @@ impl Chart {
         for ((strip, y), &height) in self.strips.iter().zip(&ys).zip(&heights) {
             let panel = |column| Panel {
                 frame: Frame { left: left_of(column), top, width: panel_width, height },
-                x: &x,
+                x: &xs[column],
                 y,
             };
             strip
@@ -100,14 +103,15 @@ impl Chart {
             panel(0).label(strip, left - y_label_depth, right, &mut canvas);
             top += height + GAP;
         }
-        for column in 0..columns {
+        for (column, x) in xs.iter().enumerate() {
+            let label = &self.along(column).0.label;
             let anchor = if slant > 0.0 { Anchor::End } else { Anchor::Middle };
             for (value, name) in &x.ticks {
                 let at = [left_of(column) + x.share(*value) * panel_width, bottom + PAD + 0.5 * TICK];
                 canvas.write(name, at, TICK, anchor, slant);
             }
-            let middle = left_of(column) + 0.5 * panel_width.max(width(&self.x.label, LABEL));
-            canvas.write(&self.x.label, [middle, label_at], LABEL, Anchor::Middle, 0.0);
+            let middle = left_of(column) + 0.5 * panel_width.max(width(label, LABEL));
+            canvas.write(label, [middle, label_at], LABEL, Anchor::Middle, 0.0);
         }
         for (index, note) in self.notes.iter().enumerate() {
             canvas.write(note, [left, note_at(index)], NOTE, Anchor::Start, 0.0);
@@ -137,7 +141,7 @@ impl Panel<'_> {
 
     fn draw(&self, marks: &[Mark], canvas: &mut Canvas) {
         let frame = self.frame;
-        let (grid, edge) = (Style::new("#e6e6e6").width(1.0), Style::new(BLACK).width(1.2));
+        let (grid, edge) = (Style::new(Colour(0xe6e6e6)).width(1.0), Style::new(BLACK).width(1.2));
         // Markers and ticks go over the lines, and markers may overhang the frame.
         let (mut clipped, mut front) = (Group::new(), Group::new());
         for (scale, along) in [(self.x, 0), (self.y, 1)] {
@@ -176,7 +180,10 @@ impl Panel<'_> {
         }
         for point in mark.pieces.iter().flatten() {
             let [x, y] = place(point);
-            let shape = mark.style.marker.filter(|_| (0.0..=1.0).contains(&self.y.share(point[1])));
+            let shape = mark.style.marker.filter(|_| {
+                (0.0..=1.0).contains(&self.y.share(point[1]))
+                    && (-0.001..=1.001).contains(&self.x.share(point[0]))
+            });
             if is_gap(point) && point[1] == f64::INFINITY {
                 front.append(line(&[[x, y + 22.0], [x, y + 6.0]], mark.style.bar()));
                 front.append(marker([x, y + 6.0], Marker::Up, mark.style));

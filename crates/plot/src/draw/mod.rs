@@ -3,6 +3,7 @@
 mod axis;
 mod canvas;
 mod chart;
+mod description;
 mod font;
 mod layout;
 mod style;
@@ -10,4 +11,4 @@ mod style;
 pub(crate) use axis::{Axis, significant};
 pub(crate) use chart::{Chart, Mark, Point, Strip};
 pub(crate) use font::EmbeddedFont;
-pub(crate) use style::{BLACK, BLUE, Dash, GREEN, GREY, Marker, Style, VERMILION};
+pub(crate) use style::{BLACK, BLUE, Colour, Dash, GREEN, GREY, Marker, Style, VERMILION};

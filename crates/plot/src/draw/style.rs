@@ -1,17 +1,30 @@
 //! Colours, lines and markers.
 
-pub(crate) const BLUE: &str = "#0072b2";
-pub(crate) const VERMILION: &str = "#d55e00";
-pub(crate) const GREEN: &str = "#009e73";
-pub(crate) const BLACK: &str = "#1a1a1a";
-pub(crate) const GREY: &str = "#777777";
+use serde::{Deserialize, Serialize};
+
+/// Red, green and blue, as in 0x0072b2.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Colour(pub(crate) u32);
+
+impl From<Colour> for svg::node::Value {
+    fn from(colour: Colour) -> Self {
+        format!("#{:06x}", colour.0).into()
+    }
+}
+
+pub(crate) const BLUE: Colour = Colour(0x0072b2);
+pub(crate) const VERMILION: Colour = Colour(0xd55e00);
+pub(crate) const GREEN: Colour = Colour(0x009e73);
+pub(crate) const BLACK: Colour = Colour(0x1a1a1a);
+pub(crate) const GREY: Colour = Colour(0x777777);
 
 /// Okabe and Ito's palette, without the yellow that vanishes on white.
-const COLOURS: [&str; 7] = [BLUE, VERMILION, GREEN, "#cc79a7", "#e69f00", "#56b4e9", BLACK];
+const COLOURS: [Colour; 7] =
+    [BLUE, VERMILION, GREEN, Colour(0xcc79a7), Colour(0xe69f00), Colour(0x56b4e9), BLACK];
 /// Five against seven colours, so that 35 series differ.
 const MARKERS: [Marker; 5] = [Marker::Circle, Marker::Square, Marker::Diamond, Marker::Up, Marker::Down];
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Dash {
     Solid,
     Dashed,
@@ -19,7 +32,7 @@ pub(crate) enum Dash {
     Chain,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Marker {
     Circle,
     Square,
@@ -29,9 +42,9 @@ pub(crate) enum Marker {
     Right,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Style {
-    pub(super) colour: &'static str,
+    pub(super) colour: Colour,
     pub(super) dash: Dash,
     /// Of the line; 0 leaves only the markers.
     pub(super) width: f64,
@@ -40,8 +53,14 @@ pub(crate) struct Style {
 }
 
 impl Style {
-    pub(crate) fn new(colour: &'static str) -> Self {
+    pub(crate) fn new(colour: Colour) -> Self {
         Self { colour, dash: Dash::Solid, width: 2.2, opacity: 1.0, marker: None }
+    }
+
+    /// The colour of the area at this position: never vermilion or black, and paler the second time round.
+    pub(crate) fn filling(index: usize) -> Self {
+        const PLACES: [usize; 5] = [5, 4, 2, 3, 0];
+        Self::new(COLOURS[PLACES[index % PLACES.len()]]).opacity(if index < PLACES.len() { 0.9 } else { 0.4 })
     }
 
     /// The colour and marker of the series at this position.

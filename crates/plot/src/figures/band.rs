@@ -2,13 +2,10 @@
 
 use rarestat_poisson_core::{Error, Result};
 
-use super::{ARROWS, require_some};
+use super::{ARROWS, INNER, OUTER, require_some};
 use crate::Figure;
 use crate::draw::{Axis, BLACK, Chart, Dash, Mark, Marker, Strip, Style, VERMILION};
 
-// They differ in lightness too, so they stay apart without colour vision.
-const INNER: &str = "#4daf5a";
-const OUTER: &str = "#ffdd47";
 /// Limits that span more than this factor get a logarithmic axis.
 const WIDE_RANGE: f64 = 20.0;
 
@@ -19,12 +16,13 @@ pub struct BandPoint {
     name: Option<String>,
     expected: [f64; 5],
     observed: Option<f64>,
+    theory: Option<f64>,
 }
 
 impl BandPoint {
     /// The expected upper limits at −2, −1, 0, +1 and +2 sigma, at a position on the axis.
     pub fn at(x: f64, expected: [f64; 5]) -> Self {
-        Self { x, name: None, expected, observed: None }
+        Self { x, name: None, expected, observed: None, theory: None }
     }
 
     /// The same for a point that has a name and no position.
@@ -36,6 +34,12 @@ impl BandPoint {
     #[must_use]
     pub fn with_observed(self, observed: f64) -> Self {
         Self { observed: Some(observed), ..self }
+    }
+
+    /// Adds the signal strength that a theory predicts. The figure then shows that in place of a line at 1.
+    #[must_use]
+    pub fn with_theory(self, theory: f64) -> Self {
+        Self { theory: Some(theory), ..self }
     }
 
     fn label(&self) -> String {
@@ -84,10 +88,26 @@ impl Figure {
             marks
                 .push(Mark::series(median, Style::new(BLACK).dash(Dash::Dashed)).labelled("Median expected"));
         }
-        let limits = Vec::from_iter(points.iter().flat_map(|it| it.expected.into_iter().chain(it.observed)));
+        let limits = Vec::from_iter(
+            points.iter().flat_map(|it| it.expected.into_iter().chain(it.observed).chain(it.theory)),
+        );
         let least = limits.iter().copied().fold(f64::INFINITY, f64::min);
         let most = limits.iter().copied().filter(|it| it.is_finite()).fold(0.0, f64::max);
-        if (least..most).contains(&1.0) {
+        let theory = Vec::from_iter(points.iter().filter_map(|it| Some([it.x, it.theory?])));
+        if !theory.is_empty() {
+            let style = Style::new(VERMILION);
+            marks.push(
+                Mark::series(
+                    theory,
+                    if runs[0].len() == points.len() {
+                        style
+                    } else {
+                        style.width(0.0).marker(Marker::Diamond)
+                    },
+                )
+                .labelled("Theory"),
+            );
+        } else if (least..most).contains(&1.0) {
             marks.push(Mark::horizontal(1.0, Style::new(VERMILION).width(1.6)).labelled("s = 1"));
         }
         let observed = Vec::from_iter(points.iter().filter_map(|it| Some([it.x, it.observed?])));

@@ -31,8 +31,10 @@ impl Figure {
         ];
         let mut notes = Vec::new();
         if rows.iter().any(|row| !row.histogram.is_empty()) {
-            marks
-                .push(Mark::areas(boxes(belt), Style::new(GREY).opacity(0.45)).labelled("Distribution of ŝ"));
+            marks.push(
+                Mark::areas(boxes(belt), Style::new(GREY).opacity(0.45))
+                    .labelled("Distribution of the estimate"),
+            );
             notes.push("A box's area follows its probability, but those at ŝ = 0 may be cut to fit.".into());
         }
         marks.push(edge(|row| row.left, Style::new(BLUE).width(3.0)).labelled("Edge for the upper limit"));
@@ -41,11 +43,15 @@ impl Figure {
         );
         if rows.iter().any(|row| row.shifted_right != row.right) {
             let style = Style::new(BLACK).dash(Dash::Dashed);
-            marks.push(edge(|row| row.shifted_right, style).labelled("The same, shifted to 2α"));
+            marks.push(
+                edge(|row| row.shifted_right, style)
+                    .labelled("Edge for the lower limit, if it takes both tails"),
+            );
         }
         marks.extend(
-            belt.observed
-                .map(|it| Mark::vertical(it, Style::new(GREEN).dash(Dash::Chain)).labelled("Observed ŝ")),
+            belt.observed.map(|it| {
+                Mark::vertical(it, Style::new(GREEN).dash(Dash::Chain)).labelled("Observed estimate")
+            }),
         );
         let strip = Strip::new(Axis::new("True signal strength s").tight(), 1.2 * Strip::FULL, [marks]);
         let x = Axis::new("Estimate ŝ")

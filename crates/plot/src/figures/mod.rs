@@ -2,17 +2,30 @@
 
 mod band;
 mod belt;
+mod cls;
+mod contour;
+mod correlations;
 mod coverage;
 mod intervals;
+mod pulls;
 mod scan;
 mod series;
+mod signal;
+mod toys;
+mod yields;
 
 pub use band::BandPoint;
+pub use contour::{Grid, GridPoint};
 pub use intervals::Span;
 use rarestat_poisson_core::{Error, Result};
 pub use scan::Curve;
 pub use series::LimitSeries;
 
+use crate::draw::Colour;
+
+// The colours of a band. They differ in lightness too, so they stay apart without colour vision.
+const INNER: Colour = Colour(0x4daf5a);
+const OUTER: Colour = Colour(0xffdd47);
 const SIGNAL: &str = "Signal strength s";
 const ARROWS: &str = "An arrow at the top edge stands for an infinite limit.";
 

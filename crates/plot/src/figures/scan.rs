@@ -79,6 +79,7 @@ fn strip(quantity: Quantity, all: &[Curve], height: f64) -> Strip {
     let y = Axis::new(match quantity {
         Quantity::Posterior => "Posterior density",
         Quantity::LikelihoodRatio => "Likelihood / maximum",
+        Quantity::PValue if curves().all(|it| it.label == "CLs") => "CLs",
         Quantity::PValue => "p-value",
         _ => "Value",
     });

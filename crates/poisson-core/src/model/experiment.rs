@@ -6,7 +6,7 @@ use super::checks::{
     MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, check_background, check_histograms, check_number,
     check_parameter, check_samples, check_size, check_source, count_shared,
 };
-use super::{Channel, Original, Parameter, Rate, Role, Source};
+use super::{Channel, Original, Parameter, Provenance, Rate, Role, Source};
 use crate::{Error, Result};
 
 /// An observed count this close to an integer is that integer: other tools write zero as 1e-8.
@@ -17,7 +17,7 @@ const INTEGER_TOLERANCE: f64 = 1e-6;
 pub struct Experiment {
     channels: Vec<Channel>,
     parameters: Vec<Parameter>,
-    originals: Vec<Original>,
+    provenance: Provenance,
 }
 
 /// Equal experiments have equal channels and parameters, whatever files they came from.
@@ -92,20 +92,34 @@ impl Experiment {
             let problem = "no channel expects any signal, so the counts say nothing about its rate";
             return Err(Error::invalid("experiment", problem));
         }
-        Ok(Self { channels, parameters, originals: Vec::new() })
+        Ok(Self { channels, parameters, provenance: Provenance::default() })
     }
 
     /// Records how a file declared the nuisance parameters.
     #[doc(hidden)]
     #[must_use]
     pub fn with_originals(self, originals: Vec<Original>) -> Self {
-        Self { originals, ..self }
+        self.annotated(|it| it.originals = originals)
+    }
+
+    /// Changes what is known of its origin.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn annotated(mut self, change: impl FnOnce(&mut Provenance)) -> Self {
+        change(&mut self.provenance);
+        self
+    }
+
+    /// What is known of its origin.
+    #[doc(hidden)]
+    pub fn provenance(&self) -> &Provenance {
+        &self.provenance
     }
 
     /// How a file declared the nuisance parameters; empty unless it was another tool's.
     #[doc(hidden)]
     pub fn originals(&self) -> &[Original] {
-        &self.originals
+        &self.provenance.originals
     }
 
     /// The channels, in the order given.
@@ -129,7 +143,7 @@ impl Experiment {
             if let Some(observed) = channel.observed.filter(|observed| observed.fract() != 0.0) {
                 let problem = format!(
                     "the observed count {observed} is not a whole number; only profile, asymptotic-cls and \
-                     Asymptotic-GM-MR-FLR accept fractional counts"
+                     Asymptotic-GM-MR-FLR accept fractional counts. If it stands for an expectation, ask with option `blind` and option `expected`"
                 );
                 return Err(Error::invalid(channel.label(index), problem));
             }

@@ -12,6 +12,6 @@ pub use channel::{Bin, Channel, Rate, Role, Source};
 pub use checks::{MAX_CHANNELS, MAX_COUNT, MAX_MAGNITUDE, MAX_PARAMETERS};
 pub use events::{events, renormalisation, renormalised_samples};
 pub use experiment::Experiment;
-pub use original::{Original, Target};
+pub use original::{Original, Provenance, Target};
 pub use parameter::{Constraint, Effect, Parameter, Response};
 pub use template::{Morphing, Shift, SimulationError};

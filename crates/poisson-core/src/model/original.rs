@@ -1,4 +1,4 @@
-//! Nuisance parameters as another tool's file declared them.
+//! Where an experiment came from, and how another tool's file declared its nuisance parameters.
 
 use serde::{Deserialize, Serialize};
 
@@ -32,4 +32,17 @@ pub struct Original {
     pub ignored_bounds: Option<[f64; 2]>,
     /// Whether the file states its bounds, and does not leave them to the tool's default.
     pub states_bounds: bool,
+}
+
+/// What a reader knew about an experiment beyond its likelihood.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+pub struct Provenance {
+    /// How a file of another tool declared the nuisance parameters.
+    pub originals: Vec<Original>,
+    /// How the input was taken, where there was a choice.
+    pub notes: Vec<String>,
+    /// The name of each group of nuisance parameters beside each of its members.
+    pub groups: Vec<(String, String)>,
+    /// Its place in a scan, as the name and the value on each axis.
+    pub coordinates: Vec<(String, f64)>,
 }

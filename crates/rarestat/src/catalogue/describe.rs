@@ -7,7 +7,7 @@ use rarestat_freq_lr::ByRatio;
 use rarestat_neyman::Rule;
 use rarestat_nuisance::{Ensemble, PriorScheme, Redraw, Treatment};
 
-use super::{ALIASES, Kind, MethodName, Recipe};
+use super::{Kind, MethodName, Recipe, SHORT_NAMES};
 
 /// What the paper concludes about a method.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,7 +66,7 @@ fn ordering(ratio: Option<ByRatio>) -> &'static str {
 impl MethodName {
     /// The common name, if it has one: `cls` or `feldman-cousins`.
     pub fn alias(&self) -> Option<&'static str> {
-        ALIASES[..2].iter().find(|it| it.1 == self.to_string()).map(|it| it.0)
+        SHORT_NAMES.iter().find(|it| it.1 == self.to_string()).map(|it| it.0)
     }
 
     /// What the method does, in plain words.

@@ -49,6 +49,17 @@ pub(crate) struct Recipe {
     pub(crate) rule: Rule,
     /// Whether the lower limit is the lesser of this method's and the unified one's.
     pub(crate) adds_unified: bool,
+    typed: Typed,
+}
+
+/// The short name by which a method was asked for. It makes no difference to the method.
+#[derive(Debug, Clone, Copy)]
+struct Typed(Option<&'static str>);
+
+impl PartialEq for Typed {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -121,13 +132,16 @@ const WORDS: [(&str, Kind); 6] = [
     ("asymptotic-cls", Kind::AsymptoticCls),
 ];
 
-const ALIASES: [(&str, &str); 5] = [
+/// Names that can be said. The first of a method's is the one that is listed.
+const SHORT_NAMES: [(&str, &str); 5] = [
+    ("smirnov", "SSP-FMML-MM-CMR-FLR"),
+    ("default", "SSP-FMML-MM-CMR-FLR"),
     ("cls", "SARN-GM-CMR-NFLR"),
     ("feldman-cousins", "SARN-GM-UMR-FLR"),
-    ("BR", "BR-NFLR"),
-    ("CMR", "CMR-NFLR"),
-    ("UMR", "UMR-FLR"),
+    ("fc", "SARN-GM-UMR-FLR"),
 ];
+
+const ALIASES: [(&str, &str); 3] = [("BR", "BR-NFLR"), ("CMR", "CMR-NFLR"), ("UMR", "UMR-FLR")];
 
 impl Default for MethodName {
     /// SSP-FMML-MM-CMR-FLR, which the paper recommends.
@@ -139,7 +153,24 @@ impl Default for MethodName {
             ratio,
             rule: Rule::Plain,
             adds_unified: false,
+            typed: Typed(Some(SHORT_NAMES[0].0)),
         }))
+    }
+}
+
+impl MethodName {
+    /// What tables and figures call it: the short name that it was asked for by, or else its full name.
+    pub fn label(&self) -> String {
+        match &self.0 {
+            Kind::Toys(Recipe { typed: Typed(Some(name)), .. }) => (*name).into(),
+            Kind::Split(parts) => format!("{}+{}", parts[0].label(), parts[1].label()),
+            _ => self.to_string(),
+        }
+    }
+
+    /// Whether it is the method of this short name.
+    pub(crate) fn is(&self, alias: &str) -> bool {
+        self.alias() == Some(alias)
     }
 }
 

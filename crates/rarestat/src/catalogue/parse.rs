@@ -7,7 +7,7 @@ use rarestat_neyman::Rule;
 use rarestat_nuisance::Treatment;
 use rarestat_poisson_core::Error;
 
-use super::{ALIASES, ENSEMBLES, Kind, MethodName, RATIOS, Recipe, WORDS, methods};
+use super::{ALIASES, ENSEMBLES, Kind, MethodName, RATIOS, Recipe, SHORT_NAMES, Typed, WORDS, methods};
 
 /// The reason that a name means nothing.
 type Parsed<T> = Result<T, String>;
@@ -18,8 +18,11 @@ impl FromStr for MethodName {
     fn from_str(name: &str) -> Result<Self, Error> {
         let single = |name: &str| {
             kind(&words(name)).map(Self).map_err(|reason| {
-                let advice = format!("Did you mean {}? `rarestat methods` lists the names.", nearest(name));
-                Error::invalid(format!("method {name:?}"), format!("{reason}. {advice}"))
+                let hint = nearest(name).map_or(String::new(), |it| format!("Did you mean {it}? "));
+                Error::invalid(
+                    format!("method {name:?}"),
+                    format!("{reason}. {hint}`rarestat methods` lists the names."),
+                )
             })
         };
         let Some((lower, upper)) = name.split_once('+') else { return single(name) };
@@ -43,18 +46,22 @@ fn words(name: &str) -> Vec<String> {
     name.split(is_separator).filter(|word| !word.is_empty()).map(String::from).collect()
 }
 
-fn nearest(name: &str) -> String {
+/// The name that this is a slip of one or two keys from.
+fn nearest(name: &str) -> Option<String> {
     /// No name is this long, and the distance costs the product of the lengths.
     const LONGEST: usize = 100;
     let written: String = words(name).join("-").chars().take(LONGEST).collect();
     let known =
-        methods().into_iter().map(|it| it.to_string()).chain(ALIASES[..2].iter().map(|it| it.0.to_owned()));
-    known.min_by_key(|it| strsim::damerau_levenshtein(&written, &it.to_uppercase())).unwrap_or_default()
+        methods().into_iter().map(|it| it.to_string()).chain(SHORT_NAMES.iter().map(|it| it.0.to_owned()));
+    let distances = known.map(|it| (strsim::damerau_levenshtein(&written, &it.to_uppercase()), it));
+    distances.min_by_key(|it| it.0).filter(|it| it.0 <= (written.len() / 3).min(2)).map(|it| it.1)
 }
 
 fn kind(written: &[String]) -> Parsed<Kind> {
     if let Some((_, kind)) = WORDS.into_iter().find(|it| words(it.0) == written) {
         return Ok(kind);
+    } else if let Some((short, full)) = SHORT_NAMES.into_iter().find(|it| words(it.0) == written) {
+        return Ok(Kind::Toys(Recipe { typed: Typed(Some(short)), ..recipe(&mut Reader(&words(full)))? }));
     } else if let Some((_, full)) = ALIASES.into_iter().find(|it| words(it.0) == written) {
         return kind(&words(full));
     }
@@ -151,7 +158,14 @@ fn recipe(reader: &mut Reader<'_>) -> Parsed<Recipe> {
             return Err("UMR-FLR adds nothing to a method that is UMR already".into());
         }
     }
-    Ok(Recipe { ensembles, treatment: treatment.unwrap_or(Treatment::Profile), ratio, rule, adds_unified })
+    Ok(Recipe {
+        ensembles,
+        treatment: treatment.unwrap_or(Treatment::Profile),
+        ratio,
+        rule,
+        adds_unified,
+        typed: Typed(None),
+    })
 }
 
 struct Reader<'a>(&'a [String]);
@@ -200,6 +214,8 @@ mod tests {
             ("Feldman-Cousins", "SARN-GM-UMR-FLR"),
             ("sarn-fgml-umr-flr", "SARN-FGML-UMR-FLR"),
             ("umr", "UMR-FLR"),
+            ("Default", "SSP-FMML-MM-CMR-FLR"),
+            ("fc", "SARN-GM-UMR-FLR"),
             ("sarn-fgml+CLs", "SARN-FGML+SARN-GM-CMR-NFLR"),
         ] {
             assert_eq!(written.parse::<MethodName>().unwrap().to_string(), full);
@@ -218,6 +234,7 @@ mod tests {
             ("SSP-SEP-FMML", "share their priors"),
             ("bayes+Asymptotic-MM-MR-FLR", "no upper limit"),
             ("", "no method has that name"),
+            ("rolke", "that name. `rarestat methods`"),
         ] {
             let message = written.parse::<MethodName>().unwrap_err().to_string();
             assert!(message.contains(words), "{message}");

@@ -1,11 +1,19 @@
 //! What an analysis found. These types are the JSON report, field for field.
 
+mod fit;
+mod hypotheses;
+mod yields;
+
 use rarestat_poisson_core::{self as core, Error, Result, json};
 use serde::{Deserialize, Serialize};
 
+pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, ProfileScan, SignalInterval};
+pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
+pub use yields::{SampleYields, Stack, Yields};
+
 pub(crate) const FORMAT: u32 = 1;
 
-/// The results of an analysis, and what is needed to run it again.
+/// The results of an analysis, with its settings. Each result identifies its input by a digest.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Report {
@@ -71,8 +79,17 @@ pub struct MethodResult {
     /// The experiment's label, when several were analysed together.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub experiment: Option<String>,
+    /// Its place on the axes of a scan.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub coordinates: Vec<NamedValue>,
+    /// A checksum of the counts and the model, which is the same whatever file or flags they came from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub input_digest: Option<String>,
     /// The method's full name.
     pub method: String,
+    /// The short name that it was asked for by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub method_label: Option<String>,
     /// The number of channels analysed, after any merging.
     pub channels: usize,
     /// The number behind the lower limit and the significance, if the rule chose another division for them.
@@ -96,8 +113,36 @@ pub struct MethodResult {
     /// The best fit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fit: Option<Fit>,
+    /// The signal that would be discovered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sensitivity: Option<Sensitivity>,
+    /// How well the best fit describes the counts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub goodness: Option<Goodness>,
+    /// The samples' events before and after the fit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub yields: Option<Yields>,
+    /// Toys of the test statistic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub distributions: Option<Distributions>,
+    /// CL_s against the signal strength.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cls_curve: Option<ClsCurve>,
+    /// Why this point of a scan has no numbers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// How the input was taken, where there was a choice.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
     /// What the user must know about these numbers.
     pub warnings: Vec<String>,
+}
+
+impl MethodResult {
+    /// What tables and figures call its method.
+    pub fn label(&self) -> &str {
+        self.method_label.as_deref().unwrap_or(&self.method)
+    }
 }
 
 /// Limits on the signal strength. Errors are one Monte Carlo standard error, and 0 for exact results.
@@ -172,13 +217,13 @@ impl Significance {
     }
 }
 
-/// The value of one nuisance parameter.
+/// The value of one nuisance parameter, or on one axis of a scan.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct NamedValue {
-    /// The channel and source.
+    /// The channel and source, or the axis.
     pub name: String,
-    /// The mean of its auxiliary count.
+    /// For a source, the mean of its auxiliary count.
     #[serde(with = "json")]
     pub value: f64,
 }
@@ -212,42 +257,6 @@ pub struct Expected {
     pub ensemble: String,
 }
 
-/// The p-values of one signal strength, each with its Monte Carlo error.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct PValues {
-    /// The signal strength.
-    #[serde(with = "json")]
-    pub signal: f64,
-    /// CL_{s+b}.
-    #[serde(with = "json")]
-    pub clsb: f64,
-    /// Its error.
-    #[serde(with = "json")]
-    pub clsb_error: f64,
-    /// CL_b.
-    #[serde(with = "json")]
-    pub clb: f64,
-    /// Its error.
-    #[serde(with = "json")]
-    pub clb_error: f64,
-    /// CL_s, their ratio.
-    #[serde(with = "json")]
-    pub cls: f64,
-    /// Its error.
-    #[serde(with = "json")]
-    pub cls_error: f64,
-}
-
-impl PValues {
-    pub(crate) fn new(signal: f64, exclusion: core::Exclusion) -> Self {
-        let [(clsb, clsb_error), (clb, clb_error), (cls, cls_error)] =
-            [exclusion.with_signal, exclusion.background_only, exclusion.ratio()]
-                .map(|it| (it.value(), it.value() * it.relative_error));
-        Self { signal, clsb, clsb_error, clb, clb_error, cls, cls_error }
-    }
-}
-
 /// The paper's checks of a significance.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -265,69 +274,5 @@ pub struct Checks {
 impl Checks {
     pub(crate) fn at(true_values: &[core::NuisanceValue]) -> Self {
         Self { true_values: named(true_values), fixed: None, redrawn: None, alternative: None }
-    }
-}
-
-/// The maximum of the likelihood.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Fit {
-    /// The fitted signal strength.
-    #[serde(with = "json")]
-    pub signal: f64,
-    /// Measured sources in the experiment's order, then shared parameters.
-    pub nuisances: Vec<FittedNuisance>,
-}
-
-/// One nuisance parameter at the best fit.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct FittedNuisance {
-    /// The channel and source, or the shared parameter.
-    pub name: String,
-    /// Its auxiliary measurement.
-    #[serde(with = "json::option")]
-    pub measured: Option<f64>,
-    /// Its fitted value.
-    #[serde(with = "json")]
-    pub value: f64,
-    /// The error of that value.
-    #[serde(with = "json")]
-    pub error: f64,
-    /// The shift from the measurement, in units of the measurement's error.
-    #[serde(with = "json::option")]
-    pub pull: Option<f64>,
-    /// Its name in the file, if the reader renamed or rescaled it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub file_name: Option<String>,
-    /// Its fitted value in the file's units, likewise.
-    #[serde(default, with = "json::option", skip_serializing_if = "Option::is_none")]
-    pub file_value: Option<f64>,
-    /// The error of that.
-    #[serde(default, with = "json::option", skip_serializing_if = "Option::is_none")]
-    pub file_error: Option<f64>,
-    /// The auxiliary measurement in the file's units, likewise.
-    #[serde(default, with = "json::option", skip_serializing_if = "Option::is_none")]
-    pub file_measured: Option<f64>,
-}
-
-impl Fit {
-    pub(crate) fn new(summary: rarestat_nuisance::FitSummary) -> Self {
-        let rows = summary.nuisances.into_iter();
-        let nuisances = rows.map(|it| {
-            let in_file = |value: f64| it.file_name.is_some().then_some(value * it.file_unit);
-            FittedNuisance {
-                file_value: in_file(it.value),
-                file_error: in_file(it.error),
-                file_measured: it.measured.and_then(in_file),
-                file_name: it.file_name,
-                name: it.name,
-                measured: it.measured,
-                value: it.value,
-                error: it.error,
-                pull: it.pull,
-            }
-        });
-        Self { signal: summary.signal, nuisances: nuisances.collect() }
     }
 }

@@ -1,0 +1,173 @@
+//! The figures of a scan: a band along one axis, and a contour over two.
+
+use rarestat::report::MethodResult;
+use rarestat::{Error, Report, Result};
+use rarestat_plot::{BandPoint, Figure, Grid, GridPoint};
+use rarestat_poisson_core::normal::z_of_tail;
+
+use super::Placing;
+use super::limits::label;
+use crate::scans::Point;
+
+/// The name of an axis, and each point's place on it. A point that could not be read has none.
+type Axis = (String, Vec<Option<f64>>);
+
+/// The axes along which the points differ: those given, or else their own.
+fn stated_axes(points: &[Point], placing: &Placing) -> Vec<Axis> {
+    if let Some(values) = &placing.values {
+        let axes = values.iter().map(Vec::len).min().unwrap_or(0);
+        return (0..axes)
+            .map(|axis| (String::new(), values.iter().map(|it| Some(it[axis])).collect()))
+            .collect();
+    }
+    let coordinates = Vec::from_iter(
+        points.iter().map(|it| it.experiment.as_ref().map_or(&[][..], |it| &it.provenance().coordinates)),
+    );
+    let places =
+        |name: &String| coordinates.iter().map(|all| Some(all.iter().find(|it| it.0 == *name)?.1)).collect();
+    let axes = coordinates
+        .iter()
+        .find(|it| !it.is_empty())
+        .into_iter()
+        .flat_map(|it| *it)
+        .map(|(name, _)| (name.clone(), places(name)));
+    axes.filter(|(_, all): &Axis| all.iter().flatten().any(|it| Some(it) != all.iter().flatten().next()))
+        .collect()
+}
+
+/// Whether all points that were read have a place, and no two the same.
+fn is_distinct(points: &[Point], axes: &[Axis]) -> bool {
+    let read = (0..points.len()).filter(|&it| points[it].experiment.is_ok());
+    let place = |index: usize| {
+        axes.iter().map(|it| it.1[index].map(|it| (it + 0.0).to_bits())).collect::<Option<Vec<_>>>()
+    };
+    read.clone()
+        .map(place)
+        .collect::<Option<std::collections::HashSet<_>>>()
+        .is_some_and(|it| it.len() == read.count())
+}
+
+pub(super) fn has_two_axes(points: &[Point], placing: &Placing) -> bool {
+    let axes = stated_axes(points, placing);
+    axes.len() > 1 && !is_distinct(points, &axes[..1])
+}
+
+/// The first two axes that tell all points apart, or else the last two numbers in their labels.
+pub(super) fn plane(points: &[Point], placing: &Placing) -> std::result::Result<[Axis; 2], String> {
+    let axes = stated_axes(points, placing);
+    let named =
+        [1, 0].map(|back| (String::new(), points.iter().map(|it| numbers_in(&it.label).nth(back)).collect()));
+    let pairs = (0..axes.len())
+        .flat_map(|i| (i + 1..axes.len()).map(move |j| [i, j]))
+        .map(|pair| pair.map(|it| axes[it].clone()));
+    pairs.chain((placing.values.is_none()).then_some(named)).find(|it| points.len() > 2 && is_distinct(points, it)).ok_or_else(|| {
+        "a contour needs three or more points that differ in two values: the labels of a patchset, two numbers in each \
+         file's name, or X:Y for each with option `scan_values`"
+            .into()
+    })
+}
+
+pub(super) fn contour(
+    points: &[Point],
+    placing: &Placing,
+    report: &Report,
+    threshold: f64,
+) -> Result<Figure> {
+    /// In standard deviations. Beyond these CLs says no more about where the contour is.
+    const TRUSTED: [f64; 2] = [-1.0, 5.0];
+    let [x, y] = plane(points, placing).map_err(|problem| Error::invalid("plot", problem))?;
+    let of_cls = |cls: f64| {
+        z_of_tail(cls.clamp(1e-300, 1.0 - 1e-9)).clamp(TRUSTED[0], TRUSTED[1]) - z_of_tail(threshold)
+    };
+    let of_limit = |limit: f64| -limit.ln().clamp(-30.0, 30.0);
+    let point = |(index, result): (usize, &MethodResult)| {
+        let inner = |all: &[f64], margin: &dyn Fn(f64) -> f64| {
+            Some(<[f64; 3]>::try_from(all.get(1..4)?).ok()?.map(margin))
+        };
+        let (observed, expected) = match &result.at {
+            Some(at) => (at.observed_cls().map(of_cls), inner(&at.expected_cls, &of_cls)),
+            None => (
+                result.interval.as_ref().map(|it| of_limit(it.upper)),
+                result.expected.as_ref().and_then(|it| inner(&it.upper, &of_limit)),
+            ),
+        };
+        Some(GridPoint { place: [x.1[index]?, y.1[index]?], observed, expected })
+            .filter(|_| observed.is_some() || expected.is_some())
+    };
+    let methods = report.results.len() / points.len();
+    let grid = |method: usize| {
+        let points =
+            report.results.iter().skip(method).step_by(methods).enumerate().filter_map(point).collect();
+        Grid { label: report.results[method].label().into(), points }
+    };
+    let figure = Figure::contour([&x.0, &y.0], &Vec::from_iter((0..methods).map(grid)))?;
+    Ok(figure.with_note("The lines are interpolated between the points."))
+}
+
+pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Result<Figure> {
+    let named = (String::new(), points.iter().map(|it| numbers_in(&it.label).next()).collect());
+    let is_usable = |axis: &Axis| {
+        points.len() == report.results.len()
+            && (placing.values.is_some() || is_distinct(points, std::slice::from_ref(axis)))
+    };
+    let axis = stated_axes(points, placing)
+        .into_iter()
+        .chain(report.results[0].experiment.is_some().then_some(named))
+        .find(is_usable);
+    let point = |(index, result): (usize, &MethodResult)| {
+        let expected = result.expected.as_ref().and_then(|it| <[f64; 5]>::try_from(&it.upper[..]).ok());
+        let expected = expected
+            .ok_or_else(|| Error::invalid("plot", format!("{} has no expected limits", result.label())))?;
+        let point = match axis.as_ref().and_then(|it| it.1[index]) {
+            Some(place) => BandPoint::at(place, expected),
+            None => BandPoint::named(label(result, report.results.len() / points.len()), expected),
+        };
+        let point = placing.theory.iter().map(|it| it[index]).fold(point, BandPoint::with_theory);
+        Ok(result.interval.iter().map(|it| it.upper).fold(point, BandPoint::with_observed))
+    };
+    let shown = report
+        .results
+        .iter()
+        .enumerate()
+        .filter(|it| it.1.error.is_none())
+        .map(point)
+        .collect::<Result<Vec<_>>>()?;
+    let own = axis.as_ref().map(|it| if it.0.is_empty() { "Scan point" } else { &it.0 });
+    Figure::expected_band(own.map_or("", |own| placing.label.as_deref().unwrap_or(own)), &shown)
+}
+
+/// The numbers in a file's name, without its folder and extension, from the last to the first.
+fn numbers_in(label: &str) -> impl Iterator<Item = f64> {
+    let is_digit = |it: char| it.is_ascii_digit();
+    let name = std::path::Path::new(label).file_name().and_then(|it| it.to_str()).unwrap_or_default();
+    // The decimals of `m=0.5` are no extension.
+    let mut rest =
+        name.rsplit_once('.').filter(|(_, last)| !last.starts_with(is_digit)).map_or(name, |it| it.0);
+    std::iter::from_fn(move || {
+        let stem = rest.trim_end_matches(|it| !is_digit(it));
+        let (mantissa, power) = match stem.rsplit_once(['e', 'E']) {
+            Some((mantissa, power)) if mantissa.ends_with(is_digit) && power.parse::<i32>().is_ok() => {
+                (mantissa, power)
+            }
+            _ => (stem, "0"),
+        };
+        // File names often write 125.5 as 125p5.
+        rest = mantissa.trim_end_matches(|it| is_digit(it) || it == '.' || it == 'p');
+        let digits = mantissa[rest.len()..].trim_start_matches(['.', 'p']).replace('p', ".");
+        format!("{digits}e{power}").parse().ok().filter(|it: &f64| it.is_finite())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_mass_is_read_from_a_file_s_name() {
+        let found =
+            ["run2/m125p5.ron", "top_130.5_sp.txt", "step.csv"].map(|it| super::numbers_in(it).next());
+        assert_eq!(found, [Some(125.5), Some(130.5), None]);
+        let found = ["m=0.5", "mass125.5GeV", "g_2p5e-3.txt", "m1E3.pyhf.json", "case-3.ron"]
+            .map(|it| super::numbers_in(it).next());
+        assert_eq!(found, [0.5, 125.5, 2.5e-3, 1e3, 3.0].map(Some));
+        assert!(super::numbers_in("run2/stop_600_n1p5.txt").eq([1.5, 600.0]));
+    }
+}

@@ -1,0 +1,225 @@
+//! The best fit and its checks, as tables.
+
+use rarestat::report::{FittedNuisance, MethodResult, Stack, Yields};
+use rarestat_poisson_core::json::rounded;
+
+use super::number::{signal, with_error};
+use super::section::of_experiments;
+
+pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 7] {
+    [
+        fitted_signal(results),
+        nuisances(results),
+        correlations(results),
+        profiles(results),
+        yields(results),
+        goodness(results),
+        distributions(results),
+    ]
+}
+
+fn fitted_signal(results: &[MethodResult]) -> Option<String> {
+    of_experiments(
+        "Fitted signal, with one standard deviation",
+        &["error", "signal", "down", "up"],
+        1,
+        results,
+        |result| {
+            let Some((fit, interval)) =
+                result.fit.as_ref().and_then(|it| Some((it, it.signal_interval.as_ref()?)))
+            else {
+                return Vec::new();
+            };
+            let row = |name: &str, down: Option<f64>, up: f64| {
+                let value = if name == "total" {
+                    signal(fit.signal, 0.0, interval.upper - interval.lower)
+                } else {
+                    String::new()
+                };
+                vec![
+                    name.into(),
+                    value,
+                    down.map_or(String::new(), |it| format!("-{}", with_error(it, 0.0, 3))),
+                    format!("+{}", with_error(up, 0.0, 3)),
+                ]
+            };
+            let [down, up] = [fit.signal - interval.lower, interval.upper - fit.signal]
+                .map(|it| if it.is_nan() { f64::INFINITY } else { it });
+            [row("total", Some(down), up)]
+                .into_iter()
+                .chain(fit.breakdown.iter().skip(1).map(|it| row(&it.name, it.down, it.up)))
+                .collect()
+        },
+    )
+}
+
+fn nuisances(results: &[MethodResult]) -> Option<String> {
+    let header = ["nuisance parameter", "measured", "fitted", "error", "pull", "impact down", "impact up"];
+    let table = of_experiments("Best fit", &header, 1, results, |result| {
+        let mut all = Vec::from_iter(result.fit.iter().flat_map(|it| &it.nuisances));
+        let size = |it: &FittedNuisance| it.impact.as_ref().map_or(0.0, |it| it.down.abs().max(it.up.abs()));
+        all.sort_by(|one, other| size(other).total_cmp(&size(one)));
+        // Every impact gets the decimals that give the largest three digits.
+        let decimals =
+            all.first().map_or(0.0, |it| (2.0 - size(it).max(1e-10).log10().floor()).max(0.0)) as usize;
+        let row = |it: &FittedNuisance| {
+            let cells = [
+                Some(it.label().into()),
+                it.file_measured.or(it.measured).map(|it| rounded(it).to_string()),
+                Some(with_error(it.file_value.unwrap_or(it.value), 0.0, 4)),
+                Some(with_error(it.file_error.unwrap_or(it.error), 0.0, 2)),
+                it.pull.map(|it| format!("{it:+.2}")),
+                it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.down)),
+                it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.up)),
+            ];
+            cells.map(Option::unwrap_or_default).into()
+        };
+        all.into_iter().map(row).collect()
+    });
+    table.or_else(|| {
+        results
+            .iter()
+            .any(|it| it.fit.is_some())
+            .then(|| "Best fit: there are no nuisance parameters.".into())
+    })
+}
+
+fn correlations(results: &[MethodResult]) -> Option<String> {
+    const SHOWN: usize = 15;
+    of_experiments(
+        "The strongest correlations; --json has them all",
+        &["parameter", "with", "correlation"],
+        2,
+        results,
+        |result| {
+            let Some(found) = result.fit.as_ref().and_then(|it| it.correlations.as_ref()) else {
+                return Vec::new();
+            };
+            let mut pairs = Vec::from_iter(
+                (0..found.names.len()).flat_map(|i| (0..i).map(move |j| (i, j, found.matrix[i][j]))),
+            );
+            pairs.sort_by(|one, other| other.2.abs().total_cmp(&one.2.abs()));
+            pairs
+                .iter()
+                .take(SHOWN)
+                .map(|&(i, j, value)| {
+                    vec![found.names[i].clone(), found.names[j].clone(), format!("{value:+.2}")]
+                })
+                .collect()
+        },
+    )
+}
+
+fn profiles(results: &[MethodResult]) -> Option<String> {
+    /// Of the points, every so many is shown.
+    const STRIDE: usize = 5;
+    of_experiments(
+        "Profile likelihood",
+        &["parameter", "value", "-2 ln(L / maximum)"],
+        1,
+        results,
+        |result| {
+            let scans = result.fit.iter().flat_map(|it| &it.profile_scans);
+            let points = scans.flat_map(|scan| {
+                scan.values.iter().zip(&scan.statistic).step_by(STRIDE).map(move |it| (scan, it))
+            });
+            points
+                .map(|(scan, (&value, statistic))| {
+                    vec![scan.name.clone(), with_error(value, 0.0, 4), format!("{statistic:.3}")]
+                })
+                .collect()
+        },
+    )
+}
+
+fn yields(results: &[MethodResult]) -> Option<String> {
+    let rows = |yields: &Yields, channel: usize| {
+        let cell = |events: f64, error: f64| {
+            if error > 0.0 {
+                with_error(events, 0.0, 4) + " ± " + &with_error(error, 0.0, 2)
+            } else {
+                with_error(events, 0.0, 4)
+            }
+        };
+        let row = |name: &str, of: &dyn Fn(&Stack) -> String| {
+            vec![
+                yields.channels[channel].clone(),
+                name.into(),
+                of(&yields.before),
+                yields.after.as_ref().map(of).unwrap_or_default(),
+                String::new(),
+            ]
+        };
+        let is_present = |index: usize| {
+            [&yields.before]
+                .into_iter()
+                .chain(&yields.after)
+                .any(|it| it.samples[index].events[channel] != 0.0)
+        };
+        let samples = yields.before.samples.iter().enumerate().filter(|it| is_present(it.0));
+        let mut rows = Vec::from_iter(samples.map(|(index, sample)| {
+            row(&sample.name, &|it| cell(it.samples[index].events[channel], it.samples[index].error[channel]))
+        }));
+        let mut total = row("total", &|it| cell(it.total[channel], it.total_error[channel]));
+        total[4] = yields.observed.get(channel).map_or(String::new(), |&it| rounded(it).to_string());
+        rows.push(total);
+        rows
+    };
+    of_experiments(
+        "Yields, with the fit's errors",
+        &["channel", "sample", "before the fit", "after the fit", "observed"],
+        2,
+        results,
+        |result| {
+            result
+                .yields
+                .iter()
+                .flat_map(|it| (0..it.channels.len()).flat_map(move |channel| rows(it, channel)))
+                .collect()
+        },
+    )
+}
+
+fn goodness(results: &[MethodResult]) -> Option<String> {
+    of_experiments("Goodness of fit", &["saturated statistic", "p-value", "toys"], 0, results, |result| {
+        result
+            .goodness
+            .iter()
+            .map(|it| {
+                vec![with_error(it.statistic, 0.0, 4), with_error(it.p, it.p_error, 3), it.toys.to_string()]
+            })
+            .collect()
+    })
+}
+
+fn distributions(results: &[MethodResult]) -> Option<String> {
+    let header = ["hypothesis", "statistic", "share of toys that reach it", "asymptotic"];
+    of_experiments(
+        "The test statistic of the data, or if blinded of the Asimov data",
+        &header,
+        1,
+        results,
+        |result| {
+            let Some(found) = &result.distributions else { return Vec::new() };
+            let (statistic, toys) = (found.observed.unwrap_or(found.asimov), found.background.len() as f64);
+            let (shares, formulae) = (
+                found.tails(statistic),
+                if statistic > 0.0 { found.asymptotic_tails(statistic) } else { [1.0; 2] },
+            );
+            let row = |(side, name): (usize, String)| {
+                let error = (shares[side].max(1.0 / toys) * (1.0 - shares[side]) / toys).sqrt();
+                vec![
+                    name,
+                    with_error(statistic, 0.0, 4),
+                    with_error(shares[side], error, 3),
+                    with_error(formulae[side], 0.0, 3),
+                ]
+            };
+            [format!("signal {}", found.signal), "background alone".into()]
+                .into_iter()
+                .enumerate()
+                .map(row)
+                .collect()
+        },
+    )
+}

@@ -1,0 +1,94 @@
+//! The goodness of fit, and the distributions of the test statistic.
+
+use rarestat_nuisance::Redraw;
+use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::{Error, Experiment, Precision, Probability, Result, Settings};
+
+use super::best::Best;
+use super::toys::{Statistic, Toys};
+use crate::expected::with_counts;
+use crate::report::{Distributions, Goodness};
+use crate::request::Request;
+
+/// Places a p-value of 5% to a twentieth of itself.
+const USUAL_TOYS: f64 = 8_000.0;
+/// Every toy's value is kept.
+const MOST_TOYS: u64 = 10_000_000;
+const BINS: usize = 40;
+
+fn toys(settings: &Settings) -> Result<usize> {
+    let looseness = settings.precision.limit_error() / Precision::default().limit_error();
+    match settings
+        .precision
+        .toys()
+        .unwrap_or((USUAL_TOYS / looseness.powi(2)).clamp(100.0, MOST_TOYS as f64) as u64)
+    {
+        toys @ ..=MOST_TOYS => Ok(toys as usize),
+        _ => Err(Error::invalid(
+            "number of toys",
+            format!("the limit for a distribution or a goodness of fit is {MOST_TOYS}"),
+        )),
+    }
+}
+
+pub(super) fn goodness(
+    experiment: &Experiment,
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+) -> Result<Goodness> {
+    Model::new(experiment)?;
+    let (model, count) =
+        (Model::of_channels(experiment, |_| true).watched(&settings.monitor), toys(settings)?);
+    let best = Best::new(&model, &settings.monitor)?.fit;
+    let (truth, statistic) =
+        (Truth::fixed(best.signal(), best.values(), Redraw::All), 2.0 * best.cost.max(0.0));
+    let mut sample = Toys::new(&model, truth, Statistic::Saturated, statistic, subseed(settings.seed, 2));
+    sample.extend_to(count, &settings.monitor)?;
+    let (reached, total) = (sample.reaching(statistic), count as f64);
+    let p = reached.max(1.0) / total;
+    warnings.extend(Probability::failure_warning(sample.failed));
+    warnings.extend((reached == 0.0).then(|| {
+        "No toy fits as badly as the data, so the goodness of fit's p-value is only an upper bound.".into()
+    }));
+    let bin_width = sample.values.iter().fold(1e-6, |most: f64, &it| most.max(it)) / BINS as f64;
+    let mut histogram = vec![0; BINS];
+    sample.values.iter().for_each(|it| histogram[((it / bin_width) as usize).min(BINS - 1)] += 1);
+    let p_error = (p * (1.0 - p) / total).sqrt().hypot(sample.failed as f64 / total);
+    Ok(Goodness { statistic, p, p_error, toys: count as u64, bin_width, histogram })
+}
+
+/// The toys are those of `cls`: each hypothesis at its own fit, with the measurements redrawn.
+pub(super) fn distributions(
+    experiment: &Experiment,
+    tested: f64,
+    request: &Request,
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+) -> Result<Distributions> {
+    let (counted, monitor, statistic) =
+        (with_counts(experiment, 0.0)?, &settings.monitor, Statistic::Ratio(tested));
+    let model = Model::new(&counted)?.watched(monitor);
+    let signal = if tested > 0.0 { tested } else { request.expected_signal.unwrap_or(1.0) };
+    let (fits, observed) =
+        ([model.fit_at(signal)?, model.fit_at(0.0)?], statistic.of(&model, model.observed(), monitor)?);
+    let mut samples = [Vec::new(), Vec::new()];
+    for (index, fit) in fits.iter().enumerate() {
+        let truth = Truth::fixed(fit.signal, &fit.values, Redraw::All);
+        let mut sample =
+            Toys::new(&model, truth, statistic, observed, subseed(settings.seed, 3 + index as u64));
+        sample.extend_to(toys(settings)?, monitor)?;
+        warnings.extend(Probability::failure_warning(sample.failed));
+        samples[index] = sample.values;
+    }
+    let (other, [with_signal, background]) = (&fits[usize::from(tested > 0.0)], samples);
+    let asimov = statistic.of(&model, &model.asimov(other.signal, &other.values), monitor)?;
+    Ok(Distributions {
+        tested,
+        signal,
+        observed: (!experiment.is_blinded()).then_some(observed),
+        asimov,
+        with_signal,
+        background,
+    })
+}
