@@ -56,7 +56,7 @@ class Experiment:
         The error of a known rate: a number, or text such as "25%" or "+0.9/-0.6". The rate itself may also be
         text such as "3.2+-0.8", or a number of the ``uncertainties`` package.
     error_model
-        How such errors are taken: "poisson" (as an auxiliary count), "gaussian" or "log-normal".
+        How such errors are taken: "gamma" (as an auxiliary count), "gaussian" or "log-normal".
     shared_signal_error, shared_background_error, background_covariance
         An error that moves all channels together; the backgrounds' matrix as a file, array or DataFrame.
     signal_passed, signal_trials

@@ -143,7 +143,7 @@ class Bins:
         if is_unweighted and (sign := self._sign_of_weights()):
             warnings.append(
                 f"{self.name}: its variances equal its contents, so these are taken for counts, but {sign}. "
-                "If it was filled with weights, their variances were lost; fill it with Weight storage or Sumw2"
+                "If it was filled with weights, their variances were lost; use Weight storage or Sumw2"
             )
         rates = []
         empty = [index for index, value in enumerate(self.values) if value == 0]

@@ -73,7 +73,7 @@ class EmptyBins(TypedDict, total=False):
 
 
 class SharedErrors(EmptyBins, total=False):
-    error_model: Literal["poisson", "gaussian", "log-normal"] | None
+    error_model: Literal["gamma", "gaussian", "log-normal"] | None
     shared_signal_error: float | str | None
     shared_background_error: float | str | None
     background_covariance: Path | Iterable[Iterable[SupportsFloat]] | Frame | None

@@ -210,7 +210,7 @@ class Report:
 
     def to_pandas(self) -> Any:
         """The same rows as a DataFrame."""
-        return from_csv(self.to_csv(), experiment=[it.experiment for it in self])
+        return from_csv(self.to_csv(), file=[it.experiment for it in self])
 
     def plot(
         self,

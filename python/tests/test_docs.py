@@ -20,7 +20,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["python.md", "clusters.md", "workspaces.md"])
+@pytest.mark.parametrize(
+    "page", ["../README.md", "python.md", "clusters.md", "workspaces.md", "switching.md", "templates.md"]
+)
 def test_the_python_examples_run(repository, examples, tmp_path, page):
     code = [it for it in blocks(repository / "docs" / page, "python") if not it.startswith(NEEDS_A_CLUSTER)]
     assert code
@@ -40,6 +42,14 @@ def test_the_job_arrays_script_gives_the_unsplit_study(repository, executable, c
     assert merged == command("coverage", "--json", method="bayes", experiments=120)
 
 
-def test_the_docstrings_example_holds():
-    failed, attempted = doctest.testmod(rarestat)
+@pytest.mark.parametrize("documented", [rarestat, rarestat.analyze, rarestat.scan])
+def test_the_docstrings_example_holds(documented):
+    example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > failed == 0
+
+
+def test_a_program_for_the_first_release_still_runs(examples, tmp_path):
+    shutil.copytree(examples, tmp_path / "examples")
+    program = Path(__file__).with_name("released_program.py")
+    subprocess.run([sys.executable, program], cwd=tmp_path, check=True, timeout=300)

@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 # A trial this long measures the cost of a toy well enough to size the real run.
 TRIAL_SECONDS = 0.2
 # However slow a peer is, its rate is an average over this many toys of each hypothesis.
-FEWEST_TOYS = 5
+FEWEST_TOYS = 50
 
 
 def serve(tasks: Mapping[str, Callable[[Json], Json]]) -> None:

@@ -1,4 +1,4 @@
-"""pyhf's side of the benchmark, with NumPy and SciPy's optimiser."""
+"""pyhf's side of the benchmark, with JAX's automatic derivatives and SciPy's optimiser."""
 
 import numpy as np
 import pyhf
@@ -13,6 +13,7 @@ SCAN_POINTS = 6
 
 def load(job: Json) -> tuple[pyhf.Model, list[float]]:
     """Return the model and its observed data."""
+    pyhf.set_backend("jax")
     space = pyhf.Workspace(workspace(job))
     model = space.model()
     return model, space.data(model)
@@ -26,6 +27,7 @@ def toys(job: Json) -> Json:
     def calculator(count: int) -> pyhf.infer.calculators.ToyCalculator:
         return pyhf.infer.calculators.ToyCalculator(data, model, ntoys=count, track_progress=False)
 
+    # This also compiles the fits, which is not counted.
     observed = calculator(1).teststatistic(job["signal"])
     count = toys_within(job["seconds"], lambda count: calculator(count).distributions(job["signal"]))
     (with_signal, without), seconds = timed(lambda: calculator(count).distributions(job["signal"]))
@@ -47,6 +49,7 @@ def band(job: Json) -> Json:
         curves = np.log(np.array([[observed, *expected] for observed, expected in tests]) / job["alpha"])
         return [float(brentq(CubicSpline(scan, curve), scan[0], scan[-1])) for curve in curves.T]
 
+    pyhf.infer.hypotest(scan[0], data, model)  # Compiles the fits, which is not counted.
     values, seconds = timed(limits)
     return {"values": values, "seconds": seconds}
 

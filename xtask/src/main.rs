@@ -13,6 +13,8 @@ enum Task {
     ReproducePaper(paper::Options),
     /// Compare answers and times with pyhf, nextstat and RooStats
     BenchPeers(peers::Args),
+    /// Hold yields, their errors and impacts against cabinetry's
+    CompareCabinetry(peers::cabinetry::Args),
     /// Hold sampled tail probabilities of small random models against exact sums
     CheckTails(tails::Args),
 }
@@ -21,6 +23,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::ReproducePaper(options) => paper::reproduce(&options),
         Task::BenchPeers(args) => peers::run(args),
+        Task::CompareCabinetry(args) => peers::cabinetry::run(args),
         Task::CheckTails(args) => tails::run(&args),
     }
 }

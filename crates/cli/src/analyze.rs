@@ -1,13 +1,11 @@
 //! `rarestat analyze`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use rarestat::Request;
-use rarestat_plot::Figure;
 
 use crate::failure::Failure;
-use crate::figures::{Drawing, Placing, check_path};
 use crate::inline::Inline;
 use crate::input::Reading;
 use crate::options::{MethodOptions, number};
@@ -138,66 +136,9 @@ struct Output {
     /// Keep a scan's finished points in this file, and resume from it if it exists
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Draw a figure, as SVG, PNG or PDF by the extension; may be repeated, with a --plot-kind for each
-    #[arg(long, value_name = "FILE")]
-    plot: Vec<PathBuf>,
-    /// curve, intervals, belt, band, cls, contour, pulls, impacts, breakdown, correlations, profile, goodness,
-    /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
-    #[arg(long, value_name = "KIND", requires = "plot")]
-    plot_kind: Vec<String>,
-    /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
-    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
-    scan_values: Option<Vec<Vec<f64>>>,
-    /// The label of the band's axis
-    #[arg(long, value_name = "TEXT", requires = "plot")]
-    scan_label: Option<String>,
-    /// The signal strength that a theory predicts at each point of a band
-    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
-    theory: Option<Vec<f64>>,
-    /// The figure's title
-    #[arg(long, value_name = "TEXT", requires = "plot")]
-    title: Option<String>,
-    /// The label of its horizontal axis
-    #[arg(long, value_name = "TEXT", requires = "plot")]
-    x_label: Option<String>,
-    /// The label of its vertical axis
-    #[arg(long, value_name = "TEXT", requires = "plot")]
-    y_label: Option<String>,
-}
-
-fn place(text: &str) -> Result<Vec<f64>, String> {
-    text.split(':').map(number).collect()
-}
-
-impl Output {
-    /// Checks each figure and its path, before any work is spent.
-    fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
-        if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
-            return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
-        }
-        let placing = Placing {
-            label: self.scan_label.clone(),
-            values: self.scan_values.clone(),
-            theory: self.theory.clone(),
-        };
-        let drawing = |(index, path): (usize, &PathBuf)| {
-            check_path(path)?;
-            Ok(Drawing::new(self.plot_kind.get(index).map(String::as_str), placing.clone(), points, request)?)
-        };
-        self.plot.iter().enumerate().map(drawing).collect()
-    }
-
-    fn save(&self, mut figure: Figure, path: &Path) -> rarestat::Result<()> {
-        let texts: [(_, fn(Figure, String) -> Figure); 3] = [
-            (&self.title, Figure::with_title),
-            (&self.x_label, Figure::with_x_label),
-            (&self.y_label, Figure::with_y_label),
-        ];
-        for (text, with) in texts {
-            figure = text.iter().cloned().fold(figure, with);
-        }
-        figure.save(path)
-    }
+    #[cfg(feature = "figures")]
+    #[command(flatten)]
+    plots: crate::figures::Plots,
 }
 
 impl Analyze {
@@ -223,8 +164,9 @@ impl Analyze {
             true => (vec![self.inline.load(&self.reading)?.labelled("command line")], false),
             false => self.reading.load_all(&self.files)?,
         };
-        let (drawings, store) =
-            (output.drawings(&points, &request)?, Store::open(output.output.as_deref(), &request)?);
+        #[cfg(feature = "figures")]
+        let drawings = output.plots.drawings(&points, &request)?;
+        let store = Store::open(output.output.as_deref(), &request)?;
         let watch;
         (watch, request.monitor) =
             Watch::start("--error-factor 3 needs a ninth of the toys, and --only skips a part.");
@@ -241,17 +183,16 @@ impl Analyze {
             many => scans::run(many, &request, &store, is_grid)?,
         };
         // The numbers are printed even if a figure then fails.
-        let draw = |(drawing, path): (Drawing, &PathBuf)| {
-            output.save(drawing.draw(&points, &request, &report)?, path)
-        };
-        let saved = Vec::from_iter(drawings.into_iter().zip(&output.plot).map(draw));
+        #[cfg(feature = "figures")]
+        let saved = output.plots.save(drawings, &points, &request, &report);
         drop(watch);
         print(&match (output.json, output.csv) {
             (true, _) => report.to_json()?,
             (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
             _ => render::report(&report),
         })?;
-        saved.into_iter().collect::<rarestat::Result<()>>()?;
+        #[cfg(feature = "figures")]
+        saved?;
         match report.results.iter().filter(|it| it.error.is_some()).count() / request.methods.len() {
             0 => Ok(()),
             failed => Err(Failure::unfinished(format!(

@@ -4,10 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Study, Test};
-use rarestat_plot::Figure;
 
 use crate::failure::Failure;
-use crate::figures::check_path;
 use crate::input::Reading;
 use crate::options::{MethodOptions, number, whole_number};
 use crate::progress::Watch;
@@ -113,6 +111,7 @@ struct Show {
     #[arg(long)]
     json: bool,
     /// Draw the study's figure, as SVG, PNG or PDF by the extension
+    #[cfg(feature = "figures")]
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
 }
@@ -124,10 +123,11 @@ impl Show {
         } else {
             render::study(report)
         })?;
-        Ok(self
-            .plot
-            .as_deref()
-            .map_or(Ok(()), |path| Figure::coverage(&render::with_short_names(report))?.save(path))?)
+        #[cfg(feature = "figures")]
+        if let Some(path) = &self.plot {
+            rarestat_plot::Figure::coverage(&render::with_short_names(report))?.save(path)?;
+        }
+        Ok(())
     }
 }
 
@@ -153,7 +153,10 @@ impl Coverage {
 
     pub(crate) fn run(self) -> Result<(), Failure> {
         let part = self.shard.as_deref().map(str::parse).transpose()?.unwrap_or(Part::WHOLE);
-        if self.show.plot.as_deref().map(check_path).transpose()?.is_some() && part != Part::WHOLE {
+        #[cfg(feature = "figures")]
+        if self.show.plot.as_deref().map(crate::figures::check_path).transpose()?.is_some()
+            && part != Part::WHOLE
+        {
             return Err(Failure::bad_input(
                 "a shard has no figure of its own; give --plot to `rarestat merge`",
             ));
@@ -186,7 +189,8 @@ pub(crate) struct Merge {
 
 impl Merge {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        self.show.plot.as_deref().map(check_path).transpose()?;
+        #[cfg(feature = "figures")]
+        self.show.plot.as_deref().map(crate::figures::check_path).transpose()?;
         let mut merger = Merger::default();
         for path in &self.shards {
             merger.add(&path.display().to_string(), shards::read(path)?)?;

@@ -1,9 +1,12 @@
 //! The `rarestat` command as a function, so that the Python package can offer it too. It does no statistics.
+//!
+//! The default feature `figures` brings `--plot`, and the crates that draw.
 
 mod analyze;
 mod convert;
 mod coverage;
 mod failure;
+#[cfg(feature = "figures")]
 #[doc(hidden)]
 pub mod figures;
 mod flags;

@@ -1,6 +1,7 @@
 //! The methods against independent answers. One binary holds them all, which keeps linking short.
 
 mod awkward;
+mod diagnostics;
 mod exact_sums;
 mod expected;
 mod kernel_accuracy;
@@ -8,6 +9,8 @@ mod marginal_toys;
 mod properties;
 
 mod rare_tails;
+mod released;
 mod shared_parameters;
+mod stated_errors;
 mod templates;
 mod warnings;

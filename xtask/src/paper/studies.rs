@@ -17,6 +17,8 @@ pub(super) struct Setup {
     pub(super) signal_scale: f64,
     pub(super) true_signal: f64,
     pub(super) toys: u64,
+    /// Multiplies the number of experiments.
+    pub(super) repeats: u64,
 }
 
 pub(super) const DEFAULT_METHOD: &str = "SSP-FMML-MM-CMR-FLR";
@@ -31,6 +33,7 @@ pub(super) const STANDARD: Setup = Setup {
     signal_scale: 0.25,
     true_signal: 2.0,
     toys: 2000,
+    repeats: 1,
 };
 pub(super) const KNOWN: Setup = Setup { uncertain: Uncertain::None, ..STANDARD };
 pub(super) const MEASURED_SIGNAL: Setup = Setup { uncertain: Uncertain::Signal, ..STANDARD };
@@ -50,12 +53,13 @@ impl Setup {
 
     fn experiments(&self, effort: Effort) -> u64 {
         let needs_toys = !(self.method.starts_with("bayes") || self.method == "profile");
-        match (effort, needs_toys) {
-            (Effort::Full, true) => 3000,
-            (Effort::Full, false) => 6000,
-            (Effort::Quick, true) => 16,
-            (Effort::Quick, false) => 100,
-        }
+        self.repeats
+            * match (effort, needs_toys) {
+                (Effort::Full, true) => 3000,
+                (Effort::Full, false) => 6000,
+                (Effort::Quick, true) => 16,
+                (Effort::Quick, false) => 100,
+            }
     }
 
     /// Whether the method's estimate is the mean of two posterior modes, which the paper's figures then show.

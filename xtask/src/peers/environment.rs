@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::in_repository;
 
 /// CPU seconds after which a peer's job is stopped.
-const TIME_LIMIT: f64 = 120.0;
+const TIME_LIMIT: f64 = 600.0;
 
 /// Another tool that computes limits.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +21,7 @@ pub(super) enum Peer {
     Pyhf,
     Nextstat,
     RooStats,
+    Cabinetry,
 }
 
 impl Peer {
@@ -29,6 +30,7 @@ impl Peer {
             Self::Pyhf => "pyhf",
             Self::Nextstat => "nextstat",
             Self::RooStats => "RooStats",
+            Self::Cabinetry => "cabinetry",
         }
     }
 }

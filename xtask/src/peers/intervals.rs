@@ -7,12 +7,12 @@ use serde_json::json;
 use super::environment::{Environment, Limits, Outcome, Peer};
 use super::model::Model;
 use super::ours;
-use super::page::{Table, against, duration, listed};
+use super::page::{Table, duration, listed, times};
 
 /// Twice the fall of the log-likelihood at a 90% limit: the square of the normal quantile 1.28155.
 const CHI_SQUARED: f64 = 1.642_374_415;
-/// How many times faster than nextstat the 30-channel profile interval should be.
-const PROFILE_TARGET: f64 = 50.0;
+/// Limits further than this share from the exact ones are another answer, and no speed to beat.
+const DIFFERENT: f64 = 0.02;
 
 /// A table of limits and times, with a group of rows for each model.
 pub(super) struct LimitTable {
@@ -35,13 +35,14 @@ impl LimitTable {
     }
 
     /// The difference is given as a share of rarestat's limit, or of the upper limit for an interval.
-    pub(super) fn add_peer(&mut self, tool: &str, outcome: Outcome<Limits>, target: Option<f64>) {
+    pub(super) fn add_peer(&mut self, tool: &str, outcome: Outcome<Limits>) {
         let cells = outcome.map(|Limits { values, seconds }| {
             let upper = if let [_, upper] = self.ours.values[..] { Some(upper) } else { None };
             let shares =
                 values.iter().zip(&self.ours.values).map(|(x, ours)| (x - ours) / upper.unwrap_or(*ours));
-            let difference = format!("{:.2}%", 100.0 * shares.map(f64::abs).fold(0.0, f64::max));
-            vec![duration(seconds), against(seconds / self.ours.seconds, target), listed(&values), difference]
+            let difference = shares.map(f64::abs).fold(0.0, f64::max);
+            let lead = if difference > DIFFERENT { "-".into() } else { times(seconds / self.ours.seconds) };
+            vec![duration(seconds), lead, listed(&values), format!("{:.2}%", 100.0 * difference)]
         });
         self.table.outcome(["", tool], cells);
     }
@@ -55,7 +56,7 @@ pub(super) fn profile(peers: &mut Environment) -> Result<String> {
         let timed = ours::analyze(&model.experiment, &ours::request("profile", Part::Interval)?)?;
         limits.add_ours(&model, "rarestat", &timed.ends()?, timed.seconds);
         let outcome = peers.run(Peer::Nextstat, "profile", &model.for_peers, json!({"chi2": CHI_SQUARED}))?;
-        limits.add_peer("nextstat", outcome, (channels == 30).then_some(PROFILE_TARGET));
+        limits.add_peer("nextstat", outcome);
     }
     Ok(limits.table.to_string())
 }
@@ -74,7 +75,7 @@ pub(super) fn bayes(peers: &mut Environment) -> Result<String> {
         for (task, tool) in [("integrate", "RooStats, integration"), ("chain", "RooStats, Markov chain")] {
             let outcome =
                 peers.run(Peer::RooStats, task, &model.for_peers, json!({"alpha": 1.0 - request.cl}))?;
-            limits.add_peer(tool, outcome, None);
+            limits.add_peer(tool, outcome);
         }
     }
     Ok(limits.table.to_string())

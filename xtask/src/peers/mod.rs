@@ -1,5 +1,6 @@
 //! `cargo xtask bench-peers`: the same models in rarestat, pyhf, nextstat and RooStats, in one run.
 
+pub(crate) mod cabinetry;
 mod environment;
 mod intervals;
 mod model;
@@ -52,7 +53,7 @@ enum Part {
     Bayes,
     /// The model with 43 parameters
     Systematics,
-    /// Two template models of the sizes of published ones, against nextstat
+    /// Two template models of the sizes of published ones
     Templates,
 }
 

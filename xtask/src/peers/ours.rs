@@ -41,13 +41,8 @@ pub(super) fn request(method: &str, part: Part) -> Result<Request> {
 
 /// Runs a request on one thread.
 pub(super) fn analyze(experiment: &Experiment, request: &Request) -> Result<Timed> {
-    analyze_on(1, experiment, request)
-}
-
-/// Runs a request, and adds up the time of all threads.
-pub(super) fn analyze_on(threads: usize, experiment: &Experiment, request: &Request) -> Result<Timed> {
     let work = || rarestat::analyze(experiment, request)?.results.pop().context("an empty report");
-    time(threads, work).map(|(result, seconds)| Timed { result, seconds })
+    time(work).map(|(result, seconds)| Timed { result, seconds })
 }
 
 /// The toy CLs upper limit at the default precision, without the lower limit, and its CPU seconds on one thread.
@@ -58,12 +53,12 @@ pub(super) fn cls_upper_limit(experiment: &Experiment) -> Result<(Limit, f64)> {
         ByRatio::Constrained,
         Rule::Normalised,
     );
-    time(1, || cls.upper_limit(experiment, &Settings::default())?.context("cls gave no upper limit"))
+    time(|| cls.upper_limit(experiment, &Settings::default())?.context("cls gave no upper limit"))
 }
 
-/// The result of some work, and its CPU seconds.
-pub(super) fn time<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync) -> Result<(T, f64)> {
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| {
+/// The result of some work, and its CPU seconds on one thread.
+pub(super) fn time<T: Send>(work: impl Fn() -> Result<T> + Sync) -> Result<(T, f64)> {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(|| {
         let (start, mut calls) = (ProcessTime::now(), 0.0);
         loop {
             let result = work()?;
@@ -74,14 +69,6 @@ pub(super) fn time<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync)
             }
         }
     })
-}
-
-/// Toys a second for `-m cls --only significance --toys N`.
-pub(super) fn toy_rate(experiment: &Experiment, toys: u64) -> Result<f64> {
-    let mut request = request("cls", Part::Significance)?;
-    request.toys = Some(toys);
-    let timed = analyze(experiment, &request)?;
-    Ok(timed.result.significance.context("cls gave no significance")?.toys as f64 / timed.seconds)
 }
 
 /// The p-values of `-m cls --at S --only test --toys N`, and its toys a second.

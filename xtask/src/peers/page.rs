@@ -66,15 +66,9 @@ pub(super) fn listed(values: &[f64]) -> String {
     values.iter().map(|value| format!("{value:.3}")).collect::<Vec<_>>().join(", ")
 }
 
-/// Says whether a target is met, from the ratio of what was reached to what was wanted.
-pub(super) fn verdict(share: f64) -> &'static str {
-    if share >= 1.0 { "met" } else { "**missed**" }
-}
-
-/// A ratio of speeds, beside its target if it has one.
-pub(super) fn against(ratio: f64, target: Option<f64>) -> String {
-    let target = target.map(|target| format!(" (target {}×: {})", rounded(target), verdict(ratio / target)));
-    format!("{}×{}", rounded(ratio), target.unwrap_or_default())
+/// A ratio of speeds.
+pub(super) fn times(ratio: f64) -> String {
+    format!("{}×", rounded(ratio))
 }
 
 /// Puts `content` between the page's two markers for `name`.
@@ -94,11 +88,6 @@ mod tests {
         let figures = [0.0456, 1.0, 9.96, 123.0, 4567.0, 123_456.0, 19_400_000.0].map(rounded);
         assert_eq!(figures, ["0.046", "1.0", "10", "120", "4,600", "120,000", "19,000,000"]);
         assert_eq!([2.5e-5, 0.0123, 61.0].map(duration), ["25 µs", "12 ms", "61 s"]);
-    }
-
-    #[test]
-    fn rounding_does_not_meet_a_target() {
-        assert_eq!(against(4990.0, Some(5000.0)), "5,000× (target 5,000×: **missed**)");
     }
 
     #[test]

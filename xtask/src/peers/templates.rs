@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::environment::{Environment, Limits, Peer};
 use super::model::Model;
 use super::ours;
-use super::page::{Table, against, duration};
+use super::page::{Table, duration, times};
 use super::toys::RateTable;
 
 /// The toys of each hypothesis that rarestat draws: a second or two's worth on the invented models.
@@ -63,7 +63,7 @@ fn compare(peers: &mut Environment, workspaces: &[Workspace]) -> Result<String> 
             || Ok::<_, anyhow::Error>(rarestat_formats::parse(text, "the workspace", options)?.experiment);
         let mut request = ours::request("asymptotic-cls", Part::Interval)?;
         (request.cl, request.expected) = (0.95, true);
-        let (report, seconds) = ours::time(1, || Ok(rarestat::analyze(&read()?, &request)?))?;
+        let (report, seconds) = ours::time(|| Ok(rarestat::analyze(&read()?, &request)?))?;
         let limit = report.results[0].interval.as_ref().context("asymptotic-cls gave no limit")?.upper;
         let patched: Value = serde_json::from_str(&rarestat_formats::patched_workspace(text, options)?)?;
         let model = Model { experiment: read()?, for_peers: json!({"published": patched}) };
@@ -72,11 +72,10 @@ fn compare(peers: &mut Environment, workspaces: &[Workspace]) -> Result<String> 
         let theirs =
             peers.run::<Limits>(Peer::Nextstat, "cls", &model.for_peers, json!({"signal": limit}))?;
         let cells = theirs.map(|it| {
-            vec![duration(it.seconds), against(it.seconds / seconds, None), format!("{:.4}", it.values[0])]
+            vec![duration(it.seconds), times(it.seconds / seconds), format!("{:.4}", it.values[0])]
         });
         limits.outcome(sizes.into_iter().chain([duration(seconds)]), cells);
-        let (at, rate) = ours::test(&model.experiment, TESTED_SHARE * limit, *toys)?;
-        rates.add(peers, &model, rate, &at, &[(Peer::Nextstat, None)])?;
+        rates.add(peers, &model, TESTED_SHARE * limit, *toys, &[Peer::Nextstat, Peer::Pyhf])?;
     }
     Ok(format!("{}\n\n{limits}", rates.table))
 }

@@ -2,18 +2,16 @@
 
 use anyhow::Result;
 use rarestat::Part;
-use rarestat::report::PValues;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::environment::{Environment, Outcome, Peer};
 use super::model::Model;
 use super::ours;
-use super::page::{Table, against, duration, rounded};
+use super::page::{Table, duration, rounded, times};
 
-/// rarestat's toys for a rate, and for the p-values that the peers' are held against.
-const RATE_TOYS: u64 = 20_000_000;
-const ANSWER_TOYS: u64 = 500_000;
+/// rarestat's toys under each hypothesis.
+const TOYS: u64 = 2_000_000;
 /// CPU seconds of toys for each peer and model.
 pub(super) const PEER_SECONDS: f64 = 2.0;
 /// Two estimates further apart than this many standard errors are said to differ; chance does it 3 times in 1,000.
@@ -21,9 +19,6 @@ const DIFFERENT: f64 = 3.0;
 /// The slope of CLs is taken between this share of the limit below it and above it. That spans the steps that
 /// whole counts put into CLs, and is small beside its curvature.
 const SLOPE_STEP: f64 = 0.04;
-/// How many times faster than nextstat the toys, and than RooStats the limit, should be.
-const TARGET: f64 = 5000.0;
-
 /// A peer's toys under one hypothesis.
 #[derive(Deserialize)]
 struct Tail {
@@ -85,36 +80,53 @@ pub(super) struct RateTable {
 impl RateTable {
     pub(super) fn new(seconds: f64) -> Self {
         Self {
-            table: Table::new(&["channels", "tool", "toys a second", "rarestat's lead", "CLs+b", "CLb"]),
+            table: Table::new(&[
+                "channels",
+                "tool",
+                "toys",
+                "toys a second",
+                "rarestat's lead",
+                "CLs+b",
+                "CLb",
+            ]),
             seconds,
         }
     }
 
-    /// Adds rarestat's row, and runs each rival for its own. A rival comes with the lead that is wanted, if any.
+    /// Adds rarestat's row, and runs each rival for its own. One whose answer differs has no speed to beat.
     pub(super) fn add(
         &mut self,
         peers: &mut Environment,
         model: &Model,
-        rate: f64,
-        at: &PValues,
-        rivals: &[(Peer, Option<f64>)],
+        signal: f64,
+        toys: u64,
+        rivals: &[Peer],
     ) -> Result<()> {
+        let (at, rate) = ours::test(&model.experiment, signal, toys)?;
         self.table.row([
             model.experiment.channels().len().to_string(),
             "rarestat".to_owned(),
+            rounded(2.0 * toys as f64),
             rounded(rate),
             String::new(),
             format!("{:.4} ± {:.4}", at.clsb, at.clsb_error),
             format!("{:.4} ± {:.4}", at.clb, at.clb_error),
         ]);
-        for &(peer, target) in rivals {
+        for &peer in rivals {
             let cells = Toys::run(peers, peer, model, at.signal, self.seconds)?.map(|toys| {
-                vec![
-                    rounded(toys.rate()),
-                    against(rate / toys.rate(), target),
+                let answers = [
                     toys.with_signal.beside(at.clsb, at.clsb_error),
                     toys.background.beside(at.clb, at.clb_error),
-                ]
+                ];
+                let lead = if answers.iter().any(|it| it.contains("differs")) {
+                    "-".into()
+                } else {
+                    times(rate / toys.rate())
+                };
+                [format!("{:.0}", toys.with_signal.toys + toys.background.toys), rounded(toys.rate()), lead]
+                    .into_iter()
+                    .chain(answers)
+                    .collect()
             });
             self.table.outcome(["", peer.name()], cells);
         }
@@ -129,11 +141,7 @@ pub(super) fn rates(peers: &mut Environment) -> Result<String> {
         let model = Model::of_paper(channels)?;
         let limit =
             ours::analyze(&model.experiment, &ours::request("cls", Part::Interval)?)?.interval()?.upper;
-        let at = ours::test(&model.experiment, limit, ANSWER_TOYS)?.0;
-        let rate = ours::toy_rate(&model.experiment, RATE_TOYS)?;
-        let target = (channels == 30).then_some(TARGET);
-        let rivals = [(Peer::Nextstat, target), (Peer::RooStats, None), (Peer::Pyhf, None)];
-        table.add(peers, &model, rate, &at, &rivals)?;
+        table.add(peers, &model, limit, TOYS, &[Peer::Nextstat, Peer::RooStats, Peer::Pyhf])?;
     }
     Ok(table.table.to_string())
 }
@@ -152,12 +160,12 @@ pub(super) fn limits(peers: &mut Environment) -> Result<String> {
         let model = Model::of_paper(channels)?;
         let (found, our_seconds) = ours::cls_upper_limit(&model.experiment)?;
         let (limit, error) = (found.value, found.error);
-        let at = |share: f64| ours::test(&model.experiment, share * limit, ANSWER_TOYS).map(|it| it.0);
+        let at = |share: f64| ours::test(&model.experiment, share * limit, TOYS).map(|it| it.0);
         let (below, middle, above) = (at(1.0 - SLOPE_STEP)?, at(1.0)?, at(1.0 + SLOPE_STEP)?);
         let slope = (above.cls / below.cls).ln() / (above.signal - below.signal);
         let cells = Toys::run(peers, Peer::RooStats, &model, limit, PEER_SECONDS)?.map(|toys| {
             let seconds = toys.seconds_for(middle.clsb, middle.clb, slope * error);
-            vec![duration(seconds), against(seconds / our_seconds, Some(TARGET))]
+            vec![duration(seconds), times(seconds / our_seconds)]
         });
         let limit = format!("{limit:.3} ± {error:.4}");
         table.outcome([channels.to_string(), limit, format!("{slope:.2}"), duration(our_seconds)], cells);

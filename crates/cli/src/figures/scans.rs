@@ -5,9 +5,19 @@ use rarestat::{Error, Report, Result};
 use rarestat_plot::{BandPoint, Figure, Grid, GridPoint};
 use rarestat_poisson_core::normal::z_of_tail;
 
-use super::Placing;
 use super::limits::label;
 use crate::scans::Point;
+
+/// Where the points of a scan stand in its figure.
+#[derive(Clone, Default)]
+pub struct Placing {
+    /// The label of a band's axis.
+    pub label: Option<String>,
+    /// Each point's place on the one or two axes. By default its own coordinates, or the last numbers in its label.
+    pub values: Option<Vec<Vec<f64>>>,
+    /// The signal strength that a theory predicts at each point of a band.
+    pub theory: Option<Vec<f64>>,
+}
 
 /// The name of an axis, and each point's place on it. A point that could not be read has none.
 type Axis = (String, Vec<Option<f64>>);

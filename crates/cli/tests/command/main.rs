@@ -1,7 +1,10 @@
 //! The command as a user runs it.
 
 mod analyze;
+mod figures;
 mod manual;
+mod scans;
+mod slips;
 mod studies;
 
 use std::path::Path;

@@ -34,12 +34,25 @@ fn run_page(page: &str) -> usize {
 }
 
 #[test]
-fn the_readme_and_the_tutorial_are_true() {
-    assert!(run_page("README.md") > 0 && run_page("docs/tutorial.md") > 0);
+fn the_readme_and_the_tutorials_are_true() {
+    assert!(
+        ["README.md", "docs/tutorial.md", "docs/templates.md"].into_iter().all(|page| run_page(page) > 0)
+    );
 }
 
 #[test]
 fn the_reference_pages_commands_run() {
-    let pages = ["command-line", "coverage", "formats", "methods", "systematics", "workspaces"];
+    let pages = [
+        "cards",
+        "checks",
+        "command-line",
+        "errors",
+        "switching",
+        "coverage",
+        "formats",
+        "methods",
+        "systematics",
+        "workspaces",
+    ];
     assert!(pages.iter().map(|page| run_page(&format!("docs/{page}.md"))).sum::<usize>() > 5);
 }

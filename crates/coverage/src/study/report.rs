@@ -195,6 +195,7 @@ struct Totals<'a> {
 impl Report {
     /// From a shard that holds the tallies of all.
     pub(super) fn new(total: Shard) -> Result<Self> {
+        let is_mixed = total.releases().count() > 1;
         let Shard { version, methods, study, tallies, .. } = total;
         let every = || tallies.iter().flatten();
         if every().all(|it| it.failed.count == it.experiments) {
@@ -207,6 +208,7 @@ impl Report {
         let truth = study.problem.experiment()?;
         let divisions = study.fixed_divisions(&truth);
         let (mut rows, mut uniformity, mut warnings) = (Vec::new(), Vec::new(), problem::doubts(&truth));
+        warnings.extend(is_mixed.then(|| format!("The releases {version} each ran a part of this study, so running it again gives other toys, and the earlier part lacks any later correction.")));
         for (position, method) in methods.iter().enumerate() {
             for (tallies, &true_signal) in tallies.iter().zip(study.true_signals()) {
                 let own = &tallies[position * study.rows_per_method()..][..study.rows_per_method()];

@@ -96,11 +96,26 @@ pub struct Shard {
     pub(super) tallies: Vec<Vec<Tally>>,
 }
 
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
+/// Their blocks are independent of each other's and of this release's, so they may share a study.
+const EARLIER_RELEASES: [&str; 1] = ["0.1.0"];
+const AND: &str = " and ";
+
 impl Shard {
+    /// Those that computed its blocks.
+    pub(super) fn releases(&self) -> impl Iterator<Item = &str> {
+        self.version.split(AND)
+    }
+
+    fn add_releases(&mut self, version: &str) {
+        let all = std::collections::BTreeSet::from_iter(self.releases().chain(version.split(AND)));
+        self.version = Vec::from_iter(all).join(AND);
+    }
+
     pub(super) fn new(study: Study, methods: Vec<String>, shard: Part) -> Self {
         let rows = vec![Tally::default(); methods.len() * study.rows_per_method()];
         let tallies = vec![rows; study.true_signals().len()];
-        let version = env!("CARGO_PKG_VERSION").into();
+        let version = RELEASE.into();
         Self { format: format_of(&study), version, shard, blocks_done: 0, methods, study, tallies }
     }
 
@@ -142,6 +157,7 @@ impl Shard {
     pub(super) fn add_tallies(&mut self, other: &Self) {
         let pairs = self.tallies.iter_mut().flatten().zip(other.tallies.iter().flatten());
         pairs.for_each(|(ours, theirs)| ours.add(theirs));
+        self.add_releases(&other.version);
     }
 
     /// The experiments that it will hold when finished.
@@ -168,6 +184,7 @@ impl Shard {
     }
 
     pub(super) fn record_block(&mut self, point: usize, experiments: Vec<(u64, Vec<Result<Outcome>>)>) {
+        self.add_releases(RELEASE);
         for (number, outcomes) in experiments {
             for (tally, outcome) in self.tallies[point].iter_mut().zip(outcomes) {
                 tally.record(number, outcome, self.study.true_signals()[point], &self.study);
@@ -199,7 +216,9 @@ impl Shard {
 
     /// Why the two cannot be shards of one run.
     pub(super) fn difference(&self, other: &Self) -> Option<String> {
-        if self.version != other.version {
+        let is_known =
+            |shard: &Self| shard.releases().all(|it| it == RELEASE || EARLIER_RELEASES.contains(&it));
+        if self.version != other.version && !(is_known(self) && is_known(other)) {
             Some(format!("release of rarestat ({} against {})", self.version, other.version))
         } else if self.methods != other.methods {
             Some(format!("methods ({} against {})", self.methods.join(", "), other.methods.join(", ")))

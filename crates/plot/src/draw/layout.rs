@@ -60,7 +60,7 @@ impl Chart {
         let left = self.strips.iter().zip(&ys).map(|(strip, y)| label_room(strip, y)).fold(0.0, f64::max);
         let y_label_depth = left - 0.4 * LABEL + PAD;
         let left = GAP + PAD + left.max(tick_width * if slant > 0.0 { cosine } else { 0.5 });
-        let gutter = GAP.max(if slant > 0.0 { 0.0 } else { 0.5 * tick_width });
+        let gutter = GAP.max(if slant > 0.0 { 0.0 } else { tick_width + PAD });
         let right = left + columns as f64 * (panel_width + gutter);
         let beside = |strip: &Strip| {
             let legend =

@@ -7,7 +7,7 @@ use crate::paper::markdown::number;
 /// A value contradicts a claim beyond this many standard errors. At 2, a page of a hundred comparisons would
 /// always show false alarms.
 pub(super) const TO_REFUTE: f64 = 3.0;
-/// A claimed difference is established beyond this many.
+/// A claim is established if the value meets it with this many to spare.
 pub(super) const TO_ESTABLISH: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -32,9 +32,17 @@ impl Value {
         Self { value: self.value - other.value, error: self.error.hypot(other.error), ..self }
     }
 
+    /// A coverage cannot pass 100%, so a range that reaches that is open above.
     pub(super) fn within(self, low: f64, high: f64) -> Finding {
-        let margin = TO_REFUTE * self.error;
-        Finding::of((low - margin..=high + margin).contains(&self.value), self.to_string())
+        let high = if self.unit == "%" && high >= 100.0 { f64::INFINITY } else { high };
+        let is_within =
+            |errors: f64| (low - errors * self.error..=high + errors * self.error).contains(&self.value);
+        let verdict = match (is_within(-TO_ESTABLISH), is_within(TO_REFUTE)) {
+            (true, _) => Verdict::Confirmed,
+            (_, true) => Verdict::Undecided,
+            _ => Verdict::NotConfirmed,
+        };
+        Finding { verdict, text: self.to_string() }
     }
 
     /// `slack` is the rounding of the printed value, or what its wording leaves open.
@@ -106,10 +114,13 @@ fn verdicts_follow_the_errors() {
     use Verdict::{Confirmed, NotConfirmed, Undecided};
     let at = |value| Value::new(value, 0.5, 1);
     assert_eq!([88.9, 89.5, 91.6].map(|it| at(it).below(90.0).verdict), [Confirmed, Undecided, NotConfirmed]);
-    assert_eq!([88.4, 88.6].map(|it| at(it).at_least(90.0).verdict), [NotConfirmed, Confirmed]);
     assert_eq!(
-        [92.9, 93.1, f64::NAN].map(|it| at(it).about(91.0, 0.5).verdict),
-        [Confirmed, NotConfirmed, NotConfirmed]
+        [88.4, 88.6, 90.9, 91.1].map(|it| at(it).at_least(90.0).verdict),
+        [NotConfirmed, Undecided, Undecided, Confirmed]
+    );
+    assert_eq!(
+        [87.0, 88.9, 90.1, f64::NAN].map(|it| at(it).within(85.5, 88.5).verdict),
+        [Confirmed, Undecided, NotConfirmed, NotConfirmed]
     );
     assert_eq!(Finding::all([at(80.0).below(90.0), at(90.0).below(90.0)]).verdict, Undecided);
 }

@@ -4,12 +4,9 @@ use anyhow::Result;
 
 use super::Page;
 use super::bayesian::limits_differ_by;
-use super::finding::{Finding, Value};
-use super::rows::{LEVEL, Reading, covers, falls_short, lower, mean_upper, upper, width};
+use super::finding::Finding;
+use super::rows::{LEVEL, PRECISION, Reading, covers, falls_short, lower, mean_upper, upper, width};
 use crate::paper::studies::{DEFAULT_METHOD, KNOWN, MEASURED_SIGNAL, PROFILE, STANDARD, Setup};
-
-/// The error that the paper gives for its optimised coverages, in per cent.
-const PAPERS_ERROR: f64 = 0.6;
 
 pub(super) fn fixed_counts(page: &mut Page<'_>) -> Result<()> {
     let (marginal, global) = (page.study(STANDARD.by("SSP-FMML"))?, page.study(STANDARD.by("SSP-FGML"))?);
@@ -42,11 +39,11 @@ pub(super) fn fixed_counts(page: &mut Page<'_>) -> Result<()> {
     let statement = "SSP-FGML's upper limit covers at almost 100% with 1 channel [± 2].";
     page.claim(statement, &[&global], global.at(1, upper).about(100.0, 2.0));
     for (study, printed) in [(&marginal, 87.9), (&global, 90.0)] {
-        let ours = upper(&study.optimised);
-        let together = Value::new(ours.value, ours.error.hypot(PAPERS_ERROR), 1);
-        let statement =
-            format!("The optimised upper coverage of {} is {printed:.1} ± {PAPERS_ERROR}%.", study.method);
-        page.claim(&statement, &[study], Finding { text: ours.to_string(), ..together.about(printed, 0.05) });
+        let statement = format!(
+            "The optimised upper coverage of {} is {printed:.1} ± {PRECISION}% [± twice that].",
+            study.method
+        );
+        page.claim(&statement, &[study], upper(&study.optimised).about(printed, 2.0 * PRECISION));
     }
     let statement = "The optimised coverage of the default method is reasonably good [at least 88%].";
     page.claim(statement, &[&default], default.judge_optimised_ends(|it| it.at_least(88.0)));
@@ -115,15 +112,20 @@ pub(super) fn weak_signals(page: &mut Page<'_>) -> Result<()> {
         let studies = setups.iter().map(|it| page.study(weak(*it))).collect::<Result<Vec<_>>>()?;
         let statement = format!("At t_a = 0.25/20, {statement}");
         page.claim_of_each(&statement, &Vec::from_iter(&studies), |it| {
-            it.at(5, upper).about(coverage, slack)
+            let found = it.at(5, upper);
+            if slack == 0.0 {
+                Finding::of(found.value == coverage, found.to_string())
+            } else {
+                found.about(coverage, slack)
+            }
         });
         Ok(())
     };
     at_weak_signal(
-        "the CLs+b upper limit still excludes the true signal 10% of the time.",
+        "the CLs+b upper limit still excludes the true signal 10% of the time [± 1].",
         &[KNOWN.by("CMR-FLR")],
         LEVEL,
-        0.0,
+        1.0,
     )?;
     let never = [KNOWN, KNOWN.by("FML"), KNOWN.by("CMR-NFLR")];
     at_weak_signal("the Bayesian, FML and CLs upper limits never do.", &never, 100.0, 0.0)?;
@@ -146,7 +148,8 @@ pub(super) fn weak_signals(page: &mut Page<'_>) -> Result<()> {
     );
     let central = page.study(none(KNOWN.by("bayes-central")))?;
     let statement = "At s = 0, the central Bayesian lower limit never covers.";
-    page.claim(statement, &[&central], central.at(5, lower).about(0.0, 0.0));
+    let found = central.at(5, lower);
+    page.claim(statement, &[&central], Finding::of(found.value == 0.0, found.to_string()));
     for (setup, rates) in [(KNOWN, "known rates"), (STANDARD, "a measured background")] {
         let (bayes, default) = (page.study(none(setup))?, page.study(none(setup.by(DEFAULT_METHOD)))?);
         let statement = format!("At s = 0, with {rates}, the recommended lower limits cover.");

@@ -7,13 +7,18 @@ mod rows;
 mod single;
 mod toys;
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result};
 
 use self::finding::{Finding, TO_ESTABLISH, TO_REFUTE, Verdict};
-use self::rows::Rows;
+use self::rows::{PRECISION, Rows};
 use super::markdown;
-use super::run::Run;
+use super::run::{Effort, Run};
 use super::studies::Setup;
+
+/// The factor by which the studies behind an undecided claim grow.
+const MORE: u64 = 5;
 
 type Section = fn(&mut Page<'_>) -> Result<()>;
 
@@ -32,6 +37,9 @@ const SECTIONS: [(&str, Section); 9] = [
 struct Page<'a> {
     run: &'a Run,
     commands: Vec<String>,
+    /// The numbers of the studies that are run with more experiments, and of those that an undecided claim rests on.
+    extended: HashSet<usize>,
+    doubtful: HashSet<usize>,
     /// Of the section in hand.
     rows: Vec<Vec<String>>,
     verdicts: Vec<Verdict>,
@@ -39,11 +47,14 @@ struct Page<'a> {
 
 impl Page<'_> {
     fn study(&mut self, setup: Setup) -> Result<Rows> {
-        let command = setup.command(self.run.effort);
-        let index = self.commands.iter().position(|it| *it == command).unwrap_or_else(|| {
-            self.commands.push(command);
-            self.commands.len() - 1
-        });
+        let [usual, longer] = [setup, Setup { repeats: MORE, ..setup }].map(|it| it.command(self.run.effort));
+        let index =
+            self.commands.iter().position(|it| *it == usual || *it == longer).unwrap_or(self.commands.len());
+        let is_extended = self.extended.contains(&(index + 1));
+        if index == self.commands.len() {
+            self.commands.push(if is_extended { longer } else { usual });
+        }
+        let setup = if is_extended { Setup { repeats: MORE, ..setup } } else { setup };
         Rows::new(index + 1, setup.method, setup.report(self.run)?.rows).context("a study has no rows")
     }
 
@@ -53,6 +64,9 @@ impl Page<'_> {
             Verdict::Undecided => "*undecided*",
             Verdict::NotConfirmed => "**not confirmed**",
         };
+        if finding.verdict == Verdict::Undecided {
+            self.doubtful.extend(studies.iter().map(|it| it.number));
+        }
         let studies = Vec::from_iter(studies.iter().map(|it| it.number.to_string())).join(", ");
         self.verdicts.push(finding.verdict);
         self.rows.push(vec![statement.into(), finding.text, verdict.into(), studies]);
@@ -65,29 +79,36 @@ impl Page<'_> {
     }
 }
 
-pub(super) fn page(run: &Run) -> Result<String> {
-    let mut page = Page { run, commands: Vec::new(), rows: Vec::new(), verdicts: Vec::new() };
-    let mut sections = String::new();
+fn filled(run: &Run, extended: HashSet<usize>) -> Result<(Page<'_>, String)> {
+    let (commands, doubtful, rows, verdicts) = Default::default();
+    let (mut page, mut sections) =
+        (Page { run, commands, extended, doubtful, rows, verdicts }, String::new());
     for (heading, fill) in SECTIONS {
         fill(&mut page)?;
         let table = markdown::table(&["claim", "found", "verdict", "studies"], page.rows.drain(..));
         sections += &format!("## {heading}\n\n{table}\n");
     }
+    Ok((page, sections))
+}
+
+pub(super) fn page(run: &Run) -> Result<String> {
+    let first = filled(run, HashSet::new())?;
+    let (page, sections) = if run.effort == Effort::Full { filled(run, first.0.doubtful)? } else { first };
     let [confirmed, undecided, refuted] = [Verdict::Confirmed, Verdict::Undecided, Verdict::NotConfirmed]
         .map(|verdict| page.verdicts.iter().filter(|it| **it == verdict).count());
-    let summary = format!(
-        "{confirmed} claims are confirmed, {undecided} are undecided and {refuted} are not confirmed."
-    );
+    let summary = format!("Confirmed: {confirmed} claims. Undecided: {undecided}. Not confirmed: {refuted}.");
     println!("{summary}");
     let commands = page.commands.iter().enumerate().map(|(index, it)| format!("{}. `{it}`\n", index + 1));
     Ok(format!(
         "{}\n{summary}\n\n\
-         Errors are one standard error. A stated value or coverage is confirmed unless ours is more than {TO_REFUTE} errors\n\
-         beyond its rounding. A stated shortfall or difference is confirmed if it exceeds {TO_ESTABLISH} errors, and undecided\n\
-         if it is too small to tell. Where the paper gives only words, square brackets hold the margin that we read into\n\
-         them. \"Lower\" and \"upper\" are each limit's coverage, whose stated level is 90%. A range runs over the fixed\n\
-         divisions.\n\n\
-         Not tested here: levels above 90%, parameters that the paper does not name, and its remarks on the\n\
+         Errors are one standard error. A claim is confirmed if our value meets it with {TO_ESTABLISH} errors to spare, and not\n\
+         confirmed if it misses by more than {TO_REFUTE}. Between those it is undecided: the value lies too near the claim's edge\n\
+         for this many experiments. The studies behind such a claim are run with {MORE} times as many before it is left so.\n\
+         A printed value has its rounding as a margin, and \"covers\" has the paper's own error of {PRECISION}%. Where the paper\n\
+         gives only words, square brackets hold the margin that we read into them.\n\n\
+         \"Lower\" and \"upper\" are each limit's coverage, whose stated level is 90%. A range runs over the fixed divisions.\n\n\
+         Not tested here: that dividing by CLb leaves the lower limit alone, which is so by construction in rarestat;\n\
+         levels above 90%; parameters that the paper does not name; and its remarks on the\n\
          significances of unlisted experiments. [The tables](tables.md) have those of the listed ones.\n\n\
          {sections}## Studies\n\n{}",
         markdown::opening("The paper's claims", run),

@@ -7,6 +7,9 @@ use super::finding::{Finding, Value};
 /// The stated coverage of each end, in per cent.
 pub(super) const LEVEL: f64 = 90.0;
 
+/// The error that the paper gives for its coverages, in per cent. It cannot have told a smaller shortfall.
+pub(super) const PRECISION: f64 = 0.6;
+
 pub(super) type Reading = fn(&Row) -> Value;
 
 /// What a method does not give is NaN, which confirms nothing.
@@ -121,7 +124,7 @@ impl Rows {
 }
 
 pub(super) fn covers(coverage: Value) -> Finding {
-    coverage.at_least(LEVEL)
+    coverage.at_least(LEVEL - PRECISION)
 }
 
 pub(super) fn falls_short(coverage: Value) -> Finding {

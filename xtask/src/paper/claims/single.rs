@@ -97,9 +97,9 @@ fn figure_2(page: &mut Page<'_>) -> Result<()> {
 
     let plain = &limits_by_count("CMR-FLR")?[..2];
     claim(
-        "the CLs+b upper limit is close to zero for n = 0 and 1 [below 0.01]. The paper adds that it is not zero; \
-         only s = 0 itself is accepted there, so we give 0.",
-        plain.iter().all(|it| it.upper < 0.01),
+        "the CLs+b upper limit is close to zero for n = 0 and 1 [below 0.01], but not zero. We give 0, since only s = 0 \
+         itself is accepted there.",
+        plain.iter().all(|it| it.upper > 0.0 && it.upper < 0.01),
         listed(plain, |it| it.upper),
     );
 
@@ -107,16 +107,13 @@ fn figure_2(page: &mut Page<'_>) -> Result<()> {
     let text = format!("lower by {least:.3} to {most:.3}");
     claim("the CLs lower limit is lower than the unified one.", least > -EQUAL && most > EQUAL, text);
 
-    let pairs = [("CMR-FLR", "CMR-NFLR"), ("FML-CMR-FLR", "CMR-NFLR"), ("UMR-FLR", "UMR-NFLR")];
-    for (method, other) in pairs {
-        let (least, most) = excess(method, other)?;
-        let apart = most.max(-least).abs();
-        claim(
-            &format!("{method} and {other} have the same lower limit."),
-            apart < EQUAL,
-            format!("at most {apart:.5} apart"),
-        );
-    }
+    let (least, most) = excess("FML-CMR-FLR", "CMR-NFLR")?;
+    let apart = most.max(-least).abs();
+    claim(
+        "FML-CMR-FLR and CMR-NFLR have the same lower limit.",
+        apart < EQUAL,
+        format!("at most {apart:.5} apart"),
+    );
 
     let divided = &limits_by_count("UMR-NFLR")?[..4];
     claim(

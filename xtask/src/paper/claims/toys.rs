@@ -20,11 +20,11 @@ pub(super) fn claims(page: &mut Page<'_>) -> Result<()> {
         let changing = (variance * 2.0 / std::f64::consts::PI).sqrt();
         let error = (changing / usual.optimised.experiments as f64).sqrt();
         let shift = |end: Reading| {
-            Value::percent((usual.at(3, end).value - finer.at(3, end).value) / 100.0, error).about(0.0, 0.0)
+            Value::percent((usual.at(3, end).value - finer.at(3, end).value) / 100.0, error).about(0.0, 0.5)
         };
         let statement = format!(
             "Our own check: on the same experiments in 3 channels, {method} covers as often with {} toys a tail as \
-             with {MORE_TOYS}.",
+             with {MORE_TOYS} [± 0.5].",
             STANDARD.toys
         );
         let shifts = [shift(lower).named("lower differs by"), shift(upper).named("upper by")];

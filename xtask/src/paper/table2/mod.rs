@@ -4,6 +4,7 @@ mod job;
 mod nuisances;
 mod printed;
 mod reasons;
+mod recomputed;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -124,11 +125,18 @@ pub(super) fn section(run: &Run) -> Result<(String, usize)> {
 
     let agreeing = outcomes.iter().filter(|it| it.verdict == Verdict::Agrees).count();
     let explained = outcomes.iter().filter(|it| matches!(it.verdict, Verdict::Explained(_))).count();
+    let consistent = outcomes
+        .iter()
+        .filter(
+            |it| matches!(&it.verdict, Verdict::Explained(reason) if reason.starts_with(reasons::CONSISTENT)),
+        )
+        .count();
     let failed = outcomes.iter().filter(|it| it.found.is_none()).count();
     let summary = format!(
-        "Of {} cells, {agreeing} agree, {explained} differ for a reason that was checked, {} differ unexplained, and \
-         {failed} could not be computed.",
+        "Of {} cells, {agreeing} agree, {} differ for a reason that was checked, and {consistent} are only consistent with another\n\
+         way to count ties. {} differ unexplained, and {failed} could not be computed.",
         outcomes.len(),
+        explained - consistent,
         outcomes.len() - agreeing - explained - failed
     );
     println!("{summary}");

@@ -1,7 +1,7 @@
 //! Why a cell disagrees. Each reason is a test: it is given only if the numbers bear it out.
 
 use anyhow::{Context, Result};
-use rarestat::{End, Rate};
+use rarestat::{End, Rate, Request};
 use rarestat_freq_lr::ByRatio;
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::{Ensemble, Redraw, Treatment};
@@ -11,9 +11,13 @@ use statrs::distribution::{DiscreteCDF, Poisson};
 
 use super::job::{Found, Job};
 use super::printed::{self, Cell, Quantity};
-use crate::paper::analyses::example;
+use super::recomputed::{Likelihood, Test};
+use crate::paper::analyses::{analyze, example};
 use crate::paper::markdown::number;
 use crate::paper::run::Run;
+
+/// Opens a reason that allows a whole range of printed values, and so checks little.
+pub(super) const CONSISTENT: &str = "Consistent with ties";
 
 type Reason = fn(&Run, &Cell, &Found) -> Result<Option<String>>;
 
@@ -58,7 +62,7 @@ fn ties(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
         (found.value - with).abs() <= 1e-4 + 3.0 * found.error && (with..without).contains(&cell.value);
     Ok(holds.then(|| {
         format!(
-            "Ties: toys with n = {count} tie with the data. Counting all of them gives the Poisson tail, {with:.3}, \
+            "{CONSISTENT}: toys with n = {count} tie with the data. Counting all of them gives the Poisson tail, {with:.3}, \
              and counting none {without:.3}."
         )
     }))
@@ -135,12 +139,47 @@ fn is_weaker(cell: &Cell, found: &Found) -> bool {
 
 /// The paper's extrema are its own estimates. Any true values that give a weaker result supersede them.
 fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    Ok((cell.is_worst_case() && is_weaker(cell, found)).then(|| {
-        let values = match found.worst_case.len() {
-            ..=5 => format!(" (true means {})", super::nuisances::listed(&found.worst_case)),
-            _ => String::new(),
-        };
-        format!("Worse case: our search found a weaker result than the paper's{values}.")
+    /// An exact limit is bracketed this closely, which is a tenth of what the table's cells may differ by.
+    const BRACKET: f64 = 0.015;
+    if !cell.is_worst_case() || !is_weaker(cell, found) {
+        return Ok(None);
+    }
+    let (experiment, is_unified) = (example(cell.example)?, cell.method.contains("UMR"));
+    let end = if let Quantity::Limit(end) = cell.quantity { end } else { End::Lower };
+    let likelihood = match (end == End::Lower) != cell.method.contains("-E-") {
+        _ if cell.method.contains("GM") => Likelihood::Profile,
+        true => Likelihood::UniformPrior,
+        false => Likelihood::InversePrior,
+    };
+    let profile =
+        analyze(&experiment, "profile", Request::default())?.interval.context("there is no interval")?;
+    let p_value = |signal| {
+        Test { likelihood, end: (!is_unified).then_some(end), signal, reach: 2.0 * profile.upper }
+            .p_value(&experiment, &found.worst_case)
+    };
+    let how = if found.worst_case.len() == 1 { "an independent sum gives" } else { "independent toys give" };
+    if cell.quantity == Quantity::Significance {
+        let (p, error) = p_value(0.0)?;
+        let [z, further] = [p, p - error].map(|it| z_of_tail(it).max(0.0));
+        let holds = (z - found.value).abs() <= 1e-3 + 3.0 * found.error.hypot(further - z);
+        return Ok(holds.then(|| {
+            format!(
+                "Worse case: at the true means that our search found, {how} {}.",
+                number(z, further - z, 3)
+            )
+        }));
+    }
+    let (size, step) = (
+        if is_unified { 0.2 } else { 0.1 },
+        (BRACKET + 3.0 * found.error).copysign(found.value - cell.value),
+    );
+    let [(inside, error), (outside, _)] = [p_value(found.value - step)?, p_value(found.value + step)?];
+    Ok((inside + 3.0 * error >= size && outside - 3.0 * error < size).then(|| {
+        format!(
+            "Worse case: at the true means that our search found ({}), {how} p = {} at {:.2} and {} at {:.2}, against {size}.",
+            super::nuisances::listed(&found.worst_case),
+            number(inside, error, 4), found.value - step, number(outside, error, 4), found.value + step
+        )
     }))
 }
 

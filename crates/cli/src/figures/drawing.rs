@@ -1,0 +1,201 @@
+//! Which figure an analysis gets, and what goes into it.
+
+use std::path::Path;
+
+use rarestat::report::{MethodResult, Yields};
+use rarestat::{Error, Part, Report, Request, Result};
+use rarestat_plot::{Figure, ImageFormat};
+
+use super::limits;
+use super::scans::{self, Placing};
+use crate::failure::Failure;
+use crate::render::percentage;
+use crate::scans::Point;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Contour,
+    Impacts,
+    Yields,
+    Prefit,
+    Correlations,
+    Profile,
+    Breakdown,
+    Goodness,
+    Distributions,
+    Cls,
+    Band,
+    Curve,
+    Intervals,
+    Pulls,
+    Belt,
+}
+
+/// Each kind's name, with the option that it needs and whether the request has it. The first that can be drawn is the default.
+fn kinds(request: &Request) -> [(&'static str, Kind, &'static str, bool); 15] {
+    let (has_limits, has_parts) =
+        (request.only.is_none_or(|it| it == Part::Interval), request.breakdown || !request.group.is_empty());
+    [
+        ("contour", Kind::Contour, "--at, or the limits", request.at.is_some() || has_limits),
+        ("impacts", Kind::Impacts, "--impacts", request.impacts),
+        ("yields", Kind::Yields, "--yields", request.yields),
+        ("prefit", Kind::Prefit, "--yields", request.yields),
+        ("correlations", Kind::Correlations, "--correlations", request.correlations),
+        ("profile", Kind::Profile, "--profile-scan", !request.profile_scan.is_empty()),
+        ("breakdown", Kind::Breakdown, "--breakdown", has_parts),
+        ("goodness", Kind::Goodness, "--goodness-of-fit", request.goodness_of_fit),
+        ("distributions", Kind::Distributions, "--distributions", request.distributions),
+        ("cls", Kind::Cls, "--cls-curve", request.cls_curve),
+        ("band", Kind::Band, "--expected", request.expected && request.only != Some(Part::Test)),
+        ("curve", Kind::Curve, "", true),
+        ("intervals", Kind::Intervals, "the limits, which --only leaves out", has_limits),
+        ("pulls", Kind::Pulls, "--fit", request.wants_fit()),
+        ("belt", Kind::Belt, "", true),
+    ]
+}
+
+/// Refuses a figure's path that has no known extension, or cannot be written.
+pub(crate) fn check_path(path: &Path) -> std::result::Result<(), Failure> {
+    ImageFormat::of_path(path)?;
+    Ok(rarestat_formats::require_writable(path)?)
+}
+
+/// A figure that has been checked against what will be computed.
+pub struct Drawing {
+    kind: Kind,
+    /// The one histogram of the yields to show.
+    histogram: Option<String>,
+    placing: Placing,
+}
+
+impl Drawing {
+    /// Without a `kind`, whichever shows most of the request.
+    pub fn new(kind: Option<&str>, placing: Placing, points: &[Point], request: &Request) -> Result<Self> {
+        let (files, methods, kinds) = (points.len(), request.methods.len(), kinds(request));
+        let misfit = |kind: Kind| match kind {
+            Kind::Contour => scans::plane(points, &placing).err(),
+            Kind::Band => (files > 1 && methods > 1)
+                .then(|| "the band shows several files or several methods, not both".into()),
+            Kind::Intervals => None,
+            Kind::Curve | Kind::Belt | Kind::Cls => (files > 1 || methods > 1)
+                .then(|| "a curve or belt shows one method on one experiment".into()),
+            _ => (files > 1).then(|| "a figure of the fit shows one experiment".into()),
+        };
+        // Two numbers in the names of files make a contour by default only if nothing else would show their tests.
+        let is_usual = |kind: Kind| {
+            kind != Kind::Contour || request.at.is_some() || scans::has_two_axes(points, &placing)
+        };
+        let (name, histogram) = kind
+            .map(|it| it.split_once(':').map_or((it, None), |(name, rest)| (name, Some(rest.into()))))
+            .unzip();
+        let found = match name {
+            Some(name) => kinds.iter().find(|it| it.0 == name),
+            None => kinds
+                .iter()
+                .find(|it| it.3 && is_usual(it.1) && misfit(it.1).is_none())
+                .or(kinds.iter().find(|it| it.1 == Kind::Contour)),
+        };
+        let (histogram, lengths) = (
+            histogram.flatten(),
+            [placing.values.as_ref().map(Vec::len), placing.theory.as_ref().map(Vec::len)],
+        );
+        let problem = match found {
+            None => {
+                format!("{:?} is not one of {}", kind.unwrap_or_default(), kinds.map(|it| it.0).join(", "))
+            }
+            Some((name, _, option, false)) => format!("the {name} needs {option}"),
+            Some(_) if lengths.into_iter().flatten().any(|it| it != files) => {
+                format!("give one scan value, or value of a theory, for each of the {files} files")
+            }
+            Some(&(_, kind, ..))
+                if placing.values.is_some() && ![Kind::Band, Kind::Contour].contains(&kind) =>
+            {
+                "scan values apply only to the band and the contour".into()
+            }
+            Some(&(_, kind, ..)) if placing.theory.is_some() && (kind != Kind::Band || methods > 1) => {
+                "a theory applies only to the band of one method".into()
+            }
+            Some(&(_, kind, ..)) if histogram.is_some() && ![Kind::Yields, Kind::Prefit].contains(&kind) => {
+                "only yields and prefit take a histogram".into()
+            }
+            Some(&(_, kind, ..)) => match misfit(kind) {
+                Some(problem) => problem,
+                None => return Ok(Self { kind, histogram, placing }),
+            },
+        };
+        Err(Error::invalid("plot", problem))
+    }
+
+    /// Computes whatever else the figure needs, and draws it.
+    pub fn draw(self, points: &[Point], request: &Request, report: &Report) -> Result<Figure> {
+        let (result, lacks) = (&report.results[0], || {
+            Error::invalid("plot", format!("{} gives nothing for this figure", report.results[0].label()))
+        });
+        let (fit, experiment) =
+            (result.fit.as_ref().ok_or_else(lacks), points[0].experiment.as_ref().map_err(|_| lacks()));
+        let threshold = (1.0 - report.cl) / if report.two_sided { 2.0 } else { 1.0 };
+        let figure = match self.kind {
+            Kind::Impacts | Kind::Pulls => return Figure::pulls(fit?),
+            Kind::Breakdown => return Figure::breakdown(fit?),
+            Kind::Profile => return Figure::profiles(&fit?.profile_scans),
+            Kind::Correlations => return Figure::correlations(fit?.correlations.as_ref().ok_or_else(lacks)?),
+            Kind::Goodness => return Figure::goodness(result.goodness.as_ref().ok_or_else(lacks)?),
+            Kind::Distributions => {
+                return Figure::distributions(result.distributions.as_ref().ok_or_else(lacks)?);
+            }
+            Kind::Yields | Kind::Prefit => return self.yields(result.yields.as_ref().ok_or_else(lacks)?),
+            Kind::Cls => Figure::cls(
+                result.cls_curve.as_ref().ok_or_else(lacks)?,
+                threshold,
+                result.interval.as_ref().map(|it| it.upper),
+            )?,
+            Kind::Contour => scans::contour(points, &self.placing, report, threshold)?,
+            Kind::Band => scans::band(points, &self.placing, report)?,
+            Kind::Intervals => limits::intervals(report, request.methods.len())?,
+            Kind::Belt => limits::belt(experiment?, request, result)?,
+            Kind::Curve => limits::curve(experiment?, request, result)?,
+        };
+        let has_lower = |it: &MethodResult| it.interval.as_ref().is_some_and(|it| it.lower.is_some());
+        let has_two_ends = matches!(self.kind, Kind::Intervals | Kind::Belt | Kind::Curve)
+            && report.results.iter().any(has_lower);
+        let level = match (has_two_ends, report.two_sided) {
+            (true, true) => format!("{}% CL two-sided", percentage(report.cl)),
+            (true, false) => format!("{}% CL at each end", percentage(report.cl)),
+            _ => format!("{}% CL", percentage(1.0 - threshold)),
+        };
+        let mut figure = figure.with_title(if request.methods.len() == 1 {
+            format!("{}, {level}", result.label())
+        } else {
+            level
+        });
+        let failed = report.results.iter().filter(|it| it.error.is_some()).count() / request.methods.len();
+        for note in crate::render::paper_names(&report.results)
+            .into_iter()
+            .chain((failed > 0).then(|| format!("{failed} of the points failed, and are left out.")))
+        {
+            figure = figure.with_note(note);
+        }
+        Ok(figure)
+    }
+
+    fn yields(&self, yields: &Yields) -> Result<Figure> {
+        let is_wanted = |&index: &usize| {
+            self.histogram.as_ref().is_none_or(|name| {
+                *name == yields.channels[index] || Some(name) == yields.histograms[index].as_ref()
+            })
+        };
+        let channels = Vec::from_iter((0..yields.channels.len()).filter(is_wanted));
+        if channels.is_empty() {
+            return Err(Error::invalid(
+                "plot",
+                format!("there is no histogram {:?}", self.histogram.as_deref().unwrap_or_default()),
+            ));
+        }
+        let (stack, title) = yields
+            .after
+            .as_ref()
+            .filter(|_| self.kind == Kind::Yields)
+            .map_or((&yields.before, "Before the fit"), |it| (it, "After the fit"));
+        Ok(Figure::yields(yields, stack, &channels)?.with_title(title))
+    }
+}

@@ -1,0 +1,91 @@
+//! The options of `analyze` that ask for figures.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use rarestat::{Report, Request};
+use rarestat_plot::Figure;
+
+use super::drawing::{Drawing, check_path};
+use super::scans::Placing;
+use crate::failure::Failure;
+use crate::options::number;
+use crate::scans::Point;
+
+#[derive(Args)]
+pub(crate) struct Plots {
+    /// Draw a figure, as SVG, PNG or PDF by the extension; may be repeated, with a --plot-kind for each
+    #[arg(long, value_name = "FILE")]
+    plot: Vec<PathBuf>,
+    /// curve, intervals, belt, band, cls, contour, pulls, impacts, breakdown, correlations, profile, goodness,
+    /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
+    #[arg(long, value_name = "KIND", requires = "plot")]
+    plot_kind: Vec<String>,
+    /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
+    scan_values: Option<Vec<Vec<f64>>>,
+    /// The label of the band's axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    scan_label: Option<String>,
+    /// The signal strength that a theory predicts at each point of a band
+    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
+    theory: Option<Vec<f64>>,
+    /// The figure's title
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    title: Option<String>,
+    /// The label of its horizontal axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    x_label: Option<String>,
+    /// The label of its vertical axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    y_label: Option<String>,
+}
+
+fn place(text: &str) -> Result<Vec<f64>, String> {
+    text.split(':').map(number).collect()
+}
+
+impl Plots {
+    /// Checks each figure and its path, before any work is spent.
+    pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
+        if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
+            return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
+        }
+        let placing = Placing {
+            label: self.scan_label.clone(),
+            values: self.scan_values.clone(),
+            theory: self.theory.clone(),
+        };
+        let drawing = |(index, path): (usize, &PathBuf)| {
+            check_path(path)?;
+            Ok(Drawing::new(self.plot_kind.get(index).map(String::as_str), placing.clone(), points, request)?)
+        };
+        self.plot.iter().enumerate().map(drawing).collect()
+    }
+
+    /// Draws and writes every figure that can be, and returns the first failure.
+    pub(crate) fn save(
+        &self,
+        drawings: Vec<Drawing>,
+        points: &[Point],
+        request: &Request,
+        report: &Report,
+    ) -> rarestat::Result<()> {
+        let save = |(drawing, path): (Drawing, &PathBuf)| {
+            self.labelled(drawing.draw(points, request, report)?).save(path)
+        };
+        Vec::from_iter(drawings.into_iter().zip(&self.plot).map(save)).into_iter().collect()
+    }
+
+    fn labelled(&self, mut figure: Figure) -> Figure {
+        let texts: [(_, fn(Figure, String) -> Figure); 3] = [
+            (&self.title, Figure::with_title),
+            (&self.x_label, Figure::with_x_label),
+            (&self.y_label, Figure::with_y_label),
+        ];
+        for (text, with) in texts {
+            figure = text.iter().cloned().fold(figure, with);
+        }
+        figure
+    }
+}
