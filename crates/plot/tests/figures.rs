@@ -170,7 +170,7 @@ fn belt() {
         BeltRow::new(signal, (signal - 0.64).max(0.0), signal + 0.64, shifted, histogram)
     };
     let belt = Belt::new(grid(3.0).into_iter().map(row).collect(), 4.0, Some(1.8));
-    check("belt", Figure::belt(&belt), &["shifted to 2α", "Observed ŝ"]);
+    check("belt", Figure::belt(&belt), &["if it takes both tails", "Observed estimate"]);
 }
 
 #[test]
@@ -237,7 +237,7 @@ fn saving_follows_the_extension_and_leaves_nothing_else() {
     assert_eq!([save("a.svg"), save("b.PNG")], [Ok(()), Ok(())]);
     assert_eq!(fs::read_to_string(folder.path().join("a.svg")).unwrap(), figure.svg().unwrap());
     assert_eq!(fs::read(folder.path().join("b.PNG")).unwrap(), figure.png().unwrap());
-    assert!(save("c.pdf").unwrap_err().contains(".svg or .png"));
+    assert!(save("c.jpg").unwrap_err().contains(".svg, .png or .pdf"));
     assert!(save("missing/c.svg").unwrap_err().contains("folder does not exist"));
     assert!(save("folder.png").unwrap_err().contains("it is a folder"));
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);

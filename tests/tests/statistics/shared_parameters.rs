@@ -240,7 +240,7 @@ fn the_fit_summary_has_the_errors_of_the_on_off_problem() {
 fn only_the_worst_case_refuses_them_and_it_names_other_methods() {
     let experiment = experiment(3, 2.5);
     let message = try_run(&experiment, "MinMax-RN-MM-CMR-FLR", |_| ()).unwrap_err().to_string();
-    assert!(message.contains("shared parameters") && message.contains(DEFAULT), "{message}");
+    assert!(message.contains("shared parameters") && message.contains("smirnov"), "{message}");
 }
 
 #[test]

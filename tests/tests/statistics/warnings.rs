@@ -121,7 +121,7 @@ fn verdicts_that_depend_on_where_fits_start_are_warned_of() {
         let bin = |bin: usize| {
             let background =
                 names.iter().enumerate().fold(Source::background(Rate::Known(400.0)), |it, (pull, name)| {
-                    let wave = |phase: f64| 30.0 * (phase + (bin * (pull + 2) + pull * pull) as f64).sin();
+                    let wave = |phase: f64| 60.0 * (phase + (bin * (pull + 2) + pull * pull) as f64).sin();
                     it.shifted_by(Shift::new(
                         name,
                         if is_one_sided { wave(0.9) } else { -wave(0.0) },

@@ -29,6 +29,9 @@ pub(crate) struct Options {
     /// Take the results that earlier runs left in target/paper/results, even if the library has changed since
     #[arg(long)]
     reuse: bool,
+    /// Print only this cell of Table 2, such as "MinMax-RN-GM-CMR-FLR 3: upper", with its reason; may be repeated
+    #[arg(long, value_name = "CELL", conflicts_with = "only")]
+    cell: Vec<String>,
     /// Write to this folder [default: docs/paper]
     #[arg(long, value_name = "FOLDER")]
     output: Option<PathBuf>,
@@ -57,6 +60,10 @@ pub(crate) fn reproduce(options: &Options) -> Result<()> {
         fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
     }
     let run = Run { effort, store: if options.reuse { Store::reusing(kept) } else { Store::fresh(kept) } };
+    if !options.cell.is_empty() {
+        println!("{}", table2::some_cells(&run, &options.cell)?);
+        return Ok(());
+    }
     let write = |name: &str, page: String| -> Result<()> {
         Ok(rarestat_formats::write_atomically(&folder.join(name), page.as_bytes())?)
     };

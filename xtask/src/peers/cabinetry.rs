@@ -13,7 +13,8 @@ use super::environment::{Environment, Peer};
 use super::page::Table;
 use super::{in_repository, ours};
 
-/// In units of a bin's error or of the signal's. Minuit's numerical second derivatives are good to about a percent.
+/// In units of a bin's error or of the signal's. cabinetry propagates errors by differences over a whole standard
+/// deviation, where we take derivatives.
 const TOLERANCE: f64 = 0.02;
 
 /// Options of the comparison.

@@ -2,7 +2,7 @@
 
 use rarestat_poisson_core::lanes::vectorised;
 
-use super::extras::ExtraEvents;
+use super::shaped::ExtraEvents;
 use crate::model::{Likelihood, Term};
 use crate::vector::Vector;
 

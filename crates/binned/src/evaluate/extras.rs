@@ -4,70 +4,9 @@
 //! quadrature with others to E = √(Σ F² e²), whose pull is t, and w = F e / E. The derivative of t E in F is t e w, so w
 //! can be taken as a constant. A renormalisation is T / (T + Σ excess), where a bin's excess is what its shape adds.
 
-use rarestat_poisson_core::formula::Tape;
-
 use super::events::{Events, sum_of_morphs};
 use crate::model::{Kind, Likelihood, Shape};
 use crate::vector::Vector;
-
-/// One extra at one point.
-#[derive(Clone, Copy)]
-pub(crate) struct Shaped<V> {
-    /// x.
-    pub(super) sum: V,
-    /// The cost's slope in g, where that is a floor.
-    pub(super) lean: V,
-    /// g + t e w.
-    pub(super) rate: V,
-    /// g′ and g″.
-    pub(crate) slope: V,
-    bend: V,
-    excess: V,
-    /// The product of its normalisation and its indirect factors.
-    pub(super) factor: V,
-    /// F.
-    pub(super) multiplier: V,
-    /// F e.
-    pub(crate) error: V,
-}
-
-pub(crate) struct ExtraEvents<V> {
-    pub(crate) cells: Vec<Shaped<V>>,
-    /// Each indirect factor f.
-    pub(crate) indirect: Vec<V>,
-    /// f′/f in each of their variables.
-    pub(crate) slopes: Vec<V>,
-    /// Each quadrature's E.
-    pub(crate) errors: Vec<V>,
-    /// For each join, sums of odd and of even coefficients. They are zero between samples.
-    sums: Vec<[V; 2]>,
-    tape: Tape,
-}
-
-impl<V: Vector> ExtraEvents<V> {
-    pub(super) fn new(likelihood: &Likelihood) -> Self {
-        let (extras, zero) = (&likelihood.extras, V::zero());
-        let shaped = Shaped {
-            sum: zero,
-            lean: zero,
-            rate: zero,
-            slope: zero,
-            bend: zero,
-            excess: zero,
-            factor: zero,
-            multiplier: zero,
-            error: zero,
-        };
-        Self {
-            cells: vec![shaped; extras.cells.len()],
-            indirect: vec![zero; extras.indirect.len()],
-            slopes: vec![zero; extras.slope_variables.len()],
-            errors: vec![zero; extras.quadratures.len()],
-            sums: vec![[zero; 2]; if extras.cells.is_empty() { 0 } else { likelihood.joins.len() }],
-            tape: Tape::default(),
-        }
-    }
-}
 
 impl<V: Vector> Events<V> {
     /// One lane at a time, since a formula is a handful of operations.

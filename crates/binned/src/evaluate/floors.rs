@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rarestat_poisson_core::morph::Morph;
 
 use super::events::Events;
-use super::extras::Shaped;
+use super::shaped::Shaped;
 use crate::model::{Extra, Likelihood, Shape};
 use crate::vector::Vector;
 

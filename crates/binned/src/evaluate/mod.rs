@@ -4,6 +4,7 @@ mod cost;
 mod events;
 mod extras;
 mod floors;
+mod shaped;
 mod sums;
 
 pub(crate) use cost::{Cost, Measurements};

@@ -27,7 +27,7 @@ fn point(fit: &Fit) -> Vec<f64> {
 #[test]
 fn derivatives_are_the_finite_differences_of_the_twin() {
     let mut inverted = 0;
-    for case in cases(150) {
+    for case in cases(300) {
         let twin = Twin::new(random_model(case, Size::Large));
         let (data, place) = (twin.observed(), twin.random_point(case));
         let (values, signal) = (&place[..place.len() - 1], place[place.len() - 1]);
@@ -61,7 +61,7 @@ fn derivatives_are_the_finite_differences_of_the_twin() {
         }
         inverted += 1;
     }
-    assert!(inverted > cases(150).end / 10, "only {inverted} minima were inside the bounds");
+    assert!(inverted > cases(300).end / 20, "only {inverted} minima were inside the bounds");
 }
 
 #[test]

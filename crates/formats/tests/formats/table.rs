@@ -102,7 +102,6 @@ fn what_is_ambiguous_or_wrong_is_refused() {
             ("0.75", "", &["line 3, column 7", "signal is empty"]),
             ("0.75", "NaN", &["line 3", "`NaN`"]),
             ("0.75", "75%", &["line 3", "`75%`"]),
-            ("0.75", "−0.75", &["line 3", "negative"]),
             ("0.75", "1 2", &["line 3", "`1 2`"]),
             (",10\n", "\n", &["line 3", "too short"]),
             ("51", "", &["line 3", "observed is empty"]),
@@ -112,6 +111,8 @@ fn what_is_ambiguous_or_wrong_is_refused() {
             ("channel", "x,1,2,3,4\nchannel", &["line 1", "above the header"]),
         ],
     );
+    assert_warns(&open(edited(CLEAN, "0.75", "−0.75")).warnings, &["negative", "hi"]);
+    assert_refused("n,a,b\n1,−0.75,2", &["negative"]);
     assert_refused("n;b\n1.234;2", &["line 2", "ambiguous", "1234"]);
     assert_refused("n,b,n_b\n1,2,3", &["line 2", "not both"]);
     assert_refused("n,a\n1,2", &["needs a background"]);

@@ -18,7 +18,7 @@ use super::run::{Effort, Run};
 use super::studies::Setup;
 
 /// The factor by which the studies behind an undecided claim grow.
-const MORE: u64 = 5;
+const MORE: u64 = 4;
 
 type Section = fn(&mut Page<'_>) -> Result<()>;
 

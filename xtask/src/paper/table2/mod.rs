@@ -9,7 +9,7 @@ mod recomputed;
 mod tests;
 mod text;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rayon::prelude::*;
 
 use self::job::{Found, Job};
@@ -109,6 +109,20 @@ fn grid(cells: &[Cell], outcomes: &[Outcome]) -> String {
 fn disagreements(outcomes: &[Outcome]) -> String {
     let rows = outcomes.iter().filter_map(Outcome::disagreement);
     markdown::table(&["method", "cell", "printed", "ours", "reason"], rows)
+}
+
+/// The cells of these names, and the reasons of those that disagree.
+pub(super) fn some_cells(run: &Run, names: &[String]) -> Result<String> {
+    let all = printed::cells()?;
+    let find = |name: &String| {
+        all.iter()
+            .copied()
+            .find(|it| format!("{} {}", it.method, it.column()) == *name)
+            .with_context(|| format!("there is no cell {name:?}"))
+    };
+    let cells = names.iter().map(find).collect::<Result<Vec<_>>>()?;
+    let outcomes = compute(run, &cells)?;
+    Ok(format!("{}\n{}", grid(&cells, &outcomes), disagreements(&outcomes)))
 }
 
 /// The section, and the number of its cells that could not be computed.
