@@ -19,8 +19,9 @@ _DASHES = {"Solid": "-", "Dashed": "--", "Dotted": ":", "Chain": "-."}
 _MARKERS = {"Circle": "o", "Square": "s", "Diamond": "D", "Up": "^", "Down": "v", "Right": ">", None: ""}
 # A unit of the drawing, in points.
 _UNIT = 0.75
-# Between panels, as a share of the whole.
+# Between rows of panels and between columns, as shares of the whole.
 _GAP = 0.03
+_GUTTER = 0.09
 # The description's number for infinity.
 _EDGE = sys.float_info.max
 
@@ -45,11 +46,11 @@ def _panels(chart: dict[str, Any], ax: Any) -> list[list[Any]]:
     if len(given) != 1:
         raise InputError(f"ax: give one, or {len(heights)} rows of {columns}")
     given[0].set_axis_off()
-    width, unit = (1 + _GAP) / columns, (1 - _GAP * (len(heights) - 1)) / sum(heights)
+    width, unit = (1 + _GUTTER) / columns, (1 - _GAP * (len(heights) - 1)) / sum(heights)
     bottoms = 1 + _GAP - numpy.cumsum([it * unit + _GAP for it in heights])
     return [
         [
-            given[0].inset_axes((column * width, bottom, width - _GAP, height * unit))
+            given[0].inset_axes((column * width, bottom, width - _GUTTER, height * unit))
             for column in range(columns)
         ]
         for bottom, height in zip(bottoms, heights, strict=True)
@@ -132,7 +133,12 @@ def draw(description: dict[str, Any], ax: Any) -> None:
                 1.01, y, _text(remark), transform=row[-1].get_yaxis_transform(), va="center", fontsize="small"
             )
         if legend:
-            row[-1].legend(list(legend.values()), list(legend), fontsize="small")
+            # Several panels, or rows of names, leave no corner free.
+            is_full = len(row) > 1 or strip["y"]["named_ticks"]
+            place = (
+                {"loc": "upper left", "bbox_to_anchor": (1, 1)} if is_full and not strip["remarks"] else {}
+            )
+            row[-1].legend(list(legend.values()), list(legend), fontsize="small", **place)
     for panel, heading in zip(rows[0], chart["headings"], strict=False):
         panel.set_title(_text(heading), fontsize="small")
     if chart["headings"]:

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ._errors import InputError
@@ -68,9 +69,17 @@ def as_table(frame: Any) -> bytes:
     return text.getvalue().encode()
 
 
+def _cell(text: str) -> object:
+    for number in int, float:
+        with suppress(ValueError):
+            return number(text or "nan")
+    return {"true": True, "false": False}.get(text, text)
+
+
 def from_csv(text: str, **exact: Sequence[object]) -> Any:
     """The DataFrame of a report's CSV. ``exact`` replaces text that was made safe for spreadsheets."""
     import pandas
 
-    frame = pandas.read_csv(io.StringIO(text), float_precision="round_trip")
+    header, *rows = csv.reader(io.StringIO(text))
+    frame = pandas.DataFrame([list(map(_cell, row)) for row in rows], columns=header)
     return frame.assign(**{name: values for name, values in exact.items() if name in frame})

@@ -1,7 +1,5 @@
 """Asimov data and toys, for the user's own studies."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -35,7 +33,7 @@ def simulate(
     s: float = 0,
     toys: float = 1000,
     seed: int | None = None,
-    **options: Unpack[ModelOptions],
+    **options: "Unpack[ModelOptions]",
 ) -> Simulation:
     """Draw data sets at the signal strength ``s``, as the method "cls" does.
 

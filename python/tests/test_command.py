@@ -102,7 +102,21 @@ def test_conversion_is_the_commands(command, to):
 @pytest.mark.parametrize(
     ("name", "options", "elsewhere"),
     [
-        ("analyze", _keywords.AnalysisOptions, {"csv", "plot_kind", "scan_values", "scan_label"}),
+        (
+            "analyze",
+            _keywords.AnalysisOptions,
+            {
+                "csv",
+                "plot_kind",
+                "scan_values",
+                "scan_label",
+                "title",
+                "x_label",
+                "y_label",
+                "theory",
+                "output",
+            },
+        ),
         ("coverage", _keywords.CoverageOptions, {"shard", "output"}),
     ],
 )

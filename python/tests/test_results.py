@@ -112,8 +112,8 @@ def test_figures_are_saved_by_extension(tmp_path):
     figure.save(tmp_path / "curve.png")
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert "Dimuon search" in figure._repr_svg_()
-    with pytest.raises(rarestat.InputError, match="svg or"):
-        figure.save(tmp_path / "curve.pdf")
+    with pytest.raises(rarestat.InputError, match=r"\.png or \.pdf"):
+        figure.save(tmp_path / "curve.jpg")
 
 
 def test_each_warning_is_issued_once_at_the_callers_line(examples):
@@ -131,15 +131,15 @@ def test_each_warning_is_issued_once_at_the_callers_line(examples):
         ({"observed": [1, -2]}, "channel 2: the observed count is -2"),
         ({"observed": [1, math.nan]}, "channel 2.*NaN"),
         ({"observed": np.ma.array([1, 2], mask=[0, 1])}, "observed: None is not a number"),
-        ({"observed": np.ones((2, 2))}, "observed: .* is not a number"),
+        ({"observed": np.ones((2, 2))}, "observed: it has two dimensions"),
         ({"observed": np.array([1j])}, "observed: 1j is not a number"),
-        ({"observed": "12"}, "observed: '12' is not"),
+        ({"observed": "twelve"}, "observed: .*twelve"),
         ({"observed": True}, "observed: True is not"),
         ({"observed": {1, 2}}, "observed: .* not a set"),
         ({"observed": []}, "observed is empty"),
         ({"observed": [1, 2], "signal": [1, 2, 3]}, "observed has 2 values but signal has 3"),
         ({"background": 1}, "not both"),
-        ({"observed": None}, r"\(expected=True\).* divisions=, fit=True, at= or"),
+        ({"observed": None}, r"\(expected=True\).* divisions=, fit=True or"),
         ({"method": "bayse"}, "bayes"),
         ({"method": []}, "empty"),
         ({"true_values": {0: 3.5}}, "true_values: .* is not a list"),

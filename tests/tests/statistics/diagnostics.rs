@@ -110,3 +110,10 @@ fn the_curve_of_cls_crosses_the_level_at_the_limits() {
         assert_near(crossing(curve.expected.iter().map(|it| it[index]).collect()), limit, 0.01);
     }
 }
+
+#[test]
+fn an_impact_that_is_cut_short_at_zero_signal_is_warned_of() {
+    let near_zero = rarestat_tests::edited(&linear(), |it| it.observed = Some(1.401e6));
+    let warnings = run(&near_zero, "profile", |it| it.impacts = true).warnings;
+    assert!(warnings.iter().any(|it| it.contains("cuts short the impact of large.")), "{warnings:?}");
+}

@@ -66,6 +66,13 @@ fn impacts(best: &Best<'_>, fit: &mut Fit, settings: &Settings, warnings: &mut V
     let failed = first_few(fit.nuisances.iter().filter(|it| it.impact.is_none()).map(|it| it.label().into()));
     warnings
         .extend(failed.map(|names| format!("A fit did not converge, so there is no impact for {names}.")));
+    let is_cut = |it: &Impact| it.down.min(it.up) + best.fit.signal() <= 0.0;
+    let cut = first_few(
+        fit.nuisances.iter().filter(|it| it.impact.as_ref().is_some_and(is_cut)).map(|it| it.label().into()),
+    );
+    warnings.extend(cut.filter(|_| best.fit.signal() > 0.0).map(|names| {
+format!("The signal stops at zero, which cuts short the impact of {names}. With --asimov 1, impacts are those on the expected signal.")
+}));
     Ok(())
 }
 
