@@ -39,7 +39,10 @@ fn main() {
     );
     println!("|---|---|---:|---:|---:|");
     for (method, name) in [("asymptotic-cls", "`asymptotic-cls`"), ("cls", "`cls`"), (DEFAULT, "Default")] {
-        for model in [McStatistics::File, McStatistics::Poisson] {
+        // Under Gaussian errors the default method would take a quarter of an hour.
+        for model in
+            [McStatistics::File, McStatistics::Poisson].into_iter().skip(usize::from(method == DEFAULT))
+        {
             let results = |signal: f64, part: &str| {
                 let one = |number| {
                     run(&experiment(number, signal, model), method, |it| {

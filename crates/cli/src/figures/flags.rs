@@ -77,15 +77,9 @@ impl Plots {
         Vec::from_iter(drawings.into_iter().zip(&self.plot).map(save)).into_iter().collect()
     }
 
-    fn labelled(&self, mut figure: Figure) -> Figure {
-        let texts: [(_, fn(Figure, String) -> Figure); 3] = [
-            (&self.title, Figure::with_title),
-            (&self.x_label, Figure::with_x_label),
-            (&self.y_label, Figure::with_y_label),
-        ];
-        for (text, with) in texts {
-            figure = text.iter().cloned().fold(figure, with);
-        }
-        figure
+    fn labelled(&self, figure: Figure) -> Figure {
+        let figure = self.title.iter().fold(figure, Figure::with_title);
+        let figure = self.x_label.iter().fold(figure, Figure::with_x_label);
+        self.y_label.iter().fold(figure, Figure::with_y_label)
     }
 }

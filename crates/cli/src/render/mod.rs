@@ -7,6 +7,7 @@ mod number;
 mod section;
 mod study;
 
+#[cfg(feature = "figures")]
 pub(crate) use analysis::paper_names;
 pub use analysis::report;
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};

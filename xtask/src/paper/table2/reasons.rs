@@ -139,8 +139,8 @@ fn is_weaker(cell: &Cell, found: &Found) -> bool {
 
 /// The paper's extrema are its own estimates. Any true values that give a weaker result supersede them.
 fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
-    /// An exact limit is bracketed this closely, which is a tenth of what the table's cells may differ by.
-    const BRACKET: f64 = 0.015;
+    /// An exact limit is bracketed this closely, because the outermost tooth of the p-value can be under 0.01 wide.
+    const BRACKET: f64 = 0.002;
     if !cell.is_worst_case() || !is_weaker(cell, found) {
         return Ok(None);
     }
@@ -176,9 +176,9 @@ fn worse_case(_: &Run, cell: &Cell, found: &Found) -> Result<Option<String>> {
     let [(inside, error), (outside, _)] = [p_value(found.value - step)?, p_value(found.value + step)?];
     Ok((inside + 3.0 * error >= size && outside - 3.0 * error < size).then(|| {
         format!(
-            "Worse case: at the true means that our search found ({}), {how} p = {} at {:.2} and {} at {:.2}, against {size}.",
+            "Worse case: at the true means that our search found ({}), {how} p = {} at {:.3} and {} at {:.3}, against {size}.",
             super::nuisances::listed(&found.worst_case),
-            number(inside, error, 4), found.value - step, number(outside, error, 4), found.value + step
+            number(inside, error, 5), found.value - step, number(outside, error, 5), found.value + step
         )
     }))
 }
