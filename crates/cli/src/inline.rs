@@ -1,7 +1,7 @@
 //! An experiment from flags.
 
 use clap::Args;
-use rarestat_formats::{Columns, Uncertainty, with_uncertainty};
+use rarestat_formats::{Columns, Uncertainty, apart, with_uncertainty};
 
 use crate::failure::Failure;
 use crate::input::{Loaded, Reading};
@@ -71,15 +71,13 @@ fn split(
     rates: Option<Vec<Stated>>,
     errors: &mut Option<Vec<Uncertainty>>,
 ) -> Result<Option<Vec<f64>>, Failure> {
-    let Some(rates) = rates else { return Ok(None) };
-    if rates.iter().any(|it| it.1.is_some())
-        && errors.replace(rates.iter().map(|it| it.1.unwrap_or(0.0.into())).collect()).is_some()
-    {
+    let Some((rates, stated)) = rates.as_deref().map(apart) else { return Ok(None) };
+    if stated.and_then(|it| errors.replace(it)).is_some() {
         return Err(Failure::bad_input(format!(
             "--{role} has an error already, so leave out --{role}-error"
         )));
     }
-    Ok(Some(rates.into_iter().map(|it| it.0).collect()))
+    Ok(Some(rates))
 }
 
 impl Inline {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::failure::Failure;
 
 const FORMAT: u32 = 1;
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// Saving takes at most about the inverse of this share of the time.
 const SAVING_PAUSE: u32 = 10;
 
@@ -52,7 +53,7 @@ fn key(label: &str, experiment: &Experiment) -> String {
 impl Store {
     /// Takes up the file at `path` if there is one, unless it belongs to another request or release.
     pub fn open(path: Option<&Path>, request: &Request) -> Result<Self, Failure> {
-        let (version, request) = (env!("CARGO_PKG_VERSION").into(), format!("{request:?}"));
+        let (version, request) = (VERSION.into(), format!("{request:?}"));
         let mut saved = Saved { scan_format: FORMAT, version, request, points: BTreeMap::new() };
         if let Some(path) = path.filter(|it| it.is_file()) {
             let refuse = |problem: String| {
@@ -76,30 +77,39 @@ impl Store {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The results of a point that is done.
-    pub fn get(&self, label: &str, experiment: &Experiment) -> Option<Vec<MethodResult>> {
-        self.state().0.points.get(&key(label, experiment)).cloned()
+    /// Whether a point is done.
+    pub fn has(&self, label: &str, experiment: &Experiment) -> bool {
+        self.state().0.points.contains_key(&key(label, experiment))
     }
 
-    /// Keeps the JSON report of one point, and returns its results as they will be read back.
-    pub fn add(
-        &self,
-        label: &str,
-        experiment: &Experiment,
-        report: &str,
-    ) -> Result<Vec<MethodResult>, Failure> {
-        let (Report { version, results, .. }, mut state) = (Report::from_json(report)?, self.state());
-        if version != state.0.version {
-            return Err(Failure::bad_input(format!(
-                "a worker runs rarestat {version}, but this is {}",
-                state.0.version
-            )));
+    /// Keeps the report of one point, which another process may have computed.
+    pub fn add(&self, label: &str, experiment: &Experiment, report: Report) -> Result<(), Failure> {
+        if report.version != VERSION {
+            let problem = format!("a worker runs rarestat {}, but this is {VERSION}", report.version);
+            return Err(Failure::bad_input(problem));
         }
-        state.0.points.insert(key(label, experiment), results.clone());
+        self.keep(key(label, experiment), report.results)
+    }
+
+    fn keep(&self, key: String, results: Vec<MethodResult>) -> Result<(), Failure> {
+        let mut state = self.state();
+        state.0.points.insert(key, results);
         let is_due = Instant::now() >= state.1;
         drop(state);
-        is_due.then(|| self.save()).transpose()?;
-        Ok(results)
+        if is_due { self.save() } else { Ok(()) }
+    }
+
+    /// The results of a point, which are computed unless they are known.
+    fn results(
+        &self,
+        key: String,
+        compute: impl FnOnce() -> Result<Report, Failure>,
+    ) -> Result<Vec<MethodResult>, Failure> {
+        if let Some(known) = self.state().0.points.get(&key) {
+            return Ok(known.clone());
+        }
+        let results = compute()?.results;
+        self.keep(key, results.clone()).map(|()| results)
     }
 
     /// Writes the file, without the points that failed, so that they are tried again.
@@ -128,21 +138,21 @@ fn failed(label: &str, request: &Request, message: &str) -> Vec<MethodResult> {
     request.methods.iter().map(result).collect()
 }
 
-/// The JSON report of one point. A computation that cannot be finished becomes its `error`, and so does input that a method
+/// The report of one point. A computation that cannot be finished becomes its `error`, and so does input that a method
 /// refuses if `is_lenient`.
 pub fn report_of(
     label: &str,
     experiment: &Experiment,
     request: &Request,
     is_lenient: bool,
-) -> Result<String, Failure> {
+) -> Result<Report, Failure> {
     let mut report = analyze_many(&[], request)?;
     report.results = match analyze_many(&[(label.into(), experiment.clone())], request) {
         Err(error @ Error::Unfinished { .. }) => failed(label, request, &error.to_string()),
         Err(error @ Error::Invalid { .. }) if is_lenient => failed(label, request, &error.to_string()),
         found => found?.results,
     };
-    Ok(report.to_json()?)
+    Ok(report)
 }
 
 /// Analyses the points that `store` lacks. Fails only if every point does, or on bad input unless `is_lenient`.
@@ -150,12 +160,9 @@ pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool)
     let (mut report, mut quiet, done) = (analyze_many(&[], request)?, request.clone(), AtomicU64::new(0));
     quiet.monitor = request.monitor.silenced();
     let results = |Point { label, experiment, warnings }: &Point| {
-        let mut results = match experiment.as_ref().map(|it| (it, store.get(label, it))) {
+        let mut results = match experiment {
             Err(message) => failed(label, request, message),
-            Ok((_, Some(results))) => results,
-            Ok((experiment, None)) => {
-                store.add(label, experiment, &report_of(label, experiment, &quiet, is_lenient)?)?
-            }
+            Ok(it) => store.results(key(label, it), || report_of(label, it, &quiet, is_lenient))?,
         };
         lead_with_warnings(&mut results, warnings);
         request.monitor.report(

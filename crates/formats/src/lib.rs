@@ -58,6 +58,6 @@ pub use save::require_writable;
 pub use save::write_atomically;
 pub use stated::{Covariance, ErrorModel, Uncertainty};
 #[doc(hidden)]
-pub use stated::{plain_number, with_uncertainty};
+pub use stated::{apart, plain_number, with_uncertainty};
 pub use table::csv_text;
 pub use write::{Exported, write};

@@ -54,16 +54,16 @@ type Places = (Option<String>, Option<Vec<Vec<f64>>>, Option<Vec<f64>>);
 
 impl Analysis {
     /// Runs a job that needs the request, with a monitor attached.
-    fn run<T: Send + 'static>(
+    pub(crate) fn run<T: Send + 'static>(
         &self,
         py: Python<'_>,
         work: &Work<'_>,
-        job: impl FnOnce(&Request) -> rarestat::Result<T> + Send + 'static,
+        job: impl FnOnce(&Request) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let mut request = self.0.clone();
         work.run(py, move |monitor| {
             request.monitor = monitor;
-            Ok(job(&request)?)
+            job(&request)
         })
     }
 
@@ -110,7 +110,7 @@ impl Analysis {
         let mut report = if self.is_brief(&experiment) && work.allows_direct_call() {
             py.detach(|| rarestat::analyze(&experiment, &self.0))?
         } else {
-            self.run(py, &work, move |request| rarestat::analyze(&experiment, request))?
+            self.run(py, &work, move |request| Ok(rarestat::analyze(&experiment, request)?))?
         };
         scans::lead_with_warnings(&mut report.results, &model.warnings);
         Ok(report.to_json()?)
@@ -125,23 +125,21 @@ impl Analysis {
         is_lenient: bool,
         work: Work<'_>,
     ) -> Result<String> {
-        let (experiment, mut request) = (model.experiment.clone(), self.0.clone());
-        work.run(py, move |monitor| {
-            request.monitor = monitor;
-            Ok(scans::report_of(&label, &experiment, &request, is_lenient)?)
-        })
+        let experiment = model.experiment.clone();
+        self.run(py, &work, move |it| Ok(scans::report_of(&label, &experiment, it, is_lenient)?.to_json()?))
     }
 
     fn simulate(&self, py: Python<'_>, model: &Model, signal: f64, work: Work<'_>) -> Result<Simulation> {
         let experiment = model.experiment.clone();
         let rarestat::Simulation { asimov, names, values, counts, measurements, .. } =
-            self.run(py, &work, move |request| rarestat::simulate(&experiment, signal, request))?;
+            self.run(py, &work, move |request| Ok(rarestat::simulate(&experiment, signal, request)?))?;
         Ok(Simulation { asimov, names, values, counts, measurements })
     }
 
     fn curves(&self, py: Python<'_>, model: &Model, signals: Vec<f64>, work: Work<'_>) -> Result<Vec<Curve>> {
         let (experiment, method) = (model.experiment.clone(), self.only_method()?);
-        let scans = self.run(py, &work, move |it| rarestat::curves(&experiment, &method, &signals, it))?;
+        let scans =
+            self.run(py, &work, move |it| Ok(rarestat::curves(&experiment, &method, &signals, it)?))?;
         let curves = scans.into_iter().map(|scan| Curve {
             end: if scan.end == End::Lower { "lower" } else { "upper" },
             quantity: match scan.quantity {
@@ -160,7 +158,7 @@ impl Analysis {
 
     fn belt(&self, py: Python<'_>, model: &Model, signals: Vec<f64>, work: Work<'_>) -> Result<Belt> {
         let (experiment, method) = (model.experiment.clone(), self.only_method()?);
-        let belt = self.run(py, &work, move |it| rarestat::belt(&experiment, &method, &signals, it))?;
+        let belt = self.run(py, &work, move |it| Ok(rarestat::belt(&experiment, &method, &signals, it)?))?;
         let column = |field: fn(&rarestat::BeltRow) -> f64| belt.rows.iter().map(field).collect();
         Ok(Belt {
             signal: column(|row| row.signal),
@@ -184,7 +182,7 @@ impl Analysis {
     ) -> Result<Figure> {
         let (points, report, (label, values, theory)) = (points(models), Report::from_json(report)?, places);
         let drawing = Drawing::new(kind, Placing { label, values, theory }, &points, &self.0)?;
-        self.run(py, &work, move |request| drawing.draw(&points, request, &report)).map(Figure)
+        self.run(py, &work, move |request| Ok(drawing.draw(&points, request, &report)?)).map(Figure)
     }
 
     /// The mean time of the analysis within Rust, against which the benchmark measures a call from Python.

@@ -138,11 +138,9 @@ fn set_errors(
 
 /// Known rates, which may come with their errors.
 fn rates(keyword: Keyword<'_, '_>, errors: &mut Option<Vec<Uncertainty>>) -> Result<Vec<f64>> {
-    let stated = keyword.list(|it| it.stated())?;
-    if stated.iter().any(|it| it.1.is_some()) {
-        set_errors(keyword, errors, stated.iter().map(|it| it.1.unwrap_or(0.0.into())).collect())?;
-    }
-    Ok(stated.into_iter().map(|it| it.0).collect())
+    let (rates, stated) = rarestat_formats::apart(&keyword.list(|it| it.stated())?);
+    stated.map(|it| set_errors(keyword, errors, it)).transpose()?;
+    Ok(rates)
 }
 
 #[pymethods]

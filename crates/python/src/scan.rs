@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use rarestat::Request;
+use rarestat::Report;
 use rarestat_cli::scans::{self, Point, Store};
 
 use crate::analysis::Analysis;
@@ -15,7 +15,7 @@ use crate::work::Work;
 /// The points of a scan, and the results that are known.
 #[pyclass(frozen, module = "rarestat._core")]
 pub(crate) struct Scan {
-    request: Request,
+    analysis: Analysis,
     points: Arc<[Point]>,
     store: Arc<Store>,
 }
@@ -30,19 +30,17 @@ impl Scan {
         models: Labelled<'_>,
         output: Option<PathBuf>,
     ) -> Result<Self> {
-        let request = analysis.0.clone();
-        let store = py.detach(|| Store::open(output.as_deref(), &request))?.into();
-        Ok(Self { request, points: points(models).into(), store })
+        let store = py.detach(|| Store::open(output.as_deref(), &analysis.0))?.into();
+        Ok(Self { analysis: Analysis(analysis.0.clone()), points: points(models).into(), store })
     }
 
     /// The positions of the points that are still to do. The options are checked here, before any task waits in a queue.
     fn pending(&self, py: Python<'_>, work: Work<'_>) -> Result<Vec<usize>> {
-        let (request, points, store) = (self.request.clone(), self.points.clone(), self.store.clone());
-        work.run(py, move |_| {
-            rarestat::analyze_many(&[], &request)?;
-            let is_pending = |it: &Point| {
-                it.experiment.as_ref().is_ok_and(|experiment| store.get(&it.label, experiment).is_none())
-            };
+        let (points, store) = (self.points.clone(), self.store.clone());
+        self.analysis.run(py, &work, move |request| {
+            rarestat::analyze_many(&[], request)?;
+            let is_pending =
+                |it: &Point| it.experiment.as_ref().is_ok_and(|experiment| !store.has(&it.label, experiment));
             Ok((0..points.len()).filter(|&index| is_pending(&points[index])).collect())
         })
     }
@@ -51,7 +49,7 @@ impl Scan {
         let Some(Point { label, experiment: Ok(experiment), .. }) = self.points.get(index) else {
             return Err(bad_input(format!("the scan has no point {index}")));
         };
-        Ok(py.detach(|| self.store.add(label, experiment, report)).map(drop)?)
+        py.detach(|| Ok(self.store.add(label, experiment, Report::from_json(report)?)?))
     }
 
     fn save(&self, py: Python<'_>) -> Result<()> {
@@ -60,10 +58,7 @@ impl Scan {
 
     /// Computes what is left, and returns the report.
     fn finish(&self, py: Python<'_>, is_lenient: bool, work: Work<'_>) -> Result<String> {
-        let (mut request, points, store) = (self.request.clone(), self.points.clone(), self.store.clone());
-        work.run(py, move |monitor| {
-            request.monitor = monitor;
-            Ok(scans::run(&points, &request, &store, is_lenient)?.to_json()?)
-        })
+        let (points, store) = (self.points.clone(), self.store.clone());
+        self.analysis.run(py, &work, move |it| Ok(scans::run(&points, it, &store, is_lenient)?.to_json()?))
     }
 }

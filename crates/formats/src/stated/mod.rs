@@ -7,5 +7,5 @@ mod uncertainty;
 pub use covariance::Covariance;
 pub use model::ErrorModel;
 pub(crate) use model::{Stated, Statements};
-pub use uncertainty::{Uncertainty, plain_number, with_uncertainty};
+pub use uncertainty::{Uncertainty, apart, plain_number, with_uncertainty};
 pub(crate) use uncertainty::{fraction, split};

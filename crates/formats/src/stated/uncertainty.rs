@@ -59,6 +59,12 @@ pub fn with_uncertainty(text: &str) -> Result<(f64, Option<Uncertainty>), String
     Ok((plain_number(value)?, error.map(|it| Uncertainty::read(it, &plain_number)).transpose()?))
 }
 
+/// Such numbers as one list, and their errors as another if any has one. The rest then have an error of zero.
+pub fn apart(stated: &[(f64, Option<Uncertainty>)]) -> (Vec<f64>, Option<Vec<Uncertainty>>) {
+    let (values, errors) = stated.iter().map(|&(value, error)| (value, error.unwrap_or(0.0.into()))).unzip();
+    (values, stated.iter().any(|it| it.1.is_some()).then_some(errors))
+}
+
 /// The place of the first sign that is neither at the start nor in an exponent.
 fn inner_sign(text: &str) -> Option<usize> {
     let is_inner = |&(at, _): &(usize, _)| !text[..at].trim().is_empty() && !text[..at].ends_with(['e', 'E']);
