@@ -69,6 +69,22 @@ fn a_linear_shift_is_a_gaussian_background() {
 }
 
 #[test]
+fn a_fit_that_starts_at_a_negative_expectation_is_not_trapped() {
+    let whole_bin = Parameter::new("bin", Constraint::Gaussian { measured: 1.0, sigma: 0.17 });
+    let signal = Source::signal(Rate::Known(10.0)).shifted_by(Shift::new("pull", -6.0, -6.0));
+    let sources = [signal, Source::background(Rate::Known(3.0))]
+        .map(|it| it.affected_by("bin", Response::Proportional));
+    let measured = Parameter::new("pull", Constraint::Normal { measured: 2.5 });
+    let experiment =
+        Experiment::with_parameters([Channel::new(3.0, sources)], [whole_bin, measured]).unwrap();
+    // At its measurement the pull makes the signal negative. A vast signal fits the count once the pull cancels it.
+    let scans =
+        rarestat::curves(&experiment, &"profile".parse().unwrap(), &[1e5], &Default::default()).unwrap();
+    assert_near(-2.0 * scans[0].values[0].ln(), (2.5_f64 - 10.0 / 6.0).powi(2), 1e-6);
+    assert_eq!(limits(&experiment, "profile", |_| ()), [0.0, f64::INFINITY]);
+}
+
+#[test]
 fn toys_of_a_shifted_background_match_a_sum_over_outcomes() {
     let (observed, background, sigma, signal) = (4.0, 5.0, 1.5, 4.0);
     // The fit of the background to a count and to a measurement of it, where the sum of the sources is not negative.

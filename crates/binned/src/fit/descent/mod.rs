@@ -5,6 +5,7 @@
 
 mod corners;
 mod trial;
+mod withdrawal;
 
 use rarestat_poisson_core::lanes::vectorised;
 
@@ -47,7 +48,7 @@ pub enum Signal {
 pub(super) enum Standing {
     /// At a new lowest point.
     Lower(Point),
-    /// The step was too long.
+    /// The step was too long, or the start must be moved.
     Retreating,
     /// No step lowers the cost.
     Stalled,
@@ -81,6 +82,7 @@ struct Search {
     shortenings: u32,
     corrections: u32,
     renewals: u32,
+    withdrawals: usize,
     is_accepted: bool,
     /// Whether the trial is a new start, which [`Descent::advance`] must leave alone.
     is_loaded: bool,
@@ -98,6 +100,7 @@ impl Search {
             shortenings: 0,
             corrections: 0,
             renewals: 0,
+            withdrawals: 0,
             is_accepted: false,
             is_loaded: true,
             is_retargeted: false,
@@ -279,7 +282,9 @@ impl<'a, V: Vector> Descent<'a, V> {
 
     pub(super) fn standing(&self, lane: usize) -> Standing {
         let (search, gain) = (&self.searches[lane], self.plan(lane).1);
-        if search.is_accepted && gain.is_finite() {
+        if self.must_withdraw(lane) {
+            Standing::Retreating
+        } else if search.is_accepted && gain.is_finite() {
             // A bin at its corner, or a variable that is held, hides the gain of leaving for one step.
             let is_cornered = self.cost.cornered.get(lane) + self.restrained.get(lane) > 0.0;
             Standing::Lower(Point {
@@ -322,6 +327,10 @@ impl<'a, V: Vector> Descent<'a, V> {
     pub(super) fn advance(&mut self) {
         let [mut change, mut is_accepted, mut is_corrected, mut is_loaded] = [V::zero(); 4];
         for lane in 0..V::LANES {
+            let search = &self.searches[lane];
+            if !search.is_loaded && !search.is_retargeted && self.must_withdraw(lane) {
+                self.withdraw(lane);
+            }
             let (planned, gain) = self.plan(lane);
             let search = &mut self.searches[lane];
             if search.is_loaded {
