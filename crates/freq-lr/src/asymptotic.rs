@@ -4,9 +4,9 @@ use rarestat_nuisance::internal::{Elimination, Model};
 use rarestat_nuisance::{Priors, Treatment};
 use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::{
-    Constraint, End, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
-};
+use rarestat_poisson_core::{End, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance};
+
+use crate::validity::asymptotic_warning;
 
 /// The asymptotic significance alone: the paper's Asymptotic-GM-MR-FLR and Asymptotic-MM-MR-FLR.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -52,7 +52,7 @@ impl Method for AsymptoticSignificance {
         )?;
         let mut significance = Significance::from_z(z.value);
         significance.z_error = z.error;
-        significance.warnings.extend(low_count_warning(&model)?);
+        significance.warnings.extend(asymptotic_warning(&model, 0.0)?);
         Ok(Some(significance))
     }
 
@@ -87,7 +87,7 @@ impl ProfileInterval {
         let curve = model.curve(Elimination::Profile, settings)?;
         let mut limit = Limit::exact(crossing(&*curve, &curve.maxima()?, Self::drop(settings), end)?);
         if end == End::Upper {
-            limit.warnings.extend(low_count_warning(&model)?);
+            limit.warnings.extend(asymptotic_warning(&model, limit.value)?);
         }
         Ok(Some(limit))
     }
@@ -127,47 +127,4 @@ impl Method for ProfileInterval {
         scan.iter_mut().for_each(|scan| scan.threshold = Some((-Self::drop(settings)).exp()));
         Ok(scan)
     }
-}
-
-/// A warning if the counts that carry the information on s are too few to be nearly Gaussian.
-pub fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
-    /// Below about ten events a Poisson tail at 2σ differs from the asymptotic one by a third or more.
-    const FEW: f64 = 10.0;
-    let null = model.fit_at(0.0)?;
-    let unit = model.outline(model.observed(), Elimination::Profile).unit;
-    let [background, with_signal] = [0.0, unit].map(|s| model.expected(s, &null.values));
-    // The estimate is a sum of counts weighted by signal over background. It is as skewed as one Poisson count of
-    // (Σ w² b)³/(Σ w³ b)² events.
-    let moment = |power: i32| -> f64 {
-        background
-            .iter()
-            .zip(&with_signal)
-            .map(|(b, f)| ((f - b) / b.max(1e-3)).powi(power) * b.max(1e-3))
-            .sum()
-    };
-    let events = moment(2).powi(3) / moment(3).powi(2);
-    // A sparse auxiliary count matters if it outweighs the Poisson error of the events that it predicts.
-    let is_sparse = |index: usize, scale: f64| match model.nuisances()[index].constraint {
-        Constraint::Count { count } => count < 0.5 * FEW && scale >= 1.0,
-        _ => false,
-    };
-    let has_sparse = (0..model.channels()).any(|channel| {
-        model
-            .measured_in(channel)
-            .zip(model.rates(channel).measured)
-            .any(|(index, it)| is_sparse(index, it.scale_at(FEW * unit)))
-    });
-    let events_at = |values: &[f64]| model.expected(FEW * unit, values).iter().sum::<f64>();
-    let is_sparse_and_shared = |index: usize| {
-        model.nuisances()[index].role.is_none() && is_sparse(index, 1.0) && {
-            let mut raised = null.values.clone();
-            raised[index] += 1.0;
-            is_sparse(index, events_at(&raised) - events_at(&null.values))
-        }
-    };
-    Ok((events < FEW || has_sparse || (0..null.values.len()).any(is_sparse_and_shared)).then(|| {
-        "The counts are too low for asymptotic formulae, so this result may be inaccurate. Use a toy method: the \
-         default, smirnov, or cls."
-            .to_owned()
-    }))
 }

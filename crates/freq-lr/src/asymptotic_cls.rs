@@ -19,7 +19,8 @@ use rarestat_poisson_core::{
     End, Exclusion, Experiment, Limit, Method, Probability, Quantity, Result, Scan, Settings, Significance,
 };
 
-use crate::asymptotic::{ProfileInterval, low_count_warning};
+use crate::asymptotic::ProfileInterval;
+use crate::validity::asymptotic_warning;
 
 /// About this many signal strengths are tested on the way to a limit.
 const USUAL_TESTS: u64 = 9;
@@ -154,7 +155,7 @@ impl Method for AsymptoticCls {
             Ok(calculator.exclusion(signal)?.ratio().ln - settings.level.tail().ln())
         };
         let mut limit = Limit::exact(calculator.observed.solve(margin)?);
-        limit.warnings.extend(low_count_warning(&model)?);
+        limit.warnings.extend(asymptotic_warning(&model, limit.value)?);
         Ok(Some(limit))
     }
 

@@ -17,14 +17,15 @@
 mod asymptotic;
 mod asymptotic_cls;
 mod ordering;
+mod validity;
 mod worst_case;
 
-#[doc(hidden)]
-pub use asymptotic::low_count_warning;
 pub use asymptotic::{AsymptoticSignificance, ProfileInterval};
 pub use asymptotic_cls::AsymptoticCls;
 pub use ordering::ByRatio;
 pub use rarestat_freq_ml::ByEstimate;
 pub use rarestat_neyman::{Construction, Rule};
 pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
+#[doc(hidden)]
+pub use validity::asymptotic_warning;
 pub use worst_case::{NuisanceRange, WorstCase};

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rarestat_coverage::{Choice, Divisions};
-use rarestat_freq_lr::low_count_warning;
+use rarestat_freq_lr::asymptotic_warning;
 use rarestat_nuisance::internal::Model;
 use rarestat_poisson_core::{End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
@@ -176,10 +176,9 @@ impl Job<'_> {
             result.at = self.p_values(signal, &mut result.warnings)?;
         }
         let model = Model::new(self.upper)?.watched(&settings.monitor);
-
         result.warnings.extend(fit_warnings::about_the_fits(&model, result)?);
-        if request.only == Some(Part::Test) && self.name.at(End::Upper).0 == Kind::AsymptoticCls {
-            result.warnings.extend(low_count_warning(&model)?);
+        if let Some(signal) = request.at.filter(|_| self.name.at(End::Upper).0 == Kind::AsymptoticCls) {
+            result.warnings.extend(asymptotic_warning(&model, signal)?);
         }
         result.warnings.extend(comparisons::about_the_cutoff(self, &model, result)?);
         result.warnings.extend(warnings::about_a_zero_estimate(self.name, &model, result));

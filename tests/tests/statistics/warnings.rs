@@ -39,6 +39,26 @@ fn one_sided_shifts_that_inflate_a_predictive_significance_are_warned_of() {
 }
 
 #[test]
+fn asymptotic_results_are_warned_of_where_one_sided_shifts_set_them_apart_from_toys() {
+    let names = Vec::from_iter((0..6).map(|it| format!("pull {it}")));
+    let test = |it: &mut Request| (it.at, it.only, it.toys) = (Some(1.0), Some(Part::Test), Some(4_000));
+    for (down, is_biased) in [(-4.0, true), (4.0, false)] {
+        let signal = names
+            .iter()
+            .fold(Source::signal(Rate::Known(60.0)), |it, name| it.shifted_by(Shift::new(name, down, -4.0)));
+        let channel = Channel::new(400.0, [signal, Source::background(Rate::Known(400.0))]);
+        let pulls =
+            Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
+        let experiment = Experiment::with_parameters([channel], pulls).unwrap();
+        let [toys, formulae] =
+            ["cls", "asymptotic-cls"].map(|it| run(&experiment, it, test).at.unwrap().clsb);
+        assert_eq!((toys / formulae).ln().abs() > 2.0_f64.ln(), is_biased, "{toys} {formulae}");
+        assert_eq!(warning(&experiment, "asymptotic-cls", "biases", test).is_some(), is_biased);
+        assert_eq!(warning(&experiment, "asymptotic-cls", "biases", |_| ()).is_some(), is_biased);
+    }
+}
+
+#[test]
 fn a_limit_from_toys_finds_the_outermost_tooth_or_says_that_it_may_not_have() {
     let (mut missed, mut warned, mut cases) = (0, 0, 0);
     for (observed, background) in
@@ -86,7 +106,7 @@ fn a_limit_that_hinges_on_an_approximate_statistic_says_so() {
     let about = |observed, method| {
         let model =
             TwoPulls { channels: [[3.0, 0.6, 8.0, 0.21], [observed, 1.7, 3.0, 0.47]], kappas: [1.2, 1.4] };
-        warning(&model.experiment(5), method, "exact marginal one", |it| it.toys = Some(500))
+        warning(&model.experiment(5), method, "only approximately", |it| it.toys = Some(500))
     };
     assert!(about(0.0, DEFAULT).is_some() && about(4.0, DEFAULT).is_none() && about(0.0, "cls").is_none());
 }

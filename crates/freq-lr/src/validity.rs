@@ -1,0 +1,125 @@
+//! Signs that asymptotic formulae do not hold.
+
+use rarestat_nuisance::internal::{Data, Elimination, Model, Nuisance};
+use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::{Constraint, Error, Result};
+
+/// A warning if the formulae may be far off in a test of this signal strength.
+pub fn asymptotic_warning(model: &Model<'_>, signal: f64) -> Result<Option<String>> {
+    if let Some(warning) = low_count_warning(model)? {
+        return Ok(Some(warning));
+    }
+    let is_biased = match is_biased(model, signal) {
+        // The result did not need the fit that failed, but a model that is so hard to fit is no regular one.
+        Err(Error::Unfinished { .. }) => true,
+        found => found?,
+    };
+    Ok(is_biased.then(|| {
+        "Some systematics move the yields the same way up and down, or much further one way. That biases the fitted \
+         signal, which asymptotic formulae do not allow for, so this result may be inaccurate. Compare with cls."
+            .into()
+    }))
+}
+
+/// How far the mean of the events, over the scatter of the pulls' measurements, lies from the events at `truth`.
+///
+/// A fit follows the measurements, and so expects that mean. With symmetric variations there is no difference.
+fn bias(model: &Model<'_>, signal: f64, truth: &[f64]) -> Vec<f64> {
+    /// Patterns of signs for the pulls. Each is taken both ways, and products of two pulls average out among them.
+    const PATTERNS: u32 = 32;
+    let mut bias = Vec::from_iter(model.expected(signal, truth).iter().map(|it| -it));
+    for (pattern, way) in (0..PATTERNS).flat_map(|it| [(it, 1.0), (it, -1.0)]) {
+        let moved = |(index, (value, nuisance)): (u64, (&f64, &Nuisance))| match nuisance.constraint {
+            Constraint::Normal { .. } if subseed(0, index) >> pattern & 1 == 0 => value + way,
+            Constraint::Normal { .. } => value - way,
+            _ => *value,
+        };
+        let values = Vec::from_iter((0..).zip(truth.iter().zip(model.nuisances())).map(moved));
+        for (bias, events) in bias.iter_mut().zip(model.expected(signal, &values)) {
+            *bias += events / f64::from(2 * PATTERNS);
+        }
+    }
+    bias
+}
+
+/// Whether that bias, taken as a change of the Asimov counts, would noticeably change the test statistic.
+fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
+    /// The statistic of a shift of the estimate by 0.37 standard deviations, which doubles a tail of 5%.
+    const SHIFT: f64 = 0.14;
+    /// A misfit of the signal's shape adds to the statistic, since the free fit can escape it by a smaller signal. Half a
+    /// unit raises that tail by a third.
+    const MISFIT: f64 = 0.5;
+    if !signal.is_finite()
+        || !model.nuisances().iter().any(|it| matches!(it.constraint, Constraint::Normal { .. }))
+    {
+        return Ok(false);
+    }
+    let truth = model.fit_at(signal)?.values;
+    let asimov = model.asimov(signal, &truth);
+    // The curve of the changed counts, unless even without nuisance parameters their misfit is less than `least`.
+    let changed = |bias: &[f64], way: f64, least: f64| {
+        let pairs = || asimov.counts.iter().zip(bias);
+        let count =
+            |(&events, bias): (&f64, &f64)| if events > 0.0 { (events + way * bias).max(0.0) } else { 0.0 };
+        let data = Data { counts: pairs().map(count).collect(), auxiliary: asimov.auxiliary.clone() };
+        (pairs().map(|(events, bias)| bias * bias / events.max(1e-3)).sum::<f64>() > least)
+            .then(|| model.profile(&data))
+    };
+    let whole = bias(model, signal, &truth);
+    // An estimate stops at zero, where only the mirror image shows a bias downwards.
+    let ways: &[f64] = if signal == 0.0 { &[-1.0, 1.0] } else { &[-1.0] };
+    for curve in ways.iter().filter_map(|&way| changed(&whole, way, SHIFT)) {
+        if 2.0 * (curve.peak()?.value - curve.value(signal)?) > SHIFT {
+            return Ok(true);
+        }
+    }
+    if signal == 0.0 {
+        return Ok(false);
+    }
+    let of_signal =
+        Vec::from_iter(whole.iter().zip(bias(model, 0.0, &truth)).map(|(whole, rest)| whole - rest));
+    changed(&of_signal, -1.0, MISFIT).map_or(Ok(false), |curve| Ok(-2.0 * curve.value(signal)? > MISFIT))
+}
+
+/// A warning if the counts that carry the information on s are too few to be nearly Gaussian.
+fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
+    /// Below about ten events a Poisson tail at 2σ differs from the asymptotic one by a third or more.
+    const FEW: f64 = 10.0;
+    let null = model.fit_at(0.0)?;
+    let unit = model.outline(model.observed(), Elimination::Profile).unit;
+    let [background, with_signal] = [0.0, unit].map(|s| model.expected(s, &null.values));
+    // The estimate is a sum of counts weighted by signal over background. It is as skewed as one Poisson count of
+    // (Σ w² b)³/(Σ w³ b)² events.
+    let moment = |power: i32| -> f64 {
+        background
+            .iter()
+            .zip(&with_signal)
+            .map(|(b, f)| ((f - b) / b.max(1e-3)).powi(power) * b.max(1e-3))
+            .sum()
+    };
+    let events = moment(2).powi(3) / moment(3).powi(2);
+    // A sparse auxiliary count matters if it outweighs the Poisson error of the events that it predicts.
+    let is_sparse = |index: usize, scale: f64| match model.nuisances()[index].constraint {
+        Constraint::Count { count } => count < 0.5 * FEW && scale >= 1.0,
+        _ => false,
+    };
+    let has_sparse = (0..model.channels()).any(|channel| {
+        model
+            .measured_in(channel)
+            .zip(model.rates(channel).measured)
+            .any(|(index, it)| is_sparse(index, it.scale_at(FEW * unit)))
+    });
+    let events_at = |values: &[f64]| model.expected(FEW * unit, values).iter().sum::<f64>();
+    let is_sparse_and_shared = |index: usize| {
+        model.nuisances()[index].role.is_none() && is_sparse(index, 1.0) && {
+            let mut raised = null.values.clone();
+            raised[index] += 1.0;
+            is_sparse(index, events_at(&raised) - events_at(&null.values))
+        }
+    };
+    Ok((events < FEW || has_sparse || (0..null.values.len()).any(is_sparse_and_shared)).then(|| {
+        "The counts are too low for asymptotic formulae, so this result may be inaccurate. Use a toy method: the \
+         default, smirnov, or cls."
+            .to_owned()
+    }))
+}
