@@ -140,21 +140,3 @@ fn shifts_and_bounds_are_stored_whole_in_format_2() {
     assert_eq!((report.format, report.rows[0].failed.count), (2, 0));
     assert_eq!(report.study.problem.experiment().unwrap(), experiment);
 }
-
-#[test]
-fn a_shard_of_the_first_release_resumes_and_merges_with_a_warning() {
-    let mut study = Study::default();
-    (study.experiments, study.divisions) = (200, vec![1]);
-    with_runner(&study, |runner| {
-        let part = "1/2".parse().unwrap();
-        let mut begun = runner.start(part);
-        let stop = |_: &Shard| Err(rarestat_poisson_core::Error::Cancelled);
-        assert!(runner.advance(&mut begun, &Default::default(), stop).is_err());
-        let text = serde_json::to_string(&begun).unwrap().replace(env!("CARGO_PKG_VERSION"), "0.1.0");
-        let mut old = runner.reopen(part, "old.json", serde_json::from_str(&text).unwrap()).unwrap();
-        runner.advance(&mut old, &Default::default(), |_| Ok::<_, rarestat_poisson_core::Error>(())).unwrap();
-        let mixed = merge([finished(runner, "2/2"), old]).unwrap();
-        assert_eq!(mixed.rows, merge([finished(runner, "1/1")]).unwrap().rows);
-        assert!(mixed.warnings.iter().any(|it| it.starts_with("The releases 0.1.0 and ")));
-    });
-}

@@ -48,6 +48,22 @@ fn shards_merge_and_resume_as_a_windows_shell_saves_them() {
     folder.refuses("merge huge.json", "the limit is 1 GiB");
 }
 
+/// Release 0.1.0 wrote all three files, and was killed while it ran the first shard.
+#[test]
+fn a_study_of_the_first_release_resumes_and_merges_with_a_warning() {
+    let (folder, stored) = (Folder::new(), include_str!("../data/study-report-1.json"));
+    std::fs::write(folder.path("1.json"), include_str!("../data/unfinished-shard-1.json")).unwrap();
+    std::fs::write(folder.path("2.json"), include_str!("../data/finished-shard-1.json")).unwrap();
+    folder.refuses("merge 1.json 2.json", "unfinished, at 50 of 200");
+    folder
+        .run("coverage -m bayes --experiments 400 --channels 3 --divisions 1,3 --shard 1/2 --output 1.json");
+    let read = |text: &str| serde_json::from_str::<rarestat::coverage::Report>(text).unwrap();
+    let (whole, mixed) = (read(stored), read(&folder.run("merge 1.json 2.json --json")));
+    assert_eq!(mixed.rows, whole.rows);
+    assert!(mixed.warnings[0].starts_with("The releases 0.1.0 and "));
+    assert_eq!(serde_json::to_string_pretty(&whole).unwrap(), stored.trim_end());
+}
+
 #[test]
 fn a_flag_of_another_subcommand_is_explained() {
     let folder = Folder::new();
