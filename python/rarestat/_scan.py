@@ -44,6 +44,9 @@ def _of_rows(columns: dict[str, Any], reading: dict[str, Any]) -> Points:
     if len(sizes := set(map(len, tables.values()))) > 1:
         raise InputError(f"{' and '.join(tables)} have different numbers of rows")
     labels = labels or [f"experiment {number + 1}" for number in range(*sizes)]
+    # A DataFrame is left as it is, since its labels are checked against each row's.
+    if "background_covariance" in reading and not is_frame(reading["background_covariance"]):
+        reading = {**reading, **prepared({"background_covariance": reading["background_covariance"]})}
     points = []
     for label, rows in zip(labels, zip(*tables.values(), strict=True), strict=True):
         try:

@@ -9,7 +9,7 @@ use crate::failure::Failure;
 #[command(next_help_heading = "Method")]
 pub(crate) struct MethodOptions {
     /// A name from `rarestat methods`, or LOWER+UPPER for one method at each end; repeat to compare
-    /// [default: smirnov, the paper's SSP-FMML-MM-CMR-FLR]
+    /// [default: smirnov, which is toys whose backgrounds are drawn from their uncertainty]
     #[arg(short, long, value_name = "NAME")]
     method: Vec<String>,
     /// Confidence level of each end
@@ -24,7 +24,7 @@ pub(crate) struct MethodOptions {
     /// Where the prior 1/mu is cut off; 0 is allowed [default: 1e-300]
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     prior_cutoff: Option<f64>,
-    /// Keep Min/Max within the paper's confidence limits on the nuisance values
+    /// Keep the worst-case (Min/Max) methods within Smirnov's confidence limits on the nuisance values
     #[arg(long)]
     constrain_nuisance: bool,
     /// Keep the signal's auxiliary counts fixed in Min/Max

@@ -108,18 +108,11 @@ pub(crate) fn about_the_question(
             "Neither signal nor background can give the events in {names}, so they are left out."
         ));
     }
-    let free: HashSet<&str> = experiment
-        .parameters()
-        .iter()
-        .filter(|it| it.constraint == Constraint::Free)
-        .map(|it| &*it.name)
-        .collect();
-    let has_free =
-        |channel: &Channel| channel.sources.iter().flat_map(Source::parameters).any(|it| free.contains(it));
-    if let Some(names) = channels_where(experiment, has_free).filter(|_| name.uses_priors()) {
+    let free = experiment.parameters().iter().filter(|it| it.constraint == Constraint::Free);
+    if let Some(names) = first_few(free.map(|it| it.name.clone())).filter(|_| name.uses_priors()) {
         warnings.push(format!(
-            "A free normalisation (in {names}) takes a flat prior at both ends, and toys hold it at its fit, so the \
-             safe priors do not protect it. If a control region with few events fixes it, give that as a count instead."
+            "A free normalisation ({names}) takes a flat prior, and toys hold it at its fit. That matters only if its \
+             control region has few events; then give that region as a background count instead."
         ));
     }
     if let Some(names) =
@@ -188,8 +181,8 @@ pub(crate) fn about_a_zero_estimate(
     let channels = model.experiment().channels().iter().filter(|it| it.has(Role::Signal)).count();
     (is_approximate && result.estimate == Some(0.0) && channels <= MOST_CHANNELS && events < MOST_EVENTS).then(|| {
         "With so few events and an estimate of zero, the upper limit can jump by a quarter on a small change in the \
-         statistic. With shared parameters that only approximates the marginal likelihood, so the limit is valid but \
-         may not be the exact marginal one."
+         statistic, in which the systematics are integrated out only approximately. The limit is valid, but compare \
+         with cls."
             .into()
     })
 }

@@ -1,5 +1,7 @@
 //! An analysis as tables.
 
+use std::collections::BTreeSet;
+
 use rarestat::Report;
 use rarestat::report::{MethodResult, NamedValue, Significance};
 
@@ -214,6 +216,16 @@ fn worst_cases(results: &[MethodResult]) -> Option<String> {
     })
 }
 
+fn about_an_ensemble(name: &str) -> Option<String> {
+    let meaning = match name {
+        "nominal" => "as they were before any fit",
+        "fitted" => "those that fit the observed counts best",
+        "predictive" => "drawn for each toy from what their measurements allow",
+        _ => return None,
+    };
+    Some(format!("The {name} nuisance values are {meaning}."))
+}
+
 fn notes(report: &Report) -> Option<String> {
     let has_limits = report
         .results
@@ -242,10 +254,11 @@ fn notes(report: &Report) -> Option<String> {
     );
     let has_lower = report.results.iter().any(|it| it.interval.as_ref().is_some_and(|it| it.lower.is_some()));
     let level = has_limits.then(|| level(report.cl, report.two_sided, has_lower));
-    let stated =
-        std::collections::BTreeSet::from_iter(report.results.iter().flat_map(|it| it.notes.iter().cloned()));
+    let stated = BTreeSet::from_iter(report.results.iter().flat_map(|it| it.notes.iter().cloned()));
+    let ensembles =
+        BTreeSet::from_iter(report.results.iter().flat_map(|it| &it.expected).map(|it| &*it.ensemble));
+    let stated = stated.into_iter().chain(ensembles.into_iter().filter_map(about_an_ensemble));
     let lines = stated
-        .into_iter()
         .chain([level, has_errors.then_some(errors), paper_names(&report.results)].into_iter().flatten());
     lines.reduce(|a, b| format!("{a}\n{b}"))
 }

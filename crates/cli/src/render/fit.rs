@@ -3,7 +3,7 @@
 use rarestat::report::{FittedNuisance, MethodResult, Stack, Yields};
 use rarestat_poisson_core::json::rounded;
 
-use super::number::{signal, with_error};
+use super::number::{signal, with_error, without_noise};
 use super::section::of_experiments;
 
 pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 7] {
@@ -39,7 +39,9 @@ fn fitted_signal(results: &[MethodResult]) -> Option<String> {
                 vec![
                     name.into(),
                     value,
-                    down.map_or(String::new(), |it| format!("-{}", with_error(it, 0.0, 3))),
+                    down.map_or(String::new(), |it| {
+                        format!("{}{}", if it > 0.0 { "-" } else { "" }, with_error(it, 0.0, 3))
+                    }),
                     format!("+{}", with_error(up, 0.0, 3)),
                 ]
             };
@@ -58,16 +60,23 @@ fn nuisances(results: &[MethodResult]) -> Option<String> {
     let table = of_experiments("Best fit", &header, 1, results, |result| {
         let mut all = Vec::from_iter(result.fit.iter().flat_map(|it| &it.nuisances));
         let size = |it: &FittedNuisance| it.impact.as_ref().map_or(0.0, |it| it.down.abs().max(it.up.abs()));
-        all.sort_by(|one, other| size(other).total_cmp(&size(one)));
+        let largest = all.iter().map(|it| size(it)).fold(0.0, f64::max);
+        // Where impacts were asked for but all are zero, the pulls say which parameters to look at.
+        let rank = |it: &FittedNuisance| match it.impact.is_some() && largest == 0.0 {
+            true => it.pull.map_or(f64::INFINITY, f64::abs),
+            false => size(it),
+        };
+        all.sort_by(|one, other| rank(other).total_cmp(&rank(one)));
         // Every impact gets the decimals that give the largest three digits.
         let decimals =
-            all.first().map_or(0.0, |it| (2.0 - size(it).max(1e-10).log10().floor()).max(0.0)) as usize;
+            if largest > 0.0 { (2.0 - largest.log10().floor()).clamp(0.0, 12.0) as usize } else { 0 };
         let row = |it: &FittedNuisance| {
+            let (value, error) = (it.file_value.unwrap_or(it.value), it.file_error.unwrap_or(it.error));
             let cells = [
                 Some(it.label().into()),
                 it.file_measured.or(it.measured).map(|it| rounded(it).to_string()),
-                Some(with_error(it.file_value.unwrap_or(it.value), 0.0, 4)),
-                Some(with_error(it.file_error.unwrap_or(it.error), 0.0, 2)),
+                Some(with_error(without_noise(value, if error.is_finite() { error } else { 0.0 }), 0.0, 4)),
+                Some(with_error(error, 0.0, 2)),
                 it.pull.map(|it| format!("{it:+.2}")),
                 it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.down)),
                 it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.up)),
@@ -186,7 +195,11 @@ fn goodness(results: &[MethodResult]) -> Option<String> {
             .goodness
             .iter()
             .map(|it| {
-                vec![with_error(it.statistic, 0.0, 4), with_error(it.p, it.p_error, 3), it.toys.to_string()]
+                vec![
+                    with_error(without_noise(it.statistic, 1.0), 0.0, 4),
+                    with_error(it.p, it.p_error, 3),
+                    it.toys.to_string(),
+                ]
             })
             .collect()
     })

@@ -77,7 +77,7 @@ fn paper_names_of<'a>(names: impl Iterator<Item = (&'a str, &'a str)>) -> Option
         .map(|(short, full)| format!("{short} is {full}"));
     names
         .reduce(|list, name| format!("{list}, and {name}"))
-        .map(|list| format!("In the paper's notation, {list}."))
+        .map(|list| format!("In Smirnov's notation, {list}."))
 }
 
 /// The catalogue.

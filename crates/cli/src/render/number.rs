@@ -43,6 +43,11 @@ pub(super) fn signal(value: f64, error: f64, width: f64) -> String {
     with_error(value, error, 4 + extra.min(8))
 }
 
+/// Zero for a fitted value that only rounding keeps from it, beside its usual `size`.
+pub(super) fn without_noise(value: f64, size: f64) -> f64 {
+    if value.abs() < 1e-8 * size { 0.0 } else { value }
+}
+
 /// A significance.
 pub(super) fn sigmas(z: f64, error: f64) -> String {
     if error > NEGLIGIBLE * SIGMA_RESOLUTION {

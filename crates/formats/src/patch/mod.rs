@@ -13,7 +13,7 @@ use serde_json::Value;
 use crate::error::{Fault, Parsed};
 use crate::outline::Step::{Field, Item};
 use crate::syntax::{from_json, with_finite_infinities};
-use crate::wording::{listing, suggestion};
+use crate::wording::{closest, listing};
 use crate::{Error, bytes, encoding, outline};
 
 const PATCHSET_VERSION: &str = "1.0.0";
@@ -124,7 +124,8 @@ impl Patch {
         };
         let names = || set.patches.iter().map(|member| member.metadata.name.as_str());
         if let Some(unknown) = wanted.iter().find(|wanted| !names().any(|name| name == *wanted)) {
-            let hint = suggestion(unknown, names());
+            let hint =
+                closest(unknown, names()).map_or_else(String::new, |it| format!(" (did you mean `{it}`?)"));
             return Err(format!(
                 "{origin} has no patch called `{unknown}`{hint}; it has {}",
                 listing(names())

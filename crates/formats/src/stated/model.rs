@@ -132,7 +132,7 @@ impl Statements {
                 }
                 (source.rate, source.scale) =
                     (Rate::Measured(count), source.scale * if value > 0.0 { value / count } else { up });
-                "Errors are taken as gamma: b ± σ is a count of (b/σ)² events."
+                "Errors are taken as gamma: b ± σ stands for a control sample of (b/σ)² events."
             }
             ErrorModel::Gaussian => {
                 source.rate = Rate::Known(1.0);

@@ -21,12 +21,13 @@ fn label(nuisance: &FittedNuisance) -> String {
 }
 
 impl Figure {
-    /// Ranked by the impacts if the fit has any, and otherwise by the pulls.
+    /// Ranked by the impacts if the fit has any that are not zero, and otherwise by the pulls.
     #[doc(hidden)]
     pub fn pulls(fit: &Fit) -> Result<Self> {
         require_some(&fit.nuisances, "nuisance parameters")?;
-        let has_impacts = fit.nuisances.iter().any(|it| it.impact.is_some());
-        let size = |it: &FittedNuisance| match &it.impact {
+        let has_impacts =
+            fit.nuisances.iter().flat_map(|it| &it.impact).any(|it| it.down != 0.0 || it.up != 0.0);
+        let size = |it: &FittedNuisance| match it.impact.as_ref().filter(|_| has_impacts) {
             Some(impact) => impact.down.abs().max(impact.up.abs()),
             None => it.pull.filter(|_| !has_impacts).map_or(f64::INFINITY, f64::abs),
         };
@@ -81,6 +82,9 @@ impl Figure {
                 fit.nuisances.len(),
                 if has_impacts { "impact" } else { "pull" }
             ));
+        }
+        if !has_impacts && fit.nuisances.iter().any(|it| it.impact.is_some()) {
+            chart.notes.push("No parameter moves the fitted signal, so there are no impacts to draw.".into());
         }
         Self::new(chart)
     }

@@ -79,11 +79,11 @@ fn impacts(best: &Best<'_>, fit: &mut Fit, settings: &Settings, warnings: &mut V
     Ok(())
 }
 
-fn unknown(option: &str, name: &str, fit: &Fit) -> Error {
+fn unknown(option: &str, name: &str, fit: &Fit, no: &str) -> Error {
     let known = first_few(fit.nuisances.iter().map(|it| it.label().into())).unwrap_or("none".into());
     Error::invalid(
         option,
-        format!("`{name}` is no nuisance parameter of the fit; option `fit` lists them: {known}"),
+        format!("`{name}` is {no} nuisance parameter of the fit; option `fit` lists them: {known}"),
     )
 }
 
@@ -106,7 +106,7 @@ fn groups(fit: &Fit, model: &Model<'_>, request: &Request) -> Result<Vec<(String
                 name,
                 Some(members(&pattern))
                     .filter(|it| !it.is_empty())
-                    .ok_or_else(|| unknown("group", &pattern, fit))?,
+                    .ok_or_else(|| unknown("group", &pattern, fit, "no"))?,
             );
         }
     }
@@ -172,7 +172,7 @@ fn profile(best: &Best<'_>, fit: &Fit, name: &str) -> Result<ProfileScan> {
             1.0,
             [0.0, f64::INFINITY],
         ),
-        None => return Err(unknown("profile scan", name, fit)),
+        None => return Err(unknown("profile scan", name, fit, "neither `signal` nor a")),
     };
     let (from, to) = ((centre - ERRORS * error).max(lowest), (centre + ERRORS * error).min(highest));
     let point = |step: usize| {

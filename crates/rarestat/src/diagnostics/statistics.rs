@@ -37,6 +37,8 @@ pub(super) fn goodness(
     settings: &Settings,
     warnings: &mut Vec<String>,
 ) -> Result<Goodness> {
+    /// Below this the statistic is rounding error.
+    const PERFECT: f64 = 1e-9;
     Model::new(experiment)?;
     let (model, count) =
         (Model::of_channels(experiment, |_| true).watched(&settings.monitor), toys(settings)?);
@@ -50,6 +52,11 @@ pub(super) fn goodness(
     warnings.extend(Probability::failure_warning(sample.failed));
     warnings.extend((reached == 0.0).then(|| {
         "No toy fits as badly as the data, so the goodness of fit's p-value is only an upper bound.".into()
+    }));
+    warnings.extend((statistic < PERFECT).then(|| {
+        "The model fits the data perfectly, as it does with Asimov data or with no more bins than free parameters, so \
+         the goodness of fit tests nothing."
+            .into()
     }));
     let bin_width = sample.values.iter().fold(1e-6, |most: f64, &it| most.max(it)) / BINS as f64;
     let mut histogram = vec![0; BINS];
