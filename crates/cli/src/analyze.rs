@@ -63,7 +63,8 @@ struct Results {
     /// Compute only the interval, the significance, or the test at --at: interval, significance or test
     #[arg(long, value_name = "PART")]
     only: Option<String>,
-    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands; with --at, the expected CLs
+    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands; with --at, the
+    /// expected CLs
     #[arg(long)]
     expected: bool,
     /// Add the median significance expected for signal strength S

@@ -94,7 +94,11 @@ pub(crate) fn as_counts(
                 0.0
             }
             None => {
-                notes.add("samples without any simulated event stay at exactly zero (give an event's weight with --empty-bin-scale)", place);
+                notes.add(
+                    "samples without any simulated event stay at exactly zero (give an event's weight \
+                     with --empty-bin-scale)",
+                    place,
+                );
                 continue;
             }
         };

@@ -47,7 +47,8 @@ impl Construction {
     pub fn check_size(channels: usize) -> Result<()> {
         if channels > MOST_CHANNELS {
             let problem = format!(
-                "has {channels} channels, and toy methods take at most {MOST_CHANNELS}; merge them with option `divisions`, or use bayes, profile or asymptotic-cls"
+                "has {channels} channels, and toy methods take at most {MOST_CHANNELS}; merge them \
+                 with option `divisions`, or use bayes, profile or asymptotic-cls"
             );
             return Err(Error::invalid("experiment", problem));
         }

@@ -151,17 +151,53 @@ pub(crate) fn about_the_answer(name: &MethodName, result: &MethodResult, request
     let expected = result.expected.as_ref();
     let lacks = |what: &str| format!("{} gives no {what}.", name.label());
     let cases = [
-        (result.estimate == Some(f64::INFINITY), "The estimate is infinite: the likelihood keeps rising with the signal strength, because the measured acceptance may be zero.".into()),
-        (interval.is_some_and(|it| it.upper.is_infinite()), "The upper limit is infinite: no signal strength is too large for these data.".into()),
-        (interval.is_some_and(|it| it.lower.is_some_and(|lower| lower > it.upper)), "The interval is empty: its lower limit is above its upper limit.".into()),
-        (result.significance.as_ref().is_some_and(|it| it.z.is_infinite()), "The significance is infinite: the background that this method assumes can never give these counts.".into()),
-        (expected.is_some_and(|it| it.upper.iter().any(|it| it.is_infinite())), "Some expected upper limits are infinite.".into()),
-        (request.sensitivity.is_some() && result.sensitivity.is_none(), lacks("significance, so it has no sensitivity")),
+        (
+            result.estimate == Some(f64::INFINITY),
+            "The estimate is infinite: the likelihood keeps rising with the signal strength, \
+             because the measured acceptance may be zero."
+                .into(),
+        ),
+        (
+            interval.is_some_and(|it| it.upper.is_infinite()),
+            "The upper limit is infinite: no signal strength is too large for these data.".into(),
+        ),
+        (
+            interval.is_some_and(|it| it.lower.is_some_and(|lower| lower > it.upper)),
+            "The interval is empty: its lower limit is above its upper limit.".into(),
+        ),
+        (
+            result.significance.as_ref().is_some_and(|it| it.z.is_infinite()),
+            "The significance is infinite: the background that this method assumes can never give \
+             these counts."
+                .into(),
+        ),
+        (
+            expected.is_some_and(|it| it.upper.iter().any(|it| it.is_infinite())),
+            "Some expected upper limits are infinite.".into(),
+        ),
+        (
+            request.sensitivity.is_some() && result.sensitivity.is_none(),
+            lacks("significance, so it has no sensitivity"),
+        ),
         (request.cls_curve && result.cls_curve.is_none(), lacks("limit by CLs, so it has no such curve")),
-        (request.expected && request.only != Some(Part::Test) && expected.is_none_or(|it| it.upper.is_empty()), lacks("upper limit, so none is expected")),
-        (request.expected_signal.is_some() && expected.is_none_or(|it| it.z.is_none()), lacks("significance, so none is expected")),
-        (request.at.is_some() && result.at.is_none() && result.distributions.is_none(), lacks("p-values at a signal strength; a toy method or asymptotic-cls does")),
-        ((request.true_values.is_some() || request.alternative_p) && result.checks.is_none(), "There is no significance to check.".into()),
+        (
+            request.expected
+                && request.only != Some(Part::Test)
+                && expected.is_none_or(|it| it.upper.is_empty()),
+            lacks("upper limit, so none is expected"),
+        ),
+        (
+            request.expected_signal.is_some() && expected.is_none_or(|it| it.z.is_none()),
+            lacks("significance, so none is expected"),
+        ),
+        (
+            request.at.is_some() && result.at.is_none() && result.distributions.is_none(),
+            lacks("p-values at a signal strength; a toy method or asymptotic-cls does"),
+        ),
+        (
+            (request.true_values.is_some() || request.alternative_p) && result.checks.is_none(),
+            "There is no significance to check.".into(),
+        ),
     ];
     cases.into_iter().filter(|it| it.0).map(|it| it.1).collect()
 }

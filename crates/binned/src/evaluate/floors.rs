@@ -16,7 +16,8 @@ pub(crate) const MOVES: [f64; 10] = [-3.0, -2.0, -1.0, -0.3, -0.1, 0.1, 0.3, 1.0
 pub(crate) struct Floor {
     /// Its place among the extras.
     pub(crate) extra: usize,
-    /// The shifted rate x, and the half-width w of the corner. The floor is the greatest of z (x + w) − w z² for z from 0 to 1.
+    /// The shifted rate x, and the half-width w of the corner. The floor is the greatest of z (x + w) − w z² for z
+    /// from 0 to 1.
     pub(crate) sum: f64,
     pub(crate) width: f64,
     /// That z, which is the floor's slope.

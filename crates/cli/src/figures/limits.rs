@@ -45,7 +45,8 @@ pub(super) fn belt(experiment: &Experiment, request: &Request, result: &MethodRe
         (coverage::merge_channels(experiment, result.channels)?, grid(0.0, reach(result)?[1], BELT_ROWS));
     let belt = rarestat::belt(&divided, &request.methods[0], &signals, request)?;
     if let (Some(interval), Some(estimate)) = (&result.interval, belt.observed) {
-        // The observed estimate is the mean of those under the two ends' priors, so only a method that has a ratio is held to it.
+        // The observed estimate is the mean of those under the two ends' priors, so only a method that has a ratio is
+        // held to it.
         let has_ratio = !result.method.ends_with("ML");
         let accepted = || {
             belt.rows

@@ -208,7 +208,12 @@ impl Report {
         let truth = study.problem.experiment()?;
         let divisions = study.fixed_divisions(&truth);
         let (mut rows, mut uniformity, mut warnings) = (Vec::new(), Vec::new(), problem::doubts(&truth));
-        warnings.extend(is_mixed.then(|| format!("The releases {version} each ran a part of this study, so running it again gives other toys, and the earlier part lacks any later correction.")));
+        warnings.extend(is_mixed.then(|| {
+            format!(
+                "The releases {version} each ran a part of this study, so running it again gives \
+                 other toys, and the earlier part lacks any later correction."
+            )
+        }));
         for (position, method) in methods.iter().enumerate() {
             for (tallies, &true_signal) in tallies.iter().zip(study.true_signals()) {
                 let own = &tallies[position * study.rows_per_method()..][..study.rows_per_method()];

@@ -365,7 +365,11 @@ impl<'a> Formulas<'a, '_> {
         let fault = |error: rarestat_poisson_core::Error| expression.fault(error.to_string());
         let (formula, is_rounded) = Formula::as_in_root(expression.text, arguments).map_err(fault)?;
         if is_rounded {
-            nuisances.notes.add("as in ROOT, a quotient of whole numbers was rounded down (write 1.0/2 for 1/2) in the formula", name);
+            nuisances.notes.add(
+                "as in ROOT, a quotient of whole numbers was rounded down (write 1.0/2 for 1/2) in \
+                 the formula",
+                name,
+            );
         }
         let mut inner = HashMap::new();
         for argument in formula.arguments() {
@@ -375,7 +379,10 @@ impl<'a> Formulas<'a, '_> {
                     nuisances.in_the_file(argument)
                 }
                 None if argument == SIGNAL_STRENGTH => {
-                    return Err(expression.fault("a formula cannot use the signal strength r; give the process `r rateParam` on a line of its own"));
+                    return Err(expression.fault(
+                        "a formula cannot use the signal strength r; give the process `r rateParam` \
+                         on a line of its own",
+                    ));
                 }
                 None => {
                     let hint =

@@ -34,7 +34,10 @@ fn data<'a>(region: &Region<'a>, shapes: &mut Shapes<'a>) -> Parsed<Option<Histo
     }
     let integral: f64 = data.contents.iter().sum();
     if stated != FROM_HISTOGRAM && (stated - integral).abs() > OBSERVATION_MISMATCH * stated {
-        return Err(place.fault(format!("the observation of {name} is {stated}, but its histogram adds up to {integral}; write -1 to take that")));
+        return Err(place.fault(format!(
+            "the observation of {name} is {stated}, but its histogram adds up to {integral}; \
+             write -1 to take that"
+        )));
     }
     Ok(Some(data))
 }

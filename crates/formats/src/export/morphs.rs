@@ -33,7 +33,11 @@ pub(crate) fn with_plain_morphs(
         }
         for shift in source.shifts.iter_mut().filter(|it| it.smooth_within != 1.0) {
             shift.smooth_within = 1.0;
-            notes.add("a histosys joins its two sides between pulls of -1 and 1, so results differ a little for shifts that are smooth within another width", &shift.parameter);
+            notes.add(
+                "a histosys joins its two sides between pulls of -1 and 1, so results differ a little \
+                 for shifts that are smooth within another width",
+                &shift.parameter,
+            );
         }
     }
     let parameters = separate_errors(&mut channels, experiment.parameters());
@@ -59,7 +63,11 @@ fn flatten(channels: &mut [Channel], original: &[Channel], sample: &[(usize, usi
         let source = &mut channels[channel].sources[position];
         source.scale *= nominal;
         if std::mem::replace(&mut source.morphing, Morphing::Floored) == Morphing::Renormalised {
-            notes.add("these templates are not renormalised when a bin stops at zero, so results differ where a fit takes one there", source.label());
+            notes.add(
+                "these templates are not renormalised when a bin stops at zero, so results differ \
+                 where a fit takes one there",
+                source.label(),
+            );
             continue;
         }
         let rate = source.rate.nominal().max(0.0);

@@ -172,7 +172,8 @@ impl Patch {
             Some(names) => {
                 let (count, names) = (names.len(), listing(names));
                 return Err(format!(
-                    "one experiment is needed here, and the patchset gives {count}; choose with option `patch_name` from {names}"
+                    "one experiment is needed here, and the patchset gives {count}; choose with option \
+                     `patch_name` from {names}"
                 ));
             }
         };

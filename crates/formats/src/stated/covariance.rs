@@ -90,7 +90,11 @@ impl Covariance {
         let is_correlation = self.variances.iter().all(|it| (it - 1.0).abs() <= ROUNDING);
         if variances.iter().all(Option::is_none) {
             if is_correlation {
-                statements.warnings.add("the diagonal is all 1, which is taken as variances; for correlations, give the backgrounds' errors too", &self.origin);
+                statements.warnings.add(
+                    "the diagonal is all 1, which is taken as variances; for correlations, give the \
+                     backgrounds' errors too",
+                    &self.origin,
+                );
             }
             Ok(rows.iter().map(|&row| self.variances[row].sqrt()).collect())
         } else if !is_correlation {

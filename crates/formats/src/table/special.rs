@@ -107,8 +107,15 @@ impl Sums {
     /// Refuses a row of totals that is not the sum.
     pub(super) fn check(&self, row: &Row<'_>, header: &Row<'_>, name: &str) -> Parsed<()> {
         self.mismatch(row).map_or(Ok(()), |(column, sum)| {
-            let (heading, total, sum) = (header.cell(column), row.cell(column), rarestat_poisson_core::json::rounded(sum));
-            Err(row.fault(column, format!("the row `{name}` looks like a sum of the others, but {heading} is {total} in it and they add up to {sum}")))
+            let (heading, total, sum) =
+                (header.cell(column), row.cell(column), rarestat_poisson_core::json::rounded(sum));
+            Err(row.fault(
+                column,
+                format!(
+                    "the row `{name}` looks like a sum of the others, but {heading} is {total} in it and \
+                     they add up to {sum}"
+                ),
+            ))
         })
     }
 }

@@ -166,7 +166,8 @@ impl QuadratureNodes {
         let (rates, most) = (rates_in_a_node(model), MOST_RATES / (2 * REPLICAS * MIXTURE_PARTS));
         if rates > most {
             let problem = format!(
-                "has {rates} channels and measured sources, and shared parameters can be integrated over at most {most}; use profile or asymptotic-cls"
+                "has {rates} channels and measured sources, and shared parameters can be integrated \
+                 over at most {most}; use profile or asymptotic-cls"
             );
             return Err(Error::invalid("experiment", problem));
         }

@@ -143,7 +143,8 @@ impl Experiment {
             if let Some(observed) = channel.observed.filter(|observed| observed.fract() != 0.0) {
                 let problem = format!(
                     "the observed count {observed} is not a whole number; only profile, asymptotic-cls and \
-                     Asymptotic-GM-MR-FLR accept fractional counts. If it stands for an expectation, ask with option `blind` and option `expected`"
+                     Asymptotic-GM-MR-FLR accept fractional counts. If it stands for an expectation, ask \
+                     with option `blind` and option `expected`"
                 );
                 return Err(Error::invalid(channel.label(index), problem));
             }

@@ -131,8 +131,9 @@ impl MethodName {
             Kind::Toys(recipe) => recipe.judgement(),
             Kind::Split(parts) => {
                 // The paper's objection to SMRN is to its lower limit, and it suggests SMRN for the upper.
-                let is_best_fit = matches!(&parts[1].0, Kind::Toys(it) if it.ensembles.iter().any(|it| it.ensemble == Ensemble::BestFit));
-                if is_best_fit {
+                if matches!(&parts[1].0, Kind::Toys(recipe)
+                    if recipe.ensembles.iter().any(|it| it.ensemble == Ensemble::BestFit))
+                {
                     parts[0].judgement()
                 } else {
                     parts[0].judgement().max(parts[1].judgement())

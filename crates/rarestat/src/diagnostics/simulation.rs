@@ -26,7 +26,8 @@ pub struct Simulation {
     pub measurements: Vec<Vec<f64>>,
 }
 
-/// Draws the request's number of toys as `cls` does: from the fit to the counts at this signal strength, or if they are blinded, the nominal values.
+/// Draws the request's number of toys as `cls` does: from the fit to the counts at this signal strength, or if they
+/// are blinded, the nominal values.
 pub fn simulate(experiment: &Experiment, signal: f64, request: &Request) -> Result<Simulation> {
     let toys = request.toys.unwrap_or(0) as usize;
     let model = Model::of_channels(experiment, |_| true).watched(&request.monitor);
