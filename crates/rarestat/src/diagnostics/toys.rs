@@ -131,7 +131,10 @@ impl<'a> Toys<'a> {
             .flatten()
             .map_or_else(|| self.statistic.of(self.model, data, monitor), Ok)
         {
-            Err(Error::Unfinished { .. }) => Ok(None),
+            Err(Error::Unfinished { step, reason }) => {
+                tracing::debug!(step, reason, ?data, "a toy's fit failed");
+                Ok(None)
+            }
             found => found.map(Some),
         };
         toys.iter().enumerate().map(value).collect()
