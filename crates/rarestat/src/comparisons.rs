@@ -58,14 +58,16 @@ pub(crate) fn about_a_deficit(
     let is_above = |limit: f64| interval.upper < (1.0 - NOTICEABLE_SHARE) * limit;
     Ok(found.filter(|it| it.value.is_finite() && is_above(it.value)).map(|it| {
         let decimals = (2.0 - it.value.log10().floor()).max(0.0) as usize;
-        let error = Some(format!(" ± {:.decimals$} by a quick run", it.error)).filter(|_| it.error > 0.005 * it.value);
+        let error = match it.error > 0.005 * it.value {
+            true => format!(" ± {:.decimals$} by a quick run", it.error),
+            false => String::new(),
+        };
         format!(
-            "There are fewer events than the background should give, and this method's upper limit is {:.0}% below that \
-             of CLs, which is about {:.decimals$}{}. It covers, but it excludes signals that the experiment could hardly \
-             have seen; consider quoting cls.",
+            "There are fewer events than the background should give, and this method's upper limit is \
+             {:.0}% below that of CLs, which is about {:.decimals$}{error}. It covers, but it excludes \
+             signals that the experiment could hardly have seen; consider quoting cls.",
             100.0 * (1.0 - interval.upper / it.value),
-            it.value,
-            error.unwrap_or_default()
+            it.value
         )
     }))
 }

@@ -220,7 +220,7 @@ fn about_an_ensemble(name: &str) -> Option<String> {
     let meaning = match name {
         "nominal" => "as they were before any fit",
         "fitted" => "those that fit the observed counts best",
-        "predictive" => "drawn for each toy from what their measurements allow",
+        "predictive" => "drawn for each data set from what their measurements allow",
         _ => return None,
     };
     Some(format!("The {name} nuisance values are {meaning}."))

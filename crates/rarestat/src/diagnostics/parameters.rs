@@ -71,9 +71,9 @@ fn impacts(best: &Best<'_>, fit: &mut Fit, settings: &Settings, warnings: &mut V
         fit.nuisances.iter().filter(|it| it.impact.as_ref().is_some_and(is_cut)).map(|it| it.label().into()),
     );
     warnings.extend(cut.filter(|_| best.fit.signal() > 0.0).map(|names| {
-    format!(
-            "The signal stops at zero, which cuts short the impact of {names}. With --asimov 1, impacts are those \
-             on the expected signal."
+        format!(
+            "The signal stops at zero, which cuts short the impact of {names}. With --asimov 1, \
+             impacts are those on the expected signal."
         )
     }));
     Ok(())
