@@ -46,9 +46,9 @@ fn bias(model: &Model<'_>, signal: f64, truth: &[f64]) -> Vec<f64> {
 fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
     /// The statistic of a shift of the estimate by 0.37 standard deviations, which doubles a tail of 5%.
     const SHIFT: f64 = 0.14;
-    /// A misfit of the signal's shape adds to the statistic, since the free fit can escape it by a smaller signal. Half a
-    /// unit raises that tail by a third.
-    const MISFIT: f64 = 0.5;
+    /// The χ² of a bias that the fit cannot take up. Below this, the toys of ATLAS's and Combine's public models keep the
+    /// mean of their statistic within half of the asymptotic one; above, it is up to six times that.
+    const MISFIT: f64 = 1.5;
     if !signal.is_finite()
         || !model.nuisances().iter().any(|it| matches!(it.constraint, Constraint::Normal { .. }))
     {
@@ -56,29 +56,23 @@ fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
     }
     let truth = model.fit_at(signal)?.values;
     let asimov = model.asimov(signal, &truth);
-    // The curve of the changed counts, unless even without nuisance parameters their misfit is less than `least`.
-    let changed = |bias: &[f64], way: f64, least: f64| {
-        let pairs = || asimov.counts.iter().zip(bias);
+    let bias = bias(model, signal, &truth);
+    let pairs = || asimov.counts.iter().zip(&bias);
+    // Nuisance parameters only lower this χ², so most models are cleared without a further fit.
+    if pairs().map(|(events, bias)| bias * bias / events.max(1e-3)).sum::<f64>() < SHIFT {
+        return Ok(false);
+    }
+    // An estimate stops at zero, where only the mirror image shows a bias downwards.
+    for way in if signal == 0.0 { &[-1.0, 1.0][..] } else { &[-1.0] } {
         let count =
             |(&events, bias): (&f64, &f64)| if events > 0.0 { (events + way * bias).max(0.0) } else { 0.0 };
-        let data = Data { counts: pairs().map(count).collect(), auxiliary: asimov.auxiliary.clone() };
-        (pairs().map(|(events, bias)| bias * bias / events.max(1e-3)).sum::<f64>() > least)
-            .then(|| model.profile(&data))
-    };
-    let whole = bias(model, signal, &truth);
-    // An estimate stops at zero, where only the mirror image shows a bias downwards.
-    let ways: &[f64] = if signal == 0.0 { &[-1.0, 1.0] } else { &[-1.0] };
-    for curve in ways.iter().filter_map(|&way| changed(&whole, way, SHIFT)) {
-        if 2.0 * (curve.peak()?.value - curve.value(signal)?) > SHIFT {
+        let curve = model.profile(&Data { counts: pairs().map(count).collect(), auxiliary: truth.clone() });
+        let misfit = -2.0 * curve.value(signal)?;
+        if misfit > MISFIT || misfit + 2.0 * curve.peak()?.value > SHIFT {
             return Ok(true);
         }
     }
-    if signal == 0.0 {
-        return Ok(false);
-    }
-    let of_signal =
-        Vec::from_iter(whole.iter().zip(bias(model, 0.0, &truth)).map(|(whole, rest)| whole - rest));
-    changed(&of_signal, -1.0, MISFIT).map_or(Ok(false), |curve| Ok(-2.0 * curve.value(signal)? > MISFIT))
+    Ok(false)
 }
 
 /// A warning if the counts that carry the information on s are too few to be nearly Gaussian.

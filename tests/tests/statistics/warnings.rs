@@ -42,14 +42,19 @@ fn one_sided_shifts_that_inflate_a_predictive_significance_are_warned_of() {
 fn asymptotic_results_are_warned_of_where_one_sided_shifts_set_them_apart_from_toys() {
     let names = Vec::from_iter((0..6).map(|it| format!("pull {it}")));
     let test = |it: &mut Request| (it.at, it.only, it.toys) = (Some(1.0), Some(Part::Test), Some(4_000));
-    for (down, is_biased) in [(-4.0, true), (4.0, false)] {
-        let signal = names
-            .iter()
-            .fold(Source::signal(Rate::Known(60.0)), |it, name| it.shifted_by(Shift::new(name, down, -4.0)));
-        let channel = Channel::new(400.0, [signal, Source::background(Rate::Known(400.0))]);
+    // Each bin's shifts of the signal: one-sided in the rate, one-sided in the shape alone, and symmetric.
+    for (shifts, is_biased) in
+        [([[-2.0; 2]; 2], true), ([[-4.0; 2], [4.0; 2]], true), ([[2.0, -2.0]; 2], false)]
+    {
+        let channels = shifts.map(|[down, up]| {
+            let signal = names.iter().fold(Source::signal(Rate::Known(30.0)), |it, name| {
+                it.shifted_by(Shift::new(name, down, up))
+            });
+            Channel::new(200.0, [signal, Source::background(Rate::Known(200.0))])
+        });
         let pulls =
             Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
-        let experiment = Experiment::with_parameters([channel], pulls).unwrap();
+        let experiment = Experiment::with_parameters(channels, pulls).unwrap();
         let [toys, formulae] =
             ["cls", "asymptotic-cls"].map(|it| run(&experiment, it, test).at.unwrap().clsb);
         assert_eq!((toys / formulae).ln().abs() > 2.0_f64.ln(), is_biased, "{toys} {formulae}");

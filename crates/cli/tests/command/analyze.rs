@@ -187,3 +187,13 @@ fn a_fit_is_shown_in_the_files_own_names_and_units() {
         "{table}"
     );
 }
+
+#[test]
+fn a_goodness_of_fit_without_freedom_is_said_to_test_nothing() {
+    let is_said = |counts: &str| {
+        let arguments =
+            format!("analyze --observed {counts} --background 3 -m profile --goodness-of-fit --json");
+        Folder::new().run(&arguments).contains("tests nothing")
+    };
+    assert!(is_said("9") && !is_said("9,4"));
+}

@@ -22,3 +22,15 @@ fn a_belt_that_is_not_the_method_s_own_is_refused() {
         .output("analyze --observed 4 --background 3 -m fc --two-sided --plot a.svg --plot-kind belt");
     assert!(output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("belt"));
 }
+
+#[test]
+fn pulls_rank_the_parameters_where_none_has_an_impact() {
+    let folder = Folder::new();
+    let card = "bin a b\nobservation 2 30\nbin a a b\nprocess s x y\nprocess 0 1 2\nrate 1 9 20\n\
+                slight lnN - 1.01 -\nlarge lnN - - 1.2\n";
+    std::fs::write(folder.path("card.txt"), card).unwrap();
+    let table = folder.run("analyze card.txt -m profile --impacts --plot out.svg --plot-kind impacts");
+    let figure = std::fs::read_to_string(folder.path("out.svg")).unwrap();
+    assert!(table.find("large").unwrap() < table.find("slight").unwrap(), "{table}");
+    assert!(figure.contains("no impacts to draw") && !figure.contains("Change of the fitted signal"));
+}

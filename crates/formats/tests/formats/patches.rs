@@ -61,6 +61,7 @@ fn a_missing_or_unfitting_patch_is_explained() {
     for (options, words) in [
         (patched(&[PATCHSET], &[]), &["gives 3", "option `patch_name`"][..]),
         (patched(&[PATCHSET], &["mass_60"]), &["did you mean `mass_600`"]),
+        (patched(&[PATCHSET], &["mass_600_GeV"]), &["did you mean `mass_600`"]),
         (patched(&[SIGNAL], &["mass_600"]), &["chooses from a patchset"]),
         (patched(&[PATCHSET, PATCHSET], &[]), &["both patchsets"]),
         (patched(&["[]"], &[]), &["The patch adds no such signal"]),
