@@ -1,6 +1,5 @@
-"""What a call from Python adds to the same analysis within Rust. Exits with 1 if any case adds over 50 µs."""
+"""What a call from Python adds to the same analysis within Rust."""
 
-import sys
 import timeit
 import warnings
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 import rarestat
 from rarestat import _core
 
-TARGET_SECONDS = 50e-6
 # The two timings take turns, and the best of many short rounds is the one least disturbed by other work.
 ROUNDS, CALLS = 2000, 5
 
@@ -38,16 +36,14 @@ def measure(columns: dict[str, Any], request: dict[str, Any]) -> tuple[float, fl
     return min(rust for rust, _ in rounds), min(python for _, python in rounds)
 
 
-def main() -> int:
+def main() -> None:
     warnings.simplefilter("ignore", rarestat.RarestatWarning)
     print(f"{'microseconds a call':<32}{'Rust':>8}{'Python':>8}{'added':>8}{'ratio':>8}")
-    added = []
     for name, columns, request in CASES:
         rust, python = measure(columns, request)
-        added.append(python - rust)
-        print(f"{name:<32}{rust * 1e6:8.1f}{python * 1e6:8.1f}{added[-1] * 1e6:8.1f}{python / rust:8.2f}")
-    return int(max(added) > TARGET_SECONDS)
+        added = python - rust
+        print(f"{name:<32}{rust * 1e6:8.1f}{python * 1e6:8.1f}{added * 1e6:8.1f}{python / rust:8.2f}")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

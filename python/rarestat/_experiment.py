@@ -182,6 +182,13 @@ def _announce(model: _core.Model) -> _core.Model:
     return model
 
 
+def _is_plain(given: Any) -> bool:
+    """Whether the compiled half takes this as it is."""
+    if type(given) is list:
+        return bool(given) and _PLAIN.issuperset(map(type, given))
+    return type(given) in _PLAIN
+
+
 def _build(
     columns: dict[str, Any],
     reading: dict[str, Any],
@@ -189,7 +196,7 @@ def _build(
     parameters: Sequence[Parameter],
 ) -> _core.Model:
     is_short = sources is None and not parameters and "histogram" not in columns and "edges" not in columns
-    if is_short and not reading and _PLAIN.issuperset(map(type, columns.values())):
+    if is_short and not reading and all(map(_is_plain, columns.values())):
         return _announce(_core.Model.of_columns(columns, reading))
     alignment, matrix = Alignment(), reading.get("background_covariance")
     for name, given in columns.items():
