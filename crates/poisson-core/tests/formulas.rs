@@ -78,6 +78,7 @@ fn slips_are_refused_with_their_cause() {
         ("", "ends where a value"),
         (&"(".repeat(5000), "nests deeper"),
         (&"-".repeat(5000), "nests deeper"),
+        (&("-".repeat(70) + "a"), "nests deeper"),
     ] {
         let message = Formula::new(text, ["a", "b"]).unwrap_err().to_string();
         assert!(message.contains(words), "{message}");

@@ -61,7 +61,11 @@ impl Formula {
         arguments: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<(Self, bool)> {
         let names = Vec::from_iter(arguments.into_iter().map(|it| it.as_ref().to_owned()));
-        parse::parse(expression, &names).map_err(|problem| invalid(expression, &problem))
+        let read = parse::parse(expression, &names).and_then(|read| {
+            // Our own spelling has more brackets, and must be within the limits too, or a saved file would not open.
+            parse::parse(&read.0.expression(), read.0.arguments()).map(|_| read)
+        });
+        read.map_err(|problem| invalid(expression, &problem))
     }
 
     /// The names of the parameters that it uses, each once.
