@@ -1,5 +1,6 @@
 //! Development tasks, run as `cargo xtask`.
 
+mod fits;
 mod paper;
 mod peers;
 mod tails;
@@ -17,6 +18,8 @@ enum Task {
     CompareCabinetry(peers::cabinetry::Args),
     /// Hold sampled tail probabilities of small random models against exact sums
     CheckTails(tails::Args),
+    /// Hold the fits of random models against searches that share no code with them
+    CheckFits(fits::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -25,5 +28,6 @@ fn main() -> anyhow::Result<()> {
         Task::BenchPeers(args) => peers::run(args),
         Task::CompareCabinetry(args) => peers::cabinetry::run(args),
         Task::CheckTails(args) => tails::run(&args),
+        Task::CheckFits(args) => fits::run(&args),
     }
 }

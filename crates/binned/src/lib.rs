@@ -30,5 +30,5 @@ mod vector;
 
 pub use evaluate::CellReader;
 pub use fit::{Batch, Bracket, Controller, Fit, Fitter, Next, Rival, Signal, Stop};
-pub use information::Information;
+pub use information::{Defects, Information};
 pub use model::{Data, Likelihood};

@@ -159,11 +159,8 @@ impl<'a> Test<'a> {
             return Ok(true);
         }
         let mut data = model.observed().clone();
-        data.counts = model
-            .expected(truth.signal, &truth.centres())
-            .iter()
-            .map(|&events| if events > 0.0 { FLOOD } else { 0.0 })
-            .collect();
+        data.counts =
+            truth.can_have_events(model).into_iter().map(|can| if can { FLOOD } else { 0.0 }).collect();
         // On a concave curve more events always look like more signal, so these data are the most extreme there are.
         let is_concave = model.outline(&data, self.statistic.elimination()).shape == Shape::Concave;
         if !is_concave
@@ -194,8 +191,8 @@ impl<'a> Test<'a> {
         }
         // Events where the ensemble has none make an empty tail the likely reason, although nothing has proved it.
         let (model, truth) = (self.statistic.model(), &questions[0].truth);
-        let expected = model.expected(truth.signal, &truth.centres());
-        if !expected.iter().zip(&model.observed().counts).any(|(&mean, &count)| mean == 0.0 && count > 0.0) {
+        let can_have_events = truth.can_have_events(model);
+        if can_have_events.iter().zip(&model.observed().counts).all(|(&can, &count)| can || count == 0.0) {
             return Err(no_extreme_toy("a tail probability"));
         }
         let mut empty = Probability::exact(f64::NEG_INFINITY);

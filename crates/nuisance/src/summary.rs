@@ -1,8 +1,8 @@
 //! The best fit, with each nuisance parameter's error and pull.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use rarestat_binned::{Fitter, Likelihood};
+use rarestat_binned::{Defects, Fitter, Likelihood};
 use rarestat_poisson_core::{Experiment, Result};
 
 use crate::curve::Fitted;
@@ -40,6 +40,8 @@ pub struct FitSummary {
     pub signal: f64,
     /// Measured sources in the experiment's order, then shared parameters. Those that cannot affect s are left out.
     pub nuisances: Vec<FittedNuisance>,
+    /// Why their errors cannot be trusted; usually empty.
+    pub warnings: Vec<String>,
 }
 
 impl FitSummary {
@@ -51,7 +53,7 @@ impl FitSummary {
     #[doc(hidden)]
     pub fn of(model: &Model<'_>) -> Result<Self> {
         let best = model.best_fit()?;
-        let errors = errors(model, &best)?;
+        let (errors, defects) = errors(model, &best)?;
         let originals: HashMap<_, _> =
             model.experiment.originals().iter().map(|it| (it.target, it)).collect();
         let rows = model.named(&best.values).into_iter().zip(model.nuisances()).zip(errors);
@@ -75,11 +77,50 @@ impl FitSummary {
                 pull_error: standardised(error.copysign(offset)).map(f64::abs),
             }
         });
-        Ok(Self { signal: model.profile(model.observed()).peak()?.estimate, nuisances: nuisances.collect() })
+        Ok(Self {
+            signal: model.profile(model.observed()).peak()?.estimate,
+            nuisances: nuisances.collect(),
+            warnings: model.warnings_of(&defects),
+        })
     }
 }
 
-fn errors(model: &Model<'_>, best: &Fitted) -> Result<Vec<f64>> {
+fn errors(model: &Model<'_>, best: &Fitted) -> Result<(Vec<f64>, Defects)> {
     let likelihood = Likelihood::new(model.experiment, &model.kept);
-    Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal).errors()
+    Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal).errors_and_defects()
+}
+
+impl Model<'_> {
+    /// What the user must know about anything that rests on a curvature with these defects.
+    pub fn warnings_of(&self, defects: &Defects) -> Vec<String> {
+        /// A longer list would hide the rest of the warning.
+        const MOST_NAMED: usize = 10;
+        let list = |variables: &BTreeSet<usize>| {
+            let name = |&index: &usize| match index < self.nuisances().len() {
+                true => self.name_in_file(index),
+                false => "the signal strength".into(),
+            };
+            let names =
+                variables.iter().take(MOST_NAMED).map(name).reduce(|list, name| format!("{list}, {name}"))?;
+            Some(match variables.len().saturating_sub(MOST_NAMED) {
+                0 => names,
+                more => format!("{names} and {more} more"),
+            })
+        };
+        let not_positive = list(&defects.not_positive).map(|names| {
+            format!(
+                "The matrix of second derivatives is not positive definite at the fit, mostly in {names}. The fit lies \
+                 on a corner, or is no maximum. The matrix was damped to invert it, so the fitted errors, correlations, \
+                 impacts and errors of yields cannot be trusted. A profile scan shows the likelihood itself."
+            )
+        });
+        let undetermined = list(&defects.undetermined).map(|names| {
+            format!(
+                "The data do not determine {names}: the likelihood is flat or nearly so there, or in a combination. \
+                 Those fitted values and errors mean little, and so do the correlations, impacts and errors of yields \
+                 that rest on them. Freeze a parameter, or add a constraint or a control channel."
+            )
+        });
+        not_positive.into_iter().chain(undetermined).collect()
+    }
 }

@@ -12,9 +12,9 @@ use crate::catalogue::{Kind, MethodName};
 use crate::diagnostics::Diagnostics;
 use crate::digest::digest;
 use crate::job::Job;
-use crate::report::{FORMAT, Interval, MethodResult, NamedValue, Report, Significance};
+use crate::report::{FORMAT, Interval, MethodResult, Report, Significance};
 use crate::request::{Part, Request};
-use crate::{checks, comparisons, expected, fit_warnings, sensitivity, warnings};
+use crate::{checks, comparisons, expected, fit_warnings, poor_fit, sensitivity, warnings};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
@@ -66,21 +66,20 @@ fn report(request: &Request, results: Vec<MethodResult>) -> Report {
 }
 
 fn results(experiment: &Experiment, request: &Request, settings: &Settings) -> Result<Vec<MethodResult>> {
+    // While one model is held, all others of this experiment share its compiled likelihood and its fits.
+    let _compiled = Model::blind(experiment);
     // Unless channels are merged, every method has the same fit.
     let common =
         request.divisions.is_empty().then(|| Diagnostics::new(experiment, request, settings)).transpose()?;
-    let (provenance, digest) = (experiment.provenance(), digest(experiment));
-    let coordinates = Vec::from_iter(
-        provenance.coordinates.iter().cloned().map(|(name, value)| NamedValue { name, value }),
-    );
+    let digest = digest(experiment);
     let labelled = |name: &MethodName| {
-        Ok(MethodResult {
-            coordinates: coordinates.clone(),
+        let mut result = MethodResult {
             input_digest: Some(digest.clone()),
             method_label: Some(name.label()).filter(|it| *it != name.to_string()),
-            notes: provenance.notes.clone(),
             ..result(name, experiment, common.clone(), request, settings)?
-        })
+        };
+        result.take_labels_from(experiment);
+        Ok(result)
     };
     request.methods.iter().map(labelled).collect()
 }
@@ -176,6 +175,7 @@ impl Job<'_> {
             result.at = self.p_values(signal, &mut result.warnings)?;
         }
         let model = Model::new(self.upper)?.watched(&settings.monitor);
+        result.warnings.extend(poor_fit::warning(self.name, &model, result)?);
         result.warnings.extend(fit_warnings::about_the_fits(&model, result)?);
         if let Some(signal) = request.at.filter(|_| self.name.at(End::Upper).0 == Kind::AsymptoticCls) {
             result.warnings.extend(asymptotic_warning(&model, signal)?);

@@ -20,7 +20,7 @@ fn ignores_bounds(model: &Model<'_>) -> bool {
 pub(crate) fn about_the_band(model: &Model<'_>, values: &[f64], limits: &[Limit]) -> Result<Option<String>> {
     let highest = limits.iter().map(|it| it.value).rfind(|it| it.is_finite());
     let Some(signal) = highest.filter(|_| ignores_bounds(model)) else { return Ok(None) };
-    let mut fits = vec![Fitted { signal: 0.0, values: values.to_vec() }];
+    let mut fits = vec![Fitted { signal: 0.0, values: values.to_vec(), is_doubtful: false }];
     match model.fit_to(&model.asimov(0.0, values), signal) {
         Err(Error::Unfinished { .. }) => {}
         fit => fits.push(fit?),
@@ -45,9 +45,25 @@ pub(crate) fn about_the_fits(model: &Model<'_>, result: &MethodResult) -> Result
             fit => fits.push(fit?),
         }
     }
-    let warnings =
-        [beyond_bounds(model, &fits), below_zero(model, &fits), rival(model, &fits[0])?, degeneracy(model)?];
+    let warnings = [
+        doubt(&fits),
+        beyond_bounds(model, &fits),
+        below_zero(model, &fits),
+        rival(model, &fits[0])?,
+        degeneracy(model)?,
+    ];
     Ok(warnings.into_iter().flatten().collect())
+}
+
+/// A warning if a search for the highest maximum gave up.
+fn doubt(fits: &[Fitted]) -> Option<String> {
+    fits.iter().find(|fit| fit.is_doubtful).map(|fit| {
+        format!(
+            "At a signal strength of {:.4} the fit may have missed the highest maximum, so the results may be wrong. Either the \
+             likelihood has very many maxima, or no values were found at which every bin with events expects some.",
+            fit.signal
+        )
+    })
 }
 
 /// A warning if the file's own tool would have stopped at a bound, or would not have stopped at zero.
@@ -109,7 +125,7 @@ fn rival(model: &Model<'_>, best: &Fitted) -> Result<Option<String>> {
     Ok(model.rival()?.filter(|rival| rival.cost < CLOSE).map(|rival| {
         let name = model.named(&best.values).swap_remove(rival.variable).name;
         format!(
-            "The likelihood has a second maximum, only {:.2} lower in its logarithm, with {name} on its other side and \
+            "The likelihood has a second maximum, only {:.2} lower in its logarithm, with another value of {name} and \
              a signal strength of {:.4}. Limits and significances take the higher one at each signal strength, but \
              the estimate and the fitted values describe only one, and another tool may find the other.",
             rival.cost, rival.signal

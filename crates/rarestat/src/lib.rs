@@ -33,6 +33,8 @@ mod exclusion;
 mod expected;
 mod fit_warnings;
 mod job;
+mod named_options;
+mod poor_fit;
 mod population;
 pub mod report;
 mod request;
@@ -44,7 +46,7 @@ pub use catalogue::{MethodName, Verdict, methods};
 pub use curves::{belt, curves};
 #[doc(hidden)]
 pub use diagnostics::{Simulation, simulate};
-pub use digest::digest;
+pub use digest::{digest, first_digest};
 pub use rarestat_nuisance::PriorScheme;
 pub use rarestat_poisson_core::{
     Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,

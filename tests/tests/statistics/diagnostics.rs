@@ -117,3 +117,23 @@ fn an_impact_that_is_cut_short_at_zero_signal_is_warned_of() {
     let warnings = run(&near_zero, "profile", |it| it.impacts = true).warnings;
     assert!(warnings.iter().any(|it| it.contains("cuts short the impact of large.")), "{warnings:?}");
 }
+
+/// A free factor makes the fitted total equal to the count, so its error is the count's own, however curved the pull is.
+#[test]
+fn errors_after_the_fit_take_derivatives_and_those_before_it_take_variations() {
+    let (kappa, free) = (1.5f64, rarestat::Response::Proportional);
+    let top = Source::background(Rate::Known(8e5)).named("top");
+    let top = top.affected_by("pull", rarestat::Response::log_normal(kappa)).affected_by("free", free);
+    let channels = [Channel::new(1e6, [top]), Channel::new(100.0, [Source::signal(Rate::Known(1.0))])];
+    let parameters = [
+        Parameter::new("pull", Constraint::Normal { measured: 0.0 }),
+        Parameter::new("free", Constraint::Free),
+    ];
+    let experiment = Experiment::with_parameters(channels, parameters).unwrap();
+    let yields = run(&experiment, "profile", |it| it.yields = true).yields.unwrap();
+    let after = yields.after.unwrap();
+    assert_near(after.total_error[0], 1000.0, 0.01);
+    assert_near(after.samples[0].error[0], 1000.0, 0.01);
+    assert_near(after.total_error[1], 10.0, 1e-4);
+    assert_near(yields.before.total_error[0], 8e5 * (kappa - 1.0 / kappa) / 2.0, 1e-3);
+}

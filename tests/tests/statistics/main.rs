@@ -1,13 +1,17 @@
 //! The methods against independent answers. One binary holds them all, which keeps linking short.
 
 mod awkward;
+mod curvature;
 mod diagnostics;
+mod digests;
+mod empty_bins;
 mod exact_sums;
 mod expected;
 mod kernel_accuracy;
 mod marginal_toys;
+mod maxima;
+mod poor_fits;
 mod properties;
-
 mod rare_tails;
 mod released;
 mod shared_parameters;

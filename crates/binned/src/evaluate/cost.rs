@@ -128,12 +128,7 @@ impl<V: Vector> Cost<V> {
         events.evaluate(likelihood, point);
         vectorised(
             #[inline(always)]
-            || {
-                self.add_bins(likelihood, &data.counts, &events.expected);
-                if !self.impossible.is_zero() {
-                    events.look_beneath_floors(likelihood, &data.counts);
-                }
-            },
+            || self.add_bins(likelihood, &data.counts, &events.expected),
         );
         events.differentiate(likelihood, &self.multipliers);
         self.is_start = V::zero();
@@ -191,7 +186,13 @@ impl<V: Vector> Cost<V> {
     }
 
     #[inline(always)]
-    fn add_variables(&mut self, likelihood: &Likelihood, auxiliary: &[V], point: &[V], events: &Events<V>) {
+    pub(super) fn add_variables(
+        &mut self,
+        likelihood: &Likelihood,
+        auxiliary: &[V],
+        point: &[V],
+        events: &Events<V>,
+    ) {
         let (zero, one, half, tiny) = (V::zero(), V::one(), V::of(0.5), V::of(V::TOLERANCES.tiny));
         let (mut total, mut misses) = (self.total, zero);
         for (index, variable) in likelihood.variables.iter().enumerate() {

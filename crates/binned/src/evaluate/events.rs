@@ -6,6 +6,9 @@ use super::shaped::ExtraEvents;
 use crate::model::{Likelihood, Term};
 use crate::vector::Vector;
 
+/// This softness changes the cost by about a hundredth for each corner, so a fit stays near its minimum.
+pub(crate) const MOST_SOFTNESS: f64 = 1e-2;
+
 /// What a join's polynomial factors need of its pull θ.
 #[derive(Clone, Copy)]
 struct Sides<V> {
@@ -20,6 +23,8 @@ struct Sides<V> {
 }
 
 pub(crate) struct Events<V> {
+    /// The width over which floors and the corners of formulas are rounded, beyond what the model says.
+    pub(crate) softness: f64,
     /// For each join: θ and E(θ).
     pub(crate) joins: Vec<[V; 2]>,
     /// The first two derivatives of E.
@@ -68,6 +73,7 @@ impl<V: Vector> Events<V> {
         let (zero, joins) = (V::zero(), likelihood.joins.len());
         let most_factors = likelihood.cells.iter().map(|cell| cell.factors.len()).max().unwrap_or(0);
         Self {
+            softness: 0.0,
             joins: vec![[zero; 2]; joins],
             join_slopes: vec![[zero; 2]; joins],
             sides: vec![

@@ -4,9 +4,13 @@
 //! quadrature with others to E = √(Σ F² e²), whose pull is t, and w = F e / E. The derivative of t E in F is t e w, so w
 //! can be taken as a constant. A renormalisation is T / (T + Σ excess), where a bin's excess is what its shape adds.
 
-use super::events::{Events, sum_of_morphs};
+use super::events::{Events, MOST_SOFTNESS, sum_of_morphs};
 use crate::model::{Kind, Likelihood, Shape};
 use crate::vector::Vector;
+
+/// A rate at its bound of zero can be a divisor, or under a root, so it is raised by this. Dividing by that must not make
+/// up for a factor of zero.
+const LEAST_ARGUMENT: f64 = 1e-40;
 
 impl<V: Vector> Events<V> {
     /// One lane at a time, since a formula is a handful of operations.
@@ -18,9 +22,8 @@ impl<V: Vector> Events<V> {
                 (likelihood.extras.variables(index), &mut extras.slopes[indirect.slopes.clone()]);
             slopes.fill(V::zero());
             for lane in 0..V::LANES {
-                // A rate at its bound of zero can be a divisor, or under a root.
-                let argument = |index: usize| point[variables[index]].get(lane) + tiny;
-                let value = formula.evaluate(argument, &mut extras.tape, |index, slope| {
+                let argument = |index: usize| point[variables[index]].get(lane) + tiny.max(LEAST_ARGUMENT);
+                let value = formula.evaluate(argument, self.softness, &mut extras.tape, |index, slope| {
                     let sum = slopes[index].get(lane) + slope;
                     slopes[index].set(lane, sum);
                 });
@@ -46,7 +49,11 @@ impl<V: Vector> Events<V> {
                     let (per_span, width) = (V::of(0.5 / width.max(V::TOLERANCES.tiny)), V::of(width));
                     let slope = sum.if_below(width, zero.greater((sum + width) * per_span), one);
                     let rate = sum.if_below(width, width * slope * slope, sum);
-                    [rate, slope, sum.abs().if_below(width, per_span, zero), rate - sum]
+                    let mut shape = [rate, slope, sum.abs().if_below(width, per_span, zero)];
+                    if self.softness > 0.0 {
+                        shape = softened_floor(shape, sum, width, self.softness);
+                    }
+                    [shape[0], shape[1], shape[2], shape[0] - sum]
                 }
                 Shape::Exponential => {
                     let rate = zero.greater(nominal) * shift.exp();
@@ -86,18 +93,6 @@ impl<V: Vector> Events<V> {
                 let shaped = &mut extras.cells[member];
                 let share = if is_lone { pull } else { per_total * shaped.error };
                 shaped.rate += share * V::of(likelihood.extras.cells[member].error);
-            }
-        }
-    }
-
-    /// Where floors have left nothing in a bin that has events, shows the way back by the slopes beneath them.
-    #[inline(always)]
-    pub(crate) fn look_beneath_floors(&mut self, likelihood: &Likelihood, counts: &[V]) {
-        for (extra, shaped) in likelihood.extras.cells.iter().zip(&self.extras.cells) {
-            let (cell, weight) = (&likelihood.cells[extra.cell], self.cells[2 * extra.cell]);
-            if let Shape::Floor(_) = extra.shape {
-                let beneath = counts[cell.bin].if_positive(shaped.factor, weight);
-                self.cells[2 * extra.cell] = self.expected[cell.bin].abs().if_positive(weight, beneath);
             }
         }
     }
@@ -181,6 +176,18 @@ impl<V: Vector> Events<V> {
             }
         }
     }
+}
+
+/// A floor and its two derivatives, mixed with a hyperbola that has a slope everywhere. At the greatest softness the
+/// floor is that hyperbola, ten times as wide as its own corner.
+#[inline(always)]
+fn softened_floor<V: Vector>(floor: [V; 3], sum: V, width: V, softness: f64) -> [V; 3] {
+    let (share, half) = (V::of((softness / MOST_SOFTNESS).min(1.0)), V::of(0.5));
+    let square = V::of(100.0) * width * width + V::of(V::TOLERANCES.tiny);
+    let root = (sum * sum + square).sqrt();
+    let rate = sum.if_positive(half * (sum + root), half * square / (root - sum));
+    let hyperbola = [rate, rate / root, half * square / (root * root * root)];
+    [0, 1, 2].map(|order| floor[order] + share * (hyperbola[order] - floor[order]))
 }
 
 #[inline(always)]

@@ -5,9 +5,11 @@ mod events;
 mod extras;
 mod floors;
 mod shaped;
+mod softened;
 mod sums;
 
 pub(crate) use cost::{Cost, Measurements};
-pub(crate) use events::{Events, smooth_step};
+pub(crate) use events::{Events, MOST_SOFTNESS, smooth_step};
 pub(crate) use floors::{Floor, MOVES};
+pub(crate) use softened::Softened;
 pub use sums::CellReader;

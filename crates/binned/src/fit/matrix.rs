@@ -72,6 +72,13 @@ impl<V: Vector> Matrix<V> {
         }
     }
 
+    /// Sets a row from its diagonal on, in every lane.
+    #[inline(always)]
+    pub(super) fn set_row(&mut self, row: usize, values: &[f64]) {
+        let entries = &mut self.entries[row * self.size + row..];
+        entries.iter_mut().zip(values).for_each(|(entry, &value)| *entry = V::of(value));
+    }
+
     /// `row` is not after `column`.
     #[inline(always)]
     pub(super) fn at(&mut self, row: usize, column: usize) -> &mut V {

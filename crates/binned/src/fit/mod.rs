@@ -1,8 +1,12 @@
 //! The minimum of the cost. There is one descent, which serves a lone data set and a batch of them alike.
 
 mod batch;
+mod continuation;
 mod descent;
+mod flats;
+mod local;
 mod matrix;
+mod multistart;
 mod newton;
 mod secant;
 mod sides;
@@ -10,4 +14,5 @@ mod single;
 
 pub use batch::{Batch, Bracket, Controller, Next};
 pub use descent::Signal;
-pub use single::{Fit, Fitter, Rival, Stop};
+pub use local::Stop;
+pub use single::{Fit, Fitter, Rival};

@@ -126,10 +126,13 @@ impl<V: Vector> Newton<V> {
             }
         }
         self.matrix.clear();
+        for (bin, row) in layout.constant.chunks_exact(layout.bin_rows.max(1)).enumerate() {
+            self.matrix.set_row(bin, &row[bin..]);
+        }
         for (bin, diagonal) in self.diagonal.iter_mut().enumerate() {
             match layout.bin_rows {
                 0 => *diagonal = V::one() / *diagonal,
-                _ => *self.matrix.at(bin, bin) = *diagonal,
+                _ => *self.matrix.at(bin, bin) += *diagonal,
             }
         }
         for (row, &index) in (layout.bin_rows..).zip(&layout.dense) {

@@ -1,44 +1,26 @@
-//! The lowest minimum for one data set, to the precision of a double.
+//! The lowest minimum for one data set: the one nearest to a start, and then restarts wherever a lower one could lie.
 
-use rarestat_poisson_core::{Constraint, Error, Monitor, Result};
+use rarestat_poisson_core::{Constraint, Error, Monitor, Result, Role};
 
-use super::descent::{Descent, Point, Signal, Standing};
-use super::sides::Restart;
+use super::descent::Signal;
+use super::flats::starts_past_edges;
+use super::local::{Local, Minimum, ROUGH, Stop, Until, furthest, is_apart};
+use super::multistart::{Known, Multistart, SAME_COST};
 use crate::information::Information;
 use crate::model::{Data, Likelihood};
 
-/// A descent ends when a step promises less than this. That step is still taken, and leaves the variables within about
-/// 1e-8 of their errors from the minimum.
-const CONVERGED: f64 = 1e-14;
-/// Rounding errors can keep it from getting there. It also ends after this many steps that promised less than this.
-const NEARLY_CONVERGED: f64 = 1e-9;
-const POLISHING_STEPS: u32 = 12;
-/// A restart is only followed this far, unless it ends lower.
-const ROUGH: f64 = 1e-4;
-/// Evaluations in one descent. Published models take about ten, and some hundreds at a significance of hundreds.
-const MAX_EVALUATIONS: u32 = 2_000;
-/// A pull is restarted if its other side is at most this much worse than its bound says, which is not exact for factors.
-const SLACK: f64 = 0.4;
-/// An estimate below this share of the spread of s is what rounding left of zero.
-const ROUNDED_ZERO: f64 = 1e-11;
-/// Times that a restart may find a lower minimum.
-const MAX_IMPROVEMENTS: usize = 200;
-
-/// Why a fit ended.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Stop {
-    /// At a minimum.
-    Converged,
-    /// No step lowered the cost, although the last one promised this gain.
-    Stalled(f64),
-    /// At the cap on evaluations or restarts, when the next step promised this gain.
-    Capped(f64),
-}
+/// A minimum must be this much lower than another to take its place, which is above the rounding error of either.
+const LOWER: f64 = 1e-9;
+/// Restarts in one fit. A search that they do not finish is doubtful.
+const MAX_RESTARTS: usize = 20_000;
+const MAX_STARTS: usize = 1_000;
+/// A restart may move any pull this far, and one with slight effects further.
+const FURTHEST_RESTART: f64 = 6.0;
 
 /// Another minimum than the lowest.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Rival {
-    /// A pull that is on its other side there.
+    /// The variable that lies furthest from its value at the lowest, in units of its size.
     pub variable: usize,
     /// The signal strength there.
     pub signal: f64,
@@ -56,23 +38,25 @@ pub struct Fit {
     pub slope: f64,
     /// Why the descent ended.
     pub stop: Stop,
-    /// The lowest of the other minima that were found.
-    pub rival: Option<Rival>,
+    /// The other minima that were found, the lowest first.
+    pub rivals: Vec<Rival>,
+    /// Whether the search gave up while a lower minimum was still likely, or with a bin that has events and expects none.
+    pub is_doubtful: bool,
 }
 
 impl Fit {
     /// The fit, unless it ended too far from a minimum.
     pub fn finished(self) -> Result<Self> {
-        /// A fit that stops with less than this still to gain is within a thousandth of a standard deviation of its end.
-        const NEGLIGIBLE_GAIN: f64 = 1e-6;
-        let (how, gain) = match self.stop {
-            Stop::Stalled(gain) if gain > NEGLIGIBLE_GAIN => ("no step improves it", gain),
-            Stop::Capped(gain) if gain > NEGLIGIBLE_GAIN => ("it reached its cap on steps", gain),
-            _ => return Ok(self),
+        let Stop::Unfinished(gain) = self.stop else { return Ok(self) };
+        let reason = match self.cost.is_finite() {
+            true => {
+                format!("it does not converge, with about {gain:.1e} of the log-likelihood still to gain")
+            }
+            false => "the expected events have no finite value there".into(),
         };
         Err(Error::unfinished(
             format!("the fit of the shared parameters at a signal strength of {:.4e}", self.signal()),
-            format!("it does not converge: {how}, with about {gain:.1e} of the log-likelihood still to gain"),
+            reason,
         ))
     }
 
@@ -87,14 +71,6 @@ impl Fit {
     }
 }
 
-/// How far a descent goes.
-#[derive(Clone, Copy)]
-enum Until<'a> {
-    Converged,
-    /// Until it is clear whether this restart beats this fit.
-    Compared(Restart, &'a Fit),
-}
-
 /// Fits one data set.
 #[derive(Debug, Clone)]
 pub struct Fitter<'a> {
@@ -102,6 +78,33 @@ pub struct Fitter<'a> {
     data: Data,
     free_power: f64,
     restarts: bool,
+}
+
+/// The minima that a search has found.
+struct Minima {
+    best: Minimum,
+    others: Vec<Minimum>,
+}
+
+impl Minima {
+    /// Takes in where a restart ended. Returns how far above the lowest minimum before it that is.
+    fn add(&mut self, mut found: Minimum, local: &mut Local<'_>) -> Result<f64> {
+        let mut excess = found.excess_over(&self.best);
+        if excess < -ROUGH || (excess < ROUGH && found.is_apart) {
+            found = local.minimum(&found.point, Until::Converged)?;
+            excess = found.excess_over(&self.best);
+            found.is_apart = is_apart(local.likelihood, &found.point, &self.best.point);
+            if excess < -LOWER {
+                std::mem::swap(&mut self.best, &mut found);
+                found.is_apart = self.best.is_apart;
+            }
+        }
+        let is_known = |other: &Minimum| (other.cost - found.cost).abs() < SAME_COST;
+        if found.is_apart && found.stop == Stop::Converged && !self.others.iter().any(is_known) {
+            self.others.push(found);
+        }
+        Ok(excess)
+    }
 }
 
 impl<'a> Fitter<'a> {
@@ -130,52 +133,122 @@ impl<'a> Fitter<'a> {
     /// The lowest minimum that is found from the measurements, or from an earlier fit. It fails only if `monitor`
     /// cancels it.
     pub fn fit(&self, signal: Signal, near: Option<&Fit>, monitor: &Monitor) -> Result<Fit> {
-        let descent = &mut Descent::new(self.likelihood);
-        descent.load(0, &self.data, self.free_power);
-        let (mut best, mut restarts) =
-            self.descend(descent, signal, &self.start(near), Until::Converged, monitor)?;
-        let mut improvements = 0;
-        while let Some(restart @ Restart { variable, pull, .. }) = restarts.pop().filter(|_| self.restarts) {
-            let mut start = self.start(Some(&best));
-            start[variable] = pull;
-            let mut other =
-                self.descend(descent, signal, &start, Until::Compared(restart, &best), monitor)?.0;
-            if restart.is_back(other.point[variable], &best.point) && other.cost > best.cost - ROUGH {
-                continue;
-            }
-            if other.cost < best.cost + ROUGH {
-                let next;
-                (other, next) = self.descend(descent, signal, &other.point, Until::Converged, monitor)?;
-                if other.cost < best.cost - NEARLY_CONVERGED {
-                    (other.rival, restarts, improvements) = (best.rival, next, improvements + 1);
-                    std::mem::swap(&mut best, &mut other);
+        let likelihood = self.likelihood;
+        let mut local = Local::new(likelihood, (&self.data, self.free_power), signal, monitor);
+        (local.lists_restarts, local.unfillable) = (self.restarts, self.unfillable(signal));
+        let best = local.minimum(&self.start(near.map(|it| &it.point[..])), Until::Converged)?;
+        let (mut minima, mut multistart) = (Minima { best, others: Vec::new() }, Multistart::default());
+        if near.is_some() && !minima.best.is_sound() {
+            minima.add(local.minimum(&self.start(None), Until::Converged)?, &mut local)?;
+        }
+        let (mut varied, mut is_doubtful) =
+            (if self.restarts { likelihood.rugged.clone() } else { vec![] }, true);
+        if !minima.best.is_sound() {
+            varied = self.variables_to_mend(&minima.best, varied);
+        }
+        for _ in 0..MAX_RESTARTS {
+            if let Some(restart) = minima.best.restarts.pop() {
+                let mut start = self.start(Some(&minima.best.point));
+                // The bound that proposes a restart is linear, and after a gross misfit would send a factor to overflow.
+                let (pull, reach) = (
+                    start[restart.variable],
+                    likelihood.variables[restart.variable].reach.max(FURTHEST_RESTART),
+                );
+                start[restart.variable] = restart.pull.clamp(pull - reach, pull + reach);
+                minima
+                    .add(local.minimum(&start, Until::Compared(&minima.best, Some(restart)))?, &mut local)?;
+            } else if multistart.is_convinced(varied.len(), minima.best.cost) {
+                is_doubtful = minima.best.starved > 0;
+                break;
+            } else if multistart.tried() < MAX_STARTS {
+                let known =
+                    Known { likelihood, varied: &varied, best: &minima.best.point, cost: minima.best.cost };
+                let mut start = multistart.next(&known, &self.data.auxiliary, self.start(None));
+                if signal == Signal::Free && multistart.holds_signal() {
+                    start = local.with_signal_held(&start, &minima.best)?;
                 }
-            }
-            if other.stop == Stop::Converged && best.rival.is_none_or(|rival| other.cost < rival.cost) {
-                best.rival = Some(Rival { variable, signal: other.signal(), cost: other.cost });
-            }
-            if improvements == MAX_IMPROVEMENTS {
-                return Ok(Fit { stop: Stop::Capped(other.cost - best.cost), ..best });
+                let found = local.minimum(&start, Until::Compared(&minima.best, None))?;
+                multistart.record(minima.add(found, &mut local)?);
+            } else {
+                break;
             }
         }
-        Ok(best)
+        let edges = if !varied.is_empty() {
+            starts_past_edges(likelihood, &minima.best.point, signal)
+        } else {
+            vec![]
+        };
+        for (start, held) in edges {
+            // Until the rest has followed, the first step would go back over the edge.
+            let held = likelihood.holding([(held, start[held])]);
+            let mut along_edge = Local::new(&held, (&self.data, self.free_power), signal, monitor);
+            let mut found = along_edge.minimum(&start, Until::Converged)?;
+            if found.excess_over(&minima.best) < 0.0 {
+                let released = local.minimum(&found.point, Until::Converged)?;
+                found = if released.excess_over(&found) < 0.0 { released } else { found };
+                minima.others.push(std::mem::replace(&mut minima.best, found));
+            }
+        }
+        let Minima { mut best, mut others } = minima;
+        // A least cost that lies at infinity, or at the end of a formula's domain, is never reached. Many starts that all
+        // come to it show it as well.
+        if !varied.is_empty() && best.cost.is_finite() {
+            best.stop = Stop::Converged;
+        }
+        others.retain(|it| {
+            it.excess_over(&best).is_finite() && is_apart(local.likelihood, &it.point, &best.point)
+        });
+        others.sort_by(|left, right| left.cost.total_cmp(&right.cost));
+        let rival = |other: &Minimum| Rival {
+            variable: furthest(likelihood, &other.point, &best.point).0,
+            signal: other.point[likelihood.signal()],
+            cost: other.cost,
+        };
+        let rivals = others.iter().map(rival).collect();
+        Ok(Fit {
+            point: best.point,
+            cost: best.cost,
+            slope: best.slope,
+            stop: best.stop,
+            rivals,
+            is_doubtful,
+        })
     }
 
-    /// The signal strength whose events are one standard deviation of the total count.
-    fn spread(&self) -> f64 {
-        self.likelihood.variables[self.likelihood.signal()].size
-            * (self.data.counts.iter().sum::<f64>() + 1.0).sqrt()
+    /// The bins that have events although nothing but the signal feeds them, if that is fixed at zero.
+    fn unfillable(&self, signal: Signal) -> usize {
+        let is_unfillable = |&(bin, &count): &(&crate::model::Bin, &f64)| {
+            let gives_nothing =
+                |it: &crate::model::Cell| it.role == Role::Signal && signal == Signal::Fixed(0.0);
+            count > 0.0 && self.likelihood.cells[bin.cells.clone()].iter().all(gives_nothing)
+        };
+        self.likelihood.bins.iter().zip(&self.data.counts).filter(is_unfillable).count()
+    }
+
+    /// Adds to `varied` the variables of the bins that have events and expect none at this point, or no finite number.
+    fn variables_to_mend(&self, minimum: &Minimum, varied: Vec<usize>) -> Vec<usize> {
+        let likelihood = self.likelihood;
+        let sums = likelihood.sums(&minimum.point, minimum.point[likelihood.signal()]);
+        let is_at_fault =
+            |&bin: &usize| !sums[bin].is_finite() || (self.data.counts[bin] > 0.0 && sums[bin] < 1e-90);
+        let may_mend = |index: &usize| {
+            let variable = &likelihood.variables[*index];
+            varied.contains(index)
+                || (variable.lowest < variable.highest
+                    && likelihood.entry_bins[variable.entries.clone()].iter().any(is_at_fault))
+        };
+        (0..likelihood.signal()).filter(may_mend).collect()
     }
 
     /// No rate starts at zero, where it would hide the effect of every other factor on its sources.
-    fn start(&self, near: Option<&Fit>) -> Vec<f64> {
+    fn start(&self, near: Option<&[f64]>) -> Vec<f64> {
         /// As a share of the rate's typical size.
         const SMALL: f64 = 0.1;
         let value = |index: usize| {
             let variable = &self.likelihood.variables[index];
             let value = match (near, variable.constraint) {
-                (Some(near), _) => near.point[index],
-                _ if index == self.likelihood.signal() => self.spread(),
+                (Some(near), _) => near[index],
+                _ if index == self.likelihood.signal() => self.likelihood.signal_spread(&self.data),
                 (None, Constraint::Free) => 1.0,
                 (None, Constraint::Normal { measured }) => {
                     self.data.auxiliary[index].clamp(measured - variable.reach, measured + variable.reach)
@@ -185,70 +258,5 @@ impl<'a> Fitter<'a> {
             if value <= 0.0 && variable.lowest >= 0.0 { SMALL * variable.size } else { value }
         };
         (0..self.likelihood.variables.len()).map(value).collect()
-    }
-
-    /// The nearest minimum, and the restarts that it calls for, the most promising last.
-    fn descend(
-        &self,
-        descent: &mut Descent<'_, f64>,
-        signal: Signal,
-        start: &[f64],
-        until: Until<'_>,
-        monitor: &Monitor,
-    ) -> Result<(Fit, Vec<Restart>)> {
-        descent.start(0, signal, |index| start[index]);
-        let (mut lowest, mut polished, mut restarts) = (None::<Point>, 0, Vec::new());
-        let mut unfinished: fn(f64) -> Stop = Stop::Capped;
-        for _ in 0..MAX_EVALUATIONS {
-            monitor.check()?;
-            descent.evaluate();
-            match descent.standing(0) {
-                Standing::Lower(point) => {
-                    if self.restarts {
-                        descent.look_at_other_sides();
-                        descent.list_restarts(0, SLACK, &mut restarts);
-                    }
-                    (lowest, polished) = (Some(point), polished + u32::from(point.gain < NEARLY_CONVERGED));
-                    descent.advance();
-                    let is_enough = match until {
-                        Until::Converged => point.gain < CONVERGED && point.misprediction < ROUGH,
-                        Until::Compared(restart, best) => {
-                            let is_back = restart.is_back(descent.value(0, restart.variable), &best.point);
-                            point.gain < ROUGH
-                                || (is_back
-                                    && point.gain < SLACK
-                                    && point.cost - point.gain > best.cost - ROUGH)
-                        }
-                    };
-                    if is_enough || (point.gain < NEARLY_CONVERGED && polished > POLISHING_STEPS) {
-                        if self.restarts && matches!(until, Until::Converged) {
-                            restarts.splice(..0, descent.restarts_beyond_floors());
-                        }
-                        let mut end = descent.trial(0);
-                        let estimate = &mut end[self.likelihood.signal()];
-                        if signal == Signal::Free && *estimate < ROUNDED_ZERO * self.spread() {
-                            *estimate = 0.0;
-                        }
-                        let slope = point.slope + point.curvature * (end[end.len() - 1] - point.signal);
-                        let cost = point.cost - point.gain;
-                        return Ok((
-                            Fit { point: end, cost, slope, stop: Stop::Converged, rival: None },
-                            restarts,
-                        ));
-                    }
-                }
-                Standing::Retreating => descent.advance(),
-                Standing::Stalled => {
-                    unfinished = Stop::Stalled;
-                    break;
-                }
-            }
-        }
-        let (point, [cost, slope, gain]) = match lowest {
-            Some(lowest) => (descent.base(0), [lowest.cost, lowest.slope, lowest.gain]),
-            None => (descent.trial(0), [f64::INFINITY, 0.0, f64::INFINITY]),
-        };
-        let stop = if gain < NEARLY_CONVERGED { Stop::Converged } else { unfinished(gain) };
-        Ok((Fit { point, cost, slope, stop, rival: None }, restarts))
     }
 }

@@ -2,6 +2,7 @@
 //! Variables of one bin are eliminated in that bin.
 
 mod bin;
+mod defects;
 
 use std::collections::HashMap;
 
@@ -10,6 +11,8 @@ use rarestat_poisson_core::{Constraint, Error, Result};
 
 use crate::evaluate::{Cost, Events, Measurements};
 use crate::model::{Data, Likelihood};
+
+pub use defects::Defects;
 
 /// Stands for a factor of zero, so that G = 1/x stays finite and F G is still the derivative.
 const ZERO: f64 = 1e-80;
@@ -82,53 +85,78 @@ impl<'a> Information<'a> {
         &self.cost.gradient
     }
 
+    /// [`Self::errors_and_defects`] for a point that is known to be a proper minimum.
+    pub fn errors(self) -> Result<Vec<f64>> {
+        Ok(self.errors_and_defects()?.0)
+    }
+
     /// Each variable's error. For one that is pinned to a bound, it is where the cost's tangent has risen by ½, unless
     /// the slope is so slight that the curvature sets a smaller one.
-    pub fn errors(mut self) -> Result<Vec<f64>> {
-        let mut errors = Vec::from_iter(self.variances()?.into_iter().map(f64::sqrt));
+    pub fn errors_and_defects(mut self) -> Result<(Vec<f64>, Defects)> {
+        let mut defects = Defects::default();
+        let mut errors = Vec::from_iter(self.variances(&mut defects)?.into_iter().map(f64::sqrt));
         let mut loose = Vec::new();
         for index in (0..self.likelihood.signal()).filter(|&index| self.is_pinned[index]) {
             let variable = &self.likelihood.variables[index];
             errors[index] = (0.5 / self.cost.gradient[index].abs()).min(variable.highest - variable.lowest);
-            let of_bin = |entry: usize| {
-                self.cost.weights[self.likelihood.entry_bins[entry]] * self.events.jacobian[entry].powi(2)
-            };
-            let curvature =
-                self.own[index] + self.likelihood.variables[index].entries.clone().map(of_bin).sum::<f64>();
-            loose.extend((errors[index] * curvature.sqrt() > 1.0).then_some(index));
+            loose.extend((errors[index] * self.curvature_alone(index).sqrt() > 1.0).then_some(index));
         }
         if !loose.is_empty() {
             loose.iter().for_each(|&index| self.is_pinned[index] = false);
-            let variances = self.variances()?;
-            loose.into_iter().for_each(|index| errors[index] = errors[index].min(variances[index].sqrt()));
+            let mut released = Defects::default();
+            let variances = self.variances(&mut released)?;
+            loose.retain(|&index| variances[index].sqrt() < errors[index]);
+            loose.iter().for_each(|&index| errors[index] = variances[index].sqrt());
+            // The curvature need not be positive across a bound, so that matters only if an error was taken from it.
+            if !loose.is_empty() {
+                defects.not_positive.extend(released.not_positive);
+                defects.undetermined.extend(released.undetermined);
+            }
         }
-        Ok(errors)
+        self.add_undetermined(&errors, &mut defects);
+        Ok((errors, defects))
     }
 
     /// The covariance of the `kept` variables. The other variables of one bin follow them, unless they are pinned, and
-    /// s and any others are held still.
+    /// s and any others are held still. It may be damped, so it serves to propose points and not to state errors.
     pub fn covariance(&self, kept: &[usize]) -> Result<DMatrix<f64>> {
-        self.invert(self.reduce(kept)?.0, kept)
+        Ok(self.damped_inverse(&self.reduce(kept, &mut Defects::default())?.0, kept)?.0)
     }
 
     /// The covariance of all variables, row by row. That of one which is pinned to a bound is zero.
-    pub fn full_covariance(&self) -> Result<Vec<Vec<f64>>> {
+    pub fn full_covariance(&self) -> Result<(Vec<Vec<f64>>, Defects)> {
         let kept = Vec::from_iter((0..self.point.len()).filter(|&index| !self.is_pinned[index]));
-        let (matrix, mut rows) =
-            (self.covariance(&kept)?, vec![vec![0.0; self.point.len()]; self.point.len()]);
+        let (mut rows, mut defects) =
+            (vec![vec![0.0; self.point.len()]; self.point.len()], Defects::default());
+        let matrix = self.invert(&self.reduce(&kept, &mut defects)?.0, &kept, &mut defects)?;
         for (i, &row) in kept.iter().enumerate() {
             kept.iter().enumerate().for_each(|(j, &column)| rows[row][column] = matrix[(j, i)]);
         }
-        Ok(rows)
+        self.add_undetermined(&Vec::from_iter((0..rows.len()).map(|it| rows[it][it].sqrt())), &mut defects);
+        Ok((rows, defects))
+    }
+
+    /// The curvature in one variable if all others are held still and the events are linear in it. It is never negative.
+    fn curvature_alone(&self, index: usize) -> f64 {
+        let of_bin = |entry: usize| {
+            self.cost.weights[self.likelihood.entry_bins[entry]] * self.events.jacobian[entry].powi(2)
+        };
+        self.own[index] + self.likelihood.variables[index].entries.clone().map(of_bin).sum::<f64>()
+    }
+
+    /// A change of a variable that is as large as the variable itself. It is never zero.
+    fn scale(&self, index: usize) -> f64 {
+        self.likelihood.variables[index].size + self.point[index].abs()
     }
 
     /// The variance of each variable; zero for one that is pinned.
-    fn variances(&self) -> Result<Vec<f64>> {
+    fn variances(&self, defects: &mut Defects) -> Result<Vec<f64>> {
         let (likelihood, all) = (self.likelihood, 0..self.point.len());
         let is_shared = |index: usize| index == likelihood.signal() || !likelihood.is_local(index);
         let kept: Vec<usize> = all.filter(|&index| is_shared(index) && !self.is_pinned[index]).collect();
-        let (matrix, blocks) = self.reduce(&kept)?;
-        let (covariance, mut variances) = (self.invert(matrix, &kept)?, vec![0.0; self.point.len()]);
+        let (matrix, blocks) = self.reduce(&kept, defects)?;
+        let (covariance, mut variances) =
+            (self.invert(&matrix, &kept, defects)?, vec![0.0; self.point.len()]);
         kept.iter().enumerate().for_each(|(row, &index)| variances[index] = covariance[(row, row)]);
         for Block { variables, variances: within, rows, response } in blocks {
             for (local, &index) in variables.iter().enumerate() {
@@ -142,7 +170,7 @@ impl<'a> Information<'a> {
     }
 
     /// The second derivatives in the `kept` variables, with the variables of one bin following them.
-    fn reduce(&self, kept: &[usize]) -> Result<(DMatrix<f64>, Vec<Block>)> {
+    fn reduce(&self, kept: &[usize], defects: &mut Defects) -> Result<(DMatrix<f64>, Vec<Block>)> {
         let (likelihood, mut row_of) = (self.likelihood, vec![None; self.point.len()]);
         let (mut matrix, mut blocks) = (DMatrix::zeros(kept.len(), kept.len()), Vec::new());
         for (row, &index) in kept.iter().enumerate() {
@@ -163,7 +191,8 @@ impl<'a> Information<'a> {
             let own = |i: usize, j: usize| {
                 within[(inner[i], inner[j])] + if i == j { self.own[variables[i]] } else { 0.0 }
             };
-            let inverse = self.invert(DMatrix::from_fn(inner.len(), inner.len(), own), &variables)?;
+            let inverse =
+                self.invert(&DMatrix::from_fn(inner.len(), inner.len(), own), &variables, defects)?;
             // The library's matrix product fuses operations on some processors, so its last bits would vary.
             let response = DMatrix::from_fn(inner.len(), outer.len(), |i, j| {
                 (0..inner.len()).map(|k| inverse[(i, k)] * within[(inner[k], outer[j])]).sum::<f64>()
@@ -178,8 +207,22 @@ impl<'a> Information<'a> {
         Ok((matrix, blocks))
     }
 
-    /// The inverse of the second derivatives in some variables, damped as little as will make them positive definite.
-    fn invert(&self, matrix: DMatrix<f64>, variables: &[usize]) -> Result<DMatrix<f64>> {
+    /// The inverse of the second derivatives in some variables. If they had to be damped, `defects` gains the reason.
+    fn invert(
+        &self,
+        matrix: &DMatrix<f64>,
+        variables: &[usize],
+        defects: &mut Defects,
+    ) -> Result<DMatrix<f64>> {
+        let (inverse, damping) = self.damped_inverse(matrix, variables)?;
+        if damping > 0.0 {
+            self.add_cause_of_damping(matrix, variables, defects);
+        }
+        Ok(inverse)
+    }
+
+    /// That inverse, damped as little as will make it positive definite, and the damping.
+    fn damped_inverse(&self, matrix: &DMatrix<f64>, variables: &[usize]) -> Result<(DMatrix<f64>, f64)> {
         /// The damping grows fourfold each time, from 1e-4 to beyond any curvature.
         const MAX_DAMPINGS: usize = 60;
         /// Gives an undetermined variable a vast error instead of none.
@@ -188,11 +231,11 @@ impl<'a> Information<'a> {
         for _ in 0..MAX_DAMPINGS {
             let mut damped = matrix.clone();
             for (i, &index) in variables.iter().enumerate() {
-                let natural = (self.likelihood.variables[index].size + self.point[index].abs()).powi(-2);
+                let natural = self.scale(index).powi(-2);
                 damped[(i, i)] += damping * (matrix[(i, i)].abs() + natural) + LEAST_DAMPING * natural;
             }
             match Cholesky::new(damped) {
-                Some(factor) => return Ok(factor.inverse()),
+                Some(factor) => return Ok((factor.inverse(), damping)),
                 None => damping = f64::max(4.0 * damping, 1e-4),
             }
         }

@@ -135,6 +135,8 @@ impl Likelihood {
             entry_bins: Vec::new(),
             lopsided: Vec::new(),
             steep: Vec::new(),
+            rugged: Vec::new(),
+            has_bent_formulas: false,
             extras: Extras::default(),
             layout: Layout::default(),
             doubles: Coefficients::default(),
@@ -154,12 +156,18 @@ impl Likelihood {
         likelihood.place_entries();
         likelihood.find_steep_pulls();
         likelihood.lopsided = likelihood.lopsided_pulls();
-        likelihood.layout = Layout::new(&likelihood.variables, &likelihood.entry_bins, channels.len());
+        likelihood.layout = Layout::new(&likelihood);
         let typical: Vec<f64> = likelihood.variables.iter().map(|it| it.constraint.typical()).collect();
         let signal: f64 = likelihood.cell_signals(&typical).iter().map(|events| events.abs()).sum();
-        likelihood.unit = signal.recip();
+        // A formula or a floor can take the whole signal to zero there, which leaves only the stand-in for zero.
+        let cells = likelihood.cells.iter().filter(|it| it.role == Role::Signal);
+        let nominal: f64 = cells.map(|it| it.nominal.abs()).sum();
+        likelihood.unit =
+            [signal, nominal].into_iter().find(|&it| it > 1e-30 * nominal).map_or(1.0, f64::recip);
         likelihood.variables[typical.len() - 1].size = likelihood.unit;
         likelihood.set_reaches(&typical);
+        likelihood.has_bent_formulas = !likelihood.formula_variables().is_empty();
+        likelihood.rugged = likelihood.rugged_variables(&typical);
         likelihood
     }
 

@@ -8,6 +8,7 @@ mod compile;
 mod entries;
 mod extras;
 mod layout;
+mod rugged;
 mod steep;
 
 use std::ops::Range;
@@ -157,6 +158,10 @@ pub struct Likelihood {
     /// The pulls that have an even term or a polynomial.
     pub(crate) lopsided: Vec<usize>,
     pub(crate) steep: Vec<SteepPull>,
+    /// The variables that fits must start from many values of.
+    pub(crate) rugged: Vec<usize>,
+    /// Whether any formula does more than multiply and divide rates.
+    pub(crate) has_bent_formulas: bool,
     pub(crate) extras: Extras,
     pub(crate) layout: Layout,
     pub(crate) doubles: Coefficients<f64>,
@@ -179,7 +184,11 @@ impl Likelihood {
             variable.lowest = value.clamp(variable.lowest, variable.highest);
             variable.highest = variable.lowest;
             copy.lopsided.retain(|&it| it != index);
+            copy.rugged.retain(|&it| it != index);
             copy.steep.retain(|it| it.variable != index);
+        }
+        if !copy.layout.constant.is_empty() {
+            copy.layout = Layout::new(&copy);
         }
         copy
     }
@@ -215,6 +224,11 @@ impl Likelihood {
     /// For each cell in that order, the arguments of its formulas.
     pub fn formula_arguments(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
         self.cells.iter().map(|cell| cell.extra.into_iter().flat_map(|extra| self.extras.arguments_of(extra)))
+    }
+
+    /// The signal strength whose events are one standard deviation of the total count.
+    pub(crate) fn signal_spread(&self, data: &Data) -> f64 {
+        self.unit * (data.counts.iter().sum::<f64>() + 1.0).sqrt()
     }
 
     /// The position of s among the variables.

@@ -229,7 +229,7 @@ fn the_lower_of_two_minima_is_found_and_the_other_is_named() {
     let on_the_wrong_side = fit(&twin, &data, Signal::Fixed(0.0));
     let found = fitter.fit(Signal::Fixed(0.0), Some(&on_the_wrong_side), &Monitor::default()).unwrap();
     assert!((found.cost - least(5.0)).abs() < 1e-10, "{found:?}");
-    assert!((found.rival.unwrap().cost - least(4.0)).abs() < 1e-3, "{found:?}");
+    assert!((found.rivals[0].cost - least(4.0)).abs() < 1e-3, "{found:?}");
 }
 
 #[test]

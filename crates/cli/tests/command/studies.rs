@@ -64,6 +64,32 @@ fn a_study_of_the_first_release_resumes_and_merges_with_a_warning() {
     assert_eq!(serde_json::to_string_pretty(&whole).unwrap(), stored.trim_end());
 }
 
+/// Release 0.1.1 wrote all three files, and was killed while it ran the first shard.
+#[test]
+fn a_study_of_format_2_opens_whole_and_resumes() {
+    let (folder, stored) = (Folder::new(), include_str!("../data/study-report-2.json"));
+    for (name, text) in [
+        ("1.json", include_str!("../data/unfinished-shard-2.json")),
+        ("2.json", include_str!("../data/finished-shard-2.json")),
+    ] {
+        let shard: rarestat::coverage::Shard = serde_json::from_str(text).unwrap();
+        assert!(text.starts_with(r#"{"format":2,"#));
+        assert_eq!(serde_json::to_string(&shard).unwrap(), text.trim_end());
+        std::fs::write(folder.path(name), text).unwrap();
+    }
+    folder.refuses("merge 1.json 2.json", "unfinished, at 50 of 200");
+    folder.run("coverage examples/workspace.json --apply-bounds -m profile --experiments 400 --shard 1/2 --output 1.json");
+    let read = |text: &str| serde_json::from_str::<rarestat::coverage::Report>(text).unwrap();
+    let (whole, resumed) = (read(stored), read(&folder.run("merge 1.json 2.json --json")));
+    assert_eq!(serde_json::to_string_pretty(&whole).unwrap(), stored.trim_end());
+    // A limit may differ in its last digits from release to release, but not the experiments that it covers.
+    let coverage = |report: &rarestat::coverage::Report| {
+        let row = serde_json::to_value(&report.rows[0]).unwrap();
+        ["experiments", "lower_coverage", "upper_coverage"].map(|field| row[field].as_f64().unwrap())
+    };
+    assert_eq!(coverage(&resumed), coverage(&whole));
+}
+
 #[test]
 fn a_flag_of_another_subcommand_is_explained() {
     let folder = Folder::new();

@@ -98,7 +98,7 @@ pub struct Shard {
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 /// Their blocks are independent of each other's and of this release's, so they may share a study.
-const EARLIER_RELEASES: [&str; 1] = ["0.1.0"];
+const EARLIER_RELEASES: [&str; 2] = ["0.1.0", "0.1.1"];
 const AND: &str = " and ";
 
 impl Shard {

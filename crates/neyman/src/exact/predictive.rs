@@ -11,7 +11,7 @@ use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{End, Limit, Probability, Result, Settings};
 
 use super::boundary::{Boundaries, sides};
-use crate::question::{Question, Size};
+use crate::question::{Question, Size, is_silent};
 
 /// Independent sets of nodes, whose spread gives the error.
 const REPLICAS: u64 = 8;
@@ -100,7 +100,9 @@ impl PredictiveTail {
         let each = Vec::from_iter(replicas.iter().map(|it| ln_sum(it.iter().map(ln_term))));
         let ln_mean = ln_sum(each.iter().copied()) - (REPLICAS as f64).ln();
         if ln_mean == f64::NEG_INFINITY {
-            return Ok(Some(Probability::exact(ln_mean)));
+            // Nodes that all leave the channel empty do not show that no value fills it, so toys must look further.
+            let is_unproved = highest.is_some_and(|it| it.mean() == 0.0) && !is_silent(model, truth);
+            return Ok((!is_unproved).then(|| Probability::exact(ln_mean)));
         }
         let ratios = Vec::from_iter([1.0].into_iter().chain(each.iter().map(|ln| (ln - ln_mean).exp())));
         Ok(Some(Probability::sampled(ln_mean, Limit::from_replicas(&ratios).error, 0)))

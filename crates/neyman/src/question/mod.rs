@@ -37,5 +37,5 @@ pub(crate) fn distinct_truths(questions: &[Question]) -> Vec<&Truth> {
 
 /// Whether no channel can have any events.
 pub(crate) fn is_silent(model: &Model<'_>, truth: &Truth) -> bool {
-    model.expected(truth.signal, &truth.centres()).iter().all(|&events| events == 0.0)
+    !truth.can_have_events(model).contains(&true)
 }

@@ -17,12 +17,14 @@ pub struct Fitted {
     pub signal: f64,
     /// The value of each nuisance parameter.
     pub values: Vec<f64>,
+    /// Whether the search gave up while a higher maximum was still likely.
+    pub is_doubtful: bool,
 }
 
 impl Model<'_> {
     /// The profile curve of any data set.
     pub fn profile(&self, data: &Data) -> Box<dyn Curve + '_> {
-        match &self.shared {
+        match self.likelihood() {
             None => Box::new(Independent::new(self, data, Elimination::Profile)),
             Some(likelihood) => Box::new(ProfileCurve::new(self, likelihood, data)),
         }
@@ -35,9 +37,9 @@ impl Model<'_> {
 
     /// The same for any data.
     pub fn fit_to(&self, data: &Data, signal: f64) -> Result<Fitted> {
-        if let Some(likelihood) = &self.shared {
+        if let Some(likelihood) = self.likelihood() {
             let fit = ProfileCurve::new(self, likelihood, data).fit_at(signal)?;
-            return Ok(Fitted { signal, values: fit.values().to_vec() });
+            return Ok(Fitted { signal, values: fit.values().to_vec(), is_doubtful: fit.is_doubtful });
         }
         let mut values = data.auxiliary.clone();
         let table = self.table.clone().with_counts(values.iter().copied());
@@ -45,7 +47,7 @@ impl Model<'_> {
             let fit = Fit::new(count, table.rates(channel), signal);
             self.measured_in(channel).for_each(|index| values[index] = fit.mean(&table.measured[index]));
         }
-        Ok(Fitted { signal, values })
+        Ok(Fitted { signal, values, is_doubtful: false })
     }
 
     /// The signal strength and nuisance values that best explain the real data.
@@ -56,10 +58,9 @@ impl Model<'_> {
 
     /// The second highest maximum of the real data's likelihood, if one is known. Its cost is measured from the highest.
     pub fn rival(&self) -> Result<Option<Rival>> {
-        let Some(likelihood) = &self.shared else { return Ok(None) };
+        let Some(likelihood) = self.likelihood() else { return Ok(None) };
         let curve = ProfileCurve::new(self, likelihood, self.observed());
-        Ok(curve
-            .best()?
-            .and_then(|best| best.rival.map(|rival| Rival { cost: rival.cost - best.cost, ..rival })))
+        let Some(best) = curve.best()? else { return Ok(None) };
+        Ok(best.rivals.first().map(|&rival| Rival { cost: rival.cost - best.cost, ..rival }))
     }
 }

@@ -32,7 +32,7 @@ impl Treatment {
 impl Model<'_> {
     /// The curve of the real data.
     pub fn curve(&self, elimination: Elimination, settings: &Settings) -> Result<Box<dyn Curve + '_>> {
-        let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
+        let (Some(likelihood), Elimination::Marginal(prior)) = (self.likelihood(), elimination) else {
             return self.statistic(elimination, Redraw::Nothing)?.curve(self.observed());
         };
         let each = (UNCHECKED_EACH / likelihood.parameters().len().next_power_of_two()).max(FIRST_EACH);
@@ -66,7 +66,7 @@ impl Model<'_> {
         const CAUTION: f64 = 0.7;
         /// Below this relative error, the mean of the replicas' numbers is as good as the number from all their nodes.
         const SLIGHT: f64 = 0.003;
-        let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
+        let (Some(likelihood), Elimination::Marginal(prior)) = (self.likelihood(), elimination) else {
             return read(self.curve(elimination, settings)?).map(Limit::exact);
         };
         let most = QuadratureNodes::most_each(self, likelihood, settings);

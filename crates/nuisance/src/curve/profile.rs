@@ -1,13 +1,13 @@
 //! The likelihood curve with shared parameters maximised.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, PoisonError};
 
 use rarestat_binned::{Data, Fit, Fitter, Likelihood, Signal};
 use rarestat_poisson_core::curve::{Curve, Outline, Peak, scan_for_maxima};
 use rarestat_poisson_core::kernel::Points;
 use rarestat_poisson_core::{Monitor, Result};
 
-use crate::model::Model;
+use crate::model::{KnownFits, Model};
 use crate::prior::Elimination;
 
 pub(crate) struct ProfileCurve<'a> {
@@ -16,8 +16,7 @@ pub(crate) struct ProfileCurve<'a> {
     monitor: &'a Monitor,
     /// Whether the signal can shrink at no cost, which may put a maximum at infinity, out of Newton's reach.
     signal_can_vanish: bool,
-    /// Every other fit starts here, so that no value depends on which were asked for before it.
-    best: Arc<OnceLock<Option<Fit>>>,
+    known: Arc<KnownFits>,
 }
 
 impl<'a> ProfileCurve<'a> {
@@ -27,28 +26,73 @@ impl<'a> ProfileCurve<'a> {
             outline: model.outline(data, Elimination::Profile),
             monitor: &model.monitor,
             signal_can_vanish: model.signal_can_vanish(data),
-            best: if data == model.observed() { Arc::clone(&model.best) } else { Arc::default() },
+            known: model.known_fits(data),
         }
     }
 
     /// The fit with a free signal strength, unless the maxima must be scanned for.
     pub(crate) fn best(&self) -> Result<Option<&Fit>> {
-        if self.signal_can_vanish {
-            return Ok(None);
-        } else if let Some(best) = self.best.get() {
+        /// A fit this many times beyond the scale may be on its way to a maximum at infinity.
+        const RUNAWAY: f64 = 1e4;
+        if let Some(best) = self.known.best.get() {
             return Ok(best.as_ref());
         }
-        let fit = self.fitter.fit(Signal::Free, None, self.monitor)?;
-        Ok(self.best.get_or_init(|| fit.finished().ok()).as_ref())
+        let fit = match self.signal_can_vanish {
+            true => self.survey()?.map(|near| self.fitter.fit(Signal::Free, Some(&near), self.monitor)),
+            false => Some(self.fitter.fit(Signal::Free, None, self.monitor)),
+        };
+        let is_near = |fit: &Fit| fit.signal() < RUNAWAY * self.outline.scale;
+        let best = fit.transpose()?.and_then(|it| it.finished().ok()).filter(is_near);
+        Ok(self.known.best.get_or_init(|| best).as_ref())
+    }
+
+    /// The highest maximum that quick fits find on the way from zero to where the data rule s out for good. `None` if
+    /// they never do.
+    ///
+    /// A rate that nothing measures can begin to explain an excess at any s, but gains no more than the whole cost of the
+    /// best fit. So the curve cannot come back from twice that cost and a margin.
+    fn survey(&self) -> Result<Option<Fit>> {
+        const MARGIN: f64 = 30.0;
+        /// The strengths grow by this factor, from this share of the Poisson error to this many times the scale.
+        const GROWTH: f64 = 1.6;
+        const RANGE: [f64; 2] = [0.1, 30.0];
+        let quick = self.fitter.clone().without_restarts();
+        let (mut last, mut best) = (quick.fit(Signal::Fixed(0.0), None, self.monitor)?, None::<Fit>);
+        let (mut least, mut s) = (last.cost, RANGE[0] * self.outline.step());
+        while s < RANGE[1] * self.outline.scale {
+            let next = quick.fit(Signal::Fixed(s), Some(&last), self.monitor)?;
+            if next.slope >= 0.0 && (last.slope < 0.0 || last.signal() == 0.0) {
+                let maximum = quick.fit(Signal::Free, Some(&next), self.monitor)?;
+                best = best.filter(|it| it.cost <= maximum.cost).or(Some(maximum));
+            }
+            least = least.min(next.cost);
+            if next.slope > 0.0 && next.cost > 2.0 * least + MARGIN {
+                return Ok(best);
+            }
+            (last, s) = (next, GROWTH * s);
+        }
+        Ok(None)
     }
 
     pub(crate) fn fit_at(&self, s: f64) -> Result<Fit> {
-        let from = |near| self.fitter.fit(Signal::Fixed(s), near, self.monitor)?.finished();
-        match self.best()? {
-            Some(best) if best.signal() == s => Ok(best.clone()),
-            Some(best) => from(Some(best)).or_else(|_| from(None)),
-            None => from(None),
+        /// A search for a limit comes back to some of its last few dozen strengths.
+        const MOST_KEPT: usize = 64;
+        let known = || self.known.fixed.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(fit) = known().get(&s.to_bits()) {
+            return Ok(fit.clone());
         }
+        let from = |near| self.fitter.fit(Signal::Fixed(s), near, self.monitor)?.finished();
+        let fit = match self.best()? {
+            Some(best) if best.signal() == s => best.clone(),
+            Some(best) => from(Some(best)).or_else(|_| from(None))?,
+            None => from(None)?,
+        };
+        let mut known = known();
+        if known.len() == MOST_KEPT {
+            known.clear();
+        }
+        known.insert(s.to_bits(), fit.clone());
+        Ok(fit)
     }
 }
 
@@ -62,9 +106,11 @@ impl Curve for ProfileCurve<'_> {
     }
 
     fn maxima(&self) -> Result<Vec<Peak>> {
-        match self.best()? {
-            Some(best) => Ok(vec![Peak { estimate: best.signal(), value: -best.cost }]),
-            None => scan_for_maxima(self),
-        }
+        let Some(best) = self.best()? else { return scan_for_maxima(self) };
+        let rivals = best.rivals.iter().filter(|it| it.cost > best.cost);
+        let mut maxima = Vec::from_iter(rivals.map(|it| Peak { estimate: it.signal, value: -it.cost }));
+        maxima.push(Peak { estimate: best.signal(), value: -best.cost });
+        maxima.sort_by(|left, right| left.estimate.total_cmp(&right.estimate));
+        Ok(maxima)
     }
 }

@@ -45,7 +45,7 @@ pub struct Statistic<'a> {
 impl Model<'_> {
     /// The statistic for toys that repeat these measurements.
     pub fn statistic(&self, elimination: Elimination, redraw: Redraw) -> Result<Statistic<'_>> {
-        let (Some(likelihood), Elimination::Marginal(prior)) = (&self.shared, elimination) else {
+        let (Some(likelihood), Elimination::Marginal(prior)) = (self.likelihood(), elimination) else {
             return Ok(Statistic { model: self, elimination, shared: Shared::Plainly });
         };
         // Nodes must be made anew for each toy that has measurements of its own.

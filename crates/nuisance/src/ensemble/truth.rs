@@ -2,7 +2,7 @@
 
 use rarestat_poisson_core::{Error, MAX_COUNT, Result, Role};
 
-use crate::model::{Model, Nuisance};
+use crate::model::{Freedom, Model, Nuisance};
 use crate::prior::{Law, Prior, Redraw};
 
 impl Redraw {
@@ -54,6 +54,15 @@ impl Truth {
     /// The central value of each nuisance parameter.
     pub fn centres(&self) -> Vec<f64> {
         self.laws.iter().map(|law| law.centre()).collect()
+    }
+
+    /// For each channel, whether any toy can have events there. Only `false` is certain.
+    pub fn can_have_events(&self, model: &Model<'_>) -> Vec<bool> {
+        let freedom = |law: &Law| Freedom {
+            centre: law.centre(),
+            varies: !matches!(law, Law::Fixed(_) | Law::Gamma(0.0)),
+        };
+        model.can_have_events(self.signal, &Vec::from_iter(self.laws.iter().map(freedom)))
     }
 }
 

@@ -1,17 +1,20 @@
 //! An experiment reduced to the flat arrays that kernels and toys work on. It neither fits nor draws.
 
+mod filling;
 mod names;
 mod rates;
 mod shape;
 
+use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub use rarestat_binned::Data;
-use rarestat_binned::Likelihood;
+use rarestat_binned::{Fit, Likelihood};
 use rarestat_poisson_core::kernel::{Measured, Rates};
 use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, Monitor, Rate, Result, Role, Target};
 
+pub(crate) use filling::Freedom;
 use rates::ChannelRow;
 pub(crate) use rates::{RateReader, RateTable};
 use shape::signal_factors;
@@ -27,6 +30,29 @@ pub struct Nuisance {
     pub target: Target,
 }
 
+/// The fits of one data set that have been made.
+#[derive(Debug, Default)]
+pub(crate) struct KnownFits {
+    /// With a free signal strength. All others start here, so none depends on which were asked for before it.
+    pub(crate) best: OnceLock<Option<Fit>>,
+    /// By the bits of their signal strength.
+    pub(crate) fixed: Mutex<HashMap<u64, Fit>>,
+}
+
+/// What is costly to make for a model with shared parameters.
+#[derive(Debug)]
+struct Shared {
+    likelihood: Likelihood,
+    /// Of the real data.
+    fits: Arc<KnownFits>,
+}
+
+impl Shared {
+    fn new(experiment: &Experiment, channels: &[usize]) -> Self {
+        Self { likelihood: Likelihood::new(experiment, channels), fits: Arc::default() }
+    }
+}
+
 /// The channels that say something about s, and their nuisance parameters: measured sources first, in the
 /// experiment's order, then shared parameters. Whatever cannot change a result is left out, and so does not.
 #[derive(Debug)]
@@ -37,9 +63,7 @@ pub struct Model<'a> {
     /// Without shared factors.
     pub(crate) table: RateTable,
     /// `None` if the channels' own kernels describe the model.
-    pub(crate) shared: Option<Likelihood>,
-    /// Where curves keep the fit of the real data with a free signal strength, if there are shared parameters.
-    pub(crate) best: Arc<OnceLock<Option<rarestat_binned::Fit>>>,
+    shared: Option<Arc<Shared>>,
     signal_factors: Vec<(usize, f64)>,
     /// May cancel a fit.
     pub(crate) monitor: Monitor,
@@ -47,6 +71,10 @@ pub struct Model<'a> {
     observed: Data,
     /// The s that gives one expected event, taking an auxiliary count of zero as one.
     unit: f64,
+}
+
+fn bears_on_signal(channel: &Channel) -> bool {
+    channel.has(Role::Signal) || channel.sources.iter().any(Likelihood::is_affected)
 }
 
 impl<'a> Model<'a> {
@@ -62,10 +90,12 @@ impl<'a> Model<'a> {
 
     /// The model of an experiment whose counts, taken as zero if missing, will not be looked at.
     pub fn blind(experiment: &'a Experiment) -> Self {
-        let matters = |channel: &Channel| {
-            channel.has(Role::Signal) || channel.sources.iter().any(Likelihood::is_affected)
-        };
-        Self::of_channels(experiment, matters)
+        Self::of_channels(experiment, bears_on_signal)
+    }
+
+    /// The model of the channels of background that [`Self::new`] leaves out.
+    pub fn of_other_channels(experiment: &'a Experiment) -> Self {
+        Self::of_channels(experiment, |it| !bears_on_signal(it) && it.has(Role::Background))
     }
 
     /// The model of the channels that `matters` picks.
@@ -99,21 +129,29 @@ impl<'a> Model<'a> {
         let is_shared =
             kept.iter().any(|&it| experiment.channels()[it].sources.iter().any(Likelihood::is_affected))
                 || table.channels.iter().any(|row| row.signal < 0.0 || row.background < 0.0);
-        let shared = is_shared.then(|| Likelihood::new(experiment, &kept));
-        for &index in shared.iter().flat_map(Likelihood::parameters) {
+        let shared = is_shared.then(|| {
+            let is_usual = (0..)
+                .zip(experiment.channels())
+                .filter(|it| bears_on_signal(it.1))
+                .map(|it| it.0)
+                .eq(kept.clone());
+            let compile = || Shared::new(experiment, &kept);
+            if is_usual { experiment.compiled(compile) } else { Arc::new(compile()) }
+        });
+        for &index in shared.iter().flat_map(|it| it.likelihood.parameters()) {
             let constraint = experiment.parameters()[index].constraint;
             nuisances.push(Nuisance { constraint, role: None, target: Target::Parameter(index) });
         }
         let auxiliary = nuisances.iter().map(|it| it.constraint.nominal()).collect();
-        let (unit, signal_factors) = match &shared {
-            Some(likelihood) => (likelihood.unit(), signal_factors(likelihood, &nuisances)),
+        let (unit, signal_factors) = match shared.as_deref() {
+            Some(Shared { likelihood, .. }) => (likelihood.unit(), signal_factors(likelihood, &nuisances)),
             None => {
                 let measured = table.measured.iter().map(|it| it.signal_scale() * it.count.max(1.0));
                 (1.0 / table.channels.iter().map(|it| it.signal).chain(measured).sum::<f64>(), Vec::new())
             }
         };
-        let (observed, (best, monitor)) = (Data { counts, auxiliary }, Default::default());
-        Self { experiment, kept, table, shared, best, signal_factors, monitor, nuisances, observed, unit }
+        let (observed, monitor) = (Data { counts, auxiliary }, Monitor::default());
+        Self { experiment, kept, table, shared, signal_factors, monitor, nuisances, observed, unit }
     }
 
     /// Lets `monitor` cancel the model's fits.
@@ -160,7 +198,15 @@ impl<'a> Model<'a> {
 
     /// The likelihood of a model with shared parameters.
     pub fn likelihood(&self) -> Option<&Likelihood> {
-        self.shared.as_ref()
+        self.shared.as_ref().map(|it| &it.likelihood)
+    }
+
+    /// Where the fits of a data set are kept. Those of the real data last as long as the model.
+    pub(crate) fn known_fits(&self, data: &Data) -> Arc<KnownFits> {
+        self.shared
+            .as_ref()
+            .filter(|_| *data == self.observed)
+            .map_or_else(Arc::default, |it| Arc::clone(&it.fits))
     }
 
     /// The bounds of the nuisance parameter at this position, if it has any.

@@ -7,14 +7,28 @@ use super::{Data, Model, Nuisance};
 impl Model<'_> {
     /// `values` under the names that reports give the nuisance parameters.
     pub fn named(&self, values: &[f64]) -> Vec<NuisanceValue> {
-        let name = |nuisance: &Nuisance| match nuisance.target {
+        self.nuisances
+            .iter()
+            .zip(values)
+            .map(|(it, &value)| NuisanceValue::new(self.name(it), value))
+            .collect()
+    }
+
+    /// What the user's file calls the nuisance parameter at this position.
+    pub fn name_in_file(&self, index: usize) -> String {
+        let nuisance = &self.nuisances[index];
+        let original = self.experiment.originals().iter().find(|it| it.target == nuisance.target);
+        original.map_or_else(|| self.name(nuisance), |it| it.name.clone())
+    }
+
+    fn name(&self, nuisance: &Nuisance) -> String {
+        match nuisance.target {
             Target::Source { channel: index, source } => {
                 let channel = &self.experiment.channels()[index];
                 format!("{}, {}", channel.label(index), channel.sources[source].label())
             }
             Target::Parameter(index) => self.experiment.parameters()[index].name.clone(),
-        };
-        self.nuisances.iter().zip(values).map(|(it, &value)| NuisanceValue::new(name(it), value)).collect()
+        }
     }
 
     /// The experiment with `data` in place of its own. Channels left out of the model keep their counts.

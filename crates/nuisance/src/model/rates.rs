@@ -79,12 +79,12 @@ impl RateReader<'_> {
 impl Model<'_> {
     /// For rates that are to be right at this signal strength above all.
     pub(crate) fn rate_reader(&self, signal: f64) -> RateReader<'_> {
-        RateReader { table: &self.table, cells: self.shared.as_ref().map(|it| CellReader::new(it, signal)) }
+        RateReader { table: &self.table, cells: self.likelihood().map(|it| CellReader::new(it, signal)) }
     }
 
     /// The events expected in each channel at this signal strength and these nuisance values.
     pub fn expected(&self, signal: f64, values: &[f64]) -> Vec<f64> {
-        if let Some(likelihood) = &self.shared {
+        if let Some(likelihood) = self.likelihood() {
             return likelihood.sums(values, signal).into_iter().map(|sum| sum.max(0.0)).collect();
         }
         let events = |row: &ChannelRow| {
@@ -103,7 +103,7 @@ impl Model<'_> {
     /// [`Self::expected`] at many points, one after another. Each is the nuisance values, and then s.
     pub(crate) fn expected_at_all(&self, points: &[f64]) -> Vec<f64> {
         let size = self.nuisances.len();
-        match &self.shared {
+        match self.likelihood() {
             _ if points.is_empty() => Vec::new(),
             Some(likelihood) => likelihood.sums_at_all(points).into_iter().map(|sum| sum.max(0.0)).collect(),
             None => points.chunks(size + 1).flat_map(|point| self.expected(point[size], point)).collect(),

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use rarestat_binned::Likelihood;
 use rarestat_poisson_core::curve::{Outline, Shape};
-use rarestat_poisson_core::{Channel, Constraint, Role, Source};
+use rarestat_poisson_core::{Constraint, Role};
 
-use super::{Data, Model, Nuisance};
+use super::{Data, Freedom, Model, Nuisance};
 use crate::prior::{Elimination, Prior};
 
 impl Model<'_> {
@@ -32,38 +32,33 @@ impl Model<'_> {
     /// The sizes of s for a data set, and the shape that its curve is sure to have.
     pub fn outline(&self, data: &Data, elimination: Elimination) -> Outline {
         let local = &data.auxiliary[..self.table.measured.len()];
-        let shape = if self.shared.is_some() || self.table.measured.iter().any(|it| it.role == Role::Signal) {
-            Shape::Unbounded
-        } else if elimination == Elimination::Profile
-            || local.iter().all(|&count| elimination.weight(count) >= 1.0)
-        {
-            Shape::Concave
-        } else {
-            Shape::Bounded
-        };
+        let shape =
+            if self.has_shared_parameters() || self.table.measured.iter().any(|it| it.role == Role::Signal) {
+                Shape::Unbounded
+            } else if elimination == Elimination::Profile
+                || local.iter().all(|&count| elimination.weight(count) >= 1.0)
+            {
+                Shape::Concave
+            } else {
+                Shape::Bounded
+            };
         Outline { unit: self.unit, scale: self.unit * (data.counts.iter().sum::<f64>() + 1.0), shape }
     }
 
     /// Whether a channel has events that no background can have given.
     pub fn rules_out_background(&self, elimination: Elimination) -> bool {
         // A zero shape pins a counted rate at zero. A zero count does not, because the profile can raise it.
-        let reach = |nuisance: &Nuisance| match (nuisance.constraint, elimination) {
-            (Constraint::Count { count }, Elimination::Marginal(prior)) => prior.shape(count),
-            (constraint, _) => constraint.typical(),
+        let freedom = |nuisance: &Nuisance| match (nuisance.constraint, elimination) {
+            (Constraint::Count { count }, Elimination::Marginal(prior)) => {
+                Freedom { centre: prior.shape(count), varies: prior.shape(count) > 0.0 }
+            }
+            (constraint, _) => Freedom { centre: constraint.typical(), varies: true },
         };
-        let background = self.expected(0.0, &self.nuisances.iter().map(reach).collect::<Vec<_>>());
-        let is_signal_alone = |channel: &Channel| {
-            let is_shifted = |it: &Source| {
-                it.role == Role::Background
-                    && it.can_contribute()
-                    && (!it.shifts.is_empty() || it.simulation_error.is_some())
-            };
-            channel.has(Role::Signal) && !channel.sources.iter().any(is_shifted)
-        };
+        let has_background = self.can_have_events(0.0, &Vec::from_iter(self.nuisances.iter().map(freedom)));
         (0..self.channels()).any(|it| {
             self.observed.counts[it] > 0.0
-                && background[it] == 0.0
-                && is_signal_alone(&self.experiment.channels()[self.kept[it]])
+                && !has_background[it]
+                && self.experiment.channels()[self.kept[it]].has(Role::Signal)
         })
     }
 
@@ -72,7 +67,7 @@ impl Model<'_> {
     pub fn signal_shape(&self, prior: Prior) -> f64 {
         let local = self.table.measured.len();
         let is_count = |&index: &usize| matches!(self.nuisances[index].constraint, Constraint::Count { .. });
-        let counts: Option<BTreeSet<usize>> = match &self.shared {
+        let counts: Option<BTreeSet<usize>> = match self.likelihood() {
             Some(likelihood) => (likelihood.proportional_factors())
                 .filter(|(role, _)| *role == Role::Signal)
                 .map(|(_, mut factors)| factors.find(is_count))

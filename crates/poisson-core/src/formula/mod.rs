@@ -2,6 +2,7 @@
 
 mod operations;
 mod parse;
+mod softened;
 
 use std::sync::Arc;
 
@@ -37,7 +38,7 @@ pub struct Formula {
 
 /// Room for [`Formula::evaluate`]: each step's value, its derivatives in its operands, and the result's derivative in it.
 #[derive(Debug, Default)]
-pub struct Tape(Vec<[f64; 4]>);
+pub struct Tape(Vec<[f64; 5]>);
 
 impl Formula {
     /// `arguments` are names of parameters. The expression refers to each by that name, or as `@0`, `@1` and so on.
@@ -109,41 +110,59 @@ impl Formula {
     /// The value, with each parameter at `value` of its name.
     #[doc(hidden)]
     pub fn at(&self, value: impl Fn(&str) -> f64) -> f64 {
-        self.evaluate(|argument| value(&self.arguments[argument]), &mut Tape::default(), |_, _| ())
+        self.evaluate(|argument| value(&self.arguments[argument]), 0.0, &mut Tape::default(), |_, _| ())
     }
 
-    /// The value. `add` is given the derivative in each argument, in as many parts as it has uses.
+    /// Whether it only multiplies and divides its arguments and numbers.
+    #[doc(hidden)]
+    pub fn is_product(&self) -> bool {
+        self.steps.iter().all(|step| {
+            matches!(
+                step,
+                Step::Number(_) | Step::Argument(_) | Step::Binary(Binary::Times | Binary::Over, ..)
+            )
+        })
+    }
+
+    /// The value, with every corner and jump rounded over `softness`, which may be zero. `add` is given the derivative in
+    /// each argument, in as many parts as it has uses.
     #[doc(hidden)]
     pub fn evaluate(
         &self,
         value: impl Fn(usize) -> f64,
+        softness: f64,
         Tape(tape): &mut Tape,
         mut add: impl FnMut(usize, f64),
     ) -> f64 {
         tape.clear();
         for &step in self.steps.iter() {
-            let [value, first, second] = match step {
-                Step::Number(number) => [number, 0.0, 0.0],
-                Step::Argument(argument) => [value(argument), 0.0, 0.0],
-                Step::Unary(operation, operand) => operation.at(tape[operand][0]),
-                Step::Binary(operation, left, right) => operation.at(tape[left][0], tape[right][0]),
-                Step::Choice([condition, yes, _]) if tape[condition][0] != 0.0 => [tape[yes][0], 1.0, 0.0],
-                Step::Choice([_, _, no]) => [tape[no][0], 0.0, 1.0],
+            let ([value, first, second], third) = match step {
+                Step::Number(number) => ([number, 0.0, 0.0], 0.0),
+                Step::Argument(argument) => ([value(argument), 0.0, 0.0], 0.0),
+                Step::Unary(operation, operand) => (operation.softened(tape[operand][0], softness), 0.0),
+                Step::Binary(operation, left, right) => {
+                    (operation.softened(tape[left][0], tape[right][0], softness), 0.0)
+                }
+                Step::Choice(operands) => softened::choice(operands.map(|it| tape[it][0]), softness),
             };
-            tape.push([value, first, second, 0.0]);
+            tape.push([value, first, second, third, 0.0]);
         }
         let last = tape.len() - 1;
-        tape[last][3] = 1.0;
+        tape[last][4] = 1.0;
         for (index, &step) in self.steps.iter().enumerate().rev() {
-            let [_, first, second, slope] = tape[index];
+            let [_, first, second, third, slope] = tape[index];
             match step {
                 // A branch that was not taken may have no derivative.
                 _ if slope == 0.0 => {}
                 Step::Number(_) => {}
                 Step::Argument(argument) => add(argument, slope),
-                Step::Unary(_, operand) => tape[operand][3] = slope * first,
-                Step::Binary(_, left, right) | Step::Choice([_, left, right]) => {
-                    (tape[left][3], tape[right][3]) = (slope * first, slope * second);
+                Step::Unary(_, operand) => tape[operand][4] = slope * first,
+                Step::Binary(_, left, right) => {
+                    (tape[left][4], tape[right][4]) = (slope * first, slope * second)
+                }
+                Step::Choice([condition, yes, no]) => {
+                    (tape[yes][4], tape[no][4], tape[condition][4]) =
+                        (slope * first, slope * second, slope * third);
                 }
             }
         }

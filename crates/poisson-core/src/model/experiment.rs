@@ -1,6 +1,9 @@
 //! The validated experiment. Code that holds one does not check its numbers again.
 
+use std::any::Any;
 use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use super::checks::{
     MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, check_background, check_histograms, check_number,
@@ -18,6 +21,17 @@ pub struct Experiment {
     channels: Vec<Channel>,
     parameters: Vec<Parameter>,
     provenance: Provenance,
+    compiled: Compiled,
+}
+
+/// What an engine has made of an experiment, for as long as anything else keeps it.
+#[derive(Clone, Default)]
+struct Compiled(Arc<Mutex<Option<Weak<dyn Any + Send + Sync>>>>);
+
+impl fmt::Debug for Compiled {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("..")
+    }
 }
 
 /// Equal experiments have equal channels and parameters, whatever files they came from.
@@ -92,7 +106,19 @@ impl Experiment {
             let problem = "no channel expects any signal, so the counts say nothing about its rate";
             return Err(Error::invalid("experiment", problem));
         }
-        Ok(Self { channels, parameters, provenance: Provenance::default() })
+        Ok(Self { channels, parameters, provenance: Provenance::default(), compiled: Compiled::default() })
+    }
+
+    /// What `compile` gives, or gave to an earlier caller who still holds it. The steps of one analysis thus share a
+    /// compiled model and its fits, and a scan does not keep those of the points that are done.
+    #[doc(hidden)]
+    pub fn compiled<T: Any + Send + Sync>(&self, compile: impl FnOnce() -> T) -> Arc<T> {
+        let mut kept = self.compiled.0.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.as_ref().and_then(Weak::upgrade).and_then(|it| it.downcast().ok()).unwrap_or_else(|| {
+            let new = Arc::new(compile());
+            *kept = Some(Arc::<T>::downgrade(&new));
+            new
+        })
     }
 
     /// Records how a file declared the nuisance parameters.

@@ -4,6 +4,7 @@ mod channel;
 mod checks;
 mod events;
 mod experiment;
+mod identity;
 mod original;
 mod parameter;
 mod template;

@@ -67,8 +67,8 @@ impl<'a> Best<'a> {
         Ok([crossing(&curve, &[peak], 0.5, End::Lower)?, crossing(&curve, &[peak], 0.5, End::Upper)?])
     }
 
-    /// Of the nuisance parameters, and then the signal.
-    pub(super) fn covariance(&self) -> Result<Vec<Vec<f64>>> {
+    /// Of the nuisance parameters, and then the signal. `warnings` gains any reason not to trust it.
+    pub(super) fn covariance(&self, warnings: &mut Vec<String>) -> Result<Vec<Vec<f64>>> {
         let (values, fitter) = (self.fit.values(), Fitter::new(&self.likelihood, self.model.observed()));
         if values.len() > MOST_CORRELATED {
             let problem = format!(
@@ -77,7 +77,9 @@ impl<'a> Best<'a> {
             );
             return Err(Error::invalid("experiment", problem));
         }
-        fitter.information(values, self.fit.signal()).full_covariance()
+        let (covariance, defects) = fitter.information(values, self.fit.signal()).full_covariance()?;
+        warnings.extend(self.model.warnings_of(&defects));
+        Ok(covariance)
     }
 }
 

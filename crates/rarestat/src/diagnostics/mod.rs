@@ -32,7 +32,9 @@ impl Diagnostics {
         let mut warnings = Vec::new();
         let fit = request.wants_fit().then(|| {
             let model = Model::new(experiment)?.watched(&settings.monitor);
-            let mut fit = Fit::new(FitSummary::of(&model)?);
+            let mut summary = FitSummary::of(&model)?;
+            warnings.append(&mut summary.warnings);
+            let mut fit = Fit::new(summary);
             parameters::complete(&mut fit, &model, request, settings, &mut warnings).map(|()| fit)
         });
         let fit = fit.transpose()?;
@@ -40,7 +42,8 @@ impl Diagnostics {
             .goodness_of_fit
             .then(|| statistics::goodness(experiment, settings, &mut warnings))
             .transpose()?;
-        let yields = request.yields.then(|| yields::yields(experiment, settings)).transpose()?;
+        let yields =
+            request.yields.then(|| yields::yields(experiment, settings, &mut warnings)).transpose()?;
         let tested = request.at.filter(|_| request.distributions);
         let distributions = tested
             .map(|it| statistics::distributions(experiment, it, request, settings, &mut warnings))

@@ -37,7 +37,7 @@ pub(super) fn complete(
     }
     fit.profile_scans =
         request.profile_scan.iter().map(|name| profile(&best, fit, name)).collect::<Result<_>>()?;
-    fit.correlations = request.correlations.then(|| correlations(&best, fit)).transpose()?;
+    fit.correlations = request.correlations.then(|| correlations(&best, fit, warnings)).transpose()?;
     if request.impacts {
         impacts(&best, fit, settings, warnings)?;
     }
@@ -137,8 +137,8 @@ fn breakdown(best: &Best<'_>, groups: &[(String, Vec<usize>)]) -> Result<Vec<Err
     Ok(parts)
 }
 
-fn correlations(best: &Best<'_>, fit: &Fit) -> Result<Correlations> {
-    let covariance = best.covariance()?;
+fn correlations(best: &Best<'_>, fit: &Fit, warnings: &mut Vec<String>) -> Result<Correlations> {
+    let covariance = best.covariance(warnings)?;
     let entry = |i: usize, j: usize| match (covariance[i][i] * covariance[j][j]).sqrt() {
         _ if i == j => 1.0,
         0.0 => 0.0,

@@ -1,4 +1,9 @@
-//! Each sample's events before and after the fit, with errors by linear propagation.
+//! Each sample's events before and after the fit, with their errors.
+//!
+//! After the fit the variance is Jᵀ V J, with the covariance V and the events' derivatives J. The fit has correlated
+//! the parameters so that large effects cancel, and they cancel only with the derivatives that V itself came from.
+//! Before the fit the parameters are independent and nothing cancels. Each one's effect is then taken between ±1σ,
+//! which is where the model states its variations.
 
 use std::collections::HashMap;
 
@@ -13,6 +18,9 @@ use crate::report::{SampleYields, Stack, Yields};
 
 /// The most numbers in the table of samples and channels, times the parameters that can move them.
 const MOST_SLOPES: usize = 200_000_000;
+/// The step of a derivative, as a share of the variable's error. A central difference is wrong by its square, and
+/// rounding by 1e-16 over it, so both leave ten digits.
+const DERIVATIVE_STEP: f64 = 1e-5;
 
 struct Table<'a> {
     likelihood: &'a Likelihood,
@@ -23,7 +31,11 @@ struct Table<'a> {
     channels: usize,
 }
 
-pub(super) fn yields(experiment: &Experiment, settings: &Settings) -> Result<Yields> {
+pub(super) fn yields(
+    experiment: &Experiment,
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+) -> Result<Yields> {
     let (model, channels) =
         (Model::of_channels(experiment, |_| true).watched(&settings.monitor), experiment.channels());
     let (mut table, mut places) = (
@@ -49,14 +61,17 @@ pub(super) fn yields(experiment: &Experiment, settings: &Settings) -> Result<Yie
         other => other.sigmas().map_or(0.0, |[below, above]| below.midpoint(above)),
     };
     let errors = Vec::from_iter(model.nuisances().iter().map(|it| error(it.constraint)).chain([0.0]));
-    let before = table.stack([nominal_values(&model), vec![1.0]].concat(), &errors, |i, j| f64::from(i == j));
+    let before =
+        table.stack([nominal_values(&model), vec![1.0]].concat(), &errors, &errors, |i, j| f64::from(i == j));
     let after = (!experiment.is_blinded()).then(|| {
         let best = Best::new(&model, &settings.monitor)?;
-        let covariance = best.covariance()?;
+        let covariance = best.covariance(warnings)?;
         let errors = Vec::from_iter((0..covariance.len()).map(|it| covariance[it][it].sqrt()));
-        Ok(table.stack([best.fit.values(), &[best.fit.signal()]].concat(), &errors, |i, j| {
-            covariance[i][j] / errors[i] / errors[j]
-        }))
+        let point = [best.fit.values(), &[best.fit.signal()]].concat();
+        // The vast error of a variable that nothing determines must not make its step large.
+        let step = |(value, error): (&f64, &f64)| DERIVATIVE_STEP * error.min(1.0 + value.abs());
+        let steps = Vec::from_iter(point.iter().zip(&errors).map(step));
+        Ok(table.stack(point, &errors, &steps, |i, j| covariance[i][j] / errors[i] / errors[j]))
     });
     Ok(Yields {
         channels: (0..)
@@ -72,40 +87,43 @@ pub(super) fn yields(experiment: &Experiment, settings: &Settings) -> Result<Yie
 }
 
 impl Table<'_> {
-    /// Sample after sample, and then their total.
-    fn events(&self, point: &[f64]) -> Vec<f64> {
-        let (mut events, last) = (vec![0.0; (self.samples.len() + 1) * self.channels], point.len() - 1);
-        for (&(sample, channel), cell) in
-            self.cells.iter().zip(self.likelihood.cell_events(&point[..last], point[last]))
-        {
-            [sample, self.samples.len()]
-                .into_iter()
-                .for_each(|row| events[row * self.channels + channel] += cell);
-        }
-        events
+    fn cell_events(&self, point: &[f64]) -> Vec<f64> {
+        let last = point.len() - 1;
+        self.likelihood.cell_events(&point[..last], point[last])
     }
 
-    /// Each variable's effect is half of the difference between one error below and one above, as far as its range allows.
+    /// The sums of a number for each cell: sample after sample, and then their total.
+    fn sums(&self, of_cells: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        let mut sums = vec![0.0; (self.samples.len() + 1) * self.channels];
+        for (&(sample, channel), cell) in self.cells.iter().zip(of_cells) {
+            [sample, self.samples.len()]
+                .into_iter()
+                .for_each(|row| sums[row * self.channels + channel] += cell);
+        }
+        sums
+    }
+
+    /// Each variable's effect is its error times the events' slope from one step below to one above, as far as its
+    /// range allows.
     fn stack(
         &self,
         point: Vec<f64>,
         errors: &[f64],
+        steps: &[f64],
         correlation: impl Fn(usize, usize) -> f64 + Sync,
     ) -> Stack {
         let effect = |index: usize| {
             let [lowest, highest] = self.likelihood.range(index);
-            let places = [-1.0, 1.0].map(|side| (point[index] + side * errors[index]).clamp(lowest, highest));
-            let [below, above] =
-                places.map(|value| self.events(&[&point[..index], &[value], &point[index + 1..]].concat()));
-            let scale = errors[index] / (places[1] - places[0]);
-            (
-                index,
-                Vec::from_iter(below.into_iter().zip(above).map(|(below, above)| (above - below) * scale)),
-            )
+            let places = [-1.0, 1.0].map(|side| (point[index] + side * steps[index]).clamp(lowest, highest));
+            let [below, above] = places
+                .map(|value| self.cell_events(&[&point[..index], &[value], &point[index + 1..]].concat()));
+            // A variable whose bounds leave it no room has no effect.
+            let scale = if places[1] > places[0] { errors[index] / (places[1] - places[0]) } else { 0.0 };
+            (index, self.sums(below.into_iter().zip(above).map(|(below, above)| (above - below) * scale)))
         };
         let effects =
             Vec::from_par_iter((0..point.len()).into_par_iter().filter(|&it| errors[it] > 0.0).map(effect));
-        let events = self.events(&point);
+        let events = self.sums(self.cell_events(&point));
         let error = |entry: usize| {
             let moved = Vec::from_iter(effects.iter().map(|it| (it.0, it.1[entry])).filter(|it| it.1 != 0.0));
             let row = |&(i, one): &(usize, f64)| {

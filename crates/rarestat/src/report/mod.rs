@@ -82,7 +82,7 @@ pub struct MethodResult {
     /// Its place on the axes of a scan.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub coordinates: Vec<NamedValue>,
-    /// A checksum of the counts and the model, which is the same whatever file or flags they came from.
+    /// A checksum of everything in the input that can change a number or a warning.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub input_digest: Option<String>,
     /// The method's full name.
@@ -142,6 +142,15 @@ impl MethodResult {
     /// What tables and figures call its method.
     pub fn label(&self) -> &str {
         self.method_label.as_deref().unwrap_or(&self.method)
+    }
+
+    /// Sets the coordinates and the notes, which the digest does not cover.
+    #[doc(hidden)]
+    pub fn take_labels_from(&mut self, experiment: &core::Experiment) {
+        let core::Provenance { coordinates, notes, .. } = experiment.provenance();
+        self.coordinates =
+            coordinates.iter().cloned().map(|(name, value)| NamedValue { name, value }).collect();
+        self.notes.clone_from(notes);
     }
 }
 

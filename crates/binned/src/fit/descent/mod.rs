@@ -5,7 +5,6 @@
 
 mod corners;
 mod trial;
-mod withdrawal;
 
 use rarestat_poisson_core::lanes::vectorised;
 
@@ -48,7 +47,7 @@ pub enum Signal {
 pub(super) enum Standing {
     /// At a new lowest point.
     Lower(Point),
-    /// The step was too long, or the start must be moved.
+    /// The step was too long.
     Retreating,
     /// No step lowers the cost.
     Stalled,
@@ -66,8 +65,8 @@ pub(super) struct Point {
     /// The derivatives in s of the cost, with the other variables following.
     pub(super) slope: f64,
     pub(super) curvature: f64,
-    /// Whether a bin has events and expects none.
-    pub(super) is_impossible: bool,
+    /// The bins that have events and expect none.
+    pub(super) impossible: usize,
 }
 
 /// One lane's line search.
@@ -82,7 +81,8 @@ struct Search {
     shortenings: u32,
     corrections: u32,
     renewals: u32,
-    withdrawals: usize,
+    /// The bins that have events and expect none where the step starts.
+    impossible: f64,
     is_accepted: bool,
     /// Whether the trial is a new start, which [`Descent::advance`] must leave alone.
     is_loaded: bool,
@@ -100,7 +100,7 @@ impl Search {
             shortenings: 0,
             corrections: 0,
             renewals: 0,
-            withdrawals: 0,
+            impossible: 0.0,
             is_accepted: false,
             is_loaded: true,
             is_retargeted: false,
@@ -177,6 +177,11 @@ impl<'a, V: Vector> Descent<'a, V> {
         self.data.load(self.likelihood, lane, data, free_power);
     }
 
+    /// The data sets of the lanes.
+    pub(super) fn data(&self) -> &Measurements<V> {
+        &self.data
+    }
+
     /// Starts a lane at the value that `start` gives each variable.
     pub(super) fn start(&mut self, lane: usize, signal: Signal, start: impl Fn(usize) -> f64) {
         for (index, (trial, variable)) in self.trial.iter_mut().zip(&self.likelihood.variables).enumerate() {
@@ -220,8 +225,10 @@ impl<'a, V: Vector> Descent<'a, V> {
             let (length, cost) = (self.length.get(lane), self.cost.total.get(lane));
             let needed =
                 if search.cost.is_finite() { SUFFICIENT * (length * search.gain).min(1.0) } else { 0.0 };
-            search.is_accepted =
-                cost.is_finite() && cost <= search.cost - needed + self.cost.rounding.get(lane);
+            // The cost of an impossible bin only stands for infinity, so nothing makes up for a further one.
+            search.is_accepted = cost.is_finite()
+                && cost <= search.cost - needed + self.cost.rounding.get(lane)
+                && (search.cost.is_infinite() || self.cost.impossible.get(lane) <= search.impossible);
             search.is_loaded = false;
             is_accepted.set(lane, f64::from(search.is_accepted));
             let is_clipped = length >= self.unclipped.get(lane);
@@ -282,9 +289,7 @@ impl<'a, V: Vector> Descent<'a, V> {
 
     pub(super) fn standing(&self, lane: usize) -> Standing {
         let (search, gain) = (&self.searches[lane], self.plan(lane).1);
-        if self.must_withdraw(lane) {
-            Standing::Retreating
-        } else if search.is_accepted && gain.is_finite() {
+        if search.is_accepted && gain.is_finite() {
             // A bin at its corner, or a variable that is held, hides the gain of leaving for one step.
             let is_cornered = self.cost.cornered.get(lane) + self.restrained.get(lane) > 0.0;
             Standing::Lower(Point {
@@ -295,7 +300,7 @@ impl<'a, V: Vector> Descent<'a, V> {
                 signal: self.trial[self.likelihood.signal()].get(lane),
                 slope: self.forecast.slope.get(lane),
                 curvature: self.forecast.curvature.get(lane),
-                is_impossible: self.cost.impossible.get(lane) > 0.0,
+                impossible: self.cost.impossible.get(lane) as usize,
             })
         } else if !search.is_accepted && search.cost.is_finite() && search.shortenings < MAX_SHORTENINGS {
             Standing::Retreating
@@ -327,10 +332,6 @@ impl<'a, V: Vector> Descent<'a, V> {
     pub(super) fn advance(&mut self) {
         let [mut change, mut is_accepted, mut is_corrected, mut is_loaded] = [V::zero(); 4];
         for lane in 0..V::LANES {
-            let search = &self.searches[lane];
-            if !search.is_loaded && !search.is_retargeted && self.must_withdraw(lane) {
-                self.withdraw(lane);
-            }
             let (planned, gain) = self.plan(lane);
             let search = &mut self.searches[lane];
             if search.is_loaded {
@@ -341,6 +342,7 @@ impl<'a, V: Vector> Descent<'a, V> {
                 if !search.is_retargeted {
                     search.renewals *= u32::from(search.cost.is_infinite());
                     (search.cost, search.gain) = (self.cost.total.get(lane), gain);
+                    search.impossible = self.cost.impossible.get(lane);
                     (search.steps, search.shortenings, search.corrections) = (search.steps + 1, 0, 0);
                 }
             } else if search.corrections < MAX_CORRECTIONS && self.promises_return(lane, gain) {

@@ -118,11 +118,14 @@ impl<V: Vector> Descent<'_, V> {
 
     #[inline(always)]
     pub(super) fn place_trial(&mut self, is_loaded: V) {
+        // A variable that grows for ever must not reach the size at which it makes up for the stand-in for zero.
+        let vast = (1e-5 / V::TOLERANCES.tiny).min(1e15);
         // A step that ends at a bound must not stop a rounding error short of it.
         let length = self.length * V::of(1.0 + 4.0 * V::TOLERANCES.rounding);
         for (index, variable) in self.likelihood.variables.iter().enumerate() {
             let moved = self.base[index] + length * self.step[index] + self.correction[index];
-            let within = self.floor(index, self.base[index]).greater(moved).lesser(V::of(variable.highest));
+            let highest = V::of(variable.highest.min(vast * variable.size).max(variable.lowest));
+            let within = self.floor(index, self.base[index]).greater(moved).lesser(highest);
             self.trial[index] = is_loaded.if_positive(self.trial[index], within);
         }
     }

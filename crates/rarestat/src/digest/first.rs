@@ -1,4 +1,6 @@
-//! A checksum by which a report identifies its input.
+//! The checksum of release 0.1.1, by which scan files of format 1 know their points. Its values must never change.
+//!
+//! It leaves out the bins' edges, the groups, and how another tool's file declared its parameters.
 
 use std::hash::Hasher;
 
@@ -41,9 +43,9 @@ impl Digest {
     }
 }
 
-/// Sixteen hexadecimal digits that change with any count, rate, name or parameter.
+/// The `input_digest` that release 0.1.1 gave this experiment.
 #[doc(hidden)]
-pub fn digest(experiment: &Experiment) -> String {
+pub fn first_digest(experiment: &Experiment) -> String {
     let mut digest = Digest(XxHash64::with_seed(0));
     for channel in experiment.channels() {
         digest.text(channel.name.as_deref().unwrap_or_default());

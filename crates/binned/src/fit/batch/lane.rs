@@ -1,0 +1,265 @@
+//! One lane's fit: a descent, then restarts from the other sides of its pulls, and in a rugged model many starts.
+
+use rarestat_poisson_core::Result;
+
+use super::bracket::{POLISHED, bracket, doubt, is_settled};
+use super::{Batch, Bracket, Controller, Next};
+use crate::fit::descent::{Descent, Point, Signal, Standing};
+use crate::fit::flats::hidden_rates;
+use crate::fit::multistart::{Known, Multistart, SAME_COST};
+use crate::fit::sides::Restart;
+use crate::model::Data;
+use crate::vector::Vector;
+
+/// Evaluations in one descent. Published models take two to five, but one toy in a few hundred creeps along a curved
+/// valley, and is still far cheaper here than in a fit of its own.
+const MAX_EVALUATIONS: u32 = 400;
+/// The same for one of many starts.
+const MAX_EVALUATIONS_OF_START: u32 = 60;
+/// Restarts in all the fits of one data set. Where more would be needed, the minima are too many to find the lowest.
+const MAX_RESTARTS: usize = 16;
+/// A data set whose search needs more starts than this gets a fit of its own.
+const MAX_STARTS: usize = 200;
+/// Slopes keep their digits where the cost has lost them. So a fit that has settled may take this many more steps.
+const POLISHING_STEPS: u32 = 2;
+
+/// Where the current descent began.
+#[derive(Clone, Copy, Default)]
+enum Origin {
+    #[default]
+    Usual,
+    /// On the other side of one pull.
+    Side(Restart),
+    /// At one of many starts.
+    Start,
+    /// At one of them, with s held until the other variables have followed it.
+    HeldStart,
+}
+
+/// One lane of a batch's descent.
+pub(super) struct Seat<'s, 'a, V> {
+    pub(super) batch: &'s Batch<'a>,
+    pub(super) descent: &'s mut Descent<'a, V>,
+    pub(super) index: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Lane {
+    pub(super) is_busy: bool,
+    signal: Signal,
+    /// Of the current descent.
+    origin: Origin,
+    evaluations: u32,
+    polishing_steps: u32,
+    latest: Option<Point>,
+    /// While other minima are sought: the lowest so far, where it is, and the restarts to come.
+    best: Option<Point>,
+    place: Vec<f64>,
+    pending: Vec<Restart>,
+    /// In all the fits of its data set.
+    restarts: usize,
+    multistart: Multistart,
+    /// What those starts need of the data set.
+    measurements: Vec<f64>,
+    signal_spread: f64,
+}
+
+impl Lane {
+    /// Begins the first fit of a data set.
+    pub(super) fn load<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>, data: &Data, signal: Signal) {
+        let Seat { batch, descent, index } = seat;
+        descent.load(*index, data, 0.0);
+        descent.start(*index, signal, |place| batch.usual_start(&data.auxiliary, place));
+        if !batch.likelihood.rugged.is_empty() {
+            self.measurements.clone_from(&data.auxiliary);
+            self.signal_spread = batch.likelihood.signal_spread(data);
+        }
+        self.restarts = 0;
+        self.begin(signal);
+    }
+
+    /// Begins another fit of the same data set, from where the last one stands.
+    pub(super) fn refit<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>, signal: Signal) {
+        match self.best {
+            Some(_) => seat.descent.start(seat.index, signal, |variable| self.place[variable]),
+            None => seat.descent.retarget(seat.index, signal),
+        }
+        self.begin(signal);
+    }
+
+    fn begin(&mut self, signal: Signal) {
+        (self.is_busy, self.signal, self.best, self.multistart) = (true, signal, None, Multistart::default());
+        self.descend_from(Origin::Usual);
+    }
+
+    fn descend_from(&mut self, origin: Origin) {
+        (self.origin, self.evaluations, self.polishing_steps, self.latest) = (origin, 0, 0, None);
+    }
+
+    /// What follows an evaluation; `None` if the data set must be dropped. `fall` bounds how far another minimum can lie
+    /// below this point's.
+    pub(super) fn step<V: Vector>(
+        &mut self,
+        seat: &mut Seat<'_, '_, V>,
+        fall: f64,
+        controller: &mut dyn Controller,
+    ) -> Result<Option<Next>> {
+        let is_start = matches!(self.origin, Origin::Start);
+        self.evaluations += 1;
+        if let Origin::HeldStart = self.origin {
+            self.release_when_followed(seat);
+            return Ok(Some(Next::Continue));
+        }
+        let is_capped = self.evaluations > if is_start { MAX_EVALUATIONS_OF_START } else { MAX_EVALUATIONS };
+        match if is_capped { Standing::Stalled } else { seat.descent.standing(seat.index) } {
+            Standing::Retreating => Ok(Some(Next::Continue)),
+            Standing::Lower(mut point) if point.impossible == 0 => {
+                point.rounding += seat.batch.rounding();
+                self.latest = Some(point);
+                self.consult(seat, point, fall, controller)
+            }
+            // A toy's own measurements can make a bin negative. Its true values cannot.
+            Standing::Lower(_) if self.evaluations == 1 && matches!(self.origin, Origin::Usual) => {
+                seat.descent.start(seat.index, self.signal, |place| seat.batch.true_value(place));
+                Ok(Some(Next::Continue))
+            }
+            Standing::Lower(point) if point.gain > 1.0 => Ok(Some(Next::Continue)),
+            // The descent has ended in no minimum, which does no harm unless it may have been on its way to the lowest.
+            _ => match self.best {
+                Some(best)
+                    if !(is_start && self.latest.is_some_and(|it| it.cost - doubt(it) < best.cost)) =>
+                {
+                    self.consult(seat, Point { cost: f64::INFINITY, ..best }, 0.0, controller)
+                }
+                _ => Ok(None),
+            },
+        }
+    }
+
+    fn release_when_followed<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>) {
+        match seat.descent.standing(seat.index) {
+            Standing::Retreating if self.evaluations < MAX_EVALUATIONS_OF_START => {}
+            Standing::Lower(point)
+                if self.evaluations < MAX_EVALUATIONS_OF_START && doubt(point) > SAME_COST => {}
+            standing => {
+                let Seat { descent, index, .. } = seat;
+                let reached = if let Standing::Lower(_) = standing {
+                    descent.trial(*index)
+                } else {
+                    descent.base(*index)
+                };
+                descent.start(*index, self.signal, |place| reached[place]);
+                self.descend_from(Origin::Start);
+            }
+        }
+    }
+
+    fn is_polished(&self, point: Point) -> bool {
+        is_settled(point) && (doubt(point) < POLISHED || self.polishing_steps > POLISHING_STEPS)
+    }
+
+    /// Asks the controller, if there is news for it.
+    fn consult<V: Vector>(
+        &mut self,
+        seat: &mut Seat<'_, '_, V>,
+        point: Point,
+        fall: f64,
+        controller: &mut dyn Controller,
+    ) -> Result<Option<Next>> {
+        let (batch, is_local) = (seat.batch, self.restarts == MAX_RESTARTS);
+        let higher = self.best.filter(|best| point.cost > best.cost - best.gain - best.rounding);
+        let (lowest, fall, is_final) = if let Some(best) = higher {
+            if !self.has_lost(seat, point, best) {
+                return Ok(Some(Next::Continue));
+            }
+            self.record(point.cost - point.gain - best.cost);
+            (best, self.pending.iter().map(|restart| restart.fall).sum(), self.pending.is_empty())
+        } else {
+            self.polishing_steps += u32::from(is_settled(point));
+            if let Some(best) = self.best {
+                if matches!(self.origin, Origin::Start) && !self.is_polished(point) {
+                    return Ok(Some(Next::Continue));
+                }
+                self.record(point.cost - best.cost);
+                (self.best, self.origin) = (None, Origin::Usual);
+            }
+            let fall = if is_local { 0.0 } else { fall };
+            (point, fall, self.is_polished(point) && fall <= point.rounding)
+        };
+        let hidden = batch.hidden_fall(lowest.cost, &self.multistart);
+        if hidden == 0.0
+            && self.multistart.tried() > 0
+            && !hidden_rates(batch.likelihood, &self.place, self.signal).is_empty()
+        {
+            return Ok(None);
+        }
+        // A search from many starts would be lost by a change to another fit, so once begun it is finished.
+        let next = if hidden > 0.0 && (hidden >= lowest.cost || self.multistart.tried() > 0) {
+            Next::Continue
+        } else {
+            let is_local = is_local && batch.likelihood.rugged.is_empty();
+            let known =
+                Bracket { is_final: is_final && hidden == 0.0, is_local, ..bracket(lowest, fall + hidden) };
+            controller.decide(seat.index, &known)?
+        };
+        if next != Next::Continue {
+            return Ok(Some(next));
+        } else if self.best.is_none() {
+            if !self.is_polished(point) || (fall <= point.rounding && hidden == 0.0) {
+                return Ok(Some(next));
+            }
+            (self.best, self.place) = (Some(point), seat.descent.trial(seat.index));
+            seat.descent.list_restarts(seat.index, 0.0, &mut self.pending);
+            self.pending.drain(..(self.pending.len() + self.restarts).saturating_sub(MAX_RESTARTS));
+        }
+        Ok(self.restart(seat, lowest.cost, hidden > 0.0).then_some(next))
+    }
+
+    /// Whether the current descent, which is not below the lowest minimum, is sure to stay so.
+    fn has_lost<V: Vector>(&self, seat: &Seat<'_, '_, V>, point: Point, best: Point) -> bool {
+        let least = point.cost - doubt(point);
+        match self.origin {
+            Origin::Side(restart) => {
+                restart.is_back(seat.descent.value(seat.index, restart.variable), &self.place)
+                    || least >= best.cost
+                    || is_settled(point)
+            }
+            _ => least >= best.cost + SAME_COST || doubt(point) < SAME_COST.max(point.rounding),
+        }
+    }
+
+    fn record(&mut self, excess: f64) {
+        if let Origin::Start = self.origin {
+            self.multistart.record(excess);
+        }
+    }
+
+    /// Begins the next descent in search of a minimum below `cost`, if there is one to begin.
+    fn restart<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>, cost: f64, wants_starts: bool) -> bool {
+        let Seat { batch, descent, index } = seat;
+        if let Some(restart @ Restart { variable, pull, .. }) = self.pending.pop() {
+            descent.start(
+                *index,
+                self.signal,
+                |other| if other == variable { pull } else { self.place[other] },
+            );
+            self.restarts += 1;
+            self.descend_from(Origin::Side(restart));
+        } else if wants_starts && self.multistart.tried() < MAX_STARTS {
+            let likelihood = batch.likelihood;
+            let usual = (0..likelihood.signal()).map(|place| batch.usual_start(&self.measurements, place));
+            let known = Known { likelihood, varied: &likelihood.rugged, best: &self.place, cost };
+            let start =
+                self.multistart.next(&known, &self.measurements, usual.chain([self.signal_spread]).collect());
+            let (signal, origin) = match self.signal == Signal::Free && self.multistart.holds_signal() {
+                true => (Signal::Fixed(start[likelihood.signal()]), Origin::HeldStart),
+                false => (self.signal, Origin::Start),
+            };
+            descent.start(*index, signal, |place| start[place]);
+            self.descend_from(origin);
+        } else {
+            return false;
+        }
+        true
+    }
+}

@@ -1,0 +1,91 @@
+//! Many experiments in one run, which survives a point that fails and can be resumed.
+
+mod file;
+mod first_format;
+mod store;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rarestat::report::MethodResult;
+use rarestat::{Error, Experiment, Report, Request, analyze_many};
+use rayon::prelude::*;
+
+use crate::failure::Failure;
+
+pub use store::Store;
+
+/// One experiment of a scan.
+pub struct Point {
+    /// What its results are called.
+    pub label: String,
+    /// Or why it could not be read.
+    pub experiment: Result<Experiment, String>,
+    /// What was noticed while reading it.
+    pub warnings: Vec<String>,
+}
+
+fn failed(label: &str, request: &Request, message: &str) -> Vec<MethodResult> {
+    let result = |name: &rarestat::MethodName| {
+        let mut result = MethodResult::default();
+        (result.experiment, result.method, result.error) =
+            (Some(label.into()), name.to_string(), Some(message.into()));
+        result.method_label = Some(name.label()).filter(|it| *it != result.method);
+        result
+    };
+    request.methods.iter().map(result).collect()
+}
+
+/// The report of one point. A computation that cannot be finished becomes its `error`, and so does input that a method
+/// refuses if `is_lenient`.
+pub fn report_of(
+    label: &str,
+    experiment: &Experiment,
+    request: &Request,
+    is_lenient: bool,
+) -> Result<Report, Failure> {
+    let mut report = analyze_many(&[], request)?;
+    report.results = match analyze_many(&[(label.into(), experiment.clone())], request) {
+        Err(error @ Error::Unfinished { .. }) => failed(label, request, &error.to_string()),
+        Err(error @ Error::Invalid { .. }) if is_lenient => failed(label, request, &error.to_string()),
+        found => found?.results,
+    };
+    Ok(report)
+}
+
+/// Analyses the points that `store` lacks. Fails only if every point does, or on bad input unless `is_lenient`.
+pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool) -> Result<Report, Failure> {
+    let (mut report, mut quiet, done) = (analyze_many(&[], request)?, request.clone(), AtomicU64::new(0));
+    quiet.monitor = request.monitor.silenced();
+    let results = |Point { label, experiment, warnings }: &Point| {
+        let mut results = match experiment {
+            Err(message) => failed(label, request, message),
+            Ok(it) => store.results(label, it, || report_of(label, it, &quiet, is_lenient))?,
+        };
+        lead_with_warnings(&mut results, warnings);
+        request.monitor.report(
+            "experiments",
+            done.fetch_add(1, Ordering::Relaxed) + 1,
+            points.len() as u64,
+        )?;
+        Ok(results)
+    };
+    // Collected in two steps so that the error is the first in order, whichever thread met it.
+    let found: Vec<Result<_, Failure>> = points.par_iter().with_max_len(1).map(results).collect();
+    store.save()?;
+    report.results = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
+    match (points.first(), report.results.iter().map(|it| it.error.as_ref()).collect::<Option<Vec<_>>>()) {
+        (Some(Point { label, experiment: Err(message), .. }), Some(_)) => {
+            Err(Failure::BadFile(format!("{label}: {message}")))
+        }
+        (Some(Point { label, .. }), Some(errors)) => match errors[0].starts_with(&format!("{label}: ")) {
+            true => Err(Failure::bad_input(errors[0])),
+            false => Err(Failure::unfinished(errors[0])),
+        },
+        _ => Ok(report),
+    }
+}
+
+/// Puts the warnings from reading an experiment before those of its results.
+pub fn lead_with_warnings(results: &mut [MethodResult], warnings: &[String]) {
+    results.iter_mut().for_each(|result| drop(result.warnings.splice(..0, warnings.iter().cloned())));
+}
