@@ -32,6 +32,7 @@ from ._figure import Figure
 from ._report import Report
 from ._results import (
     Checks,
+    PullsByEnd,
     Expected,
     Fit,
     FittedNuisance,
@@ -52,6 +53,7 @@ __version__: str = _VERSION
 __all__ = [
     "Belt",
     "Checks",
+    "PullsByEnd",
     "ClsCurve",
     "ComputationError",
     "Correlations",

@@ -57,12 +57,15 @@ def analyze(
         Add the exact significances at these true nuisance values; the alternative p-value.
     nuisance_prior, prior_cutoff
         "safe", "exchanged", "hybrid", "uniform", "jeffreys" or "inverse"; where the prior 1/mu is cut off.
+    pulls
+        "drawn" or "fitted" in predictive toys, or "safe": fitted where drawing would overstate a result.
     constrain_nuisance, fix_signal_counts
         Keep Min/Max within the paper's confidence limits; keep the signal's auxiliary counts fixed in it.
     divisions, division_rule, choice_cl
         Merge neighbouring channels to each of these numbers, and choose one by this rule at this level.
     seed, toys, error_factor
-        The seed; a fixed number of toys; or the allowed Monte Carlo errors as a multiple of the default.
+        The seed; a fixed number of toys; or the allowed Monte Carlo errors as a multiple of 0.005 on z and
+        0.2% on a limit. Without either, a costly model may stop at 0.02 and 1%.
     threads, progress
         All cores by default; results never depend on it. True, False or a function of (unit, done, total).
     """

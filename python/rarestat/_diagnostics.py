@@ -126,8 +126,13 @@ class Distributions(Arrays):
 
 @dataclass(frozen=True, eq=False)
 class ClsCurve(Arrays):
-    """CLs at each ``signal``. Each row of ``expected`` holds its quantiles from -2 to +2 sigma."""
+    """CLs at each ``signal``. Each row of ``expected`` holds its quantiles from -2 to +2 sigma.
+
+    The flags say which values are only upper bounds, and are empty if none is.
+    """
 
     signal: Array
     observed: Array
     expected: Array
+    observed_is_bound: tuple[bool, ...] = ()
+    expected_is_bound: tuple[tuple[bool, ...], ...] = ()

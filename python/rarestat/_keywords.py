@@ -103,6 +103,7 @@ class MethodOptions(TypedDict, total=False):
     two_sided: bool
     nuisance_prior: Literal["safe", "exchanged", "hybrid", "uniform", "jeffreys", "inverse"] | None
     prior_cutoff: float | None
+    pulls: Literal["safe", "drawn", "fitted"] | None
     constrain_nuisance: bool
     fix_signal_counts: bool
     seed: int

@@ -142,6 +142,14 @@ class Fit(Record):
 
 
 @dataclass(frozen=True)
+class PullsByEnd(Record):
+    """Whether predictive toys had their pulls "drawn" or "fitted". The significance goes with ``lower``."""
+
+    lower: str | None
+    upper: str | None
+
+
+@dataclass(frozen=True)
 class Result(Record):
     """One method's results on one experiment. What it does not give, or was not asked for, is None.
 
@@ -172,3 +180,4 @@ class Result(Record):
     cls_curve: ClsCurve | None = None
     error: str | None = None
     notes: tuple[str, ...] = ()
+    pulls: PullsByEnd | None = None

@@ -1,7 +1,11 @@
 //! Prints the tables of `docs/accuracy.md` on how often the true value lies within the reported Monte Carlo error, and
 //! on how far the default method's statistics for shared parameters take it from the exact marginal's results.
+//!
+//! With `--workspace` and the paths of a workspace and its patches, it holds that model's results against plain toys.
 
 use rarestat::{Experiment, Part, Request};
+use rarestat_formats::{Patch, ReadOptions};
+use rarestat_poisson_core::normal::{ln_density, z_of_tail};
 use rarestat_tests::{DEFAULT, TwoPulls, example, run, with_more_signal};
 use rayon::prelude::*;
 
@@ -51,6 +55,7 @@ fn row_against(
     // As in any benchmark, a word on the command line picks rows.
     if std::env::args()
         .skip(1)
+        .take_while(|word| word != "--workspace")
         .any(|word| !word.starts_with('-') && !method.contains(&word) && !label.contains(&word))
     {
         return;
@@ -74,6 +79,47 @@ fn row_against(
     );
 }
 
+/// The significance and the limit of `cls`, against toys that are neither stratified nor tilted.
+fn against_plain_toys(workspace: &str, patches: &[String]) {
+    const PLAIN: u64 = 100_000;
+    const TOYS: u64 = 1_000;
+    let mut options = ReadOptions::default();
+    options.patch = patches.iter().map(|path| Patch::read(path.as_ref()).unwrap()).collect();
+    let experiment = &rarestat_formats::read(workspace.as_ref(), &options).unwrap().experiment;
+    let plain = |signal: f64| {
+        let request = |it: &mut Request| {
+            (it.at, it.only, it.distributions, it.toys) = (Some(signal), Some(Part::Test), true, Some(PLAIN))
+        };
+        let found = run(experiment, "asymptotic-cls", request).distributions.unwrap();
+        found.tails(found.observed.unwrap()).map(|p| (p, (p * (1.0 - p) / PLAIN as f64).sqrt()))
+    };
+    let z = || {
+        let (p, error) = plain(0.0)[1];
+        (z_of_tail(p), error / ln_density(z_of_tail(p)).exp())
+    };
+    row_against(&format!("z, {workspace}"), experiment, "cls", Quantity::Significance, (0.95, Some(TOYS)), z);
+    // Near the limit the logarithm of CLs is straight, and its slope need not be known well.
+    let limit = || {
+        let near = measure(experiment, "cls", Quantity::Upper, |it| (it.cl, it.seed) = (0.95, 0)).0;
+        let ln_cls = |share: f64| {
+            let request = |it: &mut Request| {
+                (it.at, it.only, it.toys) = (Some(share * near), Some(Part::Test), Some(5_000))
+            };
+            run(experiment, "cls", request).at.unwrap().cls.ln()
+        };
+        let (slope, [clsb, clb]) = ((ln_cls(0.9) - ln_cls(1.1)) / (0.2 * near), plain(near));
+        (near + (clsb.0 / clb.0 / 0.05).ln() / slope, (clsb.1 / clsb.0).hypot(clb.1 / clb.0) / slope)
+    };
+    row_against(
+        &format!("Upper limit, {workspace}"),
+        experiment,
+        "cls",
+        Quantity::Upper,
+        (0.95, Some(TOYS)),
+        limit,
+    );
+}
+
 fn with_two_pulls() {
     let model = TwoPulls { channels: [[4.0, 1.0, 3.0, 0.47], [5.0, 1.7, 8.0, 0.21]], kappas: [1.1, 1.2] };
     let strong = TwoPulls { channels: [[12.0, 1.0, 3.0, 0.47], [16.0, 1.7, 8.0, 0.21]], ..model };
@@ -91,7 +137,7 @@ fn with_two_pulls() {
     let (label, exact) = (format!("Upper limit, {label}"), || (model.upper(), 0.0));
     row_against(&label, &model.experiment(0), DEFAULT, Quantity::Upper, plan, exact);
     row_against(
-        &format!("{label}, controlled"),
+        &format!("{label}, default precision"),
         &model.experiment(0),
         DEFAULT,
         Quantity::Upper,
@@ -127,6 +173,11 @@ fn distances() {
 }
 
 fn main() {
+    let arguments =
+        Vec::from_iter(std::env::args().filter(|it| it != "--bench").skip_while(|it| it != "--workspace"));
+    if let [_, workspace, patches @ ..] = &arguments[..] {
+        return against_plain_toys(workspace, patches);
+    }
     use Quantity::{Lower, Significance, Upper};
     println!(
         "| Result | Method | Reference | Within 1 error, % | Within 2, % | Mean pull | Worst |\n|---|---|---|---:|---:|---:|---:|"

@@ -1,7 +1,7 @@
 //! The kinds of credible interval, as a [`Method`].
 
-use rarestat_nuisance::internal::{Elimination, Model};
-use rarestat_nuisance::{Priors, Treatment};
+use rarestat_nuisance::Priors;
+use rarestat_nuisance::internal::{Elimination, Model, Prior};
 use rarestat_poisson_core::curve::{Curve, Outline, Shape, crossing};
 use rarestat_poisson_core::kernel::Points;
 use rarestat_poisson_core::normal::z_of_tail;
@@ -63,15 +63,17 @@ impl Bayes {
     }
 
     /// Refuses a prior of the signal that gives no posterior.
-    fn elimination(&self, model: &Model<'_>, end: End) -> Result<Elimination> {
-        let elimination = Elimination::Marginal(self.priors.at(end));
-        if self.signal_prior == SignalPrior::Inverse && !model.rules_out_background(elimination) {
+    fn prior(&self, model: &Model<'_>, end: End) -> Result<Prior> {
+        let prior = self.priors.at(end);
+        if self.signal_prior == SignalPrior::Inverse
+            && !model.rules_out_background(Elimination::Marginal(prior))
+        {
             return Err(Error::invalid(
                 "signal prior",
                 "1/s gives no posterior where background alone can explain the events",
             ));
         }
-        Ok(elimination)
+        Ok(prior)
     }
 
     /// The unnormalised log-posterior.
@@ -80,7 +82,7 @@ impl Bayes {
     }
 
     fn curve<'a>(&self, model: &'a Model<'a>, end: End, settings: &Settings) -> Result<Box<dyn Curve + 'a>> {
-        Ok(self.times_prior(model.curve(self.elimination(model, end)?, settings)?))
+        Ok(self.times_prior(model.posterior(self.prior(model, end)?, settings)?))
     }
 
     /// The allowed error is a fraction of `upper`, or else of the limit itself.
@@ -93,10 +95,10 @@ impl Bayes {
     ) -> Result<Option<Limit>> {
         experiment.require_whole_counts()?;
         let model = Model::new(experiment)?.watched(&settings.monitor);
-        let mut limit = model.read_curve(
-            self.elimination(&model, end)?,
+        let mut limit = model.read_posterior(
+            self.prior(&model, end)?,
             settings,
-            |limit| settings.precision.limit_error() * upper.filter(|it| it.is_finite()).unwrap_or(limit),
+            |limit| upper.filter(|it| it.is_finite()).unwrap_or(limit),
             |curve| {
                 Ok(self.read(&*self.times_prior(curve), settings.level.tail(), end)?.unwrap_or(f64::INFINITY))
             },
@@ -138,11 +140,14 @@ impl Bayes {
 impl Method for Bayes {
     fn estimate(&self, experiment: &Experiment, settings: &Settings) -> Result<f64> {
         experiment.require_whole_counts()?;
-        if self.signal_prior == SignalPrior::Uniform {
-            return Treatment::Marginal.estimate(experiment, self.priors, settings);
-        }
         let model = Model::new(experiment)?.watched(&settings.monitor);
-        let mode = |end| Ok(self.curve(&model, end, settings)?.peak()?.estimate);
+        let mode = |end| match self.signal_prior {
+            SignalPrior::Uniform => model.mode(self.priors.at(end), settings),
+            SignalPrior::Inverse => Ok(self.curve(&model, end, settings)?.peak()?.estimate),
+        };
+        if self.priors.at(End::Lower) == self.priors.at(End::Upper) {
+            return mode(End::Lower);
+        }
         Ok(0.5 * (mode(End::Lower)? + mode(End::Upper)?))
     }
 

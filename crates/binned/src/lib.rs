@@ -28,7 +28,7 @@ mod information;
 mod model;
 mod vector;
 
-pub use evaluate::CellReader;
-pub use fit::{Batch, Bracket, Controller, Fit, Fitter, Next, Rival, Signal, Stop};
+pub use evaluate::{CellReader, Surface};
+pub use fit::{Batch, Bracket, Controller, Fit, Fitter, HiddenMinima, Next, Rival, Signal, Stop};
 pub use information::{Defects, Information};
 pub use model::{Data, Likelihood};

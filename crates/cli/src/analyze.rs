@@ -46,9 +46,10 @@ pub(crate) struct Analyze {
     reading: Reading,
     #[command(flatten)]
     method: MethodOptions,
-    /// Allow Monte Carlo errors of X times the default (0.005 on z, 0.2% of the upper limit on a limit)
-    #[arg(long, value_name = "X", default_value_t = 1.0, allow_hyphen_values = true)]
-    error_factor: f64,
+    /// Allow Monte Carlo errors of X times 0.005 on z and 0.2% of the upper limit on a limit, whatever that costs
+    /// [default: 1, but up to 0.02 and 1% where that would take more than a few seconds]
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    error_factor: Option<f64>,
     #[command(flatten)]
     results: Results,
     #[command(flatten)]
@@ -149,8 +150,9 @@ impl Analyze {
         (request.expected, request.expected_signal, request.at) =
             (results.expected, results.expected_signal, results.at);
         (request.true_values, request.alternative_p) = (results.true_values.clone(), results.alternative_p);
-        (request.contour, request.cls_curve, request.error_factor) =
-            (results.contour, results.cls_curve, self.error_factor);
+        (request.contour, request.cls_curve) = (results.contour, results.cls_curve);
+        (request.error_factor, request.strict_precision) =
+            (self.error_factor.unwrap_or(1.0), self.error_factor.is_some());
         (request.sensitivity, request.power) = (results.sensitivity, results.power);
         (request.fit, request.impacts, request.breakdown) = (checks.fit, checks.impacts, checks.breakdown);
         (request.group, request.profile_scan) = (checks.group.clone(), checks.profile_scan.clone());
@@ -169,8 +171,9 @@ impl Analyze {
         let drawings = output.plots.drawings(&points, &request)?;
         let store = Store::open(output.output.as_deref(), &request)?;
         let watch;
-        (watch, request.monitor) =
-            Watch::start("--error-factor 3 needs a ninth of the toys, and --only skips a part.");
+        (watch, request.monitor) = Watch::start(
+            "-m asymptotic-cls needs no toys, a larger --error-factor needs fewer, and --only skips a part.",
+        );
         let report = match &points[..] {
             [Point { label, experiment: Ok(one), warnings }] if output.output.is_none() => {
                 let mut report = rarestat::analyze(one, &request)?;

@@ -24,6 +24,10 @@ pub(crate) struct MethodOptions {
     /// Where the prior 1/mu is cut off; 0 is allowed [default: 1e-300]
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     prior_cutoff: Option<f64>,
+    /// What predictive toys do with pulls: drawn, fitted, or safe, which fits them where drawing would overstate a result
+    /// [default: safe]
+    #[arg(long, value_name = "CHOICE")]
+    pulls: Option<String>,
     /// Keep the worst-case (Min/Max) methods within Smirnov's confidence limits on the nuisance values
     #[arg(long)]
     constrain_nuisance: bool,
@@ -63,6 +67,7 @@ impl MethodOptions {
             (self.cl, self.two_sided, self.seed, self.toys);
         request.nuisance_prior = self.nuisance_prior.as_deref().map(str::parse).transpose()?;
         request.prior_cutoff = self.prior_cutoff.unwrap_or(request.prior_cutoff);
+        request.pulls = self.pulls.as_deref().map(str::parse).transpose()?.unwrap_or_default();
         (request.constrain_nuisance, request.fix_signal_counts) =
             (self.constrain_nuisance, self.fix_signal_counts);
         request.divisions.clone_from(&self.divisions);

@@ -10,9 +10,9 @@ use rarestat::{Monitor, Progress};
 
 /// Work that ends sooner shows no bar.
 const QUIET: Duration = Duration::from_millis(500);
-/// A step that will take longer is announced, once it has run long enough to tell. Work of many short steps is
-/// announced after half as long.
-const LONG: Duration = Duration::from_secs(20);
+/// Work that will take longer is announced, once one step has run long enough to tell. Work of many short steps is
+/// announced when it has taken this long.
+const LONG: Duration = Duration::from_secs(10);
 
 /// Removes the bar when dropped.
 pub(crate) struct Watch(ProgressBar);
@@ -34,9 +34,9 @@ impl Watch {
         let (started, shown) = (Instant::now(), bar.clone());
         let state = Mutex::new(State { step_start: (started, 0), last: (0, 0) });
         let has_announced = AtomicBool::new(false);
-        let monitor = Monitor::new(move |Progress { unit, done, total, .. }| {
+        let monitor = Monitor::new(move |Progress { unit, done, total, later, .. }| {
             // Fits only offer to cancel, which is still a chance to say that the work goes on.
-            if started.elapsed() > LONG / 2 && !has_announced.swap(true, Ordering::Relaxed) {
+            if started.elapsed() > LONG && !has_announced.swap(true, Ordering::Relaxed) {
                 let (spent, unit) =
                     (HumanDuration(started.elapsed()), if total == 0 { "fits" } else { unit });
                 shown.suspend(|| {
@@ -52,16 +52,14 @@ impl Watch {
             }
             state.last = (done, total);
             let (elapsed, advance) = (state.step_start.0.elapsed(), done.saturating_sub(state.step_start.1));
-            let left = Duration::try_from_secs_f64(
-                elapsed.as_secs_f64() * total.saturating_sub(done) as f64 / advance as f64,
-            )
-            .ok();
+            let to_come = total.saturating_sub(done) as f64 + later * total as f64;
+            let left = Duration::try_from_secs_f64(elapsed.as_secs_f64() * to_come / advance as f64).ok();
             if let Some(left) = left.filter(|&left| left > LONG && elapsed > 2 * QUIET)
                 && !has_announced.swap(true, Ordering::Relaxed)
             {
                 shown.suspend(|| {
                     crate::tell(&format!(
-                        "note: the current {total} {unit} will take about {} more. {advice}",
+                        "note: the {unit} will take about {} more. {advice}",
                         HumanDuration(left)
                     ))
                 });

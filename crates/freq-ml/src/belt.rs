@@ -1,6 +1,6 @@
 //! The confidence belt of the estimate.
 
-use rarestat_nuisance::internal::Model;
+use rarestat_nuisance::internal::{Generator, Model};
 use rarestat_nuisance::{Ensemble, Priors, Treatment};
 use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{Belt, BeltRow, End, Error, Experiment, Result, Settings};
@@ -36,10 +36,9 @@ pub fn belt(
         let row = |&signal: &f64| {
             settings.monitor.check()?;
             // Every row reuses the same random numbers, which keeps the edges smooth.
-            let truth = ensemble.truth(&model, signal, priors.at(end))?;
-            let estimate = |toy| {
-                Ok(statistic.curve(&model.draw(&truth, &mut stream(settings.seed, toy))?)?.peak()?.estimate)
-            };
+            let generator = Generator::new(&model, &[&ensemble.truth(&model, signal, priors.at(end))?]);
+            let estimate =
+                |toy| Ok(statistic.curve(&generator.draw(&mut stream(settings.seed, toy)))?.peak()?.estimate);
             let mut estimates = (0..toys).map(estimate).collect::<Result<Vec<f64>>>()?;
             estimates.sort_by(f64::total_cmp);
             Ok(estimates)

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use rarestat_nuisance::internal::Model;
-use rarestat_nuisance::{Ensemble, Priors, Treatment};
+use rarestat_nuisance::{Ensemble, Priors, Pulls, Treatment};
 use rarestat_poisson_core::{
-    End, Error, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
+    BandGoal, BoundedExclusion, End, Error, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan,
+    Settings, Significance,
 };
+use rarestat_toys::{Goal, MAX_QUESTIONS, Observation, Tails};
 
-use crate::question::{Goal, MAX_QUESTIONS, Observation, Ordering, Rule};
-use crate::tails::Tails;
+use crate::ordering::Ordering;
+use crate::rule::Rule;
 use crate::test::Test;
 
 /// Beyond this the tables no longer fit, and an analysis by plain toys would take hours.
@@ -29,17 +31,26 @@ pub struct Construction {
     pub rule: Rule,
     /// For a marginal treatment, and for a predictive ensemble.
     pub priors: Priors,
+    /// For a predictive ensemble.
+    pub pulls: Pulls,
 }
 
 impl Construction {
-    /// The construction of these four choices, with safe priors.
+    /// The construction of these four choices, with safe priors and safe pulls.
     pub fn new(
         treatment: Treatment,
         ensemble: Ensemble,
         ordering: impl Ordering + 'static,
         rule: Rule,
     ) -> Self {
-        Self { treatment, ensemble, ordering: Arc::new(ordering), rule, priors: Priors::default() }
+        Self {
+            treatment,
+            ensemble,
+            ordering: Arc::new(ordering),
+            rule,
+            priors: Priors::default(),
+            pulls: Pulls::default(),
+        }
     }
 
     /// Refuses more channels than toys can take.
@@ -65,14 +76,25 @@ impl Construction {
         work: impl FnOnce(&mut Test<'_>) -> Result<T>,
     ) -> Result<Option<T>> {
         experiment.require_whole_counts()?;
+        self.with_test_of_any_counts(experiment, end, settings, work)
+    }
+
+    fn with_test_of_any_counts<T>(
+        &self,
+        experiment: &Experiment,
+        end: End,
+        settings: &Settings,
+        work: impl FnOnce(&mut Test<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
         if !self.ordering.serves(end) {
             return Ok(None);
         }
         let (model, prior) = (Model::new(experiment)?.watched(&settings.monitor), self.priors.at(end));
         Self::check_size(model.channels())?;
-        let statistic = &model.statistic(self.treatment.under(prior), self.ensemble.redraw())?;
+        let ensemble = self.ensemble.with_pulls(self.pulls, &model, end)?;
+        let statistic = &model.statistic(self.treatment.under(prior), ensemble.redraw())?;
         let observed = &Observation::new(statistic.curve(model.observed())?)?;
-        let (tails, ensemble) = (Tails::new(statistic, observed, settings), self.ensemble.clone());
+        let tails = Tails::new(statistic, observed, settings);
         let (ordering, rule) = (&*self.ordering, self.rule);
         work(&mut Test {
             statistic,
@@ -86,6 +108,7 @@ impl Construction {
             tails,
             ln_background: -1.0,
             failed_fits: 0,
+            later: 0.0,
         })
         .map(Some)
     }
@@ -125,6 +148,21 @@ impl Method for Construction {
         self.with_test(experiment, End::Upper, settings, |test| test.exclusion(signal))
     }
 
+    fn exclusion_band(
+        &self,
+        experiment: &Experiment,
+        signal: f64,
+        goal: BandGoal,
+        settings: &Settings,
+    ) -> Result<Option<[BoundedExclusion; 6]>> {
+        if self.treatment != Treatment::Profile {
+            return Ok(None);
+        }
+        Ok(self
+            .with_test_of_any_counts(experiment, End::Upper, settings, |test| test.band(signal, goal))?
+            .flatten())
+    }
+
     fn scan(
         &self,
         experiment: &Experiment,
@@ -134,10 +172,15 @@ impl Method for Construction {
     ) -> Result<Option<Scan>> {
         self.with_test(experiment, end, settings, |test| {
             // A curve is for the eye, which cannot see an error of half a percent.
-            let toys = if test.statistic.model().has_shared_parameters() { 2_000 } else { 20_000 };
+            // Fitted toys of one strength say little about another, so each has its own.
+            let (toys, together) = if test.statistic.model().has_shared_parameters() {
+                (400, 1)
+            } else {
+                (20_000, MAX_QUESTIONS)
+            };
             let mut found = Vec::with_capacity(signal.len());
-            for signals in signal.chunks(MAX_QUESTIONS) {
-                for effort in test.efforts(Goal::Toys(toys)) {
+            for signals in signal.chunks(together) {
+                for effort in test.efforts(Goal::Toys(toys), 0) {
                     if let Some(p_values) = test.p_values(signals, effort)? {
                         found.extend(p_values);
                         break;

@@ -6,27 +6,22 @@
 //!
 //! The orderings, with examples, are in `rarestat-freq-ml` and `rarestat-freq-lr`.
 
-mod classify;
+mod band;
 mod construction;
-mod counts;
-mod exact;
 mod invert;
-mod question;
-mod rare;
-mod sample;
-mod table;
-mod tails;
+mod ordering;
+mod rule;
 mod test;
 
 pub use construction::Construction;
-pub use question::{Ordering, Rule};
-pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
+pub use ordering::Ordering;
+pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Pulls, Redraw, Treatment};
+pub use rule::Rule;
 
 /// Serves the other rarestat crates, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::exact::likely_data;
-    pub use crate::question::{Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, Size};
-    pub use crate::tails::Tails;
+    pub use rarestat_toys::{Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, Size};
+
     pub use crate::test::Test;
 }

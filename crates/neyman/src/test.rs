@@ -6,9 +6,13 @@ use rarestat_poisson_core::curve::Shape;
 use rarestat_poisson_core::normal::ln_tail;
 use rarestat_poisson_core::random::subseed;
 use rarestat_poisson_core::{End, Error, Exclusion, Probability, Result, Settings, Significance};
+use rarestat_toys::{Goal, Observation, Question, Region, Size, Tails, is_silent};
 
-use crate::question::{Goal, Observation, Ordering, Question, Region, Rule, Size, is_silent};
-use crate::tails::Tails;
+use crate::ordering::Ordering;
+use crate::rule::Rule;
+
+/// CL_{s+b} takes about this many times the toys of CL_b.
+const WORK_WITH_SIGNAL: f64 = 3.0;
 
 /// The four choices, applied to one experiment.
 pub struct Test<'a> {
@@ -27,6 +31,8 @@ pub struct Test<'a> {
     pub(crate) ln_background: f64,
     /// The toys so far whose fit failed.
     pub(crate) failed_fits: u64,
+    /// About how many times the work of the next p-values is still to come after them.
+    pub(crate) later: f64,
 }
 
 /// How to compute p-values.
@@ -105,6 +111,7 @@ impl<'a> Test<'a> {
     /// The p-values that are compared with the size. `None` if they were to be exact and cannot be.
     pub(crate) fn p_values(&mut self, signals: &[f64], effort: Effort) -> Result<Option<Vec<Probability>>> {
         let (questions, ln_size) = (self.questions(signals, None)?, self.size().ln());
+        self.tails.later = self.later;
         if self.rule == Rule::Plain || self.end == End::Lower {
             return self.answer(&questions, Size::ComparedWith(ln_size), effort);
         }
@@ -117,6 +124,7 @@ impl<'a> Test<'a> {
             Effort::Exact => Effort::Exact,
         };
         let null = self.questions(signals, Some(0.0))?;
+        self.tails.later = (1.0 + WORK_WITH_SIGNAL) * (1.0 + self.later) - 1.0;
         let Some(background) = self.answer(
             &null,
             Size::Guessed(self.ln_background.max(-1.0)),
@@ -129,7 +137,7 @@ impl<'a> Test<'a> {
             return Err(no_extreme_toy("CL_b"));
         }
         let middle = background[signals.len() / 2];
-        self.ln_background = middle.ln;
+        (self.ln_background, self.tails.later) = (middle.ln, self.later);
         let rest =
             |error: f64| (error * error - middle.relative_error.powi(2)).max(0.25 * error * error).sqrt();
         let size = Size::ComparedWith(ln_size + middle.ln.max(-1e6));
@@ -140,10 +148,10 @@ impl<'a> Test<'a> {
     }
 
     /// The efforts to try in turn for the settings' precision, given the goal that it implies.
-    pub(crate) fn efforts(&self, goal: Goal) -> Vec<Effort> {
+    pub(crate) fn efforts(&self, goal: Goal, stream: u64) -> Vec<Effort> {
         match self.settings.precision.toys() {
-            Some(toys) => vec![Effort::Sampled(Goal::Toys(toys), 0)],
-            None => vec![Effort::Exact, Effort::Sampled(goal, 0)],
+            Some(toys) => vec![Effort::Sampled(Goal::Toys(toys), stream)],
+            None => vec![Effort::Exact, Effort::Sampled(goal, stream)],
         }
     }
 
@@ -173,14 +181,19 @@ impl<'a> Test<'a> {
         Ok(!region.contains(&*curve, curve.peak()?)?)
     }
 
-    /// One probability to the precision of a significance, however small it is.
-    fn precisely(&mut self, signal: f64, true_signal: f64, ln_guess: f64) -> Result<Probability> {
+    /// One probability to the precision of a significance, however small it is. Probabilities of different `stream`s
+    /// are independent.
+    fn precisely(
+        &mut self,
+        [signal, true_signal]: [f64; 2],
+        ln_guess: f64,
+        stream: u64,
+    ) -> Result<Probability> {
         let questions = self.questions(&[signal], Some(true_signal))?;
-
         if self.is_out_of_reach(&questions[0])? {
             return Ok(Probability::exact(f64::NEG_INFINITY));
         }
-        let mut efforts = self.efforts(Goal::Significance(self.settings.precision.significance_error()));
+        let mut efforts = self.efforts(Goal::Significance(self.settings.precision), stream);
         // A fixed number of toys may all miss a region that a sum can show to be empty.
         efforts.extend(self.settings.precision.toys().map(|_| Effort::Exact));
         for effort in efforts {
@@ -204,15 +217,33 @@ impl<'a> Test<'a> {
     pub fn significance(&mut self) -> Result<Significance> {
         let is_impossible = self.statistic.model().rules_out_background(self.statistic.elimination());
         let ln_guess = if is_impossible { -3.0 } else { self.ln_asymptotic(0.0)? };
-        let mut significance = Significance::from_probability(self.precisely(0.0, 0.0, ln_guess)?);
-        let allowed = self.settings.precision.significance_error();
-        if self.settings.precision.toys().is_none() && significance.z_error > allowed {
+        if self.is_beyond_toys(0.0, ln_guess)? {
+            return Ok(Significance::from_probability(Probability::asymptotic(ln_guess)));
+        }
+        let mut significance = Significance::from_probability(self.precisely([0.0; 2], ln_guess, 0)?);
+        let allowed = self.settings.precision.greatest_significance_error(significance.z);
+        if self.settings.precision.toys().is_none()
+            && significance.toys > 0
+            && significance.z_error > 1.5 * allowed
+        {
             significance
                 .warnings
                 .push(format!("The cap on toys was reached before the significance was good to {allowed}."));
         }
         significance.warnings.extend(self.statistic.warning());
         Ok(significance)
+    }
+
+    /// Whether the p-value of `signal` is too small for fitted toys, and no sum gives it.
+    fn is_beyond_toys(&mut self, signal: f64, ln_asymptotic: f64) -> Result<bool> {
+        if !self.statistic.model().has_shared_parameters()
+            || ln_asymptotic > ln_tail(Probability::HIGHEST_BY_FITS)
+        {
+            return Ok(false);
+        }
+        let questions = self.questions(&[signal], Some(signal))?;
+        Ok(!self.is_out_of_reach(&questions[0])?
+            && self.tails.exact(&questions, Size::Guessed(ln_asymptotic))?.is_none())
     }
 
     /// For tests and benchmarks: how many of so many plain toys, drawn at `true_signal` and tested at `signals`, the
@@ -224,7 +255,11 @@ impl<'a> Test<'a> {
     /// CL_{s+b} and CL_b at one signal strength.
     pub(crate) fn exclusion(&mut self, signal: f64) -> Result<Exclusion> {
         let ln_guess = if signal > self.observed.peak.estimate { self.ln_asymptotic(signal)? } else { -1.0 };
-        Ok(Exclusion::new(self.precisely(signal, signal, ln_guess)?, self.precisely(signal, 0.0, -1.0)?))
+        let with_signal = match self.is_beyond_toys(signal, ln_guess)? {
+            true => Probability::asymptotic(ln_guess),
+            false => self.precisely([signal; 2], ln_guess, 0)?,
+        };
+        Ok(Exclusion::new(with_signal, self.precisely([signal, 0.0], -1.0, 1)?))
     }
 }
 

@@ -56,6 +56,8 @@ pub use model::{
 };
 #[doc(hidden)]
 pub use model::{MAX_MAGNITUDE, Original, Provenance, Target, events, renormalisation, renormalised_samples};
+#[doc(hidden)]
+pub use results::{BandGoal, BoundedExclusion};
 pub use results::{
     Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
 };

@@ -129,12 +129,25 @@ pub struct Probability {
     /// The fraction of the probability whose toys' verdicts depend on where their fits start; 0 if that is within the
     /// error.
     pub unsettled: f64,
+    /// Whether a formula gave it in place of toys, because it is too small for them.
+    pub is_asymptotic: bool,
 }
 
 impl Probability {
     /// How a [`Self::failure_warning`] starts.
     #[doc(hidden)]
     pub const FAILURE: &str = "The fit failed for";
+
+    /// Beyond this many standard deviations, toys that must be fitted give way to the asymptotic formula. No search
+    /// reports so rare a tail to the second digit, and the toys would take hours to find it.
+    #[doc(hidden)]
+    pub const HIGHEST_BY_FITS: f64 = 10.0;
+
+    /// The probability that a formula gives there, from its logarithm.
+    #[doc(hidden)]
+    pub fn asymptotic(ln: f64) -> Self {
+        Self { is_asymptotic: true, ..Self::exact(ln) }
+    }
 
     /// A probability without Monte Carlo error, from its logarithm.
     pub fn exact(ln: f64) -> Self {
@@ -143,7 +156,15 @@ impl Probability {
 
     /// A probability estimated from toys, from its logarithm. Weighted toys can sum to more than 1.
     pub fn sampled(ln: f64, relative_error: f64, toys: u64) -> Self {
-        Self { ln: ln.min(0.0), relative_error, toys, failed_fits: 0, is_doubtful: false, unsettled: 0.0 }
+        Self {
+            ln: ln.min(0.0),
+            relative_error,
+            toys,
+            failed_fits: 0,
+            is_doubtful: false,
+            unsettled: 0.0,
+            is_asymptotic: false,
+        }
     }
 
     /// The probability itself.
@@ -174,6 +195,7 @@ impl Probability {
             failed_fits: self.failed_fits + other.failed_fits,
             is_doubtful: self.is_doubtful || other.is_doubtful,
             unsettled: self.unsettled + other.unsettled,
+            is_asymptotic: self.is_asymptotic || other.is_asymptotic,
             ..ratio
         }
     }
@@ -181,7 +203,14 @@ impl Probability {
     /// All that the user must be told about it.
     #[doc(hidden)]
     pub fn warnings(self) -> Vec<String> {
-        Self::failure_warning(self.failed_fits).into_iter().chain(self.doubts()).collect()
+        let asymptotic = self.is_asymptotic.then(|| {
+            format!(
+                "The p-value is the asymptotic one, because toys of a model with shared parameters are not run beyond {} \
+                 standard deviations.",
+                Self::HIGHEST_BY_FITS
+            )
+        });
+        Self::failure_warning(self.failed_fits).into_iter().chain(self.doubts()).chain(asymptotic).collect()
     }
 
     /// What the user must be told if it [is doubtful](Self::is_doubtful) or [unsettled](Self::unsettled).
@@ -203,6 +232,14 @@ impl Probability {
             )
         });
         self.is_doubtful.then(|| warning.into()).into_iter().chain(unsettled).collect()
+    }
+
+    /// Whether a warning is one of [`Self::doubts`].
+    #[doc(hidden)]
+    pub fn is_doubt(warning: &str) -> bool {
+        ["No toy was as extreme", "The toys may have missed", "The likelihood of some toys"]
+            .iter()
+            .any(|it| warning.starts_with(it))
     }
 
     /// What the user must be told if the fits of so many toys failed.
@@ -237,6 +274,45 @@ impl Exclusion {
     /// CL_s: their ratio.
     pub fn ratio(self) -> Probability {
         self.with_signal.divided_by(self.background_only)
+    }
+}
+
+/// An [`Exclusion`] whose CL_{s+b} may be too small for its toys to measure.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct BoundedExclusion {
+    /// The probabilities.
+    pub exclusion: Exclusion,
+    /// Whether CL_{s+b}, and so CL_s, is only an upper bound.
+    pub is_bound: bool,
+}
+
+/// How well to measure CL_s at one signal strength: that of the data, and its five quantiles under background alone.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct BandGoal {
+    /// The relative error of each of the six. One that is not wanted has an infinite one.
+    pub errors: [f64; 6],
+    /// Whether a value that is clearly on one side of the level needs no more than that.
+    pub is_for_contour: bool,
+}
+
+impl BandGoal {
+    /// Whether a value needs no more toys, if it has this error as its goal. `level` is what CL_s is compared with.
+    pub fn is_met(&self, found: BoundedExclusion, error: f64, level: f64) -> bool {
+        /// A value is clearly on one side if it is this many errors away.
+        const ERRORS: f64 = 3.0;
+        /// A bound serves if it is this share of the level, so that a contour or a curve can be interpolated up to it.
+        const LOW_BOUND: f64 = 0.2;
+        let Probability { ln, relative_error, .. } = found.exclusion.ratio();
+        match found.is_bound {
+            _ if error.is_infinite() => true,
+            true => ln + found.exclusion.background_only.relative_error < (LOW_BOUND * level).ln(),
+            false => {
+                relative_error <= error
+                    || (self.is_for_contour && (ln - level.ln()).abs() > ERRORS * relative_error)
+            }
+        }
     }
 }
 

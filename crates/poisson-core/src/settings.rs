@@ -55,6 +55,8 @@ impl Default for ConfidenceLevel {
 pub struct Precision {
     toys: Option<u64>,
     factor: f64,
+    /// If the errors may grow where toys are costly: the results that share the time which is allowed.
+    sharers: Option<u8>,
 }
 
 impl Precision {
@@ -62,21 +64,24 @@ impl Precision {
     const FEWEST_TOYS: u64 = 100;
     /// More would run for days.
     const MOST_TOYS: u64 = 1_000_000_000_000;
+    /// The default errors are met if the forecast of the work, in nanoseconds of a typical core, is below the first of
+    /// these. Otherwise the work is cut to the second, as far as the greatest errors allow.
+    const WORK: [f64; 2] = [2.4e9, 0.9e9];
 
     /// Samples exactly this many toys for each tail probability, even where an exact sum is possible.
     pub fn fixed_toys(toys: u64) -> Result<Self> {
         if !(Self::FEWEST_TOYS..=Self::MOST_TOYS).contains(&toys) {
             return Err(Error::invalid("number of toys", format!("{toys} is not between 100 and 1e12")));
         }
-        Ok(Self { toys: Some(toys), factor: 1.0 })
+        Ok(Self { toys: Some(toys), factor: 1.0, sharers: None })
     }
 
-    /// Allows errors of `factor` times the default ones. Twice the error takes a quarter of the toys.
+    /// Allows errors of `factor` times the default ones, whatever that costs. Twice the error takes a quarter of the toys.
     pub fn scaled(factor: f64) -> Result<Self> {
         if !(0.01..=100.0).contains(&factor) {
             return Err(Error::invalid("error factor", format!("{factor} is not between 0.01 and 100")));
         }
-        Ok(Self { toys: None, factor })
+        Ok(Self { toys: None, factor, sharers: None })
     }
 
     /// The fixed number of toys, if there is one.
@@ -93,12 +98,46 @@ impl Precision {
     pub fn limit_error(self) -> f64 {
         0.002 * self.factor
     }
+
+    /// The same precision for one of so many results, which share the time that the default allows.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn shared_among(self, results: u8) -> Self {
+        Self { sharers: self.sharers.map(|_| results.max(1)), ..self }
+    }
+
+    /// The error to allow on a significance of `z`, if [`Self::significance_error`] would take this much work.
+    #[doc(hidden)]
+    pub fn affordable_significance_error(self, z: f64, work: f64) -> f64 {
+        self.affordable(self.significance_error(), self.greatest_significance_error(z), work)
+    }
+
+    /// The same for [`Self::limit_error`].
+    #[doc(hidden)]
+    pub fn affordable_limit_error(self, work: f64) -> f64 {
+        self.affordable(self.limit_error(), 0.01, work)
+    }
+
+    /// The error that a significance of `z` must not exceed, however costly it is.
+    #[doc(hidden)]
+    pub fn greatest_significance_error(self, z: f64) -> f64 {
+        self.sharers.map_or(self.significance_error(), |_| (0.005 * z).max(0.02))
+    }
+
+    fn affordable(self, usual: f64, greatest: f64, work: f64) -> f64 {
+        match self.sharers.map(|it| work * f64::from(it)) {
+            Some(work) if work > Self::WORK[0] => (usual * (work / Self::WORK[1]).sqrt()).min(greatest),
+            _ => usual,
+        }
+    }
 }
 
 impl Default for Precision {
-    /// Exact where possible; otherwise 0.005 on a significance and 0.2% of the upper limit on a limit.
+    /// Exact where possible; otherwise 0.005 on a significance and 0.2% of the upper limit on a limit. Where
+    /// fitted toys would take more than a few seconds for that, the errors may grow to 1% on a limit, and to 0.02 or
+    /// 0.5% on a significance. That choice rests on counted work and never on a clock.
     fn default() -> Self {
-        Self { toys: None, factor: 1.0 }
+        Self { toys: None, factor: 1.0, sharers: Some(1) }
     }
 }
 
@@ -112,6 +151,8 @@ pub struct Progress<'a> {
     pub done: u64,
     /// How many are planned.
     pub total: u64,
+    /// About how many times this step's work is still to come in later steps.
+    pub later: f64,
 }
 
 type Callback = dyn Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync;
@@ -121,13 +162,14 @@ type Callback = dyn Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync;
 pub struct Monitor {
     callback: Option<Arc<Callback>>,
     silent: bool,
+    later: f64,
 }
 
 impl Monitor {
     /// Calls `callback` often, from any thread. [`ControlFlow::Break`] ends the work with
     /// [`Error::Cancelled`]. A call with a `total` of 0 reports nothing, and only offers to cancel.
     pub fn new(callback: impl Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self { callback: Some(Arc::new(callback)), silent: false }
+        Self { callback: Some(Arc::new(callback)), silent: false, later: 0.0 }
     }
 
     /// The same monitor for the inner steps of a job that reports its own progress: it only cancels.
@@ -136,11 +178,20 @@ impl Monitor {
         Self { silent: true, ..self.clone() }
     }
 
+    /// The same monitor for a first part of the work that it watches, whose rest is `rest` times as much.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn followed_by(&self, rest: f64) -> Self {
+        Self { later: (1.0 + rest) * (1.0 + self.later) - 1.0, ..self.clone() }
+    }
+
     /// Reports progress, and fails if the watcher asks to stop.
     pub fn report(&self, unit: &str, done: u64, total: u64) -> Result<()> {
         let (done, total) = if self.silent { (0, 0) } else { (done, total) };
         match &self.callback {
-            Some(callback) if callback(Progress { unit, done, total }).is_break() => Err(Error::Cancelled),
+            Some(callback) if callback(Progress { unit, done, total, later: self.later }).is_break() => {
+                Err(Error::Cancelled)
+            }
             _ => Ok(()),
         }
     }

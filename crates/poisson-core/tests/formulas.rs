@@ -44,7 +44,12 @@ fn derivatives_are_finite_differences() {
         "min(a,b)*max(a,b*b)+(a>b?sqrt(-a):a*b)",
     ] {
         let (formula, point, mut found) = (Formula::new(text, ["a", "b"]).unwrap(), [0.7, 1.3], [0.0; 2]);
-        formula.evaluate(|index| point[index], &mut Tape::default(), |index, slope| found[index] += slope);
+        formula.evaluate(
+            |index| point[index],
+            0.0,
+            &mut Tape::default(),
+            |index, slope| found[index] += slope,
+        );
         for (step, found) in [[1e-6, 0.0], [0.0, 1e-6]].into_iter().zip(found) {
             let [below, above] =
                 [-1.0, 1.0].map(|side| at(&formula, [0, 1].map(|it| point[it] + side * step[it])));

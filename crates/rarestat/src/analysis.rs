@@ -5,14 +5,16 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rarestat_coverage::{Choice, Divisions};
 use rarestat_freq_lr::asymptotic_warning;
 use rarestat_nuisance::internal::Model;
+use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::{End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
 
 use crate::catalogue::{Kind, MethodName};
 use crate::diagnostics::Diagnostics;
 use crate::digest::digest;
+use crate::expected::signal_likeness;
 use crate::job::Job;
-use crate::report::{FORMAT, Interval, MethodResult, Report, Significance};
+use crate::report::{FORMAT, Interval, MethodResult, PullsByEnd, Report, Significance};
 use crate::request::{Part, Request};
 use crate::{checks, comparisons, expected, fit_warnings, poor_fit, sensitivity, warnings};
 
@@ -137,7 +139,8 @@ fn result(
         result.at = job.p_values(signal, &mut result.warnings)?;
     }
     if request.cls_curve {
-        result.cls_curve = job.cls_curve(result.interval.as_ref().map(|it| it.upper))?;
+        result.cls_curve =
+            job.cls_curve(result.interval.as_ref().map(|it| it.upper), &mut result.warnings)?;
     }
     result.sensitivity = sensitivity::sensitivity(&job, &mut result.warnings)?;
     result.expected = expected::expected(&job, &mut result.warnings)?;
@@ -153,10 +156,20 @@ impl Job<'_> {
     fn observe(&self, result: &mut MethodResult) -> Result<()> {
         let Self { method, request, settings, .. } = *self;
         result.estimate = Some(method.estimate(self.upper, settings)?);
+        let [lower_work, z_work] = self.work_after_the_upper_limit(result.estimate)?;
+        let followed_by = |rest: f64| {
+            let mut settings = settings.clone();
+            settings.monitor = settings.monitor.followed_by(rest);
+            settings
+        };
         if request.wants(Part::Interval)
-            && let Some(upper) = method.upper_limit(self.upper, settings)?
+            && let Some(upper) = method.upper_limit(self.upper, &followed_by(lower_work + z_work))?
         {
-            let lower = method.lower_limit(self.lower, upper.value, settings)?;
+            let lower = method.lower_limit(
+                self.lower,
+                upper.value,
+                &followed_by(z_work / lower_work.max(z_work).max(0.1)),
+            )?;
             tracing::info!(upper = upper.value, "found the interval");
             result.interval = Some(Interval::new(lower.as_ref(), &upper));
             result.warnings.extend(lower.into_iter().chain([upper]).flat_map(|it| it.warnings));
@@ -175,6 +188,7 @@ impl Job<'_> {
             result.at = self.p_values(signal, &mut result.warnings)?;
         }
         let model = Model::new(self.upper)?.watched(&settings.monitor);
+        result.pulls = self.pulls(&model)?;
         result.warnings.extend(poor_fit::warning(self.name, &model, result)?);
         result.warnings.extend(fit_warnings::about_the_fits(&model, result)?);
         if let Some(signal) = request.at.filter(|_| self.name.at(End::Upper).0 == Kind::AsymptoticCls) {
@@ -182,9 +196,33 @@ impl Job<'_> {
         }
         result.warnings.extend(comparisons::about_the_cutoff(self, &model, result)?);
         result.warnings.extend(warnings::about_a_zero_estimate(self.name, &model, result));
-        result.warnings.extend(warnings::about_floods(self.name, &model));
-        result.warnings.extend(comparisons::about_drawn_pulls(self, &model, result)?);
+        result.warnings.extend(warnings::about_drawn_pulls(self.name, &model, request)?);
         result.warnings.extend(comparisons::about_a_deficit(self, &model, result)?);
         Ok(())
+    }
+
+    /// The work of the lower limit and of the significance, as typical shares of the upper limit's, for a forecast.
+    fn work_after_the_upper_limit(&self, estimate: Option<f64>) -> Result<[f64; 2]> {
+        const SHARES: [f64; 2] = [0.6, 0.4];
+        let model = Model::new(self.lower)?.watched(&self.settings.monitor);
+        if estimate == Some(0.0) || !model.has_shared_parameters() {
+            return Ok([0.0; 2]);
+        }
+        let z = (2.0 * signal_likeness(&*model.profile(model.observed()))?).max(0.0).sqrt();
+        let are_sampled = [z > z_of_tail(self.settings.level.tail()), self.request.wants(Part::Significance)];
+        Ok([0, 1].map(|it| if are_sampled[it] { SHARES[it] } else { 0.0 }))
+    }
+
+    /// What predictive toys do with the pulls, at the ends that have results.
+    fn pulls(&self, model: &Model<'_>) -> Result<Option<PullsByEnd>> {
+        let Self { name, request, .. } = *self;
+        let has_results =
+            [request.only != Some(Part::Test), request.wants(Part::Interval) || request.at.is_some()];
+        let at = |end: End| match has_results[end as usize] {
+            true => Ok(name.pulls(request.pulls, model, end)?.map(|it| it.to_string())),
+            false => Ok::<_, Error>(None),
+        };
+        let (lower, upper) = (at(End::Lower)?, at(End::Upper)?);
+        Ok((lower.is_some() || upper.is_some()).then_some(PullsByEnd { lower, upper }))
     }
 }

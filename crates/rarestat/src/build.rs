@@ -8,7 +8,8 @@ use rarestat_freq_lr::{
 };
 use rarestat_freq_ml::ByEstimate;
 use rarestat_neyman::{Construction, Rule};
-use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
+use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Pulls, Redraw, Treatment};
 use rarestat_poisson_core::{End, Error, Method, Result, Settings};
 
 use crate::catalogue::{Kind, MethodName, Recipe};
@@ -68,6 +69,21 @@ impl MethodName {
         }
     }
 
+    /// What its toys do with a model's pulls at one end, if they are predictive.
+    pub(crate) fn pulls(&self, asked: Pulls, model: &Model<'_>, end: End) -> Result<Option<Pulls>> {
+        let Kind::Toys(recipe) = &self.at(end).0 else { return Ok(None) };
+        let predictive =
+            recipe.ensembles.iter().map(|it| &it.ensemble).find(|it| matches!(it, Ensemble::Predictive(_)));
+        predictive.map_or(Ok(None), |it| it.pulls_at(asked, model, end))
+    }
+
+    /// The true values behind the data sets that it expects of one signal strength, for the result at one end.
+    pub(crate) fn truth(&self, model: &Model<'_>, signal: f64, end: End, request: &Request) -> Result<Truth> {
+        let own = self.at(end);
+        let pulls = if matches!(own.0, Kind::Toys(_)) { request.pulls } else { Pulls::Drawn };
+        own.ensemble().with_pulls(pulls, model, end)?.truth(model, signal, own.priors(request)?.at(end))
+    }
+
     pub(crate) fn is_worst_case(&self) -> bool {
         matches!(self.0, Kind::WorstCase { .. })
     }
@@ -89,7 +105,13 @@ impl MethodName {
             Kind::Toys(recipe) => recipe.ratio,
             _ => Some(ByRatio::Constrained),
         };
-        Ok(Some(construction(own.treatment(), ensemble, ratio, Rule::Plain, own.priors(request)?)))
+        Ok(Some(construction(
+            own.treatment(),
+            ensemble,
+            ratio,
+            Rule::Plain,
+            (own.priors(request)?, request.pulls),
+        )))
     }
 
     /// The method whose results the request's rule compares when it chooses a division: for the greatest
@@ -125,7 +147,7 @@ impl MethodName {
                 method.redraw = if request.fix_signal_counts { Redraw::AllButSignal } else { Redraw::All };
                 Arc::new(method)
             }
-            Kind::Toys(recipe) => Arc::new(recipe.build(priors)),
+            Kind::Toys(recipe) => Arc::new(recipe.build(priors, request.pulls)),
             Kind::Split(parts) => {
                 let (lower, upper) = (vec![parts[0].build(request)?], vec![parts[1].build(request)?]);
                 Arc::new(Combined { significance: lower.clone(), lower, upper, for_known_rates: None })
@@ -139,18 +161,18 @@ fn construction(
     ensemble: Ensemble,
     ratio: Option<ByRatio>,
     rule: Rule,
-    priors: Priors,
+    (priors, pulls): (Priors, Pulls),
 ) -> Construction {
     let mut construction = match ratio {
         Some(ratio) => Construction::new(treatment, ensemble, ratio, rule),
         None => Construction::new(treatment, ensemble, ByEstimate, rule),
     };
-    construction.priors = priors;
+    (construction.priors, construction.pulls) = (priors, pulls);
     construction
 }
 
 impl Recipe {
-    fn build(&self, priors: Priors) -> Combined {
+    fn build(&self, priors: Priors, pulls: Pulls) -> Combined {
         let mut ensembles: Vec<Ensemble> = self.ensembles.iter().map(|it| it.ensemble.clone()).collect();
         let for_known_rates = ensembles.is_empty().then(|| self.to_string());
         if ensembles.is_empty() {
@@ -160,7 +182,9 @@ impl Recipe {
         let each = |ratio, rule| -> Vec<Arc<dyn Method>> {
             ensembles
                 .iter()
-                .map(|it| Arc::new(construction(self.treatment, it.clone(), ratio, rule, priors)) as _)
+                .map(|it| {
+                    Arc::new(construction(self.treatment, it.clone(), ratio, rule, (priors, pulls))) as _
+                })
                 .collect()
         };
         let (main, unified) = (each(self.ratio, self.rule), each(Some(ByRatio::Unified), Rule::Plain));

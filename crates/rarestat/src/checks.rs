@@ -24,8 +24,10 @@ pub(crate) fn checks(job: &Job<'_>, observed_z: f64) -> Result<Checks> {
     if request.alternative_p {
         /// Exact significances that agree this well are tied.
         const TIE: f64 = 1e-6;
-        let ensemble = given(Redraw::All).unwrap_or_else(|| name.ensemble());
-        let truth = ensemble.truth(&model, 0.0, name.priors(request)?.at(End::Lower))?;
+        let truth = match given(Redraw::All) {
+            Some(given) => given.truth(&model, 0.0, name.priors(request)?.at(End::Lower))?,
+            None => name.truth(&model, 0.0, End::Lower, request)?,
+        };
         let population = Population::new(&model, &truth, signal_likeness, settings)?;
         // A lone channel is cheap enough to run on every one of its data sets that matters.
         let width = band_width(name, &model, &truth);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rarestat_nuisance::internal::Model;
 use rarestat_poisson_core::{
-    End, Error, Exclusion, Experiment, Limit, Method, Result, Scan, Settings, Significance,
+    BandGoal, BoundedExclusion, End, Error, Exclusion, Experiment, Limit, Method, Result, Scan, Settings,
+    Significance,
 };
 
 pub(crate) struct Combined {
@@ -74,6 +75,23 @@ impl Method for Combined {
             experiment,
             |it| it.exclusion(experiment, signal, settings),
             |it| -it.ratio().ln,
+        )
+    }
+
+    /// The quantiles of the most cautious of several are not those of any one.
+    fn exclusion_band(
+        &self,
+        experiment: &Experiment,
+        signal: f64,
+        goal: BandGoal,
+        settings: &Settings,
+    ) -> Result<Option<[BoundedExclusion; 6]>> {
+        let lone = if self.upper.len() == 1 { &self.upper[..] } else { &[] };
+        self.most_cautious(
+            lone,
+            experiment,
+            |it| it.exclusion_band(experiment, signal, goal, settings),
+            |_| 0.0,
         )
     }
 

@@ -1,7 +1,7 @@
 //! Warnings that come from setting a result beside a rough one of another method, or of another prior.
 
+use rarestat_nuisance::Treatment;
 use rarestat_nuisance::internal::Model;
-use rarestat_nuisance::{Ensemble, Treatment};
 use rarestat_poisson_core::{Constraint, End, Error, Precision, Result, Settings};
 
 use crate::catalogue::{Kind, MethodName};
@@ -9,15 +9,17 @@ use crate::job::Job;
 use crate::report::MethodResult;
 use crate::request::Request;
 
-/// Errors of 1% on a limit, or of 2% where toys must be fitted.
+/// Errors of 1% on a limit, or of up to 3% where toys must be fitted.
 fn rough(model: &Model<'_>, settings: &Settings) -> Result<Settings> {
-    const FITTED_TOYS: u64 = 6000;
+    /// The nanoseconds of one evaluation from which on the errors are the largest.
+    const COSTLY: f64 = 5e3;
     let (mut rough, looseness) =
         (settings.clone(), settings.precision.limit_error() / Precision::default().limit_error());
-    rough.precision = match model.has_shared_parameters() {
-        true => Precision::fixed_toys(settings.precision.toys().unwrap_or(FITTED_TOYS).min(FITTED_TOYS))?,
-        false => Precision::scaled(looseness.max(5.0))?,
-    };
+    let factor = model.likelihood().map_or(0.0, |it| 15.0 * (it.work() / COSTLY).sqrt()).clamp(5.0, 15.0);
+    rough.monitor = rough.monitor.silenced();
+    if settings.precision.toys().is_none_or(|toys| toys > 300) {
+        rough.precision = Precision::scaled(looseness.max(factor))?;
+    }
     Ok(rough)
 }
 
@@ -68,34 +70,6 @@ pub(crate) fn about_a_deficit(
              signals that the experiment could hardly have seen; consider quoting cls.",
             100.0 * (1.0 - interval.upper / it.value),
             it.value
-        )
-    }))
-}
-
-/// A warning if drawing many asymmetric pulls from their prior gives a significance far above the likelihood's own.
-///
-/// A one-sided variation changes the yields of every such toy the same way, while its fit, which stays near the
-/// measurement, does not follow. The toys' estimates are then biased, and data that need no such pulls look extreme.
-pub(crate) fn about_drawn_pulls(
-    job: &Job<'_>,
-    model: &Model<'_>,
-    result: &MethodResult,
-) -> Result<Option<String>> {
-    const NOTICEABLE_Z: f64 = 0.5;
-    let is_drawn = matches!(job.name.at(End::Lower).ensemble(), Ensemble::Predictive(_))
-        && model.has_shared_parameters();
-    let Some(found) =
-        result.significance.as_ref().filter(|it| is_drawn && it.z > NOTICEABLE_Z && it.z.is_finite())
-    else {
-        return Ok(None);
-    };
-    let curve = model.profile(model.observed());
-    let asymptotic = (2.0 * (curve.peak()?.value - curve.value(0.0)?)).max(0.0).sqrt();
-    Ok((found.z - 2.0 * found.z_error > asymptotic + NOTICEABLE_Z).then(|| {
-        format!(
-            "The significance is well above the asymptotic one, which is {asymptotic:.2}. Toys that draw many one-sided \
-             or asymmetric systematics from their priors can have biased estimates, which overstates the significance \
-             and the lower limit; compare with cls."
         )
     }))
 }

@@ -19,7 +19,7 @@ pub use rarestat_coverage::{
     Channels, Fraction, Incidents, Merger, Nominal, PaperProblem, Part, Problem, Report, Row, Rule, Runner,
     Shard, Share, Study, Test, Uncertain, UniformityRow, merge_channels,
 };
-use rarestat_neyman::Construction;
+use rarestat_neyman::{Construction, Pulls};
 use rarestat_poisson_core::{End, Error, Method, Result};
 
 use crate::catalogue::{Kind, MethodName};
@@ -61,6 +61,9 @@ impl Plan {
         ] {
             study.method_options.extend(is_set.then(|| (option.to_owned(), "true".to_owned())));
         }
+        study
+            .method_options
+            .extend((request.pulls != Pulls::Safe).then(|| ("pulls".to_owned(), request.pulls.to_string())));
         let tested = |name: &MethodName| {
             let bayes = if let Kind::Bayes(credible) = name.0 {
                 Some(Bayes::new(credible, name.priors(request)?))

@@ -88,7 +88,7 @@ pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<String>) -> Result<Opti
     if wants_limit {
         let counted = with_counts(experiment, 0.0)?;
         let model = Model::new(&counted)?.watched(&job.settings.monitor);
-        let truth = for_limit.ensemble().truth(&model, 0.0, for_limit.priors(request)?.at(End::Upper))?;
+        let truth = for_limit.truth(&model, 0.0, End::Upper, request)?;
         let limits = upper_limits(job, &model, &truth)?;
         if !warnings.iter().any(|it| it.starts_with(fit_warnings::BOUNDS)) {
             warnings.extend(fit_warnings::about_the_band(&model, &truth.centres(), &limits)?);
@@ -148,7 +148,7 @@ fn upper_limits(job: &Job<'_>, model: &Model<'_>, truth: &Truth) -> Result<Vec<L
 fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
     let (name, Job { request, settings, .. }) = (job.name.at(End::Lower), *job);
     let model = Model::new(experiment)?.watched(&settings.monitor);
-    let truth = name.ensemble().truth(&model, signal, name.priors(request)?.at(End::Lower))?;
+    let truth = name.truth(&model, signal, End::Lower, request)?;
     if name.0 == Kind::AsymptoticCls {
         return AsymptoticCls::expected_significance(&model, signal, &truth.centres(), settings)
             .map(Limit::exact);

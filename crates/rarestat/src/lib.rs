@@ -47,7 +47,7 @@ pub use curves::{belt, curves};
 #[doc(hidden)]
 pub use diagnostics::{Simulation, simulate};
 pub use digest::{digest, first_digest};
-pub use rarestat_nuisance::PriorScheme;
+pub use rarestat_nuisance::{PriorScheme, Pulls};
 pub use rarestat_poisson_core::{
     Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,
     Morphing, Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shift, SimulationError,

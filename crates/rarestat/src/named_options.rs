@@ -10,8 +10,7 @@ use crate::request::{Part, Request};
 impl Request {
     /// Every option that can change a result. Stored files hold these names and spellings, so they must stay.
     ///
-    /// A file that lacks an option is taken to have had its default. The default of a new option must therefore ask
-    /// for what earlier releases did.
+    /// A file that lacks an option is taken to have had its default, so that the command which began it resumes it.
     #[doc(hidden)]
     pub fn named_options(&self) -> BTreeMap<String, Value> {
         macro_rules! named {
@@ -36,6 +35,7 @@ impl Request {
             only: only.map(name_of),
             nuisance_prior: nuisance_prior.map(|it| it.to_string()),
             prior_cutoff,
+            pulls: pulls.to_string(),
             constrain_nuisance,
             fix_signal_counts,
             divisions,
@@ -62,6 +62,7 @@ impl Request {
             seed,
             toys,
             error_factor,
+            strict_precision,
         )
     }
 }

@@ -14,7 +14,7 @@ use rarestat_nuisance::Treatment;
 use rarestat_nuisance::internal::{Fitted, Model};
 use rarestat_poisson_core::kernel::count_law::CountLaw;
 use rarestat_poisson_core::kernel::profile;
-use rarestat_poisson_core::{Constraint, Error, Result, Target};
+use rarestat_poisson_core::{Constraint, Error, Rate, Result, Source, Target};
 
 use crate::catalogue::{Kind, MethodName};
 use crate::report::MethodResult;
@@ -27,6 +27,8 @@ const FALSE_ALARM: f64 = 1e-3;
 const MOST_DEVIANCE_A_BIN: f64 = 1.4;
 /// Above this mean a count's deviance follows χ² with one degree of freedom, to 0.4% in its mean.
 const MANY_EVENTS: f64 = 50.0;
+/// A source that fewer events measure is fitted with a bias, which adds up in a total.
+const THIN: f64 = 10.0;
 /// Residuals within two standard deviations are ordinary.
 const NOTABLE_DEVIANCE: f64 = 4.0;
 /// The most bins, and the most pulls, that the warning names.
@@ -154,7 +156,9 @@ impl<'a> Residuals<'a> {
         let mut add = |name: String, bins: &[(usize, Events)]| {
             let (seen, fitted) =
                 (bins.iter().map(|it| it.1.seen).sum(), bins.iter().map(|it| it.1.fitted).sum());
-            totals.extend((bins.len() > 1).then_some((name, Events { seen, fitted })));
+            let is_thin = |it: &Source| matches!(it.rate, Rate::Measured(count) if count < THIN);
+            let has_thin = bins.iter().any(|it| channels[it.0].sources.iter().any(is_thin));
+            totals.extend((bins.len() > 1 && !has_thin).then_some((name, Events { seen, fitted })));
         };
         let histogram = |bin: &(usize, Events)| channels[bin.0].bin.as_ref().map(|it| &it.histogram);
         for bins in self.bins.chunk_by(|a, b| histogram(a) == histogram(b)) {

@@ -6,12 +6,12 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rarestat_neyman::internal::likely_data;
-use rarestat_nuisance::internal::{Data, Elimination, Model, Truth};
+use rarestat_nuisance::internal::{Data, Elimination, Generator, Model, Truth};
 use rarestat_poisson_core::curve::Curve;
 use rarestat_poisson_core::normal::tail;
 use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{Experiment, Limit, Precision, Probability, Result, Settings};
+use rarestat_toys::likely_data;
 use rayon::prelude::*;
 
 /// The most data sets to list with their exact probabilities, or else to draw.
@@ -58,9 +58,9 @@ impl<'a> Population<'a> {
             let affordable =
                 if model.has_shared_parameters() { 0 } else { 30 * MOST_DATA_SETS / (model.channels() + 29) };
             let count = affordable.max(FEWEST_DATA_SETS);
-            let mut distinct = BTreeMap::new();
+            let (generator, mut distinct) = (Generator::new(model, &[truth]), BTreeMap::new());
             for index in 0..count {
-                let data = model.draw(truth, &mut stream(!settings.seed, index as u64))?;
+                let data = generator.draw(&mut stream(!settings.seed, index as u64));
                 let key: Vec<u64> =
                     data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
                 distinct.entry(key).or_insert((data, 0.0)).1 += 1.0;
@@ -102,7 +102,7 @@ impl<'a> Population<'a> {
             self.model.has_shared_parameters() || (picks.len() > FEW_RUNS && self.model.channels() > 1);
         if is_costly && settings.precision.toys().is_none() {
             inner.precision =
-                Precision::fixed_toys(if self.model.has_shared_parameters() { 1024 } else { 4096 })?;
+                Precision::fixed_toys(if self.model.has_shared_parameters() { 512 } else { 4096 })?;
         }
         let last_of = |place: usize| {
             picks.get(place + 1).map_or(self.ranked.len() - 1, |next| (picks[place] + next - 1) / 2)
@@ -161,16 +161,16 @@ impl Distribution {
         let spread =
             0.5 * (sorted[place_of(share + wide)].result.value - sorted[place_of(share - wide)].result.value);
         let error = if spread > 0.0 && found.value.is_finite() { spread * blur / wide } else { 0.0 };
-        let quantile = Limit::new(found.value, error.hypot(found.error));
-        match self
-            .bands
-            .iter()
-            .flat_map(|it| &it.result.warnings)
-            .any(|it| it.starts_with(Probability::FAILURE))
-        {
-            true => quantile
-                .warn("Some fits of the toys behind the expected results failed; the errors allow for that."),
-            false => quantile,
+        let mut quantile = Limit::new(found.value, error.hypot(found.error));
+        // A run far from the quantile only has to be on the right side of it.
+        let near = &sorted[place.saturating_sub(1)..(place + 2).min(sorted.len())];
+        let doubts = near.iter().flat_map(|it| &it.result.warnings).filter(|it| Probability::is_doubt(it));
+        quantile.warnings.extend(doubts.map(|it| format!("For the expected results: {it}")));
+        let mut all = self.bands.iter().flat_map(|it| &it.result.warnings);
+        if all.any(|it| it.starts_with(Probability::FAILURE)) {
+            quantile = quantile
+                .warn("Some fits of the toys behind the expected results failed; the errors allow for that.");
         }
+        quantile
     }
 }

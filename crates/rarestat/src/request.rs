@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use rarestat_coverage::Rule;
-use rarestat_nuisance::{PriorScheme, Priors};
+use rarestat_nuisance::{PriorScheme, Priors, Pulls};
 use rarestat_poisson_core::{ConfidenceLevel, Error, Monitor, Precision, Result, Settings};
 
 use crate::catalogue::MethodName;
@@ -49,6 +49,8 @@ pub struct Request {
     pub nuisance_prior: Option<PriorScheme>,
     /// Where the prior 1/μ is cut off; 1e-300 by default.
     pub prior_cutoff: f64,
+    /// What predictive toys do with pulls; the safe choice by default.
+    pub pulls: Pulls,
     /// Keeps Min/Max within the paper's confidence limits.
     pub constrain_nuisance: bool,
     /// Keeps the auxiliary counts of measured signals fixed in Min/Max.
@@ -101,6 +103,9 @@ pub struct Request {
     pub toys: Option<u64>,
     /// Allows Monte Carlo errors of this many times the default ones.
     pub error_factor: f64,
+    /// Obeys an `error_factor` of 1 whatever it costs, as any other is obeyed. Without it, a model whose toys are costly
+    /// may stop at 1% on a limit, and at 0.02 or 0.5% on a significance.
+    pub strict_precision: bool,
     /// Receives progress, and may cancel.
     pub monitor: Monitor,
 }
@@ -114,6 +119,7 @@ impl Default for Request {
             only: None,
             nuisance_prior: None,
             prior_cutoff: Priors::default().cutoff(),
+            pulls: Pulls::default(),
             constrain_nuisance: false,
             fix_signal_counts: false,
             divisions: Vec::new(),
@@ -140,6 +146,7 @@ impl Default for Request {
             seed: Settings::default().seed,
             toys: None,
             error_factor: 1.0,
+            strict_precision: false,
             monitor: Monitor::default(),
         }
     }
@@ -194,7 +201,12 @@ impl Request {
                 return Err(Error::invalid("error factor", "cannot be set together with a number of toys"));
             }
             Some(toys) => Precision::fixed_toys(toys)?,
-            None => Precision::scaled(self.error_factor)?,
+            None if self.strict_precision || self.error_factor != 1.0 => {
+                Precision::scaled(self.error_factor)?
+            }
+            // Both limits and the significance share the time.
+            None => Precision::default()
+                .shared_among(self.only.map_or(3, |it| if it == Part::Significance { 1 } else { 2 })),
         };
         (settings.seed, settings.monitor) = (self.seed, self.monitor.clone());
         Ok(settings)

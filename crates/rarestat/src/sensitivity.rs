@@ -4,7 +4,7 @@ use rarestat_freq_lr::AsymptoticCls;
 use rarestat_freq_ml::ByEstimate;
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::internal::Model;
-use rarestat_nuisance::{Ensemble, Redraw, Treatment};
+use rarestat_nuisance::{Ensemble, Pulls, Redraw, Treatment};
 use rarestat_poisson_core::curve::Outline;
 use rarestat_poisson_core::normal::{ln_density, z_of_tail};
 use rarestat_poisson_core::solve::{Sample, root};
@@ -109,6 +109,7 @@ impl Search<'_> {
         };
         let mut test = Construction::new(Treatment::Profile, ensemble, ByEstimate, Rule::Plain);
         (test.priors, settings.precision) = (name.priors(self.job.request)?, Precision::default());
+        test.pulls = Pulls::Drawn;
         let experiment = self.with_count(count)?;
         let tail = |signal: f64| {
             let scan = test.scan(&experiment, End::Lower, &[signal], &settings)?;
@@ -142,7 +143,7 @@ impl Search<'_> {
         const APART: f64 = 0.2;
         let (Job { name, request, settings, .. }, rank) = (*self.job, z_of_tail(self.power));
         let (name, asimov_z) = (name.at(End::Lower), (self.z - rank).max(1.0));
-        let mut truth = name.ensemble().truth(self.model, 0.0, name.priors(request)?.at(End::Lower))?;
+        let mut truth = name.truth(self.model, 0.0, End::Lower, request)?;
         truth.signal = self.asymptotic(asimov_z)?.max(0.3 * self.outline.unit);
         let (mut slope, mut last, mut error) = (0.7 * asimov_z / truth.signal, None::<[f64; 2]>, 0.0);
         if truth.signal.is_infinite() {

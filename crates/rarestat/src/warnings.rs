@@ -4,9 +4,11 @@ use std::collections::HashSet;
 
 use rarestat_coverage::{has_empty_background_sample, suggest_divisions};
 use rarestat_nuisance::internal::Model;
-use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
+use rarestat_nuisance::{Ensemble, PriorScheme, Pulls, Treatment};
 use rarestat_poisson_core::json::rounded;
-use rarestat_poisson_core::{Channel, Constraint, End, Experiment, Morphing, Parameter, Rate, Role, Source};
+use rarestat_poisson_core::{
+    Channel, Constraint, End, Experiment, Morphing, Parameter, Rate, Result, Role, Source,
+};
 
 use crate::catalogue::{Kind, MethodName, Verdict};
 use crate::report::MethodResult;
@@ -223,15 +225,26 @@ pub(crate) fn about_a_zero_estimate(
     })
 }
 
-/// A warning if a predictive ensemble caps the events of some channels.
-pub(crate) fn about_floods(name: &MethodName, model: &Model<'_>) -> Option<String> {
-    let is_drawn =
-        |name: &MethodName| matches!((&name.0, name.ensemble()), (Kind::Toys(_), Ensemble::Predictive(_)));
-    let floods = (is_drawn(name.at(End::Lower)) || is_drawn(name.at(End::Upper))).then(|| model.floods())?;
-    let label = |index: usize| model.experiment().channels()[index].label(index);
-    let names = first_few(floods.into_iter().map(|it| label(model.positions()[it.0])))?;
-    Some(format!(
-        "The log-normal factors in {names} are so large that their priors often give over ten times the events that \
-         were seen. Toys are capped there, and the result rests on priors that the data rule out; compare with cls."
-    ))
+/// A warning if the user has had the pulls drawn where that is not safe.
+pub(crate) fn about_drawn_pulls(
+    name: &MethodName,
+    model: &Model<'_>,
+    request: &Request,
+) -> Result<Option<String>> {
+    let mut bold = Vec::new();
+    for (end, what) in [
+        (End::Lower, "the significance and the lower limit too high"),
+        (End::Upper, "the upper limit too low"),
+    ] {
+        if request.pulls == Pulls::Drawn && name.pulls(Pulls::Safe, model, end)? == Some(Pulls::Fitted) {
+            bold.push(what);
+        }
+    }
+    Ok((!bold.is_empty()).then(|| {
+        format!(
+            "This model's one-sided or very large variations bias toys that draw their pulls, which can make {}. Leave out \
+             --pulls drawn.",
+            bold.join(", and ")
+        )
+    }))
 }

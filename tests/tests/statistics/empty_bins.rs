@@ -44,7 +44,7 @@ fn z_of_at_least(count: u64, mean: impl Fn(f64) -> f64) -> f64 {
 
 #[track_caller]
 fn assert_significance(experiment: &Experiment, wanted: f64) {
-    for toys in [None, Some(20_000)] {
+    for toys in [None, Some(60_000)] {
         let found = significance(experiment, DEFAULT, |it| it.toys = toys);
         assert!(found.z_error < 0.02, "{found:?}");
         assert_near(found.z, wanted, 4.0 * found.z_error + 1e-4);

@@ -60,7 +60,7 @@ fn every_method_warns_with_and_without_shared_parameters_and_bounds() {
     ];
     for (experiment, words) in cases {
         for method in [DEFAULT, "cls", "bayes", "profile", "asymptotic-cls", "MinMax-RN-GM-CMR-FLR"] {
-            if !(method.starts_with("MinMax") && !experiment.parameters().is_empty()) {
+            if !method.starts_with("MinMax") || experiment.parameters().is_empty() {
                 let found = warning_of(method, &experiment);
                 assert!(found.as_ref().is_some_and(|it| it.contains(words)), "{method}: {found:?}");
             }

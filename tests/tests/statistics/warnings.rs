@@ -1,6 +1,6 @@
 //! Results that are right by their method's definition, or as right as toys can tell, and still need a word.
 
-use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Rate, Request, Shift, Source};
+use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Pulls, Rate, Request, Shift, Source};
 use rarestat_tests::{DEFAULT, TwoPulls, assert_near, channel, counting, example, run};
 
 fn warning(
@@ -20,22 +20,6 @@ fn a_limit_well_below_that_of_cls_after_a_deficit_is_told_the_cls_value() {
     assert!(about(0.99).unwrap().contains("43% below that of CLs, which is about 2.30"));
     assert!(about(0.25).unwrap().contains("11% below"));
     assert_eq!([0.0, 0.05, 1.0].map(about), [None, None, None]);
-}
-
-#[test]
-fn one_sided_shifts_that_inflate_a_predictive_significance_are_warned_of() {
-    let names = Vec::from_iter((0..30).map(|it| format!("pull {it}")));
-    let about = |down: f64| {
-        let background = names.iter().fold(Source::background(Rate::Known(400.0)), |it, name| {
-            it.shifted_by(Shift::new(name, down, -2.0))
-        });
-        let channel = Channel::new(425.0, [Source::signal(Rate::Known(1.0)), background]);
-        let pulls =
-            Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
-        let experiment = Experiment::with_parameters([channel], pulls).unwrap();
-        warning(&experiment, DEFAULT, "above the asymptotic", |it| it.only = Some(Part::Significance))
-    };
-    assert!(about(0.0).is_some() && about(2.0).is_none());
 }
 
 #[test]
@@ -117,31 +101,8 @@ fn a_limit_that_hinges_on_an_approximate_statistic_says_so() {
 }
 
 #[test]
-fn priors_that_flood_a_channel_are_capped_with_a_warning_and_move_no_limit() {
-    let names = Vec::from_iter((0..12).map(|it| format!("pull {it}")));
-    let analyse = |kappa: f64| {
-        let stray = names.iter().fold(Source::background(Rate::Known(0.01)), |it, name| {
-            it.affected_by(name, rarestat::Response::log_normal(kappa))
-        });
-        let mut channels = vec![channel(9.0, Rate::Known(1.0), Rate::Known(9.0), 1.0); 8];
-        channels.push(Channel::new(3.0, [Source::background(Rate::Known(3.0)), stray]));
-        let pulls =
-            Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
-        run(&Experiment::with_parameters(channels, pulls).unwrap(), DEFAULT, |it| it.toys = Some(4000))
-    };
-    let [mild, flooded] = [1.2, 9.0].map(analyse);
-    let is_warned = |it: &rarestat::report::MethodResult| {
-        it.warnings.iter().any(|it| it.contains("in channel 9 are so large"))
-    };
-    assert!(is_warned(&flooded) && !is_warned(&mild));
-    // That channel has no signal, and shares nothing with the others.
-    let [mild, flooded] = [mild, flooded].map(|it| it.interval.unwrap());
-    assert_near(flooded.upper, mild.upper, 4.0 * mild.upper_error.hypot(flooded.upper_error));
-}
-
-#[test]
 fn verdicts_that_depend_on_where_fits_start_are_warned_of() {
-    let about = |is_one_sided: bool| {
+    let about = |is_one_sided: bool, method, adjust: fn(&mut Request)| {
         let names = Vec::from_iter((0..12).map(|it| format!("pull {it}")));
         let bin = |bin: usize| {
             let background =
@@ -158,9 +119,16 @@ fn verdicts_that_depend_on_where_fits_start_are_warned_of() {
         let pulls =
             Vec::from_iter(names.iter().map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
         let experiment = Experiment::with_parameters(Vec::from_iter((0..8).map(bin)), pulls).unwrap();
-        warning(&experiment, DEFAULT, "do not always find the highest", |it| {
+        warning(&experiment, method, "do not always find the highest", |it| {
             (it.only, it.at, it.toys) = (Some(Part::Test), Some(1.0), Some(20_000));
+            adjust(it);
         })
     };
-    assert!(about(true).is_some() && about(false).is_none());
+    assert!(about(true, DEFAULT, |it| it.pulls = Pulls::Drawn).is_some());
+    assert!(about(false, DEFAULT, |_| ()).is_none());
+    assert!(
+        about(true, "cls", |it| (it.cls_curve, it.at, it.only, it.toys) =
+            (true, None, Some(Part::Significance), Some(3000)))
+        .is_some()
+    );
 }

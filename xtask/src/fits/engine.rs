@@ -2,7 +2,9 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use rarestat_binned::{Batch, Bracket, Controller, Data, Fit, Fitter, Likelihood, Next, Signal};
+use rarestat_binned::{
+    Batch, Bracket, Controller, Data, Fit, Fitter, HiddenMinima, Likelihood, Next, Signal,
+};
 use rarestat_poisson_core::{Monitor, Result};
 
 use super::case::Case;
@@ -34,7 +36,13 @@ pub(super) fn batch(likelihood: &Likelihood, case: &Case) -> std::result::Result
         Thorough { data_sets: &case.data_sets, in_lanes: Default::default(), brackets: vec![] };
     let signal = case.reference.signal();
     caught(|| {
-        let batch = Batch::new(likelihood, &case.truth[..signal], case.truth[signal]);
+        let (values, signal) = (&case.truth[..signal], case.truth[signal]);
+        let batch = Batch::new(
+            likelihood,
+            values,
+            signal,
+            HiddenMinima::measure(likelihood, values, signal, &Monitor::default())?,
+        );
         batch.map(|it| it.run(&mut controller, &Monitor::default())).transpose()
     })?;
     controller.brackets.resize(case.data_sets.len(), Vec::new());

@@ -11,9 +11,14 @@ use rarestat_nuisance::Priors;
 use rarestat_poisson_core::random::stream;
 use rarestat_tests::{DEFAULT, channel, try_run};
 
+use super::systematic;
+
 pub(super) const METHODS: [&str; 3] = [DEFAULT, "cls", "SSPRN-FMML-MM-CMR-FLR"];
 /// Negligible factors. With none a model has tables, with one the default method sums over nodes, and with seven it fits.
-pub(super) const FACTORS: [usize; 3] = [0, 1, 7];
+const FACTORS: [usize; 3] = [0, 1, 7];
+/// The kinds of model: those, and then the two with a large pull.
+pub(super) const SYSTEMATICS: [&str; 5] =
+    ["None", "1 negligible", "7 negligible", "Large", "Large, one-sided"];
 const KAPPA: f64 = 1.0001;
 /// Such factors move a statistic by less than this share, which can split its ties either way.
 const TIE: f64 = 2e-3;
@@ -21,7 +26,7 @@ const TIE: f64 = 2e-3;
 pub(super) struct Case {
     pub(super) number: u64,
     pub(super) method: usize,
-    pub(super) factors: usize,
+    pub(super) systematics: usize,
     /// Each channel's events, signal, background count and background scale.
     rows: Vec<[f64; 4]>,
     /// The tail is that of the significance if this is zero, and otherwise CLs+b here.
@@ -58,7 +63,34 @@ impl Case {
         let mut rows = Vec::from_iter((0..channels as usize).map(row));
         // Round scales give marginal curves that are exactly flat at zero: a tie that the sums cannot leave out.
         rows.iter_mut().for_each(|row| row[3] *= if method == 2 { 1.013 } else { 1.0 });
-        Self { number, method, factors: number as usize / METHODS.len() % FACTORS.len(), rows, signal }
+        Self { number, method, systematics: number as usize / METHODS.len() % FACTORS.len(), rows, signal }
+    }
+
+    /// A model with known rates and one large pull, for the first two methods.
+    pub(super) fn with_large_pull(seed: u64, number: u64) -> Self {
+        let mut rng = stream(!seed, number);
+        let mut pick = |choices: &[f64]| choices[rng.random_range(0..choices.len())];
+        let (channels, signal) = (pick(&[1.0, 2.0, 2.0]), pick(&[0.0, 0.0, 0.0, 7.5, 10.5]));
+        let excesses: &[f64] = if signal > 0.0 { &[-1.0, 0.0, 1.0] } else { &[2.0, 4.0, 6.0, 9.0] };
+        let row = |_| {
+            let background = pick(&[0.7, 1.6, 3.3]);
+            [
+                (background + pick(excesses)).round().abs(),
+                pick(&[0.55, 1.0]),
+                background,
+                pick(&[0.0, 1.0, 2.0]),
+            ]
+        };
+        let (rows, kind) = ((0..channels as usize).map(row).collect(), number as usize % 4);
+        Self { number, method: kind % 2, systematics: FACTORS.len() + kind / 2, rows, signal }
+    }
+
+    /// The model as a user gives it.
+    fn given(&self) -> Result<Experiment> {
+        match FACTORS.get(self.systematics) {
+            Some(&factors) => self.experiment(factors),
+            None => systematic::experiment(&self.rows, self.systematics > FACTORS.len()),
+        }
     }
 
     /// The factors go round the sources, from the first signal on.
@@ -77,7 +109,7 @@ impl Case {
         Ok(Experiment::with_parameters(channels, parameters)?)
     }
 
-    /// The sums over outcomes without the factors: without the ties that those could split, and with them. `None` if the
+    /// The sums over outcomes, leaving out negligible factors: without the ties that those could split, and with them. `None` if the
     /// outcomes are too many.
     pub(super) fn exact(&self) -> Result<Option<[f64; 2]>> {
         let (treatment, ensemble, ordering) = match self.method {
@@ -87,9 +119,17 @@ impl Case {
         };
         let (end, tie) = (
             if self.signal > 0.0 { End::Upper } else { End::Lower },
-            if self.factors > 0 { TIE } else { 0.0 },
+            if self.systematics > 0 { TIE } else { 0.0 },
         );
         let construction = Construction::new(treatment, ensemble.clone(), ordering, Rule::Plain);
+        if self.systematics >= FACTORS.len() {
+            let sum = construction.with_test(&self.given()?, end, &Default::default(), |test| {
+                let truth =
+                    test.ensemble.truth(test.statistic().model(), self.signal, Priors::default().at(end))?;
+                systematic::sum(test, self.signal, &truth)
+            })?;
+            return Ok(sum.flatten().map(|it| [it; 2]));
+        }
         let sums = construction.with_test(&self.experiment(0)?, end, &Default::default(), |test| {
             let truth = ensemble.truth(test.statistic().model(), self.signal, Priors::default().at(end))?;
             let (region, size) = (test.region(self.signal)?, Size::Guessed(test.ln_asymptotic(self.signal)?));
@@ -113,7 +153,7 @@ impl Case {
 
     /// What a user gets with this many toys.
     pub(super) fn sampled(&self, toys: u64) -> Result<Sampled> {
-        let result = try_run(&self.experiment(FACTORS[self.factors])?, METHODS[self.method], |request| {
+        let result = try_run(&self.given()?, METHODS[self.method], |request| {
             (request.toys, request.seed) = (Some(toys), self.number);
             request.at = Some(self.signal).filter(|&it| it > 0.0);
             request.only = Some(if self.signal > 0.0 { Part::Test } else { Part::Significance });
@@ -134,11 +174,11 @@ impl Case {
 
 impl fmt::Display for Case {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { number, method, factors, rows, signal } = self;
+        let Self { number, method, systematics, rows, signal } = self;
         write!(
             formatter,
-            "case {number}: {} at {signal} with {} factors on {rows:?}",
-            METHODS[*method], FACTORS[*factors]
+            "case {number}: {} at {signal} with systematics {:?} on {rows:?}",
+            METHODS[*method], SYSTEMATICS[*systematics]
         )
     }
 }

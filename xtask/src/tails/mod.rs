@@ -1,11 +1,14 @@
 //! A seeded search for tail probabilities that are wrong without a warning.
 
 mod case;
+mod systematic;
+
+use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
-use case::{Case, FACTORS, METHODS};
+use case::{Case, METHODS, SYSTEMATICS};
 
 /// The tails that are compared.
 const TAILS: std::ops::RangeInclusive<f64> = 1e-12..=0.1;
@@ -20,6 +23,9 @@ pub(crate) struct Args {
     /// Models to draw, of which about a third have a tail that can be compared
     #[arg(long, default_value_t = 6000)]
     models: u64,
+    /// Further models with one large pull
+    #[arg(long, default_value_t = 240)]
+    large: u64,
     /// Toys for each
     #[arg(long, default_value_t = 4000)]
     toys: u64,
@@ -59,21 +65,20 @@ fn compare(case: &Case, toys: u64) -> Result<Outcome> {
 /// Prints the table of `docs/accuracy.md`, and fails if the search is not clean.
 pub(crate) fn run(args: &Args) -> Result<()> {
     let one = |number| {
-        let case = Case::new(args.seed, number);
-        compare(&case, args.toys).map(|outcome| ([case.method, case.factors], outcome))
+        let case = if number < args.models { Case::new } else { Case::with_large_pull }(args.seed, number);
+        compare(&case, args.toys).map(|outcome| ([case.method, case.systematics], outcome))
     };
-    let outcomes = Vec::from_iter(0..args.models)
+    let outcomes = Vec::from_iter(0..args.models + args.large)
         .into_par_iter()
         .with_max_len(1)
         .map(one)
         .collect::<Result<Vec<_>>>()?;
     println!(
-        "| Method | Factors | Compared | Wrong in silence | Warned | Median error | Not summable | Out of range |"
+        "| Method | Systematics | Compared | Wrong in silence | Warned | Median error | Not summable | Out of range |"
     );
-    println!("|---|---:|---:|---:|---:|---:|---:|---:|");
+    println!("|---|---|---:|---:|---:|---:|---:|---:|");
     let mut totals = [0; 3];
-    for row in (0..METHODS.len()).flat_map(|method| (0..FACTORS.len()).map(move |factors| [method, factors]))
-    {
+    for row in BTreeSet::from_iter(outcomes.iter().map(|it| it.0)) {
         let (mut errors, mut silent, mut warned, mut large, mut outside) = (Vec::new(), 0, 0, 0, 0);
         for (_, outcome) in outcomes.iter().filter(|it| it.0 == row) {
             match *outcome {
@@ -88,9 +93,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         }
         errors.sort_by(f64::total_cmp);
         let (compared, median) = (errors.len(), 100.0 * errors.get(errors.len() / 2).unwrap_or(&0.0));
-        let (method, factors) = (METHODS[row[0]], FACTORS[row[1]]);
+        let (method, systematics) = (METHODS[row[0]], SYSTEMATICS[row[1]]);
         println!(
-            "| `{method}` | {factors} | {compared} | {silent} | {warned} | {median:.1}% | {large} | {outside} |"
+            "| `{method}` | {systematics} | {compared} | {silent} | {warned} | {median:.1}% | {large} | {outside} |"
         );
         totals = [totals[0] + compared, totals[1] + silent, totals[2] + warned];
     }
@@ -102,5 +107,5 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 
 #[test]
 fn a_short_search_is_clean() {
-    run(&Args { models: 180, toys: 2000, seed: 2 }).unwrap();
+    run(&Args { models: 180, large: 8, toys: 2000, seed: 2 }).unwrap();
 }

@@ -177,6 +177,10 @@ impl<V: Vector> Cost<V> {
             self.multipliers[index] = self.is_start.if_positive(terms[1], believed);
             let error = self.multipliers[index] - terms[1];
             self.misprediction += half * error * error * zero.greater(mean);
+            if bin.is_signed {
+                // An empty bin that is wrongly expected at its corner gets a curvature which hides what a step could gain.
+                self.misprediction += count.if_positive(zero, error.abs() * zero.greater(-mean));
+            }
             total += terms[0];
             misses += (mean - count).abs();
             self.impossible += count.if_positive(tiny.if_below(mean, zero, one), zero);

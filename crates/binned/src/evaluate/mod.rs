@@ -7,9 +7,11 @@ mod floors;
 mod shaped;
 mod softened;
 mod sums;
+mod surface;
 
 pub(crate) use cost::{Cost, Measurements};
 pub(crate) use events::{Events, MOST_SOFTNESS, smooth_step};
 pub(crate) use floors::{Floor, MOVES};
 pub(crate) use softened::Softened;
 pub use sums::CellReader;
+pub use surface::Surface;

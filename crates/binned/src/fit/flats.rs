@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use rarestat_poisson_core::Constraint;
 
 use super::descent::Signal;
-use crate::model::Likelihood;
+use crate::model::{Data, Likelihood};
 use crate::vector::Vector;
 
 /// The edge of a formula's zeros is looked for at these distances, in units of the argument's size.
@@ -111,4 +111,20 @@ fn past_edge(
         *(if is_past(middle) { &mut outside } else { &mut inside }) = middle;
     }
     Some(moved(outside + PAST_EDGE))
+}
+
+/// Whether some free rate multiplies only rates that were counted as zero. It can then grow for ever as they shrink.
+pub(super) fn has_endless_valley(likelihood: &Likelihood, data: &Data) -> bool {
+    let is_zero = |index: usize| {
+        matches!(likelihood.variables[index].constraint, Constraint::Count { .. })
+            && data.auxiliary[index] == 0.0
+    };
+    let grows = |rate: usize| {
+        let cells = likelihood.proportional_factors().map(|it| it.1);
+        let mut own = cells.filter(|factors| factors.clone().any(|it| it == rate)).peekable();
+        own.peek().is_some() && own.all(|mut factors| factors.any(is_zero))
+    };
+    let variables = || 0..likelihood.signal();
+    variables().any(is_zero)
+        && variables().any(|it| likelihood.variables[it].constraint == Constraint::Free && grows(it))
 }

@@ -22,7 +22,7 @@ pub(super) const ROUGH: f64 = 1e-4;
 const MAX_EVALUATIONS: u32 = 150;
 /// The continuation ends at this softness, which is about the error that it leaves in the cost. Below it, differences
 /// of the first derivatives would be lost in rounding errors.
-const LAST_SOFTNESS: f64 = 1e-8;
+const LAST_SOFTNESS: f64 = 1e-9;
 /// A continuation that runs out of steps with less than this still to gain is within a hundredth of a standard
 /// deviation of its end.
 const NEGLIGIBLE_GAIN: f64 = 5e-5;

@@ -12,7 +12,7 @@ mod secant;
 mod sides;
 mod single;
 
-pub use batch::{Batch, Bracket, Controller, Next};
+pub use batch::{Batch, Bracket, Controller, HiddenMinima, Next};
 pub use descent::Signal;
 pub use local::Stop;
 pub use single::{Fit, Fitter, Rival};

@@ -7,6 +7,7 @@
 use rarestat_poisson_core::Constraint;
 use rarestat_poisson_core::random::subseed;
 
+use super::descent::Signal;
 use crate::model::Likelihood;
 
 /// Minima whose costs agree to this are taken for one, and nothing can be noticeably below a cost of this.
@@ -15,6 +16,9 @@ pub(super) const SAME_COST: f64 = 2e-3;
 /// nearly every start past a narrow minimum.
 const FEWEST_EACH: usize = 14;
 const MORE_EACH: usize = 24;
+/// On its way back to zero, s can drag a variable from where it was put. So a free fit that ends there gets this many
+/// further starts for each variable, with s at zero.
+const AT_ZERO_EACH: usize = 4;
 /// Variables beyond this many add no starts.
 const MOST_COUNTED: usize = 8;
 /// The lowest minimum must be reached from this many of the independent starts. If it is harder to find than that, a
@@ -35,6 +39,8 @@ pub(super) struct Multistart {
     confirmations: usize,
     /// The starts that had been tried when it was found.
     found_after: usize,
+    /// The starts at s = 0 that a free fit has had, if it has ended there.
+    at_zero: Option<usize>,
 }
 
 /// What a search starts from.
@@ -45,11 +51,18 @@ pub(super) struct Known<'a> {
     /// The lowest minimum so far, and its cost.
     pub(super) best: &'a [f64],
     pub(super) cost: f64,
+    pub(super) signal: Signal,
 }
 
 impl Multistart {
     /// Whether the starts so far leave no reason to expect a minimum below this cost.
     pub(super) fn is_convinced(&self, varied: usize, cost: f64) -> bool {
+        self.has_searched(varied, cost)
+            && self.at_zero.is_none_or(|it| cost < SAME_COST || it >= AT_ZERO_EACH * varied.min(MOST_COUNTED))
+    }
+
+    /// The same apart from the starts at zero.
+    fn has_searched(&self, varied: usize, cost: f64) -> bool {
         let each = if self.strays == 0 { FEWEST_EACH } else { MORE_EACH };
         varied == 0
             || cost < SAME_COST
@@ -82,14 +95,20 @@ impl Multistart {
 
     /// Makes the next start out of the `usual` one, which has each variable at its measurement.
     pub(super) fn next(&mut self, known: &Known<'_>, measurements: &[f64], mut usual: Vec<f64>) -> Vec<f64> {
-        let Known { likelihood, varied, best, cost } = *known;
+        let Known { likelihood, varied, best, cost, .. } = *known;
         let (round, reach) = (self.tried / 2, (2.0 * cost).sqrt().min(FURTHEST));
+        let (signal, is_last_part) = (likelihood.signal(), self.has_searched(varied.len(), cost));
+        let is_at_zero = known.signal == Signal::Free && best[signal] == 0.0;
+        self.at_zero = is_at_zero.then(|| self.at_zero.unwrap_or(0) + usize::from(is_last_part));
         self.tried += 1;
-        let signal = likelihood.signal();
         let place = |index: usize, number: usize, reach: f64| {
             spread(likelihood, index, measurements[index], reach, share(index, number))
         };
-        if self.tried % 2 == 1 {
+        if let Some(number) = self.at_zero.filter(|_| is_last_part) {
+            let index = varied[number % varied.len()];
+            usual.copy_from_slice(best);
+            usual[index] = place(index, (number - 1) / varied.len(), reach);
+        } else if self.tried % 2 == 1 {
             // The variables share the cost that is to be had, so with many of them each has less far to go.
             let reach = reach.min(0.5 + 1.5 * reach / (varied.len() as f64).sqrt());
             varied.iter().for_each(|&index| usual[index] = place(index, round, reach));

@@ -161,8 +161,13 @@ impl<'a> Fitter<'a> {
                 is_doubtful = minima.best.starved > 0;
                 break;
             } else if multistart.tried() < MAX_STARTS {
-                let known =
-                    Known { likelihood, varied: &varied, best: &minima.best.point, cost: minima.best.cost };
+                let known = Known {
+                    likelihood,
+                    varied: &varied,
+                    best: &minima.best.point,
+                    cost: minima.best.cost,
+                    signal,
+                };
                 let mut start = multistart.next(&known, &self.data.auxiliary, self.start(None));
                 if signal == Signal::Free && multistart.holds_signal() {
                     start = local.with_signal_held(&start, &minima.best)?;

@@ -40,6 +40,8 @@ pub(crate) struct Layout {
     pub(crate) constant: Vec<f64>,
     /// If bins have no rows: for each, the Jacobian's entries of the variables that have one, in order.
     pub(crate) entries_by_bin: Vec<Vec<usize>>,
+    /// The additions and multiplications that it takes to make the matrix and to factorise it.
+    pub(crate) operations: f64,
 }
 
 impl Layout {
@@ -65,7 +67,10 @@ impl Layout {
         let by_variable = || varying.iter().map(|&it| (it, &entry_bins[variables[it].entries.clone()]));
         let by_bin = || rows_by_bin.iter().map(Vec::as_slice).enumerate();
         let local = eliminated.len();
-        if operations(bins + free.len(), by_variable()) <= operations(shared.len(), by_bin()) {
+        let (in_bins, in_variables) =
+            (operations(bins + free.len(), by_variable()), operations(shared.len(), by_bin()));
+        let operations = in_bins.min(in_variables);
+        if in_bins <= in_variables {
             eliminated.extend(&constrained);
             let pulls = constrained.iter().filter(|&&it| is_constant(it)).map(|&it| &variables[it]);
             Self {
@@ -76,10 +81,20 @@ impl Layout {
                 groups: groups(by_variable()),
                 constant: outer_products(likelihood, &slopes, &Vec::from_iter(pulls)),
                 entries_by_bin: Vec::new(),
+                operations,
             }
         } else {
             let (groups, constant) = (groups(by_bin()), Vec::new());
-            Self { bin_rows: 0, dense: shared, eliminated, local, groups, constant, entries_by_bin }
+            Self {
+                bin_rows: 0,
+                dense: shared,
+                eliminated,
+                local,
+                groups,
+                constant,
+                entries_by_bin,
+                operations,
+            }
         }
     }
 

@@ -11,6 +11,7 @@ mod layout;
 mod rugged;
 mod steep;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -18,6 +19,7 @@ use rarestat_poisson_core::{Constraint, Role};
 
 pub(crate) use extras::{Extra, Extras, Kind, Quadrature, Shape};
 pub(crate) use layout::{Group, Layout, Run};
+pub(crate) use rugged::SMALL_MODEL;
 pub(crate) use steep::{PROBES, SteepFactor, SteepPull};
 
 /// One data set, real or simulated.
@@ -203,9 +205,22 @@ impl Likelihood {
         self.unit
     }
 
-    /// The pulls whose two sides differ.
-    pub fn lopsided(&self) -> &[usize] {
-        &self.lopsided
+    /// About the nanoseconds that one evaluation of one data set takes in a batch of single precision, with its step. It
+    /// is counted from the model's size, so that a choice which rests on it is the same on every machine.
+    pub fn work(&self) -> f64 {
+        let numbers = &self.doubles;
+        let terms = numbers.values.len() + numbers.derivatives.len() + self.polynomial_entries.len();
+        let parts = self.cells.len() + 3 * self.extras.cells.len() + 2 * numbers.polynomials.len();
+        let operations = 2 * terms
+            + 8 * self.entry_bins.len()
+            + 10 * parts
+            + 80 * (self.bins.len() + self.variables.len());
+        200.0 + 0.1 * (operations as f64 + self.layout.operations)
+    }
+
+    /// How many descents a fit of one data set is likely to take.
+    pub fn descents(&self) -> usize {
+        1 + 20 * self.rugged.len()
     }
 
     /// Whether a variable acts on a single bin.
@@ -224,6 +239,27 @@ impl Likelihood {
     /// For each cell in that order, the arguments of its formulas.
     pub fn formula_arguments(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
         self.cells.iter().map(|cell| cell.extra.into_iter().flat_map(|extra| self.extras.arguments_of(extra)))
+    }
+
+    /// Whether the likelihood of these data never falls as s grows. That is so if every signal is proportional to one rate
+    /// that was measured as zero and does nothing else, for the fit can then lower those rates at no cost.
+    pub fn never_falls(&self, data: &Data) -> bool {
+        let is_zero = |factor: &&Factor| {
+            let variable = &self.variables[factor.variable];
+            variable.lowest == 0.0
+                && variable.constraint.is_measured()
+                && data.auxiliary[factor.variable] <= 0.0
+        };
+        let zeros =
+            |cell: &Cell| self.factors[cell.factors.clone()].iter().filter(is_zero).map(|it| it.variable);
+        let of_role = |role: Role| self.cells.iter().filter(move |it| it.role == role);
+        if !of_role(Role::Signal).all(|cell| zeros(cell).count() == 1) {
+            return false;
+        }
+        let rates = BTreeSet::from_iter(of_role(Role::Signal).flat_map(zeros));
+        let others =
+            of_role(Role::Background).flat_map(zeros).chain(self.extras.slope_variables.iter().copied());
+        rates.is_disjoint(&others.collect()) && rates.iter().all(|&it| self.variables[it].joins.is_empty())
     }
 
     /// The signal strength whose events are one standard deviation of the total count.

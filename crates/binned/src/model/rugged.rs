@@ -8,11 +8,11 @@ use std::collections::BTreeSet;
 
 use rarestat_poisson_core::{Constraint, Role};
 
-use super::{Kind, Likelihood, Shape, Term};
+use super::{Cell, Kind, Likelihood, Shape, Term};
 
 /// Up to this many variables that several bins share, a fit from many starts is cheap, and one variable can change the
 /// fit beyond recognition. In a larger model each has a small part in it.
-const SMALL_MODEL: usize = 24;
+pub(crate) const SMALL_MODEL: usize = 24;
 /// Beyond this many bins, a variable of one bin follows the others and no longer sways them.
 const FEW_BINS: usize = 4;
 /// A shift is large if one standard deviation is this share of its cell, which three would empty.
@@ -50,18 +50,18 @@ impl Likelihood {
 
     /// Lists the variables that a search from many starts must vary. A rate of a single bin just follows the others.
     pub(super) fn rugged_variables(&self, typical: &[f64]) -> Vec<usize> {
-        let (mut arguments, multiplied) = (self.formula_variables(), self.loose_factors());
-        arguments.extend(self.unconstrained_pulls());
+        let (arguments, mut loose) = (self.formula_variables(), self.loose_factors());
+        loose.extend(self.unconstrained_pulls());
         let leads = |it: &usize| {
             !self.is_local(*it)
                 || self.variables[*it].lowest < 0.0
                 || arguments.contains(it)
-                || multiplied.contains(it)
+                || loose.contains(it)
         };
         let leading = Vec::from_iter((0..self.signal()).filter(leads).take(SMALL_MODEL + 1));
         let is_rugged = leading.len() <= SMALL_MODEL
             && (!arguments.is_empty()
-                || multiplied.iter().any(|&it| self.sways(it))
+                || loose.iter().any(|&it| self.sways(it))
                 || self.has_large_variation(typical));
         match is_rugged {
             true => leading.into_iter().filter(|it| self.sways(*it) || arguments.contains(it)).collect(),
@@ -74,6 +74,28 @@ impl Likelihood {
         !self.is_local(variable) || self.bins.len() <= FEW_BINS
     }
 
+    /// The counted rate that multiplies all signal, if nothing else changes the signal and the rate does nothing else. The events
+    /// are then linear in it at a fixed s, and otherwise in its product with s.
+    fn lone_signal_factor(&self) -> Option<usize> {
+        let mut cells = self.cells.iter().zip(self.proportional_factors());
+        let rate = cells.find(|it| it.0.role == Role::Signal)?.1.1.next()?;
+        let is_linear = |(cell, (role, mut factors)): (&Cell, (Role, _))| {
+            let parts = &self.normalisations[cell.normalisation];
+            let is_bare = cell.extra.is_none()
+                && cell.shifts.is_empty()
+                && parts.logarithms.is_empty()
+                && parts.polynomials.is_empty();
+            match role {
+                Role::Signal => is_bare && Iterator::eq(factors, [rate]),
+                Role::Background => Iterator::all(&mut factors, |it: usize| it != rate),
+            }
+        };
+        let is_lone = matches!(self.variables[rate].constraint, Constraint::Count { count } if count > 0.0)
+            && self.formula_arguments().flatten().all(|it| it != rate)
+            && self.cells.iter().zip(self.proportional_factors()).all(is_linear);
+        is_lone.then_some(rate)
+    }
+
     /// The loose rates that multiply the signal, each other or themselves.
     fn loose_factors(&self) -> BTreeSet<usize> {
         let is_loose = |&index: &usize| match self.variables[index].constraint {
@@ -81,7 +103,8 @@ impl Likelihood {
             Constraint::Count { count } => 2.0 * count < LOOSE * LOOSE,
             other => other.sigmas().is_none_or(|[below, _]| other.nominal() < LOOSE * below),
         };
-        let mut found = BTreeSet::new();
+        let (mut found, lone) = (BTreeSet::new(), self.lone_signal_factor());
+        let is_loose = |index: &usize| Some(*index) != lone && is_loose(index);
         for ((role, factors), arguments) in self.proportional_factors().zip(self.formula_arguments()) {
             // A formula may hold its argument twice.
             let loose = Vec::from_iter(factors.chain(arguments.flat_map(|it| [it; 2])).filter(is_loose));

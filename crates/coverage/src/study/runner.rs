@@ -134,7 +134,7 @@ impl<'a> Runner<'a> {
         let seed = subseed(self.study.seed, number);
         let mut settings = self.study.settings()?;
         (settings.seed, settings.monitor) = (subseed(seed, 1), monitor.silenced());
-        let drawn = model.draw(truth, &mut stream(seed, 0)).and_then(|data| model.experiment_with(&data));
+        let drawn = model.measure(truth, &mut stream(seed, 0)).and_then(|data| model.experiment_with(&data));
         match drawn.and_then(|drawn| divide(&drawn, &self.study.fixed_divisions(&self.truth))) {
             Ok(divided) => Trial::new(self.study, &divided, &settings).outcomes(&self.methods),
             Err(error) => Ok(vec![Err(error); self.methods.len() * self.study.rows_per_method()]),

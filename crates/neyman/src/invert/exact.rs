@@ -5,9 +5,9 @@
 
 use rarestat_poisson_core::solve::{Sample, root};
 use rarestat_poisson_core::{Error, Limit, Result};
+use rarestat_toys::MAX_QUESTIONS;
 
 use super::{STEEPEST, Search};
-use crate::question::MAX_QUESTIONS;
 use crate::test::{Effort, Test};
 
 /// The limit is found to this share of a standard deviation.

@@ -3,12 +3,13 @@
 mod exact;
 mod sampled;
 mod teeth;
+mod window;
 
 use rarestat_poisson_core::curve::crossing;
 use rarestat_poisson_core::normal::z_of_tail;
 use rarestat_poisson_core::{End, Limit, Probability, Result};
+use rarestat_toys::Goal;
 
-use crate::question::Goal;
 use crate::test::{Effort, Test};
 
 /// Between its jumps, the logarithm of the p-value changes by less than this in a standard deviation.

@@ -5,10 +5,9 @@
 
 use rarestat_nuisance::Redraw;
 use rarestat_poisson_core::{Limit, Result};
+use rarestat_toys::{FEW_CHANNELS, Goal, MAX_QUESTIONS};
 
 use super::{STEEPEST, Search};
-use crate::classify::FEW_CHANNELS;
-use crate::question::{Goal, MAX_QUESTIONS};
 use crate::test::{Effort, Test};
 
 /// Within this many standard deviations the p-value falls by more than any tooth is tall.

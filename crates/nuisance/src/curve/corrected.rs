@@ -7,13 +7,14 @@
 //! the exact marginal likelihood.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use rarestat_poisson_core::curve::{Curve, Outline, Peak, scan_for_maxima};
 use rarestat_poisson_core::kernel::{Measured, Points, Rates, marginal, profile};
 use rarestat_poisson_core::lanes::{NODES, vectorised};
 use rarestat_poisson_core::solve::{Sample, root};
-use rarestat_poisson_core::{Constraint, Error, Result};
+use rarestat_poisson_core::{Error, Result};
 
 use crate::model::{Data, Model, RateTable};
 use crate::prior::Prior;
@@ -36,14 +37,12 @@ impl Correction {
     pub(super) fn new(model: &Model<'_>, prior: Prior) -> Result<Self> {
         let is_thin =
             |&channel: &usize| model.rates(channel).measured.iter().any(|it| it.count < AMPLE_COUNT);
-        let is_count =
-            |&index: &usize| matches!(model.nuisances()[index].constraint, Constraint::Count { .. });
         let best = model.best_fit()?;
         Ok(Self {
             prior,
             table: model.rate_reader(best.signal).at(&best.values),
             channels: (0..model.channels()).filter(is_thin).collect(),
-            counted: (0..model.nuisances().len()).filter(is_count).collect(),
+            counted: model.counted().collect(),
         })
     }
 
@@ -59,36 +58,35 @@ impl Correction {
         data
     }
 
-    /// Its values and slopes at many s.
-    pub fn at_nodes(&self, data: &Data, s: &[f64; NODES]) -> Points<NODES> {
-        vectorised(
-            #[inline(always)]
-            || self.at(data, s),
-        )
+    /// Prepares to give its values and slopes at these s for many data sets.
+    pub fn on_nodes<'a>(&'a self, model: &'a Model<'a>, s: [f64; NODES]) -> CorrectionOnNodes<'a> {
+        CorrectionOnNodes {
+            correction: self,
+            auxiliary: &model.observed().auxiliary,
+            s,
+            terms: RwLock::default(),
+        }
+    }
+
+    fn at(&self, data: &Data, s: f64) -> Points<1> {
+        let mut total = Points::ZERO;
+        self.channels.iter().for_each(|&channel| total.add(&self.term(channel, data, &[s])));
+        total
     }
 
     #[inline(always)]
-    fn at<const L: usize>(&self, data: &Data, s: &[f64; L]) -> Points<L> {
-        let (mut total, mut measured) = (Points::ZERO, Vec::new());
-        for &channel in &self.channels {
-            let (rates, counts) =
-                (self.table.rates(channel), &data.auxiliary[self.table.channels[channel].measured.clone()]);
-            measured.clear();
-            measured.extend(
-                rates
-                    .measured
-                    .iter()
-                    .zip(counts)
-                    .map(|(it, &count)| Measured { count: self.prior.shape(count), ..*it }),
-            );
-            let (count, rates) = (data.counts[channel], Rates { measured: &measured, ..rates });
-            let (integral, maximum) = (marginal::at(count, rates, s), profile::at(count, rates, s));
-            for i in 0..L {
-                total.value[i] += integral.value[i] - maximum.value[i];
-                total.slope[i] += integral.slope[i] - maximum.slope[i];
-            }
+    fn term<const L: usize>(&self, channel: usize, data: &Data, s: &[f64; L]) -> Points<L> {
+        let (rates, counts) =
+            (self.table.rates(channel), &data.auxiliary[self.table.channels[channel].measured.clone()]);
+        let with_shape = |(it, &count): (&Measured, &f64)| Measured { count: self.prior.shape(count), ..*it };
+        let measured = Vec::from_iter(rates.measured.iter().zip(counts).map(with_shape));
+        let (count, rates) = (data.counts[channel], Rates { measured: &measured, ..rates });
+        let (mut term, maximum) = (marginal::at(count, rates, s), profile::at(count, rates, s));
+        for i in 0..L {
+            term.value[i] -= maximum.value[i];
+            term.slope[i] -= maximum.slope[i];
         }
-        total
+        term
     }
 
     /// The channels in which a source with a shape below 1 has events to explain. Each can give ℓ a further maximum.
@@ -97,6 +95,45 @@ impl Correction {
         let splits =
             |&&it: &&usize| data.counts[it] > 0.0 && self.table.channels[it].measured.clone().any(is_empty);
         self.channels.iter().filter(splits).count()
+    }
+}
+
+/// δ at fixed signal strengths. Toys that keep the real auxiliary counts share each channel's term for one count.
+pub struct CorrectionOnNodes<'a> {
+    correction: &'a Correction,
+    auxiliary: &'a [f64],
+    s: [f64; NODES],
+    terms: RwLock<HashMap<(usize, u64), Points<NODES>>>,
+}
+
+impl CorrectionOnNodes<'_> {
+    /// Terms beyond this many, at 300 bytes each, are computed afresh each time, which changes no result.
+    const MOST_TERMS: usize = 100_000;
+
+    /// Its values and slopes for one data set.
+    pub fn of(&self, data: &Data) -> Points<NODES> {
+        let (mut total, mut new) = (Points::ZERO, Vec::new());
+        let known = self.terms.read().unwrap_or_else(PoisonError::into_inner);
+        for &channel in &self.correction.channels {
+            let measured = self.correction.table.channels[channel].measured.clone();
+            let is_usual = data.auxiliary[measured.clone()] == self.auxiliary[measured];
+            let key = (channel, data.counts[channel] as u64);
+            if let Some(term) = known.get(&key).filter(|_| is_usual) {
+                total.add(term);
+                continue;
+            }
+            let term = vectorised(
+                #[inline(always)]
+                || self.correction.term(channel, data, &self.s),
+            );
+            total.add(&term);
+            new.extend((is_usual && known.len() < Self::MOST_TERMS).then_some((key, term)));
+        }
+        drop(known);
+        if !new.is_empty() {
+            self.terms.write().unwrap_or_else(PoisonError::into_inner).extend(new);
+        }
+        total
     }
 }
 
@@ -123,7 +160,7 @@ impl Curve for CorrectedCurve<'_> {
 
     fn at(&self, s: f64) -> Result<Points<1>> {
         let mut point = self.profile.at(s)?;
-        point.add(&self.correction.at(&self.data, &[s]));
+        point.add(&self.correction.at(&self.data, s));
         Ok(point)
     }
 
@@ -146,7 +183,7 @@ impl Curve for CorrectedCurve<'_> {
             let (mut at, mut step) = (top.estimate.min(outline.horizon()), STEP * outline.step());
             loop {
                 let profile = self.profile.at(at)?;
-                let value = profile.slope[0] + self.correction.at(&self.data, &[at]).slope[0];
+                let value = profile.slope[0] + self.correction.at(&self.data, at).slope[0];
                 let is_far = splitting == 0 || top.value - profile.value[0] > SPLIT * splitting as f64;
                 let is_at_end = if direction > 0.0 { at >= outline.horizon() } else { at == 0.0 };
                 if is_at_end || (is_far && (value > 0.0) == (direction < 0.0)) {

@@ -87,13 +87,15 @@ impl Curve for MarginalCurve {
     }
 }
 
-/// One channel's curve for one count, at every node of the quadrature.
+/// What one count adds to a channel's curve for no events, at every node of the quadrature.
 type Column = Arc<Vec<Points<NODES>>>;
 
 /// Remembers columns, for toys that keep the real auxiliary measurements and so differ only in their counts.
 pub(crate) struct RowCache<'a> {
     quadrature: &'a QuadratureNodes,
     s: [f64; NODES],
+    /// Each node's weight and curve if no channel has any events.
+    empty: Vec<Points<NODES>>,
     columns: RwLock<HashMap<(usize, u64), Column>>,
 }
 
@@ -101,23 +103,33 @@ impl<'a> RowCache<'a> {
     /// Columns beyond this many bytes are computed afresh each time, which changes no result.
     const BUDGET: usize = 128 << 20;
 
-    pub(crate) fn new(quadrature: &'a QuadratureNodes, s: [f64; NODES]) -> Self {
-        Self { quadrature, s, columns: RwLock::default() }
-    }
-
-    pub(crate) fn row(&self, counts: &[f64]) -> Points<NODES> {
-        let columns: Vec<Column> =
-            counts.iter().enumerate().map(|(channel, &count)| self.column(channel, count)).collect();
+    pub(crate) fn new(quadrature: &'a QuadratureNodes, s: [f64; NODES], channels: usize) -> Self {
+        let (no_events, mut empty) = (vec![0.0; channels], Vec::with_capacity(quadrature.len()));
         vectorised(
             #[inline(always)]
             || {
-                let mut parts = Vec::with_capacity(self.quadrature.len());
-                for (index, node) in self.quadrature.nodes.iter().enumerate() {
-                    let mut part = Points { value: [node.ln_weight; NODES], slope: [0.0; NODES] };
+                for node in &quadrature.nodes {
+                    let mut part =
+                        sum_channels(Elimination::Marginal(quadrature.prior), &no_events, &node.table, &s);
+                    part.add(&Points { value: [node.ln_weight; NODES], slope: [0.0; NODES] });
+                    empty.push(part);
+                }
+            },
+        );
+        Self { quadrature, s, empty, columns: RwLock::default() }
+    }
+
+    pub(crate) fn row(&self, counts: &[f64]) -> Points<NODES> {
+        let with_events = counts.iter().enumerate().filter(|it| *it.1 > 0.0);
+        let columns = Vec::from_iter(with_events.map(|(channel, &count)| self.column(channel, count)));
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut parts = self.empty.clone();
+                for (index, part) in parts.iter_mut().enumerate() {
                     for column in &columns {
                         part.add(&column[index]);
                     }
-                    parts.push(part);
                 }
                 mix(&parts)
             },
@@ -134,11 +146,17 @@ impl<'a> RowCache<'a> {
             #[inline(always)]
             || {
                 for node in &self.quadrature.nodes {
-                    column.push(Elimination::Marginal(self.quadrature.prior).channel_at(
-                        count,
-                        node.table.rates(channel),
-                        &self.s,
-                    ));
+                    let (elimination, rates) =
+                        (Elimination::Marginal(self.quadrature.prior), node.table.rates(channel));
+                    let (mut part, empty) = (
+                        elimination.channel_at(count, rates, &self.s),
+                        elimination.channel_at(0.0, rates, &self.s),
+                    );
+                    for i in 0..NODES {
+                        part.value[i] -= empty.value[i];
+                        part.slope[i] -= empty.slope[i];
+                    }
+                    column.push(part);
                 }
             },
         );

@@ -50,10 +50,15 @@ impl<'a> Modes<'a> {
     }
 
     pub(super) fn at(&self, signal: f64) -> Result<Mode> {
+        self.of(&self.shared, signal)
+    }
+
+    /// The same for any of the variables.
+    pub(super) fn of(&self, variables: &[usize], signal: f64) -> Result<Mode> {
         let fit = self.fitter.fit(Signal::Fixed(signal), Some(&self.best), self.monitor)?.finished()?;
         Ok(Mode {
-            values: self.shared.iter().map(|&index| fit.values()[index]).collect(),
-            covariance: self.fitter.information(fit.values(), signal).covariance(&self.shared)?,
+            values: variables.iter().map(|&index| fit.values()[index]).collect(),
+            covariance: self.fitter.information(fit.values(), signal).covariance(variables)?,
         })
     }
 }

@@ -16,6 +16,8 @@ pub(crate) struct ProfileCurve<'a> {
     monitor: &'a Monitor,
     /// Whether the signal can shrink at no cost, which may put a maximum at infinity, out of Newton's reach.
     signal_can_vanish: bool,
+    /// Whether all of it can, so that the maximum is at zero or at infinity.
+    never_falls: bool,
     known: Arc<KnownFits>,
 }
 
@@ -26,6 +28,7 @@ impl<'a> ProfileCurve<'a> {
             outline: model.outline(data, Elimination::Profile),
             monitor: &model.monitor,
             signal_can_vanish: model.signal_can_vanish(data),
+            never_falls: likelihood.never_falls(data),
             known: model.known_fits(data),
         }
     }
@@ -34,7 +37,9 @@ impl<'a> ProfileCurve<'a> {
     pub(crate) fn best(&self) -> Result<Option<&Fit>> {
         /// A fit this many times beyond the scale may be on its way to a maximum at infinity.
         const RUNAWAY: f64 = 1e4;
-        if let Some(best) = self.known.best.get() {
+        if self.never_falls {
+            return Ok(None);
+        } else if let Some(best) = self.known.best.get() {
             return Ok(best.as_ref());
         }
         let fit = match self.signal_can_vanish {
@@ -74,6 +79,19 @@ impl<'a> ProfileCurve<'a> {
         Ok(None)
     }
 
+    /// The maximum of a curve that never falls.
+    fn end_of_rise(&self) -> Result<Peak> {
+        /// A smaller rise is the error of the fits.
+        const FLAT: f64 = 1e-9;
+        let (at_zero, far) = (self.fit_at(0.0)?, self.fit_at(self.outline.horizon())?);
+        // The curve nears its limit as 1/s, so what it has still to gain is s times its slope.
+        let limit = -far.cost - far.signal() * far.slope;
+        Ok(match limit + at_zero.cost > FLAT {
+            true => Peak { estimate: f64::INFINITY, value: limit },
+            false => Peak { estimate: 0.0, value: -at_zero.cost },
+        })
+    }
+
     pub(crate) fn fit_at(&self, s: f64) -> Result<Fit> {
         /// A search for a limit comes back to some of its last few dozen strengths.
         const MOST_KEPT: usize = 64;
@@ -106,6 +124,9 @@ impl Curve for ProfileCurve<'_> {
     }
 
     fn maxima(&self) -> Result<Vec<Peak>> {
+        if self.never_falls {
+            return self.end_of_rise().map(|it| vec![it]);
+        }
         let Some(best) = self.best()? else { return scan_for_maxima(self) };
         let rivals = best.rivals.iter().filter(|it| it.cost > best.cost);
         let mut maxima = Vec::from_iter(rivals.map(|it| Peak { estimate: it.signal, value: -it.cost }));

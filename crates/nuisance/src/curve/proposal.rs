@@ -215,7 +215,7 @@ fn add_products(mut sum: Row, weights: &[f64], rows: &[Row]) -> Row {
     sum
 }
 
-fn undetermined() -> Error {
+pub(super) fn undetermined() -> Error {
     Error::unfinished("the integral over shared parameters", "some are not determined")
 }
 

@@ -136,6 +136,11 @@ impl QuadratureNodes {
         if ln_shares.is_empty() { 0.0 } else { (2.0 * sum - squares).exp() }
     }
 
+    /// The share of the nodes that they are worth, a standard deviation above the estimate.
+    pub(super) fn effective_share(&self, model: &Model<'_>) -> f64 {
+        self.effective_at(model, self.typical_signal) / self.len() as f64
+    }
+
     /// The same nodes, for a toy whose auxiliary measurements differ.
     pub(crate) fn moved_to(&self, model: &Model<'_>, data: &Data) -> Self {
         self.over_prior(model, data, self.len())
@@ -171,18 +176,7 @@ impl QuadratureNodes {
             );
             return Err(Error::invalid("experiment", problem));
         }
-        let backgrounds = likelihood.proportional_factors().filter(|(role, _)| *role == Role::Background);
-        let mut on_background: HashSet<usize> = backgrounds.flat_map(|(_, factors)| factors).collect();
-        let formulas = likelihood.proportional_factors().zip(likelihood.formula_arguments());
-        on_background.extend(formulas.filter(|it| it.0.0 == Role::Background).flat_map(|it| it.1));
-        for (index, &parameter) in (model.table.measured.len()..).zip(likelihood.parameters()) {
-            if model.nuisances()[index].constraint == Constraint::Free && !on_background.contains(&index) {
-                let name = &model.experiment.parameters()[parameter].name;
-                let problem = "is free and multiplies only signal, so its integral diverges; constrain it, or use \
-                               a profile method such as profile or cls";
-                return Err(Error::invalid(format!("parameter {name}"), problem));
-            }
-        }
+        check_integrable(model, likelihood)?;
         let modes = Modes::new(model, likelihood, prior)?;
         let best = modes.at(modes.best.signal())?;
         let anchors =
@@ -282,4 +276,21 @@ impl QuadratureNodes {
 
 fn rates_in_a_node(model: &Model<'_>) -> usize {
     model.channels() + model.table.measured.len()
+}
+
+/// Refuses a model whose integral over the shared parameters diverges.
+fn check_integrable(model: &Model<'_>, likelihood: &Likelihood) -> Result<()> {
+    let backgrounds = likelihood.proportional_factors().filter(|(role, _)| *role == Role::Background);
+    let mut on_background: HashSet<usize> = backgrounds.flat_map(|(_, factors)| factors).collect();
+    let formulas = likelihood.proportional_factors().zip(likelihood.formula_arguments());
+    on_background.extend(formulas.filter(|it| it.0.0 == Role::Background).flat_map(|it| it.1));
+    for (index, &parameter) in (model.table.measured.len()..).zip(likelihood.parameters()) {
+        if model.nuisances()[index].constraint == Constraint::Free && !on_background.contains(&index) {
+            let name = &model.experiment.parameters()[parameter].name;
+            let problem = "is free and multiplies only signal, so its integral diverges; constrain it, or use \
+                               a profile method such as profile or cls";
+            return Err(Error::invalid(format!("parameter {name}"), problem));
+        }
+    }
+    Ok(())
 }

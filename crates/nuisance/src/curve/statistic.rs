@@ -24,6 +24,8 @@ const SMALL_MODEL: [usize; 2] = [6, 8];
 /// Where fewer than this share of the nodes matter, the counts measure the parameters far better than their priors do.
 /// The sum is then a comb of one narrow peak for each node, and the maximum describes the integral well.
 const LOOSE_SHARE: f64 = 0.1;
+/// With more events, a channel's marginal kernel is too slow to take at every node, and its maximum is as good.
+const MANY_EVENTS: f64 = 300.0;
 /// Below this count the posterior of a shared rate is too skewed for its maximum to stand for it.
 const NEAR_ZERO: f64 = 3.0;
 
@@ -50,6 +52,9 @@ impl Model<'_> {
         };
         // Nodes must be made anew for each toy that has measurements of its own.
         let (parameters, are_reused) = (likelihood.parameters().len(), redraw == Redraw::Nothing);
+        let is_crowded =
+            |it: usize| !self.measured_in(it).is_empty() && self.observed().counts[it] > MANY_EVENTS;
+        let are_reused = are_reused && !(0..self.channels()).any(is_crowded);
         let is_needed = self.count_near_zero().is_some() || (are_reused && self.channels() == 1);
         let is_cheap = are_reused && parameters <= SMALL_MODEL[0] && self.channels() <= SMALL_MODEL[1];
         if (is_needed || is_cheap) && parameters <= MOST_PARAMETERS {
@@ -90,6 +95,23 @@ impl<'a> Statistic<'a> {
     /// Whether it maximises over shared parameters, so that each point of a curve is a fit.
     pub fn is_fitted(&self) -> bool {
         self.model.has_shared_parameters() && !matches!(self.shared, Shared::Summed(_))
+    }
+
+    /// Whether it is the profile likelihood, and each point of that is a fit.
+    pub fn is_fitted_profile(&self) -> bool {
+        self.is_fitted() && self.elimination == Elimination::Profile
+    }
+
+    /// About the nanoseconds that [`OnNodes::row`] takes.
+    pub fn work_of_a_row(&self) -> f64 {
+        match &self.shared {
+            Shared::Summed(nodes) => {
+                let filled =
+                    self.model.observed().counts.iter().map(|count| count.min(1.0)).sum::<f64>() + 1.0;
+                nodes.len() as f64 * (20.0 + 4.0 * filled)
+            }
+            _ => 200.0 * (self.model.channels() + self.model.nuisances().len()) as f64,
+        }
     }
 
     /// What those fits are given in place of `data`.
@@ -145,7 +167,7 @@ impl<'a> Statistic<'a> {
     /// fit of its own, so that finding the maximum directly is cheaper.
     pub fn on_nodes(&self, nodes: [f64; NODES]) -> Option<OnNodes<'_>> {
         let cache = if let Shared::Summed(quadrature) = &self.shared {
-            Some(RowCache::new(quadrature, nodes))
+            Some(RowCache::new(quadrature, nodes, self.model.channels()))
         } else {
             None
         };

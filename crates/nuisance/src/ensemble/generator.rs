@@ -3,10 +3,13 @@
 //! A toy has one score for each true value that is drawn, one for each measurement that is repeated, and one for each
 //! channel's count, in that order. Whatever the laws, a rare tail is then a region of one Gaussian space.
 
-use rarestat_poisson_core::MAX_COUNT;
+use rand::RngExt;
+use rand_distr::StandardNormal;
 use rarestat_poisson_core::kernel::VANISHING_RATE;
 use rarestat_poisson_core::kernel::profile::deviance;
 use rarestat_poisson_core::quantile::poisson_quantile;
+use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::{MAX_COUNT, Result};
 
 use super::Truth;
 use super::value::DrawnValue;
@@ -33,13 +36,9 @@ pub struct Generator<'a> {
     centres: Vec<Vec<f64>>,
     /// Truth after truth, the events that those lead to expect.
     means: Vec<f64>,
-    /// The most that any toy expects in each channel.
-    caps: Vec<f64>,
     drawn: Vec<DrawnValue>,
     /// The parameters whose measurement is repeated, with its spread unless it is a count.
     repeated: Vec<(usize, Option<Spread>)>,
-    /// The pulls among them whose two sides differ.
-    lopsided: Vec<usize>,
 }
 
 /// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
@@ -51,17 +50,9 @@ impl<'a> Generator<'a> {
     /// The generator of these truths.
     pub fn new(model: &'a Model<'a>, truths: &[&Truth]) -> Self {
         let repeated = model.nuisances().iter().enumerate().filter(|(_, it)| truths[0].redraw.includes(it));
-        let lopsided = model.likelihood().into_iter().flat_map(|it| it.lopsided()).copied();
         let means = Vec::from_iter(truths.iter().flat_map(|it| model.expected(it.signal, &it.centres())));
-        let mut caps = vec![LARGEST_MEAN; model.channels()];
-        for (channel, most) in if truths[0].is_fixed() { Vec::new() } else { model.floods() } {
-            let central = means.chunks(model.channels()).map(|it| it[channel]).fold(0.0, f64::max);
-            caps[channel] = (most + 3.0 * central).min(LARGEST_MEAN);
-        }
         Self {
             model,
-            caps,
-            lopsided: lopsided.filter(|&it| truths[0].redraw.includes(&model.nuisances()[it])).collect(),
             centres: truths.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
             means,
             drawn: DrawnValue::all(model, truths[0], 0..model.nuisances().len()),
@@ -69,8 +60,12 @@ impl<'a> Generator<'a> {
         }
     }
 
-    /// The number of truths.
-    pub fn truths(&self) -> usize {
+    /// The model.
+    pub fn model(&self) -> &'a Model<'a> {
+        self.model
+    }
+
+    fn truths(&self) -> usize {
         self.centres.len()
     }
 
@@ -91,8 +86,7 @@ impl<'a> Generator<'a> {
                 (0..truths).for_each(|truth| points[first + truth * size + drawn.index] = value);
             }
         }
-        let mut all_means = self.model.expected_at_all(&points);
-        all_means.iter_mut().zip(self.caps.iter().cycle()).for_each(|(mean, cap)| *mean = mean.min(*cap));
+        let all_means = self.model.expected_at_all(&points);
         let toy = |(number, &(truth, scores)): (usize, &(usize, &[f64]))| {
             let (values, means) = match self.drawn.is_empty() {
                 true => (&self.centres[truth][..], &self.means[..]),
@@ -115,20 +109,20 @@ impl<'a> Generator<'a> {
         draws.iter().enumerate().map(toy).collect()
     }
 
-    /// Numbers in which a toy's verdict is roughly linear: the roots of its counts, and each repeated measurement. One
-    /// of a lopsided pull comes with its size too.
-    pub fn features(&self, Toy { data, .. }: &Toy) -> Vec<f64> {
-        let mut features = Vec::from_iter(data.counts.iter().map(|count| (count + 0.375).sqrt()));
-        for &(index, spread) in &self.repeated {
-            let measured = data.auxiliary[index];
-            features.push(if spread.is_some() { measured } else { (measured + 0.375).sqrt() });
-        }
-        features.extend(self.lopsided.iter().map(|&index| data.auxiliary[index].abs()));
-        features
+    /// One toy of the first truth, with scores from `rng`.
+    pub fn draw(&self, rng: &mut Stream) -> Data {
+        let scores = Vec::from_iter((0..self.dimensions()).map(|_| rng.sample(StandardNormal)));
+        self.toys(&[(0, &scores)]).swap_remove(0).data
     }
 
-    /// Fills the start of `odds` with a toy's density under each truth, over the mean of those densities.
-    pub fn odds(&self, toy: &Toy, odds: &mut [f64]) {
+    /// The counts that tell one toy from another, unless some measurement that is repeated is no count.
+    pub fn counts<'t>(&'t self, data: &'t Data) -> Option<impl Iterator<Item = f64> + 't> {
+        let auxiliary = self.repeated.iter().map(|&(index, _)| data.auxiliary[index]);
+        self.repeated.iter().all(|it| it.1.is_none()).then(|| data.counts.iter().copied().chain(auxiliary))
+    }
+
+    /// Fills the start of `odds` with a toy's density under each truth, over that under their mixture in these `shares`.
+    pub fn odds(&self, toy: &Toy, shares: &[f64], odds: &mut [f64]) {
         let odds = &mut odds[..self.truths()];
         if let [only] = odds {
             return *only = 1.0;
@@ -155,13 +149,31 @@ impl<'a> Generator<'a> {
         }
         let largest = odds.iter().copied().fold(f64::MIN, f64::max);
         odds.iter_mut().for_each(|it| *it = (*it - largest).exp());
-        let mean = odds.iter().sum::<f64>() / odds.len() as f64;
+        let mean: f64 = odds.iter().zip(shares).map(|(it, share)| it * share).sum();
         odds.iter_mut().for_each(|it| *it /= mean);
+    }
+
+    /// The efficient score of one truth's toys: the unit vector among the scores along which they come to look like
+    /// toys of the `other` signal strength, with the nuisance parameters following as a fit would have them. If the other
+    /// is the strength that `is_tested`, it points the opposite way. `None` if the two cannot be told apart.
+    pub fn efficient_score(&self, truth: usize, other: f64, is_tested: bool) -> Result<Option<Vec<f64>>> {
+        let (values, signal) = self.centres[truth].split_at(self.centres[truth].len() - 1);
+        let own = Fitted { signal: signal[0], values: values.to_vec(), is_doubtful: false };
+        let fit =
+            |to: &Fitted, signal| self.model.nearest_fit(&self.model.asimov(to.signal, &to.values), signal);
+        let Some((other, _)) = fit(&own, other)? else { return Ok(None) };
+        // The ratio is steepest along what the tested strength's fit leaves unexplained of a toy at the tail's boundary.
+        let direction = match is_tested {
+            true => Vec::from_iter(self.direction(&own, &other).into_iter().map(|it| -it)),
+            false => self.direction(&fit(&other, own.signal)?.map_or(own, |it| it.0), &other),
+        };
+        let length = direction.iter().map(|it| it * it).sum::<f64>().sqrt();
+        Ok(length.is_normal().then(|| direction.iter().map(|it| it / length).collect()))
     }
 
     /// The scores that make toys of the fit `from` look as if they came from the fit `to`. A measurement that is
     /// repeated moves to its new mean. Where it is not, the true value moves the opposite way, to the same effect.
-    pub fn direction(&self, from: &Fitted, to: &Fitted) -> Vec<f64> {
+    fn direction(&self, from: &Fitted, to: &Fitted) -> Vec<f64> {
         /// Keeps a score finite where a fit expects nothing.
         const SOFTENING: f64 = 0.05;
         let of_count = |from: f64, to: f64| {

@@ -8,7 +8,12 @@ use crate::prior::{Law, Prior, Redraw};
 impl Redraw {
     #[doc(hidden)]
     pub fn includes(self, nuisance: &Nuisance) -> bool {
-        let wanted = self == Self::All || (self == Self::AllButSignal && nuisance.role != Some(Role::Signal));
+        let wanted = match self {
+            Self::Nothing => false,
+            Self::Pulls => nuisance.is_pull(),
+            Self::AllButSignal => nuisance.role != Some(Role::Signal),
+            Self::All => true,
+        };
         wanted && nuisance.constraint.is_measured()
     }
 }
@@ -27,6 +32,9 @@ pub enum Ensemble {
     ConditionalFit,
     /// Given values, in the order of [`FitSummary::nuisances`](crate::FitSummary::nuisances).
     Given(Vec<f64>, Redraw),
+    /// As `Predictive` for counts, and as `ConditionalFit` for all else. [`Pulls`](crate::Pulls) chooses it.
+    #[doc(hidden)]
+    FittedPulls(Redraw),
 }
 
 /// An ensemble at one signal strength: all that is needed to draw a toy.
@@ -44,11 +52,6 @@ impl Truth {
     /// Fixed nuisance values.
     pub fn fixed(signal: f64, values: &[f64], redraw: Redraw) -> Self {
         Self { signal, laws: values.iter().copied().map(Law::Fixed).collect(), redraw }
-    }
-
-    /// Whether no true value is drawn.
-    pub fn is_fixed(&self) -> bool {
-        self.laws.iter().all(|law| matches!(law, Law::Fixed(_)))
     }
 
     /// The central value of each nuisance parameter.
@@ -70,7 +73,7 @@ impl Ensemble {
     #[doc(hidden)]
     pub fn redraw(&self) -> Redraw {
         match self {
-            Self::Predictive(redraw) | Self::Given(_, redraw) => *redraw,
+            Self::Predictive(redraw) | Self::FittedPulls(redraw) | Self::Given(_, redraw) => *redraw,
             Self::BestFit | Self::ConditionalFit => Redraw::All,
         }
     }
@@ -78,9 +81,10 @@ impl Ensemble {
     #[doc(hidden)]
     pub fn truth(&self, model: &Model<'_>, signal: f64, prior: Prior) -> Result<Truth> {
         Ok(match self {
-            Self::Predictive(redraw) => {
+            Self::Predictive(redraw) | Self::FittedPulls(redraw) => {
                 let law = |(index, it): (usize, &Nuisance)| {
                     Law::after(it.constraint, model.bounds(index), it.constraint.nominal(), prior)
+                        .filter(|_| matches!(self, Self::Predictive(_)) || !it.is_pull())
                 };
                 let laws: Vec<_> = model.nuisances().iter().enumerate().map(law).collect();
                 let fitted = if laws.contains(&None) { model.fit_at(signal)?.values } else { Vec::new() };

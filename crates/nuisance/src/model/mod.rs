@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
 pub use rarestat_binned::Data;
-use rarestat_binned::{Fit, Likelihood};
+use rarestat_binned::{Fit, HiddenMinima, Likelihood};
 use rarestat_poisson_core::kernel::{Measured, Rates};
 use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, Monitor, Rate, Result, Role, Target};
 
@@ -18,6 +18,8 @@ pub(crate) use filling::Freedom;
 use rates::ChannelRow;
 pub(crate) use rates::{RateReader, RateTable};
 use shape::signal_factors;
+
+use crate::tabulated::Tabulated;
 
 /// A measured source or a shared parameter.
 #[derive(Debug, Clone, Copy)]
@@ -45,11 +47,25 @@ struct Shared {
     likelihood: Likelihood,
     /// Of the real data.
     fits: Arc<KnownFits>,
+    /// At each end, if the choice is left to the model.
+    are_pulls_fitted: OnceLock<[bool; 2]>,
+    /// What trial data sets have shown of further minima.
+    hidden_minima: OnceLock<HiddenMinima>,
+    posteriors: KnownPosteriors,
 }
+
+/// The posteriors that chains have sampled, by all that they depend on. `None` where a quadrature serves.
+type KnownPosteriors = Mutex<HashMap<Vec<u64>, Option<Arc<[Tabulated]>>>>;
 
 impl Shared {
     fn new(experiment: &Experiment, channels: &[usize]) -> Self {
-        Self { likelihood: Likelihood::new(experiment, channels), fits: Arc::default() }
+        Self {
+            likelihood: Likelihood::new(experiment, channels),
+            fits: Arc::default(),
+            are_pulls_fitted: OnceLock::new(),
+            hidden_minima: OnceLock::new(),
+            posteriors: Mutex::default(),
+        }
     }
 }
 
@@ -199,6 +215,19 @@ impl<'a> Model<'a> {
     /// The likelihood of a model with shared parameters.
     pub fn likelihood(&self) -> Option<&Likelihood> {
         self.shared.as_ref().map(|it| &it.likelihood)
+    }
+
+    /// Whether safe pulls are fitted at each end, once that has been worked out.
+    pub(crate) fn known_fitted_pulls(&self) -> Option<&OnceLock<[bool; 2]>> {
+        self.shared.as_ref().map(|it| &it.are_pulls_fitted)
+    }
+
+    pub(crate) fn known_hidden_minima(&self) -> Option<&OnceLock<HiddenMinima>> {
+        self.shared.as_ref().map(|it| &it.hidden_minima)
+    }
+
+    pub(crate) fn known_posteriors(&self) -> Option<&KnownPosteriors> {
+        self.shared.as_ref().map(|it| &it.posteriors)
     }
 
     /// Where the fits of a data set are kept. Those of the real data last as long as the model.

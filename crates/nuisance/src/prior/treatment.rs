@@ -64,4 +64,7 @@ pub enum Redraw {
     AllButSignal,
     /// All are drawn again: the paper's RN.
     All,
+    /// Those of pulls, but no auxiliary count.
+    #[doc(hidden)]
+    Pulls,
 }

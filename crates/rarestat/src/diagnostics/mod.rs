@@ -4,7 +4,6 @@ mod best;
 mod parameters;
 mod simulation;
 mod statistics;
-mod toys;
 mod yields;
 
 use rarestat_nuisance::FitSummary;
@@ -15,7 +14,6 @@ use crate::report::{Distributions, Fit, Goodness, Yields};
 use crate::request::Request;
 
 pub use simulation::{Simulation, simulate};
-pub(crate) use toys::{Statistic, Toys};
 
 /// All that the request asks about one experiment.
 #[derive(Default, Clone)]

@@ -1,7 +1,7 @@
 //! Whole data sets, for the user's own studies.
 
 use rarestat_nuisance::Redraw;
-use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::internal::{Generator, Model, Truth};
 use rarestat_poisson_core::random::stream;
 use rarestat_poisson_core::{Error, Experiment, Result};
 
@@ -40,10 +40,11 @@ pub fn simulate(experiment: &Experiment, signal: f64, request: &Request) -> Resu
         ));
     }
     let values = if experiment.is_blinded() { nominal_values(&model) } else { model.fit_at(signal)?.values };
-    let truth = Truth::fixed(signal, &values, Redraw::All);
+    let generator = Generator::new(&model, &[&Truth::fixed(signal, &values, Redraw::All)]);
     let toy = |index: usize| {
         request.monitor.check()?;
-        model.draw(&truth, &mut stream(request.seed, index as u64)).map(|it| (it.counts, it.auxiliary))
+        let data = generator.draw(&mut stream(request.seed, index as u64));
+        Ok((data.counts, data.auxiliary))
     };
     let (counts, measurements) = (0..toys).map(toy).collect::<Result<(Vec<_>, Vec<_>)>>()?;
     let names = model.named(&values).into_iter().map(|it| it.name).collect();

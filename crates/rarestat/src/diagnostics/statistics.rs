@@ -3,10 +3,10 @@
 use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::{Model, Truth};
 use rarestat_poisson_core::random::subseed;
-use rarestat_poisson_core::{Error, Experiment, Precision, Probability, Result, Settings};
+use rarestat_poisson_core::{Error, Experiment, Precision, Result, Settings};
+use rarestat_toys::{Measure, ValuesOf};
 
-use super::best::Best;
-use super::toys::{Statistic, Toys};
+use super::best::{Best, likelihood};
 use crate::expected::with_counts;
 use crate::report::{Distributions, Goodness};
 use crate::request::Request;
@@ -17,14 +17,14 @@ const USUAL_TOYS: f64 = 8_000.0;
 const MOST_TOYS: u64 = 10_000_000;
 const BINS: usize = 40;
 
-fn toys(settings: &Settings) -> Result<usize> {
+fn toys(settings: &Settings) -> Result<u64> {
     let looseness = settings.precision.limit_error() / Precision::default().limit_error();
     match settings
         .precision
         .toys()
         .unwrap_or((USUAL_TOYS / looseness.powi(2)).clamp(100.0, MOST_TOYS as f64) as u64)
     {
-        toys @ ..=MOST_TOYS => Ok(toys as usize),
+        toys @ ..=MOST_TOYS => Ok(toys),
         _ => Err(Error::invalid(
             "number of toys",
             format!("the limit for a distribution or a goodness of fit is {MOST_TOYS}"),
@@ -42,14 +42,17 @@ pub(super) fn goodness(
     Model::new(experiment)?;
     let (model, count) =
         (Model::of_channels(experiment, |_| true).watched(&settings.monitor), toys(settings)?);
-    let best = Best::new(&model, &settings.monitor)?.fit;
+    let best = Best::new(&model, &settings.monitor)?;
+    let mut saturated = ValuesOf::new(&model, &best.likelihood, Measure::Saturated, &settings.monitor)?;
+    saturated.observed = 2.0 * best.fit.cost.max(0.0);
     let (truth, statistic) =
-        (Truth::fixed(best.signal(), best.values(), Redraw::All), 2.0 * best.cost.max(0.0));
-    let mut sample = Toys::new(&model, truth, Statistic::Saturated, statistic, subseed(settings.seed, 2));
-    sample.extend_to(count, &settings.monitor)?;
-    let (reached, total) = (sample.reaching(statistic), count as f64);
+        (Truth::fixed(best.fit.signal(), best.fit.values(), Redraw::All), saturated.observed);
+    let mut sample = saturated.plain(&truth, count, subseed(settings.seed, 2))?;
+    sample.audit(0)?;
+    let (tail, values, total) = (sample.tails(&[statistic])[0], sample.list(), count as f64);
+    let reached = (tail.value() * total).round();
     let p = reached.max(1.0) / total;
-    warnings.extend(Probability::failure_warning(sample.failed));
+    warnings.extend(tail.warnings());
     warnings.extend((reached == 0.0).then(|| {
         "No toy fits as badly as the data, so the goodness of fit's p-value is only an upper bound.".into()
     }));
@@ -58,11 +61,11 @@ pub(super) fn goodness(
          the goodness of fit tests nothing."
             .into()
     }));
-    let bin_width = sample.values.iter().fold(1e-6, |most: f64, &it| most.max(it)) / BINS as f64;
+    let bin_width = values.iter().fold(1e-6, |most: f64, &it| most.max(it)) / BINS as f64;
     let mut histogram = vec![0; BINS];
-    sample.values.iter().for_each(|it| histogram[((it / bin_width) as usize).min(BINS - 1)] += 1);
-    let p_error = (p * (1.0 - p) / total).sqrt().hypot(sample.failed as f64 / total);
-    Ok(Goodness { statistic, p, p_error, toys: count as u64, bin_width, histogram })
+    values.iter().for_each(|it| histogram[((it / bin_width) as usize).min(BINS - 1)] += 1);
+    let p_error = (p * (1.0 - p) / total).sqrt().hypot(tail.failed_fits as f64 / total);
+    Ok(Goodness { statistic, p, p_error, toys: count, bin_width, histogram })
 }
 
 /// The toys are those of `cls`: each hypothesis at its own fit, with the measurements redrawn.
@@ -73,23 +76,27 @@ pub(super) fn distributions(
     settings: &Settings,
     warnings: &mut Vec<String>,
 ) -> Result<Distributions> {
-    let (counted, monitor, statistic) =
-        (with_counts(experiment, 0.0)?, &settings.monitor, Statistic::Ratio(tested));
+    let (counted, monitor) = (with_counts(experiment, 0.0)?, &settings.monitor);
     let model = Model::new(&counted)?.watched(monitor);
+    let likelihood = likelihood(&model);
+    let ratio = ValuesOf::new(&model, &likelihood, Measure::Ratio(tested), monitor)?;
     let signal = if tested > 0.0 { tested } else { request.expected_signal.unwrap_or(1.0) };
-    let (fits, observed) =
-        ([model.fit_at(signal)?, model.fit_at(0.0)?], statistic.of(&model, model.observed(), monitor)?);
+    let (fits, observed) = ([model.fit_at(signal)?, model.fit_at(0.0)?], ratio.observed);
     let mut samples = [Vec::new(), Vec::new()];
     for (index, fit) in fits.iter().enumerate() {
         let truth = Truth::fixed(fit.signal, &fit.values, Redraw::All);
-        let mut sample =
-            Toys::new(&model, truth, statistic, observed, subseed(settings.seed, 3 + index as u64));
-        sample.extend_to(toys(settings)?, monitor)?;
-        warnings.extend(Probability::failure_warning(sample.failed));
-        samples[index] = sample.values;
+        let mut sample = ratio.plain(&truth, toys(settings)?, subseed(settings.seed, 3 + index as u64))?;
+        sample.audit(0)?;
+        warnings.extend(sample.tails(&[observed])[0].warnings());
+        samples[index] = sample.list();
     }
     let (other, [with_signal, background]) = (&fits[usize::from(tested > 0.0)], samples);
-    let asimov = statistic.of(&model, &model.asimov(other.signal, &other.values), monitor)?;
+    let asimov = Measure::Ratio(tested).of(
+        &model,
+        &likelihood,
+        &model.asimov(other.signal, &other.values),
+        monitor,
+    )?;
     Ok(Distributions {
         tested,
         signal,

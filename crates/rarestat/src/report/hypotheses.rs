@@ -179,4 +179,31 @@ pub struct ClsCurve {
     /// At each, the quantiles at −2, −1, 0, +1 and +2 standard deviations under background alone.
     #[serde(with = "json::table")]
     pub expected: Vec<Vec<f64>>,
+    /// Whether each observed value is only an upper bound, because hardly any toy with signal reached the data. Empty if
+    /// none is.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub observed_is_bound: Vec<bool>,
+    /// The same for the expected values.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub expected_is_bound: Vec<Vec<bool>>,
+}
+
+impl ClsCurve {
+    pub(crate) fn new(points: Vec<PValues>) -> Self {
+        let has_bounds = [
+            points.iter().any(|it| it.is_bound),
+            points.iter().any(|it| it.expected_is_bound.contains(&true)),
+        ];
+        Self {
+            signal: points.iter().map(|it| it.signal).collect(),
+            observed: points.iter().filter_map(PValues::observed_cls).collect(),
+            observed_is_bound: points.iter().filter(|_| has_bounds[0]).map(|it| it.is_bound).collect(),
+            expected_is_bound: points
+                .iter()
+                .filter(|_| has_bounds[1])
+                .map(|it| it.expected_is_bound.clone())
+                .collect(),
+            expected: points.into_iter().map(|it| it.expected_cls).collect(),
+        }
+    }
 }

@@ -128,6 +128,9 @@ pub struct MethodResult {
     /// CL_s against the signal strength.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cls_curve: Option<ClsCurve>,
+    /// What predictive toys did with the pulls, if the model has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pulls: Option<PullsByEnd>,
     /// Why this point of a scan has no numbers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
@@ -150,7 +153,33 @@ impl MethodResult {
         let core::Provenance { coordinates, notes, .. } = experiment.provenance();
         self.coordinates =
             coordinates.iter().cloned().map(|(name, value)| NamedValue { name, value }).collect();
-        self.notes.clone_from(notes);
+        self.notes = notes.iter().cloned().chain(self.pulls.as_ref().map(PullsByEnd::note)).collect();
+    }
+}
+
+/// Whether the pulls were `drawn` from their priors or `fitted`. It is `None` at an end that has no predictive toys.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PullsByEnd {
+    /// For the lower limit and the significance.
+    pub lower: Option<String>,
+    /// For the upper limit.
+    pub upper: Option<String>,
+}
+
+impl PullsByEnd {
+    fn note(&self) -> String {
+        let done =
+            |choice: &String| if choice == "drawn" { "drawn from their priors" } else { "held at their fit" };
+        let ends = [(&self.lower, "the significance and the lower limit"), (&self.upper, "the upper limit")];
+        let parts = match &self.lower {
+            Some(both) if self.lower == self.upper => vec![done(both).to_owned()],
+            _ => ends
+                .iter()
+                .filter_map(|(it, what)| Some(format!("{} for {what}", done(it.as_ref()?))))
+                .collect(),
+        };
+        format!("In predictive toys the pulls are {}.", parts.join(", and "))
     }
 }
 

@@ -5,7 +5,7 @@ use rarestat_poisson_core::Result;
 use super::bracket::{POLISHED, bracket, doubt, is_settled};
 use super::{Batch, Bracket, Controller, Next};
 use crate::fit::descent::{Descent, Point, Signal, Standing};
-use crate::fit::flats::hidden_rates;
+use crate::fit::flats::{has_endless_valley, hidden_rates};
 use crate::fit::multistart::{Known, Multistart, SAME_COST};
 use crate::fit::sides::Restart;
 use crate::model::Data;
@@ -19,7 +19,7 @@ const MAX_EVALUATIONS_OF_START: u32 = 60;
 /// Restarts in all the fits of one data set. Where more would be needed, the minima are too many to find the lowest.
 const MAX_RESTARTS: usize = 16;
 /// A data set whose search needs more starts than this gets a fit of its own.
-const MAX_STARTS: usize = 200;
+const MAX_STARTS: usize = 260;
 /// Slopes keep their digits where the cost has lost them. So a fit that has settled may take this many more steps.
 const POLISHING_STEPS: u32 = 2;
 
@@ -47,6 +47,8 @@ pub(super) struct Seat<'s, 'a, V> {
 pub(super) struct Lane {
     pub(super) is_busy: bool,
     signal: Signal,
+    /// Whether its fits at a fixed s, and with s free, may have their minimum at infinity.
+    is_endless: [bool; 2],
     /// Of the current descent.
     origin: Origin,
     evaluations: u32,
@@ -74,7 +76,9 @@ impl Lane {
             self.measurements.clone_from(&data.auxiliary);
             self.signal_spread = batch.likelihood.signal_spread(data);
         }
-        self.restarts = 0;
+        let has_valley = has_endless_valley(batch.likelihood, data);
+        (self.restarts, self.is_endless) =
+            (0, [has_valley, has_valley || batch.likelihood.never_falls(data)]);
         self.begin(signal);
     }
 
@@ -106,7 +110,9 @@ impl Lane {
     ) -> Result<Option<Next>> {
         let is_start = matches!(self.origin, Origin::Start);
         self.evaluations += 1;
-        if let Origin::HeldStart = self.origin {
+        if self.is_endless[usize::from(self.signal == Signal::Free)] {
+            return Ok(None);
+        } else if let Origin::HeldStart = self.origin {
             self.release_when_followed(seat);
             return Ok(Some(Next::Continue));
         }
@@ -248,7 +254,13 @@ impl Lane {
         } else if wants_starts && self.multistart.tried() < MAX_STARTS {
             let likelihood = batch.likelihood;
             let usual = (0..likelihood.signal()).map(|place| batch.usual_start(&self.measurements, place));
-            let known = Known { likelihood, varied: &likelihood.rugged, best: &self.place, cost };
+            let known = Known {
+                likelihood,
+                varied: &likelihood.rugged,
+                best: &self.place,
+                cost,
+                signal: self.signal,
+            };
             let start =
                 self.multistart.next(&known, &self.measurements, usual.chain([self.signal_spread]).collect());
             let (signal, origin) = match self.signal == Signal::Free && self.multistart.holds_signal() {

@@ -12,6 +12,7 @@ use crate::model::{Data, Likelihood};
 use crate::vector::{Doubles, Singles, Vector};
 pub use bracket::Bracket;
 use lane::{Lane, Seat};
+pub use pilot::HiddenMinima;
 
 /// A displaced start lies this far from each lopsided pull's measurement.
 const DISPLACEMENT: f64 = 0.8;
@@ -20,8 +21,6 @@ const DISPLACEMENT: f64 = 0.8;
 const SINGLE_ROUNDING: f64 = 3e-3;
 /// The rounding error of the cost in double precision, which is that of the lanes' exponential.
 const DOUBLE_ROUNDING: f64 = 1e-7;
-/// In a rugged model a toy allows for a minimum that is lower by at least this share of 1 + its cost.
-const LEAST_HIDDEN_SHARE: f64 = 0.005;
 /// The lanes of one thread take at most this many bytes.
 const MOST_MEMORY: usize = 1 << 28;
 
@@ -74,7 +73,12 @@ impl<'a> Batch<'a> {
     pub const LANES: usize = Singles::LANES;
 
     /// For data sets drawn around these values of the variables. `None` if the model is too large for lanes.
-    pub fn new(likelihood: &'a Likelihood, values: &[f64], signal: f64) -> Option<Self> {
+    pub fn new(
+        likelihood: &'a Likelihood,
+        values: &[f64],
+        signal: f64,
+        hidden: HiddenMinima,
+    ) -> Option<Self> {
         let lines = likelihood.layout.rows().pow(2)
             + likelihood.entry_bins.len()
             + 2 * likelihood.doubles.polynomials.len();
@@ -98,19 +102,14 @@ impl<'a> Batch<'a> {
         let is_single = 8.0 * epsilon * misses + rounding < SINGLE_ROUNDING
             && is_in_range(likelihood.unit())
             && means.iter().all(|&mean| is_in_range(mean.max(1e-6)));
-        let mut batch = Self {
+        Some(Self {
             likelihood,
             values: values[..likelihood.signal()].to_vec(),
             signal,
             single_rounding: is_single.then_some(rounding),
             displacements: Vec::new(),
-            search: Search::Within(1.0),
-        };
-        // A formula can do anything where no trial data set reaches, and a rare tail may consist of such toys.
-        if !likelihood.rugged.is_empty() && !likelihood.has_bent_formulas {
-            batch.search = Search::Within(LEAST_HIDDEN_SHARE + batch.hidden_share().ok()?);
-        }
-        Some(batch)
+            search: Search::Within(hidden.share),
+        })
     }
 
     /// The same with narrower brackets, unless it has them already.
@@ -127,6 +126,11 @@ impl<'a> Batch<'a> {
             displacements[it] = if it.count_ones() % 2 == 0 { DISPLACEMENT } else { -DISPLACEMENT }
         });
         displacements.iter().any(|&it| it != 0.0).then(|| Self { displacements, ..self.clone() })
+    }
+
+    /// About the nanoseconds that one evaluation takes.
+    pub fn work(&self) -> f64 {
+        self.likelihood.work() * if self.single_rounding.is_some() { 1.0 } else { 2.0 }
     }
 
     /// Fits until the controller has no more data sets. Returns the evaluations that they took.

@@ -10,7 +10,7 @@ use rarestat_poisson_core::{Constraint, Monitor, Result};
 use super::{Batch, Bracket, Controller, Next, Search};
 use crate::fit::descent::Signal;
 use crate::fit::multistart::share;
-use crate::model::Data;
+use crate::model::{Data, Likelihood, SMALL_MODEL};
 
 /// The trial data sets, and the starts for each of their fits. Many data sets with few starts find the most.
 const DATA_SETS: usize = 128;
@@ -19,8 +19,9 @@ const STARTS: usize = 4;
 const SCATTER: f64 = 1.5;
 /// Each is fitted with s free, and then at this many errors above or below its estimate.
 const TESTED: f64 = 2.5;
-/// Toys are allowed this many times the largest fall that was seen.
+/// Toys are allowed this many times the largest fall that was seen, and at least this share.
 const MARGIN: f64 = 4.0;
+const LEAST_SHARE: f64 = 5e-4;
 
 struct Pilot {
     data: Vec<Data>,
@@ -31,15 +32,34 @@ struct Pilot {
     largest: f64,
 }
 
-impl Batch<'_> {
-    /// How far toys are to allow for a lower minimum, as a share of 1 + the cost.
-    pub(super) fn hidden_share(&self) -> Result<f64> {
-        let data = (0..DATA_SETS).map(|number| self.trial_data(number)).collect();
-        let mut pilot = Pilot { data, loaded: 0, lanes: Default::default(), largest: 0.0 };
-        Self { search: Search::Pilot(STARTS), ..self.clone() }.run(&mut pilot, &Monitor::default())?;
-        Ok(MARGIN * pilot.largest)
-    }
+/// How far toys are to allow for a lower minimum than their first.
+#[derive(Debug, Clone, Copy)]
+pub struct HiddenMinima {
+    /// As a share of 1 + the cost.
+    pub(super) share: f64,
+}
 
+impl HiddenMinima {
+    /// Any fall at all, so that every toy of a rugged model gets the search.
+    const ANY: Self = Self { share: 1.0 };
+
+    /// From trial data sets around these values of the variables.
+    pub fn measure(likelihood: &Likelihood, values: &[f64], signal: f64, monitor: &Monitor) -> Result<Self> {
+        // A formula can do anything where no trial data set reaches, and a rare tail may consist of such toys.
+        // So where the search is cheap, every toy gets it.
+        let is_cheap = likelihood.has_bent_formulas && likelihood.variables.len() <= SMALL_MODEL;
+        let is_needed = !likelihood.rugged.is_empty() && !is_cheap;
+        let Some(batch) = Batch::new(likelihood, values, signal, Self::ANY).filter(|_| is_needed) else {
+            return Ok(Self::ANY);
+        };
+        let data = (0..DATA_SETS).map(|number| batch.trial_data(number)).collect();
+        let mut pilot = Pilot { data, loaded: 0, lanes: Default::default(), largest: 0.0 };
+        Batch { search: Search::Pilot(STARTS), ..batch }.run(&mut pilot, monitor)?;
+        Ok(Self { share: LEAST_SHARE + MARGIN * pilot.largest })
+    }
+}
+
+impl Batch<'_> {
     fn trial_data(&self, number: usize) -> Data {
         let variables = &self.likelihood.variables;
         let score = |place: usize| SCATTER * z_of_tail(share(variables.len() + place, number));

@@ -1,0 +1,92 @@
+//! Fitting many toys at once, each only until its reading is certain.
+
+use std::borrow::Cow;
+
+use rarestat_binned::{Batch, Bracket, Controller, Next, Signal};
+use rarestat_nuisance::internal::Data;
+use rarestat_poisson_core::{Monitor, Result};
+
+use super::Reading;
+use crate::question::Tally;
+
+/// What follows a step of a toy's fit.
+pub(super) enum Step {
+    Continue,
+    Fit(Signal),
+    /// `None` if only the full fit can tell.
+    Done(Option<Reading>),
+}
+
+/// Says which fits a toy needs.
+pub(super) trait Strategy {
+    /// What is known of one toy.
+    type Knowledge;
+
+    /// Its reading, if that needs no fit.
+    fn at_a_glance(&self, _data: &Data) -> Option<Reading> {
+        None
+    }
+
+    /// The first fit, unless the toy needs the full one.
+    fn begin(&self, data: &Data) -> Option<(Self::Knowledge, Signal)>;
+
+    fn next(&self, known: &mut Self::Knowledge, latest: &Bracket) -> Step;
+}
+
+struct BatchRun<'a, S: Strategy> {
+    strategy: &'a S,
+    toys: &'a [&'a Data],
+    fitted: &'a [Cow<'a, Data>],
+    /// The positions of the toys that are still to be begun.
+    waiting: std::vec::IntoIter<usize>,
+    /// Each lane's toy, and what is known of it.
+    lanes: [Option<(usize, S::Knowledge)>; Batch::LANES],
+    readings: Vec<Option<Reading>>,
+}
+
+/// The reading of each toy that the batch can decide, in single precision or else in double. Each toy comes with the
+/// data that its fits are given.
+pub(super) fn read_batch(
+    batch: &Batch<'_>,
+    strategy: &impl Strategy,
+    (toys, fitted): (&[&Data], &[Cow<'_, Data>]),
+    tally: &mut Tally,
+    monitor: &Monitor,
+) -> Result<Vec<Option<Reading>>> {
+    let ((waiting, lanes), readings) =
+        (Default::default(), toys.iter().map(|it| strategy.at_a_glance(it)).collect());
+    let mut run = BatchRun { strategy, toys, fitted, waiting, lanes, readings };
+    for batch in [Some(batch), batch.in_double_precision().as_ref()].into_iter().flatten() {
+        run.waiting = Vec::from_iter((0..toys.len()).filter(|&it| run.readings[it].is_none())).into_iter();
+        if run.waiting.len() > 0 {
+            let evaluations = batch.run(&mut run, monitor)?;
+            tally.evaluations += evaluations;
+            tally.work += evaluations as f64 * batch.work();
+        }
+    }
+    Ok(run.readings)
+}
+
+impl<S: Strategy> Controller for BatchRun<'_, S> {
+    fn load(&mut self, lane: usize) -> Result<Option<(&Data, Signal)>> {
+        for toy in &mut self.waiting {
+            if let Some((known, signal)) = self.strategy.begin(self.toys[toy]) {
+                self.lanes[lane] = Some((toy, known));
+                return Ok(Some((&self.fitted[toy], signal)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn decide(&mut self, lane: usize, latest: &Bracket) -> Result<Next> {
+        let Some((toy, known)) = &mut self.lanes[lane] else { return Ok(Next::Done) };
+        Ok(match self.strategy.next(known, latest) {
+            Step::Continue => Next::Continue,
+            Step::Fit(signal) => Next::Fit(signal),
+            Step::Done(reading) => {
+                self.readings[*toy] = reading;
+                Next::Done
+            }
+        })
+    }
+}
