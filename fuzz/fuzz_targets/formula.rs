@@ -1,8 +1,11 @@
 //! Formulas. One that is accepted reads back from its own text.
 #![no_main]
 
+
 use libfuzzer_sys::fuzz_target;
 use rarestat_poisson_core::Formula;
+use rarestat_poisson_core::internal::FormulaExt;
+
 
 fuzz_target!(|text: &str| {
     if let Ok((formula, _)) = Formula::as_in_root(text, ["a", "b", "c"]) {

@@ -32,12 +32,12 @@ from ._figure import Figure
 from ._report import Report
 from ._results import (
     Checks,
-    PullsByEnd,
     Expected,
     Fit,
     FittedNuisance,
     Interval,
     NamedValue,
+    PullsByEnd,
     PValues,
     Result,
     Sensitivity,
@@ -53,7 +53,6 @@ __version__: str = _VERSION
 __all__ = [
     "Belt",
     "Checks",
-    "PullsByEnd",
     "ClsCurve",
     "ComputationError",
     "Correlations",
@@ -82,6 +81,7 @@ __all__ = [
     "PValues",
     "Parameter",
     "ProfileScan",
+    "PullsByEnd",
     "RarestatWarning",
     "Report",
     "Result",

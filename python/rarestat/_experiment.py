@@ -238,24 +238,14 @@ def load(source: Path | Mapping[str, Any] | Frame, **options: Unpack[Reading]) -
 
     A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV,
     TSV or Excel. A DataFrame has the columns of a CSV table.
-    ``stat_only`` fixes every nuisance parameter at its nominal value. A workspace's ``measurement`` is picked
-    by name, and ``empty_bin_scale`` is the scale of a shapesys bin whose yield is zero.
 
-    patch, patch_name
+    patch
         A JSON Patch for a workspace, or a list of them: each a file or a list of operations. One may be a
         patchset, of which ``patch_name`` picks a patch; ``scan`` takes them all.
-    freeze, drop_channel
-        Names, which may hold ``*``, of nuisance parameters to fix and of channels or histograms to leave out.
-        ``freeze`` also takes a dictionary of names and values.
-    blind, asimov
-        Ignore the observed counts; or replace them by the nominal expectation at this signal strength.
-    apply_bounds
-        Keep nuisance parameters within the bounds that pyhf or Combine would.
-    mass, keyword
-        Fill in a datacard's ``$MASS``, and from a dictionary its other keywords.
-        ``scan`` takes a list of masses.
-    mc_statistics
-        "poisson" takes each simulated sample's bin as a measured count, in place of staterror or autoMCStats.
+    mass
+        Fill in a datacard's ``$MASS``. ``scan`` takes a list of masses.
+
+    ``freeze`` and ``keyword`` also take a dictionary of names and values.
     """
     reading = prepared(*_sort_reading(options))
     if isinstance(source, Mapping):

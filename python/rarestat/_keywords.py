@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, Protocol, SupportsFloat, TypeAlias, TypedDict, TypeVar
 
+from . import _core
 from ._errors import InputError
 from ._pandas import Labelled, is_series
 
@@ -215,8 +217,12 @@ def refuse(options: Mapping[str, object], reason: str) -> None:
         raise InputError(f"{', '.join(given)}: {reason}")
 
 
+_HELP = dict(_core.options_help())
+_WRAPPER = textwrap.TextWrapper(width=100, initial_indent="    ", subsequent_indent="    ")
+
+
 def spelled_out(group: type) -> Callable[[_Function], _Function]:
-    """Show a function's ``**options`` as the keywords of this group, for ``help`` and completion."""
+    """Show a function's ``**options`` as the keywords of this group, with their help, and for completion."""
 
     def decorate(function: _Function) -> _Function:
         signature = inspect.signature(function)
@@ -227,6 +233,10 @@ def spelled_out(group: type) -> Callable[[_Function], _Function]:
                 inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=text)
             )
         function.__dict__["__signature__"] = signature.replace(parameters=parameters)
+        if function.__doc__:
+            described = [(name, text) for name, text in _HELP.items() if name in group.__annotations__]
+            entries = (f"{name}\n{_WRAPPER.fill(text)}" for name, text in described)
+            function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__), "", *entries])
         return function
 
     return decorate

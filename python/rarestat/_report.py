@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 from . import _core, _notebook
 from ._columns import numbers
@@ -17,6 +17,7 @@ from ._progress import Meter
 from ._records import decode
 from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
 
+_Value = TypeVar("_Value")
 _DECODER = json.JSONDecoder()
 # Each label with its experiment, or with the reason why it could not be read.
 Points: TypeAlias = Sequence[tuple[str, Experiment | str]]
@@ -50,6 +51,27 @@ def compiled(request: dict[str, Any]) -> _core.Analysis:
         spelt = [f"{name}={it if isinstance(it, str) else ','.join(it)}" for name, it in groups.items()]
         request = {**request, "group": spelt}
     return _core.Analysis(request)
+
+
+class _Part(Generic[_Value]):
+    """The field of this name of a report's single result. ``advice`` says how to get it if it is missing."""
+
+    def __init__(self, advice: str) -> None:
+        self._advice = advice
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self.__doc__ = name, f"The single result's ``{name}``."
+
+    def __get__(self, report: "Report | None", owner: type | None = None) -> _Value:
+        if report is None:
+            return cast(_Value, self)
+        if len(report) != 1:
+            raise AttributeError(f"the report has {len(report)} results; pick one first, as in report[0]")
+        result = report.results[0]
+        if (part := getattr(result, self._name)) is None:
+            advice = result.error or self._advice
+            raise AttributeError(f"the result of {result.method} has no `{self._name}`; {advice}")
+        return cast(_Value, part)
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,89 +126,18 @@ class Report:
             raise KeyError(f"{key!r} names {len(found)} of the report's {len(self)} results")
         return found[0]
 
-    def _only(self) -> Result:
-        if len(self.results) != 1:
-            raise AttributeError(f"the report has {len(self)} results; pick one first, as in report[0]")
-        return self.results[0]
-
-    def _part(self, name: str, advice: str) -> Any:
-        part = getattr(self._only(), name)
-        if part is None:
-            advice = self._only().error or advice
-            raise AttributeError(f"the result of {self._only().method} has no `{name}`; {advice}")
-        return part
-
-    @property
-    def estimate(self) -> float:
-        """The single result's estimate of the signal strength."""
-        estimate: float = self._part("estimate", "it needs observed counts")
-        return estimate
-
-    @property
-    def interval(self) -> Interval:
-        """The single result's limits."""
-        interval: Interval = self._part("interval", "it was skipped, or the method gives none")
-        return interval
-
-    @property
-    def significance(self) -> Significance:
-        """The single result's significance."""
-        significance: Significance = self._part("significance", "it was skipped, or the method gives none")
-        return significance
-
-    @property
-    def expected(self) -> Expected:
-        """The single result's expected limits and significance."""
-        expected: Expected = self._part("expected", "ask with expected=True or expected_signal=")
-        return expected
-
-    @property
-    def at(self) -> PValues:
-        """The single result's p-values at one signal strength."""
-        at: PValues = self._part("at", "ask a frequentist method with at=")
-        return at
-
-    @property
-    def checks(self) -> Checks:
-        """The single result's checks of the significance."""
-        checks: Checks = self._part("checks", "ask with true_values= or alternative_p=True")
-        return checks
-
-    @property
-    def fit(self) -> Fit:
-        """The single result's best fit."""
-        fit: Fit = self._part("fit", "ask with fit=True")
-        return fit
-
-    @property
-    def sensitivity(self) -> Sensitivity:
-        """The single result's signal that would be discovered."""
-        sensitivity: Sensitivity = self._part("sensitivity", "ask with sensitivity=")
-        return sensitivity
-
-    @property
-    def yields(self) -> Yields:
-        """The single result's events before and after the fit."""
-        yields: Yields = self._part("yields", "ask with yields=True")
-        return yields
-
-    @property
-    def goodness(self) -> Goodness:
-        """The single result's goodness of fit."""
-        goodness: Goodness = self._part("goodness", "ask with goodness_of_fit=True")
-        return goodness
-
-    @property
-    def distributions(self) -> Distributions:
-        """The single result's toys of the test statistic."""
-        distributions: Distributions = self._part("distributions", "ask with distributions=True")
-        return distributions
-
-    @property
-    def cls_curve(self) -> ClsCurve:
-        """The single result's CLs against the signal strength."""
-        cls_curve: ClsCurve = self._part("cls_curve", "ask with cls_curve=True")
-        return cls_curve
+    estimate = _Part[float]("it needs observed counts")
+    interval = _Part[Interval]("it was skipped, or the method gives none")
+    significance = _Part[Significance]("it was skipped, or the method gives none")
+    expected = _Part[Expected]("ask with expected=True or expected_signal=")
+    at = _Part[PValues]("ask a frequentist method with at=")
+    checks = _Part[Checks]("ask with true_values= or alternative_p=True")
+    fit = _Part[Fit]("ask with fit=True")
+    sensitivity = _Part[Sensitivity]("ask with sensitivity=")
+    yields = _Part[Yields]("ask with yields=True")
+    goodness = _Part[Goodness]("ask with goodness_of_fit=True")
+    distributions = _Part[Distributions]("ask with distributions=True")
+    cls_curve = _Part[ClsCurve]("ask with cls_curve=True")
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -155,7 +155,8 @@ class Result(Record):
 
     ``experiment`` is the label within a scan. ``channels`` counts those analysed after any merging, and
     ``lower_channels`` those behind the lower limit and the significance if they differ. ``notes`` say how
-    the input was taken, and ``error`` why a point of a scan has no numbers.
+    the input was taken, and ``error`` why a point of a scan has no numbers. ``warning_codes`` has a stable
+    code for each warning.
     """
 
     method: str
@@ -181,3 +182,4 @@ class Result(Record):
     error: str | None = None
     notes: tuple[str, ...] = ()
     pulls: PullsByEnd | None = None
+    warning_codes: tuple[str, ...] = ()

@@ -106,6 +106,7 @@ class CoverageReport:
     warnings: tuple[str, ...]
     _json: str = field(compare=False)
     uniformity: tuple[UniformityRow, ...] = ()
+    warning_codes: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[CoverageRow | UniformityRow]:
         yield from self.rows

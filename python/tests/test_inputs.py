@@ -1,5 +1,6 @@
 """Arrays, workspaces, histograms and shared parameters."""
 
+import inspect
 import pickle
 import warnings
 
@@ -192,3 +193,11 @@ def test_pyhf_finds_the_limit_of_an_exported_workspace():
     experiment = Experiment(observed=[12, 7], signal=[4, 6], background_counts=[20, 9], background_scale=0.5)
     upper = rarestat.analyze(experiment, method="asymptotic-cls", cl=0.95).interval.upper
     assert pyhf_cls(pyhf.Workspace(experiment.to_workspace()), upper) == pytest.approx(0.05, rel=1e-3)
+
+
+def test_every_option_of_the_tables_is_a_keyword_with_its_help():
+    options = dict(rarestat._core.options_help())
+    keywords = inspect.signature(rarestat.analyze).parameters
+    assert "goodness_of_fit" in options
+    assert options.keys() <= keywords.keys()
+    assert " ".join(options["goodness_of_fit"].split()) in " ".join(rarestat.analyze.__doc__.split())

@@ -5,7 +5,7 @@
 
 use rarestat::{Experiment, Part, Request};
 use rarestat_formats::{Patch, ReadOptions};
-use rarestat_poisson_core::normal::{ln_density, z_of_tail};
+use rarestat_poisson_core::internal::normal::{ln_density, z_of_tail};
 use rarestat_tests::{DEFAULT, TwoPulls, example, run, with_more_signal};
 use rayon::prelude::*;
 

@@ -4,8 +4,8 @@ use std::hint::black_box;
 
 use rand::Rng;
 use rarestat::{Rate, Request};
-use rarestat_poisson_core::lanes::vectorised;
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::lanes::vectorised;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_tests::{
     DEFAULT, edited, example, limits, megabytes_and_seconds, only_draw, repeated, run, seconds, significance,
     with_more_signal,

@@ -3,7 +3,7 @@
 use rand_distr::{Distribution, Poisson};
 use rarestat::Experiment;
 use rarestat_formats::{McStatistics, ReadOptions, parse};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_tests::{DEFAULT, run};
 use rayon::prelude::*;
 

@@ -5,6 +5,7 @@
 use rarestat::{End, Experiment, Part, Request};
 use rarestat_formats::{Patch, ReadOptions};
 use rarestat_freq_lr::{ByRatio, Construction, Ensemble, Rule, Treatment};
+use rarestat_neyman::internal::ConstructionExt;
 use rarestat_tests::{Templates, limits, megabytes_and_seconds, run, seconds};
 
 fn asymptotic_limit(experiment: &Experiment) -> f64 {

@@ -12,7 +12,7 @@ use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson};
 use rarestat::report::MethodResult;
 use rarestat::{Channel, Experiment, Part, Rate, Request, Source};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 
 /// The method that the paper recommends.
 pub const DEFAULT: &str = "SSP-FMML-MM-CMR-FLR";

@@ -5,7 +5,7 @@ use rand_distr::{Distribution, Poisson};
 use rarestat::{
     Bin, Channel, Constraint, Experiment, Interpolation, Parameter, Rate, Response, Shift, Source,
 };
-use rarestat_poisson_core::random::{Stream, stream};
+use rarestat_poisson_core::internal::random::{Stream, stream};
 
 /// The size of an analysis. Half of its histograms are control regions.
 #[derive(Debug, Clone, Copy)]

@@ -5,8 +5,8 @@
 
 use rand::RngExt;
 use rarestat::{Channel, Constraint, End, Experiment, Parameter, Rate, Response, Source};
-use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::normal::z_of_tail;
+use rarestat_poisson_core::internal::random::stream;
 
 /// Counts below this, and this many signal strengths up to this.
 const COUNTS: usize = 56;
@@ -27,7 +27,7 @@ fn strength(index: f64) -> f64 {
 }
 
 /// The probabilities of a Poisson count plus a negative binomial one.
-fn count_law(mean: f64, shape: f64, scale: f64) -> [f64; COUNTS] {
+fn count_distribution(mean: f64, shape: f64, scale: f64) -> [f64; COUNTS] {
     let (mut poisson, mut other) = ([(-mean).exp(); COUNTS], [(1.0 + scale).powf(-shape); COUNTS]);
     for n in 1..COUNTS {
         poisson[n] = poisson[n - 1] * mean / n as f64;
@@ -100,7 +100,7 @@ impl TwoPulls {
                 let [left, right] = self.channels.map(|[_, signal, count, scale]| {
                     let (signal, shape) =
                         (signal * strength(index as f64), count + f64::from(end == End::Lower));
-                    count_law(
+                    count_distribution(
                         signal * self.kappas[0].powf(*first),
                         shape,
                         scale * self.kappas[1].powf(*second),

@@ -54,7 +54,8 @@ struct Crate(BTreeMap<Names, Mentions>);
 impl Crate {
     fn read(&mut self, module: Names, source: &dyn Fn(&[String]) -> String) {
         let mut mentions = Mentions::default();
-        mentions.visit_file(&syn::parse_file(&source(&module)).unwrap());
+        // The `pub impl` of an extension trait is not Rust until its macro has run.
+        mentions.visit_file(&syn::parse_file(&source(&module).replace("\npub impl", "\nimpl")).unwrap());
         for child in mentions.children.clone() {
             self.read([module.clone(), vec![child]].concat(), source);
         }

@@ -1,10 +1,11 @@
 //! The kinds of credible interval, as a [`Method`].
 
 use rarestat_nuisance::Priors;
-use rarestat_nuisance::internal::{Elimination, Model, Prior};
-use rarestat_poisson_core::curve::{Curve, Outline, Shape, crossing};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_nuisance::internal::{Elimination, Model, Prior, PriorsExt};
+use rarestat_poisson_core::internal::curve::{Curve, Outline, Shape, crossing};
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::normal::z_of_tail;
+use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{End, Error, Experiment, Limit, Method, Quantity, Result, Scan, Settings};
 
 use crate::posterior::Posterior;
@@ -48,13 +49,8 @@ pub struct Bayes {
     pub signal_prior: SignalPrior,
 }
 
-const NO_POSTERIOR: &str = "The posterior cannot be normalised, because the auxiliary counts allow an acceptance \
-    of almost zero, so there is no finite upper limit. Measure the signal with more events.";
-
 /// An integration error above this share of the upper limit is worth a warning.
 const ROUGH: f64 = 0.01;
-const ROUGH_INTEGRAL: &str = "The integral over the shared parameters is rough, and its error may be larger than \
-    stated. They are very many, or a Gaussian factor lets the signal come near zero; a log-normal one does not.";
 
 impl Bayes {
     /// This kind of interval under these nuisance priors, with a uniform prior of the signal strength.
@@ -105,18 +101,19 @@ impl Bayes {
         )?;
         if limit.value.is_infinite() {
             return Ok(Some(
-                Limit::exact(if end == End::Lower { 0.0 } else { f64::INFINITY }).warn(NO_POSTERIOR),
+                Limit::exact(if end == End::Lower { 0.0 } else { f64::INFINITY })
+                    .warned([Warning::NoPosterior]),
             ));
         }
         if end == End::Upper && limit.error > ROUGH * limit.value {
-            limit = limit.warn(ROUGH_INTEGRAL);
+            limit = limit.warned([Warning::RoughIntegral]);
         }
         if end == End::Upper && model.signal_shape(self.priors.at(end)) <= 1.0 {
             // The nodes of a shared count cannot reach far enough towards zero to show the divergence.
             limit = if self.credible == Credible::Level {
                 limit
             } else {
-                Limit::exact(f64::INFINITY).warn(NO_POSTERIOR)
+                Limit::exact(f64::INFINITY).warned([Warning::NoPosterior])
             };
         }
         Ok(Some(limit))

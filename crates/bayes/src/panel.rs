@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::lanes::NODES;
 
 /// Twice the node values: the slopes double the number of coefficients that they fix.
 const TERMS: usize = 2 * NODES;

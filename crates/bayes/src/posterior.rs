@@ -1,7 +1,7 @@
 //! The posterior distribution of s: a curve integrated piece by piece, outwards from its maxima.
 
-use rarestat_poisson_core::curve::{Curve, Peak, crossing, highest};
-use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::internal::curve::{Curve, Peak, crossing, highest};
+use rarestat_poisson_core::internal::solve::{Sample, root};
 use rarestat_poisson_core::{End, Error, Result};
 
 use crate::panel::Panel;

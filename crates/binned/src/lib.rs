@@ -5,7 +5,9 @@
 //!
 //! Its *variables* are the measured sources' rates, then the shared parameters, and last the signal strength s. Its
 //! *bins* are the experiment's channels, and a *cell* is one source in one bin. The *cost* is minus the
-//! log-likelihood, measured from the saturated model, in which every measurement equals its mean.
+//! log-likelihood, measured from the saturated model, in which every measurement equals its mean. A *floor* keeps a
+//! shifted rate from going below zero, a *corner* is a place where the cost has no derivative, and a *lane* is one place
+//! in a vector of data sets.
 //!
 //! ```
 //! use rarestat_binned::{Data, Fitter, Likelihood, Signal};

@@ -5,7 +5,7 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
-use rarestat_poisson_core::lanes;
+use rarestat_poisson_core::internal::lanes;
 
 use crate::model::{Coefficients, Likelihood};
 

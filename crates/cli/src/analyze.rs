@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rarestat::Request;
+use rarestat::internal::{CHECKS, METHOD, MethodResultExt, PRECISION, RESULTS};
 
 use crate::failure::Failure;
 use crate::inline::Inline;
 use crate::input::Reading;
-use crate::options::{MethodOptions, number};
+use crate::listed::{Headings, Listed};
 use crate::progress::Watch;
 use crate::scans::{self, Point, Store};
 use crate::{print, render};
@@ -45,85 +46,14 @@ pub(crate) struct Analyze {
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
-    method: MethodOptions,
-    /// Allow Monte Carlo errors of X times 0.005 on z and 0.2% of the upper limit on a limit, whatever that costs
-    /// [default: 1, but up to 0.02 and 1% where that would take more than a few seconds]
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
-    error_factor: Option<f64>,
-    #[command(flatten)]
-    results: Results,
-    #[command(flatten)]
-    checks: FitChecks,
+    request: Listed<Self>,
     #[command(flatten)]
     output: Output,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Results")]
-struct Results {
-    /// Compute only the interval, the significance, or the test at --at: interval, significance or test
-    #[arg(long, value_name = "PART")]
-    only: Option<String>,
-    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands; with --at, the
-    /// expected CLs
-    #[arg(long)]
-    expected: bool,
-    /// Add the median significance expected for signal strength S
-    #[arg(long, value_name = "S", allow_hyphen_values = true)]
-    expected_signal: Option<f64>,
-    /// Add CLs+b, CLb and CLs at signal strength S
-    #[arg(long, value_name = "S", allow_hyphen_values = true)]
-    at: Option<f64>,
-    /// With --at, draw only as many toys as place CLs on one side of the level, or within 3% of itself
-    #[arg(long)]
-    contour: bool,
-    /// Add CLs against the signal strength, with its expected band
-    #[arg(long)]
-    cls_curve: bool,
-    /// Add the least signal that would give a significance of Z; it needs no observed counts
-    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
-    sensitivity: Option<f64>,
-    /// The probability with which it must [default: 0.5]
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    power: Option<f64>,
-    /// Add the exact significances z_ef and z_er at these true nuisance values, in the order that --fit lists
-    #[arg(long, value_name = "V", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
-    true_values: Option<Vec<f64>>,
-    /// Add the alternative p-value: how often background alone gives so small a p-value
-    #[arg(long)]
-    alternative_p: bool,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Checks of the fit")]
-struct FitChecks {
-    /// Add the fitted signal with its interval, and each nuisance parameter's fitted value, error and pull
-    #[arg(long)]
-    fit: bool,
-    /// Add how far each nuisance parameter moves the fitted signal
-    #[arg(long)]
-    impacts: bool,
-    /// Split the signal's error into its statistical and systematic parts, and a datacard's groups
-    #[arg(long)]
-    breakdown: bool,
-    /// A further group for that; a parameter's name may hold *; may be repeated
-    #[arg(long, value_name = "NAME=PARAMETER,...")]
-    group: Vec<String>,
-    /// Add the correlation matrix
-    #[arg(long)]
-    correlations: bool,
-    /// Add the profile likelihood of a nuisance parameter, or of `signal`; may be repeated
-    #[arg(long, value_name = "NAME")]
-    profile_scan: Vec<String>,
-    /// Add each sample's events in each bin, before and after the fit
-    #[arg(long)]
-    yields: bool,
-    /// Add the saturated statistic, and its p-value by toys
-    #[arg(long)]
-    goodness_of_fit: bool,
-    /// Add toys of the test statistic at --at under both hypotheses, beside the asymptotic formulae
-    #[arg(long)]
-    distributions: bool,
+impl Headings for Analyze {
+    type Table = Request;
+    const HEADINGS: &[&str] = &[METHOD, PRECISION, RESULTS, CHECKS];
 }
 
 #[derive(Args)]
@@ -144,25 +74,8 @@ struct Output {
 }
 
 impl Analyze {
-    fn request(&self) -> Result<Request, Failure> {
-        let (mut request, Self { results, checks, .. }) = (self.method.request()?, self);
-        request.only = results.only.as_deref().map(str::parse).transpose()?;
-        (request.expected, request.expected_signal, request.at) =
-            (results.expected, results.expected_signal, results.at);
-        (request.true_values, request.alternative_p) = (results.true_values.clone(), results.alternative_p);
-        (request.contour, request.cls_curve) = (results.contour, results.cls_curve);
-        (request.error_factor, request.strict_precision) =
-            (self.error_factor.unwrap_or(1.0), self.error_factor.is_some());
-        (request.sensitivity, request.power) = (results.sensitivity, results.power);
-        (request.fit, request.impacts, request.breakdown) = (checks.fit, checks.impacts, checks.breakdown);
-        (request.group, request.profile_scan) = (checks.group.clone(), checks.profile_scan.clone());
-        (request.correlations, request.yields) = (checks.correlations, checks.yields);
-        (request.goodness_of_fit, request.distributions) = (checks.goodness_of_fit, checks.distributions);
-        Ok(request)
-    }
-
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let (mut request, output) = (self.request()?, &self.output);
+        let (mut request, output) = (self.request.table()?, &self.output);
         let (points, is_grid) = match self.files.is_empty() {
             true => (vec![self.inline.load(&self.reading)?.labelled("command line")], false),
             false => self.reading.load_all(&self.files)?,
@@ -181,7 +94,7 @@ impl Analyze {
                     .results
                     .iter_mut()
                     .for_each(|result| result.experiment = is_grid.then(|| label.clone()));
-                scans::lead_with_warnings(&mut report.results, warnings);
+                report.results.iter_mut().for_each(|it| it.lead_with_warnings(warnings));
                 report
             }
             many => scans::run(many, &request, &store, is_grid)?,

@@ -4,10 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rarestat::coverage::{Merger, PaperProblem, Part, Plan, Problem, Report, Study, Test};
+use rarestat_poisson_core::internal::ExperimentExt;
 
 use crate::failure::Failure;
 use crate::input::Reading;
-use crate::options::{MethodOptions, number, whole_number};
+use crate::listed::{Headings, Listed};
+use crate::lists::{number, whole_number};
 use crate::progress::Watch;
 use crate::{print, render, shards, tell};
 
@@ -52,7 +54,12 @@ pub(crate) struct Coverage {
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
-    method: MethodOptions,
+    request: Listed<Self>,
+}
+
+impl Headings for Coverage {
+    type Table = rarestat::Request;
+    const HEADINGS: &[&str] = &[rarestat::internal::METHOD];
 }
 
 #[derive(Args)]
@@ -161,7 +168,7 @@ impl Coverage {
                 "a shard has no figure of its own; give --plot to `rarestat merge`",
             ));
         }
-        let plan = Plan::new(self.study()?, &self.method.request()?)?;
+        let plan = Plan::new(self.study()?, &self.request.table()?)?;
         let runner = plan.runner()?;
         let (watch, monitor) =
             Watch::start("Fewer --experiments take less, and --shard spreads them over machines.");

@@ -1,11 +1,12 @@
 //! An experiment from flags.
 
 use clap::Args;
-use rarestat_formats::{Columns, Uncertainty, apart, with_uncertainty};
+use rarestat_formats::internal::{apart, with_uncertainty};
+use rarestat_formats::{Columns, Uncertainty};
 
 use crate::failure::Failure;
 use crate::input::{Loaded, Reading};
-use crate::options::{List, list, numbers};
+use crate::lists::{List, list, numbers};
 
 /// A rate, and any error written after it.
 type Stated = (f64, Option<Uncertainty>);

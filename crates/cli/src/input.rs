@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use rarestat::Experiment;
+use rarestat_formats::internal::{OF_ANY, OF_FILES};
 use rarestat_formats::{Covariance, Imported, Patch, ReadOptions};
 use rayon::prelude::*;
 
 use crate::failure::Failure;
-use crate::options::{List, numbers};
+use crate::listed::{Headings, Listed, flag};
+use crate::lists::{List, numbers};
 use crate::scans::Point;
 
 /// An experiment, with what was noticed while reading it.
@@ -19,59 +21,24 @@ pub(crate) struct Loaded {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Reading the experiment")]
+#[command(next_help_heading = OF_FILES)]
 pub(crate) struct Reading {
-    /// What a symmetric error stands for: gamma (a count), gaussian or log-normal [default: gamma]
-    #[arg(long, value_name = "MODEL")]
-    error_model: Option<String>,
-    /// One log-normal error on the background of all channels, such as 10%
-    #[arg(long, value_name = "E", allow_hyphen_values = true)]
-    shared_background_error: Option<String>,
-    /// The same on the signal
-    #[arg(long, value_name = "E", allow_hyphen_values = true)]
-    shared_signal_error: Option<String>,
-    /// A square table of the backgrounds' covariances; or with their errors, of their correlations
-    #[arg(long, value_name = "FILE")]
-    background_covariance: Option<PathBuf>,
-    /// Fix every nuisance parameter at its nominal value
-    #[arg(long)]
-    stat_only: bool,
-    /// The scale of an empty shapesys bin, or with --mc-statistics poisson of any empty bin
-    #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    empty_bin_scale: Option<f64>,
-    /// Which measurement of a HistFactory workspace to use
-    #[arg(long, value_name = "NAME")]
-    measurement: Option<String>,
     /// A JSON Patch for a workspace, or a pyhf patchset, whose patches make a scan; may be repeated
     #[arg(long, value_name = "FILE")]
     patch: Vec<PathBuf>,
-    /// Take only this patch of the patchset; may be repeated
-    #[arg(long, value_name = "NAME")]
-    patch_name: Vec<String>,
     /// Fill in a datacard's $MASS; several make a scan, of one card or of a card for each
     #[arg(long, value_name = "M", allow_hyphen_values = true, value_parser = numbers)]
     mass: Vec<List<f64>>,
-    /// Fill in another keyword of a datacard; may be repeated
-    #[arg(long, value_name = "NAME=VALUE")]
-    keyword: Vec<String>,
-    /// poisson takes each simulated sample's bin as a measured count, in place of staterror or autoMCStats; file keeps those
-    #[arg(long, value_name = "MODEL")]
-    mc_statistics: Option<String>,
-    /// Keep nuisance parameters within the bounds that pyhf or Combine would
-    #[arg(long)]
-    apply_bounds: bool,
-    /// Fix nuisance parameters, at their start or at VALUE; NAME may hold *; may be repeated
-    #[arg(long, value_name = "NAME[=VALUE]")]
-    freeze: Vec<String>,
-    /// Leave out channels or whole histograms; NAME may hold *; may be repeated
-    #[arg(long, value_name = "NAME")]
-    drop_channel: Vec<String>,
-    /// Ignore the observed counts
-    #[arg(long)]
-    blind: bool,
-    /// Replace the observed counts by the nominal expectation at signal strength S
-    #[arg(long, value_name = "S", allow_hyphen_values = true)]
-    asimov: Option<f64>,
+    #[command(flatten)]
+    listed: Listed<Self>,
+    /// A square table of the backgrounds' covariances; or with their errors, of their correlations
+    #[arg(long, value_name = "FILE", help_heading = OF_ANY)]
+    background_covariance: Option<PathBuf>,
+}
+
+impl Headings for Reading {
+    type Table = ReadOptions;
+    const HEADINGS: &[&str] = &[OF_FILES, OF_ANY];
 }
 
 const STANDARD_INPUT: &str = "standard input";
@@ -92,20 +59,9 @@ impl Reading {
     }
 
     pub(crate) fn options(&self) -> Result<ReadOptions, Failure> {
-        let mut options = ReadOptions::default();
-        (options.stat_only, options.empty_bin_scale) = (self.stat_only, self.empty_bin_scale);
-        (options.apply_bounds, options.blind, options.asimov) = (self.apply_bounds, self.blind, self.asimov);
-        options.measurement.clone_from(&self.measurement);
+        let mut options = self.listed.table()?;
         options.patch = self.patch.iter().map(|path| Patch::read(path)).collect::<Result<_, _>>()?;
-        options.patch_name.clone_from(&self.patch_name);
-        options.freeze.clone_from(&self.freeze);
-        options.drop_channel.clone_from(&self.drop_channel);
-        (options.mass, options.keyword) = (self.masses().first().copied(), self.keyword.clone());
-        options.mc_statistics = self.mc_statistics.as_deref().map(str::parse).transpose()?;
-        options.error_model = self.error_model.as_deref().map(str::parse).transpose()?;
-        options.shared_signal_error = self.shared_signal_error.as_deref().map(str::parse).transpose()?;
-        options.shared_background_error =
-            self.shared_background_error.as_deref().map(str::parse).transpose()?;
+        options.mass = self.masses().first().copied();
         options.background_covariance =
             self.background_covariance.as_deref().map(Covariance::read).transpose()?;
         Ok(options)
@@ -169,38 +125,25 @@ impl Reading {
 
     /// Refuses the options that only a file gives any meaning.
     pub(crate) fn require_no_file_options(&self) -> Result<(), Failure> {
-        refuse_given(&[
-            ("--stat-only", self.stat_only),
-            ("--empty-bin-scale", self.empty_bin_scale.is_some()),
-            ("--measurement", self.measurement.is_some()),
-            ("--patch", !self.patch.is_empty()),
-            ("--patch-name", !self.patch_name.is_empty()),
-            ("--apply-bounds", self.apply_bounds),
-            ("--mass", !self.mass.is_empty()),
-            ("--keyword", !self.keyword.is_empty()),
-            ("--mc-statistics", self.mc_statistics.is_some()),
-        ])
+        let own = [(!self.patch.is_empty()).then_some("patch"), (!self.mass.is_empty()).then_some("mass")];
+        refuse_given(self.listed.given_under(OF_FILES).chain(own.into_iter().flatten()))
     }
 
     /// Refuses all these options, where there is no experiment for them to act on.
     pub(crate) fn require_unused(&self) -> Result<(), Failure> {
         self.require_no_file_options()?;
-        refuse_given(&[
-            ("--freeze", !self.freeze.is_empty()),
-            ("--drop-channel", !self.drop_channel.is_empty()),
-            ("--blind", self.blind),
-            ("--error-model", self.error_model.is_some()),
-            ("--shared-signal-error", self.shared_signal_error.is_some()),
-            ("--shared-background-error", self.shared_background_error.is_some()),
-            ("--background-covariance", self.background_covariance.is_some()),
-            ("--asimov", self.asimov.is_some()),
-        ])
+        refuse_given(
+            self.listed
+                .given_under(OF_ANY)
+                .chain(self.background_covariance.as_ref().map(|_| "background_covariance")),
+        )
     }
 }
 
-fn refuse_given(options: &[(&str, bool)]) -> Result<(), Failure> {
-    let given = options.iter().find(|(_, is_given)| *is_given);
-    given.map_or(Ok(()), |(name, _)| Err(Failure::bad_input(format!("{name} applies only to a file"))))
+fn refuse_given(mut given: impl Iterator<Item = &'static str>) -> Result<(), Failure> {
+    given
+        .next()
+        .map_or(Ok(()), |name| Err(Failure::bad_input(format!("--{} applies only to a file", flag(name)))))
 }
 
 fn load(path: &Path, options: &ReadOptions) -> Result<Loaded, Failure> {

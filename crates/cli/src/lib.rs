@@ -7,27 +7,18 @@ mod convert;
 mod coverage;
 mod failure;
 #[cfg(feature = "figures")]
-#[doc(hidden)]
-pub mod figures;
+mod figures;
 mod flags;
 mod inline;
 mod input;
-mod options;
+#[doc(hidden)]
+pub mod internal;
+mod listed;
+mod lists;
 mod progress;
-#[doc(hidden)]
-pub mod render;
-#[doc(hidden)]
-pub mod scans;
-#[doc(hidden)]
-pub mod shards;
-
-/// What the Python package shares with the command. Like the other hidden modules, it may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::coverage::paper_study;
-    pub use crate::failure::Failure;
-    pub use crate::flags::as_keywords;
-}
+mod render;
+mod scans;
+mod shards;
 
 use std::ffi::OsString;
 use std::io::Write;

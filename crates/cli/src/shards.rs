@@ -34,8 +34,8 @@ fn content(path: &Path) -> io::Result<Vec<u8>> {
 pub fn parse(name: &str, bytes: &[u8]) -> Result<Shard, Failure> {
     let refuse = |problem| Failure::BadFile(format!("{name}: is not a shard of a coverage study: {problem}"));
     let mut guesses = Vec::new();
-    let text =
-        rarestat_formats::decode(bytes, &mut guesses).map_err(|it| refuse(format!("the file {it}")))?;
+    let text = rarestat_formats::internal::decode(bytes, &mut guesses)
+        .map_err(|it| refuse(format!("the file {it}")))?;
     // A report has no place to warn that the names in it may be garbled.
     if !guesses.is_empty() {
         return Err(Failure::BadFile(format!("{name}: is neither UTF-8 nor UTF-16; save it as UTF-8")));

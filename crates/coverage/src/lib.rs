@@ -19,11 +19,11 @@
 //! into the same [`Report`] however the work was split. This crate reads and writes no files.
 
 mod division;
+#[doc(hidden)]
+pub mod internal;
 mod names;
 mod study;
 
-#[doc(hidden)]
-pub use division::has_empty_background_sample;
 pub use division::{Choice, Division, Divisions, Rule, merge_channels, suggest_divisions};
 pub use study::{
     Channels, Fraction, Incidents, Merger, NamedMethod, Nominal, PaperProblem, Part, Problem, Report, Row,

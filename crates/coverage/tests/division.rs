@@ -2,6 +2,7 @@
 
 use rarestat_bayes::Bayes;
 use rarestat_coverage::{Divisions, Rule, merge_channels, suggest_divisions};
+use rarestat_poisson_core::internal::SourceEvents;
 use rarestat_poisson_core::{
     Channel, ConfidenceLevel, Constraint, Experiment, Limit, Method, Parameter, Rate, Response, Result,
     Settings, Significance, Source,

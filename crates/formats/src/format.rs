@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use crate::Error;
-use crate::wording::{listing, suggestion};
+use crate::text::error::Error;
+use crate::text::wording::{listing, suggestion};
 
 /// A file format that rarestat reads and writes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -15,49 +15,27 @@
 //! # Ok::<(), rarestat_formats::Error>(())
 //! ```
 
-mod bytes;
-mod columns;
 mod datacard;
-mod draft;
-mod edits;
-mod encoding;
-mod error;
-mod export;
-mod finish;
-mod fixing;
 mod format;
 mod histfactory;
-mod import;
-mod limits;
+#[doc(hidden)]
+pub mod internal;
+mod model;
 mod native;
-mod options;
-mod outline;
 mod patch;
 mod read;
 mod root;
-mod save;
-mod simulation;
-mod stated;
-mod syntax;
 mod table;
-mod wording;
+mod text;
 mod write;
 
-pub use columns::Columns;
-#[doc(hidden)]
-pub use encoding::decode;
-pub use error::Error;
 pub use format::Format;
-pub use options::{McStatistics, ReadOptions};
+pub use model::columns::Columns;
+pub use model::options::{McStatistics, ReadOptions};
+pub use model::stated::{Covariance, ErrorModel, Uncertainty};
 pub use patch::Patch;
-#[doc(hidden)]
-pub use read::patched_workspace;
 pub use read::{Imported, parse, read, read_from};
-#[doc(hidden)]
-pub use save::require_writable;
-pub use save::write_atomically;
-pub use stated::{Covariance, ErrorModel, Uncertainty};
-#[doc(hidden)]
-pub use stated::{apart, plain_number, with_uncertainty};
 pub use table::csv_text;
+pub use text::error::Error;
+pub use text::save::write_atomically;
 pub use write::{Exported, write};

@@ -5,13 +5,14 @@ use std::path::Path;
 
 use rarestat_poisson_core::Experiment;
 
-use crate::error::{Fault, Parsed};
-use crate::outline::Step::Field;
-use crate::syntax::with_finite_infinities;
-use crate::wording::printable;
-use crate::{
-    Error, Format, ReadOptions, bytes, datacard, encoding, histfactory, native, outline, patch, table,
-};
+use crate::format::Format;
+use crate::model::options::ReadOptions;
+use crate::text::error::{Error, Fault, Parsed};
+use crate::text::outline::Step::Field;
+use crate::text::syntax::with_finite_infinities;
+use crate::text::wording::printable;
+use crate::text::{bytes, encoding, outline};
+use crate::{datacard, histfactory, native, patch, table};
 
 /// What a file held.
 #[derive(Debug, Clone, PartialEq)]

@@ -3,9 +3,14 @@
 use std::path::Path;
 
 use rarestat_poisson_core::Experiment;
+use rarestat_poisson_core::internal::ExperimentExt;
 
-use crate::wording::{listing, printable};
-use crate::{Error, Format, bytes, datacard, histfactory, limits, native, table, write_atomically};
+use crate::format::Format;
+use crate::text::error::Error;
+use crate::text::save::write_atomically;
+use crate::text::wording::{listing, printable};
+use crate::text::{bytes, limits};
+use crate::{datacard, histfactory, native, table};
 
 /// The text of a file.
 #[derive(Debug, Clone, PartialEq, Eq)]

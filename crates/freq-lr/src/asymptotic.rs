@@ -1,9 +1,10 @@
 //! The profile-likelihood interval, and the significance z = √(−2 ln Q(0)).
 
-use rarestat_nuisance::internal::{Elimination, Model};
+use rarestat_nuisance::internal::{Elimination, Model, PriorsExt, TreatmentExt};
 use rarestat_nuisance::{Priors, Treatment};
-use rarestat_poisson_core::curve::crossing;
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::Warned;
+use rarestat_poisson_core::internal::curve::crossing;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_poisson_core::{End, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance};
 
 use crate::validity::asymptotic_warning;
@@ -52,7 +53,7 @@ impl Method for AsymptoticSignificance {
         )?;
         let mut significance = Significance::from_z(z.value);
         significance.z_error = z.error;
-        significance.warnings.extend(asymptotic_warning(&model, 0.0)?);
+        significance.add_warnings(asymptotic_warning(&model, 0.0)?);
         Ok(Some(significance))
     }
 
@@ -87,7 +88,7 @@ impl ProfileInterval {
         let curve = model.curve(Elimination::Profile, settings)?;
         let mut limit = Limit::exact(crossing(&*curve, &curve.maxima()?, Self::drop(settings), end)?);
         if end == End::Upper {
-            limit.warnings.extend(asymptotic_warning(&model, limit.value)?);
+            limit.add_warnings(asymptotic_warning(&model, limit.value)?);
         }
         Ok(Some(limit))
     }

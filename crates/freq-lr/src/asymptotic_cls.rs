@@ -12,9 +12,10 @@ use std::cell::Cell;
 
 use rarestat_neyman::internal::Reference;
 use rarestat_nuisance::internal::{Data, Model};
-use rarestat_poisson_core::curve::{Curve, Peak};
-use rarestat_poisson_core::normal::{ln_tail, z_of_ln_tail};
-use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::internal::Warned;
+use rarestat_poisson_core::internal::curve::{Curve, Peak};
+use rarestat_poisson_core::internal::normal::{ln_tail, z_of_ln_tail};
+use rarestat_poisson_core::internal::solve::{Sample, root};
 use rarestat_poisson_core::{
     End, Exclusion, Experiment, Limit, Method, Probability, Quantity, Result, Scan, Settings, Significance,
 };
@@ -91,10 +92,11 @@ impl<'a> Calculator<'a> {
     }
 }
 
-impl AsymptoticCls {
+/// What other rarestat crates need of [`AsymptoticCls`].
+#[easy_ext::ext(AsymptoticClsExt)]
+pub impl AsymptoticCls {
     /// The probabilities of reaching this √q̃, where the background-only Asimov data have the √q̃ `expected`.
-    #[doc(hidden)]
-    pub fn tails(seen: f64, expected: f64) -> Exclusion {
+    fn tails(seen: f64, expected: f64) -> Exclusion {
         let shift = if seen <= expected || expected == 0.0 {
             seen - expected
         } else {
@@ -104,8 +106,7 @@ impl AsymptoticCls {
     }
 
     /// CL_s at −2, −1, 0, +1 and +2 standard deviations under background alone, for each of these signal strengths.
-    #[doc(hidden)]
-    pub fn expected_ratios(model: &Model<'_>, values: &[f64], signals: &[f64]) -> Result<Vec<[f64; 5]>> {
+    fn expected_ratios(model: &Model<'_>, values: &[f64], signals: &[f64]) -> Result<Vec<[f64; 5]>> {
         let asimov = Fitted::background(model, values)?;
         let band = |root: f64| {
             [-2.0, -1.0, 0.0, 1.0, 2.0].map(|sigmas: f64| (ln_tail(root - sigmas) - ln_tail(-sigmas)).exp())
@@ -115,8 +116,7 @@ impl AsymptoticCls {
 
     /// The upper limits at −2, −1, 0, +1 and +2 standard deviations under background alone, if the nuisance
     /// parameters have these values.
-    #[doc(hidden)]
-    pub fn expected_limits(model: &Model<'_>, values: &[f64], settings: &Settings) -> Result<Vec<f64>> {
+    fn expected_limits(model: &Model<'_>, values: &[f64], settings: &Settings) -> Result<Vec<f64>> {
         let asimov = Fitted::background(model, values)?;
         let limit = |sigmas: f64| {
             let needed = sigmas + z_of_ln_tail(settings.level.tail().ln() + ln_tail(-sigmas));
@@ -128,8 +128,7 @@ impl AsymptoticCls {
     }
 
     /// The significance of the Asimov data of this signal strength and these nuisance values.
-    #[doc(hidden)]
-    pub fn expected_significance(
+    fn expected_significance(
         model: &Model<'_>,
         signal: f64,
         values: &[f64],
@@ -155,7 +154,7 @@ impl Method for AsymptoticCls {
             Ok(calculator.exclusion(signal)?.ratio().ln - settings.level.tail().ln())
         };
         let mut limit = Limit::exact(calculator.observed.solve(margin)?);
-        limit.warnings.extend(asymptotic_warning(&model, limit.value)?);
+        limit.add_warnings(asymptotic_warning(&model, limit.value)?);
         Ok(Some(limit))
     }
 

@@ -16,6 +16,8 @@
 
 mod asymptotic;
 mod asymptotic_cls;
+#[doc(hidden)]
+pub mod internal;
 mod ordering;
 mod validity;
 mod worst_case;
@@ -26,6 +28,4 @@ pub use ordering::ByRatio;
 pub use rarestat_freq_ml::ByEstimate;
 pub use rarestat_neyman::{Construction, Rule};
 pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Redraw, Treatment};
-#[doc(hidden)]
-pub use validity::asymptotic_warning;
 pub use worst_case::{NuisanceRange, WorstCase};

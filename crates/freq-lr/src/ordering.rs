@@ -2,7 +2,7 @@
 
 use rarestat_freq_ml::ByEstimate;
 use rarestat_neyman::Ordering;
-use rarestat_neyman::internal::{Observation, Ratio, Reference, Region};
+use rarestat_neyman::internal::{Observation, Ratio, Reference, Region, Regions};
 use rarestat_poisson_core::{End, Result};
 
 /// A toy is extreme if Q = L(s)/L(reference) is at most the data's.
@@ -19,7 +19,7 @@ pub enum ByRatio {
     Unified,
 }
 
-impl Ordering for ByRatio {
+impl Regions for ByRatio {
     fn region(&self, observed: &Observation<'_>, signal: f64, end: End) -> Result<Region> {
         let reference = match self {
             Self::Background => Reference::Background,
@@ -36,7 +36,9 @@ impl Ordering for ByRatio {
             .filter(|_| *self == Self::ConstrainedOrEstimate);
         Ok(Region { signal, end, estimate, ratio })
     }
+}
 
+impl Ordering for ByRatio {
     fn serves(&self, end: End) -> bool {
         *self != Self::Background || end == End::Upper
     }

@@ -1,11 +1,12 @@
 //! Signs that asymptotic formulae do not hold.
 
 use rarestat_nuisance::internal::{Data, Elimination, Model, Nuisance};
-use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::internal::Warning;
+use rarestat_poisson_core::internal::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Result};
 
 /// A warning if the formulae may be far off in a test of this signal strength.
-pub fn asymptotic_warning(model: &Model<'_>, signal: f64) -> Result<Option<String>> {
+pub fn asymptotic_warning(model: &Model<'_>, signal: f64) -> Result<Option<Warning>> {
     if let Some(warning) = low_count_warning(model)? {
         return Ok(Some(warning));
     }
@@ -14,27 +15,23 @@ pub fn asymptotic_warning(model: &Model<'_>, signal: f64) -> Result<Option<Strin
         Err(Error::Unfinished { .. }) => true,
         found => found?,
     };
-    Ok(is_biased.then(|| {
-        "Some systematics move the yields the same way up and down, or much further one way. That biases the fitted \
-         signal, which asymptotic formulae do not allow for, so this result may be inaccurate. Compare with cls."
-            .into()
-    }))
+    Ok(is_biased.then_some(Warning::OneSidedVariations))
 }
 
-/// How far the mean of the events, over the scatter of the pulls' measurements, lies from the events at `truth`.
+/// How far the mean of the events, over the scatter of the pulls' measurements, lies from the events at `hypothesis`.
 ///
 /// A fit follows the measurements, and so expects that mean. With symmetric variations there is no difference.
-fn bias(model: &Model<'_>, signal: f64, truth: &[f64]) -> Vec<f64> {
+fn bias(model: &Model<'_>, signal: f64, hypothesis: &[f64]) -> Vec<f64> {
     /// Patterns of signs for the pulls. Each is taken both ways, and products of two pulls average out among them.
     const PATTERNS: u32 = 32;
-    let mut bias = Vec::from_iter(model.expected(signal, truth).iter().map(|it| -it));
+    let mut bias = Vec::from_iter(model.expected(signal, hypothesis).iter().map(|it| -it));
     for (pattern, way) in (0..PATTERNS).flat_map(|it| [(it, 1.0), (it, -1.0)]) {
         let moved = |(index, (value, nuisance)): (u64, (&f64, &Nuisance))| match nuisance.constraint {
             Constraint::Normal { .. } if subseed(0, index) >> pattern & 1 == 0 => value + way,
             Constraint::Normal { .. } => value - way,
             _ => *value,
         };
-        let values = Vec::from_iter((0..).zip(truth.iter().zip(model.nuisances())).map(moved));
+        let values = Vec::from_iter((0..).zip(hypothesis.iter().zip(model.nuisances())).map(moved));
         for (bias, events) in bias.iter_mut().zip(model.expected(signal, &values)) {
             *bias += events / f64::from(2 * PATTERNS);
         }
@@ -54,9 +51,9 @@ fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
     {
         return Ok(false);
     }
-    let truth = model.fit_at(signal)?.values;
-    let asimov = model.asimov(signal, &truth);
-    let bias = bias(model, signal, &truth);
+    let hypothesis = model.fit_at(signal)?.values;
+    let asimov = model.asimov(signal, &hypothesis);
+    let bias = bias(model, signal, &hypothesis);
     let pairs = || asimov.counts.iter().zip(&bias);
     // Nuisance parameters only lower this χ², so most models are cleared without a further fit.
     if pairs().map(|(events, bias)| bias * bias / events.max(1e-3)).sum::<f64>() < SHIFT {
@@ -66,7 +63,8 @@ fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
     for way in if signal == 0.0 { &[-1.0, 1.0][..] } else { &[-1.0] } {
         let count =
             |(&events, bias): (&f64, &f64)| if events > 0.0 { (events + way * bias).max(0.0) } else { 0.0 };
-        let curve = model.profile(&Data { counts: pairs().map(count).collect(), auxiliary: truth.clone() });
+        let curve =
+            model.profile(&Data { counts: pairs().map(count).collect(), auxiliary: hypothesis.clone() });
         let misfit = -2.0 * curve.value(signal)?;
         if misfit > MISFIT || misfit + 2.0 * curve.peak()?.value > SHIFT {
             return Ok(true);
@@ -76,7 +74,7 @@ fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
 }
 
 /// A warning if the counts that carry the information on s are too few to be nearly Gaussian.
-fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
+fn low_count_warning(model: &Model<'_>) -> Result<Option<Warning>> {
     /// Below about ten events a Poisson tail at 2σ differs from the asymptotic one by a third or more.
     const FEW: f64 = 10.0;
     let null = model.fit_at(0.0)?;
@@ -111,9 +109,6 @@ fn low_count_warning(model: &Model<'_>) -> Result<Option<String>> {
             is_sparse(index, events_at(&raised) - events_at(&null.values))
         }
     };
-    Ok((events < FEW || has_sparse || (0..null.values.len()).any(is_sparse_and_shared)).then(|| {
-        "The counts are too low for asymptotic formulae, so this result may be inaccurate. Use a toy method: the \
-         default, smirnov, or cls."
-            .to_owned()
-    }))
+    Ok((events < FEW || has_sparse || (0..null.values.len()).any(is_sparse_and_shared))
+        .then_some(Warning::LowCounts))
 }

@@ -1,8 +1,8 @@
 //! The confidence belt of the estimate.
 
-use rarestat_nuisance::internal::{Generator, Model};
+use rarestat_nuisance::internal::{EnsembleExt, Generator, Model, PriorsExt, TreatmentExt};
 use rarestat_nuisance::{Ensemble, Priors, Treatment};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::{Belt, BeltRow, End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
 
@@ -36,7 +36,7 @@ pub fn belt(
         let row = |&signal: &f64| {
             settings.monitor.check()?;
             // Every row reuses the same random numbers, which keeps the edges smooth.
-            let generator = Generator::new(&model, &[&ensemble.truth(&model, signal, priors.at(end))?]);
+            let generator = Generator::new(&model, &[&ensemble.hypothesis(&model, signal, priors.at(end))?]);
             let estimate =
                 |toy| Ok(statistic.curve(&generator.draw(&mut stream(settings.seed, toy)))?.peak()?.estimate);
             let mut estimates = (0..toys).map(estimate).collect::<Result<Vec<f64>>>()?;

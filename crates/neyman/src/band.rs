@@ -1,18 +1,19 @@
 //! CL_s of the data and at the five quantiles of background alone, from one sample of each hypothesis.
 
-use rarestat_poisson_core::normal::{ln_density, tail};
-use rarestat_poisson_core::random::subseed;
-use rarestat_poisson_core::{BandGoal, BoundedExclusion, Exclusion, Probability, Result};
+use rarestat_nuisance::internal::EnsembleExt;
+use rarestat_poisson_core::internal::normal::tail;
+use rarestat_poisson_core::internal::random::subseed;
+use rarestat_poisson_core::{Exclusion, Probability, Result};
 use rarestat_toys::{Measure, Reference, Values, ValuesOf};
 
-use crate::test::Test;
+use crate::test::{Test, hazard};
 
 /// The values of toys that tie differ by the errors of their fits.
 const TIE: f64 = 2e-3;
 /// A probability is measured if it is this many times what the heaviest toy stands for. Otherwise it is bounded by so
 /// many more of those, which is about the 95% upper limit of a Poisson mean.
 const HEAVY_TOYS: [f64; 2] = [2.0, 3.0];
-/// No toys are spent on errors of CL_{s+b} below this share of the level times CL_b. A bound is then low enough.
+/// CL_{s+b} is not measured to better than this share of α × CL_b. An upper bound is then well below α.
 const FINEST_ERROR: f64 = 0.018;
 /// Where the level times CL_b is below this, only tilted toys could measure CL_s, and these do not try.
 const RAREST: f64 = 3e-4;
@@ -20,9 +21,41 @@ const RAREST: f64 = 3e-4;
 const MOST_LEVERAGE: f64 = 12.0;
 const MOST_TOYS: u64 = 1 << 17;
 
-/// How many times faster the logarithm of a Gaussian tail falls than its z grows.
-fn hazard(probability: Probability) -> f64 {
-    (ln_density(probability.z()) - probability.ln).exp()
+/// An [`Exclusion`] whose CL_{s+b} may be too small for its toys to measure.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct BoundedExclusion {
+    /// The probabilities.
+    pub exclusion: Exclusion,
+    /// Whether CL_{s+b}, and so CL_s, is only an upper bound.
+    pub is_bound: bool,
+}
+
+/// How well to measure CL_s at one signal strength: that of the data, and its five quantiles under background alone.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct BandGoal {
+    /// The relative error of each of the six. One that is not wanted has an infinite one.
+    pub errors: [f64; 6],
+    /// Whether a value that is clearly on one side of the level needs no more than that.
+    pub is_for_contour: bool,
+}
+
+impl BandGoal {
+    /// Whether a value needs no more toys, if it has this error as its goal. `level` is what CL_s is compared with.
+    pub fn is_met(&self, found: BoundedExclusion, error: f64, level: f64) -> bool {
+        /// A value is clearly on one side if it is this many errors away.
+        const ERRORS: f64 = 3.0;
+        /// A bound serves if it is this share of the level, so that a contour or a curve can be interpolated up to it.
+        const LOW_BOUND: f64 = 0.2;
+        let Probability { ln, relative_error, .. } = found.exclusion.ratio();
+        match found.is_bound {
+            _ if error.is_infinite() => true,
+            true => ln + found.exclusion.background_only.relative_error < (LOW_BOUND * level).ln(),
+            false => {
+                relative_error <= error
+                    || (self.is_for_contour && (ln - level.ln()).abs() > ERRORS * relative_error)
+            }
+        }
+    }
 }
 
 struct Samples<'a> {
@@ -39,7 +72,7 @@ impl Samples<'_> {
         (self.with_signal.tails(&thresholds), self.background.tails(&thresholds))
     }
 
-    /// The six values, and for each how many times its CL_b's relative error enters it.
+    /// CL_s of the data and at the five quantiles, each with the factor by which the relative error of CL_b enters it.
     ///
     /// At a quantile CL_b is no estimate, but the threshold is, and its error moves both probabilities. With few events
     /// CL_s can be steep there, or jump, so it is looked at two errors to either side.
@@ -91,13 +124,15 @@ impl Test<'_> {
             return Ok(None);
         };
         let mut statistic = ValuesOf::new(model, likelihood, Measure::Ratio(signal), &settings.monitor)?;
-        let truth = |true_signal: f64| self.ensemble.truth(model, true_signal, self.prior);
-        let background = statistic.stratified(&truth(0.0)?, (signal, true), subseed(settings.seed, 4))?;
+        let hypothesis = |true_signal: f64| self.ensemble.hypothesis(model, true_signal, self.prior);
+        let background =
+            statistic.stratified(&hypothesis(0.0)?, (signal, true), subseed(settings.seed, 4))?;
         // No threshold will fall to half of the lowest that these first toys give.
         statistic.floor = 0.5 * background.quantiles([tail(-2.0)])[0].min(statistic.observed);
-        let with_signal = statistic.stratified(&truth(signal)?, (0.0, false), subseed(settings.seed, 3))?;
+        let with_signal =
+            statistic.stratified(&hypothesis(signal)?, (0.0, false), subseed(settings.seed, 3))?;
         let mut samples = Samples { with_signal, background, observed: statistic.observed };
-        let (level, fixed_toys) = (self.size(), settings.precision.toys());
+        let (level, fixed_toys) = (self.alpha(), settings.precision.toys());
         loop {
             let (mut for_signal, mut for_background) = (Vec::new(), Vec::new());
             for (place, ((found, leverage), error)) in

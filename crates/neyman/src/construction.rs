@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use rarestat_nuisance::internal::Model;
+use rarestat_nuisance::internal::{
+    EnsembleExt, EnsemblePulls, Model, PriorsExt, TreatmentExt, TreatmentMeans,
+};
 use rarestat_nuisance::{Ensemble, Priors, Pulls, Treatment};
 use rarestat_poisson_core::{
-    BandGoal, BoundedExclusion, End, Error, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan,
-    Settings, Significance,
+    End, Error, Exclusion, Experiment, Limit, Method, Quantity, Result, Scan, Settings, Significance,
 };
 use rarestat_toys::{Goal, MAX_QUESTIONS, Observation, Tails};
 
+use crate::band::{BandGoal, BoundedExclusion};
 use crate::ordering::Ordering;
 use crate::rule::Rule;
 use crate::test::Test;
@@ -53,32 +55,6 @@ impl Construction {
         }
     }
 
-    /// Refuses more channels than toys can take.
-    #[doc(hidden)]
-    pub fn check_size(channels: usize) -> Result<()> {
-        if channels > MOST_CHANNELS {
-            let problem = format!(
-                "has {channels} channels, and toy methods take at most {MOST_CHANNELS}; merge them \
-                 with option `divisions`, or use bayes, profile or asymptotic-cls"
-            );
-            return Err(Error::invalid("experiment", problem));
-        }
-        Ok(())
-    }
-
-    /// Runs `work` on the test for one end, unless the ordering does not serve that end.
-    #[doc(hidden)]
-    pub fn with_test<T>(
-        &self,
-        experiment: &Experiment,
-        end: End,
-        settings: &Settings,
-        work: impl FnOnce(&mut Test<'_>) -> Result<T>,
-    ) -> Result<Option<T>> {
-        experiment.require_whole_counts()?;
-        self.with_test_of_any_counts(experiment, end, settings, work)
-    }
-
     fn with_test_of_any_counts<T>(
         &self,
         experiment: &Experiment,
@@ -111,6 +87,51 @@ impl Construction {
             later: 0.0,
         })
         .map(Some)
+    }
+}
+
+/// What other rarestat crates need of [`Construction`].
+#[easy_ext::ext(ConstructionExt)]
+pub impl Construction {
+    /// Refuses more channels than toys can take.
+    fn check_size(channels: usize) -> Result<()> {
+        if channels > MOST_CHANNELS {
+            let problem = format!(
+                "has {channels} channels, and toy methods take at most {MOST_CHANNELS}; merge them \
+                 with option `divisions`, or use bayes, profile or asymptotic-cls"
+            );
+            return Err(Error::invalid("experiment", problem));
+        }
+        Ok(())
+    }
+
+    /// Runs `work` on the test for one end, unless the ordering does not serve that end.
+    fn with_test<T>(
+        &self,
+        experiment: &Experiment,
+        end: End,
+        settings: &Settings,
+        work: impl FnOnce(&mut Test<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        experiment.require_whole_counts()?;
+        self.with_test_of_any_counts(experiment, end, settings, work)
+    }
+
+    /// CL_s of the data and at the five quantiles of background alone, from one sample of each hypothesis. `None` unless
+    /// the toys are fits of a statistic that has a value. The counts may be an expectation.
+    fn exclusion_band(
+        &self,
+        experiment: &Experiment,
+        signal: f64,
+        goal: BandGoal,
+        settings: &Settings,
+    ) -> Result<Option<[BoundedExclusion; 6]>> {
+        if self.treatment != Treatment::Profile {
+            return Ok(None);
+        }
+        Ok(self
+            .with_test_of_any_counts(experiment, End::Upper, settings, |test| test.band(signal, goal))?
+            .flatten())
     }
 }
 
@@ -148,21 +169,6 @@ impl Method for Construction {
         self.with_test(experiment, End::Upper, settings, |test| test.exclusion(signal))
     }
 
-    fn exclusion_band(
-        &self,
-        experiment: &Experiment,
-        signal: f64,
-        goal: BandGoal,
-        settings: &Settings,
-    ) -> Result<Option<[BoundedExclusion; 6]>> {
-        if self.treatment != Treatment::Profile {
-            return Ok(None);
-        }
-        Ok(self
-            .with_test_of_any_counts(experiment, End::Upper, settings, |test| test.band(signal, goal))?
-            .flatten())
-    }
-
     fn scan(
         &self,
         experiment: &Experiment,
@@ -173,7 +179,7 @@ impl Method for Construction {
         self.with_test(experiment, end, settings, |test| {
             // A curve is for the eye, which cannot see an error of half a percent.
             // Fitted toys of one strength say little about another, so each has its own.
-            let (toys, together) = if test.statistic.model().has_shared_parameters() {
+            let (toys, together) = if test.statistic.model().abilities().needs_fits {
                 (400, 1)
             } else {
                 (20_000, MAX_QUESTIONS)
@@ -190,7 +196,7 @@ impl Method for Construction {
             let mut scan =
                 Scan::new(end, Quantity::PValue, signal.to_vec(), found.iter().map(|p| p.value()).collect());
             scan.errors = found.iter().map(|p| p.value() * p.relative_error).collect();
-            scan.threshold = Some(test.size());
+            scan.threshold = Some(test.alpha());
             Ok(scan)
         })
     }

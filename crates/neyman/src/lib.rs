@@ -8,6 +8,8 @@
 
 mod band;
 mod construction;
+#[doc(hidden)]
+pub mod internal;
 mod invert;
 mod ordering;
 mod rule;
@@ -17,11 +19,3 @@ pub use construction::Construction;
 pub use ordering::Ordering;
 pub use rarestat_nuisance::{Ensemble, PriorScheme, Priors, Pulls, Redraw, Treatment};
 pub use rule::Rule;
-
-/// Serves the other rarestat crates, and may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use rarestat_toys::{Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, Size};
-
-    pub use crate::test::Test;
-}

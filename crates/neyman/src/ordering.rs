@@ -5,12 +5,14 @@ use std::fmt::Debug;
 use rarestat_poisson_core::{End, Result};
 use rarestat_toys::{Observation, Region};
 
-/// Says which toys are at least as extreme as the data. Implemented by rarestat's own crates.
-pub trait Ordering: Debug + Send + Sync {
+/// The part of an [`Ordering`] that only rarestat's own crates can supply.
+pub trait Regions {
     /// The extreme toys when testing `signal` for the limit at `end`.
-    #[doc(hidden)]
     fn region(&self, observed: &Observation<'_>, signal: f64, end: End) -> Result<Region>;
+}
 
+/// Says which toys are at least as extreme as the data. Implemented by rarestat's own crates.
+pub trait Ordering: Regions + Debug + Send + Sync {
     /// Whether it can set a limit at this end. The significance belongs to the lower end.
     fn serves(&self, _end: End) -> bool {
         true

@@ -4,7 +4,7 @@
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rule {
-    /// Reject where the probability is below the size: the paper's FLR.
+    /// Reject where the probability is below α: the paper's FLR.
     Plain,
     /// For the upper limit, divide it by the same probability under background alone: NFLR, or CL_s.
     Normalised,

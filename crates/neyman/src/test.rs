@@ -1,12 +1,13 @@
 //! The test of a signal strength on one experiment, for one end of the interval.
 
 use rarestat_nuisance::Ensemble;
-use rarestat_nuisance::internal::{Prior, Statistic};
-use rarestat_poisson_core::curve::Shape;
-use rarestat_poisson_core::normal::ln_tail;
-use rarestat_poisson_core::random::subseed;
+use rarestat_nuisance::internal::{EnsembleExt, Prior, Statistic};
+use rarestat_poisson_core::internal::curve::Shape;
+use rarestat_poisson_core::internal::normal::{ln_density, ln_tail};
+use rarestat_poisson_core::internal::random::subseed;
+use rarestat_poisson_core::internal::{PrecisionExt, ProbabilityExt, Warned, Warning};
 use rarestat_poisson_core::{End, Error, Exclusion, Probability, Result, Settings, Significance};
-use rarestat_toys::{Goal, Observation, Question, Region, Size, Tails, is_silent};
+use rarestat_toys::{ExpectedTail, Goal, Observation, Question, Region, Tails, has_no_events};
 
 use crate::ordering::Ordering;
 use crate::rule::Rule;
@@ -67,7 +68,7 @@ impl<'a> Test<'a> {
     }
 
     /// The probability below which a signal strength is rejected.
-    pub fn size(&self) -> f64 {
+    pub fn alpha(&self) -> f64 {
         self.settings.level.tail() * if self.ordering.is_two_sided() { 2.0 } else { 1.0 }
     }
 
@@ -80,12 +81,12 @@ impl<'a> Test<'a> {
 
     /// The questions that test each of `signals` under the ensemble at `true_signal`, or else at that signal.
     fn questions(&self, signals: &[f64], true_signal: Option<f64>) -> Result<Vec<Question>> {
-        let truth = |signal| self.ensemble.truth(self.statistic.model(), signal, self.prior);
-        let common = true_signal.map(truth).transpose()?;
+        let hypothesis = |signal| self.ensemble.hypothesis(self.statistic.model(), signal, self.prior);
+        let common = true_signal.map(hypothesis).transpose()?;
         let question = |&signal: &f64| {
             Ok(Question {
                 region: self.region(signal)?,
-                truth: common.clone().map_or_else(|| truth(signal), Ok)?,
+                hypothesis: common.clone().map_or_else(|| hypothesis(signal), Ok)?,
             })
         };
         signals.iter().map(question).collect()
@@ -94,26 +95,26 @@ impl<'a> Test<'a> {
     fn answer(
         &mut self,
         questions: &[Question],
-        size: Size,
+        expected: ExpectedTail,
         effort: Effort,
     ) -> Result<Option<Vec<Probability>>> {
         match effort {
-            Effort::Exact => self.tails.exact(questions, size),
+            Effort::Exact => self.tails.exact(questions, expected),
             Effort::Sampled(goal, pass) => {
                 let seed = subseed(subseed(self.settings.seed, self.end as u64), pass);
-                let found = self.tails.sampled(questions, size, goal, seed)?;
+                let found = self.tails.sampled(questions, expected, goal, seed)?;
                 self.failed_fits += found.iter().map(|it| it.failed_fits).max().unwrap_or(0);
                 Ok(Some(found))
             }
         }
     }
 
-    /// The p-values that are compared with the size. `None` if they were to be exact and cannot be.
+    /// The p-values that are compared with α. `None` if they were to be exact and cannot be.
     pub(crate) fn p_values(&mut self, signals: &[f64], effort: Effort) -> Result<Option<Vec<Probability>>> {
-        let (questions, ln_size) = (self.questions(signals, None)?, self.size().ln());
+        let (questions, ln_alpha) = (self.questions(signals, None)?, self.alpha().ln());
         self.tails.later = self.later;
         if self.rule == Rule::Plain || self.end == End::Lower {
-            return self.answer(&questions, Size::ComparedWith(ln_size), effort);
+            return self.answer(&questions, ExpectedTail::ComparedWith(ln_alpha), effort);
         }
         // CL_b is the larger probability and so the cheaper to pin down. CL_{s+b} gets what it leaves of the error.
         let with_goal = |goal: &dyn Fn(f64) -> f64, offset: u64| match effort {
@@ -127,7 +128,7 @@ impl<'a> Test<'a> {
         self.tails.later = (1.0 + WORK_WITH_SIGNAL) * (1.0 + self.later) - 1.0;
         let Some(background) = self.answer(
             &null,
-            Size::Guessed(self.ln_background.max(-1.0)),
+            ExpectedTail::Guessed(self.ln_background.max(-1.0)),
             with_goal(&|error| 0.5 * error, 0),
         )?
         else {
@@ -140,8 +141,8 @@ impl<'a> Test<'a> {
         (self.ln_background, self.tails.later) = (middle.ln, self.later);
         let rest =
             |error: f64| (error * error - middle.relative_error.powi(2)).max(0.25 * error * error).sqrt();
-        let size = Size::ComparedWith(ln_size + middle.ln.max(-1e6));
-        let with_signal = self.answer(&questions, size, with_goal(&rest, 1))?;
+        let expected = ExpectedTail::ComparedWith(ln_alpha + middle.ln.max(-1e6));
+        let with_signal = self.answer(&questions, expected, with_goal(&rest, 1))?;
         Ok(with_signal.map(|found| {
             found.iter().zip(background).map(|(it, background)| it.divided_by(background)).collect()
         }))
@@ -157,23 +158,26 @@ impl<'a> Test<'a> {
 
     /// Whether no toy at all can be extreme, because some channels can have no events and the others cannot make up
     /// for them. Sampling could only fail to find one.
-    fn is_out_of_reach(&self, Question { region, truth }: &Question) -> Result<bool> {
+    fn is_out_of_reach(&self, Question { region, hypothesis }: &Question) -> Result<bool> {
         /// So many events that a channel's slope has reached its bound.
-        const FLOOD: f64 = 1e9;
+        const VAST_COUNT: f64 = 1e9;
         let model = self.statistic.model();
         if self.end == End::Upper || region.is_everything() {
             return Ok(false);
-        } else if is_silent(model, truth) || (region.estimate.is_none() && region.ratio.is_none()) {
+        } else if has_no_events(model, hypothesis) || (region.estimate.is_none() && region.ratio.is_none()) {
             return Ok(true);
         }
         let mut data = model.observed().clone();
-        data.counts =
-            truth.can_have_events(model).into_iter().map(|can| if can { FLOOD } else { 0.0 }).collect();
+        data.counts = hypothesis
+            .can_have_events(model)
+            .into_iter()
+            .map(|can| if can { VAST_COUNT } else { 0.0 })
+            .collect();
         // On a concave curve more events always look like more signal, so these data are the most extreme there are.
         let is_concave = model.outline(&data, self.statistic.elimination()).shape == Shape::Concave;
         if !is_concave
             || !data.counts.contains(&0.0)
-            || model.observed().counts.iter().any(|&count| count > 1e-3 * FLOOD)
+            || model.observed().counts.iter().any(|&count| count > 1e-3 * VAST_COUNT)
         {
             return Ok(false);
         }
@@ -197,14 +201,14 @@ impl<'a> Test<'a> {
         // A fixed number of toys may all miss a region that a sum can show to be empty.
         efforts.extend(self.settings.precision.toys().map(|_| Effort::Exact));
         for effort in efforts {
-            match self.answer(&questions, Size::Guessed(ln_guess), effort)?.map(|found| found[0]) {
+            match self.answer(&questions, ExpectedTail::Guessed(ln_guess), effort)?.map(|found| found[0]) {
                 Some(found) if found.toys == 0 || found.ln.is_finite() => return Ok(found),
                 _ => {}
             }
         }
         // Events where the ensemble has none make an empty tail the likely reason, although nothing has proved it.
-        let (model, truth) = (self.statistic.model(), &questions[0].truth);
-        let can_have_events = truth.can_have_events(model);
+        let (model, hypothesis) = (self.statistic.model(), &questions[0].hypothesis);
+        let can_have_events = hypothesis.can_have_events(model);
         if can_have_events.iter().zip(&model.observed().counts).all(|(&can, &count)| can || count == 0.0) {
             return Err(no_extreme_toy("a tail probability"));
         }
@@ -226,24 +230,21 @@ impl<'a> Test<'a> {
             && significance.toys > 0
             && significance.z_error > 1.5 * allowed
         {
-            significance
-                .warnings
-                .push(format!("The cap on toys was reached before the significance was good to {allowed}."));
+            significance.add_warnings([Warning::ImpreciseSignificance { allowed }]);
         }
-        significance.warnings.extend(self.statistic.warning());
-        Ok(significance)
+        Ok(significance.warned(self.statistic.warning()))
     }
 
     /// Whether the p-value of `signal` is too small for fitted toys, and no sum gives it.
     fn is_beyond_toys(&mut self, signal: f64, ln_asymptotic: f64) -> Result<bool> {
-        if !self.statistic.model().has_shared_parameters()
+        if !self.statistic.model().abilities().needs_fits
             || ln_asymptotic > ln_tail(Probability::HIGHEST_BY_FITS)
         {
             return Ok(false);
         }
         let questions = self.questions(&[signal], Some(signal))?;
         Ok(!self.is_out_of_reach(&questions[0])?
-            && self.tails.exact(&questions, Size::Guessed(ln_asymptotic))?.is_none())
+            && self.tails.exact(&questions, ExpectedTail::Guessed(ln_asymptotic))?.is_none())
     }
 
     /// For tests and benchmarks: how many of so many plain toys, drawn at `true_signal` and tested at `signals`, the
@@ -261,6 +262,11 @@ impl<'a> Test<'a> {
         };
         Ok(Exclusion::new(with_signal, self.precisely([signal, 0.0], -1.0, 1)?))
     }
+}
+
+/// How fast the logarithm of a Gaussian tail falls with its z, at this probability.
+pub(crate) fn hazard(probability: Probability) -> f64 {
+    (ln_density(probability.z()) - probability.ln).exp()
 }
 
 /// A sample cannot show that a probability is zero.

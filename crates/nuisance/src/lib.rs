@@ -14,6 +14,8 @@
 
 mod curve;
 mod ensemble;
+#[doc(hidden)]
+pub mod internal;
 mod model;
 mod prior;
 mod summary;
@@ -22,12 +24,3 @@ mod tabulated;
 pub use ensemble::{Ensemble, Pulls};
 pub use prior::{PriorScheme, Priors, Redraw, Treatment};
 pub use summary::{FitSummary, FittedNuisance};
-
-/// Serves the other rarestat crates, and may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::curve::{Correction, CorrectionOnNodes, Fitted, OnNodes, Statistic};
-    pub use crate::ensemble::{Generator, Toy, Truth};
-    pub use crate::model::{Data, Model, Nuisance};
-    pub use crate::prior::{Elimination, Law, Prior};
-}

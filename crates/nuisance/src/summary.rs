@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use rarestat_binned::{Defects, Fitter, Likelihood};
+use rarestat_binned::{Defects, Fitter};
+use rarestat_poisson_core::internal::{ConstraintExt, ExperimentExt, Warning, first_few};
 use rarestat_poisson_core::{Experiment, Result};
 
-use crate::curve::Fitted;
 use crate::model::Model;
-use crate::prior::Spread;
+use crate::prior::SplitNormal;
 
 /// One nuisance parameter at the best fit.
 #[derive(Debug, Clone, PartialEq)]
@@ -47,52 +47,44 @@ pub struct FitSummary {
 impl FitSummary {
     /// Fits the experiment.
     pub fn new(experiment: &Experiment) -> Result<Self> {
-        Self::of(&Model::new(experiment)?)
-    }
-
-    #[doc(hidden)]
-    pub fn of(model: &Model<'_>) -> Result<Self> {
-        let best = model.best_fit()?;
-        let (errors, defects) = errors(model, &best)?;
-        let originals: HashMap<_, _> =
-            model.experiment.originals().iter().map(|it| (it.target, it)).collect();
-        let rows = model.named(&best.values).into_iter().zip(model.nuisances()).zip(errors);
-        let nuisances = rows.map(|((named, nuisance), error)| {
-            let measured = nuisance.constraint.is_measured().then(|| nuisance.constraint.nominal());
-            let standardised = |offset: f64| {
-                let spread = Spread::of(nuisance.constraint).unwrap_or(Spread([measured?.sqrt(); 2]));
-                Some(spread.standardised(offset)).filter(|it| it.is_finite())
-            };
-            let offset = named.value - nuisance.constraint.nominal();
-            let original =
-                originals.get(&nuisance.target).filter(|it| it.name != named.name || it.unit != 1.0);
-            FittedNuisance {
-                file_name: original.map(|it| it.name.clone()),
-                file_unit: original.map_or(1.0, |it| it.unit),
-                name: named.name,
-                measured,
-                value: named.value,
-                error,
-                pull: standardised(offset),
-                pull_error: standardised(error.copysign(offset)).map(f64::abs),
-            }
-        });
-        Ok(Self {
-            signal: model.profile(model.observed()).peak()?.estimate,
-            nuisances: nuisances.collect(),
-            warnings: model.warnings_of(&defects),
-        })
+        Ok(summarise(&Model::new(experiment)?)?.0)
     }
 }
 
-fn errors(model: &Model<'_>, best: &Fitted) -> Result<(Vec<f64>, Defects)> {
-    let likelihood = Likelihood::new(model.experiment, &model.kept);
-    Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal).errors_and_defects()
+/// A model's best fit, with its warnings as typed values too.
+pub fn summarise(model: &Model<'_>) -> Result<(FitSummary, Vec<Warning>)> {
+    let (best, likelihood) = (model.best_fit()?, model.any_likelihood());
+    let information = Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal);
+    let (errors, defects) = information.errors_and_defects()?;
+    let originals: HashMap<_, _> = model.experiment.originals().iter().map(|it| (it.target, it)).collect();
+    let rows = model.named(&best.values).into_iter().zip(model.nuisances()).zip(errors);
+    let nuisances = rows.map(|((named, nuisance), error)| {
+        let measured = nuisance.constraint.is_measured().then(|| nuisance.constraint.nominal());
+        let standardised = |offset: f64| {
+            let spread = SplitNormal::of(nuisance.constraint).unwrap_or(SplitNormal([measured?.sqrt(); 2]));
+            Some(spread.standardised(offset)).filter(|it| it.is_finite())
+        };
+        let offset = named.value - nuisance.constraint.nominal();
+        let original = originals.get(&nuisance.target).filter(|it| it.name != named.name || it.unit != 1.0);
+        FittedNuisance {
+            file_name: original.map(|it| it.name.clone()),
+            file_unit: original.map_or(1.0, |it| it.unit),
+            name: named.name,
+            measured,
+            value: named.value,
+            error,
+            pull: standardised(offset),
+            pull_error: standardised(error.copysign(offset)).map(f64::abs),
+        }
+    });
+    let (signal, typed) = (model.profile(model.observed()).peak()?.estimate, model.warnings_of(&defects));
+    let warnings = typed.iter().map(Warning::to_string).collect();
+    Ok((FitSummary { signal, nuisances: nuisances.collect(), warnings }, typed))
 }
 
 impl Model<'_> {
     /// What the user must know about anything that rests on a curvature with these defects.
-    pub fn warnings_of(&self, defects: &Defects) -> Vec<String> {
+    pub fn warnings_of(&self, defects: &Defects) -> Vec<Warning> {
         /// A longer list would hide the rest of the warning.
         const MOST_NAMED: usize = 10;
         let list = |variables: &BTreeSet<usize>| {
@@ -100,27 +92,12 @@ impl Model<'_> {
                 true => self.name_in_file(index),
                 false => "the signal strength".into(),
             };
-            let names =
-                variables.iter().take(MOST_NAMED).map(name).reduce(|list, name| format!("{list}, {name}"))?;
-            Some(match variables.len().saturating_sub(MOST_NAMED) {
-                0 => names,
-                more => format!("{names} and {more} more"),
-            })
+            first_few(MOST_NAMED, variables.iter().map(name))
         };
-        let not_positive = list(&defects.not_positive).map(|names| {
-            format!(
-                "The matrix of second derivatives is not positive definite at the fit, mostly in {names}. The fit lies \
-                 on a corner, or is no maximum. The matrix was damped to invert it, so the fitted errors, correlations, \
-                 impacts and errors of yields cannot be trusted. A profile scan shows the likelihood itself."
-            )
-        });
-        let undetermined = list(&defects.undetermined).map(|names| {
-            format!(
-                "The data do not determine {names}: the likelihood is flat or nearly so there, or in a combination. \
-                 Those fitted values and errors mean little, and so do the correlations, impacts and errors of yields \
-                 that rest on them. Freeze a parameter, or add a constraint or a control channel."
-            )
-        });
-        not_positive.into_iter().chain(undetermined).collect()
+        let not_positive = list(&defects.not_positive).map(|names| Warning::NotPositive { names });
+        not_positive
+            .into_iter()
+            .chain(list(&defects.undetermined).map(|names| Warning::Undetermined { names }))
+            .collect()
     }
 }

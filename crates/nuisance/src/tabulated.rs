@@ -1,9 +1,9 @@
 //! A density of s that is known on a grid, as a curve.
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::curve::{Curve, Outline, Peak, Shape};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::internal::curve::{Curve, Outline, Peak, Shape};
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::solve::{Sample, root};
 
 /// Points where the density is below this share of its maximum are left off both ends.
 const NEGLIGIBLE: f64 = 1e-14;

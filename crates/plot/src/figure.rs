@@ -3,16 +3,9 @@
 use std::path::Path;
 
 use rarestat_poisson_core::{Error, Result};
-use resvg::{tiny_skia, usvg};
-use svg::node::Text;
-use svg::node::element::Description;
 
-use crate::draw::{Chart, EmbeddedFont};
-
-/// Two pixels for each unit of the drawing fill a projector's screen.
-const PNG_SCALE: f32 = 2.0;
-/// A figure of very many rows is scaled down to this, which takes 200 MB while it is drawn.
-const MOST_PIXELS: f32 = 5e7;
+use crate::draw::Chart;
+use crate::render;
 
 /// A kind of image file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,46 +78,17 @@ impl Figure {
 
     /// The figure as an SVG document. Its words are repeated in a `desc` element, for searches and screen readers.
     pub fn svg(&self) -> Result<String> {
-        let (tree, words) = self.outlined()?;
-        let options =
-            usvg::WriteOptions { coordinates_precision: 2, indent: usvg::Indent::None, ..Default::default() };
-        let description = Description::new().add(Text::new(words.join("\n")));
-        // Without a view box, a page or a slide would crop the figure instead of scaling it.
-        let opening =
-            format!(r#" viewBox="0 0 {} {}">{description}"#, tree.size().width(), tree.size().height());
-        Ok(tree.to_string(&options).replacen('>', &opening, 1))
+        Ok(render::svg(&self.chart.draw()))
     }
 
     /// The figure as a PNG file.
     pub fn png(&self) -> Result<Vec<u8>> {
-        let (tree, _) = self.outlined()?;
-        let (width, height) = (tree.size().width(), tree.size().height());
-        let scale = PNG_SCALE.min((MOST_PIXELS / (width * height)).sqrt());
-        let pixels = tiny_skia::Pixmap::new((width * scale) as u32, (height * scale) as u32);
-        let mut pixels = pixels.ok_or_else(|| undrawn("it is too large"))?;
-        resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
-        pixels.encode_png().map_err(undrawn)
+        render::png(&self.chart.draw()).map_err(undrawn)
     }
 
     /// The figure as a PDF file.
     pub fn pdf(&self) -> Result<Vec<u8>> {
-        crate::pdf::pdf(&self.outlined()?.0).map_err(undrawn)
-    }
-
-    /// All that it shows, as JSON.
-    #[doc(hidden)]
-    pub fn description(&self) -> Result<String> {
-        self.chart.to_json().map_err(undrawn)
-    }
-
-    /// The figure of a description.
-    #[doc(hidden)]
-    pub fn of_description(text: &str) -> Result<Self> {
-        Self::new(
-            Chart::from_json(text).ok_or_else(|| {
-                Error::invalid("figure", "its description is damaged, or from another release")
-            })?,
-        )
+        render::pdf(&self.chart.draw()).map_err(undrawn)
     }
 
     /// Writes the figure in the format of the file's extension, completely or not at all.
@@ -137,11 +101,26 @@ impl Figure {
         rarestat_formats::write_atomically(path, &bytes)
             .map_err(|error| Error::invalid("figure", error.to_string()))
     }
+}
 
-    fn outlined(&self) -> Result<(usvg::Tree, Vec<String>)> {
-        let (document, words) = self.chart.draw().finish();
-        let resolvers = usvg::Resolvers { font: &EmbeddedFont, ..Default::default() };
-        Ok((usvg::Tree::from_str(&document, &usvg::Options::default(), &resolvers).map_err(undrawn)?, words))
+/// What other rarestat crates need of [`Figure`].
+#[easy_ext::ext(FigureExt)]
+pub impl Figure
+where
+    Self: Sized,
+{
+    /// All that it shows, as JSON.
+    fn description(&self) -> Result<String> {
+        self.chart.to_json().map_err(undrawn)
+    }
+
+    /// The figure of a description.
+    fn of_description(text: &str) -> Result<Self> {
+        Self::new(
+            Chart::from_json(text).ok_or_else(|| {
+                Error::invalid("figure", "its description is damaged, or from another release")
+            })?,
+        )
     }
 }
 

@@ -16,9 +16,9 @@
 mod draw;
 mod figure;
 mod figures;
-mod pdf;
+#[doc(hidden)]
+pub mod internal;
+mod render;
 
 pub use figure::{Figure, ImageFormat};
 pub use figures::{BandPoint, Curve, LimitSeries, Span};
-#[doc(hidden)]
-pub use figures::{Grid, GridPoint};

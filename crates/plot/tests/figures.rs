@@ -10,8 +10,8 @@ use rarestat_poisson_core::{
     Belt, BeltRow, Channel, End, Experiment, Method, Quantity, Rate, Result, Role, Scan, Settings,
     Significance, Source,
 };
-use resvg::tiny_skia::Pixmap;
-use resvg::usvg::roxmltree::Document;
+use roxmltree::Document;
+use tiny_skia::Pixmap;
 
 const INFINITY: f64 = f64::INFINITY;
 const BLUE: [u8; 3] = [0x00, 0x72, 0xb2];

@@ -48,7 +48,7 @@ impl Outline {
 
     /// A function of the slope that is positive where the curve rises. It is bounded, because the slope at zero is
     /// vast without background, and for one Poisson count it is (n − f)/(n + f).
-    fn rise(&self, s: f64, slope: f64) -> f64 {
+    pub fn rise(&self, s: f64, slope: f64) -> f64 {
         let events = slope * self.unit - FLAT_SLOPE / (1.0 + s / self.scale).powi(2);
         events / (2.0 + events.max(-1.0))
     }
@@ -131,18 +131,26 @@ pub fn scan_for_maxima(curve: &(impl Curve + ?Sized)) -> Result<Vec<Peak>> {
             scan(&|x| 1.5 * (HORIZON / 1.5).powf(x * x.sqrt()))?;
         }
     }
-    let mut maxima = Vec::with_capacity(2);
-    if grid[0].value <= 0.0 {
-        maxima.push(Peak { estimate: 0.0, value: curve.value(0.0)? });
-    }
-    for ends in grid.windows(2).filter(|ends| ends[0].value > 0.0 && ends[1].value <= 0.0) {
-        let estimate = root(rise, [ends[0], ends[1]], TOLERANCE * ends[1].at)?;
-        maxima.push(Peak { estimate, value: curve.value(estimate)? });
-    }
+    let mut maxima = maxima_on_grid(curve, &grid, TOLERANCE)?;
     if maxima.is_empty() || grid[grid.len() - 1].value > 0.0 {
         // The curve nears its limit as 1/s, so what it has still to gain is s times its slope.
         let Points { value: [value], slope: [slope] } = curve.at(outline.horizon())?;
         maxima.push(Peak { estimate: f64::INFINITY, value: value + outline.horizon() * slope });
+    }
+    Ok(maxima)
+}
+
+/// The maxima within a grid of samples of [`Outline::rise`], each to this share of its place. The first point is one if
+/// the curve does not rise there.
+pub fn maxima_on_grid(curve: &(impl Curve + ?Sized), grid: &[Sample], tolerance: f64) -> Result<Vec<Peak>> {
+    let (outline, mut maxima) = (curve.outline(), Vec::with_capacity(2));
+    if grid[0].value <= 0.0 {
+        maxima.push(Peak { estimate: grid[0].at, value: curve.value(grid[0].at)? });
+    }
+    for ends in grid.windows(2).filter(|ends| ends[0].value > 0.0 && ends[1].value <= 0.0) {
+        let estimate =
+            root(|s| Ok(outline.rise(s, curve.slope(s)?)), [ends[0], ends[1]], tolerance * ends[1].at)?;
+        maxima.push(Peak { estimate, value: curve.value(estimate)? });
     }
     Ok(maxima)
 }

@@ -12,39 +12,28 @@
 //! assert_eq!(experiment.channels().len(), 1);
 //! # Ok::<(), rarestat_poisson_core::Error>(())
 //! ```
-//!
-//! Modules hidden from these docs serve the other rarestat crates, and may change in any release.
 
+mod curve;
 mod error;
+mod formula;
+#[doc(hidden)]
+pub mod internal;
+mod json;
+mod kernel;
+mod lanes;
+mod log_normal;
 mod method;
 mod model;
+mod morph;
+mod normal;
+mod options;
+mod pattern;
+mod quantile;
+mod random;
 mod results;
 mod settings;
-
-#[doc(hidden)]
-pub mod curve;
-#[doc(hidden)]
-pub mod formula;
-#[doc(hidden)]
-pub mod json;
-#[doc(hidden)]
-pub mod kernel;
-#[doc(hidden)]
-pub mod lanes;
-#[doc(hidden)]
-pub mod log_normal;
-#[doc(hidden)]
-pub mod morph;
-#[doc(hidden)]
-pub mod normal;
-#[doc(hidden)]
-pub mod pattern;
-#[doc(hidden)]
-pub mod quantile;
-#[doc(hidden)]
-pub mod random;
-#[doc(hidden)]
-pub mod solve;
+mod solve;
+mod warning;
 
 pub use error::{Error, Result};
 pub use formula::Formula;
@@ -54,10 +43,6 @@ pub use model::{
     Bin, Channel, Constraint, Effect, Experiment, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, Morphing,
     Parameter, Rate, Response, Role, Shift, SimulationError, Source,
 };
-#[doc(hidden)]
-pub use model::{MAX_MAGNITUDE, Original, Provenance, Target, events, renormalisation, renormalised_samples};
-#[doc(hidden)]
-pub use results::{BandGoal, BoundedExclusion};
 pub use results::{
     Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
 };

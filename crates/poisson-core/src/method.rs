@@ -1,9 +1,6 @@
 //! The trait that every statistical method implements.
 
-use crate::{
-    BandGoal, BoundedExclusion, End, Exclusion, Experiment, Interval, Limit, Result, Scan, Settings,
-    Significance,
-};
+use crate::{End, Exclusion, Experiment, Interval, Limit, Result, Scan, Settings, Significance};
 
 /// A way from counts to limits and a significance. What a method does not give is `None`.
 pub trait Method: Send + Sync {
@@ -43,19 +40,6 @@ pub trait Method: Send + Sync {
         _signal: f64,
         _settings: &Settings,
     ) -> Result<Option<Exclusion>> {
-        Ok(None)
-    }
-
-    /// CL_s of the data and at the five quantiles of background alone, from one sample of each hypothesis. `None` unless
-    /// the method's toys are fits of a statistic that has a value. The counts may be an expectation.
-    #[doc(hidden)]
-    fn exclusion_band(
-        &self,
-        _experiment: &Experiment,
-        _signal: f64,
-        _goal: BandGoal,
-        _settings: &Settings,
-    ) -> Result<Option<[BoundedExclusion; 6]>> {
         Ok(None)
     }
 

@@ -1,5 +1,7 @@
 //! What methods return.
 
+use crate::warning::{Warned, Warning, warned};
+
 /// One end of an interval.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum End {
@@ -38,12 +40,15 @@ pub struct Limit {
     pub worst_case: Vec<NuisanceValue>,
     /// What the user must know about this number.
     pub warnings: Vec<String>,
+    typed: Vec<Warning>,
 }
+
+warned!(Limit);
 
 impl Limit {
     /// A limit with a Monte Carlo error.
     pub fn new(value: f64, error: f64) -> Self {
-        Self { value, error, worst_case: Vec::new(), warnings: Vec::new() }
+        Self { value, error, worst_case: Vec::new(), warnings: Vec::new(), typed: Vec::new() }
     }
 
     /// A limit without Monte Carlo error.
@@ -51,20 +56,23 @@ impl Limit {
         Self::new(value, 0.0)
     }
 
-    /// The first value, with the standard error of the mean of the others, which are independent replicas.
-    #[doc(hidden)]
-    pub fn from_replicas(values: &[f64]) -> Self {
-        let (replicas, count) = (&values[1..], (values.len() - 1) as f64);
-        let mean = replicas.iter().sum::<f64>() / count;
-        let squares: f64 = replicas.iter().map(|value| (value - mean).powi(2)).sum();
-        Self::new(values[0], if squares > 0.0 { (squares / (count * (count - 1.0))).sqrt() } else { 0.0 })
-    }
-
     /// Adds a warning.
     #[must_use]
     pub fn warn(mut self, warning: impl Into<String>) -> Self {
         self.warnings.push(warning.into());
         self
+    }
+}
+
+/// What other rarestat crates need of [`Limit`].
+#[easy_ext::ext(LimitExt)]
+pub impl Limit {
+    /// The first value, with the standard error of the mean of the others, which are independent replicas.
+    fn from_replicas(values: &[f64]) -> Self {
+        let (replicas, count) = (&values[1..], (values.len() - 1) as f64);
+        let mean = replicas.iter().sum::<f64>() / count;
+        let squares: f64 = replicas.iter().map(|value| (value - mean).powi(2)).sum();
+        Self::new(values[0], if squares > 0.0 { (squares / (count * (count - 1.0))).sqrt() } else { 0.0 })
     }
 }
 
@@ -94,21 +102,23 @@ pub struct Significance {
     pub worst_case: Vec<NuisanceValue>,
     /// What the user must know about this number.
     pub warnings: Vec<String>,
+    typed: Vec<Warning>,
 }
+
+warned!(Significance);
 
 impl Significance {
     /// A significance given by a formula.
     pub fn from_z(z: f64) -> Self {
         let p = crate::normal::tail(z);
-        Self { z, p, z_error: 0.0, toys: 0, worst_case: Vec::new(), warnings: Vec::new() }
+        Self { z, p, z_error: 0.0, toys: 0, worst_case: Vec::new(), warnings: Vec::new(), typed: Vec::new() }
     }
 
     /// The significance of a tail probability.
     pub fn from_probability(probability: Probability) -> Self {
         let z = probability.z().max(0.0);
         let (p, toys) = (probability.value(), probability.toys);
-        let warnings = probability.warnings();
-        Self { p, z_error: probability.z_error(), toys, warnings, ..Self::from_z(z) }
+        Self { p, z_error: probability.z_error(), toys, ..Self::from_z(z) }.warned(probability.warnings())
     }
 }
 
@@ -134,21 +144,6 @@ pub struct Probability {
 }
 
 impl Probability {
-    /// How a [`Self::failure_warning`] starts.
-    #[doc(hidden)]
-    pub const FAILURE: &str = "The fit failed for";
-
-    /// Beyond this many standard deviations, toys that must be fitted give way to the asymptotic formula. No search
-    /// reports so rare a tail to the second digit, and the toys would take hours to find it.
-    #[doc(hidden)]
-    pub const HIGHEST_BY_FITS: f64 = 10.0;
-
-    /// The probability that a formula gives there, from its logarithm.
-    #[doc(hidden)]
-    pub fn asymptotic(ln: f64) -> Self {
-        Self { is_asymptotic: true, ..Self::exact(ln) }
-    }
-
     /// A probability without Monte Carlo error, from its logarithm.
     pub fn exact(ln: f64) -> Self {
         Self::sampled(ln, 0.0, 0)
@@ -199,59 +194,32 @@ impl Probability {
             ..ratio
         }
     }
+}
+
+/// What other rarestat crates need of [`Probability`].
+#[easy_ext::ext(ProbabilityExt)]
+pub impl Probability {
+    /// Beyond this many standard deviations, toys that must be fitted give way to the asymptotic formula. No search
+    /// reports so rare a tail to the second digit, and the toys would take hours to find it.
+    const HIGHEST_BY_FITS: f64 = 10.0;
+
+    /// The probability that a formula gives there, from its logarithm.
+    fn asymptotic(ln: f64) -> Self {
+        Self { is_asymptotic: true, ..Self::exact(ln) }
+    }
 
     /// All that the user must be told about it.
-    #[doc(hidden)]
-    pub fn warnings(self) -> Vec<String> {
-        let asymptotic = self.is_asymptotic.then(|| {
-            format!(
-                "The p-value is the asymptotic one, because toys of a model with shared parameters are not run beyond {} \
-                 standard deviations.",
-                Self::HIGHEST_BY_FITS
-            )
-        });
-        Self::failure_warning(self.failed_fits).into_iter().chain(self.doubts()).chain(asymptotic).collect()
+    fn warnings(self) -> Vec<Warning> {
+        let failed = (self.failed_fits > 0).then_some(Warning::FailedFits { toys: self.failed_fits });
+        let asymptotic = self.is_asymptotic.then_some(Warning::Asymptotic { sigmas: Self::HIGHEST_BY_FITS });
+        failed.into_iter().chain(self.doubts()).chain(asymptotic).collect()
     }
 
-    /// What the user must be told if it [is doubtful](Self::is_doubtful) or [unsettled](Self::unsettled).
-    #[doc(hidden)]
-    pub fn doubts(self) -> Vec<String> {
-        let warning = if self.ln == f64::NEG_INFINITY {
-            "No toy was as extreme as the data, however far it was tilted. The probability is given as 0, but it may only \
-             be too small to find."
-        } else {
-            "The toys may have missed a part of a rare tail, so its probability may be larger than stated, by more than \
-             its error. Compare with another seed, and with more toys."
-        };
-        let unsettled = (self.unsettled > 0.0).then(|| {
-            let most = [2, 5, 10, 20, 50].into_iter().find(|&it| 100.0 * self.unsettled < f64::from(it));
-            format!(
-                "The likelihood of some toys has several maxima, and their fits do not always find the highest. That may \
-                 change a p-value by {}, which its error leaves out.",
-                most.map_or("half or more".into(), |it| format!("up to {it}%"))
-            )
-        });
-        self.is_doubtful.then(|| warning.into()).into_iter().chain(unsettled).collect()
-    }
-
-    /// Whether a warning is one of [`Self::doubts`].
-    #[doc(hidden)]
-    pub fn is_doubt(warning: &str) -> bool {
-        ["No toy was as extreme", "The toys may have missed", "The likelihood of some toys"]
-            .iter()
-            .any(|it| warning.starts_with(it))
-    }
-
-    /// What the user must be told if the fits of so many toys failed.
-    #[doc(hidden)]
-    pub fn failure_warning(failed_fits: u64) -> Option<String> {
-        (failed_fits > 0).then(|| {
-            format!(
-                "{} {failed_fits} of the toys. They were counted as extreme, and the stated error allows for the \
-                 opposite.",
-                Self::FAILURE
-            )
-        })
+    /// What the user must be told if it is doubtful or unsettled.
+    fn doubts(self) -> Vec<Warning> {
+        let missed = if self.ln == f64::NEG_INFINITY { Warning::NoExtremeToy } else { Warning::MissedTail };
+        let unsettled = (self.unsettled > 0.0).then_some(Warning::SeveralMaxima { share: self.unsettled });
+        self.is_doubtful.then_some(missed).into_iter().chain(unsettled).collect()
     }
 }
 
@@ -274,45 +242,6 @@ impl Exclusion {
     /// CL_s: their ratio.
     pub fn ratio(self) -> Probability {
         self.with_signal.divided_by(self.background_only)
-    }
-}
-
-/// An [`Exclusion`] whose CL_{s+b} may be too small for its toys to measure.
-#[doc(hidden)]
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct BoundedExclusion {
-    /// The probabilities.
-    pub exclusion: Exclusion,
-    /// Whether CL_{s+b}, and so CL_s, is only an upper bound.
-    pub is_bound: bool,
-}
-
-/// How well to measure CL_s at one signal strength: that of the data, and its five quantiles under background alone.
-#[doc(hidden)]
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct BandGoal {
-    /// The relative error of each of the six. One that is not wanted has an infinite one.
-    pub errors: [f64; 6],
-    /// Whether a value that is clearly on one side of the level needs no more than that.
-    pub is_for_contour: bool,
-}
-
-impl BandGoal {
-    /// Whether a value needs no more toys, if it has this error as its goal. `level` is what CL_s is compared with.
-    pub fn is_met(&self, found: BoundedExclusion, error: f64, level: f64) -> bool {
-        /// A value is clearly on one side if it is this many errors away.
-        const ERRORS: f64 = 3.0;
-        /// A bound serves if it is this share of the level, so that a contour or a curve can be interpolated up to it.
-        const LOW_BOUND: f64 = 0.2;
-        let Probability { ln, relative_error, .. } = found.exclusion.ratio();
-        match found.is_bound {
-            _ if error.is_infinite() => true,
-            true => ln + found.exclusion.background_only.relative_error < (LOW_BOUND * level).ln(),
-            false => {
-                relative_error <= error
-                    || (self.is_for_contour && (ln - level.ln()).abs() > ERRORS * relative_error)
-            }
-        }
     }
 }
 

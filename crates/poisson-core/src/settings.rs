@@ -99,36 +99,35 @@ impl Precision {
         0.002 * self.factor
     }
 
-    /// The same precision for one of so many results, which share the time that the default allows.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn shared_among(self, results: u8) -> Self {
-        Self { sharers: self.sharers.map(|_| results.max(1)), ..self }
-    }
-
-    /// The error to allow on a significance of `z`, if [`Self::significance_error`] would take this much work.
-    #[doc(hidden)]
-    pub fn affordable_significance_error(self, z: f64, work: f64) -> f64 {
-        self.affordable(self.significance_error(), self.greatest_significance_error(z), work)
-    }
-
-    /// The same for [`Self::limit_error`].
-    #[doc(hidden)]
-    pub fn affordable_limit_error(self, work: f64) -> f64 {
-        self.affordable(self.limit_error(), 0.01, work)
-    }
-
-    /// The error that a significance of `z` must not exceed, however costly it is.
-    #[doc(hidden)]
-    pub fn greatest_significance_error(self, z: f64) -> f64 {
-        self.sharers.map_or(self.significance_error(), |_| (0.005 * z).max(0.02))
-    }
-
     fn affordable(self, usual: f64, greatest: f64, work: f64) -> f64 {
         match self.sharers.map(|it| work * f64::from(it)) {
             Some(work) if work > Self::WORK[0] => (usual * (work / Self::WORK[1]).sqrt()).min(greatest),
             _ => usual,
         }
+    }
+}
+
+/// What other rarestat crates need of [`Precision`].
+#[easy_ext::ext(PrecisionExt)]
+pub impl Precision {
+    /// The same precision for one of so many results, which share the time that the default allows.
+    fn shared_among(self, results: u8) -> Self {
+        Self { sharers: self.sharers.map(|_| results.max(1)), ..self }
+    }
+
+    /// The error to allow on a significance of `z`, if [`Self::significance_error`] would take this much work.
+    fn affordable_significance_error(self, z: f64, work: f64) -> f64 {
+        self.affordable(self.significance_error(), self.greatest_significance_error(z), work)
+    }
+
+    /// The same for [`Self::limit_error`].
+    fn affordable_limit_error(self, work: f64) -> f64 {
+        self.affordable(self.limit_error(), 0.01, work)
+    }
+
+    /// The error that a significance of `z` must not exceed, however costly it is.
+    fn greatest_significance_error(self, z: f64) -> f64 {
+        self.sharers.map_or(self.significance_error(), |_| (0.005 * z).max(0.02))
     }
 }
 
@@ -178,13 +177,6 @@ impl Monitor {
         Self { silent: true, ..self.clone() }
     }
 
-    /// The same monitor for a first part of the work that it watches, whose rest is `rest` times as much.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn followed_by(&self, rest: f64) -> Self {
-        Self { later: (1.0 + rest) * (1.0 + self.later) - 1.0, ..self.clone() }
-    }
-
     /// Reports progress, and fails if the watcher asks to stop.
     pub fn report(&self, unit: &str, done: u64, total: u64) -> Result<()> {
         let (done, total) = if self.silent { (0, 0) } else { (done, total) };
@@ -199,6 +191,15 @@ impl Monitor {
     /// Fails if the watcher asks to stop.
     pub fn check(&self) -> Result<()> {
         self.report("", 0, 0)
+    }
+}
+
+/// What other rarestat crates need of [`Monitor`].
+#[easy_ext::ext(MonitorExt)]
+pub impl Monitor {
+    /// The same monitor for a first part of the work that it watches, whose rest is `rest` times as much.
+    fn followed_by(&self, rest: f64) -> Self {
+        Self { later: (1.0 + rest) * (1.0 + self.later) - 1.0, ..self.clone() }
     }
 }
 

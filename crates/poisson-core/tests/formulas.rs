@@ -1,7 +1,8 @@
 //! Formulas against values that ROOT 6 gives, and against finite differences.
 
 use rarestat_poisson_core::Formula;
-use rarestat_poisson_core::formula::Tape;
+use rarestat_poisson_core::internal::FormulaExt;
+use rarestat_poisson_core::internal::formula::Tape;
 
 fn at(formula: &Formula, [a, b]: [f64; 2]) -> f64 {
     formula.at(|name| if name == "a" { a } else { b })

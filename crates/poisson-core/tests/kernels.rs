@@ -3,10 +3,10 @@
 use quadrature::double_exponential::integrate;
 use rand::RngExt;
 use rarestat_poisson_core::Role::{self, Background, Signal};
-use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::kernel::{Measured, Rates, marginal, profile};
-use rarestat_poisson_core::lanes::{ln_add, vectorised};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::kernel::count_distribution::CountDistribution;
+use rarestat_poisson_core::internal::kernel::{Measured, Rates, marginal, profile};
+use rarestat_poisson_core::internal::lanes::{ln_add, vectorised};
+use rarestat_poisson_core::internal::random::stream;
 
 fn source(role: Role, count: f64, scale: f64) -> Measured {
     Measured { count, scale, role }
@@ -100,20 +100,23 @@ fn the_marginal_and_its_tails_are_the_convolution_of_several_sources() {
         // Known rates near the counts put a floored shape's branch point on the saddle.
         let background = background + [0.0, 950.0, 1100.0][case as usize % 3];
         let (rates, s) = (Rates { signal, background, measured: &measured }, [0.0, 6.0][case as usize % 2]);
-        let (brute, law) = (convolution(rates, s, 1200), CountLaw::new(rates, s));
+        let (brute, distribution) = (convolution(rates, s, 1200), CountDistribution::new(rates, s));
         for observed in [0, 1, 25, 400, 999, 1001, 1100, 1200] {
             let close =
                 |fast: f64, brute: f64| fast == brute || (fast - brute).abs() < 1e-9 + 1e-12 * brute.abs();
             let fast = marginal::at(observed as f64, rates, &[s]).value[0];
             assert!(close(fast, brute[observed]), "case {case}, {observed}: {fast} and {}", brute[observed]);
             let below = brute[..observed].iter().copied().fold(f64::NEG_INFINITY, ln_add);
-            assert!(close(law.ln_below(observed as u64), below), "case {case}, below {observed}");
-            let [from, after] = [observed, observed + 1].map(|count| law.ln_at_least(count as u64));
+            assert!(close(distribution.ln_below(observed as u64), below), "case {case}, below {observed}");
+            let [from, after] = [observed, observed + 1].map(|count| distribution.ln_at_least(count as u64));
             assert!((ln_add(after, brute[observed]) - from).abs() < 1e-7, "case {case}, from {observed}");
             assert!(ln_add(below, from).abs() < 1e-9, "case {case}, total at {observed}");
         }
-        let range = law.range(10.0);
-        assert!(law.ln_below(*range.start()).max(law.ln_at_least(range.end() + 1)) < -10.0, "case {case}");
+        let range = distribution.range(10.0);
+        assert!(
+            distribution.ln_below(*range.start()).max(distribution.ln_at_least(range.end() + 1)) < -10.0,
+            "case {case}"
+        );
     }
 }
 

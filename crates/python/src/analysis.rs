@@ -5,9 +5,10 @@ use std::time::Instant;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use rarestat::internal::MethodResultExt;
 use rarestat::{End, Experiment, MethodName, Quantity, Report, Request};
-use rarestat_cli::figures::{Drawing, Placing};
-use rarestat_cli::{render, scans};
+use rarestat_cli::internal::figures::{Drawing, Placing};
+use rarestat_cli::internal::{render, scans};
 
 use crate::errors::{Result, bad_input, unfinished};
 use crate::experiment::{Labelled, Model, points};
@@ -112,7 +113,7 @@ impl Analysis {
         } else {
             self.run(py, &work, move |request| Ok(rarestat::analyze(&experiment, request)?))?
         };
-        scans::lead_with_warnings(&mut report.results, &model.warnings);
+        report.results.iter_mut().for_each(|it| it.lead_with_warnings(&model.warnings));
         Ok(report.to_json()?)
     }
 
@@ -131,8 +132,10 @@ impl Analysis {
 
     fn simulate(&self, py: Python<'_>, model: &Model, signal: f64, work: Work<'_>) -> Result<Simulation> {
         let experiment = model.experiment.clone();
-        let rarestat::Simulation { asimov, names, values, counts, measurements, .. } =
-            self.run(py, &work, move |request| Ok(rarestat::simulate(&experiment, signal, request)?))?;
+        let rarestat::internal::Simulation { asimov, names, values, counts, measurements, .. } =
+            self.run(py, &work, move |request| {
+                Ok(rarestat::internal::simulate(&experiment, signal, request)?)
+            })?;
         Ok(Simulation { asimov, names, values, counts, measurements })
     }
 

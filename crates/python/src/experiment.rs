@@ -6,8 +6,9 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::Experiment;
-use rarestat_cli::scans::Point;
+use rarestat_cli::internal::scans::Point;
 use rarestat_formats::{Columns, Format, Imported, ReadOptions, Uncertainty};
+use rarestat_poisson_core::internal::ExperimentExt;
 
 use crate::errors::{Result, bad_input, unfinished};
 use crate::options::{Keyword, each};
@@ -93,32 +94,20 @@ fn reading(options: &Bound<'_, PyDict>) -> Result<ReadOptions> {
     let mut reading = ReadOptions::default();
     each(options, |keyword| {
         match keyword.name {
-            "stat_only" => reading.stat_only = keyword.flag()?,
-            "empty_bin_scale" => reading.empty_bin_scale = Some(keyword.number()?),
-            "measurement" => reading.measurement = Some(keyword.text()?),
             "patch" => {
                 let patch = |it: Keyword<'_, '_>| {
                     Ok(it.value.cast::<Patch>().map_err(|_| it.is_not("a patch"))?.get().0.clone())
                 };
                 reading.patch = keyword.list(patch)?;
             }
-            "patch_name" => reading.patch_name = keyword.list(|it| it.text())?,
-            "apply_bounds" => reading.apply_bounds = keyword.flag()?,
-            "freeze" => reading.freeze = keyword.list(|it| it.text())?,
-            "drop_channel" => reading.drop_channel = keyword.list(|it| it.text())?,
             "mass" => reading.mass = Some(keyword.number()?),
-            "keyword" => reading.keyword = keyword.list(|it| it.text())?,
-            "mc_statistics" => reading.mc_statistics = Some(keyword.text()?.parse().map_err(bad_input)?),
-            "error_model" => reading.error_model = Some(keyword.text()?.parse().map_err(bad_input)?),
             "shared_signal_error" => reading.shared_signal_error = Some(keyword.uncertainty()?),
             "shared_background_error" => reading.shared_background_error = Some(keyword.uncertainty()?),
             "background_covariance" => {
                 let matrix = keyword.value.cast::<Covariance>().map_err(|_| keyword.is_not("a matrix"))?;
                 reading.background_covariance = Some(matrix.get().0.clone());
             }
-            "blind" => reading.blind = keyword.flag()?,
-            "asimov" => reading.asimov = Some(keyword.number()?),
-            _ => return Err(keyword.unknown()),
+            _ => keyword.apply(&mut reading)?,
         }
         Ok(())
     })?;
@@ -138,7 +127,7 @@ fn set_errors(
 
 /// Known rates, which may come with their errors.
 fn rates(keyword: Keyword<'_, '_>, errors: &mut Option<Vec<Uncertainty>>) -> Result<Vec<f64>> {
-    let (rates, stated) = rarestat_formats::apart(&keyword.list(|it| it.stated())?);
+    let (rates, stated) = rarestat_formats::internal::apart(&keyword.list(|it| it.stated())?);
     stated.map(|it| set_errors(keyword, errors, it)).transpose()?;
     Ok(rates)
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use rarestat_plot::internal::FigureExt;
 
 use crate::errors::Result;
 use crate::study::read_report;

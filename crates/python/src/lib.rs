@@ -25,6 +25,8 @@ mod extension {
     #[pymodule_export]
     use crate::figure::Figure;
     #[pymodule_export]
+    use crate::options::options_help;
+    #[pymodule_export]
     use crate::scan::Scan;
     #[pymodule_export]
     use crate::study::{Merger, Study, Totals, render_study, render_study_csv, write_text};

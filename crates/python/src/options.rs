@@ -6,7 +6,10 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyFrozenSet, PyInt, PySet, PyString};
 use rarestat::Request;
-use rarestat_formats::{Uncertainty, with_uncertainty};
+use rarestat_cli::internal::help;
+use rarestat_formats::internal::with_uncertainty;
+use rarestat_formats::{ReadOptions, Uncertainty};
+use rarestat_poisson_core::internal::options::{Description, Given, Kind, OptionTable};
 
 use crate::errors::{Raised, Result, bad_input};
 
@@ -103,46 +106,33 @@ impl Keyword<'_, '_> {
             || self.value.is_instance_of::<PyFrozenSet>()
     }
 
-    /// Sets the request's field of this name.
-    pub(crate) fn apply(self, request: &mut Request) -> Result<()> {
-        match self.name {
-            "method" => request.methods = self.list(|it| it.named())?,
-            "cl" => request.cl = self.number()?,
-            "two_sided" => request.two_sided = self.flag()?,
-            "nuisance_prior" => request.nuisance_prior = Some(self.named()?),
-            "prior_cutoff" => request.prior_cutoff = self.number()?,
-            "constrain_nuisance" => request.constrain_nuisance = self.flag()?,
-            "fix_signal_counts" => request.fix_signal_counts = self.flag()?,
-            "divisions" => request.divisions = self.list(|it| it.size())?,
-            "division_rule" => request.division_rule = self.named()?,
-            "choice_cl" => request.choice_cl = Some(self.number()?),
-            "seed" => request.seed = self.whole()?,
-            "toys" => request.toys = Some(self.whole()?),
-            "error_factor" => (request.error_factor, request.strict_precision) = (self.number()?, true),
-            "pulls" => request.pulls = self.named()?,
-            "only" => request.only = Some(self.named()?),
-            "expected" => request.expected = self.flag()?,
-            "expected_signal" => request.expected_signal = Some(self.number()?),
-            "at" => request.at = Some(self.number()?),
-            "contour" => request.contour = self.flag()?,
-            "cls_curve" => request.cls_curve = self.flag()?,
-            "distributions" => request.distributions = self.flag()?,
-            "sensitivity" => request.sensitivity = Some(self.number()?),
-            "power" => request.power = Some(self.number()?),
-            "goodness_of_fit" => request.goodness_of_fit = self.flag()?,
-            "yields" => request.yields = self.flag()?,
-            "fit" => request.fit = self.flag()?,
-            "impacts" => request.impacts = self.flag()?,
-            "breakdown" => request.breakdown = self.flag()?,
-            "group" => request.group = self.list(|it| it.text())?,
-            "correlations" => request.correlations = self.flag()?,
-            "profile_scan" => request.profile_scan = self.list(|it| it.text())?,
-            // They go by position, and a dictionary would give its keys.
-            "true_values" if self.is_unordered() => return Err(self.is_not("a list")),
-            "true_values" => request.true_values = Some(self.list(|it| it.number())?),
-            "alternative_p" => request.alternative_p = self.flag()?,
-            _ => return Err(self.unknown()),
+    /// Sets the option of this name.
+    pub(crate) fn apply<T: OptionTable>(self, table: &mut T) -> Result<()> {
+        let is_named = |it: &&Description<T>| it.name == self.name && it.heading.is_some();
+        let row = T::OPTIONS.iter().find(is_named).ok_or_else(|| self.unknown())?;
+        let item = |it: Keyword<'_, '_>| match row.kind {
+            Kind::Flag => it.flag().map(Given::Flag),
+            Kind::Number => it.number().map(Given::Number),
+            Kind::Whole => it.whole().map(Given::Whole),
+            Kind::Text => it.text().map(Given::Text),
+        };
+        // Numbers go by position, and a dictionary would give its keys.
+        if row.is_list && row.kind == Kind::Number && self.is_unordered() {
+            return Err(self.is_not("a list"));
         }
-        Ok(())
+        let given = if row.is_list { Given::List(self.list(item)?) } else { item(self)? };
+        (row.set)(table, given).map_err(bad_input)
     }
+}
+
+/// The name and the help of each option in the tables.
+#[pyfunction]
+pub(crate) fn options_help() -> Vec<(&'static str, String)> {
+    fn of<T: OptionTable>() -> impl Iterator<Item = (&'static str, String)> {
+        T::OPTIONS
+            .iter()
+            .filter(|it| it.heading.is_some())
+            .map(|it| (it.name, help(it, |name| format!("``{name}``"))))
+    }
+    of::<Request>().chain(of::<ReadOptions>()).collect()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use rarestat::Report;
-use rarestat_cli::scans::{self, Point, Store};
+use rarestat_cli::internal::scans::{self, Point, Store};
 
 use crate::analysis::Analysis;
 use crate::errors::{Result, bad_input};

@@ -8,8 +8,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::Request;
 use rarestat::coverage::{self, PaperProblem, Part, Plan, Report, Shard, Test};
-use rarestat_cli::internal::paper_study;
-use rarestat_cli::shards;
+use rarestat::internal::ShardExt;
+use rarestat_cli::internal::{paper_study, shards};
 use rarestat_formats::write_atomically;
 
 use crate::errors::{Result, bad_file, bad_input, unfinished};
@@ -176,13 +176,13 @@ impl Merger {
 /// A study's report as the command prints it.
 #[pyfunction]
 pub(crate) fn render_study(report: &str) -> Result<String> {
-    Ok(rarestat_cli::render::study(&read_report(report)?))
+    Ok(rarestat_cli::internal::render::study(&read_report(report)?))
 }
 
 /// The same as CSV.
 #[pyfunction]
 pub(crate) fn render_study_csv(report: &str) -> Result<String> {
-    rarestat_cli::render::study_csv(&read_report(report)?).map_err(unfinished)
+    rarestat_cli::internal::render::study_csv(&read_report(report)?).map_err(unfinished)
 }
 
 /// Writes a file completely or not at all.

@@ -2,39 +2,42 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use rarestat_coverage::internal::ChoiceExt;
 use rarestat_coverage::{Choice, Divisions};
-use rarestat_freq_lr::asymptotic_warning;
+use rarestat_freq_lr::internal::asymptotic_warning;
 use rarestat_nuisance::internal::Model;
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
+use rarestat_poisson_core::internal::{MonitorExt, Warned, Warning};
 use rarestat_poisson_core::{End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
 
 use crate::catalogue::{Kind, MethodName};
-use crate::diagnostics::Diagnostics;
 use crate::digest::digest;
-use crate::expected::signal_likeness;
-use crate::job::Job;
-use crate::report::{FORMAT, Interval, MethodResult, PullsByEnd, Report, Significance};
+use crate::fit;
+use crate::methods::job::Job;
+use crate::report::{FORMAT, Interval, MethodResult, MethodResultExt, PullsByEnd, Report, Significance};
 use crate::request::{Part, Request};
-use crate::{checks, comparisons, expected, fit_warnings, poor_fit, sensitivity, warnings};
+use crate::search::expected::signal_likeness;
+use crate::search::{checks, expected, sensitivity};
+use crate::warnings::{answer, comparisons, fits, poor_fit, question};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
     Ok(report(request, results(experiment, request, &request.settings()?)?))
 }
 
-/// Analyses labelled experiments in parallel, such as the points of a mass scan. Each result is the one that
-/// [`analyze`] gives for that experiment alone, and an error names the experiment at fault.
-pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> Result<Report> {
-    let (mut settings, done) = (request.settings()?, AtomicU64::new(0));
-    settings.monitor = settings.monitor.silenced();
-    let labelled = |(label, experiment): &(String, Experiment)| {
-        let mut found = results(experiment, request, &settings).map_err(|error| match error {
-            Error::Invalid { place, problem } => Error::invalid(format!("{label}: {place}"), problem),
-            Error::Unfinished { step, reason } => Error::unfinished(format!("{step} for {label}"), reason),
-            other => other,
-        })?;
-        found.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
+/// Does `work` on each experiment of a scan in parallel, with the request's progress counted in experiments. The error is
+/// the first in order, whichever thread met it.
+pub fn for_each_experiment<T: Sync, E: From<Error> + Send>(
+    experiments: &[T],
+    request: &Request,
+    work: impl Fn(&T, &Request) -> std::result::Result<Vec<MethodResult>, E> + Sync,
+) -> std::result::Result<Report, E> {
+    request.settings()?;
+    let (quiet, done) =
+        (Request { monitor: request.monitor.silenced(), ..request.clone() }, AtomicU64::new(0));
+    let counted = |experiment: &T| {
+        let found = work(experiment, &quiet)?;
         request.monitor.report(
             "experiments",
             done.fetch_add(1, Ordering::Relaxed) + 1,
@@ -42,9 +45,22 @@ pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> 
         )?;
         Ok(found)
     };
-    // Collected in two steps so that the error reported is the first in order, whichever thread met it.
-    let found: Vec<Result<Vec<MethodResult>>> = experiments.par_iter().map(labelled).collect();
-    Ok(report(request, found.into_iter().collect::<Result<Vec<_>>>()?.concat()))
+    let found: Vec<std::result::Result<_, E>> = experiments.par_iter().with_max_len(1).map(counted).collect();
+    Ok(report(request, found.into_iter().collect::<std::result::Result<Vec<_>, E>>()?.concat()))
+}
+
+/// Analyses labelled experiments in parallel, such as the points of a mass scan. Each result is the one that
+/// [`analyze`] gives for that experiment alone, and an error names the experiment at fault.
+pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> Result<Report> {
+    for_each_experiment(experiments, request, |(label, experiment), request| {
+        let mut found = results(experiment, request, &request.settings()?).map_err(|error| match error {
+            Error::Invalid { place, problem } => Error::invalid(format!("{label}: {place}"), problem),
+            Error::Unfinished { step, reason } => Error::unfinished(format!("{step} for {label}"), reason),
+            other => other,
+        })?;
+        found.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
+        Ok(found)
+    })
 }
 
 fn report(request: &Request, results: Vec<MethodResult>) -> Report {
@@ -72,7 +88,7 @@ fn results(experiment: &Experiment, request: &Request, settings: &Settings) -> R
     let _compiled = Model::blind(experiment);
     // Unless channels are merged, every method has the same fit.
     let common =
-        request.divisions.is_empty().then(|| Diagnostics::new(experiment, request, settings)).transpose()?;
+        request.divisions.is_empty().then(|| fit::checks(experiment, request, settings)).transpose()?;
     let digest = digest(experiment);
     let labelled = |name: &MethodName| {
         let mut result = MethodResult {
@@ -104,7 +120,7 @@ fn choose(
 fn result(
     name: &MethodName,
     experiment: &Experiment,
-    diagnostics: Option<Diagnostics>,
+    common: Option<(MethodResult, Vec<Warning>)>,
     request: &Request,
     settings: &Settings,
 ) -> Result<MethodResult> {
@@ -114,18 +130,11 @@ fn result(
         choice.as_ref().map_or([experiment; 2], |it| [&it.lower.experiment, &it.upper.experiment]);
     let job = Job { name, method: &*name.build(request)?, lower, upper, request, settings };
     let [lower_channels, channels] = [lower, upper].map(|it| it.channels().len());
-    let mut result = MethodResult {
-        method: name.to_string(),
-        channels,
-        lower_channels: Some(lower_channels).filter(|&it| it != channels),
-        warnings: warnings::about_the_question(name, upper, request),
-        ..MethodResult::default()
-    };
-    result.warnings.extend(choice.iter().flat_map(|it| it.warnings.clone()));
-    let found = diagnostics.map_or_else(|| Diagnostics::new(upper, request, settings), Ok)?;
-    (result.fit, result.goodness, result.yields, result.distributions) =
-        (found.fit, found.goodness, found.yields, found.distributions);
-    result.warnings.extend(found.warnings);
+    let (checked, of_checks) = common.map_or_else(|| fit::checks(upper, request, settings), Ok)?;
+    let lower_channels = Some(lower_channels).filter(|&it| it != channels);
+    let mut result = MethodResult { method: name.to_string(), channels, lower_channels, ..checked };
+    let found = &mut question::about_the_question(name, upper, request);
+    found.extend(choice.iter().flat_map(|it| it.typed_warnings()).cloned().chain(of_checks));
     let needs_counts = request.alternative_p || request.true_values.is_some();
     let needs_none = request.expected
         || request.expected_signal.is_some()
@@ -134,26 +143,24 @@ fn result(
         || request.cls_curve
         || request.distributions;
     if !experiment.is_blinded() || needs_counts || !needs_none {
-        job.observe(&mut result)?;
+        job.observe(&mut result, found)?;
     } else if let Some(signal) = request.at.filter(|_| request.expected) {
-        result.at = job.p_values(signal, &mut result.warnings)?;
+        result.at = job.p_values(signal, found)?;
     }
     if request.cls_curve {
-        result.cls_curve =
-            job.cls_curve(result.interval.as_ref().map(|it| it.upper), &mut result.warnings)?;
+        result.cls_curve = job.cls_curve(result.interval.as_ref().map(|it| it.upper), found)?;
     }
-    result.sensitivity = sensitivity::sensitivity(&job, &mut result.warnings)?;
-    result.expected = expected::expected(&job, &mut result.warnings)?;
-    result.warnings.extend(expected::blinded_warnings(&job)?);
-    result.warnings.extend(warnings::about_the_answer(name, &result, request));
-    let mut seen = std::collections::HashSet::new();
-    result.warnings.retain(|warning| seen.insert(warning.clone()));
+    result.sensitivity = sensitivity::sensitivity(&job, found)?;
+    result.expected = expected::expected(&job, found)?;
+    found.extend(expected::blinded_warnings(&job)?);
+    found.extend(answer::about_the_answer(name, &result, request));
+    result.add_warnings(found.drain(..));
     Ok(result)
 }
 
 impl Job<'_> {
     /// Fills in everything that depends on the observed counts.
-    fn observe(&self, result: &mut MethodResult) -> Result<()> {
+    fn observe(&self, result: &mut MethodResult, found: &mut Vec<Warning>) -> Result<()> {
         let Self { method, request, settings, .. } = *self;
         result.estimate = Some(method.estimate(self.upper, settings)?);
         let [lower_work, z_work] = self.work_after_the_upper_limit(result.estimate)?;
@@ -172,32 +179,32 @@ impl Job<'_> {
             )?;
             tracing::info!(upper = upper.value, "found the interval");
             result.interval = Some(Interval::new(lower.as_ref(), &upper));
-            result.warnings.extend(lower.into_iter().chain([upper]).flat_map(|it| it.warnings));
+            found.extend(lower.into_iter().chain([upper]).flat_map(|it| it.typed_warnings()));
         }
         if request.wants(Part::Significance)
             && let Some(significance) = method.significance(self.lower, settings)?
         {
             tracing::info!(significance.z, significance.toys, "found the significance");
             result.significance = Some(Significance::new(&significance));
-            result.warnings.extend(significance.warnings);
+            found.extend(significance.typed_warnings());
             if request.true_values.is_some() || request.alternative_p {
                 result.checks = Some(checks::checks(self, significance.z)?);
             }
         }
         if let Some(signal) = request.at {
-            result.at = self.p_values(signal, &mut result.warnings)?;
+            result.at = self.p_values(signal, found)?;
         }
         let model = Model::new(self.upper)?.watched(&settings.monitor);
         result.pulls = self.pulls(&model)?;
-        result.warnings.extend(poor_fit::warning(self.name, &model, result)?);
-        result.warnings.extend(fit_warnings::about_the_fits(&model, result)?);
+        found.extend(poor_fit::warning(self.name, &model, result)?);
+        found.extend(fits::about_the_fits(&model, result)?);
         if let Some(signal) = request.at.filter(|_| self.name.at(End::Upper).0 == Kind::AsymptoticCls) {
-            result.warnings.extend(asymptotic_warning(&model, signal)?);
+            found.extend(asymptotic_warning(&model, signal)?);
         }
-        result.warnings.extend(comparisons::about_the_cutoff(self, &model, result)?);
-        result.warnings.extend(warnings::about_a_zero_estimate(self.name, &model, result));
-        result.warnings.extend(warnings::about_drawn_pulls(self.name, &model, request)?);
-        result.warnings.extend(comparisons::about_a_deficit(self, &model, result)?);
+        found.extend(comparisons::about_the_cutoff(self, &model, result)?);
+        found.extend(answer::about_a_zero_estimate(self.name, &model, result));
+        found.extend(answer::about_drawn_pulls(self.name, &model, request)?);
+        found.extend(comparisons::about_a_deficit(self, &model, result)?);
         Ok(())
     }
 
@@ -205,7 +212,7 @@ impl Job<'_> {
     fn work_after_the_upper_limit(&self, estimate: Option<f64>) -> Result<[f64; 2]> {
         const SHARES: [f64; 2] = [0.6, 0.4];
         let model = Model::new(self.lower)?.watched(&self.settings.monitor);
-        if estimate == Some(0.0) || !model.has_shared_parameters() {
+        if estimate == Some(0.0) || !model.abilities().needs_fits {
             return Ok([0.0; 2]);
         }
         let z = (2.0 * signal_likeness(&*model.profile(model.observed()))?).max(0.0).sqrt();

@@ -15,15 +15,17 @@ use std::sync::Arc;
 
 use rarestat_bayes::Bayes;
 use rarestat_coverage::NamedMethod;
-pub use rarestat_coverage::{
-    Channels, Fraction, Incidents, Merger, Nominal, PaperProblem, Part, Problem, Report, Row, Rule, Runner,
-    Shard, Share, Study, Test, Uncertain, UniformityRow, merge_channels,
-};
+use rarestat_neyman::internal::ConstructionExt;
 use rarestat_neyman::{Construction, Pulls};
 use rarestat_poisson_core::{End, Error, Method, Result};
 
 use crate::catalogue::{Kind, MethodName};
 use crate::request::Request;
+
+pub use rarestat_coverage::{
+    Channels, Fraction, Incidents, Merger, Nominal, PaperProblem, Part, Problem, Report, Row, Rule, Runner,
+    Shard, Share, Study, Test, Uncertain, UniformityRow, merge_channels,
+};
 
 /// A study together with the methods that it tests.
 pub struct Plan {

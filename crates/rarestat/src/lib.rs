@@ -20,33 +20,20 @@
 //! ```
 
 mod analysis;
-mod build;
 mod catalogue;
-mod checks;
-mod combined;
-mod comparisons;
 pub mod coverage;
-mod curves;
-mod diagnostics;
 mod digest;
-mod exclusion;
-mod expected;
-mod fit_warnings;
-mod job;
-mod named_options;
-mod poor_fit;
-mod population;
+mod fit;
+#[doc(hidden)]
+pub mod internal;
+mod methods;
 pub mod report;
 mod request;
-mod sensitivity;
+mod search;
 mod warnings;
 
 pub use analysis::{analyze, analyze_many};
 pub use catalogue::{MethodName, Verdict, methods};
-pub use curves::{belt, curves};
-#[doc(hidden)]
-pub use diagnostics::{Simulation, simulate};
-pub use digest::{digest, first_digest};
 pub use rarestat_nuisance::{PriorScheme, Pulls};
 pub use rarestat_poisson_core::{
     Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,
@@ -55,3 +42,4 @@ pub use rarestat_poisson_core::{
 };
 pub use report::Report;
 pub use request::{Part, Request};
+pub use search::curves::{belt, curves};

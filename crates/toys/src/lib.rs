@@ -17,6 +17,8 @@ mod values;
 
 pub use classify::{FEW_CHANNELS, Measure};
 pub use exact::likely_data;
-pub use question::{Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, Size, is_silent};
+pub use question::{
+    ExpectedTail, Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, has_no_events,
+};
 pub use tails::Tails;
 pub use values::{Values, ValuesOf};

@@ -2,15 +2,18 @@
 
 use std::cell::Cell;
 
-use rarestat_nuisance::internal::{Statistic, Truth};
-use rarestat_poisson_core::random::stream;
+use rarestat_nuisance::internal::{Hypothesis, Statistic};
+use rarestat_poisson_core::internal::MonitorExt;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::{Monitor, Precision, Probability, Result, Settings};
 
 use crate::classify::Classifier;
 use crate::counts::LikelyOutcomes;
 use crate::exact::{OneChannel, PredictiveTail, enumerate};
-use crate::question::{Goal, MAX_DEEPENINGS, Observation, Question, Size, distinct_truths, is_silent};
-use crate::sample::{Plan, Spread};
+use crate::question::{
+    ExpectedTail, Goal, MAX_DEEPENINGS, Observation, Question, distinct_hypotheses, has_no_events,
+};
+use crate::sample::{Plan, Separation};
 use crate::table::Table;
 
 /// The most combinations of outcomes to sum exactly: as much work as the toys of the default precision.
@@ -18,7 +21,7 @@ const MOST_COMBINATIONS: f64 = 4e5;
 /// An exact sum leaves out less than exp(−this) of its result.
 const EXACT_MARGIN: f64 = 17.0;
 /// Answers questions about one statistic. Up to `MAX_QUESTIONS` are asked at once; their regions may differ in the tested
-/// strength, and their truths in the signal and in fixed values.
+/// strength, and their hypotheses in the signal and in fixed values.
 pub struct Tails<'a> {
     statistic: &'a Statistic<'a>,
     observed: &'a Observation<'a>,
@@ -54,25 +57,29 @@ impl<'a> Tails<'a> {
     }
 
     /// The probabilities without toys, or `None` if the outcomes are too many.
-    pub fn exact(&mut self, questions: &[Question], mut size: Size) -> Result<Option<Vec<Probability>>> {
+    pub fn exact(
+        &mut self,
+        questions: &[Question],
+        mut expected: ExpectedTail,
+    ) -> Result<Option<Vec<Probability>>> {
         if questions.iter().all(|it| it.region.is_everything()) {
             return Ok(Some(vec![Probability::exact(0.0); questions.len()]));
         }
         if PredictiveTail::applies(self.statistic, &questions[0]) {
             return questions
                 .iter()
-                .map(|it| self.predictive.probability(self.statistic, it, size, self.settings))
+                .map(|it| self.predictive.probability(self.statistic, it, expected, self.settings))
                 .collect();
         }
         for _ in 0..MAX_DEEPENINGS {
-            let Some(found) = self.sum(questions, EXACT_MARGIN - size.ln())? else { return Ok(None) };
-            match size.after(found.iter().copied().fold(0.0, f64::min)) {
+            let Some(found) = self.sum(questions, EXACT_MARGIN - expected.ln())? else { return Ok(None) };
+            match expected.after(found.iter().copied().fold(0.0, f64::min)) {
                 // Without events, only a redrawn count can make a toy extreme, and deepening might never end.
-                Some(_) if is_silent(self.statistic.model(), &questions[0].truth) => {
+                Some(_) if has_no_events(self.statistic.model(), &questions[0].hypothesis) => {
                     let deepest = self.sum(questions, EXACT_MARGIN - f64::MIN_POSITIVE.ln())?;
                     return Ok(Some(deepest.unwrap_or(found).into_iter().map(Probability::exact).collect()));
                 }
-                Some(deeper) => size = deeper,
+                Some(deeper) => expected = deeper,
                 None => return Ok(Some(found.into_iter().map(Probability::exact).collect())),
             }
         }
@@ -89,9 +96,9 @@ impl<'a> Tails<'a> {
             };
             return questions.iter().map(one).collect();
         }
-        let truths = distinct_truths(questions);
+        let hypotheses = distinct_hypotheses(questions);
         let likely =
-            LikelyOutcomes::new(self.statistic, &truths, depth, self.most_combinations, |most, cost| {
+            LikelyOutcomes::new(self.statistic, &hypotheses, depth, self.most_combinations, |most, cost| {
                 most / cost
             });
         let Some(LikelyOutcomes { outcomes, ln_probabilities }) = likely else { return Ok(None) };
@@ -115,23 +122,25 @@ impl<'a> Tails<'a> {
     pub fn sampled(
         &self,
         questions: &[Question],
-        size: Size,
+        expected: ExpectedTail,
         goal: Goal,
         seed: u64,
     ) -> Result<Vec<Probability>> {
         if questions.iter().all(|it| it.region.is_everything()) {
             return Ok(vec![Probability::exact(0.0); questions.len()]);
         }
-        let truths = distinct_truths(questions);
-        if Spread::of(self.statistic.model(), &truths) == Spread::TooWide {
+        let hypotheses = distinct_hypotheses(questions);
+        if Separation::of(self.statistic.model(), &hypotheses) == Separation::TooWide {
             let (first, second) = questions.split_at(questions.len() / 2);
-            return Ok(
-                [self.sampled(first, size, goal, seed)?, self.sampled(second, size, goal, seed)?].concat()
-            );
+            return Ok([
+                self.sampled(first, expected, goal, seed)?,
+                self.sampled(second, expected, goal, seed)?,
+            ]
+            .concat());
         }
         let (classifier, middle) = (self.classifier(questions), questions.len() / 2);
         let monitor = self.settings.monitor.followed_by(self.later);
-        let mut run = self.plan(&classifier, &truths, goal, &monitor).run(size, middle, seed)?;
+        let mut run = self.plan(&classifier, &hypotheses, goal, &monitor).run(expected, middle, seed)?;
         run.pursue(goal, middle, &monitor)?;
         run.check(middle)?;
         run.audit(middle)?;
@@ -148,18 +157,19 @@ impl<'a> Tails<'a> {
     fn plan<'p>(
         &'p self,
         classifier: &'p Classifier,
-        truths: &'p [&'p Truth],
+        hypotheses: &'p [&'p Hypothesis],
         goal: Goal,
         monitor: &'p Monitor,
     ) -> Plan<'p> {
-        let spread = Spread::of(self.statistic.model(), truths);
-        Plan { statistic: self.statistic, monitor, classifier, truths, spread, goal }
+        let separation = Separation::of(self.statistic.model(), hypotheses);
+        Plan { statistic: self.statistic, monitor, classifier, hypotheses, separation, goal }
     }
 
     /// How many of so many plain toys the full fit would judge otherwise than the quick path does.
     pub fn disagreements(&self, questions: &[Question], toys: u64, seed: u64) -> Result<usize> {
-        let (classifier, truths) = (self.classifier(questions), distinct_truths(questions));
-        let sampler = self.plan(&classifier, &truths, Goal::Toys(toys), &self.settings.monitor).scores()?;
+        let (classifier, hypotheses) = (self.classifier(questions), distinct_hypotheses(questions));
+        let sampler =
+            self.plan(&classifier, &hypotheses, Goal::Toys(toys), &self.settings.monitor).scores()?;
         sampler.simulation.disagreements(&sampler.draw(&[toys], &mut stream(seed, 0)).1)
     }
 

@@ -1,7 +1,7 @@
 //! The values that a statistic takes on the toys of one hypothesis.
 
 use rarestat_binned::Likelihood;
-use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::internal::{Hypothesis, Model};
 use rarestat_poisson_core::{Monitor, Probability, Result};
 
 use crate::classify::{Measure, Measurer};
@@ -33,11 +33,15 @@ impl<'a> ValuesOf<'a> {
         Ok(Self { model, likelihood, measure, monitor, observed, floor: 0.0 })
     }
 
-    fn simulation(&self, truth: &Truth) -> Result<BinnedToys<'a, Measurer<'a>>> {
-        let mut measurer =
-            Measurer::new((self.model, self.likelihood), (self.measure, self.observed), truth, self.monitor)?;
+    fn simulation(&self, hypothesis: &Hypothesis) -> Result<BinnedToys<'a, Measurer<'a>>> {
+        let mut measurer = Measurer::new(
+            (self.model, self.likelihood),
+            (self.measure, self.observed),
+            hypothesis,
+            self.monitor,
+        )?;
         measurer.floor = self.floor;
-        Ok(BinnedToys::new(self.model, &[truth], measurer, self.monitor))
+        Ok(BinnedToys::new(self.model, &[hypothesis], measurer, self.monitor))
     }
 
     fn sample(
@@ -53,19 +57,19 @@ impl<'a> ValuesOf<'a> {
     }
 
     /// So many toys of equal weight.
-    pub fn plain(&self, truth: &Truth, toys: u64, seed: u64) -> Result<Values<'a>> {
-        self.sample(self.simulation(truth)?, Some(toys), seed)
+    pub fn plain(&self, hypothesis: &Hypothesis, toys: u64, seed: u64) -> Result<Values<'a>> {
+        self.sample(self.simulation(hypothesis)?, Some(toys), seed)
     }
 
     /// The first toys of a stratified sample, for a statistic that grows as toys come to look like those of the `other`
     /// signal strength, or unlike them if that is the one which `is_tested`.
     pub fn stratified(
         &self,
-        truth: &Truth,
+        hypothesis: &Hypothesis,
         (other, is_tested): (f64, bool),
         seed: u64,
     ) -> Result<Values<'a>> {
-        self.sample(self.simulation(truth)?.with_efficient_score(other, is_tested)?, None, seed)
+        self.sample(self.simulation(hypothesis)?.with_efficient_score(other, is_tested)?, None, seed)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Inputs on which tools of this kind are known to fail, each with its right value.
 
 use rarestat::{Experiment, Rate};
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_tests::{
     DEFAULT, assert_near, channel, counting, example, limits, on_off, run, significance, try_run,
 };

@@ -32,7 +32,7 @@ fn a_curvature_that_is_not_positive_is_named() {
         let information = || fitter.information(&[0.0, 0.0], 46.0 / 3.0);
         let (errors, defects) = information().errors_and_defects().unwrap();
         assert_eq!(information().full_covariance().unwrap().1, defects);
-        let warnings = model.warnings_of(&defects).concat();
+        let warnings = String::from_iter(model.warnings_of(&defects).iter().map(ToString::to_string));
         match seen {
             27.0 => {
                 assert_near(errors[1], 0.5, 1e-6);

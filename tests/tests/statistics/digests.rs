@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
+use rarestat::internal::{digest, first_digest};
 use rarestat::{
     Bin, Channel, Constraint, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response, Role,
-    Shift, SimulationError, Source, digest, first_digest,
+    Shift, SimulationError, Source,
 };
 use rarestat_formats::{ReadOptions, parse};
-use rarestat_poisson_core::{Original, Provenance, Target};
+use rarestat_poisson_core::internal::{ExperimentExt, Original, Provenance, Target};
 use rarestat_tests::run;
 
 struct Parts {

@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use rarestat::{End, Experiment, Rate, Request};
-use rarestat_nuisance::internal::{Data, Elimination, Model};
+use rarestat_nuisance::internal::{Data, Elimination, Model, PriorsExt};
 use rarestat_nuisance::{PriorScheme, Priors};
 use rarestat_tests::{assert_near, channel, limits, on_off, run, significance};
 use rayon::prelude::*;

@@ -1,7 +1,7 @@
 //! CL_s by fitted toys, at points, along curves and for contours, against a model that is Gaussian.
 
 use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Rate, Request, Shift, Source};
-use rarestat_poisson_core::normal::tail;
+use rarestat_poisson_core::internal::normal::tail;
 use rarestat_tests::{assert_near, run};
 
 const SIGMAS: [f64; 5] = [-2.0, -1.0, 0.0, 1.0, 2.0];

@@ -1,7 +1,7 @@
 //! Expected results, against the quantiles of the counts and against pyhf.
 
 use rarestat::{Experiment, Rate};
-use rarestat_poisson_core::normal::tail;
+use rarestat_poisson_core::internal::normal::tail;
 use rarestat_tests::{DEFAULT, assert_near, channel, counting, edited, limits, on_off, run, significance};
 use statrs::distribution::{DiscreteCDF, NegativeBinomial, Poisson};
 

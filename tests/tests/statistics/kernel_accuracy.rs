@@ -1,8 +1,8 @@
 //! The kernels against 40-digit references. With `--nocapture` it prints the table of `docs/accuracy.md`.
 
 use rarestat::Role;
-use rarestat_poisson_core::kernel::{Measured, Rates, marginal, profile};
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::kernel::{Measured, Rates, marginal, profile};
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 #[test]
 fn kernels_match_high_precision_references() {

@@ -37,6 +37,15 @@ fn pulls_are_fitted_at_the_end_that_drawing_them_would_push_inwards() {
     }
 }
 
+/// At a pull of ±2 each shift is straight, so priors that are centred there bias nothing. The truth may still be at the bend.
+#[test]
+fn the_choice_allows_for_measurements_that_fell_away_from_the_bend() {
+    let measured = names(30).zip([2.0, -2.0].into_iter().cycle());
+    let parameters = measured.map(|(name, measured)| Parameter::new(name, Constraint::Normal { measured }));
+    let experiment = Experiment::with_parameters(shifted(0.0, -2.0).channels().to_vec(), parameters).unwrap();
+    assert_eq!(choice(&run(&experiment, DEFAULT, |it| it.toys = Some(200))), ["fitted", "drawn"]);
+}
+
 /// Drawn pulls lower the toys' background by 30 × 2 × 0.4 events, which is more than a standard deviation.
 #[test]
 fn one_sided_shifts_inflate_a_significance_only_if_the_user_has_the_pulls_drawn() {

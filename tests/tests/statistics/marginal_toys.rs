@@ -3,7 +3,8 @@
 use quadrature::double_exponential::integrate;
 use rarestat::{Channel, Constraint, End, Experiment, Parameter, Part, Rate, Response, Shift, Source};
 use rarestat_freq_lr::{ByRatio, Construction, Ensemble, Redraw, Rule, Treatment};
-use rarestat_poisson_core::normal::{ln_density, tail, z_of_tail};
+use rarestat_neyman::internal::ConstructionExt;
+use rarestat_poisson_core::internal::normal::{ln_density, tail, z_of_tail};
 use rarestat_tests::{DEFAULT, TwoPulls, assert_near, channel, counting, limits, run};
 
 fn with_pull(channels: Vec<Channel>) -> Experiment {

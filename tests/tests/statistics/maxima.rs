@@ -2,7 +2,7 @@
 
 use rarestat::{Channel, Constraint, Experiment, Formula, Parameter, Rate, Response, Shift, Source};
 use rarestat_formats::{Columns, Covariance, ReadOptions};
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_tests::{assert_near, limits, significance};
 use statrs::distribution::{Discrete, Poisson};
 

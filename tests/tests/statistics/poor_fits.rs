@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Poisson};
 use rarestat::{Bin, Channel, Constraint, Experiment, Parameter, Part, Rate, Response, Source};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_tests::{DEFAULT, channel, counting, run};
 
 fn warning_of(method: &str, experiment: &Experiment) -> Option<String> {

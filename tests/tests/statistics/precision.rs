@@ -2,6 +2,7 @@
 
 use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Rate, Response, Source};
 use rarestat_poisson_core::Precision;
+use rarestat_poisson_core::internal::PrecisionExt;
 use rarestat_tests::{DEFAULT, assert_near, run, significance};
 
 fn pull() -> [Parameter; 1] {

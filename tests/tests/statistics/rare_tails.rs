@@ -152,7 +152,7 @@ fn a_sum_far_beyond_the_range_of_a_double_keeps_its_logarithm() {
     // Toys have no events in the second channel, so the first must make up for its slope of −3 at the estimate.
     let needed = ((7.5 + 0.05 * result.estimate.unwrap()) * (1.0 + 3.0 / 0.05)).ceil();
     let ln_first = needed * 7.5f64.ln() - 7.5 - libm::lgamma(needed + 1.0);
-    let wanted = rarestat_poisson_core::normal::z_of_ln_tail(ln_first - (1.0 - 7.5 / needed).ln());
+    let wanted = rarestat_poisson_core::internal::normal::z_of_ln_tail(ln_first - (1.0 - 7.5 / needed).ln());
     assert_near(result.significance.unwrap().z, wanted, 1e-4);
 }
 

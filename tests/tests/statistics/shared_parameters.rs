@@ -2,7 +2,7 @@
 
 use quadrature::double_exponential::integrate;
 use rarestat::{Channel, Constraint, End, Experiment, Interpolation, Parameter, Rate, Response, Source};
-use rarestat_nuisance::internal::{Elimination, Model};
+use rarestat_nuisance::internal::{Elimination, Model, PriorsExt};
 use rarestat_nuisance::{PriorScheme, Priors};
 use rarestat_tests::{DEFAULT, assert_near, channel, edited, limits, on_off, run, significance, try_run};
 
@@ -320,7 +320,7 @@ fn a_rare_tail_is_sampled_on_both_sides_of_a_pull() {
         let found = significance(&with_asymmetric_factor(30.0, 10.0, factors), "SSP-FGML", |it| {
             it.error_factor = 2.0
         });
-        assert_near(found.z, rarestat_poisson_core::normal::z_of_tail(wanted), 4.0 * found.z_error);
+        assert_near(found.z, rarestat_poisson_core::internal::normal::z_of_tail(wanted), 4.0 * found.z_error);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rarestat::{Experiment, Part};
 use rarestat_formats::{Columns, Covariance, ErrorModel, ReadOptions};
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_tests::{DEFAULT, assert_near, counting, limits, on_off, run, significance};
 use statrs::distribution::{DiscreteCDF, Poisson};
 

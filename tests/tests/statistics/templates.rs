@@ -11,8 +11,9 @@ use rarestat::{
 use rarestat_formats::{Patch, ReadOptions};
 use rarestat_freq_lr::{ByRatio, Construction, Ensemble, Redraw, Rule, Treatment};
 use rarestat_freq_ml::ByEstimate;
-use rarestat_poisson_core::normal::tail;
-use rarestat_poisson_core::solve::maximum;
+use rarestat_neyman::internal::ConstructionExt;
+use rarestat_poisson_core::internal::normal::tail;
+use rarestat_poisson_core::internal::solve::maximum;
 use rarestat_tests::{DEFAULT, Templates, assert_near, counting, limits, run, significance, try_run};
 
 fn pull(name: &str) -> Parameter {
@@ -65,7 +66,7 @@ fn a_linear_shift_is_a_gaussian_background() {
     let steps = (-800..800).map(|step| 0.01 * f64::from(step));
     let wanted = steps.map(|x| (tail(x - 0.005) - tail(x + 0.005)) * poisson_tail(b + 3.0 * x)).sum::<f64>();
     let found = significance(&experiment, DEFAULT, |it| it.error_factor = 3.0);
-    assert_near(found.z, rarestat_poisson_core::normal::z_of_tail(wanted), 4.0 * found.z_error);
+    assert_near(found.z, rarestat_poisson_core::internal::normal::z_of_tail(wanted), 4.0 * found.z_error);
 }
 
 #[test]
@@ -230,9 +231,11 @@ fn bounds_hold_the_fit_and_are_warned_of_only_where_a_fit_passes_them() {
     let tail = |mean: f64| (260..900).map(|count| ln_poisson(f64::from(count), mean).exp()).sum::<f64>();
     let term = |step: u32| {
         let pull = 1.0 + 0.002 * (f64::from(step) + 0.5);
-        0.002 * rarestat_poisson_core::normal::ln_density(pull).exp() * tail(100.0 * 1.1f64.powf(pull))
+        0.002
+            * rarestat_poisson_core::internal::normal::ln_density(pull).exp()
+            * tail(100.0 * 1.1f64.powf(pull))
     };
-    let wanted = rarestat_poisson_core::normal::z_of_tail((0..2000).map(term).sum());
+    let wanted = rarestat_poisson_core::internal::normal::z_of_tail((0..2000).map(term).sum());
     let found = rarestat_tests::significance(&workspace(260.0, true), DEFAULT, |_| ());
     assert_near(found.z, wanted, 1e-4 + 4.0 * found.z_error);
 }

@@ -132,3 +132,11 @@ fn verdicts_that_depend_on_where_fits_start_are_warned_of() {
         .is_some()
     );
 }
+
+#[test]
+fn the_manual_explains_every_code() {
+    let manual = include_str!("../../../docs/warnings.md");
+    for code in rarestat_poisson_core::internal::Warning::CODES {
+        assert!(manual.contains(&format!("`{code}`")), "{code}");
+    }
+}

@@ -5,7 +5,7 @@ use std::fmt;
 use rand::RngExt;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rarestat_binned::{Data, Signal};
-use rarestat_poisson_core::random::{Stream, stream};
+use rarestat_poisson_core::internal::random::{Stream, stream};
 use rarestat_poisson_core::{Constraint, Experiment, Morphing, Response, Source};
 
 use super::cost::Cost;

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use rarestat_binned::{Bracket, Fit, Likelihood};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 
 use super::case::{Case, DATA_SETS};
 use super::cost::Cost;

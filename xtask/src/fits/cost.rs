@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use rarestat_binned::{Data, Signal};
 use rarestat_poisson_core::Constraint;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::random::Stream;
 
 use super::reference::Reference;
 

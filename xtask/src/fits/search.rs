@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 use rarestat_poisson_core::Constraint;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::random::Stream;
 
 use super::cost::Cost;
 use super::descent::Easing;

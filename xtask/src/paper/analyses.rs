@@ -4,7 +4,8 @@ use anyhow::{Context, Result};
 use rarestat::report::{Interval, MethodResult};
 use rarestat::{Channel, Experiment, Rate, Request, Source};
 use rarestat_bayes::{Bayes, Credible, SignalPrior};
-use rarestat_poisson_core::{ConfidenceLevel, Method, Settings, normal};
+use rarestat_poisson_core::internal::normal;
+use rarestat_poisson_core::{ConfidenceLevel, Method, Settings};
 
 /// The file of one of Table 2's examples, counted from 1, within the repository.
 pub(super) fn example_file(number: usize) -> String {

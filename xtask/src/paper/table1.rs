@@ -1,5 +1,6 @@
 //! Table 1: the posterior of a measured rate under three priors.
 
+use rarestat_nuisance::internal::PriorsExt;
 use rarestat_nuisance::{PriorScheme, Priors};
 use rarestat_poisson_core::End;
 

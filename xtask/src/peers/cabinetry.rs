@@ -39,7 +39,8 @@ struct Theirs {
 
 /// The largest differences of a yield, of its error and of an impact.
 fn differences(peers: &mut Environment, text: &[u8], mut options: ReadOptions) -> Result<[f64; 3]> {
-    let patched: Value = serde_json::from_str(&rarestat_formats::patched_workspace(text, &options)?)?;
+    let patched: Value =
+        serde_json::from_str(&rarestat_formats::internal::patched_workspace(text, &options)?)?;
     let theirs: Theirs = peers
         .run(Peer::Cabinetry, "after_fit", &json!({"published": patched}), json!({}))?
         .map_err(|it| anyhow!("cabinetry {it}"))?;

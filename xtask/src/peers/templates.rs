@@ -65,7 +65,8 @@ fn compare(peers: &mut Environment, workspaces: &[Workspace]) -> Result<String> 
         (request.cl, request.expected) = (0.95, true);
         let (report, seconds) = ours::time(|| Ok(rarestat::analyze(&read()?, &request)?))?;
         let limit = report.results[0].interval.as_ref().context("asymptotic-cls gave no limit")?.upper;
-        let patched: Value = serde_json::from_str(&rarestat_formats::patched_workspace(text, options)?)?;
+        let patched: Value =
+            serde_json::from_str(&rarestat_formats::internal::patched_workspace(text, options)?)?;
         let model = Model { experiment: read()?, for_peers: json!({"published": patched}) };
         let sizes =
             [model.experiment.channels().len(), model.experiment.parameters().len()].map(|it| it.to_string());

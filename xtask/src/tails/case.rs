@@ -6,9 +6,10 @@ use anyhow::{Context, Result};
 use rand::RngExt;
 use rarestat::{Constraint, End, Experiment, Parameter, Part, Rate, Response};
 use rarestat_freq_lr::{ByRatio, Construction, Ensemble, Redraw, Rule, Treatment};
-use rarestat_neyman::internal::{Question, Size};
+use rarestat_neyman::internal::{ConstructionExt, ExpectedTail, Question};
 use rarestat_nuisance::Priors;
-use rarestat_poisson_core::random::stream;
+use rarestat_nuisance::internal::{EnsembleExt, PriorsExt};
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_tests::{DEFAULT, channel, try_run};
 
 use super::systematic;
@@ -124,15 +125,20 @@ impl Case {
         let construction = Construction::new(treatment, ensemble.clone(), ordering, Rule::Plain);
         if self.systematics >= FACTORS.len() {
             let sum = construction.with_test(&self.given()?, end, &Default::default(), |test| {
-                let truth =
-                    test.ensemble.truth(test.statistic().model(), self.signal, Priors::default().at(end))?;
+                let truth = test.ensemble.hypothesis(
+                    test.statistic().model(),
+                    self.signal,
+                    Priors::default().at(end),
+                )?;
                 systematic::sum(test, self.signal, &truth)
             })?;
             return Ok(sum.flatten().map(|it| [it; 2]));
         }
         let sums = construction.with_test(&self.experiment(0)?, end, &Default::default(), |test| {
-            let truth = ensemble.truth(test.statistic().model(), self.signal, Priors::default().at(end))?;
-            let (region, size) = (test.region(self.signal)?, Size::Guessed(test.ln_asymptotic(self.signal)?));
+            let truth =
+                ensemble.hypothesis(test.statistic().model(), self.signal, Priors::default().at(end))?;
+            let (region, size) =
+                (test.region(self.signal)?, ExpectedTail::Guessed(test.ln_asymptotic(self.signal)?));
             let mut sum = |tighter: f64| {
                 let mut region = region;
                 region.ratio.iter_mut().for_each(|it| it.threshold *= 1.0 + tighter);
@@ -142,7 +148,7 @@ impl Case {
                     .for_each(|it| *it *= 1.0 + if end == End::Lower { tighter } else { -tighter });
                 Ok(test
                     .tails
-                    .exact(&[Question { region, truth: truth.clone() }], size)?
+                    .exact(&[Question { region, hypothesis: truth.clone() }], size)?
                     .map(|it| it[0].value()))
             };
             let Some(least) = sum(tie)? else { return Ok(None) };
@@ -162,7 +168,7 @@ impl Case {
             Some(at) => [at.clsb, at.clsb_error],
             None => {
                 let found = result.significance.as_ref().context("there is no significance")?;
-                [found.p, found.z_error * rarestat_poisson_core::normal::ln_density(found.z).exp()]
+                [found.p, found.z_error * rarestat_poisson_core::internal::normal::ln_density(found.z).exp()]
             }
         };
         let is_about_toys = |it: &String| {

@@ -7,8 +7,8 @@ use anyhow::Result;
 use rarestat::{Channel, Constraint, Experiment, Parameter, Rate, Response, Shift, Source};
 use rarestat_neyman::internal::Test;
 use rarestat_nuisance::Redraw;
-use rarestat_nuisance::internal::{Data, Truth};
-use rarestat_poisson_core::normal::{ln_density, tail};
+use rarestat_nuisance::internal::{Data, Hypothesis};
+use rarestat_poisson_core::internal::normal::{ln_density, tail};
 
 /// Pulls and their measurements are followed to this many standard deviations.
 const REACH: f64 = 7.0;
@@ -67,7 +67,7 @@ fn share(
 }
 
 /// The tail of one or two channels at `signal`. `None` if it is too rare.
-pub(super) fn sum(test: &Test<'_>, signal: f64, truth: &Truth) -> rarestat::Result<Option<f64>> {
+pub(super) fn sum(test: &Test<'_>, signal: f64, truth: &Hypothesis) -> rarestat::Result<Option<f64>> {
     let (statistic, region, centre) = (test.statistic(), test.region(signal)?, truth.centres()[0]);
     let is_extreme = |counts: &[f64], measured: f64| {
         let curve = statistic.curve(&Data { counts: counts.to_vec(), auxiliary: vec![measured] })?;

@@ -8,8 +8,8 @@
 //! from 0 to 1, and the same formula finds it.
 
 use rarestat_poisson_core::Constraint;
-use rarestat_poisson_core::kernel::VANISHING_RATE;
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::kernel::VANISHING_RATE;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::Events;
 use crate::model::{Data, Likelihood};
@@ -64,13 +64,13 @@ pub(crate) struct Cost<V> {
     pub(crate) deficits: Vec<V>,
     pub(crate) weights: Vec<V>,
     /// The slopes that the bins will have at the minimum, as far as is known: the predicted ones, except at a start.
-    /// A well-measured bin's own slope is vast a hair away from there, and would spoil the pulls' curvatures.
+    /// The actual slope of a well-measured bin is large even close to the minimum, and would spoil the pulls' curvatures.
     pub(crate) multipliers: Vec<V>,
     is_start: V,
-    /// The cost of the difference between those and the slopes here. While it is large, so is the error of the bends.
+    /// The cost of the difference between those and the slopes here. While it is large, the pulls' curvatures are unreliable.
     pub(crate) misprediction: V,
     /// For each variable: the slope through the bins, the whole slope, and the curvature apart from the bins' own.
-    pub(crate) tensions: Vec<V>,
+    pub(crate) count_slopes: Vec<V>,
     pub(crate) gradient: Vec<V>,
     pub(crate) curvatures: Vec<V>,
     /// The predicted z of each bin, and of each variable that a count measures.
@@ -100,7 +100,7 @@ impl<V: Vector> Cost<V> {
             multipliers: vec![zero; bins],
             is_start: V::one(),
             misprediction: zero,
-            tensions: vec![zero; variables],
+            count_slopes: vec![zero; variables],
             gradient: vec![zero; variables],
             curvatures: vec![zero; variables],
             bin_ratios: vec![zero; bins],
@@ -201,10 +201,10 @@ impl<V: Vector> Cost<V> {
         let (mut total, mut misses) = (self.total, zero);
         for (index, variable) in likelihood.variables.iter().enumerate() {
             let (value, measured, entries) = (point[index], auxiliary[index], variable.entries.clone());
-            let mut tension = zero;
+            let mut count_slope = zero;
             for (&slope, &bin) in events.jacobian[entries.clone()].iter().zip(&likelihood.entry_bins[entries])
             {
-                tension += slope * self.deficits[bin];
+                count_slope += slope * self.deficits[bin];
             }
             let [cost, slope, curvature] = match variable.constraint {
                 Constraint::Normal { .. } => {
@@ -240,8 +240,8 @@ impl<V: Vector> Cost<V> {
                 }
             };
             total += cost;
-            (self.tensions[index], self.gradient[index], self.curvatures[index]) =
-                (tension, tension + slope, curvature);
+            (self.count_slopes[index], self.gradient[index], self.curvatures[index]) =
+                (count_slope, count_slope + slope, curvature);
         }
         self.total = total;
         self.rounding += V::of(ROUNDINGS * V::TOLERANCES.rounding) * (misses + total.abs() + one);

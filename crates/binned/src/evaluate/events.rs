@@ -1,6 +1,6 @@
 //! The events that each bin expects, and their derivatives in the variables.
 
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::shaped::ExtraEvents;
 use crate::model::{Likelihood, Term};
@@ -11,7 +11,7 @@ pub(crate) const MOST_SOFTNESS: f64 = 1e-2;
 
 /// What a join's polynomial factors need of its pull θ.
 #[derive(Clone, Copy)]
-struct Sides<V> {
+struct PullRegion<V> {
     /// θ between ±1, where the polynomials apply, and 0 beyond.
     inner: V,
     /// 1 between ±1, and 0 beyond.
@@ -29,7 +29,7 @@ pub(crate) struct Events<V> {
     pub(crate) joins: Vec<[V; 2]>,
     /// The first two derivatives of E.
     pub(crate) join_slopes: Vec<[V; 2]>,
-    sides: Vec<Sides<V>>,
+    sides: Vec<PullRegion<V>>,
     /// For each polynomial factor f: f′/f and f″/f.
     pub(crate) polynomial_slopes: Vec<[V; 2]>,
     pub(crate) normalisations: Vec<V>,
@@ -41,11 +41,11 @@ pub(crate) struct Events<V> {
     /// The derivative of a bin's events in a variable.
     pub(crate) jacobian: Vec<V>,
     /// For each join, the cost's derivative in E.
-    pub(crate) bends: Vec<V>,
+    pub(crate) even_slopes: Vec<V>,
     /// For each pull, the part of the cost's second derivative that comes from the curvature of its own morphs.
     pub(crate) curvatures: Vec<V>,
     /// For each normalisation, the cost's derivative in its logarithm.
-    pub(crate) tensions: Vec<V>,
+    pub(crate) count_slopes: Vec<V>,
     partial_products: Vec<V>,
 }
 
@@ -77,7 +77,7 @@ impl<V: Vector> Events<V> {
             joins: vec![[zero; 2]; joins],
             join_slopes: vec![[zero; 2]; joins],
             sides: vec![
-                Sides { inner: zero, is_inner: zero, outer: zero, is_outer: zero, sign: zero };
+                PullRegion { inner: zero, is_inner: zero, outer: zero, is_outer: zero, sign: zero };
                 joins
             ],
             polynomial_slopes: vec![[zero; 2]; likelihood.doubles.polynomials.len()],
@@ -86,9 +86,9 @@ impl<V: Vector> Events<V> {
             cells: vec![zero; 2 * likelihood.cells.len()],
             expected: vec![zero; likelihood.bins.len()],
             jacobian: vec![zero; likelihood.entry_bins.len()],
-            bends: vec![zero; joins],
+            even_slopes: vec![zero; joins],
             curvatures: vec![zero; likelihood.variables.len()],
-            tensions: vec![zero; likelihood.normalisations.len()],
+            count_slopes: vec![zero; likelihood.normalisations.len()],
             partial_products: vec![zero; most_factors],
         }
     }
@@ -153,7 +153,7 @@ impl<V: Vector> Events<V> {
                 let is_inner = rest.if_positive(one, zero);
                 let (inner, is_outer) = (pull * is_inner, one - is_inner);
                 self.sides[index] =
-                    Sides { inner, is_inner, outer: pull - inner, is_outer, sign: x * is_outer };
+                    PullRegion { inner, is_inner, outer: pull - inner, is_outer, sign: x * is_outer };
             }
         }
     }
@@ -227,7 +227,7 @@ impl<V: Vector> Events<V> {
     #[inline(always)]
     fn differentiate_morphs(&mut self, likelihood: &Likelihood, deficits: &[V]) {
         let mut rest = V::coefficients(likelihood).derivatives.as_slice();
-        self.bends.fill(V::zero());
+        self.even_slopes.fill(V::zero());
         self.curvatures.fill(V::zero());
         for derivative in &likelihood.derivatives {
             let (terms, join);
@@ -239,16 +239,16 @@ impl<V: Vector> Events<V> {
                 even += V::splat(term.even) * weight;
             }
             self.jacobian[derivative.entry as usize] += odd + even * self.join_slopes[join][0];
-            self.bends[join] += even * deficits[derivative.bin as usize];
+            self.even_slopes[join] += even * deficits[derivative.bin as usize];
         }
-        for ((join, &bend), slopes) in likelihood.joins.iter().zip(&self.bends).zip(&self.join_slopes) {
+        for ((join, &bend), slopes) in likelihood.joins.iter().zip(&self.even_slopes).zip(&self.join_slopes) {
             self.curvatures[join.variable] += bend * slopes[1];
         }
     }
 
     #[inline(always)]
     fn differentiate_polynomials(&mut self, likelihood: &Likelihood, deficits: &[V]) {
-        self.tensions.fill(V::zero());
+        self.count_slopes.fill(V::zero());
         for (cell, &[_, events]) in likelihood.cells.iter().zip(self.cells.as_chunks::<2>().0) {
             let slopes =
                 &self.polynomial_slopes[likelihood.normalisations[cell.normalisation].polynomials.clone()];
@@ -257,15 +257,15 @@ impl<V: Vector> Events<V> {
             {
                 self.jacobian[entry as usize] += events * slopes[0];
             }
-            self.tensions[cell.normalisation] += events * deficits[cell.bin];
+            self.count_slopes[cell.normalisation] += events * deficits[cell.bin];
         }
-        for (normalisation, &tension) in likelihood.normalisations.iter().zip(&self.tensions) {
+        for (normalisation, &count_slope) in likelihood.normalisations.iter().zip(&self.count_slopes) {
             let range = normalisation.polynomials.clone();
             let factors = &V::coefficients(likelihood).polynomials[range.clone()];
             for (factor, slopes) in factors.iter().zip(&self.polynomial_slopes[range]) {
                 let join = factor.join as usize;
-                self.curvatures[likelihood.joins[join].variable] += tension * slopes[1];
-                self.bends[join] += tension * V::splat(factor.bend);
+                self.curvatures[likelihood.joins[join].variable] += count_slope * slopes[1];
+                self.even_slopes[join] += count_slope * V::splat(factor.bend);
             }
         }
     }

@@ -4,6 +4,8 @@
 //! quadrature with others to E = √(Σ F² e²), whose pull is t, and w = F e / E. The derivative of t E in F is t e w, so w
 //! can be taken as a constant. A renormalisation is T / (T + Σ excess), where a bin's excess is what its shape adds.
 
+use rarestat_poisson_core::internal::FormulaExt;
+
 use super::events::{Events, MOST_SOFTNESS, sum_of_morphs};
 use crate::model::{Kind, Likelihood, Shape};
 use crate::vector::Vector;
@@ -102,7 +104,7 @@ impl<V: Vector> Events<V> {
     pub(super) fn differentiate_extras(&mut self, likelihood: &Likelihood, deficits: &[V]) {
         for (extra, shaped) in likelihood.extras.cells.iter().zip(&mut self.extras.cells) {
             let cell = &likelihood.cells[extra.cell];
-            shaped.lean = deficits[cell.bin] * shaped.multiplier;
+            shaped.cost_slope = deficits[cell.bin] * shaped.multiplier;
         }
         for index in 0..likelihood.extras.indirect.len() {
             self.differentiate_renormalisation(likelihood, index, deficits);
@@ -117,7 +119,7 @@ impl<V: Vector> Events<V> {
             }
             // A floor's curvature is of rank one. In a batch its diagonal keeps a step from jumping across the corner.
             if V::LANES > 1 && matches!(extra.shape, Shape::Floor(_)) && !shaped.bend.is_zero() {
-                let curvature = V::zero().greater(shaped.lean * shaped.bend);
+                let curvature = V::zero().greater(shaped.cost_slope * shaped.bend);
                 for term in &V::coefficients(likelihood).values[cell.shifts.clone()] {
                     let slope =
                         V::splat(term.odd) + V::splat(term.even) * self.join_slopes[term.index as usize][0];
@@ -136,11 +138,11 @@ impl<V: Vector> Events<V> {
     fn differentiate_renormalisation(&mut self, likelihood: &Likelihood, index: usize, deficits: &[V]) {
         let (indirect, extras, zero) = (&likelihood.extras.indirect[index], &mut self.extras, V::zero());
         let Kind::Renormalisation { members, total } = &indirect.kind else { return };
-        let (mut tension, mut is_idle) = (zero, true);
+        let (mut count_slope, mut is_idle) = (zero, true);
         for &member in members {
             let (extra, slope) = (&likelihood.extras.cells[member], extras.cells[member].slope);
             let cell = &likelihood.cells[extra.cell];
-            tension += deficits[cell.bin] * self.cells[2 * extra.cell + 1];
+            count_slope += deficits[cell.bin] * self.cells[2 * extra.cell + 1];
             let weight = (if extra.shape == Shape::Exponential { slope } else { slope - V::one() })
                 * V::of(extra.per_scale);
             if !weight.is_zero() {
@@ -154,7 +156,8 @@ impl<V: Vector> Events<V> {
         }
         let per_sum = -extras.indirect[index] * V::of(total.recip());
         for &member in members {
-            extras.cells[member].lean += tension * per_sum * V::of(likelihood.extras.cells[member].per_scale);
+            extras.cells[member].cost_slope +=
+                count_slope * per_sum * V::of(likelihood.extras.cells[member].per_scale);
         }
         let slopes = &mut extras.slopes[indirect.slopes.clone()];
         slopes.fill(zero);
@@ -165,8 +168,8 @@ impl<V: Vector> Events<V> {
             for join in likelihood.variables[variable].joins.clone() {
                 let [odd, even] = std::mem::replace(&mut extras.sums[join], [zero; 2]);
                 *slope += per_sum * (odd + even * self.join_slopes[join][0]);
-                self.bends[join] += tension * per_sum * even;
-                self.curvatures[variable] += tension * per_sum * even * self.join_slopes[join][1];
+                self.even_slopes[join] += count_slope * per_sum * even;
+                self.curvatures[variable] += count_slope * per_sum * even * self.join_slopes[join][1];
             }
         }
         for &member in members {

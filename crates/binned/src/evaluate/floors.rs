@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rarestat_poisson_core::morph::Morph;
+use rarestat_poisson_core::internal::morph::Morph;
 
 use super::events::Events;
 use super::shaped::Shaped;
@@ -12,7 +12,7 @@ use crate::vector::Vector;
 /// The moves of one pull at which [`Events::beyond_floors`] looks.
 pub(crate) const MOVES: [f64; 10] = [-3.0, -2.0, -1.0, -0.3, -0.1, 0.1, 0.3, 1.0, 2.0, 3.0];
 
-/// A floor that the cost leans on, for one data set.
+/// A floor at which the counts would prefer a lower rate, for one data set.
 pub(crate) struct Floor {
     /// Its place among the extras.
     pub(crate) extra: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Floor {
     /// That z, which is the floor's slope.
     pub(crate) slope: f64,
     /// The cost's slope in the floored rate.
-    pub(crate) lean: f64,
+    pub(crate) cost_slope: f64,
     /// The slope of x in each of its pulls.
     pub(crate) pulls: Vec<(usize, f64)>,
 }
@@ -32,7 +32,9 @@ impl<V: Vector> Events<V> {
     /// The first lane's floors whose corners would add at least this curvature to the cost, in units of the pulls.
     pub(crate) fn floors(&self, likelihood: &Likelihood, least: f64) -> Vec<Floor> {
         let floor = |(index, (extra, shaped)): (usize, (&Extra, &Shaped<V>))| {
-            let (Shape::Floor(width), lean @ 0.0..) = (extra.shape, shaped.lean.get(0)) else { return None };
+            let (Shape::Floor(width), cost_slope @ 0.0..) = (extra.shape, shaped.cost_slope.get(0)) else {
+                return None;
+            };
             let terms = &likelihood.doubles.values[likelihood.cells[extra.cell].shifts.clone()];
             let pulls = terms.iter().map(|it| {
                 (
@@ -40,13 +42,15 @@ impl<V: Vector> Events<V> {
                     it.odd + it.even * self.join_slopes[it.index as usize][0].get(0),
                 )
             });
-            (lean * pulls.clone().map(|it| it.1 * it.1).sum::<f64>() > 2.0 * width * least).then(|| Floor {
-                extra: index,
-                sum: shaped.sum.get(0),
-                width,
-                slope: shaped.slope.get(0),
-                lean,
-                pulls: pulls.collect(),
+            (cost_slope * pulls.clone().map(|it| it.1 * it.1).sum::<f64>() > 2.0 * width * least).then(|| {
+                Floor {
+                    extra: index,
+                    sum: shaped.sum.get(0),
+                    width,
+                    slope: shaped.slope.get(0),
+                    cost_slope,
+                    pulls: pulls.collect(),
+                }
             })
         };
         likelihood.extras.cells.iter().zip(&self.extras.cells).enumerate().filter_map(floor).collect()
@@ -75,7 +79,7 @@ impl<V: Vector> Events<V> {
             .zip(&self.extras.cells)
             .filter(|it| matches!(it.0.shape, Shape::Floor(_)))
         {
-            let [sum, slope, lean] = [shaped.sum, shaped.slope, shaped.lean].map(|it| it.get(0));
+            let [sum, slope, cost_slope] = [shaped.sum, shaped.slope, shaped.cost_slope].map(|it| it.get(0));
             for term in &likelihood.doubles.values[likelihood.cells[extra.cell].shifts.clone()] {
                 let join = &likelihood.joins[term.index as usize];
                 let (morph, pull) =
@@ -83,7 +87,7 @@ impl<V: Vector> Events<V> {
                 if sum.abs() < 2.0 * MOVES[MOVES.len() - 1] * (term.odd.abs() + term.even.abs()) {
                     for (change, step) in changes.entry(join.variable).or_default().iter_mut().zip(MOVES) {
                         let rise = morph.at(pull + step)[0] - morph.at(pull)[0];
-                        *change += lean * ((sum + rise).max(0.0) - sum.max(0.0) - slope * rise);
+                        *change += cost_slope * ((sum + rise).max(0.0) - sum.max(0.0) - slope * rise);
                     }
                 }
             }

@@ -1,6 +1,6 @@
 //! What is kept of the extras at one point, in the symbols of `extras.rs`.
 
-use rarestat_poisson_core::formula::Tape;
+use rarestat_poisson_core::internal::formula::Tape;
 
 use crate::model::Likelihood;
 use crate::vector::Vector;
@@ -11,7 +11,7 @@ pub(crate) struct Shaped<V> {
     /// x.
     pub(super) sum: V,
     /// The cost's slope in g, where that is a floor.
-    pub(super) lean: V,
+    pub(super) cost_slope: V,
     /// g + t e w.
     pub(super) rate: V,
     /// g′ and g″.
@@ -44,7 +44,7 @@ impl<V: Vector> ExtraEvents<V> {
         let (extras, zero) = (&likelihood.extras, V::zero());
         let shaped = Shaped {
             sum: zero,
-            lean: zero,
+            cost_slope: zero,
             rate: zero,
             slope: zero,
             bend: zero,

@@ -3,10 +3,11 @@
 //! The quick descent goes first. Where it stalls, creeps, or leaves a bin that has events without an expectation, the
 //! [continuation](super::continuation) takes over.
 
+use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::{Monitor, Result};
 
 use super::continuation::Continuation;
-use super::descent::{Descent, Point, Signal, Standing};
+use super::descent::{Descent, Point, Progress, Signal};
 use super::sides::Restart;
 use crate::model::{Data, Likelihood};
 
@@ -50,7 +51,7 @@ pub(super) struct Minimum {
     pub(super) slope: f64,
     pub(super) stop: Stop,
     /// The bins that have events and expect none, although some value of the variables may fill them.
-    pub(super) starved: usize,
+    pub(super) unexplained_bins: usize,
     /// Whether it is another minimum than the one that it was compared with.
     pub(super) is_apart: bool,
     /// The restarts that it calls for, the most promising last.
@@ -59,12 +60,12 @@ pub(super) struct Minimum {
 
 impl Minimum {
     pub(super) fn is_sound(&self) -> bool {
-        self.starved == 0 && self.stop == Stop::Converged
+        self.unexplained_bins == 0 && self.stop == Stop::Converged
     }
 
-    /// The difference of the costs. That of a starved bin only stands for infinity.
+    /// The difference of the costs. A bin that has events and expects none costs infinitely much.
     pub(super) fn excess_over(&self, other: &Self) -> f64 {
-        match self.starved.cmp(&other.starved) {
+        match self.unexplained_bins.cmp(&other.unexplained_bins) {
             _ if !self.cost.is_finite() => f64::INFINITY,
             std::cmp::Ordering::Less => f64::NEG_INFINITY,
             std::cmp::Ordering::Equal => self.cost - other.cost,
@@ -81,7 +82,7 @@ pub(super) enum Until<'a> {
     Compared(&'a Minimum, Option<Restart>),
 }
 
-pub(super) struct Local<'a> {
+pub(super) struct LocalFit<'a> {
     pub(super) likelihood: &'a Likelihood,
     descent: Descent<'a, f64>,
     signal: Signal,
@@ -92,7 +93,7 @@ pub(super) struct Local<'a> {
     pub(super) unfillable: usize,
 }
 
-impl<'a> Local<'a> {
+impl<'a> LocalFit<'a> {
     pub(super) fn new(
         likelihood: &'a Likelihood,
         (data, free_power): (&Data, f64),
@@ -107,8 +108,8 @@ impl<'a> Local<'a> {
     pub(super) fn minimum(&mut self, start: &[f64], until: Until<'_>) -> Result<Minimum> {
         let mut found = self.descend(start, until, MAX_EVALUATIONS)?;
         if !found.is_sound() && found.cost.is_finite() {
-            // A descent that ends starved has often taken a factor of the whole bin to zero, which hides the way out.
-            let from = if found.starved > 0 { start } else { &found.point };
+            // A descent that leaves events unexplained has often taken a factor of the whole bin to zero, which hides the way out.
+            let from = if found.unexplained_bins > 0 { start } else { &found.point };
             let careful = self.follow(from, until)?;
             if careful.excess_over(&found) < ROUGH {
                 found = careful;
@@ -128,7 +129,7 @@ impl<'a> Local<'a> {
         Ok(found?.point)
     }
 
-    /// Takes an estimate below `rounding` for zero, unless vast factors make up for its smallness.
+    /// Sets an estimate below `rounding` to zero, unless that changes the expected events.
     fn round_to_zero(&self, point: &mut [f64], rounding: f64) {
         let signal = self.likelihood.signal();
         if self.signal == Signal::Free && point[signal] > 0.0 && point[signal] < rounding * self.spread {
@@ -164,17 +165,17 @@ impl<'a> Local<'a> {
         descent.start(0, self.signal, |index| start[index]);
         let (mut lowest, mut polished, mut restarts) = (None::<Point>, 0, Vec::new());
         let lists_restarts = self.lists_restarts && matches!(until, Until::Converged);
-        let starved = |point: Point| point.impossible.saturating_sub(self.unfillable);
+        let unexplained_bins = |point: Point| point.impossible.saturating_sub(self.unfillable);
         for _ in 0..most_evaluations {
             self.monitor.check()?;
             descent.evaluate();
-            let point = match descent.standing(0) {
-                Standing::Lower(point) => point,
-                Standing::Retreating => {
+            let point = match descent.progress(0) {
+                Progress::Lower(point) => point,
+                Progress::Retreating => {
                     descent.advance();
                     continue;
                 }
-                Standing::Stalled => break,
+                Progress::Stalled => break,
             };
             if lists_restarts {
                 descent.look_at_other_sides();
@@ -209,7 +210,7 @@ impl<'a> Local<'a> {
                     point: end,
                     cost: point.cost - point.gain,
                     stop: Stop::Converged,
-                    starved: starved(point),
+                    unexplained_bins: unexplained_bins(point),
                     is_apart: !is_back,
                     restarts,
                 });
@@ -225,7 +226,7 @@ impl<'a> Local<'a> {
             cost,
             slope,
             stop,
-            starved: lowest.map_or(usize::MAX, starved),
+            unexplained_bins: lowest.map_or(usize::MAX, unexplained_bins),
             is_apart: true,
             restarts,
         })

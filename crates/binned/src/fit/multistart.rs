@@ -1,11 +1,12 @@
 //! Starts that are spread over all the places where a lower minimum could lie.
 //!
 //! No term of the cost is negative. So at a point below the cost C, each measured variable lies within √(2C) standard
-//! deviations of its measurement. Every other start moves all the rugged variables to a quasi-random point of that
+//! deviations of its measurement. Every other start moves all the multimodal variables to a quasi-random point of that
 //! range. The rest move one of them, and leave all else at the lowest minimum so far.
 
 use rarestat_poisson_core::Constraint;
-use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::internal::ConstraintExt;
+use rarestat_poisson_core::internal::random::subseed;
 
 use super::descent::Signal;
 use crate::model::Likelihood;

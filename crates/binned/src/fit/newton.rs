@@ -13,7 +13,8 @@
 //! forward substitution ends with the slope and curvature of the profile, and the step of s can be chosen freely
 //! before the substitution back.
 
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::ConstraintExt;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::matrix::{Matrix, PANEL};
 use crate::evaluate::Cost;
@@ -131,7 +132,8 @@ impl<V: Vector> Newton<V> {
         }
         for (bin, diagonal) in self.diagonal.iter_mut().enumerate() {
             match layout.bin_rows {
-                0 => *diagonal = V::one() / *diagonal,
+                // An empty bin gets no weight at all. Powers of a tiny one would be subnormal numbers, which are very slow.
+                0 => *diagonal = diagonal.if_below(V::of(0.5) / tiny, V::one() / *diagonal, V::zero()),
                 _ => *self.matrix.at(bin, bin) += *diagonal,
             }
         }

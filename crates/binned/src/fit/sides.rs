@@ -9,8 +9,9 @@
 //!
 //! where A and B are the cost's slopes in θ and in E. If every pull is at the lowest point of its φ, a minimum is the
 //! lowest there is. Otherwise no other is lower by more than the pulls' φ can fall, all added up. That is exact for
-//! shifts, and holds to first order for factors. Only a negative B, which takes a lopsided variation that the counts
-//! lean on, can give φ two minima. Steep factors are put into φ exactly, at a few pulls.
+//! shifts, and holds to first order for factors. Only a negative B, which takes an asymmetric variation that the counts pull on, can give φ two minima. Steep factors are put into φ exactly, at a few pulls.
+
+use rarestat_poisson_core::internal::ConstraintExt;
 
 use crate::evaluate::{Cost, Events, smooth_step};
 use crate::model::{Likelihood, PROBES, SteepFactor, SteepPull};
@@ -66,16 +67,17 @@ pub(super) struct Evaluated<'a, V> {
     pub(super) cost: &'a Cost<V>,
 }
 
-pub(super) struct Sides<V> {
-    /// For each lopsided pull and then each steep one: the pull, and the best places below and above.
+pub(super) struct OtherSides<V> {
+    /// For each asymmetric pull and then each steep one: the pull, and the best places below and above.
     places: Vec<(usize, [Place<V>; 2])>,
     /// For each normalisation, the most that the cost can fall by its growth.
     ceilings: Vec<V>,
 }
 
-impl<V: Vector> Sides<V> {
+impl<V: Vector> OtherSides<V> {
     pub(super) fn new(likelihood: &Likelihood) -> Self {
-        let pulls = likelihood.lopsided.iter().copied().chain(likelihood.steep.iter().map(|it| it.variable));
+        let pulls =
+            likelihood.asymmetric.iter().copied().chain(likelihood.steep.iter().map(|it| it.variable));
         Self {
             places: pulls.map(|index| (index, [Place { pull: V::zero(), fall: V::zero() }; 2])).collect(),
             ceilings: vec![V::zero(); likelihood.normalisations.len()],
@@ -85,8 +87,8 @@ impl<V: Vector> Sides<V> {
     /// Finds the places. Returns how far another minimum can lie below this one.
     #[inline(always)]
     pub(super) fn look(&mut self, likelihood: &Likelihood, here: &Evaluated<'_, V>) -> V {
-        let (lopsided, steep) = self.places.split_at_mut(likelihood.lopsided.len());
-        for (index, places) in lopsided {
+        let (asymmetric, steep) = self.places.split_at_mut(likelihood.asymmetric.len());
+        for (index, places) in asymmetric {
             *places = beyond_join(likelihood, *index, here);
         }
         if !steep.is_empty() {
@@ -132,13 +134,17 @@ fn stiffness<V: Vector>(likelihood: &Likelihood, index: usize) -> V {
 #[inline(always)]
 fn tangent<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_, V>) -> [V; 3] {
     let (value, offset, events) = (here.point[index], here.point[index] - here.auxiliary[index], here.events);
-    let (mut lean, mut bend, mut height) = (here.cost.tensions[index], V::zero(), V::zero());
+    let (mut odd_slope, mut bend, mut height) = (here.cost.count_slopes[index], V::zero(), V::zero());
     for join in likelihood.variables[index].joins.clone() {
-        lean += -events.bends[join] * events.join_slopes[join][0];
-        bend += events.bends[join];
-        height += events.bends[join] * events.joins[join][1];
+        odd_slope += -events.even_slopes[join] * events.join_slopes[join][0];
+        bend += events.even_slopes[join];
+        height += events.even_slopes[join] * events.joins[join][1];
     }
-    [lean, bend, height + V::of(0.5) * stiffness(likelihood, index) * offset * offset + lean * value]
+    [
+        odd_slope,
+        bend,
+        height + V::of(0.5) * stiffness(likelihood, index) * offset * offset + odd_slope * value,
+    ]
 }
 
 /// The fall of φ to a place at this distance; minus infinity if φ is plainly convex on the way.
@@ -152,18 +158,19 @@ fn unless_convex<V: Vector>(rise: V, distance: V) -> V {
 fn beyond_join<V: Vector>(likelihood: &Likelihood, index: usize, here: &Evaluated<'_, V>) -> [Place<V>; 2] {
     let (variable, never) = (&likelihood.variables[index], V::of(f64::NEG_INFINITY));
     let (width, measured) = (likelihood.joins[variable.joins.start].width, here.auxiliary[index]);
-    let ([lean, bend, height], is_measured) =
+    let ([odd_slope, bend, height], is_measured) =
         (tangent(likelihood, index, here), variable.constraint.is_measured());
     let mut places = [Place { pull: never, fall: never }; 2];
     for (place, side) in places.iter_mut().zip([-V::one(), V::one()]) {
         // A uniform pull's is at the end of its range, and any bend at all can put it there.
-        let distance = if is_measured { side * (measured - lean) - bend } else { -never };
+        let distance = if is_measured { side * (measured - odd_slope) - bend } else { -never };
         let pull = side * V::of(CLEAR * width).greater(distance);
         let pull = pull.greater(V::of(variable.lowest)).lesser(V::of(variable.highest));
-        let mut there =
-            V::of(0.5) * stiffness(likelihood, index) * (pull - measured) * (pull - measured) + lean * pull;
+        let mut there = V::of(0.5) * stiffness(likelihood, index) * (pull - measured) * (pull - measured)
+            + odd_slope * pull;
         for join in variable.joins.clone() {
-            there += here.events.bends[join] * pull * smooth_step(pull, likelihood.joins[join].width)[1];
+            there +=
+                here.events.even_slopes[join] * pull * smooth_step(pull, likelihood.joins[join].width)[1];
         }
         let fall = unless_convex(there - height, pull - here.point[index]);
         let fall = (side * here.point[index]).if_below(V::of(MIDDLE * width), fall, never);
@@ -204,16 +211,16 @@ fn among_probes<V: Vector>(
     let (variable, value, measured) =
         (&likelihood.variables[index], here.point[index], here.auxiliary[index]);
     // The rise of φ at each probe. The steep factors are first taken out of A and B, and then put in as they are.
-    let (mut rises, mut slope) = ([V::zero(); PROBES.len()], here.cost.tensions[index]);
+    let (mut rises, mut slope) = ([V::zero(); PROBES.len()], here.cost.count_slopes[index]);
     for (join, table) in variable.joins.clone().zip(&pull.joins) {
-        let mut bend = events.bends[join];
+        let mut bend = events.even_slopes[join];
         for steep in pull.factors.iter().filter(|it| it.join == join) {
-            let ([factor, ln_slope, even], tension) =
-                (steep_factor(likelihood, steep, events), events.tensions[steep.normalisation]);
-            (slope, bend) = (slope - tension * ln_slope, bend - tension * even);
-            let (per_factor, least) = (tension / factor, -ceilings[steep.normalisation]);
+            let ([factor, ln_slope, even], count_slope) =
+                (steep_factor(likelihood, steep, events), events.count_slopes[steep.normalisation]);
+            (slope, bend) = (slope - count_slope * ln_slope, bend - count_slope * even);
+            let (per_factor, least) = (count_slope / factor, -ceilings[steep.normalisation]);
             for (rise, &there) in rises.iter_mut().zip(&steep.values) {
-                *rise += least.greater(per_factor * V::of(there) - tension);
+                *rise += least.greater(per_factor * V::of(there) - count_slope);
             }
         }
         slope += -bend * events.join_slopes[join][0];

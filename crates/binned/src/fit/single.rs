@@ -4,7 +4,7 @@ use rarestat_poisson_core::{Constraint, Error, Monitor, Result, Role};
 
 use super::descent::Signal;
 use super::flats::starts_past_edges;
-use super::local::{Local, Minimum, ROUGH, Stop, Until, furthest, is_apart};
+use super::local::{LocalFit, Minimum, ROUGH, Stop, Until, furthest, is_apart};
 use super::multistart::{Known, Multistart, SAME_COST};
 use crate::information::Information;
 use crate::model::{Data, Likelihood};
@@ -88,7 +88,7 @@ struct Minima {
 
 impl Minima {
     /// Takes in where a restart ended. Returns how far above the lowest minimum before it that is.
-    fn add(&mut self, mut found: Minimum, local: &mut Local<'_>) -> Result<f64> {
+    fn add(&mut self, mut found: Minimum, local: &mut LocalFit<'_>) -> Result<f64> {
         let mut excess = found.excess_over(&self.best);
         if excess < -ROUGH || (excess < ROUGH && found.is_apart) {
             found = local.minimum(&found.point, Until::Converged)?;
@@ -134,7 +134,7 @@ impl<'a> Fitter<'a> {
     /// cancels it.
     pub fn fit(&self, signal: Signal, near: Option<&Fit>, monitor: &Monitor) -> Result<Fit> {
         let likelihood = self.likelihood;
-        let mut local = Local::new(likelihood, (&self.data, self.free_power), signal, monitor);
+        let mut local = LocalFit::new(likelihood, (&self.data, self.free_power), signal, monitor);
         (local.lists_restarts, local.unfillable) = (self.restarts, self.unfillable(signal));
         let best = local.minimum(&self.start(near.map(|it| &it.point[..])), Until::Converged)?;
         let (mut minima, mut multistart) = (Minima { best, others: Vec::new() }, Multistart::default());
@@ -142,7 +142,7 @@ impl<'a> Fitter<'a> {
             minima.add(local.minimum(&self.start(None), Until::Converged)?, &mut local)?;
         }
         let (mut varied, mut is_doubtful) =
-            (if self.restarts { likelihood.rugged.clone() } else { vec![] }, true);
+            (if self.restarts { likelihood.multimodal.clone() } else { vec![] }, true);
         if !minima.best.is_sound() {
             varied = self.variables_to_mend(&minima.best, varied);
         }
@@ -158,7 +158,7 @@ impl<'a> Fitter<'a> {
                 minima
                     .add(local.minimum(&start, Until::Compared(&minima.best, Some(restart)))?, &mut local)?;
             } else if multistart.is_convinced(varied.len(), minima.best.cost) {
-                is_doubtful = minima.best.starved > 0;
+                is_doubtful = minima.best.unexplained_bins > 0;
                 break;
             } else if multistart.tried() < MAX_STARTS {
                 let known = Known {
@@ -186,7 +186,7 @@ impl<'a> Fitter<'a> {
         for (start, held) in edges {
             // Until the rest has followed, the first step would go back over the edge.
             let held = likelihood.holding([(held, start[held])]);
-            let mut along_edge = Local::new(&held, (&self.data, self.free_power), signal, monitor);
+            let mut along_edge = LocalFit::new(&held, (&self.data, self.free_power), signal, monitor);
             let mut found = along_edge.minimum(&start, Until::Converged)?;
             if found.excess_over(&minima.best) < 0.0 {
                 let released = local.minimum(&found.point, Until::Converged)?;

@@ -7,6 +7,7 @@ mod defects;
 use std::collections::HashMap;
 
 use nalgebra::{Cholesky, DMatrix};
+use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::{Constraint, Error, Result};
 
 use crate::evaluate::{Cost, Events, Measurements};

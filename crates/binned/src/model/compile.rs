@@ -3,11 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::OnceLock;
 
-use rarestat_poisson_core::log_normal::LogNormal;
-use rarestat_poisson_core::morph::Morph;
+use rarestat_poisson_core::internal::log_normal::LogNormal;
+use rarestat_poisson_core::internal::morph::Morph;
+use rarestat_poisson_core::internal::{
+    ConstraintExt, ParameterExt, ShiftExt, SourceEvents, renormalised_samples,
+};
 use rarestat_poisson_core::{
     Constraint, Effect, Experiment, Interpolation, Morphing, Rate, Response, Role, Shift, Source,
-    renormalised_samples,
 };
 
 use super::{
@@ -133,9 +135,9 @@ impl Likelihood {
             derivatives: Vec::new(),
             polynomial_entries: Vec::new(),
             entry_bins: Vec::new(),
-            lopsided: Vec::new(),
+            asymmetric: Vec::new(),
             steep: Vec::new(),
-            rugged: Vec::new(),
+            multimodal: Vec::new(),
             has_bent_formulas: false,
             extras: Extras::default(),
             layout: Layout::default(),
@@ -155,7 +157,7 @@ impl Likelihood {
         likelihood.add_quadratures(&sources, &variable_of);
         likelihood.place_entries();
         likelihood.find_steep_pulls();
-        likelihood.lopsided = likelihood.lopsided_pulls();
+        likelihood.asymmetric = likelihood.asymmetric_pulls();
         likelihood.layout = Layout::new(&likelihood);
         let typical: Vec<f64> = likelihood.variables.iter().map(|it| it.constraint.typical()).collect();
         let signal: f64 = likelihood.cell_signals(&typical).iter().map(|events| events.abs()).sum();
@@ -167,7 +169,7 @@ impl Likelihood {
         likelihood.variables[typical.len() - 1].size = likelihood.unit;
         likelihood.set_reaches(&typical);
         likelihood.has_bent_formulas = !likelihood.formula_variables().is_empty();
-        likelihood.rugged = likelihood.rugged_variables(&typical);
+        likelihood.multimodal = likelihood.multimodal_variables(&typical);
         likelihood
     }
 
@@ -361,7 +363,7 @@ impl Likelihood {
         }
     }
 
-    fn lopsided_pulls(&self) -> Vec<usize> {
+    fn asymmetric_pulls(&self) -> Vec<usize> {
         let mut is_bent = Vec::from_iter(self.joins.iter().map(|join| join.has_polynomials));
         self.doubles.values.iter().for_each(|term| is_bent[term.index as usize] |= term.even != 0.0);
         (0..self.variables.len())

@@ -6,7 +6,8 @@
 //! always has the last.
 
 use rarestat_poisson_core::Constraint;
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::ConstraintExt;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::{Likelihood, Normalisation, Variable};
 

@@ -8,18 +8,19 @@ mod compile;
 mod entries;
 mod extras;
 mod layout;
-mod rugged;
+mod multimodal;
 mod steep;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::{Constraint, Role};
 
 pub(crate) use extras::{Extra, Extras, Kind, Quadrature, Shape};
 pub(crate) use layout::{Group, Layout, Run};
-pub(crate) use rugged::SMALL_MODEL;
+pub(crate) use multimodal::SMALL_MODEL;
 pub(crate) use steep::{PROBES, SteepFactor, SteepPull};
 
 /// One data set, real or simulated.
@@ -158,10 +159,10 @@ pub struct Likelihood {
     /// The bin of each entry of the Jacobian.
     pub(crate) entry_bins: Vec<usize>,
     /// The pulls that have an even term or a polynomial.
-    pub(crate) lopsided: Vec<usize>,
+    pub(crate) asymmetric: Vec<usize>,
     pub(crate) steep: Vec<SteepPull>,
     /// The variables that fits must start from many values of.
-    pub(crate) rugged: Vec<usize>,
+    pub(crate) multimodal: Vec<usize>,
     /// Whether any formula does more than multiply and divide rates.
     pub(crate) has_bent_formulas: bool,
     pub(crate) extras: Extras,
@@ -185,8 +186,8 @@ impl Likelihood {
             let variable = &mut copy.variables[index];
             variable.lowest = value.clamp(variable.lowest, variable.highest);
             variable.highest = variable.lowest;
-            copy.lopsided.retain(|&it| it != index);
-            copy.rugged.retain(|&it| it != index);
+            copy.asymmetric.retain(|&it| it != index);
+            copy.multimodal.retain(|&it| it != index);
             copy.steep.retain(|it| it.variable != index);
         }
         if !copy.layout.constant.is_empty() {
@@ -220,7 +221,7 @@ impl Likelihood {
 
     /// How many descents a fit of one data set is likely to take.
     pub fn descents(&self) -> usize {
-        1 + 20 * self.rugged.len()
+        1 + 20 * self.multimodal.len()
     }
 
     /// Whether a variable acts on a single bin.

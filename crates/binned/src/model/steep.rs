@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use rarestat_poisson_core::log_normal::LogNormal;
-use rarestat_poisson_core::morph::Morph;
+use rarestat_poisson_core::internal::log_normal::LogNormal;
+use rarestat_poisson_core::internal::morph::Morph;
 
 use super::Likelihood;
 

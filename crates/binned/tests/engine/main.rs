@@ -177,7 +177,7 @@ fn a_batch_brackets_the_single_fits_in_both_precisions() {
                 }
             }
         }
-        // A lane may end in another minimum, of which tight bins and lopsided pulls make many.
+        // A lane may end in another minimum, of which tight bins and asymmetric pulls make many.
         assert!(f64::from(missed) < share * f64::from(fits), "{size:?}: {missed} of {fits}");
         // Most of these models get a search from many starts. If one of those stalls, the data set gets a fit of its own.
         assert!(dropped < fits, "{size:?}: {dropped} dropped beside {fits}");

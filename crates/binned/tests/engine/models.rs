@@ -1,7 +1,7 @@
 //! Random models with every kind of source, parameter and morph.
 
 use rand::RngExt;
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::{
     Bin, Channel, Constraint, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response, Shift,
     SimulationError, Source,
@@ -103,7 +103,7 @@ fn add_what_cards_have(
     let morphing = [Morphing::Floored, Morphing::Renormalised, Morphing::Logarithmic][rng.random_range(0..3)];
     parameters.push(Parameter::new("flat", Constraint::Uniform { lowest: -1.0, highest: 1.0 }));
     parameters
-        .push(Parameter::new("lopsided", Constraint::TwoSided { measured: 1.0, below: 0.1, above: 0.2 }));
+        .push(Parameter::new("asymmetric", Constraint::TwoSided { measured: 1.0, below: 0.1, above: 0.2 }));
     let changes = ["pull 0", "pull 1"].map(|name| {
         let mut sizes = Vec::from_iter(channels.iter().map(|_| variation * rng.random_range(-1.0..1.0)));
         let mean = sizes.iter().sum::<f64>() / sizes.len() as f64;
@@ -116,7 +116,7 @@ fn add_what_cards_have(
         let rate = if bin % 3 == 2 { 0.0 } else { events * rng.random_range(0.1..1.5) };
         let mut source = Source::background(Rate::Known(rate)).named("template");
         source = source.affected_by("flat", Response::log_normal(1.0 + 0.2 * variation));
-        source = source.times(Formula::new(FORMULA, ["lopsided", "pull 1"]).unwrap());
+        source = source.times(Formula::new(FORMULA, ["asymmetric", "pull 1"]).unwrap());
         source.shifts =
             changes.iter().map(|(name, sizes)| Shift::new(*name, -0.9 * sizes[bin], sizes[bin])).collect();
         source.morphing = morphing;

@@ -4,7 +4,8 @@ use nalgebra::{Matrix6, Vector6};
 use rand::RngExt;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rarestat_binned::{Data, Likelihood, Signal};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
+use rarestat_poisson_core::internal::{ConstraintExt, MorphingExt, ParameterExt, SourceEvents};
 use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Morphing, Rate, Response, Role, Source};
 
 type Function = Box<dyn Fn(f64) -> f64>;

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use rarestat::internal::RequestExt;
 use rarestat::report::{MethodResult, Yields};
 use rarestat::{Error, Part, Report, Request, Result};
-use rarestat_plot::{Figure, ImageFormat};
+use rarestat_plot::{Figure, ImageFormat, internal};
 
 use super::limits;
 use super::scans::{self, Placing};
@@ -57,7 +58,7 @@ fn kinds(request: &Request) -> [(&'static str, Kind, &'static str, bool); 15] {
 /// Refuses a figure's path that has no known extension, or cannot be written.
 pub(crate) fn check_path(path: &Path) -> std::result::Result<(), Failure> {
     ImageFormat::of_path(path)?;
-    Ok(rarestat_formats::require_writable(path)?)
+    Ok(rarestat_formats::internal::require_writable(path)?)
 }
 
 /// A figure that has been checked against what will be computed.
@@ -135,16 +136,18 @@ impl Drawing {
             (result.fit.as_ref().ok_or_else(lacks), points[0].experiment.as_ref().map_err(|_| lacks()));
         let threshold = (1.0 - report.cl) / if report.two_sided { 2.0 } else { 1.0 };
         let figure = match self.kind {
-            Kind::Impacts | Kind::Pulls => return Figure::pulls(fit?),
-            Kind::Breakdown => return Figure::breakdown(fit?),
-            Kind::Profile => return Figure::profiles(&fit?.profile_scans),
-            Kind::Correlations => return Figure::correlations(fit?.correlations.as_ref().ok_or_else(lacks)?),
-            Kind::Goodness => return Figure::goodness(result.goodness.as_ref().ok_or_else(lacks)?),
+            Kind::Impacts | Kind::Pulls => return internal::pulls(fit?),
+            Kind::Breakdown => return internal::breakdown(fit?),
+            Kind::Profile => return internal::profiles(&fit?.profile_scans),
+            Kind::Correlations => {
+                return internal::correlations(fit?.correlations.as_ref().ok_or_else(lacks)?);
+            }
+            Kind::Goodness => return internal::goodness(result.goodness.as_ref().ok_or_else(lacks)?),
             Kind::Distributions => {
-                return Figure::distributions(result.distributions.as_ref().ok_or_else(lacks)?);
+                return internal::distributions(result.distributions.as_ref().ok_or_else(lacks)?);
             }
             Kind::Yields | Kind::Prefit => return self.yields(result.yields.as_ref().ok_or_else(lacks)?),
-            Kind::Cls => Figure::cls(
+            Kind::Cls => internal::cls(
                 result.cls_curve.as_ref().ok_or_else(lacks)?,
                 threshold,
                 result.interval.as_ref().map(|it| it.upper),
@@ -196,6 +199,6 @@ impl Drawing {
             .as_ref()
             .filter(|_| self.kind == Kind::Yields)
             .map_or((&yields.before, "Before the fit"), |it| (it, "After the fit"));
-        Ok(Figure::yields(yields, stack, &channels)?.with_title(title))
+        Ok(internal::yields(yields, stack, &channels)?.with_title(title))
     }
 }

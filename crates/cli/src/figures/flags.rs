@@ -9,7 +9,7 @@ use rarestat_plot::Figure;
 use super::drawing::{Drawing, check_path};
 use super::scans::Placing;
 use crate::failure::Failure;
-use crate::options::number;
+use crate::lists::number;
 use crate::scans::Point;
 
 #[derive(Args)]

@@ -2,8 +2,10 @@
 
 use rarestat::report::MethodResult;
 use rarestat::{Error, Report, Result};
-use rarestat_plot::{BandPoint, Figure, Grid, GridPoint};
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_plot::internal::{Grid, GridPoint};
+use rarestat_plot::{BandPoint, Figure, internal};
+use rarestat_poisson_core::internal::ExperimentExt;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 
 use super::limits::label;
 use crate::scans::Point;
@@ -110,7 +112,7 @@ pub(super) fn contour(
             report.results.iter().skip(method).step_by(methods).enumerate().filter_map(point).collect();
         Grid { label: report.results[method].label().into(), points }
     };
-    let figure = Figure::contour([&x.0, &y.0], &Vec::from_iter((0..methods).map(grid)))?;
+    let figure = internal::contour([&x.0, &y.0], &Vec::from_iter((0..methods).map(grid)))?;
     Ok(figure.with_note("The lines are interpolated between the points."))
 }
 

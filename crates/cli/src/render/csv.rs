@@ -3,7 +3,7 @@
 use rarestat::Report;
 use rarestat::report::MethodResult;
 use rarestat_formats::csv_text;
-use rarestat_poisson_core::json::rounded;
+use rarestat_poisson_core::internal::json::rounded;
 use serde_json::Value;
 
 use super::printable;

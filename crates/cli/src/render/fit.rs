@@ -1,7 +1,7 @@
 //! The best fit and its checks, as tables.
 
 use rarestat::report::{FittedNuisance, MethodResult, Stack, Yields};
-use rarestat_poisson_core::json::rounded;
+use rarestat_poisson_core::internal::json::rounded;
 
 use super::number::{signal, with_error, without_noise};
 use super::section::of_experiments;

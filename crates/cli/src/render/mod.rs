@@ -10,6 +10,7 @@ mod study;
 #[cfg(feature = "figures")]
 pub(crate) use analysis::paper_names;
 pub use analysis::report;
+
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
 pub use csv::{csv, study_csv};
 pub(crate) use number::percentage;

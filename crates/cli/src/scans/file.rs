@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use rarestat::Request;
 use rarestat::report::MethodResult;
+use rarestat_poisson_core::internal::options::{Given, OptionTable};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -13,6 +14,21 @@ pub(super) const FORMAT: u32 = 2;
 
 /// A request's options by name.
 pub(super) type Options = BTreeMap<String, Value>;
+
+/// Every option that can change a result.
+pub(super) fn options_of(request: &Request) -> Options {
+    fn stored(given: Given) -> Value {
+        match given {
+            Given::Nothing => Value::Null,
+            Given::Flag(it) => it.into(),
+            Given::Number(it) => it.into(),
+            Given::Whole(it) => it.into(),
+            Given::Text(it) => it.into(),
+            Given::List(items) => items.into_iter().map(stored).collect(),
+        }
+    }
+    Request::OPTIONS.iter().map(|row| (row.field.into(), stored((row.get)(request)))).collect()
+}
 
 /// The content of a scan's file. It borrows while it is written.
 #[derive(Serialize, Deserialize)]
@@ -36,10 +52,10 @@ pub(super) struct Finished {
 /// The checksum of a point's experiment.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Digest {
-    /// From [`rarestat::digest`].
+    /// From [`rarestat::internal::digest`].
     #[serde(rename = "digest")]
     Current(String),
-    /// From [`rarestat::first_digest`], for a point that a file of format 1 held.
+    /// From [`rarestat::internal::first_digest`], for a point that a file of format 1 held.
     #[serde(rename = "first_digest")]
     First(String),
 }
@@ -50,7 +66,7 @@ pub(super) fn difference(stored: &Options, asked: &Options) -> Option<String> {
         return Some(format!("its scan had the option {name:?}, which this release lacks; update rarestat"));
     }
     // An option that the file lacks was added after the file was written.
-    let defaults = Request::default().named_options();
+    let defaults = options_of(&Request::default());
     asked.iter().find_map(|(name, now)| {
         let before = stored.get(name).unwrap_or(&defaults[name]);
         (before != now)

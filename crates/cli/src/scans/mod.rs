@@ -4,11 +4,9 @@ mod file;
 mod first_format;
 mod store;
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
+use rarestat::internal::{MethodResultExt, for_each_experiment};
 use rarestat::report::MethodResult;
 use rarestat::{Error, Experiment, Report, Request, analyze_many};
-use rayon::prelude::*;
 
 use crate::failure::Failure;
 
@@ -54,25 +52,16 @@ pub fn report_of(
 
 /// Analyses the points that `store` lacks. Fails only if every point does, or on bad input unless `is_lenient`.
 pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool) -> Result<Report, Failure> {
-    let (mut report, mut quiet, done) = (analyze_many(&[], request)?, request.clone(), AtomicU64::new(0));
-    quiet.monitor = request.monitor.silenced();
-    let results = |Point { label, experiment, warnings }: &Point| {
+    let report = for_each_experiment(points, request, |Point { label, experiment, warnings }, request| {
         let mut results = match experiment {
             Err(message) => failed(label, request, message),
-            Ok(it) => store.results(label, it, || report_of(label, it, &quiet, is_lenient))?,
+            Ok(it) => store.results(label, it, || report_of(label, it, request, is_lenient))?,
         };
-        lead_with_warnings(&mut results, warnings);
-        request.monitor.report(
-            "experiments",
-            done.fetch_add(1, Ordering::Relaxed) + 1,
-            points.len() as u64,
-        )?;
-        Ok(results)
-    };
-    // Collected in two steps so that the error is the first in order, whichever thread met it.
-    let found: Vec<Result<_, Failure>> = points.par_iter().with_max_len(1).map(results).collect();
+        results.iter_mut().for_each(|it| it.lead_with_warnings(warnings));
+        Ok::<_, Failure>(results)
+    });
     store.save()?;
-    report.results = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
+    let report = report?;
     match (points.first(), report.results.iter().map(|it| it.error.as_ref()).collect::<Option<Vec<_>>>()) {
         (Some(Point { label, experiment: Err(message), .. }), Some(_)) => {
             Err(Failure::BadFile(format!("{label}: {message}")))
@@ -83,9 +72,4 @@ pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool)
         },
         _ => Ok(report),
     }
-}
-
-/// Puts the warnings from reading an experiment before those of its results.
-pub fn lead_with_warnings(results: &mut [MethodResult], warnings: &[String]) {
-    results.iter_mut().for_each(|result| drop(result.warnings.splice(..0, warnings.iter().cloned())));
 }

@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use rarestat::internal::{MethodResultExt, digest, first_digest};
 use rarestat::report::MethodResult;
-use rarestat::{Experiment, Report, Request, digest, first_digest};
+use rarestat::{Experiment, Report, Request};
+use rarestat_poisson_core::internal::Warning;
 use serde::Deserialize;
 
-use super::file::{Digest, FORMAT, Finished, Options, ScanFile, difference};
+use super::file::{Digest, FORMAT, Finished, Options, ScanFile, difference, options_of};
 use super::first_format::FirstFormat;
 use crate::failure::Failure;
 
@@ -60,26 +62,18 @@ fn read(path: &Path, options: &Options) -> Result<Vec<Finished>, String> {
 }
 
 /// What the user must know about a point that this release did not compute.
-fn warning(point: &Finished) -> Option<String> {
-    let unchecked = match point.digest {
-        Digest::Current(_) if point.version == VERSION => return None,
-        Digest::Current(_) => "",
-        Digest::First(_) => {
-            " That release did not record the parameters' starting values, ignored bounds and groups, or the bins' \
-             edges, so a change in those has gone unnoticed."
-        }
-    };
-    Some(format!(
-        "This point was resumed as rarestat {} computed it, so it lacks any later correction, and running it again may \
-         give other toys.{unchecked} To compute it anew, keep the scan in another file.",
-        point.version.escape_debug()
-    ))
+fn warning(point: &Finished) -> Option<Warning> {
+    let version = point.version.escape_debug().to_string();
+    match point.digest {
+        Digest::Current(_) => (point.version != VERSION).then_some(Warning::Resumed { version }),
+        Digest::First(_) => Some(Warning::ResumedUnchecked { version }),
+    }
 }
 
 impl Store {
     /// Takes up the file at `path` if there is one, unless it belongs to another request.
     pub fn open(path: Option<&Path>, request: &Request) -> Result<Self, Failure> {
-        let (options, mut points) = (request.named_options(), BTreeMap::new());
+        let (options, mut points) = (options_of(request), BTreeMap::new());
         if let Some(path) = path.filter(|it| it.is_file()) {
             let refuse = |problem| {
                 Failure::BadFile(format!("{}: cannot be resumed, because {problem}", path.display()))
@@ -87,7 +81,7 @@ impl Store {
             let found = read(path, &options).map_err(refuse)?;
             points.extend(found.into_iter().map(|it| ((it.label.clone(), it.digest.clone()), it)));
         }
-        path.map(rarestat_formats::require_writable).transpose()?;
+        path.map(rarestat_formats::internal::require_writable).transpose()?;
         Ok(Self {
             path: path.map(PathBuf::from),
             options,
@@ -146,7 +140,7 @@ impl Store {
         let warning = warning(&point);
         for result in point.results.iter_mut().filter(|it| it.error.is_none()) {
             result.take_labels_from(experiment);
-            result.warnings.extend(warning.clone());
+            result.add_warnings(warning.clone());
         }
         Ok(point.results)
     }

@@ -23,7 +23,11 @@ fn reports_keep_their_form() {
 #[test]
 fn a_stored_report_of_format_1_opens() {
     let report = rarestat::Report::from_json(include_str!("../data/report-1.json")).unwrap();
-    let without_later_fields = report.to_json().unwrap().replace(",\n        \"is_bound\": false", "");
+    let without_later_fields = report
+        .to_json()
+        .unwrap()
+        .replace(",\n        \"is_bound\": false", "")
+        .replace(",\n      \"warning_codes\": []", "");
     assert_eq!(without_later_fields, include_str!("../data/report-1.json").trim_end());
     assert!(rarestat::Report::from_json(r#"{"format": 2}"#).unwrap_err().to_string().contains("format 2"));
 }

@@ -43,12 +43,16 @@ fn parsed(text: &str) -> Value {
     serde_json::from_str(text).unwrap()
 }
 
-/// The results of one point, and the warnings that they were resumed, which are taken out of them.
+/// The results of one point as stored files have them, and the warnings that they were resumed, which are taken out.
 fn results_of(report: &str, label: &str) -> (Value, Vec<Value>) {
     let (mut results, mut resumed) = (parsed(report)["results"].as_array().unwrap().clone(), Vec::new());
     results.retain(|it| it["experiment"] == label);
-    for warnings in results.iter_mut().map(|it| it["warnings"].as_array_mut().unwrap()) {
-        resumed.extend(warnings.extract_if(.., |it| it.as_str().unwrap().starts_with(RESUMED)));
+    for result in &mut results {
+        let codes = result.as_object_mut().unwrap().remove("warning_codes").unwrap();
+        let (mut codes, warnings) =
+            (codes.as_array().unwrap().iter(), result["warnings"].as_array_mut().unwrap());
+        assert_eq!(codes.len(), warnings.len());
+        resumed.extend(warnings.extract_if(.., |_| codes.next().unwrap() == "resumed"));
     }
     (results.into(), resumed)
 }

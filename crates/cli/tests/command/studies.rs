@@ -48,6 +48,10 @@ fn shards_merge_and_resume_as_a_windows_shell_saves_them() {
     folder.refuses("merge huge.json", "the limit is 1 GiB");
 }
 
+fn without_later_fields(report: &rarestat::coverage::Report) -> String {
+    serde_json::to_string_pretty(report).unwrap().replace(",\n  \"warning_codes\": []", "")
+}
+
 /// Release 0.1.0 wrote all three files, and was killed while it ran the first shard.
 #[test]
 fn a_study_of_the_first_release_resumes_and_merges_with_a_warning() {
@@ -61,7 +65,7 @@ fn a_study_of_the_first_release_resumes_and_merges_with_a_warning() {
     let (whole, mixed) = (read(stored), read(&folder.run("merge 1.json 2.json --json")));
     assert_eq!(mixed.rows, whole.rows);
     assert!(mixed.warnings[0].starts_with("The releases 0.1.0 and "));
-    assert_eq!(serde_json::to_string_pretty(&whole).unwrap(), stored.trim_end());
+    assert_eq!(without_later_fields(&whole), stored.trim_end());
 }
 
 /// Release 0.1.1 wrote all three files, and was killed while it ran the first shard.
@@ -81,7 +85,7 @@ fn a_study_of_format_2_opens_whole_and_resumes() {
     folder.run("coverage examples/workspace.json --apply-bounds -m profile --experiments 400 --shard 1/2 --output 1.json");
     let read = |text: &str| serde_json::from_str::<rarestat::coverage::Report>(text).unwrap();
     let (whole, resumed) = (read(stored), read(&folder.run("merge 1.json 2.json --json")));
-    assert_eq!(serde_json::to_string_pretty(&whole).unwrap(), stored.trim_end());
+    assert_eq!(without_later_fields(&whole), stored.trim_end());
     // A limit may differ in its last digits from release to release, but not the experiments that it covers.
     let coverage = |report: &rarestat::coverage::Report| {
         let row = serde_json::to_value(&report.rows[0]).unwrap();

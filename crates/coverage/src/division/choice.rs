@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use rarestat_bayes::{Bayes, Credible};
 use rarestat_nuisance::Priors;
+use rarestat_poisson_core::internal::Warning;
 use rarestat_poisson_core::{
     Channel, ConfidenceLevel, Constraint, Error, Experiment, Interval, Method, Rate, Response, Result, Role,
     Settings, Significance, Source,
@@ -47,6 +48,16 @@ pub struct Choice {
     pub upper: Division,
     /// What the user must know about the choice.
     pub warnings: Vec<String>,
+    typed: Vec<Warning>,
+}
+
+/// What other rarestat crates need of [`Choice`].
+#[easy_ext::ext(ChoiceExt)]
+pub impl Choice {
+    /// Its warnings as typed values.
+    fn typed_warnings(&self) -> &[Warning] {
+        &self.typed
+    }
 }
 
 impl Divisions {
@@ -63,15 +74,17 @@ impl Divisions {
         let bayes = Bayes::new(Credible::ModifiedCentral, self.priors);
         let judge = if self.rule == Rule::BayesWidth { &bayes } else { judge };
         let picked = pick(self.rule, &Findings::new(judge, &divided, &settings))?;
-        let mut warnings = Vec::from_iter(picked.warning);
+        let mut typed = Vec::from_iter(picked.warning);
         if matches!(self.rule, Rule::OwnWidth | Rule::EachLimit) && divided.len() > 1 {
-            warnings.push(format!(
-                "The rule {} favours downward fluctuations of the width, so the limits may cover less often \
-                 than stated. Check them with a coverage study.",
-                self.rule
-            ));
+            typed.push(Warning::FavouredDivision { rule: self.rule.to_string() });
         }
-        Ok(Choice { lower: divided[picked.lower].clone(), upper: divided[picked.upper].clone(), warnings })
+        let warnings = typed.iter().map(Warning::to_string).collect();
+        Ok(Choice {
+            lower: divided[picked.lower].clone(),
+            upper: divided[picked.upper].clone(),
+            warnings,
+            typed,
+        })
     }
 }
 
@@ -89,7 +102,6 @@ pub fn suggest_divisions(experiment: &Experiment) -> Option<Vec<usize>> {
 }
 
 /// Whether a channel has signal, and all its backgrounds rest on auxiliary counts of zero.
-#[doc(hidden)]
 pub fn has_empty_background_sample(experiment: &Experiment, channel: &Channel) -> bool {
     let is_zero_count = |name: &str| {
         experiment
@@ -160,7 +172,7 @@ impl<'a> Findings<'a> {
 pub(crate) struct Picked {
     pub(crate) lower: usize,
     pub(crate) upper: usize,
-    pub(crate) warning: Option<String>,
+    pub(crate) warning: Option<Warning>,
 }
 
 impl Picked {
@@ -184,10 +196,8 @@ pub(crate) fn pick(rule: Rule, judge: &Findings<'_>) -> Result<Picked> {
     });
     let Some(&finest) = allowed.last() else {
         let what = if avoids_zero_background { "signal or background" } else { "signal" };
-        let warning = format!(
-            "Every division has a zero in the expected {what}, so the one with fewest channels is used."
-        );
-        return Ok(Picked { warning: Some(warning), ..Picked::fixed(coarsest) });
+
+        return Ok(Picked { warning: Some(Warning::NoDivision { what }), ..Picked::fixed(coarsest) });
     };
     if avoids_zero_background || allowed.len() == 1 {
         return Ok(Picked::fixed(finest));

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use rarestat_poisson_core::{Channel, Error, Experiment, Morphing, Rate, Result, Shift, Source, Target};
+use rarestat_poisson_core::internal::{ExperimentExt, MorphingExt, Target};
+use rarestat_poisson_core::{Channel, Error, Experiment, Morphing, Rate, Result, Shift, Source};
 
 /// Scales this close are one number that was rounded differently on its way into a file.
 const SAME_SCALE: f64 = 1e-9;

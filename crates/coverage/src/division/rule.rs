@@ -1,5 +1,6 @@
 //! The rules that choose a division, and their names.
 
+use rarestat_poisson_core::internal::options::Named;
 use serde::{Deserialize, Serialize};
 
 use crate::names::named_variants;
@@ -32,3 +33,9 @@ named_variants!(Rule, "division rule", {
     NoZeroBackground => "no-zero-background",
     Significance => "significance",
 });
+
+impl Named for Rule {
+    fn spelling(&self) -> String {
+        self.to_string()
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use rarestat_poisson_core::internal::MorphingExt;
 use rarestat_poisson_core::{
     Bin, Channel, Constraint, Error, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response,
     Result, Role, Shift, SimulationError, Source,

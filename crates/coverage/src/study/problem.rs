@@ -1,5 +1,6 @@
 //! The truth that a study's experiments are drawn from.
 
+use rarestat_poisson_core::internal::{Warning, first_few};
 use rarestat_poisson_core::{
     Channel, Constraint, Error, Experiment, MAX_CHANNELS, Rate, Result, Role, Source,
 };
@@ -126,7 +127,7 @@ impl Problem {
 }
 
 /// What is doubtful about taking these nominal values as the truth.
-pub(super) fn doubts(truth: &Experiment) -> Vec<String> {
+pub(super) fn doubts(truth: &Experiment) -> Vec<Warning> {
     let mut zeros = Vec::new();
     for (index, channel) in truth.channels().iter().enumerate() {
         let empty = channel.sources.iter().filter(|it| it.can_contribute() && it.rate == Rate::Measured(0.0));
@@ -137,18 +138,7 @@ pub(super) fn doubts(truth: &Experiment) -> Vec<String> {
         parameters.map(|it| format!("parameter {}", it.name))
     };
     zeros.extend(with(Constraint::Count { count: 0.0 }));
-    let listed = |names: &[String]| match names {
-        [] => None,
-        [only] => Some(only.clone()),
-        [first, others @ ..] => Some(format!("{first}, and {} more", others.len())),
-    };
-    let zeros = listed(&zeros).map(|names| {
-        format!(
-            "An auxiliary count of zero is taken as a true rate of zero ({names}). The real rate is probably \
-             higher: repeat the study with a fractional count, such as 0.5, in its place."
-        )
-    });
-    let free = listed(&with(Constraint::Free).collect::<Vec<_>>())
-        .map(|names| format!("A free normalisation is taken to be truly 1 ({names})."));
+    let zeros = first_few(1, zeros).map(|names| Warning::TrueRateOfZero { names });
+    let free = first_few(1, with(Constraint::Free)).map(|names| Warning::TrueNormalisation { names });
     zeros.into_iter().chain(free).collect()
 }

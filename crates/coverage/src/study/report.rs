@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use rarestat_poisson_core::{Error, Result, json};
+use rarestat_poisson_core::internal::{Warning, json};
+use rarestat_poisson_core::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::shard::{format_of, read_format};
@@ -29,6 +30,9 @@ pub struct Report {
     pub uniformity: Vec<UniformityRow>,
     /// What the user must know about these numbers.
     pub warnings: Vec<String>,
+    /// The stable code of each warning.
+    #[serde(default)]
+    pub warning_codes: Vec<String>,
 }
 
 /// The division that a row describes.
@@ -208,12 +212,7 @@ impl Report {
         let truth = study.problem.experiment()?;
         let divisions = study.fixed_divisions(&truth);
         let (mut rows, mut uniformity, mut warnings) = (Vec::new(), Vec::new(), problem::doubts(&truth));
-        warnings.extend(is_mixed.then(|| {
-            format!(
-                "The releases {version} each ran a part of this study, so running it again gives \
-                 other toys, and the earlier part lacks any later correction."
-            )
-        }));
+        warnings.extend(is_mixed.then(|| Warning::MixedReleases { versions: version.clone() }));
         for (position, method) in methods.iter().enumerate() {
             for (tallies, &true_signal) in tallies.iter().zip(study.true_signals()) {
                 let own = &tallies[position * study.rows_per_method()..][..study.rows_per_method()];
@@ -229,7 +228,17 @@ impl Report {
                 }
             }
         }
-        Ok(Self { format: format_of(&study), version, methods, study, rows, uniformity, warnings })
+        let (warnings, warning_codes) = warnings.iter().map(|it| (it.to_string(), it.code().into())).unzip();
+        Ok(Self {
+            format: format_of(&study),
+            version,
+            methods,
+            study,
+            rows,
+            uniformity,
+            warnings,
+            warning_codes,
+        })
     }
 }
 
@@ -298,16 +307,18 @@ impl Totals<'_> {
         (0..listed).map(|index| *self.tally.chosen.get(index).unwrap_or(&0)).collect()
     }
 
-    fn warnings(&self) -> Vec<String> {
+    fn warnings(&self) -> Vec<Warning> {
         let Tally { experiments, failed, limits, .. } = self.tally;
         let place = format!("{}, {} channels, true signal {}", self.method, self.channels, self.true_signal);
         let mut warnings = Vec::new();
         if failed.count > 0 {
-            warnings.push(format!(
-                "{place}: {} of {experiments} experiments failed, and count against the method. The first: {}",
-                failed.count,
-                failed.cause()
-            ));
+            let (place, first) = (place.clone(), failed.cause().to_string());
+            warnings.push(Warning::FailedExperiments {
+                place,
+                failed: failed.count,
+                of: *experiments,
+                first,
+            });
         }
         for (what, moments) in [
             ("lower limits", &limits.lower),
@@ -315,10 +326,8 @@ impl Totals<'_> {
             ("estimates", &limits.estimate),
         ] {
             if moments.infinite > 0 && moments.finite > 0 {
-                let count = moments.infinite;
-                warnings.push(format!(
-                    "{place}: {count} of {experiments} {what} are infinite, and left out of the means."
-                ));
+                let (place, count) = (place.clone(), moments.infinite);
+                warnings.push(Warning::InfiniteInStudy { place, count, of: *experiments, what });
             }
         }
         warnings

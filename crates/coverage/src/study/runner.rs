@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 
 use rarestat_nuisance::Redraw;
-use rarestat_nuisance::internal::{Model, Truth};
-use rarestat_poisson_core::random::{stream, subseed};
+use rarestat_nuisance::internal::{Hypothesis, Model};
+use rarestat_poisson_core::internal::random::{stream, subseed};
 use rarestat_poisson_core::{Error, Experiment, Monitor, Result};
 use rayon::prelude::*;
 
@@ -40,7 +40,7 @@ impl<'a> Runner<'a> {
 
     /// The warnings about the truth that the report will carry, for showing before a long run.
     pub fn warnings(&self) -> Vec<String> {
-        problem::doubts(&self.truth)
+        problem::doubts(&self.truth).iter().map(ToString::to_string).collect()
     }
 
     /// Runs the whole study on the current thread pool.
@@ -49,7 +49,6 @@ impl<'a> Runner<'a> {
     }
 
     /// The most channels that a method will be given.
-    #[doc(hidden)]
     pub fn channels(&self) -> usize {
         let most = self.study.fixed_divisions(&self.truth).into_iter().max().unwrap_or(0);
         most.min(Model::blind(&self.truth).channels())
@@ -104,7 +103,7 @@ impl<'a> Runner<'a> {
         let values = Vec::from_iter(model.observed().auxiliary.iter().enumerate().map(bounded));
         while let Some(block) = shard.next_block() {
             let (point, numbers) = self.study.block(block);
-            let truth = Truth::fixed(self.study.true_signals()[point], &values, Redraw::All);
+            let truth = Hypothesis::fixed(self.study.true_signals()[point], &values, Redraw::All);
             let run = |number| {
                 let outcomes = self.experiment(&model, &truth, number, monitor)?;
                 let mut done = done.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
@@ -127,7 +126,7 @@ impl<'a> Runner<'a> {
     fn experiment(
         &self,
         model: &Model<'_>,
-        truth: &Truth,
+        truth: &Hypothesis,
         number: u64,
         monitor: &Monitor,
     ) -> Result<Vec<Result<Outcome>>> {

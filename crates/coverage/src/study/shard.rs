@@ -132,28 +132,6 @@ impl Shard {
             .fold(0, |sum, it| sum.saturating_add(it.experiments))
     }
 
-    /// The blocks that it holds so far.
-    #[doc(hidden)]
-    pub fn blocks_done(&self) -> u64 {
-        self.blocks_done
-    }
-
-    /// Adds its next block, which [`Runner::block`](crate::Runner::block) computed apart.
-    #[doc(hidden)]
-    pub fn append(&mut self, name: &str, block: &Self) -> Result<()> {
-        block.check(name)?;
-        let next = self.next_block().map(|index| Part { number: index + 1, of: self.study.blocks() });
-        if next != Some(block.shard) || block.next_block().is_some() {
-            return Err(Error::invalid(name, "is not the study's next block"));
-        }
-        if let Some(what) = block.difference(&Self { shard: block.shard, ..self.clone() }) {
-            return Err(Error::invalid(name, format!("differs from this run in its {what}")));
-        }
-        self.add_tallies(block);
-        self.blocks_done += 1;
-        Ok(())
-    }
-
     pub(super) fn add_tallies(&mut self, other: &Self) {
         let pairs = self.tallies.iter_mut().flatten().zip(other.tallies.iter().flatten());
         pairs.for_each(|(ours, theirs)| ours.add(theirs));
@@ -227,5 +205,29 @@ impl Shard {
         } else {
             self.study.difference(&other.study)
         }
+    }
+}
+
+/// What other rarestat crates need of [`Shard`].
+#[easy_ext::ext(ShardExt)]
+pub impl Shard {
+    /// The blocks that it holds so far.
+    fn blocks_done(&self) -> u64 {
+        self.blocks_done
+    }
+
+    /// Adds its next block, which [`Runner::block`](crate::Runner::block) computed apart.
+    fn append(&mut self, name: &str, block: &Self) -> Result<()> {
+        block.check(name)?;
+        let next = self.next_block().map(|index| Part { number: index + 1, of: self.study.blocks() });
+        if next != Some(block.shard) || block.next_block().is_some() {
+            return Err(Error::invalid(name, "is not the study's next block"));
+        }
+        if let Some(what) = block.difference(&Self { shard: block.shard, ..self.clone() }) {
+            return Err(Error::invalid(name, format!("differs from this run in its {what}")));
+        }
+        self.add_tallies(block);
+        self.blocks_done += 1;
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 
 use rarestat_bayes::{Bayes, Credible};
 use rarestat_nuisance::Treatment;
-use rarestat_nuisance::internal::Model;
+use rarestat_nuisance::internal::{Model, PriorsExt, TreatmentExt};
 use rarestat_poisson_core::{End, Error, Method, Result, Settings};
 
 use super::{Study, Test};
@@ -135,7 +135,7 @@ impl<'a> Trial<'a> {
             modes: self.study.posterior_modes.then(|| self.modes(picked.upper)).transpose()?,
         };
         let mut warnings = upper.warnings.into_iter().chain(lower.into_iter().flat_map(|it| it.warnings));
-        let warning = picked.warning.or_else(|| warnings.next());
+        let warning = picked.warning.map(|it| it.to_string()).or_else(|| warnings.next());
         Ok(Some(Outcome { measure: Measure::Limits(limits), division: picked.upper, warning }))
     }
 
@@ -154,7 +154,8 @@ impl<'a> Trial<'a> {
 
 fn p_value(findings: &Findings<'_>, picked: Picked) -> Result<Option<Outcome>> {
     let Some(significance) = findings.significance(picked.lower)? else { return Ok(None) };
-    let warning = picked.warning.or_else(|| significance.warnings.into_iter().next());
+    let warning =
+        picked.warning.map(|it| it.to_string()).or_else(|| significance.warnings.into_iter().next());
     Ok(Some(Outcome { measure: Measure::PValue(number(significance.p)?), division: picked.lower, warning }))
 }
 

@@ -2,16 +2,17 @@
 
 use std::collections::HashSet;
 
-use rarestat_poisson_core::{Constraint, MAX_MAGNITUDE};
+use rarestat_poisson_core::Constraint;
+use rarestat_poisson_core::internal::MAX_MAGNITUDE;
 
 use super::header::{Declared, Header};
 use super::line::{Line, Word};
 use super::patterns::Finder;
 use super::systematic::{Entry, Kind, Systematic};
 use super::types::{SUPPORTED, is_type};
-use crate::error::Parsed;
-use crate::limits::Terms;
-use crate::wording::{Notes, suggestion};
+use crate::text::error::Parsed;
+use crate::text::limits::Terms;
+use crate::text::wording::{Notes, suggestion};
 
 /// A `param` line.
 pub(super) struct Constrained<'a> {

@@ -4,7 +4,7 @@ use super::body::Body;
 use super::line::{Line, Word};
 use super::patterns::Finder;
 use super::systematic::{Entry, Kind, Systematic};
-use crate::error::Parsed;
+use crate::text::error::Parsed;
 
 pub(super) fn apply<'a>(body: &mut Body<'a>, line: &Line<'a>, finder: &mut Finder<'_>) -> Parsed<()> {
     body.is_edited = true;

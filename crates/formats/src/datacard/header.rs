@@ -6,8 +6,8 @@ use rarestat_poisson_core::Role;
 
 use super::line::{Line, Word};
 use super::types::is_type;
-use crate::error::{Fault, Parsed};
-use crate::wording::{nearest, suggestion};
+use crate::text::error::{Fault, Parsed};
+use crate::text::wording::{nearest, suggestion};
 
 const KEYWORDS: [&str; 7] = ["imax", "jmax", "kmax", "bin", "observation", "process", "rate"];
 

@@ -1,7 +1,7 @@
 //! A card as lines of words that know their place.
 
-use crate::error::{self, Fault, Parsed};
-use crate::limits;
+use crate::text::error::{self, Fault, Parsed};
+use crate::text::limits;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Word<'a> {

@@ -18,6 +18,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use rarestat_poisson_core::Experiment;
+use rarestat_poisson_core::internal::ExperimentExt;
 
 use self::body::Body;
 use self::header::Header;
@@ -26,11 +27,11 @@ use self::patterns::Finder;
 use self::process::Process;
 use self::shapes::Shapes;
 use self::systematic::Kind;
-use crate::ReadOptions;
-use crate::draft::Culprit;
-use crate::error::Parsed;
-use crate::import::ForeignModel;
-use crate::limits::Terms;
+use crate::model::draft::Culprit;
+use crate::model::import::ForeignModel;
+use crate::model::options::ReadOptions;
+use crate::text::error::Parsed;
+use crate::text::limits::Terms;
 
 pub(crate) use write::write;
 

@@ -4,6 +4,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use rarestat_poisson_core::internal::{ConstraintExt, FormulaExt};
 use rarestat_poisson_core::{Constraint, Formula, Rate, Response, Role};
 
 use super::body::{Body, Constrained, Definition, Free};
@@ -11,9 +12,9 @@ use super::line::Word;
 use super::process::Process;
 use super::shapes::Shapes;
 use super::systematic::{Entry, Kind, Systematic};
-use crate::draft::{ANY_VALUE, Nuisance};
-use crate::error::Parsed;
-use crate::wording::{Notes, suggestion};
+use crate::model::draft::{ANY_VALUE, Nuisance};
+use crate::text::error::Parsed;
+use crate::text::wording::{Notes, suggestion};
 
 /// Combine's name for the signal strength.
 pub(super) const SIGNAL_STRENGTH: &str = "r";

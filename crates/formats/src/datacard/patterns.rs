@@ -6,8 +6,8 @@ use regex_lite::RegexBuilder;
 
 use super::header::Header;
 use super::line::Word;
-use crate::error::Parsed;
-use crate::wording::suggestion;
+use crate::text::error::Parsed;
+use crate::text::wording::suggestion;
 
 /// Each pattern is compared with every name. This many comparisons take a few seconds.
 const MAX_COMPARISONS: usize = 200_000_000;

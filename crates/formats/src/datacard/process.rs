@@ -7,9 +7,9 @@ use super::header::{Column, FROM_HISTOGRAM};
 use super::line::Word;
 use super::shapes::{Address, Shapes};
 use super::systematic::Entry;
-use crate::draft::add_factor;
-use crate::error::Parsed;
+use crate::model::draft::add_factor;
 use crate::root::Histogram;
+use crate::text::error::Parsed;
 
 /// Combine refuses a rate that is further from its histogram's integral than this share of max(rate, 1).
 const RATE_MISMATCH: f64 = 0.01;

@@ -2,18 +2,19 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::{Bin, Channel, MAX_MAGNITUDE, Rate};
+use rarestat_poisson_core::internal::{MAX_MAGNITUDE, SourceEvents};
+use rarestat_poisson_core::{Bin, Channel, Rate};
 
 use super::body::Statistics;
 use super::header::{FROM_HISTOGRAM, Region};
 use super::process::Process;
 use super::shapes::{DATA, Shapes};
 use super::statistics::{self, Simulation};
-use crate::error::Parsed;
-use crate::import::ForeignModel;
+use crate::model::import::ForeignModel;
+use crate::model::options::{McStatistics, ReadOptions};
+use crate::model::simulation::Simulated;
 use crate::root::Histogram;
-use crate::simulation::Simulated;
-use crate::{McStatistics, ReadOptions};
+use crate::text::error::Parsed;
 
 /// Combine refuses an observation that is further from its histogram's integral than this share.
 const OBSERVATION_MISMATCH: f64 = 0.005;

@@ -4,14 +4,14 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::path::{Path, PathBuf};
 
-use rarestat_poisson_core::MAX_MAGNITUDE;
+use rarestat_poisson_core::internal::MAX_MAGNITUDE;
 
 use super::line::{Line, Word};
-use crate::ReadOptions;
-use crate::error::Parsed;
-use crate::limits::Terms;
+use crate::model::options::ReadOptions;
 use crate::root::{Budget, Histogram, RootFile};
-use crate::wording::{Notes, number_text};
+use crate::text::error::Parsed;
+use crate::text::limits::Terms;
+use crate::text::wording::{Notes, number_text};
 
 /// The process whose histogram is the data.
 pub(super) const DATA: &str = "data_obs";

@@ -4,7 +4,7 @@ use rarestat_poisson_core::{Constraint, Response, Role, SimulationError, Source}
 
 use super::body::Statistics;
 use super::nuisances::{PULL_RANGE, pull};
-use crate::draft::{Nuisance, add_factor};
+use crate::model::draft::{Nuisance, add_factor};
 
 /// One process in the bin, with every parameter at its start.
 pub(super) struct Simulation {

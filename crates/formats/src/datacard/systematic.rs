@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::line::Word;
-use crate::error::Parsed;
+use crate::text::error::Parsed;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Kind {

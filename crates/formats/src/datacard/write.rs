@@ -3,13 +3,16 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
-use rarestat_poisson_core::{Constraint, Experiment, Interpolation, MAX_MAGNITUDE, Response, Role};
+use rarestat_poisson_core::internal::{ConstraintExt, MAX_MAGNITUDE, ShiftExt};
+use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Response, Role};
 
 use super::header::FROM_HISTOGRAM;
 use super::nuisances::{PULL_RANGE, SIGNAL_STRENGTH};
-use crate::export::{Bin, FlatModel, FlatNuisance, Process, REACH, warn_of_histograms, with_plain_morphs};
-use crate::limits::check_length;
-use crate::wording::{listing, number_text};
+use crate::model::export::{
+    Bin, FlatModel, FlatNuisance, Process, REACH, warn_of_histograms, with_plain_morphs,
+};
+use crate::text::limits::check_length;
+use crate::text::wording::{listing, number_text};
 
 const RULE: &str = "------------\n";
 

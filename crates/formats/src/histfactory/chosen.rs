@@ -4,12 +4,13 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::schema::{DEFAULT_POI, Region, Sample, Setting, Workspace};
-use crate::error::{Fault, Parsed};
-use crate::outline::Step::{Field, Item};
-use crate::outline::{self, Step};
-use crate::syntax::from_json;
-use crate::wording::listing;
-use crate::{Patch, ReadOptions};
+use crate::model::options::ReadOptions;
+use crate::patch::Patch;
+use crate::text::error::{Fault, Parsed};
+use crate::text::outline::Step::{Field, Item};
+use crate::text::outline::{self, Step};
+use crate::text::syntax::from_json;
+use crate::text::wording::listing;
 
 pub(super) struct Chosen<'a> {
     /// `None` once it is patched, when no line of the file is sure to be at fault.

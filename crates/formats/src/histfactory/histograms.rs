@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::schema::{Data, Kind, Modifier, Observation, Region, Sample, Setting, Workspace};
-use crate::wording::listing;
+use crate::text::wording::listing;
 
 /// Joins each run of channels that have one of these `histograms`, where pyhf's modifiers allow it.
 pub(super) fn join<'a>(

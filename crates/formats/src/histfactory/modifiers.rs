@@ -8,13 +8,13 @@ use super::chosen::Chosen;
 use super::schema::{Data, Kind, Modifier, Setting, indexed};
 use super::settings::{Overrides, check_setting};
 use super::uses::{Place, Targets, Use, group_by_name, split_into_parameters};
-use crate::draft::{Nuisance, add_factor, effective_count};
-use crate::error::Parsed;
-use crate::import::ForeignModel;
-use crate::outline::Step::{Field, Item};
-use crate::simulation::Simulated;
-use crate::wording::listing;
-use crate::{McStatistics, ReadOptions};
+use crate::model::draft::{Nuisance, add_factor, effective_count};
+use crate::model::import::ForeignModel;
+use crate::model::options::{McStatistics, ReadOptions};
+use crate::model::simulation::Simulated;
+use crate::text::error::Parsed;
+use crate::text::outline::Step::{Field, Item};
+use crate::text::wording::listing;
 
 struct Builder<'a> {
     chosen: &'a Chosen<'a>,

@@ -2,21 +2,23 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::{Bin, Channel, Experiment, MAX_MAGNITUDE, Rate, Source};
+use rarestat_poisson_core::internal::{ExperimentExt, MAX_MAGNITUDE};
+use rarestat_poisson_core::{Bin, Channel, Experiment, Rate, Source};
 
 use super::chosen::{Chosen, patched};
 use super::modifiers;
 use super::schema::{VERSION, Workspace, indexed};
 use super::uses::Place;
-use crate::draft::Culprit;
-use crate::error::Parsed;
-use crate::import::ForeignModel;
-use crate::limits::Terms;
-use crate::outline::Step::{Field, Item};
-use crate::outline::{self, Step};
-use crate::syntax::with_finite_infinities;
-use crate::wording::{listing, suggestion};
-use crate::{Patch, ReadOptions};
+use crate::model::draft::Culprit;
+use crate::model::import::ForeignModel;
+use crate::model::options::ReadOptions;
+use crate::patch::Patch;
+use crate::text::error::Parsed;
+use crate::text::limits::Terms;
+use crate::text::outline::Step::{Field, Item};
+use crate::text::outline::{self, Step};
+use crate::text::syntax::with_finite_infinities;
+use crate::text::wording::{listing, suggestion};
 
 /// Whether JSON text has a field that only pyhf's workspaces have.
 pub(crate) fn recognises(text: &str) -> bool {

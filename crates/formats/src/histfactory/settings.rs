@@ -1,6 +1,6 @@
 //! A measurement's settings for one modifier, checked and dealt out to its parameters.
 
-use rarestat_poisson_core::MAX_MAGNITUDE;
+use rarestat_poisson_core::internal::MAX_MAGNITUDE;
 
 use super::schema::{Kind, Setting};
 

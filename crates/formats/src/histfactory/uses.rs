@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::chosen::Chosen;
 use super::schema::{Data, Kind, Modifier};
-use crate::error::{Fault, Parsed};
-use crate::outline::Step::{self, Field, Item};
-use crate::wording::listing;
+use crate::text::error::{Fault, Parsed};
+use crate::text::outline::Step::{self, Field, Item};
+use crate::text::wording::listing;
 
 /// Where a modifier stands in the file.
 #[derive(Clone, Copy)]

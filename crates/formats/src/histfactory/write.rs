@@ -7,7 +7,7 @@ use super::schema::{
     Config, DEFAULT_POI, Data, Kind, LEAST_FACTOR, Measurement, Modifier, Observation, Region, Sample,
     Setting, VERSION, Workspace,
 };
-use crate::export::{Bin, FlatModel, FlatNuisance, Process, REACH, far_above, with_plain_morphs};
+use crate::model::export::{Bin, FlatModel, FlatNuisance, Process, REACH, far_above, with_plain_morphs};
 
 /// pyhf insists on this name for its one Gaussian factor that spans channels.
 const LUMI: &str = "lumi";

@@ -9,15 +9,16 @@ use super::schema::{
     ChannelEntry, FactorEntry, File, Join, Kind, Model, Morph, ParameterEntry, ShiftEntry, SourceEntry,
     check_version,
 };
-use crate::columns::{efficiency, short_source};
-use crate::draft::Culprit;
-use crate::error::{Fault, Parsed};
-use crate::finish::finish;
-use crate::outline::Step::{Field, Item};
-use crate::outline::{self, Step};
-use crate::stated::{Stated, Statements};
-use crate::syntax::{from_json, from_ron};
-use crate::{Covariance, ErrorModel, Format, ReadOptions};
+use crate::format::Format;
+use crate::model::columns::{efficiency, short_source};
+use crate::model::draft::Culprit;
+use crate::model::finish::finish;
+use crate::model::options::ReadOptions;
+use crate::model::stated::{Covariance, ErrorModel, Stated, Statements};
+use crate::text::error::{Fault, Parsed};
+use crate::text::outline::Step::{Field, Item};
+use crate::text::outline::{self, Step};
+use crate::text::syntax::{from_json, from_ron};
 
 /// A problem, and the path to it from the channel.
 type Misfit = (Vec<Step>, String);

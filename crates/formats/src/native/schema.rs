@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::Uncertainty;
+use crate::model::stated::Uncertainty;
 
 const VERSIONS: [u32; 2] = [1, 2];
 

@@ -1,5 +1,6 @@
 //! From the model to the schema, leaving out whatever has its default.
 
+use rarestat_poisson_core::internal::{ConstraintExt, ParameterExt, SourceExt};
 use rarestat_poisson_core::{
     Channel, Constraint, Effect, Experiment, Interpolation, Morphing, Parameter, Rate, Response, Role, Shift,
     Source,
@@ -10,7 +11,7 @@ use super::schema::{
     ChannelEntry, ErrorEntry, FactorEntry, File, FormulaEntry, Join, Kind, Morph, ParameterEntry, ShiftEntry,
     SourceEntry,
 };
-use crate::syntax::ron_options;
+use crate::text::syntax::ron_options;
 
 pub(crate) fn write_ron(experiment: &Experiment) -> Result<String, String> {
     let file = file(experiment)?;

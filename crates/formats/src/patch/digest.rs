@@ -7,7 +7,7 @@ use md5::Md5;
 use serde_json::Value;
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 
-use crate::syntax::INFINITY;
+use crate::text::syntax::INFINITY;
 
 /// In lower-case hexadecimal. `None` if the algorithm is unknown.
 pub(super) fn digest(workspace: &Value, algorithm: &str) -> Option<String> {

@@ -10,11 +10,11 @@ use json_patch::PatchOperation;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::error::{Fault, Parsed};
-use crate::outline::Step::{Field, Item};
-use crate::syntax::{from_json, with_finite_infinities};
-use crate::wording::{closest, listing};
-use crate::{Error, bytes, encoding, outline};
+use crate::text::error::{Error, Fault, Parsed};
+use crate::text::outline::Step::{Field, Item};
+use crate::text::syntax::{from_json, with_finite_infinities};
+use crate::text::wording::{closest, listing};
+use crate::text::{bytes, encoding, outline};
 
 const PATCHSET_VERSION: &str = "1.0.0";
 

@@ -8,7 +8,7 @@ use std::path::Path;
 use super::cursor::{Cursor, Read};
 use super::histogram::{CLASSES, Histogram};
 use super::unpack::unpacked;
-use crate::wording::{closest, listing};
+use crate::text::wording::{closest, listing};
 
 /// The largest histogram or list of keys, once unpacked.
 const RECORD_BYTES: usize = 32 << 20;

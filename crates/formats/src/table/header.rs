@@ -2,8 +2,8 @@
 
 use rarestat_poisson_core::Role;
 
-use crate::error::{self, Fault, Parsed};
-use crate::wording::suggestion;
+use crate::text::error::{self, Fault, Parsed};
+use crate::text::wording::suggestion;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How many lines that are not empty may stand above the header.

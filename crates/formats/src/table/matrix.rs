@@ -7,9 +7,10 @@ use super::header::Layout;
 use super::number::{Marks, is_number};
 use super::rows::{Row, rows};
 use super::workbook::{is_workbook, sheet};
-use crate::error::{Fault, Parsed, lines};
-use crate::limits::Terms;
-use crate::{Covariance, Error, bytes, encoding};
+use crate::model::stated::Covariance;
+use crate::text::error::{Error, Fault, Parsed, lines};
+use crate::text::limits::Terms;
+use crate::text::{bytes, encoding};
 
 impl Covariance {
     /// Reads a table in CSV, TSV, columns of text or a workbook.

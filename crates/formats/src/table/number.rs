@@ -1,6 +1,6 @@
 //! Numbers as spreadsheets write them around the world. `1,234` is read only if the file shows what it means.
 
-use crate::stated::split;
+use crate::model::stated::split;
 
 /// What separates thousands without ever being a decimal mark.
 const SPACERS: [char; 6] = [' ', '\u{A0}', '\u{202F}', '\u{2009}', '\'', '’'];

@@ -9,14 +9,15 @@ use super::header::{self, MOST_COLUMNS, Meaning, Part};
 use super::number::{Marks, is_number};
 use super::rows::{Row, rows};
 use super::special::{self, Sums};
-use crate::columns::{about_negative_signals, efficiency, short_source};
-use crate::draft::{Culprit, role_name};
-use crate::error::{self, Fault, Parsed};
-use crate::finish::finish;
-use crate::limits::Terms;
-use crate::stated::{Stated, Statements, Uncertainty, fraction, split};
-use crate::wording::listing;
-use crate::{Format, ReadOptions};
+use crate::format::Format;
+use crate::model::columns::{about_negative_signals, efficiency, short_source};
+use crate::model::draft::{Culprit, role_name};
+use crate::model::finish::finish;
+use crate::model::options::ReadOptions;
+use crate::model::stated::{Stated, Statements, Uncertainty, fraction, split};
+use crate::text::error::{self, Fault, Parsed};
+use crate::text::limits::Terms;
+use crate::text::wording::listing;
 
 /// The columns of one source, in the order of [`Part`].
 struct SourceColumns {

@@ -4,7 +4,7 @@ use csv::StringRecord;
 
 use super::header::{self, Layout};
 use super::number::is_number;
-use crate::error::{Fault, Parsed};
+use crate::text::error::{Fault, Parsed};
 
 pub(super) struct Row<'a> {
     pub(super) cells: StringRecord,

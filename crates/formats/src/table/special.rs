@@ -2,8 +2,8 @@
 
 use super::number::Marks;
 use super::rows::Row;
-use crate::error::Parsed;
-use crate::stated::{fraction, split};
+use crate::model::stated::{fraction, split};
+use crate::text::error::Parsed;
 
 pub(super) enum Unit {
     Events,
@@ -108,7 +108,7 @@ impl Sums {
     pub(super) fn check(&self, row: &Row<'_>, header: &Row<'_>, name: &str) -> Parsed<()> {
         self.mismatch(row).map_or(Ok(()), |(column, sum)| {
             let (heading, total, sum) =
-                (header.cell(column), row.cell(column), rarestat_poisson_core::json::rounded(sum));
+                (header.cell(column), row.cell(column), rarestat_poisson_core::internal::json::rounded(sum));
             Err(row.fault(
                 column,
                 format!(

@@ -5,8 +5,8 @@ use std::io::{Cursor, Read};
 use calamine::{DataRef, Reader, Xlsx, XlsxError};
 
 use super::header::MOST_COLUMNS;
-use crate::limits::FILE_BYTES;
-use crate::wording::listing;
+use crate::text::limits::FILE_BYTES;
+use crate::text::wording::listing;
 
 /// Spreadsheets hold no more.
 const MOST_ROWS: u32 = 1 << 20;
@@ -118,7 +118,8 @@ fn text(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, room: usize) -> Result<O
 /// In a form that no decimal comma among the sheet's texts can make ambiguous.
 fn written(number: f64, is_percent: bool) -> String {
     let text =
-        if is_percent { rarestat_poisson_core::json::rounded(100.0 * number) } else { number }.to_string();
+        if is_percent { rarestat_poisson_core::internal::json::rounded(100.0 * number) } else { number }
+            .to_string();
     let padding = if text.rsplit_once('.').is_some_and(|it| it.1.len() == 3) { "0" } else { "" };
     format!("{text}{padding}{}", if is_percent { "%" } else { "" })
 }

@@ -6,11 +6,10 @@ use rarestat_poisson_core::{Experiment, Rate, Role, Source};
 
 use super::formula::csv_text;
 use super::header::{MOST_COLUMNS, Part, is_total};
-use crate::draft::role_name;
-use crate::export::{source_keys, warn_of_histograms};
-use crate::limits::Terms;
-use crate::wording::listing;
-use crate::wording::number_text;
+use crate::model::draft::role_name;
+use crate::model::export::{source_keys, warn_of_histograms};
+use crate::text::limits::Terms;
+use crate::text::wording::{listing, number_text};
 
 /// One source across the channels, by the position of the channel.
 struct Series<'a> {

@@ -1,6 +1,7 @@
 //! A card's formulas, rarer constraints and edits, read as Combine reads them.
 
 use rarestat_formats::{Format, write};
+use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::{Constraint, Role};
 
 use crate::*;

@@ -1,6 +1,7 @@
 //! Combine datacards.
 
 use rarestat_formats::{Format, write};
+use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::{Constraint, Interpolation, Parameter, Response, Role};
 
 use crate::*;

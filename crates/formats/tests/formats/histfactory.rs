@@ -1,6 +1,7 @@
 //! HistFactory workspaces.
 
 use rarestat_formats::{Format, write};
+use rarestat_poisson_core::internal::{ExperimentExt, SourceEvents};
 use rarestat_poisson_core::{Constraint, Interpolation, Response, Role, Shift};
 
 use crate::*;

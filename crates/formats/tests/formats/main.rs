@@ -16,6 +16,7 @@ mod table;
 mod templates;
 
 use rarestat_formats::{Imported, ReadOptions, parse};
+use rarestat_poisson_core::internal::{ExperimentExt, ParameterExt, SourceExt};
 use rarestat_poisson_core::{Rate, Source};
 
 fn open_with(text: impl AsRef<[u8]>, options: &ReadOptions) -> Imported {
@@ -92,7 +93,7 @@ fn events_at(imported: &Imported, values: &[(&str, f64)]) -> Vec<f64> {
         let nominal = experiment.parameters().iter().find(|it| it.name == name).unwrap().nominal();
         values.iter().find(|it| it.0 == name).map_or(nominal, |it| it.1 / unit)
     };
-    rarestat_poisson_core::events(experiment.channels(), 1.0, value)
+    rarestat_poisson_core::internal::events(experiment.channels(), 1.0, value)
         .iter()
         .map(|it| it.iter().sum())
         .collect()

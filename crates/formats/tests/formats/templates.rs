@@ -1,6 +1,7 @@
 //! Version 2 of the experiment file, and writing its shifts, bounds, histograms and negative rates.
 
 use rarestat_formats::{Format, write};
+use rarestat_poisson_core::internal::SourceEvents;
 use rarestat_poisson_core::{Bin, Experiment, Shift};
 
 use crate::*;

@@ -1,9 +1,9 @@
 //! The range of true values that the search may try for each measured source.
 
 use rarestat_nuisance::internal::Model;
-use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::normal::tail;
-use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::internal::kernel::count_distribution::CountDistribution;
+use rarestat_poisson_core::internal::normal::tail;
+use rarestat_poisson_core::internal::solve::{Sample, root};
 use rarestat_poisson_core::{End, Result, Role};
 
 use super::NuisanceRange;
@@ -12,7 +12,7 @@ use super::NuisanceRange;
 pub(super) struct Bounds(pub(super) Vec<[f64; 2]>);
 
 impl Bounds {
-    /// `p` is the p-value being computed, or the size of the test for a limit.
+    /// `p` is the p-value being computed, or α for a limit.
     pub(super) fn new(model: &Model<'_>, range: NuisanceRange, p: f64) -> Result<Self> {
         let (counts, null) = (&model.observed().auxiliary, model.fit_at(0.0)?.values);
         // The paper shares the p-value, capped at that of 1σ, among both tails of every source.
@@ -41,11 +41,11 @@ impl Bounds {
 /// One end of the central frequentist interval of a Poisson mean. A fractional count is rounded outwards.
 fn poisson_limit(count: f64, tail: f64, end: End) -> Result<f64> {
     let margin = |mean: f64| {
-        let law = CountLaw::poisson(mean);
+        let distribution = CountDistribution::poisson(mean);
         let ln = if end == End::Lower {
-            law.ln_at_least(count as u64)
+            distribution.ln_at_least(count as u64)
         } else {
-            law.ln_below(count.ceil() as u64 + 1)
+            distribution.ln_below(count.ceil() as u64 + 1)
         };
         Ok((ln - tail.ln()).max(-50.0))
     };

@@ -4,10 +4,10 @@
 //! the same toys, either reweighted or redrawn in the one channel alone. That makes the p-value a smooth function of
 //! each source, free of the false maxima that separate samples would give.
 
-use rarestat_neyman::internal::{Goal, MAX_QUESTIONS, Question, Size, Test};
+use rarestat_neyman::internal::{ExpectedTail, Goal, MAX_QUESTIONS, Question, Test};
 use rarestat_nuisance::Redraw;
-use rarestat_nuisance::internal::Truth;
-use rarestat_poisson_core::random::subseed;
+use rarestat_nuisance::internal::Hypothesis;
+use rarestat_poisson_core::internal::random::subseed;
 use rarestat_poisson_core::{Probability, Result, Settings};
 
 use super::bounds::Bounds;
@@ -60,11 +60,11 @@ struct Slice<'a> {
 impl Slice<'_> {
     fn questions(&self, candidates: &[f64]) -> Vec<Question> {
         let question = |&candidate: &f64| {
-            let (mut values, truth) = (self.values.to_vec(), &self.question.truth);
+            let (mut values, hypothesis) = (self.values.to_vec(), &self.question.hypothesis);
             values[self.source] = candidate;
             Question {
                 region: self.question.region,
-                truth: Truth::fixed(truth.signal, &values, truth.redraw),
+                hypothesis: Hypothesis::fixed(hypothesis.signal, &values, hypothesis.redraw),
             }
         };
         candidates.iter().map(question).collect()
@@ -89,8 +89,10 @@ impl<'a> Climber<'a> {
         bounds: &Bounds,
         values: Vec<f64>,
     ) -> Result<Vec<f64>> {
-        let question =
-            Question { region: test.region(signal)?, truth: Truth::fixed(signal, &values, self.redraw) };
+        let question = Question {
+            region: test.region(signal)?,
+            hypothesis: Hypothesis::fixed(signal, &values, self.redraw),
+        };
         if values.is_empty() || question.region.is_everything() || question.region.ratio.is_none() {
             return Ok(values);
         }
@@ -98,7 +100,7 @@ impl<'a> Climber<'a> {
         let ln_guess = test.ln_asymptotic(signal)? - 0.5;
         if self.is_exact(values.len()) {
             let slice = Slice { question: &question, values: &values, source: 0 };
-            if let Some(best) = exact_best(test, &slice, bounds.0[0], Size::ComparedWith(ln_guess))? {
+            if let Some(best) = exact_best(test, &slice, bounds.0[0], ExpectedTail::ComparedWith(ln_guess))? {
                 return Ok(vec![best]);
             }
         }
@@ -170,7 +172,7 @@ impl<'a> Climber<'a> {
                 let sample = |questions| {
                     test.tails.sampled(
                         questions,
-                        Size::ComparedWith(ln),
+                        ExpectedTail::ComparedWith(ln),
                         goal,
                         subseed(!settings.seed, self.samples),
                     )
@@ -200,7 +202,7 @@ fn exact_best(
     test: &mut Test<'_>,
     slice: &Slice<'_>,
     [low, high]: [f64; 2],
-    size: Size,
+    expected: ExpectedTail,
 ) -> Result<Option<f64>> {
     let (mut candidates, mut top) =
         (grid(low, high, EXACT_GRID), (slice.values[slice.source], f64::NEG_INFINITY));
@@ -208,7 +210,7 @@ fn exact_best(
     for _ in 0..=EXACT_ZOOMS {
         let mut found = Vec::with_capacity(candidates.len());
         for chunk in candidates.chunks(MAX_QUESTIONS) {
-            let Some(answers) = test.tails.exact(&slice.questions(chunk), size)? else { return Ok(None) };
+            let Some(answers) = test.tails.exact(&slice.questions(chunk), expected)? else { return Ok(None) };
             found.extend(answers);
         }
         let index = best(&found);

@@ -3,9 +3,10 @@
 mod bounds;
 mod climb;
 
-use rarestat_neyman::internal::Test;
+use rarestat_neyman::internal::{ConstructionExt, Test};
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::{Ensemble, Priors, Redraw, Treatment};
+use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{
     End, Error, Exclusion, Experiment, Limit, Method, Result, Scan, Settings, Significance,
 };
@@ -18,9 +19,6 @@ use crate::ordering::ByRatio;
 const MOST_MEASURED: usize = 100;
 /// Rounds of moving the limit, or the bounds, and searching again. Two or three nearly always suffice.
 const MAX_ROUNDS: usize = 10;
-const NOT_SETTLED: &str = "The search for the worst nuisance values had not settled when it reached its cap.";
-const BY_TOYS: &str = "The worst nuisance values were searched for with toys, and the stated error is only that at the \
-    values found. The true worst case can be slightly worse, by about 0.03 standard deviations; compare another seed.";
 
 /// Which true nuisance values the search may try.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -76,7 +74,7 @@ impl WorstCase {
     ) -> Result<Option<T>> {
         self.construction(Ensemble::ConditionalFit).with_test(experiment, end, settings, |test| {
             let model = test.statistic().model();
-            let problem = if model.has_shared_parameters() {
+            let problem = if !model.abilities().factorises {
                 "cannot search over shared parameters".into()
             } else if model.nuisances().len() > MOST_MEASURED {
                 format!(
@@ -100,7 +98,7 @@ impl WorstCase {
     ) -> Result<Option<Limit>> {
         self.with_test(experiment, end, settings, |test| {
             let model = test.statistic().model();
-            let bounds = Bounds::new(model, self.range, test.size())?;
+            let bounds = Bounds::new(model, self.range, test.alpha())?;
             let mut climber = Climber::new(self.redraw, settings);
             // Raising the p-value near the limit moves the limit outwards, so each round can only widen the interval.
             // The worst p-value is a sawtooth in s too, so exact searches also look a little beyond.
@@ -110,7 +108,7 @@ impl WorstCase {
             let mut limit = test.limit(upper)?;
             let mut values =
                 bounds.clamp(model.fit_at(if limit.value.is_finite() { limit.value } else { 0.0 })?.values);
-            let mut warning = Some(NOT_SETTLED.to_owned());
+            let mut warning = Some(Warning::WorstCaseUnsettled);
             for round in 0..MAX_ROUNDS {
                 let before = limit.value;
                 for (index, offset) in offsets.iter().enumerate().filter(|_| before.is_finite()) {
@@ -136,7 +134,9 @@ impl WorstCase {
                 }
             }
             limit.worst_case = model.named(&values);
-            limit.warnings.extend(warning.into_iter().chain(climber.has_explored.then(|| BY_TOYS.into())));
+            limit.add_warnings(
+                warning.into_iter().chain(climber.has_explored.then_some(Warning::WorstCaseByToys)),
+            );
             Ok(limit)
         })
     }
@@ -177,7 +177,7 @@ impl Method for WorstCase {
             let is_settled = |before: f64, after: f64| {
                 self.range == NuisanceRange::Free || before == after || (before - after).abs() < 0.03
             };
-            let mut warning = Some(NOT_SETTLED.to_owned());
+            let mut warning = Some(Warning::WorstCaseUnsettled);
             for _ in 0..MAX_ROUNDS {
                 let (before, bounds) = (found.z, Bounds::new(model, self.range, found.p)?);
                 values = climber.climb(test, 0.0, &bounds, bounds.clamp(values))?;
@@ -189,7 +189,9 @@ impl Method for WorstCase {
                 }
             }
             found.worst_case = model.named(&values);
-            found.warnings.extend(warning.into_iter().chain(climber.has_explored.then(|| BY_TOYS.into())));
+            found.add_warnings(
+                warning.into_iter().chain(climber.has_explored.then_some(Warning::WorstCaseByToys)),
+            );
             Ok(found)
         })
     }
@@ -202,7 +204,7 @@ impl Method for WorstCase {
     ) -> Result<Option<Exclusion>> {
         let values = self.with_test(experiment, End::Upper, settings, |test| {
             let model = test.statistic().model();
-            let bounds = Bounds::new(model, self.range, test.size())?;
+            let bounds = Bounds::new(model, self.range, test.alpha())?;
             Climber::new(self.redraw, settings).climb(
                 test,
                 signal,

@@ -3,24 +3,18 @@
 //! With a likelihood-ratio ordering, outcomes enter and leave the extreme region as s moves, so p(s) is a
 //! sawtooth, and a tooth beyond the first crossing may be accepted again.
 
-use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::internal::solve::{Sample, root};
 use rarestat_poisson_core::{Error, Limit, Result};
 use rarestat_toys::MAX_QUESTIONS;
 
-use super::{STEEPEST, Search};
+use super::{LimitSearch, STEEPEST, TALLEST_TOOTH};
 use crate::test::{Effort, Test};
 
-/// The limit is found to this share of a standard deviation.
+/// The limit, and any tooth, is found to this share of a standard deviation, which is a report's last digit but one.
 const TOLERANCE: f64 = 1e-8;
-/// The same where the p-values have errors.
-const INTEGRAL_TOLERANCE: f64 = 1e-5;
-/// Teeth are looked for until the p-value is this far below the size, in the logarithm.
-const TALLEST_TOOTH: f64 = 1.2;
-/// Each look at a tooth narrows it 4.5 times, so the narrowest one seen is a millionth of a standard deviation.
-const MAX_ZOOMS: usize = 7;
 
 /// `None` if the outcomes are too many to sum.
-pub(super) fn limit(test: &mut Test<'_>, search: Search) -> Result<Option<Limit>> {
+pub(super) fn limit(test: &mut Test<'_>, search: LimitSearch) -> Result<Option<Limit>> {
     let mut inversion = Inversion { test, search, is_exact: true, error: 0.0 };
     match inversion.limit().and_then(|it| inversion.with_error(it)) {
         Err(_) if !inversion.is_exact => Ok(None),
@@ -30,14 +24,14 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search) -> Result<Option<Limit>
 
 struct Inversion<'a, 'b> {
     test: &'a mut Test<'b>,
-    search: Search,
+    search: LimitSearch,
     is_exact: bool,
     /// The relative error of the last p-value, which only an integral over shared parameters has.
     error: f64,
 }
 
 impl Inversion<'_, '_> {
-    /// The logarithm of the p-value over the size at each signal: positive where the test accepts.
+    /// The logarithm of the p-value over α at each signal: positive where the test accepts.
     fn margins(&mut self, signals: &[f64]) -> Result<Vec<Sample>> {
         let mut samples = Vec::with_capacity(signals.len());
         for signals in signals.chunks(MAX_QUESTIONS) {
@@ -45,9 +39,9 @@ impl Inversion<'_, '_> {
             self.is_exact = found.is_some();
             let found = found.ok_or_else(|| Error::unfinished("an exact sum", "it has too many terms"))?;
             self.error = found[0].relative_error;
-            let ln_size = self.test.size().ln();
+            let ln_alpha = self.test.alpha().ln();
             samples.extend(
-                signals.iter().zip(found).map(|(&at, p)| Sample { at, value: (p.ln - ln_size).max(-30.0) }),
+                signals.iter().zip(found).map(|(&at, p)| Sample { at, value: (p.ln - ln_alpha).max(-30.0) }),
             );
         }
         Ok(samples)
@@ -72,13 +66,14 @@ impl Inversion<'_, '_> {
         if (pair[0].value > 0.0) == (pair[1].value > 0.0) {
             return Ok(pair[1].at);
         }
-        let tolerance = if self.error > 0.0 { INTEGRAL_TOLERANCE } else { TOLERANCE } * self.search.step;
+        // Where the p-values have errors, the second order of those is fine enough.
+        let tolerance = TOLERANCE.max(self.error.powi(2)) * self.search.step;
         root(|signal| Ok(self.margin(signal)?.value), pair, tolerance)
     }
 
     fn with_error(&mut self, limit: f64) -> Result<Limit> {
         let is_inside = limit > self.search.lowest && limit < self.search.highest;
-        if !(is_inside && self.test.statistic.model().has_shared_parameters()) {
+        if !(is_inside && !self.test.statistic.model().abilities().factorises) {
             return Ok(Limit::exact(limit));
         }
         let further = self.margin(limit + 0.05 * self.search.step)?;
@@ -97,9 +92,9 @@ impl Inversion<'_, '_> {
             false => self.walk(start, -outward, |margin| margin > 0.0)?,
         };
         let first = self.crossing(pair)?;
-        // One side of a lone count is the same set of counts at every s, which spares a costly integral the search.
+        // A one-sided test of one channel has the same extreme counts at every s, so its p-value has no jumps to look for.
         let is_smooth =
-            self.test.statistic.model().has_shared_parameters() && !self.test.ordering.is_two_sided();
+            !self.test.statistic.model().abilities().factorises && !self.test.ordering.is_two_sided();
         if first == self.search.edge(outward)
             || is_smooth
             || self.test.region(self.search.start.max(first))?.ratio.is_none()
@@ -115,24 +110,29 @@ impl Inversion<'_, '_> {
             .map(|it| first + (far.at - first) * (it as f64 / points as f64).powi(power))
             .collect();
         let samples = self.margins(&signals)?;
-        Ok(self.outermost(&samples, MAX_ZOOMS)?.unwrap_or(first))
+        Ok(self.outermost(&samples)?.unwrap_or(first))
     }
 
     /// The outermost crossing among samples in outward order, looking closer at any peak that nearly reaches it.
-    fn outermost(&mut self, samples: &[Sample], zooms: usize) -> Result<Option<f64>> {
+    fn outermost(&mut self, samples: &[Sample]) -> Result<Option<f64>> {
         for index in (0..samples.len()).rev() {
             let [before, here, after] =
                 [index.saturating_sub(1), index, (index + 1).min(samples.len() - 1)].map(|it| samples[it]);
             if here.value > 0.0 {
                 return self.crossing([here, after]).map(Some);
             }
-            let may_reach = here.value + STEEPEST * (after.at - before.at).abs() / self.search.step > 0.0;
-            if zooms > 0 && may_reach && here.value > before.value && here.value >= after.value {
+            // Each look narrows the gap 4.5 times, so there are at most a dozen.
+            let gap = (after.at - before.at).abs() / self.search.step;
+            if gap > TOLERANCE
+                && here.value + STEEPEST * gap > 0.0
+                && here.value > before.value
+                && here.value >= after.value
+            {
                 let between = (1..=MAX_QUESTIONS)
                     .map(|it| before.at + (after.at - before.at) * it as f64 / (MAX_QUESTIONS + 1) as f64);
                 let closer =
                     [vec![before], self.margins(&between.collect::<Vec<_>>())?, vec![after]].concat();
-                if let Some(found) = self.outermost(&closer, zooms - 1)? {
+                if let Some(found) = self.outermost(&closer)? {
                     return Ok(Some(found));
                 }
             }

@@ -5,19 +5,22 @@ mod sampled;
 mod teeth;
 mod window;
 
-use rarestat_poisson_core::curve::crossing;
-use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::{End, Limit, Probability, Result};
+use rarestat_poisson_core::internal::curve::crossing;
+use rarestat_poisson_core::internal::normal::z_of_tail;
+use rarestat_poisson_core::internal::{Warned, Warning};
+use rarestat_poisson_core::{End, Limit, Result};
 use rarestat_toys::Goal;
 
 use crate::test::{Effort, Test};
 
 /// Between its jumps, the logarithm of the p-value changes by less than this in a standard deviation.
 const STEEPEST: f64 = 3.0;
+/// At a jump it rises by less than this, so from further below α it cannot return to α.
+const TALLEST_TOOTH: f64 = 1.2;
 
 /// Where the search starts, and the range that it may cover.
 #[derive(Debug, Clone, Copy)]
-struct Search {
+struct LimitSearch {
     start: f64,
     /// The change in s that moves the p-value by about one standard deviation.
     step: f64,
@@ -29,7 +32,7 @@ struct Search {
     may_reach_edge: bool,
 }
 
-impl Search {
+impl LimitSearch {
     fn new(test: &Test<'_>) -> Result<Self> {
         let (curve, peak) = (&*test.observed.curve, test.observed.peak);
         let (outline, z) = (curve.outline(), z_of_tail(test.settings.level.tail()));
@@ -38,7 +41,7 @@ impl Search {
         let model = test.statistic.model();
         let may_reach_edge = test.end == End::Lower
             || start >= outline.horizon()
-            || !model.has_shared_parameters()
+            || !model.abilities().needs_fits
             || model.signal_can_vanish(model.observed());
         if start >= outline.horizon() {
             start = peak.estimate.min(outline.horizon()) + outline.scale;
@@ -81,14 +84,14 @@ impl Test<'_> {
         let found = self
             .p_values(&[horizon], Effort::Sampled(Goal::Toys(256), u64::from(u32::MAX)))?
             .unwrap_or_default();
-        Ok(found.iter().any(|p| p.value() * (1.0 - 5.0 * p.relative_error) > self.size()))
+        Ok(found.iter().any(|p| p.value() * (1.0 - 5.0 * p.relative_error) > self.alpha()))
     }
 
     /// The limit at this test's end. The allowed error is a fraction of `upper`, or else of the limit itself.
     pub fn limit(&mut self, upper: Option<f64>) -> Result<Limit> {
         let horizon = self.observed.curve.outline().horizon();
         let edge = if self.end == End::Upper { horizon } else { 0.0 };
-        let search = Search::new(self)?;
+        let search = LimitSearch::new(self)?;
         let mut limit = if (search.may_reach_edge && self.region(edge)?.is_everything())
             || self.accepts_any_strength(horizon)?
         {
@@ -100,7 +103,8 @@ impl Test<'_> {
                 Some(limit) => limit,
                 None => {
                     let limit = sampled::limit(self, search, upper)?;
-                    teeth::warning(self, search, &limit)?.into_iter().fold(limit, Limit::warn)
+                    let teeth = teeth::warning(self, search, &limit)?;
+                    limit.warned(teeth)
                 }
             }
         };
@@ -108,13 +112,9 @@ impl Test<'_> {
         if limit.value >= horizon {
             limit = Limit::exact(f64::INFINITY);
         } else if self.end == End::Upper && limit.value < (1e-6 * search.step).max(3.0 * limit.error) {
-            limit = Limit::new(0.0, limit.error).warn(
-                "The test rejects every positive signal strength, because there are far fewer events than the \
-                 background should give. The interval is empty or the single point 0; a CLs method avoids this.",
-            );
+            limit = Limit::new(0.0, limit.error).warned([Warning::AllRejected]);
         }
-        limit.warnings.extend(self.statistic.warning());
-        limit.warnings.extend(Probability::failure_warning(self.failed_fits));
-        Ok(limit)
+        let failed = (self.failed_fits > 0).then_some(Warning::FailedFits { toys: self.failed_fits });
+        Ok(limit.warned(self.statistic.warning()).warned(failed))
     }
 }

@@ -3,17 +3,18 @@
 //! One sample, reweighted, gives the p-values across a window of signal strengths. The search starts at the asymptotic
 //! limit, and goes through the [stages](Stage) in order.
 
-use rarestat_poisson_core::normal::{ln_density, z_of_tail};
+use rarestat_poisson_core::internal::{PrecisionExt, ProbabilityExt, Warned, Warning};
 use rarestat_poisson_core::{Error, Limit, Probability, Result};
 use rarestat_toys::Goal;
 
-use super::Search;
+use super::LimitSearch;
 use super::window::{Crossing, Window};
-use crate::test::{Effort, Test};
+use crate::test::{Effort, Test, hazard};
 
 /// Windows tried in all. One that grows fourfold each time reaches the horizon in under twenty.
 const MAX_WINDOWS: u64 = 100;
-/// Samples that were meant to be the last, before the search settles for the error that it has reached.
+/// After this many samples that were each meant to be the last, the search settles for the error that it has reached. A
+/// smooth crossing takes one or two, and a jump up to five.
 const MAX_MEASUREMENTS: u32 = 8;
 /// Where toys are fitted, one sample lowers the error at most this many times. A window is as wide as the error before
 /// it, and in a much wider one the p-value would not be straight enough.
@@ -30,8 +31,8 @@ enum Stage {
 }
 
 /// Where the next sample is drawn, and what earlier ones have shown.
-struct Course {
-    search: Search,
+struct WindowSearch {
+    search: LimitSearch,
     /// Whether every point of a window costs each toy a fit or a sum of its own.
     is_fitted: bool,
     stage: Stage,
@@ -55,22 +56,20 @@ enum Finding {
     Edge(f64),
 }
 
-pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> Result<Limit> {
-    let mut course = Course::new(test, search);
+pub(super) fn limit(test: &mut Test<'_>, search: LimitSearch, upper: Option<f64>) -> Result<Limit> {
+    let mut windows = WindowSearch::new(test, search);
     for pass in 0..MAX_WINDOWS {
-        let (signals, work_before) = (course.signals(test), test.tails.work());
-        let p_values = test.p_values(&signals, Effort::Sampled(course.goal(), pass))?.unwrap_or_default();
-        let window = Window::new(signals, &p_values, test.size());
+        let (signals, work_before) = (windows.signals(test), test.tails.work());
+        let p_values = test.p_values(&signals, Effort::Sampled(windows.goal(), pass))?.unwrap_or_default();
+        let window = Window::new(signals, &p_values, test.alpha());
         tracing::trace!(?window.signals, ?window.excess, ?window.errors, "tested a window");
-        match course.read(&window) {
+        match windows.read(&window) {
             Finding::Moved => {}
             Finding::Edge(signal) => return Ok(Limit::exact(signal)),
             Finding::Crossing(found) => {
                 let work = test.tails.work() - work_before;
-                if let Some(limit) = course.conclude(test, found, upper, work) {
-                    return Ok(Probability::doubts(p_values[p_values.len() / 2])
-                        .into_iter()
-                        .fold(limit, Limit::warn));
+                if let Some(limit) = windows.conclude(test, found, upper, work) {
+                    return Ok(limit.warned(p_values[p_values.len() / 2].doubts()));
                 }
             }
         }
@@ -81,11 +80,11 @@ pub(super) fn limit(test: &mut Test<'_>, search: Search, upper: Option<f64>) -> 
     ))
 }
 
-impl Course {
-    fn new(test: &Test<'_>, search: Search) -> Self {
-        let mut course = Self {
+impl WindowSearch {
+    fn new(test: &Test<'_>, search: LimitSearch) -> Self {
+        let mut windows = Self {
             search,
-            is_fitted: test.statistic.model().has_shared_parameters(),
+            is_fitted: test.statistic.model().abilities().needs_fits,
             stage: Stage::Locating,
             centre: search.start,
             half_width: 0.9 * search.step,
@@ -95,10 +94,10 @@ impl Course {
             known: None,
         };
         // So few toys are the first sample and the last.
-        if let Some(toys) = test.settings.precision.toys().filter(|&it| it <= course.first_toys()) {
-            course.stage = Stage::Measuring(Goal::Toys(toys), 0);
+        if let Some(toys) = test.settings.precision.toys().filter(|&it| it <= windows.first_toys()) {
+            windows.stage = Stage::Measuring(Goal::Toys(toys), 0);
         }
-        course
+        windows
     }
 
     fn first_toys(&self) -> u64 {
@@ -114,7 +113,8 @@ impl Course {
 
     /// The next window, in outward order.
     fn signals(&mut self, test: &Test<'_>) -> Vec<f64> {
-        let (Search { outward, lowest, highest, .. }, estimate) = (self.search, test.observed.peak.estimate);
+        let (LimitSearch { outward, lowest, highest, .. }, estimate) =
+            (self.search, test.observed.peak.estimate);
         // In a table each point takes a node from those that locate a toy's maximum, so a narrow window has fewer.
         let points = match (self.is_fitted, self.known) {
             (true, _) => 3,
@@ -178,7 +178,7 @@ impl Course {
         work: f64,
     ) -> Option<Limit> {
         let (precision, search) = (test.settings.precision, self.search);
-        // A fixed number of toys is the whole of the last sample, and a first look has not shown that it is sound.
+        // Earlier samples are pooled with this one, unless the number of toys is fixed or they only located the crossing.
         let may_pool = precision.toys().is_none() && self.stage != Stage::Locating;
         let found = self.known.filter(|_| may_pool).map_or(last, |known| last.pooled_with(known));
         let scale = upper
@@ -197,20 +197,18 @@ impl Course {
             _ if is_precise => return Some(limit),
             Stage::Narrowing(_) => 0,
             Stage::Measuring(_, count) if count + 1 == MAX_MEASUREMENTS => {
-                return Some(
-                    limit.warn("A limit did not reach the requested precision; its error is as stated."),
-                );
+                return Some(limit.warned([Warning::ImpreciseLimit]));
             }
             Stage::Measuring(_, count) => count + 1,
         };
-        // What this sample lacks of nineteen twentieths of the allowed error, if the next can be pooled with it.
+        // The inverse variance that the next sample must add to reach 95% of the allowed error.
         let lacking =
             (0.95 * allowed).powi(-2) - if found.is_smooth() { found.error().powi(-2) } else { 0.0 };
         let last_error = lacking.max((3.0 * allowed).powi(-2)).powf(-0.5);
         let is_far = self.is_fitted && found.error() > MOST_NARROWING * last_error;
         let error = if is_far { 2.0 * found.error() / MOST_NARROWING } else { last_error };
         // Near a jump the step shrinks with the window, so the one from the likelihood sets a floor.
-        let per_z = (ln_density(z_of_tail(test.size())) - test.size().ln()).exp();
+        let per_z = hazard(Probability::exact(test.alpha().ln()));
         let relative =
             (error / self.step.max(0.5 * search.step) * per_z).min(if self.is_fitted { 0.15 } else { 0.03 });
         self.stage = match precision.toys() {

@@ -4,35 +4,36 @@
 //! The exact search finds each such tooth. Toys cannot resolve a narrow one, but they show the jump.
 
 use rarestat_nuisance::Redraw;
-use rarestat_poisson_core::{Limit, Result};
+use rarestat_nuisance::internal::EnsembleExt;
+use rarestat_poisson_core::internal::Warning;
+use rarestat_poisson_core::{Limit, Probability, Result};
 use rarestat_toys::{FEW_CHANNELS, Goal, MAX_QUESTIONS};
 
-use super::{STEEPEST, Search};
-use crate::test::{Effort, Test};
+use super::{LimitSearch, STEEPEST, TALLEST_TOOTH};
+use crate::test::{Effort, Test, hazard};
 
-/// Within this many standard deviations the p-value falls by more than any tooth is tall.
-const REACH: f64 = 0.7;
-/// The distance is covered by this many samples, of this many toys.
-const WINDOWS: usize = 2;
+/// So many toys show a jump of 4% in a p-value of a tenth.
 const TOYS: u64 = 8192;
 /// With more events than this, no one outcome has the probability to make a tooth.
 const MOST_EVENTS: f64 = 200.0;
 
-pub(super) fn warning(test: &mut Test<'_>, search: Search, limit: &Limit) -> Result<Option<String>> {
+pub(super) fn warning(test: &mut Test<'_>, search: LimitSearch, limit: &Limit) -> Result<Option<Warning>> {
     let model = test.statistic.model();
     let is_discrete = model.channels() <= FEW_CHANNELS
         && model.observed().counts.iter().sum::<f64>() <= MOST_EVENTS
-        && (!model.has_shared_parameters()
+        && (model.abilities().factorises
             || (test.ensemble.redraw() == Redraw::Nothing && !test.statistic.is_fitted()));
     if !is_discrete || limit.error == 0.0 || test.region(limit.value.max(search.start))?.ratio.is_none() {
         return Ok(None);
     }
-    let (mut outermost, ln_size, last) = (None, test.size().ln(), (WINDOWS * (MAX_QUESTIONS - 1)) as f64);
-    for window in 0..WINDOWS {
-        // A tooth near the limit can be low and still reach the size, so the points crowd there.
+    let (mut outermost, ln_alpha) = (None, test.alpha().ln());
+    // The distance within which a Gaussian tail falls by as much as any tooth is tall.
+    let reach = search.step * TALLEST_TOOTH / hazard(Probability::exact(ln_alpha));
+    for half in 0..2 {
+        // A tooth near the limit can be low and still reach α, so the points crowd there.
         let place = |point: usize| {
-            let share = (window * (MAX_QUESTIONS - 1) + point) as f64 / last;
-            limit.value + search.outward * REACH * search.step * share * share
+            let share = (half as f64).midpoint(point as f64 / (MAX_QUESTIONS - 1) as f64);
+            limit.value + search.outward * reach * share * share
         };
         let signals = Vec::from_iter(
             (0..MAX_QUESTIONS).map(place).filter(|&it| it > search.lowest && it < search.highest),
@@ -40,20 +41,16 @@ pub(super) fn warning(test: &mut Test<'_>, search: Search, limit: &Limit) -> Res
         if signals.len() < 2 {
             break;
         }
-        let effort = Effort::Sampled(Goal::Toys(TOYS), u64::from(u32::MAX) + 1 + window as u64);
+        let effort = Effort::Sampled(Goal::Toys(TOYS), u64::from(u32::MAX) + 1 + half);
         let found = test.p_values(&signals, effort)?.unwrap_or_default();
         for (pair, ends) in found.windows(2).zip(signals.windows(2)) {
             let top =
                 pair[1].ln + pair[1].relative_error + STEEPEST * (ends[1] - ends[0]).abs() / search.step;
-            if pair[1].ln > pair[0].ln && top > ln_size && (ends[1] - limit.value).abs() > 3.0 * limit.error {
+            if pair[1].ln > pair[0].ln && top > ln_alpha && (ends[1] - limit.value).abs() > 3.0 * limit.error
+            {
                 outermost = Some(ends[1]);
             }
         }
     }
-    Ok(outermost.map(|signal| {
-        format!(
-            "The p-value jumps, and the test may accept signal strengths again near {signal:.3e}, beyond this limit and \
-             its error. Toys cannot tell; an exact sum can, which is tried when the number of toys is not set."
-        )
-    }))
+    Ok(outermost.map(|signal| Warning::AcceptedAgain { signal }))
 }

@@ -1,12 +1,12 @@
-//! The p-values across a window of signal strengths, and where they cross the size.
+//! The p-values across a window of signal strengths, and where they cross α.
 
 use rarestat_poisson_core::Probability;
-use rarestat_poisson_core::normal::{ln_density, z_of_tail};
+use rarestat_poisson_core::internal::normal::{ln_density, z_of_tail};
 
 /// The p-values across one window, in outward order.
 pub(super) struct Window {
     pub(super) signals: Vec<f64>,
-    /// How many standard deviations each p-value lies beyond the size: negative where the test accepts.
+    /// How many standard deviations each p-value lies beyond α: negative where the test accepts.
     pub(super) excess: Vec<f64>,
     pub(super) errors: Vec<f64>,
 }
@@ -47,12 +47,12 @@ impl Crossing {
 }
 
 impl Window {
-    pub(super) fn new(signals: Vec<f64>, p_values: &[Probability], size: f64) -> Self {
-        let z_size = z_of_tail(size);
+    pub(super) fn new(signals: Vec<f64>, p_values: &[Probability], alpha: f64) -> Self {
+        let z_alpha = z_of_tail(alpha);
         // Probabilities of 0 and 1 say only which side they are on.
-        let excess = p_values.iter().map(|p| (p.z() - z_size).clamp(-4.0 - z_size.abs(), 4.0)).collect();
+        let excess = p_values.iter().map(|p| (p.z() - z_alpha).clamp(-4.0 - z_alpha.abs(), 4.0)).collect();
         let errors =
-            p_values.iter().map(|p| p.relative_error * (size.ln() - ln_density(z_size)).exp()).collect();
+            p_values.iter().map(|p| p.relative_error * (alpha.ln() - ln_density(z_alpha)).exp()).collect();
         Self { signals, excess, errors }
     }
 
@@ -70,6 +70,7 @@ impl Window {
     /// The `usual` step, unless the p-value is much flatter after the point `inner`, as it can be between two jumps. It
     /// is taken to be flat no further than the window shows.
     pub(super) fn step_after(&self, inner: usize, usual: f64) -> f64 {
+        /// Noise alone seldom makes one gap look this many times flatter than the whole window.
         const FLATTER: f64 = 2.5;
         let local = (self.signals[inner + 1] - self.signals[inner]).abs()
             / (self.excess[inner + 1] - self.excess[inner]);

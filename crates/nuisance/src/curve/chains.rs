@@ -11,7 +11,8 @@ use nuts_rs::{
 };
 use rand::RngExt;
 use rarestat_binned::Surface;
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::MonitorExt;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::{Error, Monitor, Result};
 use rayon::prelude::*;
 
@@ -149,14 +150,14 @@ pub(super) fn sample(joint: &Joint<'_>, draws: u64, seed: u64, monitor: &Monitor
 
 #[cfg(test)]
 mod tests {
-    use rarestat_poisson_core::curve::Curve;
+    use rarestat_poisson_core::internal::curve::Curve;
     use rarestat_poisson_core::{
         Channel, Constraint, End, Experiment, Parameter, Rate, Response, Shift, Source,
     };
 
     use super::*;
     use crate::model::Model;
-    use crate::prior::{Elimination, Priors};
+    use crate::prior::{Elimination, Priors, PriorsExt};
 
     /// The mean and the standard deviation of a density that lies below 40.
     fn moments(curve: &dyn Curve) -> [f64; 2] {

@@ -10,10 +10,10 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use rarestat_poisson_core::curve::{Curve, Outline, Peak, scan_for_maxima};
-use rarestat_poisson_core::kernel::{Measured, Points, Rates, marginal, profile};
-use rarestat_poisson_core::lanes::{NODES, vectorised};
-use rarestat_poisson_core::solve::{Sample, root};
+use rarestat_poisson_core::internal::curve::{Curve, Outline, Peak, maxima_on_grid, scan_for_maxima};
+use rarestat_poisson_core::internal::kernel::{Measured, Points, Rates, marginal, profile};
+use rarestat_poisson_core::internal::lanes::{NODES, vectorised};
+use rarestat_poisson_core::internal::solve::Sample;
 use rarestat_poisson_core::{Error, Result};
 
 use crate::model::{Data, Model, RateTable};
@@ -170,9 +170,10 @@ impl Curve for CorrectedCurve<'_> {
         const SPLIT: f64 = 12.0;
         /// Cells in which to look for several maxima.
         const CELLS: u32 = 24;
-        /// The first step and the tolerance, as shares of the Poisson error.
+        /// The first step, as a share of the Poisson error.
         const STEP: f64 = 0.1;
-        const TOLERANCE: f64 = 1e-8;
+        /// A maximum is placed as well as the fits allow.
+        const TOLERANCE: f64 = 1e-9;
         if self.signal_can_vanish {
             return scan_for_maxima(self);
         }
@@ -183,7 +184,7 @@ impl Curve for CorrectedCurve<'_> {
             let (mut at, mut step) = (top.estimate.min(outline.horizon()), STEP * outline.step());
             loop {
                 let profile = self.profile.at(at)?;
-                let value = profile.slope[0] + self.correction.at(&self.data, at).slope[0];
+                let value = outline.rise(at, profile.slope[0] + self.correction.at(&self.data, at).slope[0]);
                 let is_far = splitting == 0 || top.value - profile.value[0] > SPLIT * splitting as f64;
                 let is_at_end = if direction > 0.0 { at >= outline.horizon() } else { at == 0.0 };
                 if is_at_end || (is_far && (value > 0.0) == (direction < 0.0)) {
@@ -199,16 +200,9 @@ impl Curve for CorrectedCurve<'_> {
         let mut grid = vec![low];
         for share in (1..CELLS).filter(|_| splitting > 0).map(|it| f64::from(it) / f64::from(CELLS)) {
             let at = low.at + (high.at - low.at) * share * share;
-            grid.push(Sample { at, value: self.slope(at)? });
+            grid.push(Sample { at, value: outline.rise(at, self.slope(at)?) });
         }
         grid.push(high);
-        let mut estimates = Vec::from_iter((low.value <= 0.0).then_some(low.at));
-        for ends in grid.windows(2).filter(|ends| ends[0].value > 0.0 && ends[1].value <= 0.0) {
-            // The slope at zero is vast without background, which would stall the search.
-            let bounded = |slope: f64| (slope * outline.step()).asinh();
-            let ends = [0, 1].map(|it| Sample { value: bounded(ends[it].value), ..ends[it] });
-            estimates.push(root(|s| self.slope(s).map(bounded), ends, TOLERANCE * outline.step())?);
-        }
-        estimates.into_iter().map(|estimate| Ok(Peak { estimate, value: self.value(estimate)? })).collect()
+        maxima_on_grid(self, &grid, TOLERANCE)
     }
 }

@@ -2,8 +2,8 @@
 
 use rarestat_binned::{Batch, Fitter, HiddenMinima, Rival, Signal};
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::curve::Curve;
-use rarestat_poisson_core::kernel::profile::Fit;
+use rarestat_poisson_core::internal::curve::Curve;
+use rarestat_poisson_core::internal::kernel::profile::Fit;
 
 use super::independent::Independent;
 use super::profile::ProfileCurve;

@@ -1,9 +1,9 @@
 //! The likelihood curve of channels that share nothing: a plain sum over channels.
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::curve::{Curve, Outline};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::lanes::{NODES, vectorised};
+use rarestat_poisson_core::internal::curve::{Curve, Outline};
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::lanes::{NODES, vectorised};
 
 use crate::model::{Data, Model, RateTable};
 use crate::prior::Elimination;

@@ -7,7 +7,7 @@
 use nalgebra::Cholesky;
 use rarestat_binned::{Likelihood, Surface};
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::curve::width;
+use rarestat_poisson_core::internal::curve::width;
 
 use super::modes::Modes;
 use super::proposal::undetermined;
@@ -55,7 +55,7 @@ pub(super) struct Joint<'a> {
     stretches: Vec<Stretch>,
     /// For each nuisance parameter: a, b, and its row of L.
     rows: Vec<(f64, f64, Vec<f64>)>,
-    /// The variables whose prior is a gamma law, which has a factor of 1/x that the likelihood lacks.
+    /// The variables whose prior is a gamma distribution, which has a factor of 1/x that the likelihood lacks.
     counted: Vec<usize>,
     pub(super) warp: Warp,
     /// A likely s.

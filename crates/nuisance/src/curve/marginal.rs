@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::curve::{Curve, Outline};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::lanes::{NODES, exp, ln, vectorised};
+use rarestat_poisson_core::internal::curve::{Curve, Outline};
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::lanes::{NODES, exp, ln, vectorised};
 
 use super::independent::sum_channels;
 use super::quadrature::QuadratureNodes;

@@ -17,5 +17,6 @@ mod statistic;
 
 pub use corrected::{Correction, CorrectionOnNodes};
 pub use fits::Fitted;
+pub use observed::TreatmentMeans;
 pub(crate) use sobol::sobol_scores;
 pub use statistic::{OnNodes, Statistic};

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use rarestat_poisson_core::curve::Curve;
+use rarestat_poisson_core::internal::LimitExt;
+use rarestat_poisson_core::internal::curve::Curve;
 use rarestat_poisson_core::{End, Experiment, Limit, Result, Settings};
 
 use super::marginal::MarginalCurve;
 use super::quadrature::QuadratureNodes;
 use crate::model::Model;
-use crate::prior::{Elimination, Priors, Redraw, Treatment};
+use crate::prior::{Elimination, Priors, PriorsExt, Redraw, Treatment, TreatmentExt};
 
 /// An integral starts with this many nodes from each part of its mixture, in each replica.
 const FIRST_EACH: usize = 16;
-/// A curve whose error nobody looks at has this many over the number of parameters, if that is more.
+/// Without a check of its error, it takes this many divided by the number of parameters, if that is more.
 const UNCHECKED_EACH: usize = 2048;
 
 impl Treatment {
@@ -21,9 +22,13 @@ impl Treatment {
         let model = Model::new(experiment)?.watched(&settings.monitor);
         self.mean_over_ends(priors, |elimination| model.estimate(elimination, settings))
     }
+}
 
-    #[doc(hidden)]
-    pub fn mean_over_ends(self, priors: Priors, of: impl Fn(Elimination) -> Result<f64>) -> Result<f64> {
+/// What other rarestat crates need of [`Treatment`].
+#[easy_ext::ext(TreatmentMeans)]
+pub impl Treatment {
+    /// The mean of a number under the two ends' priors.
+    fn mean_over_ends(self, priors: Priors, of: impl Fn(Elimination) -> Result<f64>) -> Result<f64> {
         let [lower, upper] = [End::Lower, End::Upper].map(|end| self.under(priors.at(end)));
         if lower == upper { of(lower) } else { Ok(0.5 * (of(lower)? + of(upper)?)) }
     }

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, PoisonError};
 
-use rarestat_poisson_core::curve::Curve;
+use rarestat_poisson_core::internal::curve::Curve;
+use rarestat_poisson_core::internal::{LimitExt, PrecisionExt};
 use rarestat_poisson_core::{Constraint, Limit, Precision, Result, Settings};
 
 use super::chains::sample;
@@ -15,7 +16,7 @@ use crate::tabulated::Tabulated;
 /// Chains serve beyond this many shared parameters, if less than this share of a quadrature's nodes would count.
 const FEW_PARAMETERS: usize = 24;
 const EVEN_SHARE: f64 = 0.25;
-/// A gamma law of a smaller shape spreads over more decades than a chain can cross.
+/// A gamma distribution of a smaller shape spreads over more decades than a chain can cross.
 const LEAST_SHAPE: f64 = 0.05;
 /// The draws of each chain, in the order in which they are tried.
 const DRAWS: [u64; 3] = [200, 800, 3200];

@@ -3,8 +3,8 @@
 use std::sync::{Arc, PoisonError};
 
 use rarestat_binned::{Data, Fit, Fitter, Likelihood, Signal};
-use rarestat_poisson_core::curve::{Curve, Outline, Peak, scan_for_maxima};
-use rarestat_poisson_core::kernel::Points;
+use rarestat_poisson_core::internal::curve::{Curve, Outline, Peak, scan_for_maxima};
+use rarestat_poisson_core::internal::kernel::Points;
 use rarestat_poisson_core::{Monitor, Result};
 
 use crate::model::{KnownFits, Model};

@@ -4,13 +4,13 @@
 //! and the cube root of a counted or free rate.
 
 use nalgebra::{Cholesky, DMatrix, DVector};
-use rarestat_poisson_core::lanes::vectorised;
-use rarestat_poisson_core::normal::tail;
-use rarestat_poisson_core::quantile::truncated_quantile;
+use rarestat_poisson_core::internal::lanes::vectorised;
+use rarestat_poisson_core::internal::normal::tail;
+use rarestat_poisson_core::internal::quantile::truncated_quantile;
 use rarestat_poisson_core::{Error, Result};
 
 use super::modes::Mode;
-use crate::prior::{Law, Spread};
+use crate::prior::{SplitNormal, ValueDistribution};
 
 /// Below this shape the cube root of a gamma variable is far from Gaussian.
 const SMALL_SHAPE: f64 = 1.5;
@@ -19,7 +19,7 @@ const SMALL_SHAPE: f64 = 1.5;
 pub(super) enum Coordinate {
     Plain {
         mean: f64,
-        spread: Spread,
+        spread: SplitNormal,
         lowest: f64,
     },
     /// A parameter of either sign with a flat prior, and where the fit to the real data puts it.
@@ -51,21 +51,29 @@ pub(super) enum Coordinate {
 
 impl Coordinate {
     /// `fitted` and `error` place a free rate, and say how far a small shape's tail matters.
-    pub(super) fn new(law: Option<Law>, bounds: Option<[f64; 2]>, fitted: f64, error: f64) -> Self {
+    pub(super) fn new(
+        distribution: Option<ValueDistribution>,
+        bounds: Option<[f64; 2]>,
+        fitted: f64,
+        error: f64,
+    ) -> Self {
         /// Toys move a free rate as far again as the fit's own error, and its nodes must cover that.
         const FREE_WIDENING: f64 = 2.0;
-        if let (Some(Law::Normal { mean, spread: Spread([sigma, above]), .. }), Some(bounds)) = (law, bounds)
+        if let (
+            Some(ValueDistribution::Normal { mean, spread: SplitNormal([sigma, above]), .. }),
+            Some(bounds),
+        ) = (distribution, bounds)
             && sigma == above
         {
             return Self::Bounded { mean, sigma, bounds: bounds.map(|it| (it - mean) / sigma) };
         }
-        match law {
-            Some(Law::Normal { mean, spread, lowest }) => Self::Plain { mean, spread, lowest },
+        match distribution {
+            Some(ValueDistribution::Normal { mean, spread, lowest }) => Self::Plain { mean, spread, lowest },
             None if bounds.is_some_and(|it| it[0] < 0.0) => {
                 Self::Flat { mean: fitted, sigma: FREE_WIDENING * error }
             }
-            Some(Law::Gamma(shape)) if shape >= SMALL_SHAPE => Self::CubeRoot { shape },
-            Some(Law::Gamma(shape)) => {
+            Some(ValueDistribution::Gamma(shape)) if shape >= SMALL_SHAPE => Self::CubeRoot { shape },
+            Some(ValueDistribution::Gamma(shape)) => {
                 Self::Score { shape, negligible: 1e-4 * error.min(1.0), reach: 1.0 + fitted }
             }
             _ => Self::Free {

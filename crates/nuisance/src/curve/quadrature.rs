@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 use rarestat_binned::Likelihood;
-use rarestat_poisson_core::curve::width;
-use rarestat_poisson_core::lanes::ln_sum;
-use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::internal::curve::width;
+use rarestat_poisson_core::internal::lanes::ln_sum;
+use rarestat_poisson_core::internal::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Precision, Result, Role, Settings};
 
 use super::independent::sum_channels;
@@ -15,7 +15,7 @@ use super::modes::Modes;
 use super::proposal::{Coordinate, Gaussian, POINTS, stretch};
 use super::sobol::sobol_scores;
 use crate::model::{Data, Model, RateTable};
-use crate::prior::{Elimination, Law, Prior};
+use crate::prior::{Elimination, Prior, ValueDistribution};
 
 /// Independently scrambled copies of the nodes, whose spread gives the error.
 const REPLICAS: usize = 8;
@@ -213,8 +213,8 @@ impl QuadratureNodes {
 
     fn coordinates(&self, model: &Model<'_>, data: &Data) -> Vec<Coordinate> {
         let shared = model.table.measured.len()..model.nuisances().len();
-        let law = |index: usize| {
-            Law::after(
+        let distribution = |index: usize| {
+            ValueDistribution::after(
                 model.nuisances()[index].constraint,
                 model.bounds(index),
                 data.auxiliary[index],
@@ -223,7 +223,9 @@ impl QuadratureNodes {
         };
         shared
             .zip(&self.anchors)
-            .map(|(index, &(fitted, error))| Coordinate::new(law(index), model.bounds(index), fitted, error))
+            .map(|(index, &(fitted, error))| {
+                Coordinate::new(distribution(index), model.bounds(index), fitted, error)
+            })
             .collect()
     }
 

@@ -1,7 +1,7 @@
 //! Quasi-random points of a standard normal distribution.
 
 use nalgebra::DVector;
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 
 /// The standard normal scores of one scrambled Sobol point.
 pub(crate) fn sobol_scores(index: u32, dimensions: usize, seed: u64) -> DVector<f64> {

@@ -7,9 +7,10 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use rarestat_poisson_core::curve::{Curve, Shape};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::Warning;
+use rarestat_poisson_core::internal::curve::{Curve, Shape};
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::lanes::NODES;
 use rarestat_poisson_core::{Constraint, Result};
 
 use super::corrected::{CorrectedCurve, Correction};
@@ -30,9 +31,9 @@ const MANY_EVENTS: f64 = 300.0;
 const NEAR_ZERO: f64 = 3.0;
 
 /// What becomes of the shared parameters.
-enum Shared {
+enum SharedTreatment {
     /// There are none, or they are maximised over like all else.
-    Plainly,
+    Maximised,
     Summed(Arc<QuadratureNodes>),
     Corrected(Arc<Correction>),
 }
@@ -41,14 +42,14 @@ enum Shared {
 pub struct Statistic<'a> {
     model: &'a Model<'a>,
     elimination: Elimination,
-    shared: Shared,
+    shared: SharedTreatment,
 }
 
 impl Model<'_> {
     /// The statistic for toys that repeat these measurements.
     pub fn statistic(&self, elimination: Elimination, redraw: Redraw) -> Result<Statistic<'_>> {
         let (Some(likelihood), Elimination::Marginal(prior)) = (self.likelihood(), elimination) else {
-            return Ok(Statistic { model: self, elimination, shared: Shared::Plainly });
+            return Ok(Statistic { model: self, elimination, shared: SharedTreatment::Maximised });
         };
         // Nodes must be made anew for each toy that has measurements of its own.
         let (parameters, are_reused) = (likelihood.parameters().len(), redraw == Redraw::Nothing);
@@ -63,13 +64,17 @@ impl Model<'_> {
             let is_smooth =
                 self.count_near_zero().is_some() || nodes.effective[1] >= LOOSE_SHARE * nodes.len() as f64;
             if is_smooth && nodes.effective.iter().all(|&it| it >= share * WANTED_EFFECTIVE_NODES) {
-                return Ok(Statistic { model: self, elimination, shared: Shared::Summed(Arc::new(nodes)) });
+                return Ok(Statistic {
+                    model: self,
+                    elimination,
+                    shared: SharedTreatment::Summed(Arc::new(nodes)),
+                });
             }
         }
         Ok(Statistic {
             model: self,
             elimination,
-            shared: Shared::Corrected(Arc::new(Correction::new(self, prior)?)),
+            shared: SharedTreatment::Corrected(Arc::new(Correction::new(self, prior)?)),
         })
     }
 
@@ -94,7 +99,7 @@ impl<'a> Statistic<'a> {
 
     /// Whether it maximises over shared parameters, so that each point of a curve is a fit.
     pub fn is_fitted(&self) -> bool {
-        self.model.has_shared_parameters() && !matches!(self.shared, Shared::Summed(_))
+        self.model.abilities().needs_fits && !matches!(self.shared, SharedTreatment::Summed(_))
     }
 
     /// Whether it is the profile likelihood, and each point of that is a fit.
@@ -105,7 +110,7 @@ impl<'a> Statistic<'a> {
     /// About the nanoseconds that [`OnNodes::row`] takes.
     pub fn work_of_a_row(&self) -> f64 {
         match &self.shared {
-            Shared::Summed(nodes) => {
+            SharedTreatment::Summed(nodes) => {
                 let filled =
                     self.model.observed().counts.iter().map(|count| count.min(1.0)).sum::<f64>() + 1.0;
                 nodes.len() as f64 * (20.0 + 4.0 * filled)
@@ -114,18 +119,18 @@ impl<'a> Statistic<'a> {
         }
     }
 
-    /// What those fits are given in place of `data`.
+    /// The data that the profile is fitted to: with gamma shapes for the auxiliary counts, if it is corrected.
     pub fn fitted_data<'d>(&self, data: &'d Data) -> Cow<'d, Data> {
-        if let Shared::Corrected(correction) = &self.shared {
+        if let SharedTreatment::Corrected(correction) = &self.shared {
             correction.with_shapes(data)
         } else {
             Cow::Borrowed(data)
         }
     }
 
-    /// What is added to their results, if anything.
+    /// The correction that is added to the fitted profile, if there is one.
     pub fn correction(&self) -> Option<&Correction> {
-        if let Shared::Corrected(correction) = &self.shared {
+        if let SharedTreatment::Corrected(correction) = &self.shared {
             Some(&**correction).filter(|it| !it.is_zero())
         } else {
             None
@@ -139,23 +144,24 @@ impl<'a> Statistic<'a> {
     }
 
     /// What the user should know if it may be far from the marginal likelihood.
-    pub fn warning(&self) -> Option<String> {
-        let index = self.model.count_near_zero().filter(|_| matches!(self.shared, Shared::Corrected(_)))?;
-        Some(format!(
-            "The test statistic maximises over {}, whose count is near zero, because the model is too large or too tightly \
-             measured to integrate over it. The test is still valid, but it is not the marginal one and may be weaker.",
-            self.model.named(&self.model.observed().auxiliary).swap_remove(index).name
-        ))
+    pub fn warning(&self) -> Option<Warning> {
+        let index =
+            self.model.count_near_zero().filter(|_| matches!(self.shared, SharedTreatment::Corrected(_)))?;
+        Some(Warning::MaximisedCount {
+            name: self.model.named(&self.model.observed().auxiliary).swap_remove(index).name,
+        })
     }
 
     /// The curve of one data set.
     pub fn curve(&self, data: &Data) -> Result<Box<dyn Curve + 'a>> {
         Ok(match (&self.shared, self.elimination) {
             (_, Elimination::Profile) => self.model.profile(data),
-            (Shared::Plainly, _) => Box::new(Independent::new(self.model, data, self.elimination)),
-            (Shared::Corrected(it), _) if it.is_zero() => self.model.profile(&it.with_shapes(data)),
-            (Shared::Corrected(it), _) => Box::new(CorrectedCurve::new(self.model, Arc::clone(it), data)),
-            (Shared::Summed(nodes), _) => {
+            (SharedTreatment::Maximised, _) => Box::new(Independent::new(self.model, data, self.elimination)),
+            (SharedTreatment::Corrected(it), _) if it.is_zero() => self.model.profile(&it.with_shapes(data)),
+            (SharedTreatment::Corrected(it), _) => {
+                Box::new(CorrectedCurve::new(self.model, Arc::clone(it), data))
+            }
+            (SharedTreatment::Summed(nodes), _) => {
                 let same = data.auxiliary == self.model.observed().auxiliary;
                 let nodes = if same { Arc::clone(nodes) } else { Arc::new(nodes.moved_to(self.model, data)) };
                 Box::new(MarginalCurve::new(self.model, data, Arc::clone(&nodes), 0..nodes.len()))
@@ -166,7 +172,7 @@ impl<'a> Statistic<'a> {
     /// Prepares to evaluate many data sets at the same signal strengths. `None` where each strength would take a
     /// fit of its own, so that finding the maximum directly is cheaper.
     pub fn on_nodes(&self, nodes: [f64; NODES]) -> Option<OnNodes<'_>> {
-        let cache = if let Shared::Summed(quadrature) = &self.shared {
+        let cache = if let SharedTreatment::Summed(quadrature) = &self.shared {
             Some(RowCache::new(quadrature, nodes, self.model.channels()))
         } else {
             None

@@ -1,21 +1,22 @@
 //! Toys as functions of independent standard normal scores.
 //!
 //! A toy has one score for each true value that is drawn, one for each measurement that is repeated, and one for each
-//! channel's count, in that order. Whatever the laws, a rare tail is then a region of one Gaussian space.
+//! channel's count, in that order. Whatever the distributions, a rare tail is then a region of one Gaussian space.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use rarestat_poisson_core::kernel::VANISHING_RATE;
-use rarestat_poisson_core::kernel::profile::deviance;
-use rarestat_poisson_core::quantile::poisson_quantile;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::kernel::VANISHING_RATE;
+use rarestat_poisson_core::internal::kernel::profile::deviance;
+use rarestat_poisson_core::internal::quantile::poisson_quantile;
+use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{MAX_COUNT, Result};
 
-use super::Truth;
+use super::Hypothesis;
 use super::value::DrawnValue;
 use crate::curve::Fitted;
+use crate::ensemble::RedrawExt;
 use crate::model::{Data, Model};
-use crate::prior::Spread;
+use crate::prior::SplitNormal;
 
 /// Far out on a log-normal factor a mean is cut off here, where a count is still a whole number in a double.
 const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
@@ -25,20 +26,20 @@ const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
 pub struct Toy {
     /// The counts and auxiliary measurements.
     pub data: Data,
-    /// Truth after truth, the events that its drawn values lead to expect. Empty if no odds need them.
+    /// Hypothesis after hypothesis, the events that its drawn values lead to expect. Empty if no odds need them.
     means: Vec<f64>,
 }
 
-/// Makes the toys of several truths, which may differ in s and in fixed values.
+/// Makes the toys of several hypotheses, which may differ in s and in fixed values.
 pub struct Generator<'a> {
     model: &'a Model<'a>,
-    /// Each truth's central values, and then its s.
+    /// Each hypothesis's central values, and then its s.
     centres: Vec<Vec<f64>>,
-    /// Truth after truth, the events that those lead to expect.
+    /// Hypothesis after hypothesis, the events that those lead to expect.
     means: Vec<f64>,
     drawn: Vec<DrawnValue>,
     /// The parameters whose measurement is repeated, with its spread unless it is a count.
-    repeated: Vec<(usize, Option<Spread>)>,
+    repeated: Vec<(usize, Option<SplitNormal>)>,
 }
 
 /// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
@@ -47,16 +48,17 @@ fn ln_poisson(count: f64, mean: f64) -> f64 {
 }
 
 impl<'a> Generator<'a> {
-    /// The generator of these truths.
-    pub fn new(model: &'a Model<'a>, truths: &[&Truth]) -> Self {
-        let repeated = model.nuisances().iter().enumerate().filter(|(_, it)| truths[0].redraw.includes(it));
-        let means = Vec::from_iter(truths.iter().flat_map(|it| model.expected(it.signal, &it.centres())));
+    /// The generator of these hypotheses.
+    pub fn new(model: &'a Model<'a>, hypotheses: &[&Hypothesis]) -> Self {
+        let repeated =
+            model.nuisances().iter().enumerate().filter(|(_, it)| hypotheses[0].redraw.includes(it));
+        let means = Vec::from_iter(hypotheses.iter().flat_map(|it| model.expected(it.signal, &it.centres())));
         Self {
             model,
-            centres: truths.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
+            centres: hypotheses.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
             means,
-            drawn: DrawnValue::all(model, truths[0], 0..model.nuisances().len()),
-            repeated: repeated.map(|(index, it)| (index, Spread::of(it.constraint))).collect(),
+            drawn: DrawnValue::all(model, hypotheses[0], 0..model.nuisances().len()),
+            repeated: repeated.map(|(index, it)| (index, SplitNormal::of(it.constraint))).collect(),
         }
     }
 
@@ -65,7 +67,7 @@ impl<'a> Generator<'a> {
         self.model
     }
 
-    fn truths(&self) -> usize {
+    fn hypotheses(&self) -> usize {
         self.centres.len()
     }
 
@@ -74,25 +76,27 @@ impl<'a> Generator<'a> {
         self.drawn.len() + self.repeated.len() + self.model.channels()
     }
 
-    /// The toy that each list of scores gives, under the truth at the position beside it.
+    /// The toy that each list of scores gives, under the hypothesis at the position beside it.
     pub fn toys(&self, draws: &[(usize, &[f64])]) -> Vec<Toy> {
-        let (size, channels, truths) = (self.centres[0].len(), self.model.channels(), self.truths());
+        let (size, channels, hypotheses) = (self.centres[0].len(), self.model.channels(), self.hypotheses());
         let mut points = Vec::new();
         for (_, scores) in draws.iter().filter(|_| !self.drawn.is_empty()) {
             let first = points.len();
             self.centres.iter().for_each(|centre| points.extend(centre));
             for (drawn, &score) in self.drawn.iter().zip(*scores) {
                 let value = drawn.at(score);
-                (0..truths).for_each(|truth| points[first + truth * size + drawn.index] = value);
+                (0..hypotheses)
+                    .for_each(|hypothesis| points[first + hypothesis * size + drawn.index] = value);
             }
         }
         let all_means = self.model.expected_at_all(&points);
-        let toy = |(number, &(truth, scores)): (usize, &(usize, &[f64]))| {
+        let toy = |(number, &(hypothesis, scores)): (usize, &(usize, &[f64]))| {
             let (values, means) = match self.drawn.is_empty() {
-                true => (&self.centres[truth][..], &self.means[..]),
-                false => {
-                    (&points[(number * truths + truth) * size..], &all_means[number * truths * channels..])
-                }
+                true => (&self.centres[hypothesis][..], &self.means[..]),
+                false => (
+                    &points[(number * hypotheses + hypothesis) * size..],
+                    &all_means[number * hypotheses * channels..],
+                ),
             };
             let (measuring, counting) = scores[self.drawn.len()..].split_at(self.repeated.len());
             let mut auxiliary = self.model.observed().auxiliary.clone();
@@ -102,14 +106,14 @@ impl<'a> Generator<'a> {
                     spread.map_or_else(|| poisson_quantile(value, score), |it| it.measurement(value, score));
             }
             let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
-            let counts = Vec::from_iter(means[truth * channels..].iter().zip(counting).map(count));
-            let kept = if truths > 1 && !self.drawn.is_empty() { truths * channels } else { 0 };
+            let counts = Vec::from_iter(means[hypothesis * channels..].iter().zip(counting).map(count));
+            let kept = if hypotheses > 1 && !self.drawn.is_empty() { hypotheses * channels } else { 0 };
             Toy { data: Data { counts, auxiliary }, means: means[..kept].to_vec() }
         };
         draws.iter().enumerate().map(toy).collect()
     }
 
-    /// One toy of the first truth, with scores from `rng`.
+    /// One toy of the first hypothesis, with scores from `rng`.
     pub fn draw(&self, rng: &mut Stream) -> Data {
         let scores = Vec::from_iter((0..self.dimensions()).map(|_| rng.sample(StandardNormal)));
         self.toys(&[(0, &scores)]).swap_remove(0).data
@@ -121,9 +125,9 @@ impl<'a> Generator<'a> {
         self.repeated.iter().all(|it| it.1.is_none()).then(|| data.counts.iter().copied().chain(auxiliary))
     }
 
-    /// Fills the start of `odds` with a toy's density under each truth, over that under their mixture in these `shares`.
+    /// Fills the start of `odds` with a toy's density under each hypothesis, over that under their mixture in these `shares`.
     pub fn odds(&self, toy: &Toy, shares: &[f64], odds: &mut [f64]) {
-        let odds = &mut odds[..self.truths()];
+        let odds = &mut odds[..self.hypotheses()];
         if let [only] = odds {
             return *only = 1.0;
         }
@@ -138,7 +142,7 @@ impl<'a> Generator<'a> {
                 .zip(means)
                 .map(|(&count, mean)| ln_poisson(count, mean.min(LARGEST_MEAN)))
                 .sum();
-            // A value that is drawn has one centre in every truth, so its term is common to all.
+            // A value that is drawn has one centre in every hypothesis, so its term is common to all.
             for &(index, spread) in &self.repeated {
                 let (measured, value) = (toy.data.auxiliary[index], values[index]);
                 *ln += spread.map_or_else(
@@ -153,11 +157,16 @@ impl<'a> Generator<'a> {
         odds.iter_mut().for_each(|it| *it /= mean);
     }
 
-    /// The efficient score of one truth's toys: the unit vector among the scores along which they come to look like
+    /// The efficient score of one hypothesis's toys: the unit vector among the scores along which they come to look like
     /// toys of the `other` signal strength, with the nuisance parameters following as a fit would have them. If the other
     /// is the strength that `is_tested`, it points the opposite way. `None` if the two cannot be told apart.
-    pub fn efficient_score(&self, truth: usize, other: f64, is_tested: bool) -> Result<Option<Vec<f64>>> {
-        let (values, signal) = self.centres[truth].split_at(self.centres[truth].len() - 1);
+    pub fn efficient_score(
+        &self,
+        hypothesis: usize,
+        other: f64,
+        is_tested: bool,
+    ) -> Result<Option<Vec<f64>>> {
+        let (values, signal) = self.centres[hypothesis].split_at(self.centres[hypothesis].len() - 1);
         let own = Fitted { signal: signal[0], values: values.to_vec(), is_doubtful: false };
         let fit =
             |to: &Fitted, signal| self.model.nearest_fit(&self.model.asimov(to.signal, &to.values), signal);

@@ -2,21 +2,23 @@
 //!
 //! A one-sided variation moves a toy's events the same way whatever the sign of its pull, while the toy's fit stays near
 //! the measurement and does not follow. With many such pulls the toys' estimates are biased, which makes one end of the
-//! interval too bold and the other too cautious. Safe pulls are fitted at the bold end.
+//! interval undercover and the other overcover. Safe pulls are fitted at the end that would undercover.
 //!
 //! Here a *pull* is any shared parameter that has a measurement or a range and is no count.
 
 use std::fmt;
 use std::str::FromStr;
 
-use rarestat_poisson_core::curve::width;
+use rarestat_poisson_core::internal::curve::width;
+use rarestat_poisson_core::internal::options::Named;
 use rarestat_poisson_core::{Constraint, End, Error, Result};
 
 use super::Ensemble;
 use super::value::DrawnValue;
 use crate::curve::sobol_scores;
+use crate::ensemble::EnsembleExt;
 use crate::model::{Model, Nuisance};
-use crate::prior::{Priors, Redraw};
+use crate::prior::{Priors, PriorsExt, Redraw, ValueDistribution};
 
 /// Draws from the priors, in mirrored pairs, so that symmetric variations cancel exactly.
 const DRAWS: u32 = 256;
@@ -26,7 +28,7 @@ const NOTICEABLE_BIAS: f64 = 0.25;
 const SEPARATION: f64 = 2.0;
 /// Published models put dozens of log-normal factors of 3 on a sample of one simulated event. A fit never goes far along
 /// them, but a toy that draws them all gets billions of events. A draw is such an outlier if a channel has this many
-/// times its count or its nominal events, after as many have been added to those.
+/// times n + this many, where n is the greater of its count and its nominal events.
 const OUTLIER: f64 = 10.0;
 /// Pulls are fitted at both ends if so many of the draws are outliers in one channel.
 const MANY_OUTLIERS: usize = 5;
@@ -52,6 +54,12 @@ impl fmt::Display for Pulls {
     }
 }
 
+impl Named for Pulls {
+    fn spelling(&self) -> String {
+        self.to_string()
+    }
+}
+
 impl FromStr for Pulls {
     type Err = Error;
 
@@ -69,23 +77,26 @@ impl Nuisance {
     }
 }
 
-impl Ensemble {
+/// What other rarestat crates need of [`Ensemble`].
+#[easy_ext::ext(EnsemblePulls)]
+pub impl Ensemble
+where
+    Self: Sized,
+{
     /// What it does with a model's pulls at one end, which is never `Safe`. `None` if it has no such choice.
-    #[doc(hidden)]
-    pub fn pulls_at(&self, asked: Pulls, model: &Model<'_>, end: End) -> Result<Option<Pulls>> {
+    fn pulls_at(&self, asked: Pulls, model: &Model<'_>, end: End) -> Result<Option<Pulls>> {
         if !matches!(self, Self::Predictive(_)) || !model.nuisances().iter().any(Nuisance::is_pull) {
             return Ok(None);
         }
         Ok(Some(match asked {
-            Pulls::Safe if model.are_drawn_pulls_bold()?[end as usize] => Pulls::Fitted,
+            Pulls::Safe if model.do_drawn_pulls_undercover()?[end as usize] => Pulls::Fitted,
             Pulls::Safe => Pulls::Drawn,
             _ => asked,
         }))
     }
 
     /// The ensemble that serves one end under that choice.
-    #[doc(hidden)]
-    pub fn with_pulls(&self, asked: Pulls, model: &Model<'_>, end: End) -> Result<Self> {
+    fn with_pulls(&self, asked: Pulls, model: &Model<'_>, end: End) -> Result<Self> {
         Ok(match (self, self.pulls_at(asked, model, end)?) {
             (Self::Predictive(Redraw::Nothing), Some(Pulls::Fitted)) => Self::FittedPulls(Redraw::Pulls),
             (Self::Predictive(redraw), Some(Pulls::Fitted)) => Self::FittedPulls(*redraw),
@@ -96,7 +107,7 @@ impl Ensemble {
 
 impl Model<'_> {
     /// Whether drawing the pulls is unsafe for the lower end, and for the upper.
-    fn are_drawn_pulls_bold(&self) -> Result<[bool; 2]> {
+    fn do_drawn_pulls_undercover(&self) -> Result<[bool; 2]> {
         let Some(known) = self.known_fitted_pulls() else { return Ok([false; 2]) };
         if let Some(&choice) = known.get() {
             return Ok(choice);
@@ -105,26 +116,47 @@ impl Model<'_> {
         let peak = curve.peak()?;
         let (estimate, apart) =
             (peak.estimate.min(curve.outline().scale), SEPARATION * width(&*curve, peak)?);
-        let (at_zero, at_limit) = (self.prior_draws(0.0)?, self.prior_draws(estimate + apart)?);
-        let has_outliers = self.has_outliers(&at_zero);
-        // Toys that look less like the other strength than they should reach the data too rarely.
-        let is_bold = |draws, other| {
-            Ok::<_, Error>(has_outliers || self.bias_towards(draws, other)? < -NOTICEABLE_BIAS)
-        };
-        let choice = [is_bold(&at_zero, apart)?, is_bold(&at_limit, estimate)?];
+        let is_off_centre =
+            |it: &Nuisance| matches!(it.constraint, Constraint::Normal { measured } if measured != 0.0);
+        let centres = [Centre::Measured, Centre::Nominal];
+        let mut choice = [false; 2];
+        for &centre in &centres[..1 + usize::from(self.nuisances().iter().any(is_off_centre))] {
+            let (at_zero, at_limit) =
+                (self.prior_draws(0.0, centre)?, self.prior_draws(estimate + apart, centre)?);
+            let has_outliers = self.has_outliers(&at_zero);
+            // If toys are biased away from the other strength, too few are extreme, and the p-value is too small.
+            for (undercovers, (draws, other)) in
+                choice.iter_mut().zip([(&at_zero, apart), (&at_limit, estimate)])
+            {
+                *undercovers |= has_outliers || self.bias_towards(draws, other)? < -NOTICEABLE_BIAS;
+            }
+        }
         Ok(*known.get_or_init(|| choice))
     }
 
     /// Counts stay at their central values, and free parameters at their fit.
-    fn prior_draws(&self, signal: f64) -> Result<PriorDraws> {
-        let truth =
-            Ensemble::Predictive(Redraw::Nothing).truth(self, signal, Priors::default().at(End::Lower))?;
-        let pulls =
-            DrawnValue::all(self, &truth, (0..truth.laws.len()).filter(|&it| self.nuisances()[it].is_pull()));
+    fn prior_draws(&self, signal: f64, centre: Centre) -> Result<PriorDraws> {
+        let mut hypothesis = Ensemble::Predictive(Redraw::Nothing).hypothesis(
+            self,
+            signal,
+            Priors::default().at(End::Lower),
+        )?;
+        for (distribution, nuisance) in hypothesis.distributions.iter_mut().zip(self.nuisances()) {
+            if let (ValueDistribution::Normal { mean, .. }, Constraint::Normal { .. }, Centre::Nominal) =
+                (distribution, nuisance.constraint, centre)
+            {
+                *mean = 0.0;
+            }
+        }
+        let pulls = DrawnValue::all(
+            self,
+            &hypothesis,
+            (0..hypothesis.distributions.len()).filter(|&it| self.nuisances()[it].is_pull()),
+        );
         let bounded =
             |(index, value): (usize, f64)| self.bounds(index).map_or(value, |it| value.clamp(it[0], it[1]));
         let (centres, mut points) =
-            (Vec::from_iter(truth.centres().into_iter().enumerate().map(bounded)), Vec::new());
+            (Vec::from_iter(hypothesis.centres().into_iter().enumerate().map(bounded)), Vec::new());
         for number in 0..DRAWS / 2 {
             let scores = sobol_scores(number, pulls.len(), 0);
             for sign in [1.0, -1.0] {
@@ -175,6 +207,14 @@ impl Model<'_> {
         tracing::debug!(signal = draws.signal, bias, "drew the pulls");
         Ok(bias)
     }
+}
+
+/// Where the priors of the pulls are centred. A one-sided variation bends at a pull of zero. If that is the true value, it
+/// biases the test also when the measurement has fallen elsewhere, where the variation is nearly straight.
+#[derive(Clone, Copy)]
+enum Centre {
+    Measured,
+    Nominal,
 }
 
 /// The events that each channel expects, draw after draw.

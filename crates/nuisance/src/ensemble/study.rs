@@ -3,12 +3,13 @@
 
 use rand::RngExt;
 use rand_distr::{Distribution, Poisson, StandardNormal};
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{Error, Result};
 
-use super::Truth;
+use super::Hypothesis;
+use crate::ensemble::RedrawExt;
 use crate::model::{Data, Model};
-use crate::prior::Spread;
+use crate::prior::SplitNormal;
 
 fn poisson(mean: f64, rng: &mut Stream) -> Result<f64> {
     let failure = |_| Error::unfinished("drawing toys", format!("a mean count is {mean:e}"));
@@ -16,17 +17,18 @@ fn poisson(mean: f64, rng: &mut Stream) -> Result<f64> {
 }
 
 impl Model<'_> {
-    /// Repeats the experiment at the central values of a truth.
-    pub fn measure(&self, truth: &Truth, rng: &mut Stream) -> Result<Data> {
-        let (values, mut auxiliary) = (truth.centres(), self.observed().auxiliary.clone());
-        for (index, nuisance) in self.nuisances().iter().enumerate().filter(|it| truth.redraw.includes(it.1))
+    /// Repeats the experiment at the central values of a hypothesis.
+    pub fn measure(&self, hypothesis: &Hypothesis, rng: &mut Stream) -> Result<Data> {
+        let (values, mut auxiliary) = (hypothesis.centres(), self.observed().auxiliary.clone());
+        for (index, nuisance) in
+            self.nuisances().iter().enumerate().filter(|it| hypothesis.redraw.includes(it.1))
         {
-            auxiliary[index] = match Spread::of(nuisance.constraint) {
+            auxiliary[index] = match SplitNormal::of(nuisance.constraint) {
                 Some(spread) => spread.measurement(values[index], rng.sample(StandardNormal)),
                 None => poisson(values[index], rng)?,
             };
         }
-        let counts = self.expected(truth.signal, &values).into_iter().map(|mean| poisson(mean, rng));
+        let counts = self.expected(hypothesis.signal, &values).into_iter().map(|mean| poisson(mean, rng));
         Ok(Data { counts: counts.collect::<Result<_>>()?, auxiliary })
     }
 }

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rarestat_poisson_core::quantile::{GammaQuantiles, truncated_quantile};
+use rarestat_poisson_core::internal::quantile::{GammaQuantiles, truncated_quantile};
 
-use super::Truth;
+use super::Hypothesis;
 use crate::model::Model;
-use crate::prior::{Law, Spread};
+use crate::prior::{SplitNormal, ValueDistribution};
 
 enum Family {
-    Normal { mean: f64, spread: Spread },
+    Normal { mean: f64, spread: SplitNormal },
     Gamma(Arc<GammaQuantiles>),
 }
 
@@ -20,19 +20,25 @@ pub(super) struct DrawnValue {
     pub(super) index: usize,
     family: Family,
     bounds: [f64; 2],
-    /// The same as scores of the law without them.
+    /// The same as scores of the distribution without them.
     bounding_scores: [f64; 2],
 }
 
 impl DrawnValue {
-    /// Those of the parameters at `indices` that `truth` draws.
-    pub(super) fn all(model: &Model<'_>, truth: &Truth, indices: impl Iterator<Item = usize>) -> Vec<Self> {
+    /// Those of the parameters at `indices` that `hypothesis` draws.
+    pub(super) fn all(
+        model: &Model<'_>,
+        hypothesis: &Hypothesis,
+        indices: impl Iterator<Item = usize>,
+    ) -> Vec<Self> {
         let mut tables = HashMap::new();
         let one = |index: usize| {
-            let (family, lowest) = match truth.laws[index] {
-                Law::Fixed(_) => return None,
-                Law::Normal { mean, spread, lowest } => (Family::Normal { mean, spread }, lowest),
-                Law::Gamma(shape) => {
+            let (family, lowest) = match hypothesis.distributions[index] {
+                ValueDistribution::Fixed(_) => return None,
+                ValueDistribution::Normal { mean, spread, lowest } => {
+                    (Family::Normal { mean, spread }, lowest)
+                }
+                ValueDistribution::Gamma(shape) => {
                     let table =
                         tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape)));
                     (Family::Gamma(Arc::clone(table)), f64::NEG_INFINITY)

@@ -2,18 +2,19 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::{Morphing, Rate, Response, Role, Source, Target};
+use rarestat_poisson_core::internal::{FormulaExt, ParameterExt, SourceExt, Target};
+use rarestat_poisson_core::{Morphing, Rate, Response, Role, Source};
 
 use super::Model;
 
 /// A nuisance parameter's central value, and whether it can take others.
 #[derive(Clone, Copy)]
-pub(crate) struct Freedom {
+pub(crate) struct Variability {
     pub(crate) centre: f64,
     pub(crate) varies: bool,
 }
 
-impl Freedom {
+impl Variability {
     fn is_always_zero(self) -> bool {
         self.centre == 0.0 && !self.varies
     }
@@ -23,19 +24,19 @@ impl Model<'_> {
     /// For each channel, whether it can expect any events at this signal strength.
     ///
     /// A channel that is empty at the central values can be filled by a shift, a simulation's error or a formula, or by a
-    /// factor that undoes the cancellation of two sources. So `false` is a proof, and is given only if none of the
+    /// factor that undoes the cancellation of two sources. So the answer is `false` only if none of the
     /// channel's sources can change.
-    pub(crate) fn can_have_events(&self, signal: f64, nuisances: &[Freedom]) -> Vec<bool> {
+    pub(crate) fn can_have_events(&self, signal: f64, nuisances: &[Variability]) -> Vec<bool> {
         let central = self.expected(signal, &Vec::from_iter(nuisances.iter().map(|it| it.centre)));
         if !central.contains(&0.0) {
             return vec![true; central.len()];
         }
-        let by_target: HashMap<Target, Freedom> =
+        let by_target: HashMap<Target, Variability> =
             self.nuisances.iter().map(|it| it.target).zip(nuisances.iter().copied()).collect();
         // The model leaves out the parameters that have no effect.
-        let by_name: HashMap<&str, Freedom> = (self.experiment.parameters().iter().enumerate())
+        let by_name: HashMap<&str, Variability> = (self.experiment.parameters().iter().enumerate())
             .map(|(index, it)| {
-                let idle = Freedom { centre: it.nominal(), varies: false };
+                let idle = Variability { centre: it.nominal(), varies: false };
                 (it.name.as_str(), by_target.get(&Target::Parameter(index)).copied().unwrap_or(idle))
             })
             .collect();
@@ -55,10 +56,14 @@ impl Model<'_> {
 }
 
 /// Whether a source depends on something that varies, and has no factor that stays at zero.
-fn can_change(source: &Source, measured: Option<Freedom>, parameter: impl Fn(&str) -> Freedom) -> bool {
+fn can_change(
+    source: &Source,
+    measured: Option<Variability>,
+    parameter: impl Fn(&str) -> Variability,
+) -> bool {
     let proportional = source.effects.iter().filter(|it| it.response == Response::Proportional);
     let has_zero_factor =
-        proportional.map(|it| parameter(&it.parameter)).chain(measured).any(Freedom::is_always_zero);
+        proportional.map(|it| parameter(&it.parameter)).chain(measured).any(Variability::is_always_zero);
     let has_zero_formula = source.formulas.iter().any(|formula| {
         !formula.arguments().iter().any(|name| parameter(name).varies)
             && formula.at(|name| parameter(name).centre) == 0.0

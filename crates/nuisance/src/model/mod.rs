@@ -5,21 +5,24 @@ mod names;
 mod rates;
 mod shape;
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
-pub use rarestat_binned::Data;
 use rarestat_binned::{Fit, HiddenMinima, Likelihood};
-use rarestat_poisson_core::kernel::{Measured, Rates};
-use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, Monitor, Rate, Result, Role, Target};
-
-pub(crate) use filling::Freedom;
-use rates::ChannelRow;
-pub(crate) use rates::{RateReader, RateTable};
-use shape::signal_factors;
+use rarestat_poisson_core::internal::kernel::{Measured, Rates};
+use rarestat_poisson_core::internal::{ExperimentExt, ParameterExt, Target};
+use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, Monitor, Rate, Result, Role};
 
 use crate::tabulated::Tabulated;
+use rates::ChannelRow;
+use shape::signal_factors;
+
+pub use rarestat_binned::Data;
+
+pub(crate) use filling::Variability;
+pub(crate) use rates::{RateReader, RateTable};
 
 /// A measured source or a shared parameter.
 #[derive(Debug, Clone, Copy)]
@@ -30,6 +33,15 @@ pub struct Nuisance {
     pub role: Option<Role>,
     /// Where it stands in the experiment.
     pub target: Target,
+}
+
+/// How a model can be worked with.
+#[derive(Debug, Clone, Copy)]
+pub struct Abilities {
+    /// Its likelihood and its ensembles are products over channels, so outcomes can be tabulated and summed.
+    pub factorises: bool,
+    /// Each value of its profile takes a numerical fit, so toys are costly.
+    pub needs_fits: bool,
 }
 
 /// The fits of one data set that have been made.
@@ -43,11 +55,11 @@ pub(crate) struct KnownFits {
 
 /// What is costly to make for a model with shared parameters.
 #[derive(Debug)]
-struct Shared {
+struct Compiled {
     likelihood: Likelihood,
     /// Of the real data.
     fits: Arc<KnownFits>,
-    /// At each end, if the choice is left to the model.
+    /// Whether safe pulls are fitted at the lower end, and at the upper.
     are_pulls_fitted: OnceLock<[bool; 2]>,
     /// What trial data sets have shown of further minima.
     hidden_minima: OnceLock<HiddenMinima>,
@@ -57,7 +69,7 @@ struct Shared {
 /// The posteriors that chains have sampled, by all that they depend on. `None` where a quadrature serves.
 type KnownPosteriors = Mutex<HashMap<Vec<u64>, Option<Arc<[Tabulated]>>>>;
 
-impl Shared {
+impl Compiled {
     fn new(experiment: &Experiment, channels: &[usize]) -> Self {
         Self {
             likelihood: Likelihood::new(experiment, channels),
@@ -70,7 +82,7 @@ impl Shared {
 }
 
 /// The channels that say something about s, and their nuisance parameters: measured sources first, in the
-/// experiment's order, then shared parameters. Whatever cannot change a result is left out, and so does not.
+/// experiment's order, then shared parameters. Channels and parameters that cannot affect s are left out.
 #[derive(Debug)]
 pub struct Model<'a> {
     pub(crate) experiment: &'a Experiment,
@@ -79,7 +91,7 @@ pub struct Model<'a> {
     /// Without shared factors.
     pub(crate) table: RateTable,
     /// `None` if the channels' own kernels describe the model.
-    shared: Option<Arc<Shared>>,
+    shared: Option<Arc<Compiled>>,
     signal_factors: Vec<(usize, f64)>,
     /// May cancel a fit.
     pub(crate) monitor: Monitor,
@@ -151,7 +163,7 @@ impl<'a> Model<'a> {
                 .filter(|it| bears_on_signal(it.1))
                 .map(|it| it.0)
                 .eq(kept.clone());
-            let compile = || Shared::new(experiment, &kept);
+            let compile = || Compiled::new(experiment, &kept);
             if is_usual { experiment.compiled(compile) } else { Arc::new(compile()) }
         });
         for &index in shared.iter().flat_map(|it| it.likelihood.parameters()) {
@@ -160,7 +172,7 @@ impl<'a> Model<'a> {
         }
         let auxiliary = nuisances.iter().map(|it| it.constraint.nominal()).collect();
         let (unit, signal_factors) = match shared.as_deref() {
-            Some(Shared { likelihood, .. }) => (likelihood.unit(), signal_factors(likelihood, &nuisances)),
+            Some(Compiled { likelihood, .. }) => (likelihood.unit(), signal_factors(likelihood, &nuisances)),
             None => {
                 let measured = table.measured.iter().map(|it| it.signal_scale() * it.count.max(1.0));
                 (1.0 / table.channels.iter().map(|it| it.signal).chain(measured).sum::<f64>(), Vec::new())
@@ -206,15 +218,24 @@ impl<'a> Model<'a> {
         &self.nuisances
     }
 
-    /// Whether any parameter ties sources together. A negative sum of known rates counts too, since it takes the same
-    /// paths.
-    pub fn has_shared_parameters(&self) -> bool {
-        self.shared.is_some()
+    /// What its kind allows. No other code asks what kind of model it is.
+    pub fn abilities(&self) -> Abilities {
+        // A negative sum of known rates counts as a shared parameter, since it takes the same paths.
+        match self.shared {
+            Some(_) => Abilities { factorises: false, needs_fits: true },
+            None => Abilities { factorises: true, needs_fits: false },
+        }
     }
 
     /// The likelihood of a model with shared parameters.
     pub fn likelihood(&self) -> Option<&Likelihood> {
         self.shared.as_ref().map(|it| &it.likelihood)
+    }
+
+    /// The same for any model. One without shared parameters is compiled for the occasion.
+    pub fn any_likelihood(&self) -> Cow<'_, Likelihood> {
+        self.likelihood()
+            .map_or_else(|| Cow::Owned(Likelihood::new(self.experiment, &self.kept)), Cow::Borrowed)
     }
 
     /// Whether safe pulls are fitted at each end, once that has been worked out.

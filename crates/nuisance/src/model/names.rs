@@ -1,6 +1,7 @@
 //! From a model's flat arrays back to the experiment's own terms.
 
-use rarestat_poisson_core::{Constraint, Experiment, NuisanceValue, Rate, Result, Target};
+use rarestat_poisson_core::internal::{ExperimentExt, Target};
+use rarestat_poisson_core::{Constraint, Experiment, NuisanceValue, Rate, Result};
 
 use super::{Data, Model, Nuisance};
 

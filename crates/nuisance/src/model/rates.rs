@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rarestat_binned::CellReader;
 use rarestat_poisson_core::Role;
-use rarestat_poisson_core::kernel::{Measured, Rates};
+use rarestat_poisson_core::internal::kernel::{Measured, Rates};
 
 use super::{Data, Model};
 

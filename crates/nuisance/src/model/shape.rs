@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use rarestat_binned::Likelihood;
-use rarestat_poisson_core::curve::{Outline, Shape};
+use rarestat_poisson_core::internal::ConstraintExt;
+use rarestat_poisson_core::internal::curve::{Outline, Shape};
 use rarestat_poisson_core::{Constraint, Role};
 
-use super::{Data, Freedom, Model, Nuisance};
+use super::{Data, Model, Nuisance, Variability};
 use crate::prior::{Elimination, Prior};
 
 impl Model<'_> {
@@ -33,7 +34,7 @@ impl Model<'_> {
     pub fn outline(&self, data: &Data, elimination: Elimination) -> Outline {
         let local = &data.auxiliary[..self.table.measured.len()];
         let shape =
-            if self.has_shared_parameters() || self.table.measured.iter().any(|it| it.role == Role::Signal) {
+            if !self.abilities().factorises || self.table.measured.iter().any(|it| it.role == Role::Signal) {
                 Shape::Unbounded
             } else if elimination == Elimination::Profile
                 || local.iter().all(|&count| elimination.weight(count) >= 1.0)
@@ -48,13 +49,14 @@ impl Model<'_> {
     /// Whether a channel has events that no background can have given.
     pub fn rules_out_background(&self, elimination: Elimination) -> bool {
         // A zero shape pins a counted rate at zero. A zero count does not, because the profile can raise it.
-        let freedom = |nuisance: &Nuisance| match (nuisance.constraint, elimination) {
+        let variability = |nuisance: &Nuisance| match (nuisance.constraint, elimination) {
             (Constraint::Count { count }, Elimination::Marginal(prior)) => {
-                Freedom { centre: prior.shape(count), varies: prior.shape(count) > 0.0 }
+                Variability { centre: prior.shape(count), varies: prior.shape(count) > 0.0 }
             }
-            (constraint, _) => Freedom { centre: constraint.typical(), varies: true },
+            (constraint, _) => Variability { centre: constraint.typical(), varies: true },
         };
-        let has_background = self.can_have_events(0.0, &Vec::from_iter(self.nuisances.iter().map(freedom)));
+        let has_background =
+            self.can_have_events(0.0, &Vec::from_iter(self.nuisances.iter().map(variability)));
         (0..self.channels()).any(|it| {
             self.observed.counts[it] > 0.0
                 && !has_background[it]

@@ -1,10 +1,12 @@
 //! What is assumed of nuisance parameters before any model: their priors, and how they leave a likelihood.
 
-mod law;
+mod distribution;
 mod scheme;
 mod treatment;
 
-pub use law::Law;
-pub(crate) use law::Spread;
+pub(crate) use distribution::SplitNormal;
+pub use distribution::ValueDistribution;
+pub use scheme::PriorsExt;
 pub use scheme::{Prior, PriorScheme, Priors};
+pub use treatment::TreatmentExt;
 pub use treatment::{Elimination, Redraw, Treatment};

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use rarestat_poisson_core::internal::options::Named;
 use rarestat_poisson_core::{End, Error, Result};
 
 /// Which prior a measured rate μ takes for the lower limit and significance, and which for the upper limit.
@@ -36,6 +37,12 @@ const NAMES: [(PriorScheme, &str); 6] = [
 impl fmt::Display for PriorScheme {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(NAMES[*self as usize].1)
+    }
+}
+
+impl Named for PriorScheme {
+    fn spelling(&self) -> String {
+        self.to_string()
     }
 }
 
@@ -86,9 +93,13 @@ impl Priors {
     pub fn cutoff(self) -> f64 {
         self.cutoff
     }
+}
 
-    #[doc(hidden)]
-    pub fn at(self, end: End) -> Prior {
+/// What other rarestat crates need of [`Priors`].
+#[easy_ext::ext(PriorsExt)]
+pub impl Priors {
+    /// The prior for one end.
+    fn at(self, end: End) -> Prior {
         use PriorScheme::{Exchanged, Hybrid, Inverse, Jeffreys, Safe, Uniform};
         const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
         let power = match (self.scheme, end) {

@@ -1,6 +1,6 @@
 //! Whether nuisance parameters are maximised over or integrated out, and which of their measurements toys repeat.
 
-use rarestat_poisson_core::kernel::{Points, Rates, marginal, profile};
+use rarestat_poisson_core::internal::kernel::{Points, Rates, marginal, profile};
 
 use super::Prior;
 
@@ -13,9 +13,11 @@ pub enum Treatment {
     Marginal,
 }
 
-impl Treatment {
-    #[doc(hidden)]
-    pub fn under(self, prior: Prior) -> Elimination {
+/// What other rarestat crates need of [`Treatment`].
+#[easy_ext::ext(TreatmentExt)]
+pub impl Treatment {
+    /// The treatment under the prior of one end.
+    fn under(self, prior: Prior) -> Elimination {
         match self {
             Self::Profile => Elimination::Profile,
             Self::Marginal => Elimination::Marginal(prior),
@@ -65,6 +67,5 @@ pub enum Redraw {
     /// All are drawn again: the paper's RN.
     All,
     /// Those of pulls, but no auxiliary count.
-    #[doc(hidden)]
     Pulls,
 }

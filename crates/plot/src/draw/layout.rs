@@ -1,11 +1,8 @@
 //! Placing a chart on the page. The page grows to fit the text, and legends stand beside the panels, so
 //! nothing covers the data.
 
-use svg::Node;
-use svg::node::element::Group;
-
 use super::axis::Scale;
-use super::canvas::{Anchor, Canvas, Frame, area, line, marker};
+use super::canvas::{Anchor, Canvas, Frame, Shape, area, border, line, marker};
 use super::chart::Kind;
 use super::font::{widest, width};
 use super::{BLACK, Chart, Colour, Mark, Marker, Point, Strip, Style};
@@ -143,7 +140,7 @@ impl Panel<'_> {
         let frame = self.frame;
         let (grid, edge) = (Style::new(Colour(0xe6e6e6)).width(1.0), Style::new(BLACK).width(1.2));
         // Markers and ticks go over the lines, and markers may overhang the frame.
-        let (mut clipped, mut front) = (Group::new(), Group::new());
+        let (mut clipped, mut front) = (Vec::new(), Vec::new());
         for (scale, along) in [(self.x, 0), (self.y, 1)] {
             let major = scale.ticks.iter().map(|tick| (tick.0, Some(grid), 7.0));
             for (value, grid, length) in major.chain(scale.minor_ticks.iter().map(|&it| (it, None, 4.0))) {
@@ -153,18 +150,16 @@ impl Panel<'_> {
                     _ => [frame.left, frame.right(), frame.left + length].map(|x| [x, y]),
                 };
                 grid.into_iter().for_each(|style| canvas.add(line(&[start, end], style)));
-                front.append(line(&[start, tip], edge));
+                front.extend(line(&[start, tip], edge));
             }
         }
-        front.append(
-            frame.rectangle().set("fill", "none").set("stroke", BLACK).set("stroke-width", edge.width),
-        );
+        front.extend(border(frame, edge));
         marks.iter().for_each(|mark| self.draw_mark(mark, &mut clipped, &mut front));
         canvas.add_clipped(clipped, frame);
         canvas.add(front);
     }
 
-    fn draw_mark(&self, mark: &Mark, clipped: &mut Group, front: &mut Group) {
+    fn draw_mark(&self, mark: &Mark, clipped: &mut Vec<Shape>, front: &mut Vec<Shape>) {
         let place = |&point: &Point| {
             let [x, y] = self.place(point);
             [x + mark.shift, y]
@@ -172,11 +167,11 @@ impl Panel<'_> {
         let placed = |points: &[Point]| Vec::from_iter(points.iter().map(place));
         if mark.kind == Kind::Area {
             return clipped
-                .append(area(&Vec::from_iter(mark.pieces.iter().map(|it| placed(it))), mark.style));
+                .extend(area(&Vec::from_iter(mark.pieces.iter().map(|it| placed(it))), mark.style));
         }
         let is_gap = |point: &Point| mark.kind == Kind::Series && point.iter().any(|it| it.is_infinite());
         for run in mark.pieces.iter().flat_map(|piece| piece.split(is_gap)).filter(|run| run.len() > 1) {
-            clipped.append(line(&placed(run), mark.style));
+            clipped.extend(line(&placed(run), mark.style));
         }
         for point in mark.pieces.iter().flatten() {
             let [x, y] = place(point);
@@ -185,10 +180,10 @@ impl Panel<'_> {
                     && (-0.001..=1.001).contains(&self.x.share(point[0]))
             });
             if is_gap(point) && point[1] == f64::INFINITY {
-                front.append(line(&[[x, y + 22.0], [x, y + 6.0]], mark.style.bar()));
-                front.append(marker([x, y + 6.0], Marker::Up, mark.style));
+                front.extend(line(&[[x, y + 22.0], [x, y + 6.0]], mark.style.bar()));
+                front.extend(marker([x, y + 6.0], Marker::Up, mark.style));
             } else if let Some(shape) = shape {
-                front.append(marker([x, y], shape, mark.style));
+                front.extend(marker([x, y], shape, mark.style));
             }
         }
     }
@@ -207,9 +202,8 @@ impl Panel<'_> {
         for (index, (label, mark)) in strip.legend().into_iter().enumerate() {
             let y = frame.top + (index as f64 + 0.5) * TICK * LEADING;
             if mark.kind == Kind::Area {
-                let patch =
-                    Frame { left: right, top: y - 0.5 * TICK, width: SAMPLE, height: TICK }.rectangle();
-                canvas.add(patch.set("fill", mark.style.colour).set("fill-opacity", mark.style.opacity));
+                let patch = Frame { left: right, top: y - 0.5 * TICK, width: SAMPLE, height: TICK };
+                canvas.add(area(&[patch.corners()], mark.style));
             } else {
                 canvas.add(line(&[[right, y], [right + SAMPLE, y]], mark.style));
             }

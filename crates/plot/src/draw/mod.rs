@@ -9,6 +9,6 @@ mod layout;
 mod style;
 
 pub(crate) use axis::{Axis, significant};
+pub(crate) use canvas::{Canvas, Shape};
 pub(crate) use chart::{Chart, Mark, Point, Strip};
-pub(crate) use font::EmbeddedFont;
 pub(crate) use style::{BLACK, BLUE, Colour, Dash, GREEN, GREY, Marker, Style, VERMILION};

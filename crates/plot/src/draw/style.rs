@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Colour(pub(crate) u32);
 
-impl From<Colour> for svg::node::Value {
-    fn from(colour: Colour) -> Self {
-        format!("#{:06x}", colour.0).into()
+impl Colour {
+    pub(crate) fn bytes(self) -> [u8; 3] {
+        let [_, red, green, blue] = self.0.to_be_bytes();
+        [red, green, blue]
     }
 }
 

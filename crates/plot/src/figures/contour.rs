@@ -105,49 +105,40 @@ fn clipped(corners: &[Corner], height: fn([f64; 2]) -> f64) -> Vec<Corner> {
     kept
 }
 
-impl Figure {
-    /// Each method's observed and expected contour. The first has its band, and shows which points it excludes.
-    #[doc(hidden)]
-    pub fn contour([x, y]: [&str; 2], grids: &[Grid]) -> Result<Self> {
-        require_some(grids, "points")?;
-        let mut marks = Vec::new();
-        for (index, grid) in grids.iter().enumerate() {
-            let (mesh, style) =
-                (Mesh::new(grid)?, Style::new([VERMILION, BLUE, GREEN][index % 3]).width(2.6));
-            let label =
-                |what: &str| if grids.len() > 1 { format!("{what}, {}", grid.label) } else { what.into() };
-            if let Some(expected) = grid.points.iter().map(|it| it.expected).collect::<Option<Vec<_>>>() {
-                if index == 0 {
-                    let band = mesh.band(&Vec::from_iter(expected.iter().map(|it| [it[0], it[2]])));
-                    marks.push(
-                        Mark::areas(band, Style::new(super::OUTER).opacity(0.8))
-                            .labelled(label("Expected ± 1σ")),
-                    );
-                }
-                let median = mesh.lines(&Vec::from_iter(expected.iter().map(|it| it[1])));
+/// Each method's observed and expected contour. The first has its band, and shows which points it excludes.
+pub fn contour([x, y]: [&str; 2], grids: &[Grid]) -> Result<Figure> {
+    require_some(grids, "points")?;
+    let mut marks = Vec::new();
+    for (index, grid) in grids.iter().enumerate() {
+        let (mesh, style) = (Mesh::new(grid)?, Style::new([VERMILION, BLUE, GREEN][index % 3]).width(2.6));
+        let label =
+            |what: &str| if grids.len() > 1 { format!("{what}, {}", grid.label) } else { what.into() };
+        if let Some(expected) = grid.points.iter().map(|it| it.expected).collect::<Option<Vec<_>>>() {
+            if index == 0 {
+                let band = mesh.band(&Vec::from_iter(expected.iter().map(|it| [it[0], it[2]])));
                 marks.push(
-                    Mark::strokes(median, style.dash(Dash::Dashed).width(2.0))
-                        .labelled(label("Median expected")),
+                    Mark::areas(band, Style::new(super::OUTER).opacity(0.8)).labelled(label("Expected ± 1σ")),
                 );
             }
-            if let Some(observed) = grid.points.iter().map(|it| it.observed).collect::<Option<Vec<_>>>() {
-                marks.push(Mark::strokes(mesh.lines(&observed), style).labelled(label("Observed")));
-            }
-        }
-        let is_excluded = |it: &GridPoint| it.observed.or(it.expected.map(|all| all[1])) > Some(0.0);
-        for (wanted, marker, label) in
-            [(true, Marker::Down, "Excluded"), (false, Marker::Circle, "Not excluded")]
-        {
-            let points =
-                grids[0].points.iter().filter(|it| is_excluded(it) == wanted).map(|it| vec![it.place]);
-            let label = if grids.len() > 1 { format!("{label} by {}", grids[0].label) } else { label.into() };
+            let median = mesh.lines(&Vec::from_iter(expected.iter().map(|it| it[1])));
             marks.push(
-                Mark::strokes(points, Style::new(GREY).width(0.0).opacity(0.45).marker(marker))
-                    .labelled(label),
+                Mark::strokes(median, style.dash(Dash::Dashed).width(2.0)).labelled(label("Median expected")),
             );
         }
-        Self::new(Chart::new(Axis::new(x), [Strip::new(Axis::new(y), 1.2 * Strip::FULL, [marks])]))
+        if let Some(observed) = grid.points.iter().map(|it| it.observed).collect::<Option<Vec<_>>>() {
+            marks.push(Mark::strokes(mesh.lines(&observed), style).labelled(label("Observed")));
+        }
     }
+    let is_excluded = |it: &GridPoint| it.observed.or(it.expected.map(|all| all[1])) > Some(0.0);
+    for (wanted, marker, label) in [(true, Marker::Down, "Excluded"), (false, Marker::Circle, "Not excluded")]
+    {
+        let points = grids[0].points.iter().filter(|it| is_excluded(it) == wanted).map(|it| vec![it.place]);
+        let label = if grids.len() > 1 { format!("{label} by {}", grids[0].label) } else { label.into() };
+        marks.push(
+            Mark::strokes(points, Style::new(GREY).width(0.0).opacity(0.45).marker(marker)).labelled(label),
+        );
+    }
+    Figure::new(Chart::new(Axis::new(x), [Strip::new(Axis::new(y), 1.2 * Strip::FULL, [marks])]))
 }
 
 #[cfg(test)]

@@ -22,6 +22,13 @@ pub use scan::Curve;
 pub use series::LimitSeries;
 
 use crate::draw::Colour;
+pub use cls::cls;
+pub use contour::contour;
+pub use correlations::correlations;
+pub use pulls::pulls;
+pub use signal::{breakdown, profiles};
+pub use toys::{distributions, goodness};
+pub use yields::yields;
 
 // The colours of a band. They differ in lightness too, so they stay apart without colour vision.
 const INNER: Colour = Colour(0x4daf5a);

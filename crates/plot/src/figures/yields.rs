@@ -91,67 +91,62 @@ fn layers(stack: &Stack, channels: &[usize]) -> Vec<(String, Vec<f64>, Style)> {
     layers
 }
 
-impl Figure {
-    /// One of the stacks of `yields`, in these channels, which must be in order.
-    #[doc(hidden)]
-    pub fn yields(yields: &Yields, stack: &Stack, channels: &[usize]) -> Result<Self> {
-        require_some(channels, "channels")?;
-        let (layers, (mut further_x, panels)) =
-            (layers(stack, channels), panels(yields, channels).into_iter().unzip::<_, _, Vec<_>, Vec<_>>());
-        let dots = Style::new(BLACK).marker(Marker::Circle).width(0.0);
-        // The band of the total and the data, divided by `unit` of each channel.
-        let overlay = |bins: &Bins, unit: &dyn Fn(usize) -> f64| {
-            let bins = || bins.iter().filter(|it| unit(it.0) > 0.0);
-            let band = bins().map(|&(it, edges)| {
-                [edges, [-1.0, 1.0].map(|side| (stack.total[it] + side * stack.total_error[it]) / unit(it))]
-            });
-            let seen = || {
-                bins().filter_map(|&(it, [left, right])| {
-                    Some((left.midpoint(right), *yields.observed.get(it)?, unit(it)))
-                })
-            };
-            let bars =
-                seen().map(|(x, count, unit)| poisson_interval(count).map(|end| [x, end / unit]).into());
-            [
-                Mark::boxes(band, Style::new(BLACK).opacity(0.25)),
-                Mark::strokes(bars, dots.bar()),
-                Mark::strokes(seen().map(|(x, count, unit)| vec![[x, count / unit]]), dots),
-            ]
+/// One of the stacks of `yields`, in these channels, which must be in order.
+pub fn yields(yields: &Yields, stack: &Stack, channels: &[usize]) -> Result<Figure> {
+    require_some(channels, "channels")?;
+    let (layers, (mut further_x, panels)) =
+        (layers(stack, channels), panels(yields, channels).into_iter().unzip::<_, _, Vec<_>, Vec<_>>());
+    let dots = Style::new(BLACK).marker(Marker::Circle).width(0.0);
+    // The band of the total and the data, divided by `unit` of each channel.
+    let overlay = |bins: &Bins, unit: &dyn Fn(usize) -> f64| {
+        let bins = || bins.iter().filter(|it| unit(it.0) > 0.0);
+        let band = bins().map(|&(it, edges)| {
+            [edges, [-1.0, 1.0].map(|side| (stack.total[it] + side * stack.total_error[it]) / unit(it))]
+        });
+        let seen = || {
+            bins().filter_map(|&(it, [left, right])| {
+                Some((left.midpoint(right), *yields.observed.get(it)?, unit(it)))
+            })
         };
-        let upper = |bins: &Bins| {
-            let (mut below, mut marks) = (vec![0.0; bins.len()], Vec::new());
-            for (name, events, style) in &layers {
-                let boxes = bins
-                    .iter()
-                    .zip(&mut below)
-                    .map(|(&(it, edges), sum)| [edges, [std::mem::replace(sum, *sum + events[it]), *sum]]);
-                marks.insert(0, Mark::boxes(boxes, *style).labelled(name));
-            }
-            let [band, bars, points] = overlay(bins, &|_| 1.0);
-            marks.push(band.labelled("Error of the total"));
-            marks.extend([bars, points.labelled("Data")].into_iter().filter(|_| !yields.observed.is_empty()));
-            marks
-        };
-        let lower = |bins: &Bins| {
-            let one = Mark::horizontal(1.0, Style::new(GREY).width(1.4).dash(Dash::Dashed)).labelled("Equal");
-            [one].into_iter().chain(overlay(bins, &|it| stack.total[it])).collect()
-        };
-        let totals = channels.iter().map(|&it| stack.total[it]).filter(|&it| it > 0.0);
-        let (least, most) =
-            totals.fold((f64::INFINITY, 0.0), |(least, most), it| (it.min(least), it.max(most)));
-        let y = Axis::new("Events in each bin");
-        let y = if most > WIDE_RANGE * least {
-            y.logarithmic().starting_at((0.2 * least).max(1e-3))
-        } else {
-            y.starting_at(0.0)
-        };
-        let ratio = Axis::new(if yields.observed.is_empty() { "Relative error" } else { "Data / total" })
-            .at_most(3.0);
-        let strips = [
-            Strip::new(y, Strip::FULL, panels.iter().map(upper)),
-            Strip::new(ratio, 0.33 * Strip::FULL, panels.iter().map(lower)),
-        ];
-        let x = further_x.remove(0);
-        Self::new(Chart { further_x, ..Chart::new(x, strips) })
-    }
+        let bars = seen().map(|(x, count, unit)| poisson_interval(count).map(|end| [x, end / unit]).into());
+        [
+            Mark::boxes(band, Style::new(BLACK).opacity(0.25)),
+            Mark::strokes(bars, dots.bar()),
+            Mark::strokes(seen().map(|(x, count, unit)| vec![[x, count / unit]]), dots),
+        ]
+    };
+    let upper = |bins: &Bins| {
+        let (mut below, mut marks) = (vec![0.0; bins.len()], Vec::new());
+        for (name, events, style) in &layers {
+            let boxes = bins
+                .iter()
+                .zip(&mut below)
+                .map(|(&(it, edges), sum)| [edges, [std::mem::replace(sum, *sum + events[it]), *sum]]);
+            marks.insert(0, Mark::boxes(boxes, *style).labelled(name));
+        }
+        let [band, bars, points] = overlay(bins, &|_| 1.0);
+        marks.push(band.labelled("Error of the total"));
+        marks.extend([bars, points.labelled("Data")].into_iter().filter(|_| !yields.observed.is_empty()));
+        marks
+    };
+    let lower = |bins: &Bins| {
+        let one = Mark::horizontal(1.0, Style::new(GREY).width(1.4).dash(Dash::Dashed)).labelled("Equal");
+        [one].into_iter().chain(overlay(bins, &|it| stack.total[it])).collect()
+    };
+    let totals = channels.iter().map(|&it| stack.total[it]).filter(|&it| it > 0.0);
+    let (least, most) = totals.fold((f64::INFINITY, 0.0), |(least, most), it| (it.min(least), it.max(most)));
+    let y = Axis::new("Events in each bin");
+    let y = if most > WIDE_RANGE * least {
+        y.logarithmic().starting_at((0.2 * least).max(1e-3))
+    } else {
+        y.starting_at(0.0)
+    };
+    let ratio =
+        Axis::new(if yields.observed.is_empty() { "Relative error" } else { "Data / total" }).at_most(3.0);
+    let strips = [
+        Strip::new(y, Strip::FULL, panels.iter().map(upper)),
+        Strip::new(ratio, 0.33 * Strip::FULL, panels.iter().map(lower)),
+    ];
+    let x = further_x.remove(0);
+    Figure::new(Chart { further_x, ..Chart::new(x, strips) })
 }

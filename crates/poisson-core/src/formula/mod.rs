@@ -55,9 +55,63 @@ impl Formula {
         }
     }
 
+    /// The names of the parameters that it uses, each once.
+    pub fn arguments(&self) -> &[String] {
+        &self.arguments
+    }
+
+    /// The expression, with `@0` for the first of [`Self::arguments`] and so on.
+    pub fn expression(&self) -> String {
+        self.written(|argument| format!("@{argument}"))
+    }
+
+    /// The text that ROOT and [`Self::new`] both read as these steps.
+    fn written(&self, argument: impl Fn(usize) -> String) -> String {
+        /// How tightly a number or a call binds.
+        const ATOM: u8 = u8::MAX;
+        let mut stack: Vec<(String, u8)> = Vec::new();
+        for &step in self.steps.iter() {
+            let mut operand = |least: u8| match stack.pop().unwrap_or_default() {
+                (text, binding) if binding < least => format!("({text})"),
+                (text, _) => text,
+            };
+            let written = match step {
+                Step::Number(number) if number.is_sign_negative() => (format!("({number:?})"), ATOM),
+                Step::Number(number) => (format!("{number:?}"), ATOM),
+                Step::Argument(index) => (argument(index), ATOM),
+                Step::Unary(operation @ (Unary::Minus | Unary::Not), _) => {
+                    (format!("({}{})", operation.name(), operand(ATOM)), ATOM)
+                }
+                Step::Unary(operation, _) => (format!("{}({})", operation.name(), operand(0)), ATOM),
+                Step::Binary(operation, ..) => match operation.binding() {
+                    Some(binding) => {
+                        let (right, left) = (operand(binding + 1), operand(binding));
+                        (left + operation.name() + &right, binding)
+                    }
+                    None => {
+                        let (right, left) = (operand(0), operand(0));
+                        (format!("{}({left},{right})", operation.name()), ATOM)
+                    }
+                },
+                Step::Choice(_) => {
+                    let (no, yes, condition) = (operand(0), operand(0), operand(0));
+                    (format!("({condition}?{yes}:{no})"), ATOM)
+                }
+            };
+            stack.push(written);
+        }
+        stack.pop().unwrap_or_default().0
+    }
+}
+
+/// What other rarestat crates need of [`Formula`].
+#[easy_ext::ext(FormulaExt)]
+pub impl Formula
+where
+    Self: Sized,
+{
     /// The same with ROOT's quotients, and whether any was rounded.
-    #[doc(hidden)]
-    pub fn as_in_root(
+    fn as_in_root(
         expression: &str,
         arguments: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<(Self, bool)> {
@@ -69,19 +123,8 @@ impl Formula {
         read.map_err(|problem| invalid(expression, &problem))
     }
 
-    /// The names of the parameters that it uses, each once.
-    pub fn arguments(&self) -> &[String] {
-        &self.arguments
-    }
-
-    /// The expression, with `@0` for the first of [`Self::arguments`] and so on.
-    pub fn expression(&self) -> String {
-        self.written(|argument| format!("@{argument}"))
-    }
-
     /// The formula with others in the place of some arguments.
-    #[doc(hidden)]
-    pub fn substituted(&self, replacement: impl Fn(&str) -> Option<Self>) -> Result<Self> {
+    fn substituted(&self, replacement: impl Fn(&str) -> Option<Self>) -> Result<Self> {
         let (mut names, mut texts) = (Vec::new(), Vec::new());
         for name in self.arguments() {
             let inner = replacement(name).unwrap_or_else(|| Self::product(1.0, Some(name)));
@@ -97,8 +140,7 @@ impl Formula {
     }
 
     /// A number, times a parameter if there is one.
-    #[doc(hidden)]
-    pub fn product(number: f64, parameter: Option<&str>) -> Self {
+    fn product(number: f64, parameter: Option<&str>) -> Self {
         let steps = match parameter {
             None => vec![Step::Number(number)],
             Some(_) if number == 1.0 => vec![Step::Argument(0)],
@@ -108,14 +150,12 @@ impl Formula {
     }
 
     /// The value, with each parameter at `value` of its name.
-    #[doc(hidden)]
-    pub fn at(&self, value: impl Fn(&str) -> f64) -> f64 {
+    fn at(&self, value: impl Fn(&str) -> f64) -> f64 {
         self.evaluate(|argument| value(&self.arguments[argument]), 0.0, &mut Tape::default(), |_, _| ())
     }
 
     /// Whether it only multiplies and divides its arguments and numbers.
-    #[doc(hidden)]
-    pub fn is_product(&self) -> bool {
+    fn is_product(&self) -> bool {
         self.steps.iter().all(|step| {
             matches!(
                 step,
@@ -126,8 +166,7 @@ impl Formula {
 
     /// The value, with every corner and jump rounded over `softness`, which may be zero. `add` is given the derivative in
     /// each argument, in as many parts as it has uses.
-    #[doc(hidden)]
-    pub fn evaluate(
+    fn evaluate(
         &self,
         value: impl Fn(usize) -> f64,
         softness: f64,
@@ -167,44 +206,6 @@ impl Formula {
             }
         }
         tape[last][0]
-    }
-
-    /// The text that ROOT and [`Self::new`] both read as these steps.
-    fn written(&self, argument: impl Fn(usize) -> String) -> String {
-        /// How tightly a number or a call binds.
-        const ATOM: u8 = u8::MAX;
-        let mut stack: Vec<(String, u8)> = Vec::new();
-        for &step in self.steps.iter() {
-            let mut operand = |least: u8| match stack.pop().unwrap_or_default() {
-                (text, binding) if binding < least => format!("({text})"),
-                (text, _) => text,
-            };
-            let written = match step {
-                Step::Number(number) if number.is_sign_negative() => (format!("({number:?})"), ATOM),
-                Step::Number(number) => (format!("{number:?}"), ATOM),
-                Step::Argument(index) => (argument(index), ATOM),
-                Step::Unary(operation @ (Unary::Minus | Unary::Not), _) => {
-                    (format!("({}{})", operation.name(), operand(ATOM)), ATOM)
-                }
-                Step::Unary(operation, _) => (format!("{}({})", operation.name(), operand(0)), ATOM),
-                Step::Binary(operation, ..) => match operation.binding() {
-                    Some(binding) => {
-                        let (right, left) = (operand(binding + 1), operand(binding));
-                        (left + operation.name() + &right, binding)
-                    }
-                    None => {
-                        let (right, left) = (operand(0), operand(0));
-                        (format!("{}({left},{right})", operation.name()), ATOM)
-                    }
-                },
-                Step::Choice(_) => {
-                    let (no, yes, condition) = (operand(0), operand(0), operand(0));
-                    (format!("({condition}?{yes}:{no})"), ATOM)
-                }
-            };
-            stack.push(written);
-        }
-        stack.pop().unwrap_or_default().0
     }
 }
 

@@ -1,7 +1,7 @@
 //! One channel's log-likelihood as a function of the signal strength s, with its measured rates eliminated.
 
 mod contour;
-pub mod count_law;
+pub mod count_distribution;
 pub mod marginal;
 pub mod profile;
 

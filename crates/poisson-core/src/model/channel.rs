@@ -110,22 +110,25 @@ impl Source {
         self.scale > 0.0 && (self.rate != Rate::Known(0.0) || is_shifted() || self.simulation_error.is_some())
     }
 
-    /// The names of the parameters behind its factors, its shifts, its formulas and its error.
-    #[doc(hidden)]
-    pub fn parameters(&self) -> impl Iterator<Item = &str> {
-        let (effects, shifts) =
-            (self.effects.iter().map(|it| &it.parameter), self.shifts.iter().map(|it| &it.parameter));
-        let (formulas, error) =
-            (self.formulas.iter().flat_map(Formula::arguments), self.simulation_error.iter());
-        effects.chain(shifts).chain(formulas).chain(error.map(|it| &it.parameter)).map(String::as_str)
-    }
-
     /// The name, or else the role: what messages call this source.
     pub fn label(&self) -> &str {
         self.name.as_deref().unwrap_or(match self.role {
             Role::Signal => "signal",
             Role::Background => "background",
         })
+    }
+}
+
+/// What other rarestat crates need of [`Source`].
+#[easy_ext::ext(SourceExt)]
+pub impl Source {
+    /// The names of the parameters behind its factors, its shifts, its formulas and its error.
+    fn parameters(&self) -> impl Iterator<Item = &str> {
+        let (effects, shifts) =
+            (self.effects.iter().map(|it| &it.parameter), self.shifts.iter().map(|it| &it.parameter));
+        let (formulas, error) =
+            (self.formulas.iter().flat_map(Formula::arguments), self.simulation_error.iter());
+        effects.chain(shifts).chain(formulas).chain(error.map(|it| &it.parameter)).map(String::as_str)
     }
 }
 

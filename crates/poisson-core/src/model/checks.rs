@@ -6,6 +6,8 @@ use std::fmt::Display;
 use super::{
     Channel, Constraint, Morphing, Parameter, Rate, Response, Role, Shift, Source, renormalised_samples,
 };
+use crate::formula::FormulaExt;
+use crate::model::{ConstraintExt, MorphingExt, SourceEvents, SourceExt};
 use crate::{Error, Result};
 
 /// The most channels that an experiment may have.

@@ -3,17 +3,10 @@
 use std::collections::HashMap;
 
 use super::{Channel, Morphing, Rate, Role, Source};
+use crate::formula::FormulaExt;
+use crate::model::{MorphingExt, ResponseExt, ShiftExt};
 
 impl Source {
-    /// A floor is rounded between rates of plus and minus this.
-    #[doc(hidden)]
-    pub fn floor_width(&self) -> f64 {
-        /// In standard deviations of the pulls. The rate is at most a quarter of that too high, and the likelihood's
-        /// curvature grows as its inverse.
-        const ROUNDING: f64 = 0.01;
-        ROUNDING * self.shifts.iter().map(|it| it.down.abs().max(it.up.abs()).powi(2)).sum::<f64>().sqrt()
-    }
-
     /// The rate before and after its floor or its exponential, in units of a measured one's count.
     fn shifted(&self, value: impl Fn(&str) -> f64) -> [f64; 2] {
         let shift: f64 = self.shifts.iter().map(|it| it.morph().at(value(&it.parameter))[0]).sum();
@@ -33,11 +26,22 @@ impl Source {
         let count = if let Rate::Measured(count) = self.rate { count } else { 1.0 };
         count * self.scale * effects.chain(self.formulas.iter().map(|it| it.at(&value))).product::<f64>()
     }
+}
+
+/// What other rarestat crates need of [`Source`].
+#[easy_ext::ext(SourceEvents)]
+pub impl Source {
+    /// A floor is rounded between rates of plus and minus this.
+    fn floor_width(&self) -> f64 {
+        /// In standard deviations of the pulls. The rate is at most a quarter of that too high, and the likelihood's
+        /// curvature grows as its inverse.
+        const ROUNDING: f64 = 0.01;
+        ROUNDING * self.shifts.iter().map(|it| it.down.abs().max(it.up.abs()).powi(2)).sum::<f64>().sqrt()
+    }
 
     /// The events for s = 1, with a measured rate at its count and each shared parameter at `value` of its name. It leaves
     /// out what depends on other sources: renormalisation, and the simulation's error.
-    #[doc(hidden)]
-    pub fn events(&self, value: impl Fn(&str) -> f64) -> f64 {
+    fn events(&self, value: impl Fn(&str) -> f64) -> f64 {
         self.shifted(&value)[1] * self.multiplier(&value)
     }
 }

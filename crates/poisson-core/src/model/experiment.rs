@@ -60,9 +60,45 @@ impl Experiment {
         Ok(experiment)
     }
 
+    /// The channels, in the order given.
+    pub fn channels(&self) -> &[Channel] {
+        &self.channels
+    }
+
+    /// The shared parameters, in the order given.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.parameters
+    }
+
+    /// Whether the observed counts are missing.
+    pub fn is_blinded(&self) -> bool {
+        self.channels[0].observed.is_none()
+    }
+
+    /// Refuses fractional observed counts, for methods that sum over whole numbers of events.
+    pub fn require_whole_counts(&self) -> Result<()> {
+        for (index, channel) in self.channels.iter().enumerate() {
+            if let Some(observed) = channel.observed.filter(|observed| observed.fract() != 0.0) {
+                let problem = format!(
+                    "the observed count {observed} is not a whole number; only profile, asymptotic-cls and \
+                     Asymptotic-GM-MR-FLR accept fractional counts. If it stands for an expectation, ask \
+                     with option `blind` and option `expected`"
+                );
+                return Err(Error::invalid(channel.label(index), problem));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What other rarestat crates need of [`Experiment`].
+#[easy_ext::ext(ExperimentExt)]
+pub impl Experiment
+where
+    Self: Sized,
+{
     /// The same for simulated measurements, which may leave a channel with a negative nominal background.
-    #[doc(hidden)]
-    pub fn simulated(mut channels: Vec<Channel>, parameters: Vec<Parameter>) -> Result<Self> {
+    fn simulated(mut channels: Vec<Channel>, parameters: Vec<Parameter>) -> Result<Self> {
         check_size("channels", channels.len(), MAX_CHANNELS)?;
         if parameters.len() > MAX_PARAMETERS {
             check_size("parameters that channels share", count_shared(&channels), MAX_PARAMETERS)?;
@@ -111,8 +147,7 @@ impl Experiment {
 
     /// What `compile` gives, or gave to an earlier caller who still holds it. The steps of one analysis thus share a
     /// compiled model and its fits, and a scan does not keep those of the points that are done.
-    #[doc(hidden)]
-    pub fn compiled<T: Any + Send + Sync>(&self, compile: impl FnOnce() -> T) -> Arc<T> {
+    fn compiled<T: Any + Send + Sync>(&self, compile: impl FnOnce() -> T) -> Arc<T> {
         let mut kept = self.compiled.0.lock().unwrap_or_else(PoisonError::into_inner);
         kept.as_ref().and_then(Weak::upgrade).and_then(|it| it.downcast().ok()).unwrap_or_else(|| {
             let new = Arc::new(compile());
@@ -122,60 +157,24 @@ impl Experiment {
     }
 
     /// Records how a file declared the nuisance parameters.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn with_originals(self, originals: Vec<Original>) -> Self {
+    fn with_originals(self, originals: Vec<Original>) -> Self {
         self.annotated(|it| it.originals = originals)
     }
 
     /// Changes what is known of its origin.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn annotated(mut self, change: impl FnOnce(&mut Provenance)) -> Self {
+    fn annotated(mut self, change: impl FnOnce(&mut Provenance)) -> Self {
         change(&mut self.provenance);
         self
     }
 
     /// What is known of its origin.
-    #[doc(hidden)]
-    pub fn provenance(&self) -> &Provenance {
+    fn provenance(&self) -> &Provenance {
         &self.provenance
     }
 
     /// How a file declared the nuisance parameters; empty unless it was another tool's.
-    #[doc(hidden)]
-    pub fn originals(&self) -> &[Original] {
+    fn originals(&self) -> &[Original] {
         &self.provenance.originals
-    }
-
-    /// The channels, in the order given.
-    pub fn channels(&self) -> &[Channel] {
-        &self.channels
-    }
-
-    /// The shared parameters, in the order given.
-    pub fn parameters(&self) -> &[Parameter] {
-        &self.parameters
-    }
-
-    /// Whether the observed counts are missing.
-    pub fn is_blinded(&self) -> bool {
-        self.channels[0].observed.is_none()
-    }
-
-    /// Refuses fractional observed counts, for methods that sum over whole numbers of events.
-    pub fn require_whole_counts(&self) -> Result<()> {
-        for (index, channel) in self.channels.iter().enumerate() {
-            if let Some(observed) = channel.observed.filter(|observed| observed.fract() != 0.0) {
-                let problem = format!(
-                    "the observed count {observed} is not a whole number; only profile, asymptotic-cls and \
-                     Asymptotic-GM-MR-FLR accept fractional counts. If it stands for an expectation, ask \
-                     with option `blind` and option `expected`"
-                );
-                return Err(Error::invalid(channel.label(index), problem));
-            }
-        }
-        Ok(())
     }
 }
 

@@ -11,14 +11,16 @@ use super::{
     Role, Shift, SimulationError, Source, Target,
 };
 use crate::log_normal::Interpolation;
+use crate::model::ExperimentExt;
 
 /// Every list and text begins with its length, so that no two experiments give the same bytes.
 struct Writer<'a, H>(&'a mut H);
 
-impl Experiment {
+/// What other rarestat crates need of [`Experiment`].
+#[easy_ext::ext(Identify)]
+pub impl Experiment {
     /// Gives `hasher` the same bytes on every machine.
-    #[doc(hidden)]
-    pub fn identify(&self, hasher: &mut impl Hasher) {
+    fn identify(&self, hasher: &mut impl Hasher) {
         // Notes and coordinates only label a result, and depend on how the same model was written down.
         let Provenance { originals, groups, notes: _, coordinates: _ } = self.provenance();
         let mut writer = Writer(hasher);

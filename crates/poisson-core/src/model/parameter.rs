@@ -56,10 +56,13 @@ impl Constraint {
             Self::Free => 1.0,
         }
     }
+}
 
+/// What other rarestat crates need of [`Constraint`].
+#[easy_ext::ext(ConstraintExt)]
+pub impl Constraint {
     /// A value near the measurement that is never a factor of zero.
-    #[doc(hidden)]
-    pub fn typical(self) -> f64 {
+    fn typical(self) -> f64 {
         match self {
             Self::Count { count } => count.max(1.0),
             Self::Gaussian { measured, sigma } | Self::TwoSided { measured, above: sigma, .. } => {
@@ -70,20 +73,17 @@ impl Constraint {
     }
 
     /// Whether it takes either sign, and drives log-normal factors and shifts.
-    #[doc(hidden)]
-    pub fn is_pull(self) -> bool {
+    fn is_pull(self) -> bool {
         matches!(self, Self::Normal { .. } | Self::Uniform { .. })
     }
 
     /// Whether it has an auxiliary measurement.
-    #[doc(hidden)]
-    pub fn is_measured(self) -> bool {
+    fn is_measured(self) -> bool {
         !matches!(self, Self::Free | Self::Uniform { .. })
     }
 
     /// For a Gaussian measurement, the standard deviations of values below and above it.
-    #[doc(hidden)]
-    pub fn sigmas(self) -> Option<[f64; 2]> {
+    fn sigmas(self) -> Option<[f64; 2]> {
         match self {
             Self::Normal { .. } => Some([1.0; 2]),
             Self::Gaussian { sigma, .. } => Some([sigma; 2]),
@@ -117,10 +117,13 @@ impl Parameter {
     pub fn bounded(self, lowest: f64, highest: f64) -> Self {
         Self { bounds: Some([lowest, highest]), ..self }
     }
+}
 
+/// What other rarestat crates need of [`Parameter`].
+#[easy_ext::ext(ParameterExt)]
+pub impl Parameter {
     /// Its bounds, or the range of a uniform pull.
-    #[doc(hidden)]
-    pub fn range(&self) -> Option<[f64; 2]> {
+    fn range(&self) -> Option<[f64; 2]> {
         match self.constraint {
             Constraint::Uniform { lowest, highest } => Some([lowest, highest]),
             _ => self.bounds,
@@ -128,8 +131,7 @@ impl Parameter {
     }
 
     /// The constraint's nominal value, or the bound nearest to it.
-    #[doc(hidden)]
-    pub fn nominal(&self) -> f64 {
+    fn nominal(&self) -> f64 {
         let value = self.constraint.nominal();
         self.bounds.map_or(value, |[lowest, highest]| value.max(lowest).min(highest))
     }
@@ -157,10 +159,13 @@ impl Response {
     pub fn log_normal(kappa: f64) -> Self {
         Self::LogNormal { down: 1.0 / kappa, up: kappa, interpolation: Interpolation::Combine }
     }
+}
 
+/// What other rarestat crates need of [`Response`].
+#[easy_ext::ext(ResponseExt)]
+pub impl Response {
     /// The factor at this value of its parameter.
-    #[doc(hidden)]
-    pub fn factor(self, value: f64) -> f64 {
+    fn factor(self, value: f64) -> f64 {
         match self {
             Self::Proportional => value,
             Self::LogNormal { down, up, interpolation } => LogNormal::new(down, up, interpolation).at(value),

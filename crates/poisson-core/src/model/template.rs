@@ -23,10 +23,13 @@ impl Shift {
     pub fn new(parameter: impl Into<String>, down: f64, up: f64) -> Self {
         Self { parameter: parameter.into(), down, up, smooth_within: 1.0 }
     }
+}
 
+/// What other rarestat crates need of [`Shift`].
+#[easy_ext::ext(ShiftExt)]
+pub impl Shift {
     /// The change as a function of the pull.
-    #[doc(hidden)]
-    pub fn morph(&self) -> Morph {
+    fn morph(&self) -> Morph {
         Morph::new(self.down, self.up, self.smooth_within)
     }
 }
@@ -51,10 +54,11 @@ pub enum Morphing {
     Logarithmic,
 }
 
-impl Morphing {
+/// What other rarestat crates need of [`Morphing`].
+#[easy_ext::ext(MorphingExt)]
+pub impl Morphing {
     /// Whether one bin's events depend on the sample's other bins.
-    #[doc(hidden)]
-    pub fn is_renormalised(self) -> bool {
+    fn is_renormalised(self) -> bool {
         matches!(self, Self::Renormalised | Self::Logarithmic)
     }
 }

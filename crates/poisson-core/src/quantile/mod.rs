@@ -1,6 +1,6 @@
 //! Quantiles as functions of a normal score u: the value that has the probability Φ(u) below it.
 //!
-//! They turn a standard normal number into one of another law, and keep their accuracy far into both tails.
+//! They turn a standard normal number into one of another distribution, and keep their accuracy far into both tails.
 
 mod gamma;
 mod poisson;

@@ -79,17 +79,18 @@ fn by_deviance(mean: f64, score: f64) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::count_law::CountLaw;
+    use crate::kernel::count_distribution::CountDistribution;
     use crate::normal::z_of_ln_tail;
 
     #[test]
     fn each_step_is_where_the_summed_tail_puts_it() {
         for mean in [1e-30, 0.3, 5.0, 39.0, 41.0, 150.0, 900.0, 1e5, 1e11] {
             for score in (-60..=90).map(|it| 0.5 * f64::from(it)) {
-                let (law, count) = (CountLaw::poisson(mean), poisson_quantile(mean, score) as u64);
+                let (distribution, count) =
+                    (CountDistribution::poisson(mean), poisson_quantile(mean, score) as u64);
                 let edge = |count: u64| match count as f64 > mean {
-                    true => z_of_ln_tail(law.ln_at_least(count)),
-                    false => -z_of_ln_tail(law.ln_below(count)),
+                    true => z_of_ln_tail(distribution.ln_at_least(count)),
+                    false => -z_of_ln_tail(distribution.ln_below(count)),
                 };
                 for count in [count, count + 1].into_iter().filter(|&it| it > 0) {
                     let sides = [-2e-4, 2e-4].map(|it| poisson_quantile(mean, edge(count) + it));

@@ -6,11 +6,18 @@ use rarestat_freq_lr::ByRatio;
 use rarestat_neyman::Rule;
 use rarestat_nuisance::Treatment;
 use rarestat_poisson_core::Error;
+use rarestat_poisson_core::internal::options::Named;
 
 use super::{ALIASES, ENSEMBLES, Kind, MethodName, RATIOS, Recipe, SHORT_NAMES, Typed, WORDS, methods};
 
 /// The reason that a name means nothing.
 type Parsed<T> = Result<T, String>;
+
+impl Named for MethodName {
+    fn spelling(&self) -> String {
+        self.label()
+    }
+}
 
 impl FromStr for MethodName {
     type Err = Error;

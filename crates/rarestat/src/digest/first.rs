@@ -4,6 +4,7 @@
 
 use std::hash::Hasher;
 
+use rarestat_poisson_core::internal::{ConstraintExt, ParameterExt, SourceExt};
 use rarestat_poisson_core::{Constraint, Experiment, Morphing, Rate, Response, Source};
 use twox_hash::XxHash64;
 
@@ -44,7 +45,6 @@ impl Digest {
 }
 
 /// The `input_digest` that release 0.1.1 gave this experiment.
-#[doc(hidden)]
 pub fn first_digest(experiment: &Experiment) -> String {
     let mut digest = Digest(XxHash64::with_seed(0));
     for channel in experiment.channels() {

@@ -5,12 +5,12 @@ mod first;
 use std::hash::Hasher;
 
 use rarestat_poisson_core::Experiment;
+use rarestat_poisson_core::internal::Identify;
 use twox_hash::XxHash64;
 
 pub use first::first_digest;
 
 /// Sixteen hexadecimal digits that change with anything in the experiment that can change a number or a warning.
-#[doc(hidden)]
 pub fn digest(experiment: &Experiment) -> String {
     let mut hasher = XxHash64::with_seed(0);
     experiment.identify(&mut hasher);

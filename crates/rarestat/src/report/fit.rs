@@ -1,6 +1,6 @@
 //! The best fit, and what is asked of it.
 
-use rarestat_poisson_core::json;
+use rarestat_poisson_core::internal::json;
 use serde::{Deserialize, Serialize};
 
 /// The maximum of the likelihood.

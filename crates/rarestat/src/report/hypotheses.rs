@@ -1,8 +1,10 @@
 //! Tests of a signal strength, and of the whole model.
 
 use rarestat_freq_lr::AsymptoticCls;
-use rarestat_poisson_core::normal::tail;
-use rarestat_poisson_core::{Exclusion, json};
+use rarestat_freq_lr::internal::AsymptoticClsExt;
+use rarestat_poisson_core::Exclusion;
+use rarestat_poisson_core::internal::json;
+use rarestat_poisson_core::internal::normal::tail;
 use serde::{Deserialize, Serialize};
 
 /// The p-values of one signal strength, each with its Monte Carlo error. In a blinded analysis the observed ones

@@ -4,7 +4,8 @@ mod fit;
 mod hypotheses;
 mod yields;
 
-use rarestat_poisson_core::{self as core, Error, Result, json};
+use rarestat_poisson_core::internal::{ExperimentExt, Warning, json};
+use rarestat_poisson_core::{self as core, Error, Result};
 use serde::{Deserialize, Serialize};
 
 pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, ProfileScan, SignalInterval};
@@ -139,6 +140,9 @@ pub struct MethodResult {
     pub notes: Vec<String>,
     /// What the user must know about these numbers.
     pub warnings: Vec<String>,
+    /// The stable code of each warning. It is `unknown` for one from a release that had no codes.
+    #[serde(default)]
+    pub warning_codes: Vec<String>,
 }
 
 impl MethodResult {
@@ -146,11 +150,33 @@ impl MethodResult {
     pub fn label(&self) -> &str {
         self.method_label.as_deref().unwrap_or(&self.method)
     }
+}
+
+/// What other rarestat crates need of [`MethodResult`].
+#[easy_ext::ext(MethodResultExt)]
+pub impl MethodResult {
+    /// Adds the warnings that it does not have yet.
+    fn add_warnings(&mut self, warnings: impl IntoIterator<Item = Warning>) {
+        self.warning_codes.resize(self.warnings.len(), "unknown".into());
+        for warning in warnings {
+            let text = warning.to_string();
+            if !self.warnings.contains(&text) {
+                self.warnings.push(text);
+                self.warning_codes.push(warning.code().into());
+            }
+        }
+    }
+
+    /// Puts the warnings from reading the experiment before all others.
+    fn lead_with_warnings(&mut self, of_input: &[String]) {
+        let typed = of_input.iter().map(|text| Warning::Input { text: text.clone() });
+        self.warning_codes.splice(..0, typed.map(|it| it.code().into()));
+        self.warnings.splice(..0, of_input.iter().cloned());
+    }
 
     /// Sets the coordinates and the notes, which the digest does not cover.
-    #[doc(hidden)]
-    pub fn take_labels_from(&mut self, experiment: &core::Experiment) {
-        let core::Provenance { coordinates, notes, .. } = experiment.provenance();
+    fn take_labels_from(&mut self, experiment: &core::Experiment) {
+        let core::internal::Provenance { coordinates, notes, .. } = experiment.provenance();
         self.coordinates =
             coordinates.iter().cloned().map(|(name, value)| NamedValue { name, value }).collect();
         self.notes = notes.iter().cloned().chain(self.pulls.as_ref().map(PullsByEnd::note)).collect();

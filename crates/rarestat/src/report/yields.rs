@@ -1,6 +1,6 @@
 //! The samples' events in each channel.
 
-use rarestat_poisson_core::json;
+use rarestat_poisson_core::internal::json;
 use serde::{Deserialize, Serialize};
 
 /// What the model expects in each channel, beside what was seen.

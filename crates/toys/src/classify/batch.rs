@@ -44,7 +44,7 @@ struct BatchRun<'a, S: Strategy> {
     readings: Vec<Option<Reading>>,
 }
 
-/// The reading of each toy that the batch can decide, in single precision or else in double. Each toy comes with the
+/// The reading of each toy that the batch can decide, side by side or else one at a time. Each toy comes with the
 /// data that its fits are given.
 pub(super) fn read_batch(
     batch: &Batch<'_>,
@@ -56,7 +56,7 @@ pub(super) fn read_batch(
     let ((waiting, lanes), readings) =
         (Default::default(), toys.iter().map(|it| strategy.at_a_glance(it)).collect());
     let mut run = BatchRun { strategy, toys, fitted, waiting, lanes, readings };
-    for batch in [Some(batch), batch.in_double_precision().as_ref()].into_iter().flatten() {
+    for batch in [batch, &batch.one_at_a_time()] {
         run.waiting = Vec::from_iter((0..toys.len()).filter(|&it| run.readings[it].is_none())).into_iter();
         if run.waiting.len() > 0 {
             let evaluations = batch.run(&mut run, monitor)?;

@@ -5,8 +5,8 @@
 //! the margin of a threshold, which includes every tie, is left to the full fit.
 
 use rarestat_nuisance::internal::{Elimination, Statistic};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::lanes::NODES;
 
 use super::line::{GROUP, Line};
 use super::maximum::{Cells, KINK, Maximum};
@@ -105,7 +105,7 @@ impl Classifier {
         [values, slopes]
     }
 
-    /// Whether [`Self::is_clearly_mild`] applies: to one ratio alone, as in a significance, of concave curves.
+    /// Whether [`Self::is_far_from_extreme`] applies: to one ratio alone, as in a significance, of concave curves.
     pub(crate) fn can_screen(&self) -> bool {
         self.lone_threshold.is_some()
     }
@@ -114,7 +114,7 @@ impl Classifier {
     /// curve ℓ lies below the continuation of any chord, so in the cell after the node i it is at most
     /// ℓᵢ + (ℓᵢ − ℓᵢ₋₁) hᵢ₊₁ / hᵢ, where hᵢ is the width of the cell before that node; and likewise backwards.
     #[inline(always)]
-    pub(crate) fn is_clearly_mild(&self, Line(values): &Line) -> bool {
+    pub(crate) fn is_far_from_extreme(&self, Line(values): &Line) -> bool {
         /// Allows for rounding, which continuing a short chord over a long cell magnifies.
         const ALLOWANCE: f32 = 0.1;
         let (node, [forward, backward]) = (self.lone_threshold.unwrap_or(0) % NODES, &self.stretches);

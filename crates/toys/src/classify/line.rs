@@ -1,6 +1,6 @@
 //! A curve's values or slopes at the nodes, in single precision.
 
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::lanes::NODES;
 
 /// Channels whose rows are summed before that sum joins the total. Their likely rows stay in the first-level cache
 /// meanwhile, however many channels there are.

@@ -16,7 +16,7 @@
 //!
 //! The factors are not proved. The samplers' tests hold the verdicts that follow against full fits.
 
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::lanes::NODES;
 
 use super::line::Line;
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use rarestat_binned::{Batch, Bracket, Fitter, HiddenMinima, Likelihood, Signal};
-use rarestat_nuisance::internal::{Data, Model, Truth};
+use rarestat_nuisance::internal::{Data, Hypothesis, Model};
 use rarestat_poisson_core::{Monitor, Result};
 
 use super::batch::{Step, Strategy, read_batch};
@@ -12,7 +12,7 @@ use crate::question::Tally;
 
 /// A fit is followed until its cost is known to this.
 const PRECISION: f64 = 0.01;
-/// Twice the cost of a fit at the true strength is below twice the bins and this much in all but one toy of a thousand.
+/// At the true strength, −2 ln L exceeds twice the number of bins by this much in under one toy of a thousand.
 const RARE_EXCESS: f64 = 12.0;
 /// Statistics that agree to this share are tied.
 const TIE: f64 = 1e-9;
@@ -70,15 +70,15 @@ impl<'a> Measurer<'a> {
     pub(crate) fn new(
         (model, likelihood): (&'a Model<'a>, &'a Likelihood),
         (measure, observed): (Measure, f64),
-        truth: &Truth,
+        hypothesis: &Hypothesis,
         monitor: &'a Monitor,
     ) -> Result<Self> {
-        let values = truth.centres();
+        let values = hypothesis.centres();
         let batch = match measure {
-            _ if model.has_shared_parameters() => model.batch(&values, truth.signal)?,
+            _ if model.abilities().needs_fits => model.batch(&values, hypothesis.signal)?,
             Measure::Saturated => {
-                let hidden = HiddenMinima::measure(likelihood, &values, truth.signal, monitor)?;
-                Batch::new(likelihood, &values, truth.signal, hidden)
+                let hidden = HiddenMinima::measure(likelihood, &values, hypothesis.signal, monitor)?;
+                Batch::new(likelihood, &values, hypothesis.signal, hidden)
             }
             // The channels' own kernels are quicker.
             Measure::Ratio(_) => None,

@@ -6,18 +6,17 @@
 
 use rarestat_binned::{Bracket, Signal};
 use rarestat_nuisance::internal::{CorrectionOnNodes, Data};
-use rarestat_poisson_core::kernel::Points;
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::kernel::Points;
+use rarestat_poisson_core::internal::lanes::NODES;
 
-use super::Classifier;
-use super::Reading;
 use super::batch::{Step, Strategy};
 use super::maximum::Maximum;
+use super::{Classifier, Reading};
 use crate::question::{Reference, Verdict};
 
 /// A toy goes from one fit to another at most this many times.
 const MAX_SWITCHES: usize = 2 * NODES;
-/// A wider bracket than this says nothing sure, and a vast one would swallow the digits of the others.
+/// A bracket of the cost that is wider than this is not used. It decides nothing, and would cause rounding errors.
 const USEFUL_WIDTH: f64 = 3.0;
 /// A fit is not left before its bracket is this narrow, since coming back costs more than a further step.
 const PARTING_WIDTH: f64 = 0.02;

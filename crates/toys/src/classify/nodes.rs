@@ -12,8 +12,8 @@
 //! fit, and never a verdict.
 
 use rarestat_poisson_core::End;
-use rarestat_poisson_core::curve::Shape;
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::curve::Shape;
+use rarestat_poisson_core::internal::lanes::NODES;
 
 use crate::question::{Observation, Reference, Region};
 
@@ -42,7 +42,7 @@ pub(crate) fn place_nodes(
     // Equal steps in this measure crowd around the estimate, and near zero, where an empty background bends the curve.
     let even =
         |s: f64| ((s.min(reach) - centre) / (2.0 * width)).asinh() + 0.2 * (s.min(reach) + finest).ln();
-    // A maximum above every tested strength is mild for a one-sided upper limit, however high it is.
+    // A maximum above every tested strength is not extreme for a one-sided upper limit, however high it is.
     let thinning = if is_upper && !is_two_sided { 0.65 } else { 0.0 };
     let measure = |s: f64| even(s) - thinning * even(s.max(farthest));
     let mut marks: Vec<f64> = nodes.iter().map(|&s| measure(s)).collect();

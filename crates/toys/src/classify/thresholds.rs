@@ -1,7 +1,7 @@
 //! The regions' thresholds on a likelihood ratio, laid out by node.
 
 use rarestat_poisson_core::End;
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::lanes::NODES;
 
 use super::line::Line;
 use crate::question::{Ratio, Reference, Region, Verdict};

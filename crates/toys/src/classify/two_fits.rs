@@ -23,8 +23,8 @@ const PARTING_WIDTH: f64 = 0.3;
 /// A statistic that brackets this narrow cannot tell from the data's is taken to tie with it. Those of double precision
 /// are, and a statistic that is not discrete is so near in about one toy of a million.
 const TIED_WIDTH: f64 = 2e-6;
-/// A rate that was counted as zero rises only if the events of one count, times the channel's relative excess, pass 1.
-/// Where those events stay below this, no toy has the excess for it.
+/// The fit raises a rate that was counted as zero only if the events for each auxiliary count, times n/ν − 1, pass 1.
+/// With fewer events than this for each count, no toy has so large an excess.
 const HARMLESS_EVENTS: f64 = 0.05;
 
 pub(super) struct TwoFits<'a> {
@@ -158,10 +158,11 @@ impl Strategy for TwoFits<'_> {
                 && it.estimate.is_none()
                 && it.ratio.is_some_and(|it| it.reference == Reference::ConstrainedMaximum)
         };
-        let is_mild = self.regions.iter().all(is_one_sided) && self.model.likelihood()?.never_falls(data);
+        let is_never_extreme =
+            self.regions.iter().all(is_one_sided) && self.model.likelihood()?.never_falls(data);
         let verdict =
             self.regions.iter().rev().fold(0, |all, it| all << 1 | Verdict::from(it.is_everything()));
-        (is_mild && self.is_profile).then_some(Reading::Verdict(verdict))
+        (is_never_extreme && self.is_profile).then_some(Reading::Verdict(verdict))
     }
 
     fn begin(&self, data: &Data) -> Option<(Fits, Signal)> {

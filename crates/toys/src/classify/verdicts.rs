@@ -1,7 +1,7 @@
 //! Classifying drawn toys without a table, in the quickest way that the statistic allows.
 
 use rarestat_binned::Batch;
-use rarestat_nuisance::internal::{Data, OnNodes, Statistic, Truth};
+use rarestat_nuisance::internal::{Data, Hypothesis, OnNodes, Statistic};
 use rarestat_poisson_core::{Monitor, Result};
 
 use super::batch::read_batch;
@@ -27,11 +27,11 @@ pub(crate) struct Verdicts<'a> {
 }
 
 impl<'a> Verdicts<'a> {
-    /// For toys that resemble those of `truth`.
+    /// For toys that resemble those of `hypothesis`.
     pub(crate) fn new(
         statistic: &'a Statistic<'a>,
         classifier: &'a Classifier,
-        truth: &Truth,
+        hypothesis: &Hypothesis,
         monitor: &'a Monitor,
     ) -> Result<Self> {
         /// Few toys' estimates lie more than this many standard deviations above every tested strength.
@@ -46,7 +46,8 @@ impl<'a> Verdicts<'a> {
             }
             (None, None) => Way::TwoFits(TwoFits::new(statistic, regions, highest + REACH * classifier.unit)),
         };
-        let batch = if statistic.is_fitted() { model.batch(&truth.centres(), truth.signal)? } else { None };
+        let batch =
+            if statistic.is_fitted() { model.batch(&hypothesis.centres(), hypothesis.signal)? } else { None };
         Ok(Self { statistic, classifier, monitor, way, batch })
     }
 

@@ -1,11 +1,11 @@
 //! The values that one channel's redrawn auxiliary counts can take.
 
-use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::internal::{Hypothesis, Model};
 
 use super::CountDistributions;
 use crate::question::MAX_QUESTIONS;
 
-/// One redrawn count's values, with their log-probabilities under each of the truths.
+/// One redrawn count's values, with their log-probabilities under each of the hypotheses.
 struct Axis {
     /// The source's place in its channel.
     source: usize,
@@ -24,18 +24,18 @@ impl Columns {
     pub(crate) fn new(
         model: &Model<'_>,
         channel: usize,
-        truths: &[&Truth],
+        hypotheses: &[&Hypothesis],
         depth: f64,
         most: f64,
     ) -> Option<Self> {
         let (mut axes, mut size) = (Vec::new(), 1.0);
-        for (source, laws) in CountDistributions::of_redrawn_counts(model, channel, truths) {
-            let (first, last) = laws.range(depth).into_inner();
+        for (source, distributions) in CountDistributions::of_redrawn_counts(model, channel, hypotheses) {
+            let (first, last) = distributions.range(depth).into_inner();
             size *= (last - first + 1) as f64;
             if size > most {
                 return None;
             }
-            axes.push(Axis { source, first, ln_probabilities: laws.ln_probabilities(first..=last) });
+            axes.push(Axis { source, first, ln_probabilities: distributions.ln_probabilities(first..=last) });
         }
         Some(Self { observed: model.observed().auxiliary[model.measured_in(channel)].to_vec(), axes })
     }
@@ -44,7 +44,7 @@ impl Columns {
         self.axes.iter().map(|axis| axis.ln_probabilities.len()).product()
     }
 
-    /// The channel's auxiliary counts in one combination, and their log-probability under each truth.
+    /// The channel's auxiliary counts in one combination, and their log-probability under each hypothesis.
     pub(crate) fn get(&self, mut index: usize) -> (Vec<f64>, [f64; MAX_QUESTIONS]) {
         let (mut counts, mut total) = (self.observed.clone(), [0.0; MAX_QUESTIONS]);
         for axis in &self.axes {

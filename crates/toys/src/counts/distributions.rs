@@ -1,28 +1,31 @@
-//! The distribution of one count of a toy, under each of several truths at once.
+//! The distribution of one count of a toy, under each of several hypotheses at once.
 
 use std::ops::RangeInclusive;
 
-use rarestat_nuisance::internal::{Law, Model, Truth};
+use rarestat_nuisance::internal::{Hypothesis, Model, RedrawExt, ValueDistribution};
 use rarestat_poisson_core::Role;
-use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::kernel::{Measured, marginal};
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::kernel::count_distribution::CountDistribution;
+use rarestat_poisson_core::internal::kernel::{Measured, marginal};
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::Sources;
 use crate::question::MAX_QUESTIONS;
 
-/// A count's distribution under each truth: that of the same sources, at a strength for each. Spare places repeat the
-/// last.
+/// A count's distribution under each hypothesis: that of the same sources, at a strength for each. If there are fewer than
+/// `MAX_QUESTIONS` hypotheses, the last is repeated.
 ///
-/// That is enough, since truths differ only in the signal strength and in fixed values. With every rate fixed the
+/// That is enough, since hypotheses differ only in the signal strength and in fixed values. With every rate fixed the
 /// count is Poisson, and the sources are one unit signal whose strength is the mean.
 pub(crate) struct CountDistributions {
     pub(crate) sources: Sources,
     pub(crate) strengths: [f64; MAX_QUESTIONS],
 }
 
-fn for_each_truth(truths: &[&Truth], value: impl Fn(&Truth) -> f64) -> [f64; MAX_QUESTIONS] {
-    std::array::from_fn(|i| value(truths[i.min(truths.len() - 1)]))
+fn for_each_hypothesis(
+    hypotheses: &[&Hypothesis],
+    value: impl Fn(&Hypothesis) -> f64,
+) -> [f64; MAX_QUESTIONS] {
+    std::array::from_fn(|i| value(hypotheses[i.min(hypotheses.len() - 1)]))
 }
 
 impl CountDistributions {
@@ -31,13 +34,22 @@ impl CountDistributions {
     }
 
     /// Of a channel's count, given its auxiliary counts.
-    pub(crate) fn of_count(model: &Model<'_>, channel: usize, truths: &[&Truth], auxiliary: &[f64]) -> Self {
-        let sources = |truth: &Truth| Sources::new(model, channel, truth, auxiliary);
-        match sources(truths[0]) {
+    pub(crate) fn of_count(
+        model: &Model<'_>,
+        channel: usize,
+        hypotheses: &[&Hypothesis],
+        auxiliary: &[f64],
+    ) -> Self {
+        let sources = |hypothesis: &Hypothesis| Sources::new(model, channel, hypothesis, auxiliary);
+        match sources(hypotheses[0]) {
             fixed if fixed.gammas.is_empty() => {
-                Self::poisson(for_each_truth(truths, |truth| sources(truth).law(truth.signal).mean()))
+                Self::poisson(for_each_hypothesis(hypotheses, |hypothesis| {
+                    sources(hypothesis).distribution(hypothesis.signal).mean()
+                }))
             }
-            sources => Self { sources, strengths: for_each_truth(truths, |truth| truth.signal) },
+            sources => {
+                Self { sources, strengths: for_each_hypothesis(hypotheses, |hypothesis| hypothesis.signal) }
+            }
         }
     }
 
@@ -45,26 +57,33 @@ impl CountDistributions {
     pub(crate) fn of_redrawn_counts(
         model: &Model<'_>,
         channel: usize,
-        truths: &[&Truth],
+        hypotheses: &[&Hypothesis],
     ) -> impl Iterator<Item = (usize, Self)> {
-        let laws = |index: usize| match truths[0].laws[index] {
-            Law::Gamma(shape) => {
+        let distributions = |index: usize| match hypotheses[0].distributions[index] {
+            ValueDistribution::Gamma(shape) => {
                 let gammas = vec![Measured { count: shape, scale: 1.0, role: Role::Background }];
                 Self { sources: Sources { gammas, ..Sources::default() }, strengths: [0.0; MAX_QUESTIONS] }
             }
-            _ => Self::poisson(for_each_truth(truths, |truth| truth.laws[index].centre())),
+            _ => Self::poisson(for_each_hypothesis(hypotheses, |hypothesis| {
+                hypothesis.distributions[index].centre()
+            })),
         };
-        let is_redrawn = |&(_, index): &(usize, usize)| truths[0].redraw.includes(&model.nuisances()[index]);
-        model.measured_in(channel).enumerate().filter(is_redrawn).map(move |(source, it)| (source, laws(it)))
+        let is_redrawn =
+            |&(_, index): &(usize, usize)| hypotheses[0].redraw.includes(&model.nuisances()[index]);
+        model
+            .measured_in(channel)
+            .enumerate()
+            .filter(is_redrawn)
+            .map(move |(source, it)| (source, distributions(it)))
     }
 
     /// The distributions with the least and the greatest mean.
-    pub(crate) fn extremes(&self) -> [CountLaw; 2] {
+    pub(crate) fn extremes(&self) -> [CountDistribution; 2] {
         [f64::min, f64::max]
-            .map(|pick| self.sources.law(self.strengths.into_iter().fold(self.strengths[0], pick)))
+            .map(|pick| self.sources.distribution(self.strengths.into_iter().fold(self.strengths[0], pick)))
     }
 
-    /// The counts that any truth gives with a probability above about exp(−depth).
+    /// The counts that any hypothesis gives with a probability above about exp(−depth).
     pub(crate) fn range(&self, depth: f64) -> RangeInclusive<u64> {
         match self.extremes() {
             [low, high] if low == high => low.range(depth),

@@ -1,7 +1,7 @@
 //! The outcomes of each channel that are likely enough to matter, with their probabilities.
 
-use rarestat_nuisance::internal::{Model, Statistic, Truth};
-use rarestat_poisson_core::lanes::{exp, ln, vectorised};
+use rarestat_nuisance::internal::{Hypothesis, Model, Statistic};
+use rarestat_poisson_core::internal::lanes::{exp, ln, vectorised};
 
 use super::{Columns, CountDistributions, Outcomes};
 use crate::question::MAX_QUESTIONS;
@@ -18,10 +18,10 @@ pub(crate) struct LikelyOutcomes {
     pub(crate) ln_probabilities: LnProbabilities,
 }
 
-/// The log-probability of each outcome, channel after channel, under each truth.
+/// The log-probability of each outcome, channel after channel, under each hypothesis.
 pub(crate) struct LnProbabilities {
     pub(crate) rows: Vec<[f64; MAX_QUESTIONS]>,
-    pub(crate) truths: usize,
+    pub(crate) hypotheses: usize,
 }
 
 impl LikelyOutcomes {
@@ -31,18 +31,18 @@ impl LikelyOutcomes {
     /// `None` as soon as a channel costs more.
     pub(crate) fn new(
         statistic: &Statistic<'_>,
-        truths: &[&Truth],
+        hypotheses: &[&Hypothesis],
         depth: f64,
         mut most: f64,
         mut admit: impl FnMut(f64, f64) -> f64,
     ) -> Option<Self> {
         let (model, mut rows) = (statistic.model(), Vec::new());
-        if model.has_shared_parameters() {
+        if !model.abilities().factorises {
             return None;
         }
         let depth = depth + (model.channels() as f64).ln();
         let channel = |channel| {
-            let outcomes = of_channel(model, channel, truths, depth, most, &mut rows)?;
+            let outcomes = of_channel(model, channel, hypotheses, depth, most, &mut rows)?;
             let walks = statistic.elimination().integrates(model.rates(channel));
             let steps = if walks { outcomes.columns().map(|(_, counts)| counts[0]).sum() } else { 0 };
             let cost = (outcomes.len() as u64 + steps / STEPS_PER_ROW) as f64;
@@ -50,7 +50,7 @@ impl LikelyOutcomes {
             Some(outcomes)
         };
         let outcomes = (0..model.channels()).map(channel).collect::<Option<_>>()?;
-        Some(Self { outcomes, ln_probabilities: LnProbabilities { rows, truths: truths.len() } })
+        Some(Self { outcomes, ln_probabilities: LnProbabilities { rows, hypotheses: hypotheses.len() } })
     }
 }
 
@@ -58,12 +58,12 @@ impl LikelyOutcomes {
 fn of_channel(
     model: &Model<'_>,
     channel: usize,
-    truths: &[&Truth],
+    hypotheses: &[&Hypothesis],
     depth: f64,
     most: f64,
     found: &mut Vec<[f64; MAX_QUESTIONS]>,
 ) -> Option<Outcomes> {
-    let columns = Columns::new(model, channel, truths, depth, most)?;
+    let columns = Columns::new(model, channel, hypotheses, depth, most)?;
     let mut outcomes = Outcomes::default();
     // The distribution of the count from `first` on, which may differ from column to column.
     let (mut first, mut rows, mut is_stale) = (0, Vec::new(), true);
@@ -72,16 +72,17 @@ fn of_channel(
     for index in 0..columns.len() {
         let (auxiliary, ln_column) = columns.get(index);
         if is_stale {
-            let laws = CountDistributions::of_count(model, channel, truths, &auxiliary);
-            is_stale = laws.sources.follows_auxiliary;
-            let counts = laws.range(if is_stale { (depth + ln_column[0]).max(0.0) + 1.0 } else { depth });
+            let distributions = CountDistributions::of_count(model, channel, hypotheses, &auxiliary);
+            is_stale = distributions.sources.follows_auxiliary;
+            let counts =
+                distributions.range(if is_stale { (depth + ln_column[0]).max(0.0) + 1.0 } else { depth });
             first = *counts.start();
             // Between a third and all of the box of columns and counts survives the trimming below.
-            let cost = counts.end() - first + if laws.walks() { first / STEPS_PER_ROW } else { 0 };
+            let cost = counts.end() - first + if distributions.walks() { first / STEPS_PER_ROW } else { 0 };
             if cost as f64 > 3.0 * most / columns.len() as f64 {
                 return None;
             }
-            rows = laws.ln_probabilities(counts);
+            rows = distributions.ln_probabilities(counts);
         }
         let least = -depth - ln_spread - (1.0 + rows.len() as f64 / 8.0).ln();
         let joint = |own: &[f64; MAX_QUESTIONS]| -> [f64; MAX_QUESTIONS] {
@@ -102,12 +103,12 @@ fn of_channel(
 }
 
 impl LnProbabilities {
-    /// The logarithm of each row's mean probability over the truths.
+    /// The logarithm of each row's mean probability over the hypotheses.
     pub(crate) fn ln_base(&self) -> Vec<f64> {
-        if self.truths == 1 {
+        if self.hypotheses == 1 {
             return self.rows.iter().map(|row| row[0]).collect();
         }
-        let shares = equal_shares(self.truths);
+        let shares = equal_shares(self.hypotheses);
         let (mut ln_base, mut sums) = (vec![0.0; self.rows.len()], vec![0.0; self.rows.len()]);
         vectorised(
             #[inline(always)]
@@ -129,9 +130,9 @@ impl LnProbabilities {
     }
 }
 
-/// The weights of a mean over the first `truths` places.
-pub(crate) fn equal_shares(truths: usize) -> [f64; MAX_QUESTIONS] {
-    std::array::from_fn(|i| if i < truths { 1.0 / truths as f64 } else { 0.0 })
+/// The weights of a mean over the first `hypotheses` places.
+pub(crate) fn equal_shares(hypotheses: usize) -> [f64; MAX_QUESTIONS] {
+    std::array::from_fn(|i| if i < hypotheses { 1.0 / hypotheses as f64 } else { 0.0 })
 }
 
 /// Combines the values pairwise, which vectorises without changing the order of operations.

@@ -1,9 +1,9 @@
 //! What gives one channel's count, once its auxiliary counts are drawn.
 
-use rarestat_nuisance::internal::{Law, Model, Truth};
+use rarestat_nuisance::internal::{Hypothesis, Model, RedrawExt, ValueDistribution};
 use rarestat_poisson_core::Role;
-use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::kernel::{Measured, Rates};
+use rarestat_poisson_core::internal::kernel::count_distribution::CountDistribution;
+use rarestat_poisson_core::internal::kernel::{Measured, Rates};
 
 /// A channel's sources once its auxiliary counts are known: fixed rates, and rates that are still gamma-distributed.
 #[derive(Default)]
@@ -16,7 +16,7 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
-    pub(crate) fn new(model: &Model<'_>, channel: usize, truth: &Truth, auxiliary: &[f64]) -> Self {
+    pub(crate) fn new(model: &Model<'_>, channel: usize, hypothesis: &Hypothesis, auxiliary: &[f64]) -> Self {
         let rates = model.rates(channel);
         let mut sources = Self {
             signal: rates.signal,
@@ -25,9 +25,11 @@ impl Sources {
             follows_auxiliary: false,
         };
         for ((index, source), count) in model.measured_in(channel).zip(rates.measured).zip(auxiliary) {
-            match (truth.laws[index], source.role) {
+            match (hypothesis.distributions[index], source.role) {
                 // Seeing a count from a gamma-distributed rate adds it to the shape, and halves the scale.
-                (Law::Gamma(shape), _) if truth.redraw.includes(&model.nuisances()[index]) => {
+                (ValueDistribution::Gamma(shape), _)
+                    if hypothesis.redraw.includes(&model.nuisances()[index]) =>
+                {
                     sources.gammas.push(Measured {
                         count: shape + count,
                         scale: 0.5 * source.scale,
@@ -35,7 +37,9 @@ impl Sources {
                     });
                     sources.follows_auxiliary = true;
                 }
-                (Law::Gamma(shape), _) => sources.gammas.push(Measured { count: shape, ..*source }),
+                (ValueDistribution::Gamma(shape), _) => {
+                    sources.gammas.push(Measured { count: shape, ..*source })
+                }
                 (fixed, Role::Signal) => sources.signal += source.scale * fixed.centre(),
                 (fixed, Role::Background) => sources.background += source.scale * fixed.centre(),
             }
@@ -47,7 +51,7 @@ impl Sources {
         Rates { signal: self.signal, background: self.background, measured: &self.gammas }
     }
 
-    pub(crate) fn law(&self, signal: f64) -> CountLaw {
-        CountLaw::new(self.rates(), signal)
+    pub(crate) fn distribution(&self, signal: f64) -> CountDistribution {
+        CountDistribution::new(self.rates(), signal)
     }
 }

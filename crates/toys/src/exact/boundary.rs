@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
 use rarestat_nuisance::internal::{Data, Statistic};
-use rarestat_poisson_core::curve::Peak;
+use rarestat_poisson_core::internal::curve::Peak;
 use rarestat_poisson_core::{End, Result};
 
 use crate::question::{Ratio, Reference, Region};
@@ -23,7 +23,7 @@ impl Boundaries {
     pub(super) fn exist(statistic: &Statistic<'_>, region: &Region) -> bool {
         let (model, elimination) = (statistic.model(), statistic.elimination());
         let against_background = region.ratio.is_some_and(|it| it.reference == Reference::Background);
-        let is_irregular = || model.has_shared_parameters() || elimination.integrates(model.rates(0));
+        let is_irregular = || !model.abilities().factorises || elimination.integrates(model.rates(0));
         model.channels() == 1 && !(against_background && is_irregular())
     }
 

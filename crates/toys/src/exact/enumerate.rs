@@ -1,7 +1,7 @@
 //! The exact sum over every combination of the channels' outcomes.
 
-use rarestat_nuisance::internal::{Data, Statistic, Truth};
-use rarestat_poisson_core::lanes::{exp, vectorised};
+use rarestat_nuisance::internal::{Data, Hypothesis, Statistic};
+use rarestat_poisson_core::internal::lanes::{exp, vectorised};
 use rarestat_poisson_core::{Monitor, Result};
 
 use crate::counts::{LikelyOutcomes, LnProbabilities, Outcomes};
@@ -96,10 +96,14 @@ fn combine(table: &Table<'_>, start: usize, toy_rows: &mut ToyRows) {
 }
 
 /// Every likely data set of an ensemble with its probability, if there are at most `most`.
-pub fn likely_data(statistic: &Statistic<'_>, truth: &Truth, most: usize) -> Option<Vec<(Data, f64)>> {
+pub fn likely_data(
+    statistic: &Statistic<'_>,
+    hypothesis: &Hypothesis,
+    most: usize,
+) -> Option<Vec<(Data, f64)>> {
     /// Leaves out about 1e-9 of the probability.
     const DEPTH: f64 = 20.0;
-    let likely = LikelyOutcomes::new(statistic, &[truth], DEPTH, most as f64, |most, cost| most / cost)?;
+    let likely = LikelyOutcomes::new(statistic, &[hypothesis], DEPTH, most as f64, |most, cost| most / cost)?;
     let data_set = |mut rest: usize| {
         let (mut data, mut ln_probability) = (Data { counts: Vec::new(), auxiliary: Vec::new() }, 0.0);
         let mut first_row = 0;

@@ -1,12 +1,12 @@
 //! The exact tail probability of a single channel, at any count.
 //!
 //! For given auxiliary counts, more events always look like more signal. So the extreme counts are those beyond a
-//! boundary, which a few fits locate, and their probability is a tail of the count's law.
+//! boundary, which a few fits locate, and their probability is a tail of the count's distribution.
 
 use std::collections::HashMap;
 
 use rarestat_nuisance::internal::Statistic;
-use rarestat_poisson_core::lanes::ln_add;
+use rarestat_poisson_core::internal::lanes::ln_add;
 use rarestat_poisson_core::{End, Monitor, Result};
 
 use super::boundary::{Boundaries, sides};
@@ -23,7 +23,7 @@ pub(crate) struct OneChannel {
 
 impl OneChannel {
     pub(crate) fn applies(statistic: &Statistic<'_>, region: &Region) -> bool {
-        Boundaries::exist(statistic, region) && !statistic.model().has_shared_parameters()
+        Boundaries::exist(statistic, region) && statistic.model().abilities().factorises
     }
 
     /// The logarithm of the probability, leaving out less than about exp(−depth). `None` if there is too much to sum.
@@ -34,8 +34,10 @@ impl OneChannel {
         depth: f64,
         monitor: &Monitor,
     ) -> Result<Option<f64>> {
-        let (model, truth) = (statistic.model(), &question.truth);
-        let Some(columns) = Columns::new(model, 0, &[truth], depth, MOST_COLUMNS) else { return Ok(None) };
+        let (model, hypothesis) = (statistic.model(), &question.hypothesis);
+        let Some(columns) = Columns::new(model, 0, &[hypothesis], depth, MOST_COLUMNS) else {
+            return Ok(None);
+        };
         let mut total = f64::NEG_INFINITY;
         for side in sides(question.region) {
             // Neighbouring columns have neighbouring boundaries, so each search starts from a straight line.
@@ -48,8 +50,9 @@ impl OneChannel {
                 if ln_column < -depth - (columns.len() as f64).ln() {
                     continue;
                 }
-                let law = Sources::new(model, 0, truth, &auxiliary).law(truth.signal);
-                let counts = law.range((depth + ln_column).max(0.0) + 3.0);
+                let distribution =
+                    Sources::new(model, 0, hypothesis, &auxiliary).distribution(hypothesis.signal);
+                let counts = distribution.range((depth + ln_column).max(0.0) + 3.0);
                 let memory =
                     self.memory.entry(auxiliary.iter().map(|count| count.to_bits()).collect()).or_default();
                 let guess = match memory.last[side.end as usize] {
@@ -60,8 +63,8 @@ impl OneChannel {
                 (stride, previous) = (boundary as i64 - previous as i64, boundary);
                 let is_inside = boundary > *counts.start() && boundary <= *counts.end();
                 let ln_tail = match side.end {
-                    End::Lower if is_inside => law.ln_at_least(boundary),
-                    End::Upper if is_inside => law.ln_below(boundary),
+                    End::Lower if is_inside => distribution.ln_at_least(boundary),
+                    End::Upper if is_inside => distribution.ln_below(boundary),
                     end if (boundary > *counts.end()) == (end == End::Upper) => 0.0,
                     _ => f64::NEG_INFINITY,
                 };

@@ -1,17 +1,18 @@
 //! The tail probability of a single channel with shared parameters, whose measurements are not repeated.
 //!
 //! The extreme counts are those beyond a boundary, whatever the true values. So the probability is the mean over those
-//! values of a tail of the count's law: a smooth integral, with no toys and no fits but the boundary's.
+//! values of a tail of the count's distribution: a smooth integral, with no toys and no fits but the boundary's.
 
 use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::Statistic;
-use rarestat_poisson_core::kernel::count_law::CountLaw;
-use rarestat_poisson_core::lanes::ln_sum;
-use rarestat_poisson_core::random::subseed;
+use rarestat_poisson_core::internal::LimitExt;
+use rarestat_poisson_core::internal::kernel::count_distribution::CountDistribution;
+use rarestat_poisson_core::internal::lanes::ln_sum;
+use rarestat_poisson_core::internal::random::subseed;
 use rarestat_poisson_core::{End, Limit, Probability, Result, Settings};
 
 use super::boundary::{Boundaries, sides};
-use crate::question::{Question, Size, is_silent};
+use crate::question::{ExpectedTail, Question, has_no_events};
 
 /// Independent sets of nodes, whose spread gives the error.
 const REPLICAS: u64 = 8;
@@ -30,8 +31,8 @@ impl PredictiveTail {
     }
 
     pub(crate) fn applies(statistic: &Statistic<'_>, question: &Question) -> bool {
-        question.truth.redraw == Redraw::Nothing
-            && statistic.model().has_shared_parameters()
+        question.hypothesis.redraw == Redraw::Nothing
+            && !statistic.model().abilities().factorises
             && Boundaries::exist(statistic, &question.region)
     }
 
@@ -40,20 +41,20 @@ impl PredictiveTail {
         &mut self,
         statistic: &Statistic<'_>,
         question: &Question,
-        size: Size,
+        expected: ExpectedTail,
         settings: &Settings,
     ) -> Result<Option<Probability>> {
         if question.region.is_everything() {
             return Ok(Some(Probability::exact(0.0)));
         }
-        while let Some(found) = self.integrate(statistic, question, size, settings)? {
+        while let Some(found) = self.integrate(statistic, question, expected, settings)? {
             // A limit moves by less than half of its p-value's relative error, unless the p-value is almost flat in s.
-            let is_enough = match size {
-                Size::ComparedWith(ln) => {
+            let is_enough = match expected {
+                ExpectedTail::ComparedWith(ln) => {
                     found.relative_error
                         <= 1.5 * settings.precision.limit_error() + 0.1 * (found.ln - ln).abs()
                 }
-                Size::Guessed(_) => found.z_error() <= 0.25 * settings.precision.significance_error(),
+                ExpectedTail::Guessed(_) => found.z_error() <= 0.25 * settings.precision.significance_error(),
             };
             if is_enough {
                 return Ok(Some(found));
@@ -68,8 +69,8 @@ impl PredictiveTail {
     fn integrate(
         &mut self,
         statistic: &Statistic<'_>,
-        Question { region, truth }: &Question,
-        size: Size,
+        Question { region, hypothesis }: &Question,
+        expected: ExpectedTail,
         settings: &Settings,
     ) -> Result<Option<Probability>> {
         /// The boundary is looked for this much deeper into the highest node's tail than the probability may be.
@@ -77,23 +78,25 @@ impl PredictiveTail {
         settings.monitor.check()?;
         let (model, seeds) =
             (statistic.model(), Vec::from_iter((0..REPLICAS).map(|it| subseed(settings.seed, it))));
-        let Some(replicas) = model.count_laws(truth, &model.fit_at(truth.signal)?, self.nodes, &seeds) else {
+        let Some(replicas) =
+            model.count_distributions(hypothesis, &model.fit_at(hypothesis.signal)?, self.nodes, &seeds)
+        else {
             return Ok(None);
         };
         let highest = replicas.iter().flatten().map(|it| &it.1).max_by(|a, b| a.mean().total_cmp(&b.mean()));
         let observed = model.observed().counts[0] as u64;
-        let counts = 0..=highest.map_or(0, |it| *it.range(MARGIN - size.ln()).end()).max(observed);
+        let counts = 0..=highest.map_or(0, |it| *it.range(MARGIN - expected.ln()).end()).max(observed);
         let mut edges = Vec::new();
         for side in sides(*region) {
             let guess = self.boundaries.last[side.end as usize].unwrap_or(observed);
             let auxiliary = model.observed().auxiliary.clone();
             edges.push((side.end, self.boundaries.find(statistic, &side, auxiliary, guess, &counts)?));
         }
-        let ln_term = |(ln_weight, law): &(f64, CountLaw)| {
+        let ln_term = |(ln_weight, distribution): &(f64, CountDistribution)| {
             let tail = |&(end, boundary): &(End, u64)| match end {
                 End::Lower if boundary > *counts.end() => f64::NEG_INFINITY,
-                End::Lower => law.ln_at_least(boundary),
-                End::Upper => law.ln_below(boundary),
+                End::Lower => distribution.ln_at_least(boundary),
+                End::Upper => distribution.ln_below(boundary),
             };
             ln_weight + ln_sum(edges.iter().map(tail))
         };
@@ -101,7 +104,7 @@ impl PredictiveTail {
         let ln_mean = ln_sum(each.iter().copied()) - (REPLICAS as f64).ln();
         if ln_mean == f64::NEG_INFINITY {
             // Nodes that all leave the channel empty do not show that no value fills it, so toys must look further.
-            let is_unproved = highest.is_some_and(|it| it.mean() == 0.0) && !is_silent(model, truth);
+            let is_unproved = highest.is_some_and(|it| it.mean() == 0.0) && !has_no_events(model, hypothesis);
             return Ok((!is_unproved).then(|| Probability::exact(ln_mean)));
         }
         let ratios = Vec::from_iter([1.0].into_iter().chain(each.iter().map(|ln| (ln - ln_mean).exp())));

@@ -2,20 +2,21 @@
 
 use rarestat_poisson_core::Precision;
 
-/// Times that a sum or table may be deepened. Each at least doubles the depth or reaches the right one.
+/// The *depth* of a sum or table is minus the logarithm of the probability that it leaves out.
+/// It may be raised this many times. Each at least doubles it, or reaches the depth that is needed.
 pub(crate) const MAX_DEEPENINGS: usize = 8;
 
 /// What is known about a probability beforehand, as its logarithm. It sets how far into the tails to look.
 #[derive(Debug, Clone, Copy)]
-pub enum Size {
+pub enum ExpectedTail {
     /// It is to be compared with this, and need not be precise if it is much smaller.
     ComparedWith(f64),
     /// It is probably near this, and must be precise whatever it is.
     Guessed(f64),
 }
 
-impl Size {
-    /// Every margin has this much to spare for a guess that was too large.
+impl ExpectedTail {
+    /// A guess may be this much too large, in the logarithm, before a table or sum must be made deeper.
     pub(crate) const SLACK: f64 = 2.5;
 
     pub(crate) fn ln(self) -> f64 {

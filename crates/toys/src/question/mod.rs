@@ -4,10 +4,10 @@ mod effort;
 mod region;
 mod tally;
 
-use rarestat_nuisance::internal::{Model, Truth};
+use rarestat_nuisance::internal::{Hypothesis, Model};
 
 pub(crate) use effort::MAX_DEEPENINGS;
-pub use effort::{Goal, Size};
+pub use effort::{ExpectedTail, Goal};
 pub(crate) use region::estimate_tie;
 pub use region::{Observation, Ratio, Reference, Region};
 pub(crate) use tally::{Tally, in_order};
@@ -24,16 +24,16 @@ pub struct Question {
     /// The extreme toys.
     pub region: Region,
     /// Where toys come from.
-    pub truth: Truth,
+    pub hypothesis: Hypothesis,
 }
 
-/// One truth for each question, or a single one if all are the same.
-pub(crate) fn distinct_truths(questions: &[Question]) -> Vec<&Truth> {
-    let same = questions.iter().all(|it| it.truth == questions[0].truth);
-    questions.iter().take(if same { 1 } else { MAX_QUESTIONS }).map(|it| &it.truth).collect()
+/// One hypothesis for each question, or a single one if all are the same.
+pub(crate) fn distinct_hypotheses(questions: &[Question]) -> Vec<&Hypothesis> {
+    let same = questions.iter().all(|it| it.hypothesis == questions[0].hypothesis);
+    questions.iter().take(if same { 1 } else { MAX_QUESTIONS }).map(|it| &it.hypothesis).collect()
 }
 
 /// Whether no channel can have any events.
-pub fn is_silent(model: &Model<'_>, truth: &Truth) -> bool {
-    !truth.can_have_events(model).contains(&true)
+pub fn has_no_events(model: &Model<'_>, hypothesis: &Hypothesis) -> bool {
+    !hypothesis.can_have_events(model).contains(&true)
 }

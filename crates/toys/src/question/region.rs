@@ -1,6 +1,6 @@
 //! Which data sets are at least as extreme as the observation.
 
-use rarestat_poisson_core::curve::{Curve, Peak, width};
+use rarestat_poisson_core::internal::curve::{Curve, Peak, width};
 use rarestat_poisson_core::{End, Result};
 
 /// Counts are discrete, so many toys tie with the data, and ties count as extreme. Statistics that agree to these
@@ -86,8 +86,8 @@ pub struct Region {
 impl Region {
     /// Whether every possible toy is extreme.
     pub fn is_everything(&self) -> bool {
-        let mildest = if self.end == End::Lower { 0.0 } else { f64::INFINITY };
-        self.estimate == Some(mildest)
+        let least_extreme = if self.end == End::Lower { 0.0 } else { f64::INFINITY };
+        self.estimate == Some(least_extreme)
             || self.ratio.is_some_and(|it| it.reference != Reference::Background && it.least() <= 0.0)
     }
 

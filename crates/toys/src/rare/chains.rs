@@ -6,11 +6,13 @@
 
 use rand::RngExt;
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::random::Stream;
 
 /// Chains side by side, and the steps of each. They can show a part that holds a few percent of the tail.
-pub(crate) const CHAINS: usize = 64;
+const CHAINS: usize = 64;
 const STEPS: usize = 48;
+/// A trial sample has at least this many toys, which gives most chains a start of their own.
+pub(crate) const TRIAL_TOYS: usize = 8 * CHAINS;
 
 /// Metropolis chains that never leave the tail.
 pub(crate) trait Chains {
@@ -22,7 +24,7 @@ pub(crate) trait Chains {
 }
 
 /// The logarithms of the weights that the chains meet in the second half of their way.
-pub(crate) fn wander(chains: &mut impl Chains, rng: &mut Stream) -> Result<Vec<f64>> {
+pub(crate) fn run_chains(chains: &mut impl Chains, rng: &mut Stream) -> Result<Vec<f64>> {
     let mut met = Vec::new();
     for step in 0..STEPS {
         chains.step(rng)?;
@@ -31,6 +33,14 @@ pub(crate) fn wander(chains: &mut impl Chains, rng: &mut Stream) -> Result<Vec<f
         }
     }
     Ok(met)
+}
+
+/// The share of their time that the chains spent at weights above this one, if that is more than a few slow chains give.
+pub(crate) fn heavy_share(met: &[f64], ln_heavy: f64) -> Option<f64> {
+    /// Three chains that never move give 0.047.
+    const NOTICEABLE: f64 = 0.055;
+    let share = met.iter().filter(|&&ln| ln > ln_heavy).count() as f64 / (met.len() + 1) as f64;
+    Some(share).filter(|&it| it > NOTICEABLE)
 }
 
 /// A start for each chain, as positions chosen by weight. None if there are no weights.

@@ -10,20 +10,17 @@
 //! what takes a toy to the boundary by itself.
 
 use rarestat_poisson_core::End;
-use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
+use rarestat_poisson_core::internal::lanes::{NODES, exp, vectorised};
 use rayon::prelude::*;
 
-use super::strength::Search;
+use super::shares::{MAX_STEPS, NEGLIGIBLE};
+use super::strength::StrengthSearch;
 use crate::classify::{FEW_CHANNELS, Line};
 use crate::question::Reference;
 use crate::table::Table;
 
-/// A half-space this much less likely than the likeliest, in the logarithm, holds under a thousandth of the tail.
-pub(super) const NEGLIGIBLE_SPACE: f64 = 7.0;
-/// The search raises a strength at most this often before it takes the boundary to be out of the table's reach.
-const MAX_STEPS: usize = 24;
 /// No term goes beyond this. Any tilt is valid, since the weights undo it exactly.
-const LARGEST_TERM: f32 = 1e6;
+pub(super) const LARGEST_TERM: f32 = 1e6;
 /// A channel's cap is enough even if the others fall short by this many standard deviations.
 const SHORTFALL: f64 = 3.0;
 /// It is up to this much higher still. With toys above the boundary a centred tilt has some below it too, and among
@@ -133,8 +130,8 @@ impl HalfSpaces {
     /// Finds the strengths of all half-spaces at once.
     pub(super) fn optimal_tilts(&self, table: &Table<'_>, ln_base: &[f64], ln_guess: f64) -> OptimalTilts {
         let first = |space| if space == self.tested { (-2.0 * ln_guess).sqrt() } else { 1.0 };
-        let mut searches: [Search; NODES] =
-            std::array::from_fn(|space| Search::new(self.boundary[space], first(space)));
+        let mut searches: [StrengthSearch; NODES] =
+            std::array::from_fn(|space| StrengthSearch::new(self.boundary[space], first(space)));
         let mut likeliest = f64::INFINITY;
         for _ in 0..MAX_STEPS {
             let found = Cumulants::total(&self.cumulants(table, ln_base, &searches.map(|it| it.strength)));
@@ -143,7 +140,7 @@ impl HalfSpaces {
                 if search.is_over && space != self.envelope_space {
                     likeliest = likeliest.min(search.best.rarity);
                 }
-                search.is_over |= search.best.rarity > likeliest + NEGLIGIBLE_SPACE;
+                search.is_over |= search.best.rarity > likeliest + NEGLIGIBLE;
             }
             if searches.iter().all(|it| it.is_over) {
                 break;

@@ -5,8 +5,8 @@
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use rarestat_poisson_core::lanes::ln_add;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::lanes::ln_add;
+use rarestat_poisson_core::internal::random::Stream;
 
 pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
     // In several sums, which the processor can add to side by side.
@@ -33,14 +33,14 @@ pub(super) fn distance(left: &[f64], right: &[f64]) -> f64 {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Part {
+pub(super) struct Component {
     pub(super) mean: Vec<f64>,
     pub(super) spreads: Vec<f64>,
     inverse_spreads: Vec<f64>,
     ln_volume: f64,
 }
 
-impl Part {
+impl Component {
     pub(super) fn new(mean: Vec<f64>, spreads: Vec<f64>) -> Self {
         let inverse_spreads = spreads.iter().map(|it| it.recip()).collect();
         Self { ln_volume: spreads.iter().map(|it| it.ln()).sum(), mean, spreads, inverse_spreads }
@@ -73,7 +73,7 @@ impl Part {
 #[derive(Debug, Clone)]
 pub(crate) struct Mixture {
     /// The standard Gaussian is first.
-    pub(super) parts: Vec<Part>,
+    pub(super) parts: Vec<Component>,
     pub(super) shares: Vec<f64>,
     /// Roughly minus the logarithm of the tail's probability.
     pub(crate) rarity: f64,
@@ -84,7 +84,7 @@ pub(crate) struct Mixture {
 impl Mixture {
     pub(crate) fn standard(dimensions: usize) -> Self {
         Self {
-            parts: vec![Part::shifted(vec![0.0; dimensions])],
+            parts: vec![Component::shifted(vec![0.0; dimensions])],
             shares: vec![1.0],
             rarity: 0.0,
             is_capped: false,

@@ -4,15 +4,16 @@
 //! a [`ShiftSearch`] finds. Either can miss a part of the tail, which [`Chains`] look for.
 
 mod chains;
+mod cross_entropy;
 mod half_spaces;
-mod imitation;
 mod mixture;
 mod score_chains;
+mod shares;
 mod shifts;
 mod strength;
 mod table_tilts;
 
-pub(crate) use chains::{CHAINS, Chains, resample, wander};
+pub(crate) use chains::{Chains, TRIAL_TOYS, heavy_share, resample, run_chains};
 pub(crate) use mixture::{Mixture, dot, pick};
 pub(crate) use score_chains::{ExtremeTest, ScoreChains};
 pub(crate) use shifts::ShiftSearch;

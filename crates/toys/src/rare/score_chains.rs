@@ -6,9 +6,9 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::random::Stream;
 
-use super::{Chains, Mixture, resample};
+use super::{Chains, Mixture, TRIAL_TOYS, resample};
 
 /// Says of each list of scores whether its toy is extreme.
 pub(crate) type ExtremeTest<'a> = &'a (dyn Fn(&[Vec<f64>]) -> Result<Vec<bool>> + Sync);
@@ -43,9 +43,7 @@ impl Mixture {
 impl<'a> ScoreChains<'a> {
     /// Starts from a new sample of the mixture.
     pub(crate) fn new(mixture: &'a Mixture, is_extreme: ExtremeTest<'a>, rng: &mut Stream) -> Result<Self> {
-        /// Enough to give most chains a start of their own.
-        const TOYS: usize = 768;
-        Ok(Self::from_trial(mixture, is_extreme, &mixture.trial(is_extreme, TOYS, rng)?, rng))
+        Ok(Self::from_trial(mixture, is_extreme, &mixture.trial(is_extreme, TRIAL_TOYS, rng)?, rng))
     }
 
     pub(super) fn from_trial(

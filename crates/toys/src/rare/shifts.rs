@@ -11,42 +11,37 @@
 //! Any mixture gives an unbiased result. These steps only make its error small, and believable.
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::lanes::ln_sum;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::lanes::ln_sum;
+use rarestat_poisson_core::internal::random::Stream;
 
-use super::imitation::{EFFECTIVE_TOYS, Sample};
-use super::mixture::{Part, distance, dot, length, scaled};
+use super::cross_entropy::{EFFECTIVE_TOYS, WeightedToys};
+use super::mixture::{Component, distance, dot, length, scaled};
 use super::score_chains::Weighted;
-use super::{Chains, ExtremeTest, Mixture, ScoreChains, wander};
+use super::shares::{BROAD_SHARE, MAX_STEPS, NEGLIGIBLE, SLIGHT_GAIN, shares};
+use super::{Chains, ExtremeTest, Mixture, ScoreChains, TRIAL_TOYS, heavy_share, run_chains};
 
 /// The random rays, and the most axes to follow. In few dimensions rays are cheap and find corners, so there are more.
 const RAYS: usize = 128;
-/// The most climbs from the rays, and the most steps of each. A step covers about one standard deviation.
-const MOST_CLIMBS: usize = 12;
-const MAX_STEPS: usize = 60;
-/// A step of a climb takes this many toys for each score, unless the result itself needs far fewer.
-const TOYS_A_SCORE: usize = 10;
-/// The fewest and the most toys in a trial of the mixture. A step takes at least a quarter of the first, and at most
-/// a quarter of the second.
-const TRIAL_TOYS: [usize; 2] = [512, 16_384];
-const MAX_TRIALS: usize = 8;
-/// A mixture whose weights are worth this share of its toys is good enough.
+/// The rays lead to at most this many climbs, and so do the trials. Published models have one to three ways.
+const MOST_CLIMBS: usize = 10;
+/// The most toys in a trial of the mixture, whose scores are all kept. A step of a climb takes at most a quarter.
+const MOST_TRIAL_TOYS: usize = 16_384;
+/// A mixture whose weights are worth this share of its toys is good enough. The best shift gives about 0.2 at 5σ.
 const EFFICIENT: f64 = 0.08;
-/// A way this much less likely than the likeliest, in the logarithm, gets no part.
-const NEGLIGIBLE_WAY: f64 = 9.0;
+/// Gaussians whose means lie within this many standard deviations serve the same toys about equally well.
+const NEARBY: f64 = 0.7;
 
-/// One way of being extreme.
+/// One mode of the tail: a region among the scores in which extreme toys are locally most likely.
 struct Way {
-    part: Part,
+    part: Component,
     ln_probability: f64,
 }
 
 impl Way {
     /// Whether a place lies in the half-space that starts a little before its mean. Its toys' weights are bounded there.
     fn covers(&self, place: &[f64]) -> bool {
-        const ALLOWANCE: f64 = 0.7;
         let radius = length(&self.part.mean);
-        dot(&self.part.mean, place) > radius * (radius - ALLOWANCE)
+        dot(&self.part.mean, place) > radius * (radius - NEARBY)
     }
 
     fn is_nearer(&self, other: &Self) -> bool {
@@ -72,8 +67,8 @@ impl ShiftSearch<'_> {
         let nearest = places.iter().map(|it| length(it)).fold(f64::INFINITY, f64::min);
         places.extend(self.follow(self.rays(rng), 0.7 * nearest.min((2.0 * self.rarity).sqrt()).max(1.0))?);
         places.sort_by(|a, b| length(a).total_cmp(&length(b)));
-        let usual_toys = ((self.wanted / EFFICIENT) as usize).clamp(TRIAL_TOYS[0], TRIAL_TOYS[1]);
-        let step_toys = (TOYS_A_SCORE * self.guess.len()).clamp(TRIAL_TOYS[0] / 4, usual_toys / 4);
+        let usual_toys = ((self.wanted / EFFICIENT) as usize).clamp(TRIAL_TOYS, MOST_TRIAL_TOYS);
+        let step_toys = (EFFECTIVE_TOYS as usize * self.guess.len()).clamp(TRIAL_TOYS / 4, usual_toys / 4);
         let (mut ways, mut is_capped, mut climbs) = (Vec::new(), false, 0);
         for place in places {
             if climbs < (usual_toys / step_toys).min(MOST_CLIMBS)
@@ -82,9 +77,9 @@ impl ShiftSearch<'_> {
                 (is_capped, climbs) = (is_capped | self.climb(place, step_toys, &mut ways, rng)?, climbs + 1);
             }
         }
-        let first_toys = (usual_toys / 4).clamp(TRIAL_TOYS[0], 3 * TRIAL_TOYS[0]);
+        let first_toys = (usual_toys / 4).clamp(TRIAL_TOYS, 3 * TRIAL_TOYS);
         let mut toys = first_toys;
-        for _ in 0..MAX_TRIALS {
+        for _ in 0..MOST_CLIMBS {
             let mixture = self.mixture_of(&ways, is_capped);
             let trial =
                 if ways.is_empty() { Vec::new() } else { mixture.trial(self.is_extreme, toys, rng)? };
@@ -100,10 +95,10 @@ impl ShiftSearch<'_> {
                 if efficiency < EFFICIENT { (self.wanted / efficiency / 30.0) as usize } else { 0 };
             if let Some(place) = missed {
                 is_capped |= self.climb(place, step_toys, &mut ways, rng)?;
-            } else if moved < 0.7 && affordable < first_toys {
+            } else if moved < NEARBY && affordable < first_toys {
                 break;
             }
-            toys = affordable.min(2 * toys).clamp(first_toys, TRIAL_TOYS[1]);
+            toys = affordable.min(2 * toys).clamp(first_toys, MOST_TRIAL_TOYS);
         }
         Ok(self.mixture_of(&ways, is_capped))
     }
@@ -116,23 +111,23 @@ impl ShiftSearch<'_> {
             Vec::from_iter((0..dimensions).map(|it| if it == axis { sign } else { 0.0 }))
         };
         let (standard, guess) = (
-            Part::shifted(vec![0.0; dimensions]),
+            Component::shifted(vec![0.0; dimensions]),
             scaled(&self.guess, length(&self.guess).max(1e-9).recip()),
         );
         let mut rays = Vec::from_iter(
             axes.into_iter().take(RAYS).flat_map(|axis| [along(axis, 1.0), along(axis, -1.0)]),
         );
         // In many dimensions a ray that is wholly random leads nowhere, so half lean towards the guess.
-        let lean = |ray: usize| (ray % 2) as f64 * (dimensions as f64).sqrt();
-        rays.extend(
-            (0..RAYS * (48 / dimensions).clamp(1, 6))
-                .map(|ray| standard.draw(rng).iter().zip(&guess).map(|(u, it)| u + lean(ray) * it).collect()),
-        );
+        let towards_guess = |ray: usize| (ray % 2) as f64 * (dimensions as f64).sqrt();
+        rays.extend((0..RAYS * (48 / dimensions).clamp(1, 6)).map(|ray| {
+            standard.draw(rng).iter().zip(&guess).map(|(u, it)| u + towards_guess(ray) * it).collect()
+        }));
         rays
     }
 
     /// Where rays first meet the tail, nearest first. They are followed from `radius` to well beyond the first that does.
     fn follow(&self, mut rays: Vec<Vec<f64>>, mut radius: f64) -> Result<Vec<Vec<f64>>> {
+        /// Each step lengthens the rays by this factor. A climb makes up for the quarter by which they overshoot.
         const GROWTH: f64 = 1.25;
         let (mut places, mut last) = (Vec::new(), 4.0 * (2.0 * self.rarity).sqrt() + 25.0);
         rays.retain(|ray| length(ray) > 0.0);
@@ -152,21 +147,22 @@ impl ShiftSearch<'_> {
     /// Adds the way in which the climb from a place ends, in place of those that it covers. Returns whether the climb
     /// reached its cap.
     fn climb(&self, place: Vec<f64>, drawn: usize, ways: &mut Vec<Way>, rng: &mut Stream) -> Result<bool> {
-        /// A climb has arrived after this many steps that lowered its rarity by less than this.
-        const PATIENCE: u32 = 2;
-        const PROGRESS: f64 = 0.4;
-        let (mut way, mut idle) = (Way { part: Part::shifted(place), ln_probability: f64::NEG_INFINITY }, 0);
+        let mut way = Way { part: Component::shifted(place), ln_probability: f64::NEG_INFINITY };
+        let (mut last_gain, mut is_capped) = (f64::INFINITY, true);
         for _ in 0..MAX_STEPS {
             let scores = Vec::from_iter((0..drawn).map(|_| way.part.draw(rng)));
             let extreme = scores.iter().zip((self.is_extreme)(&scores)?).filter(|it| it.1);
             let toys = Vec::from_iter(extreme.map(|(it, _)| (&it[..], -way.part.ln_ratio(it))));
             let found = ln_sum(toys.iter().map(|it| it.1)) - (drawn as f64).ln();
             way.ln_probability = way.ln_probability.max(found);
-            let moved = Sample::new(&toys).map_or_else(|| way.part.clone(), |it| it.recentred(&way.part));
+            let moved =
+                WeightedToys::new(&toys).map_or_else(|| way.part.clone(), |it| it.recentred(&way.part));
             // Half the squared distance from the origin is about the rarity, and far less noisy than the probability.
             let gain = 0.5 * (dot(&way.part.mean, &way.part.mean) - dot(&moved.mean, &moved.mean));
-            (way.part, idle) = (moved, if gain > PROGRESS { 0 } else { idle + 1 });
-            if idle == PATIENCE {
+            // One step can gain nothing by chance, so two are taken together.
+            is_capped = gain + last_gain >= SLIGHT_GAIN;
+            (way.part, last_gain) = (moved, gain);
+            if !is_capped {
                 break;
             }
         }
@@ -177,8 +173,8 @@ impl ShiftSearch<'_> {
             ways.push(way);
         }
         let best = ways.iter().map(|it| it.ln_probability).fold(f64::NEG_INFINITY, f64::max);
-        ways.retain(|it| it.ln_probability > best - NEGLIGIBLE_WAY);
-        Ok(idle < PATIENCE)
+        ways.retain(|it| it.ln_probability > best - NEGLIGIBLE);
+        Ok(is_capped)
     }
 
     /// The untilted part, one for each way, and a wider one around the likeliest.
@@ -188,25 +184,19 @@ impl ShiftSearch<'_> {
             return mixture;
         };
         mixture.rarity = (-best.ln_probability).max(0.0);
-        // Where untilted toys reach the tail now and then, they are its best guard.
-        let [untilted, wide] = [(10.0 * (-mixture.rarity).exp()).clamp(0.03, 0.4), 0.12];
-        // The square root gives the unlikelier ways more toys than their share of the tail, which guards the error.
-        let weight =
-            |way: &Way| (0.5 * (way.ln_probability - best.ln_probability).max(-NEGLIGIBLE_WAY)).exp();
-        let scale = (1.0 - untilted - wide) / ways.iter().map(weight).sum::<f64>();
-        mixture.shares =
-            [untilted].into_iter().chain(ways.iter().map(|it| scale * weight(it))).chain([wide]).collect();
+        mixture.shares = shares(&Vec::from_iter(ways.iter().map(|it| (-it.ln_probability).max(0.0))), 1);
+        mixture.shares.push(BROAD_SHARE);
         mixture.parts.extend(ways.iter().map(|it| it.part.clone()));
         // With this spread its weights vary about as much in any number of dimensions.
         let widening = 1.0 + 1.5 / (self.guess.len() as f64).sqrt();
-        mixture.parts.push(Part::new(
+        mixture.parts.push(Component::new(
             best.part.mean.clone(),
             best.part.spreads.iter().map(|it| it.max(1.0) * widening).collect(),
         ));
         mixture
     }
 
-    /// The mean of the toys that chains end at, near the heaviest, if they spend a twentieth of their time where one
+    /// The mean of the toys that chains end at, near the heaviest, if they spend a noticeable time where one
     /// toy would be a tenth of the trial.
     fn missed_place(
         &self,
@@ -215,12 +205,10 @@ impl ShiftSearch<'_> {
         rng: &mut Stream,
     ) -> Result<Option<Vec<f64>>> {
         let mut chains = ScoreChains::from_trial(mixture, self.is_extreme, trial, rng);
-        let (met, heavy) = (wander(&mut chains, rng)?, ln_sum(trial.iter().map(|it| it.1)) - 10f64.ln());
+        let (met, heavy) = (run_chains(&mut chains, rng)?, ln_sum(trial.iter().map(|it| it.1)) - 10f64.ln());
         let ends = Vec::from_iter(chains.ln_weights().into_iter().zip(chains.states));
         let heaviest = ends.iter().max_by(|a, b| a.0.total_cmp(&b.0));
-        let Some((_, heaviest)) =
-            heaviest.filter(|_| 20 * met.iter().filter(|&&ln| ln > heavy).count() > met.len())
-        else {
+        let Some((_, heaviest)) = heavy_share(&met, heavy).and(heaviest) else {
             return Ok(None);
         };
         // Two toys of one way have about the product that its mean has with itself, which is twice its rarity.
@@ -247,7 +235,7 @@ fn refine(ways: &mut [Way], mixture: &Mixture, trial: &Weighted, drawn: usize) -
             .map(|((scores, ln), total)| (&scores[..], *ln, ln_claim(index, scores) - total));
         let toys =
             Vec::from_iter(claims.filter(|it| it.2 > -3.0).map(|(scores, ln, claim)| (scores, ln + claim)));
-        if let Some(sample) = Sample::new(&toys).filter(|_| toys.len() as f64 >= 2.0 * EFFECTIVE_TOYS) {
+        if let Some(sample) = WeightedToys::new(&toys).filter(|_| toys.len() as f64 >= 2.0 * EFFECTIVE_TOYS) {
             let ln_own = ln_sum(toys.iter().map(|it| it.1));
             way.ln_probability = ln_own - (drawn as f64).ln();
             way.part = sample.rescaled(&sample.recentred(&way.part));
@@ -259,23 +247,23 @@ fn refine(ways: &mut [Way], mixture: &Mixture, trial: &Weighted, drawn: usize) -
 
 #[cfg(test)]
 mod tests {
-    use rarestat_poisson_core::normal::tail;
-    use rarestat_poisson_core::random::stream;
+    use rarestat_poisson_core::internal::normal::tail;
+    use rarestat_poisson_core::internal::random::stream;
 
     use super::*;
 
     /// The probability of a region and its error, as shares of what is wanted, given a guess along the first axis.
     fn ratio(dimensions: usize, is_in: impl Fn(&[f64]) -> bool + Sync, wanted: f64, seed: u64) -> [f64; 2] {
-        const TOYS: usize = 20_000;
+        let toys = 20_000;
         let is_extreme: ExtremeTest<'_> = &|all| Ok(all.iter().map(|it| is_in(it)).collect());
         let (guess, rng) = ((0..dimensions).map(|it| f64::from(it == 0)).collect(), &mut stream(seed, 0));
-        let mixture = ShiftSearch { is_extreme, guess, rarity: -wanted.ln(), wanted: 0.1 * TOYS as f64 }
+        let mixture = ShiftSearch { is_extreme, guess, rarity: -wanted.ln(), wanted: 0.1 * toys as f64 }
             .mixture(rng)
             .unwrap();
         let weights = Vec::from_iter(
-            mixture.trial(is_extreme, TOYS, rng).unwrap().iter().map(|it| it.1.exp() / wanted),
+            mixture.trial(is_extreme, toys, rng).unwrap().iter().map(|it| it.1.exp() / wanted),
         );
-        [weights.iter().sum::<f64>(), length(&weights)].map(|it| it / TOYS as f64)
+        [weights.iter().sum::<f64>(), length(&weights)].map(|it| it / toys as f64)
     }
 
     #[test]

@@ -4,16 +4,15 @@
 //! fraction of its spread of the boundary, while the rest of the way takes a rare deficit in a weak channel. So the
 //! search goes on until it has passed the boundary, and returns to the gentler tilt if it has gained little since.
 
-/// A mean within this many standard deviations of the boundary is near it, and one within this distance is on it.
+use super::shares::SLIGHT_GAIN;
+
+/// A mean within this many standard deviations of the boundary is near it: the weights' variance is then within 7% of
+/// its least.
 const NEAR: f64 = 0.25;
+/// A mean within this distance is on the boundary, to the rounding error of a table's rows.
 const ON: f64 = 1e-4;
-/// A gain in rarity below this is not worth a sharper tilt.
-const SLIGHT_GAIN: f64 = 1.0;
-/// A tilt whose divergence from the plain ensemble is below this hardly changes it.
-const WEAK: f64 = 0.02;
-/// The most that a strength grows in one step, and its first step beyond a mean that is near.
+/// A strength grows at most this many times in a step, since Newton's step is vast where the variance is small.
 const GROWTH: f64 = 4.0;
-const PROBE: f64 = 1.25;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Trial {
@@ -25,7 +24,7 @@ pub(super) struct Trial {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Search {
+pub(super) struct StrengthSearch {
     boundary: f64,
     /// The one to try next.
     pub(super) strength: f64,
@@ -37,7 +36,7 @@ pub(super) struct Search {
     first_near: Option<Trial>,
 }
 
-impl Search {
+impl StrengthSearch {
     /// Without a boundary there is nothing to search for, and the rarity is infinite.
     pub(super) fn new(boundary: Option<f64>, strength: f64) -> Self {
         let none = Trial { strength: 0.0, rarity: f64::INFINITY, short: 0.0 };
@@ -56,9 +55,9 @@ impl Search {
             self.high = strength;
         }
         let is_bracketed = self.high.is_finite();
-        self.is_over = short.abs() <= ON
-            || (is_near && is_bracketed)
-            || (short < 0.0 && strength * mean - ln_norm < WEAK);
+        // A tilt whose divergence from the plain ensemble is this small moves no mean by more than `NEAR`.
+        let is_weak = strength * mean - ln_norm < 0.5 * NEAR * NEAR;
+        self.is_over = short.abs() <= ON || (is_near && is_bracketed) || (short < 0.0 && is_weak);
         if let Some(near) = self.first_near {
             let at_most = match self.is_over {
                 true => self.best.rarity,
@@ -70,7 +69,7 @@ impl Search {
         }
         let (newton, furthest) = (strength + short / variance, self.high.min(GROWTH * strength));
         self.strength = if is_near && !is_bracketed {
-            let growth = if self.first_near.is_some() { GROWTH } else { PROBE };
+            let growth = if self.first_near.is_some() { GROWTH } else { 1.0 + NEAR };
             self.first_near.get_or_insert(self.best);
             growth * strength
         } else if newton > self.low.strength && newton < furthest {
@@ -87,7 +86,7 @@ mod tests {
 
     /// The end of the search on minus a sum of Poisson counts, each given as its weight and its mean.
     fn search(counts: &[[f64; 2]], boundary: f64) -> Trial {
-        let mut search = Search::new(Some(boundary), 1.0);
+        let mut search = StrengthSearch::new(Some(boundary), 1.0);
         for _ in 0..24 {
             let cumulant = |order: i32| -> f64 {
                 counts

@@ -4,18 +4,16 @@
 //! of no tilt at all. With few channels each tilt is sharp and leaves gaps. Two more parts fill them: a tilt by the
 //! envelope of all ratios, and a flattened copy of the ensemble.
 
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::lanes::NODES;
 
-use super::half_spaces::{HalfSpaces, NEGLIGIBLE_SPACE, OptimalTilts};
+use super::half_spaces::{HalfSpaces, LARGEST_TERM, OptimalTilts};
+use super::shares::{BROAD_SHARE, NEGLIGIBLE, shares};
 use crate::classify::FEW_CHANNELS;
+use crate::question::MAX_QUESTIONS;
 use crate::table::Table;
 
-/// With the untilted part they fill half a line.
-const MOST_TILTS: usize = 7;
 /// A tail this much rarer than the guess, in the logarithm, is beyond the depth of its table.
 const BEYOND_GUESS: f64 = 50.0;
-const ENVELOPE_SHARE: f64 = 0.3;
-const FLATTENED_SHARE: f64 = 0.15;
 
 /// One part of the mixture.
 #[derive(Debug, Clone, Copy)]
@@ -52,39 +50,38 @@ impl Tilts {
     /// Tilts for the middle one of the classifier's regions. `ln_base` is each row's untilted log-probability.
     pub(crate) fn new(table: &Table<'_>, ln_base: &[f64], ln_guess: f64) -> Self {
         let spaces = HalfSpaces::new(table, ln_base);
-        let (mut optimal_tilts, mut fillers) = (spaces.optimal_tilts(table, ln_base, ln_guess), Vec::new());
+        let (mut optimal_tilts, mut broad_parts) =
+            (spaces.optimal_tilts(table, ln_base, ln_guess), Vec::new());
         if let Some(rarity) = optimal_tilts.rarity.get_mut(spaces.envelope_space) {
             // It is no way of being extreme, so it must not count as the likeliest.
             *rarity = f64::INFINITY;
             let space = spaces.envelope_space;
-            fillers.push(Tilt {
+            broad_parts.push(Tilt {
                 space: Some(space),
                 strength: optimal_tilts.strength[space],
-                share: ENVELOPE_SHARE,
+                share: BROAD_SHARE,
             });
         }
         let rarity = optimal_tilts.rarity.into_iter().fold(f64::INFINITY, f64::min).max(0.0);
         if table.spans.len() <= FEW_CHANNELS {
             // Raised to this power, a Gaussian ensemble is typically as unlikely as the boundary.
             let power = (table.spans.len() as f64 + 1.0) / (2.0 * rarity + 6.0);
-            fillers.push(Tilt { space: None, strength: 1.0 - power, share: FLATTENED_SHARE });
+            broad_parts.push(Tilt { space: None, strength: 1.0 - power, share: BROAD_SHARE });
         }
         // A boundary that the table cannot reach has any rarity, and the other regions' weights must not overflow.
         let ln_magnification = rarity.min(BEYOND_GUESS - ln_guess);
         let mut tilts = Self { rarity, ln_magnification, spaces, ..Self::none() };
-        tilts.choose(&optimal_tilts, MOST_TILTS - fillers.len());
-        let rest = 1.0 - fillers.iter().map(|part| part.share).sum::<f64>();
-        tilts.parts.iter_mut().for_each(|part| part.share *= rest);
-        tilts.parts.extend(fillers);
+        tilts.choose(&optimal_tilts, broad_parts.len());
+        tilts.parts.extend(broad_parts);
         tilts
     }
 
     /// Keeps the slope's tilt and an even spread of the ratios', thinning neighbours that are nearly the same.
-    fn choose(&mut self, OptimalTilts { strength, rarity, is_capped }: &OptimalTilts, most: usize) {
-        // Where untilted toys reach the tail now and then, they are its best guard.
-        let untilted = (10.0 * (-self.rarity).exp()).clamp(0.05, 0.4);
+    fn choose(&mut self, OptimalTilts { strength, rarity, is_capped }: &OptimalTilts, broad_parts: usize) {
+        // A row has as many places for the parts as for the questions, and the untilted part takes one.
+        let most = MAX_QUESTIONS - 1 - broad_parts;
         let mut spaces: Vec<usize> =
-            (0..NODES).filter(|&space| rarity[space] <= self.rarity + NEGLIGIBLE_SPACE).collect();
+            (0..NODES).filter(|&space| rarity[space] <= self.rarity + NEGLIGIBLE).collect();
         while spaces.len() > most {
             let crowding =
                 |place: usize| (spaces[place] == self.spaces.tested, spaces[place + 1] - spaces[place - 1]);
@@ -94,19 +91,11 @@ impl Tilts {
             let thinned = (1..spaces.len() - 1).min_by(order).unwrap_or(0);
             spaces.remove(thinned);
         }
-        // The square root gives the unlikelier ways more toys than their share of the tail, which guards the error.
-        let weight = |space: usize| (0.5 * (self.rarity - rarity[space]).min(0.0)).exp();
-        let scale = (1.0 - untilted) / spaces.iter().map(|&space| weight(space)).sum::<f64>();
-        let parts: Vec<Tilt> = spaces
-            .iter()
-            .map(|&space| Tilt {
-                space: Some(space),
-                strength: strength[space],
-                share: scale * weight(space),
-            })
-            .collect();
-        self.parts[0].share = if parts.is_empty() { 1.0 } else { untilted };
-        self.parts.extend(parts);
+        let shares = shares(&Vec::from_iter(spaces.iter().map(|&space| rarity[space].max(0.0))), broad_parts);
+        let tilt =
+            |(&space, &share): (&usize, &f64)| Tilt { space: Some(space), strength: strength[space], share };
+        self.parts[0].share = shares[0];
+        self.parts.extend(spaces.iter().zip(&shares[1..]).map(tilt));
         self.is_capped = spaces.iter().any(|&space| is_capped[space]);
     }
 
@@ -136,6 +125,8 @@ impl Tilts {
         row: usize,
         ln_base: f64,
     ) -> f64 {
-        part.strength * part.space.map_or(-ln_base, |space| self.spaces.term(table, channel, row, space))
+        // Flattening must not lift a row that is impossible.
+        let flattening = (-ln_base).min(f64::from(LARGEST_TERM));
+        part.strength * part.space.map_or(flattening, |space| self.spaces.term(table, channel, row, space))
     }
 }

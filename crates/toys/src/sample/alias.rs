@@ -1,8 +1,8 @@
 //! Walker's alias tables: one random word picks one of any number of outcomes.
 
 use rand::Rng;
-use rarestat_poisson_core::lanes::vectorised;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::lanes::vectorised;
+use rarestat_poisson_core::internal::random::Stream;
 
 /// A slot keeps its own outcome with a probability of its low half over 2³², and otherwise gives its high half.
 /// One word makes it one gather in vector code.
@@ -95,7 +95,7 @@ pub(super) fn append(slots: &mut Vec<Slot>, weights: &mut [f64], total: f64) {
 #[cfg(test)]
 mod tests {
     use rand::{RngExt, SeedableRng};
-    use rarestat_poisson_core::random::stream;
+    use rarestat_poisson_core::internal::random::stream;
 
     use super::*;
 

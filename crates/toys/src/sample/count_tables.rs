@@ -1,9 +1,9 @@
-//! Alias tables for single counts, each drawing from the mean of its laws under the truths.
+//! Alias tables for single counts, each drawing from the mean of its distributions under the hypotheses.
 
 use std::ops::ControlFlow;
 
-use rarestat_poisson_core::kernel::marginal;
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::kernel::marginal;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::alias::{self, Slot};
 use crate::counts::{CountDistributions, equal_shares, fold_pairwise};
@@ -13,7 +13,7 @@ use crate::question::MAX_QUESTIONS;
 #[derive(Clone)]
 pub(super) struct AliasTables {
     slots: Vec<Slot>,
-    /// Each slot's probability under each truth.
+    /// Each slot's probability under each hypothesis.
     probabilities: Vec<[f32; MAX_QUESTIONS]>,
     shares: [f64; MAX_QUESTIONS],
     /// The probability that an alias table may leave out on each side.
@@ -30,9 +30,9 @@ pub(super) struct AliasTable {
 }
 
 impl AliasTables {
-    pub(super) fn new(truths: usize, neglected: f64) -> Self {
+    pub(super) fn new(hypotheses: usize, neglected: f64) -> Self {
         let (slots, probabilities, weights) = Default::default();
-        Self { slots, probabilities, shares: equal_shares(truths), neglected, weights }
+        Self { slots, probabilities, shares: equal_shares(hypotheses), neglected, weights }
     }
 
     pub(super) fn slot_count(&self) -> usize {
@@ -45,15 +45,15 @@ impl AliasTables {
     }
 
     /// Adds an alias table for counts up to `last` at most.
-    pub(super) fn add(&mut self, laws: &CountDistributions, last: u64) -> AliasTable {
+    pub(super) fn add(&mut self, distributions: &CountDistributions, last: u64) -> AliasTable {
         let (start, mut first, mut total) = (self.slots.len(), 0, 0.0);
         self.weights.clear();
         vectorised(
             #[inline(always)]
             || {
                 marginal::probabilities(
-                    laws.sources.rates(),
-                    &laws.strengths,
+                    distributions.sources.rates(),
+                    &distributions.strengths,
                     last,
                     #[inline(always)]
                     |found| {
@@ -88,7 +88,7 @@ impl AliasTables {
         &self.slots[table.start as usize..][..table.len as usize]
     }
 
-    /// A slot's probability under each truth, over that with which it is drawn.
+    /// A slot's probability under each hypothesis, over that with which it is drawn.
     #[inline(always)]
     pub(super) fn odds(&self, table: AliasTable, slot: u32) -> [f64; MAX_QUESTIONS] {
         let (mut odds, mut shared) = ([0.0; MAX_QUESTIONS], [0.0; MAX_QUESTIONS]);

@@ -5,7 +5,7 @@
 
 mod alias;
 mod count_tables;
-mod forecast;
+
 mod full;
 mod plan;
 mod ranks;
@@ -16,6 +16,6 @@ mod strata;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use plan::{Plan, Spread};
+pub(crate) use plan::{Plan, Separation};
 pub(crate) use run::Run;
 pub(crate) use scores::ScoreSampler;

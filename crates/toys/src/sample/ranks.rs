@@ -1,8 +1,5 @@
 //! Numbering the distinct values of a list without sorting it.
 
-/// Marks are scanned this many at a time, since most are unset.
-const STRIDE: usize = 8;
-
 #[derive(Default)]
 pub(super) struct Ranks {
     /// All unset between calls.
@@ -15,17 +12,18 @@ pub(super) struct Ranks {
 impl Ranks {
     /// Replaces each of `values`, which lie below `end`, by `offset` plus its place among the distinct ones.
     pub(super) fn replace(&mut self, values: &mut [u32], end: u32, offset: u32) {
-        let end = (end as usize).next_multiple_of(STRIDE);
+        let end = (end as usize).next_multiple_of(size_of::<u64>());
         if self.marks.len() < end {
             (self.marks, self.ranks) = (vec![0; end], vec![0; end]);
         }
         let (marks, ranks) = (&mut self.marks[..end], &mut self.ranks[..end]);
         values.iter().for_each(|&value| marks[value as usize] = 1);
         self.distinct.clear();
-        for (index, some) in marks.as_chunks_mut::<STRIDE>().0.iter_mut().enumerate() {
+        // Most marks are unset, so they are scanned a word at a time.
+        for (index, some) in marks.as_chunks_mut().0.iter_mut().enumerate() {
             let mut rest = u64::from_le_bytes(std::mem::take(some));
             while rest != 0 {
-                let value = STRIDE * index + rest.trailing_zeros() as usize / 8;
+                let value = some.len() * index + rest.trailing_zeros() as usize / 8;
                 ranks[value] = offset + self.distinct.len() as u32;
                 self.distinct.push(value as u32);
                 rest &= rest - 1;

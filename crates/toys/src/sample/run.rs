@@ -1,18 +1,23 @@
 //! The driver of every sample of toys. It runs blocks until a precision is met, with the same result on any number of
 //! threads, and then checks the tilts and audits the fits.
 
-use rarestat_poisson_core::normal::ln_density;
-use rarestat_poisson_core::random::{Stream, stream};
+use rarestat_poisson_core::internal::PrecisionExt;
+use rarestat_poisson_core::internal::normal::ln_density;
+use rarestat_poisson_core::internal::random::{Stream, stream};
 use rarestat_poisson_core::{Error, Monitor, Probability, Result};
 
 use super::strata::{Strata, Wanted, apportion};
 use crate::question::{Goal, MAX_QUESTIONS, Tally, Verdict, in_order};
+use crate::rare::heavy_share;
 
-/// Toys from a table that show whether a tail is rare, and the fewest whose error is believed.
+/// A sample from a table starts with this many toys, which show whether the tail is rare and give a reliable error.
 pub(crate) const FIRST_LOOK: u64 = 4096;
-/// Without strata, an error that is estimated from fewer toys' worth of weight than this is not to be trusted.
+/// Above this probability, strata are cheaper than tilts for toys that are fitted, and the untilted share of tilted toys
+/// bounds their weights.
+pub(super) const RARE: f64 = 1e-3;
+/// Without strata, the error is not trusted below this effective sample size.
 const FEWEST_EFFECTIVE: f64 = 300.0;
-/// Tilted toys that are worth fewer than this have weights with a heavy tail, and probably heavier ones still to come.
+/// Below this effective sample size the importance weights have a heavy tail, and the estimate is probably too low.
 const HEAVY_TAIL: f64 = 6.0;
 /// While its error is not trusted, or its strata are being learnt, a sample grows at most this many times in a round.
 const GROWTH: f64 = 4.0;
@@ -41,6 +46,11 @@ pub(crate) trait Sampler: Sync {
     /// Toys in a block: enough to outweigh its set-up, and few enough to share out and to cancel between.
     fn block_size(&self) -> u64;
 
+    /// The same in a round of so many toys.
+    fn block_size_among(&self, _toys: u64) -> u64 {
+        self.block_size()
+    }
+
     /// Enough toys to see whether the tail is rare.
     fn first_look(&self) -> u64 {
         (16 * self.block_size()).min(FIRST_LOOK)
@@ -64,7 +74,7 @@ pub(crate) trait Sampler: Sync {
 
     /// If its toys are tilted, the logarithms of the magnified weights that [chains](crate::rare::Chains) meet in the
     /// middle question's tail.
-    fn wander(&self, _rng: &mut Stream) -> Result<Vec<f64>> {
+    fn run_chains(&self, _rng: &mut Stream) -> Result<Vec<f64>> {
         Ok(Vec::new())
     }
 
@@ -128,11 +138,11 @@ impl<'a> Run<'a> {
 
     /// One round, with so many further toys in each stratum. Its progress is told as a part of the `planned` toys.
     fn draw(&mut self, toys: &[u64], planned: u64, monitor: &Monitor) -> Result<()> {
-        let (size, wanted, before) =
-            (self.sampler.block_size(), toys.iter().sum::<u64>(), self.strata.total());
+        let (wanted, before) = (toys.iter().sum::<u64>(), self.strata.total());
+        let size = self.sampler.block_size_among(wanted);
         let (sampler, seed, first, mut done) = (&*self.sampler, self.seed, self.blocks, before.toys);
         self.blocks += wanted.div_ceil(size);
-        // The strata's toys stand in one line, of which each block takes a stretch.
+        // The toys are numbered stratum after stratum, and each block takes the next `size` of them.
         let block = |index: u64| {
             let mut end = 0;
             let within = |toys: &u64| {
@@ -223,7 +233,7 @@ impl<'a> Run<'a> {
         self.grow(&self.strata.needs(wanted), most, 0, monitor)
     }
 
-    /// The toys' worth of equal weight that the extreme toys of a question have.
+    /// The effective sample size of a question's extreme toys: (Σ w)² / Σ w².
     fn effective(&self, question: usize) -> f64 {
         let total = self.strata.total();
         if total.weights[question] > 0.0 {
@@ -268,28 +278,24 @@ impl<'a> Run<'a> {
     /// Looks for a part of the tail of `question` that tilted toys have missed: where a single one would have moved the
     /// result by three errors.
     pub(crate) fn check(&mut self, question: usize) -> Result<()> {
-        /// Above this probability the untilted share of the toys bounds every weight.
-        const RARE: f64 = 3e-3;
-        /// A smaller share than this may be a few chains that are slow to move.
-        const NOTICEABLE: f64 = 0.06;
         let (found, heavy) =
             (self.probability(question), (3.0 * self.strata.total().squares[question].sqrt()).ln());
-        if found.ln.is_finite() && found.value() < RARE {
-            let met = self.sampler.wander(&mut stream(self.seed, u64::MAX - 1))?;
-            let missed = met.iter().filter(|&&ln| ln > heavy).count() as f64 / (met.len() + 1) as f64;
-            tracing::debug!(missed, "checked the tilts");
-            self.missed = if missed > NOTICEABLE.max(2.0 * found.relative_error) { missed } else { 0.0 };
+        // Tilts were chosen for a guess below `RARE`, which the result may exceed a little.
+        if found.ln.is_finite() && found.value() < 3.0 * RARE {
+            let met = self.sampler.run_chains(&mut stream(self.seed, u64::MAX - 1))?;
+            self.missed =
+                heavy_share(&met, heavy).filter(|&it| it > 2.0 * found.relative_error).unwrap_or(0.0);
+            tracing::debug!(self.missed, "checked the tilts");
         }
         Ok(())
     }
 
     /// Fits some further toys from two starts each, which finds whether the likelihood's several maxima matter.
     pub(crate) fn audit(&mut self, question: usize) -> Result<()> {
-        /// An audit of n toys has √n times this many. A sample that is under twelve times its audit gets none: it has too
-        /// large an error for that to matter, or is a study's or a first look.
-        const TOYS_A_ROOT: f64 = 2.0;
         let (all, sum) = (self.toys() as f64, self.strata.mean(|it| it.weights[question]));
-        let toys = (TOYS_A_ROOT * all.sqrt()).ceil();
+        // The error of n toys falls as 1/√n, so 2√n further ones can show a share of that size. A sample that is not
+        // twelve times as large as that has too large an error for an audit to matter.
+        let toys = (2.0 * all.sqrt()).ceil();
         if all < 12.0 * toys || sum <= 0.0 {
             return Ok(());
         }
@@ -328,6 +334,8 @@ impl<'a> Run<'a> {
 
 #[cfg(test)]
 mod tests {
+    use rarestat_poisson_core::internal::ProbabilityExt;
+
     use super::*;
 
     /// Every toy is extreme, with this weight, under a tilt whose search was capped.

@@ -6,7 +6,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rarestat_poisson_core::random::{Stream, stream};
+use rarestat_poisson_core::internal::random::{Stream, stream};
 use rarestat_poisson_core::{Monitor, Result};
 use rayon::prelude::*;
 
@@ -14,7 +14,7 @@ use super::run::{Block, Sampler};
 use super::strata::score_in;
 use crate::classify::Reading;
 use crate::question::{MAX_QUESTIONS, Tally, Verdict};
-use crate::rare::{Mixture, ScoreChains, ShiftSearch, dot, pick, wander};
+use crate::rare::{Mixture, ScoreChains, ShiftSearch, dot, pick, run_chains};
 use crate::simulation::{Draw, Simulation};
 
 pub(crate) struct ScoreSampler<'a, S> {
@@ -105,6 +105,12 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
         self.simulation.block_size() as u64
     }
 
+    /// Lanes stand idle at the end of each block, so a large round gets longer ones, unless their scores take much memory.
+    fn block_size_among(&self, toys: u64) -> u64 {
+        let longest = if self.simulation.dimensions() < 1000 { 4 } else { 1 } * self.block_size();
+        (toys / 8).clamp(self.block_size(), longest)
+    }
+
     fn first_look(&self) -> u64 {
         if self.is_stratified() { 192 } else { 1024 }
     }
@@ -121,12 +127,12 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
         self.mixture.is_capped
     }
 
-    fn wander(&self, rng: &mut Stream) -> Result<Vec<f64>> {
+    fn run_chains(&self, rng: &mut Stream) -> Result<Vec<f64>> {
         if self.mixture.is_standard() {
             return Ok(Vec::new());
         }
         let is_extreme = |scores: &[Vec<f64>]| self.is_extreme(scores);
-        let met = wander(&mut ScoreChains::new(&self.mixture, &is_extreme, rng)?, rng)?;
+        let met = run_chains(&mut ScoreChains::new(&self.mixture, &is_extreme, rng)?, rng)?;
         Ok(met.into_iter().map(|ln| ln + self.mixture.rarity).collect())
     }
 
@@ -178,7 +184,7 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
 
 #[cfg(test)]
 mod tests {
-    use rarestat_poisson_core::normal::tail;
+    use rarestat_poisson_core::internal::normal::tail;
 
     use super::*;
     use crate::question::Goal;
@@ -226,7 +232,7 @@ mod tests {
 
     #[test]
     fn strata_give_the_tail_with_honest_errors_from_a_fraction_of_the_toys() {
-        const ERROR: f64 = 0.03;
+        let error = 0.03;
         for (scatter, threshold, least_gain) in
             [(0.3, 1.7, 5.0), (0.3, 2.6, 10.0), (1.5, 3.0, 0.8), (0.3, -0.5, 1.0)]
         {
@@ -234,9 +240,9 @@ mod tests {
             let one = |seed| {
                 let mut run =
                     Run::new(Box::new(ScoreSampler::new(Line { scatter, threshold }, &monitor)), seed);
-                run.pursue(Goal::Relative(ERROR), 0, &monitor).unwrap();
+                run.pursue(Goal::Relative(error), 0, &monitor).unwrap();
                 let found = run.probability(0);
-                assert!(found.relative_error <= ERROR);
+                assert!(found.relative_error <= error);
                 ((found.value() / wanted - 1.0) / found.relative_error, found.toys as f64)
             };
             let (pulls, toys): (Vec<f64>, Vec<f64>) = (0..200).map(one).unzip();
@@ -245,7 +251,7 @@ mod tests {
                 mean.abs() < 0.3 && (0.7..1.2).contains(&spread),
                 "{scatter} {threshold}: {mean} {spread}"
             );
-            let plain = (1.0 - wanted) / wanted / ERROR.powi(2);
+            let plain = (1.0 - wanted) / wanted / f64::powi(error, 2);
             let (mean, most) = (toys.iter().sum::<f64>() / 200.0, toys.iter().copied().fold(0.0, f64::max));
             assert!(
                 least_gain * mean < plain && most < 3.0 * mean,

@@ -4,10 +4,10 @@
 //! So each count is drawn from an alias table of its own: first the auxiliary ones, which give the toy's column, and then
 //! the channel's count. Each block of toys gets a table of its own.
 
-use rarestat_nuisance::internal::{Model, Statistic, Truth};
+use rarestat_nuisance::internal::{Hypothesis, Statistic};
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::lanes::{exp, ln, vectorised};
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::lanes::{exp, ln, vectorised};
+use rarestat_poisson_core::internal::random::Stream;
 
 use super::alias::{Words, pick};
 use super::count_tables::{AliasTable, AliasTables};
@@ -16,24 +16,16 @@ use super::run::{Block, Sampler};
 use crate::classify::{Classifier, Line};
 use crate::counts::{CountDistributions, Outcomes};
 use crate::question::{MAX_QUESTIONS, Tally};
-use crate::table::{BatchClassifier, Table, ToyRows, batch_size};
+use crate::table::{BatchClassifier, MOST_ROWS, Table, ToyRows, batch_size};
 
-/// An alias table walks up from zero, as does a marginal row. Beyond this count plain toys are faster.
-const LARGEST_COUNT: u64 = 100_000;
-/// For each toy and channel, a plain toy costs as much as this many steps of such walks, or as scanning this many
-/// outcomes for those that were hit.
+/// One channel of a toy without a table costs as much as this many steps of the recurrence that gives a count's
+/// probabilities.
 const STEPS_PER_TOY: f64 = 200.0;
-const OUTCOMES_PER_TOY: f64 = 1024.0;
-/// No more toys than this count towards those two allowances, which keeps a channel's alias tables and marks to about
-/// 100 MB.
-const MOST_TOYS_COUNTED: usize = 16_384;
-/// The most slots of the alias tables that all blocks share, at 40 bytes each.
-const MOST_SLOTS: usize = 5_000_000;
 
 pub(crate) struct SparseSampler<'a> {
     statistic: &'a Statistic<'a>,
     classifier: &'a Classifier,
-    truths: &'a [&'a Truth],
+    hypotheses: &'a [&'a Hypothesis],
     tables: AliasTables,
     /// No alias tables yet, for those that a block makes.
     blank: AliasTables,
@@ -51,32 +43,44 @@ struct ChannelTables {
 }
 
 impl ChannelTables {
+    /// `None` if the channel would take more than about `most_steps` in each block.
     fn new(
-        model: &Model<'_>,
+        statistic: &Statistic<'_>,
         channel: usize,
-        truths: &[&Truth],
+        hypotheses: &[&Hypothesis],
         depth: f64,
-        toys: f64,
+        most_steps: f64,
         tables: &mut AliasTables,
     ) -> Option<Self> {
-        let last = |laws: &CountDistributions| Some(laws.last(depth)).filter(|&it| it <= LARGEST_COUNT);
+        let model = statistic.model();
+        let last = |distributions: &CountDistributions| {
+            Some(distributions.last(depth)).filter(|&it| it as f64 <= most_steps)
+        };
         let mut largest = model.observed().auxiliary[model.measured_in(channel)].to_vec();
         let (mut axes, mut columns) = (Vec::new(), 1.0);
-        for (source, laws) in CountDistributions::of_redrawn_counts(model, channel, truths) {
-            let table = tables.add(&laws, last(&laws)?);
+        for (source, distributions) in CountDistributions::of_redrawn_counts(model, channel, hypotheses) {
+            let table = tables.add(&distributions, last(&distributions)?);
             (largest[source], columns) =
                 ((table.first + u64::from(table.len) - 1) as f64, columns * f64::from(table.len));
             axes.push((source, table));
         }
-        let laws = CountDistributions::of_count(model, channel, truths, &largest);
-        let last_count = last(&laws)?;
-        let count = (!laws.sources.follows_auxiliary).then(|| tables.add(&laws, last_count));
-        let is_worthwhile = match count {
-            Some(table) => columns * f64::from(table.len) <= OUTCOMES_PER_TOY * toys,
-            // About a third of the columns are hit, and those mostly have much smaller counts than the last.
-            None => columns * (last_count + 1) as f64 / 6.0 <= STEPS_PER_TOY * toys,
+        let distributions = CountDistributions::of_count(model, channel, hypotheses, &largest);
+        let last_count = last(&distributions)?;
+        let count =
+            (!distributions.sources.follows_auxiliary).then(|| tables.add(&distributions, last_count));
+        let steps_a_column = match count {
+            // Scanning an outcome for hits takes a fifth of a step.
+            Some(table) if !statistic.elimination().integrates(model.rates(channel)) => {
+                f64::from(table.len) / 5.0
+            }
+            // About a third of the columns are hit, and the recurrence goes half of the way in those.
+            _ => (last_count + 1) as f64 / 6.0,
         };
-        (is_worthwhile && tables.slot_count() <= MOST_SLOTS).then_some(Self { axes, count, last_count })
+        (columns * steps_a_column <= most_steps && tables.slot_count() as f64 <= MOST_ROWS).then_some(Self {
+            axes,
+            count,
+            last_count,
+        })
     }
 }
 
@@ -142,7 +146,7 @@ impl Drawing<'_> {
             }
             let Column { table, first_key, odds } = &self.columns[next - 1];
             outcomes.counts.push(table.first + u64::from(key - first_key));
-            if self.sampler.truths.len() > 1 {
+            if self.sampler.hypotheses.len() > 1 {
                 let (own, mut line) = (tables.odds(*table, key - first_key), Line::default());
                 for i in 0..MAX_QUESTIONS {
                     line.0[i] = ln(odds[i] * own[i] + f64::MIN_POSITIVE) as f32;
@@ -156,7 +160,7 @@ impl Drawing<'_> {
 
     /// Prepares the columns that were ranked last, and gives the number of their slots.
     fn open_columns(&mut self, channel: usize) -> u32 {
-        let SparseSampler { statistic, truths, tables, channels, .. } = self.sampler;
+        let SparseSampler { statistic, hypotheses, tables, channels, .. } = self.sampler;
         let (model, recipe, mut keys) = (statistic.model(), &channels[channel], 0);
         self.columns.clear();
         self.auxiliary.clear();
@@ -171,8 +175,10 @@ impl Drawing<'_> {
                 odds.iter_mut().zip(tables.odds(table, slot)).for_each(|(all, own)| *all *= own);
             }
             let own_table = || {
-                self.own_tables
-                    .add(&CountDistributions::of_count(model, channel, truths, auxiliary), recipe.last_count)
+                self.own_tables.add(
+                    &CountDistributions::of_count(model, channel, hypotheses, auxiliary),
+                    recipe.last_count,
+                )
             };
             let table = recipe.count.unwrap_or_else(own_table);
             self.columns.push(Column { table, first_key: keys, odds });
@@ -188,22 +194,25 @@ impl<'a> SparseSampler<'a> {
     pub(crate) fn new(
         statistic: &'a Statistic<'a>,
         classifier: &'a Classifier,
-        truths: &'a [&'a Truth],
+        hypotheses: &'a [&'a Hypothesis],
         depth: f64,
         toys: f64,
         block: usize,
     ) -> Option<Self> {
         let model = statistic.model();
-        // Both ends of every count share what may be left out, and a truth may have it all to itself.
-        let depth = depth + ((2 * truths.len() * (model.channels() + model.nuisances().len())) as f64).ln();
-        let blank = AliasTables::new(truths.len(), (-depth).exp());
-        let (mut tables, toys) = (blank.clone(), toys.min(block.min(MOST_TOYS_COUNTED) as f64));
-        let recipe = |channel| ChannelTables::new(model, channel, truths, depth, toys, &mut tables);
+        // Both ends of every count share what may be left out, and a hypothesis may have it all to itself.
+        let depth =
+            depth + ((2 * hypotheses.len() * (model.channels() + model.nuisances().len())) as f64).ln();
+        let blank = AliasTables::new(hypotheses.len(), (-depth).exp());
+        let (mut tables, most_steps) =
+            (blank.clone(), (STEPS_PER_TOY * toys.min(block as f64)).min(MOST_ROWS));
+        let recipe =
+            |channel| ChannelTables::new(statistic, channel, hypotheses, depth, most_steps, &mut tables);
         let channels = (0..model.channels()).map(recipe).collect::<Option<_>>()?;
-        Some(Self { statistic, classifier, truths, tables, blank, channels, block })
+        Some(Self { statistic, classifier, hypotheses, tables, blank, channels, block })
     }
 
-    /// Some toys, their table, and each row's log-weight under each truth unless there is only one.
+    /// Some toys, their table, and each row's log-weight under each hypothesis unless there is only one.
     pub(super) fn draw(&self, toys: usize, rng: &mut Stream) -> (ToyRows, Table<'a>, Vec<Line>) {
         let (ranks, columns, auxiliary, logs) = Default::default();
         let (words, own_tables) = (Words::new(rng), self.blank.clone());

@@ -5,8 +5,8 @@
 //! in all but a few strata. The others still get toys in proportion to w, so that a surprise shows.
 
 use rand::RngExt;
-use rarestat_poisson_core::normal::{tail, z_of_tail};
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
+use rarestat_poisson_core::internal::random::Stream;
 
 use crate::question::Tally;
 
@@ -14,7 +14,7 @@ use crate::question::Tally;
 /// spacing is below the scatter of a published model's statistic about t.
 const EDGES: (f64, f64, usize) = (-2.5, 0.25, 29);
 /// Each stratum's variance is pooled with its two neighbours', and each further one counts this much less. A stratum whose
-/// own toys decided how many it gets would be starved after a chance run of mild ones, which biases the estimate.
+/// own toys decided how many it gets would be starved after a chance run of toys that are not extreme, which biases the estimate.
 const SMOOTHING: f64 = 0.2;
 /// No toy stands for more probability than this many errors of the estimate, and no error is stated that is smaller.
 const HEAVIEST_TOY: f64 = 2.0;
@@ -86,7 +86,7 @@ impl Strata {
         if self.is_stratified() { sum.max((self.resolution() / HEAVIEST_TOY).powi(2)) } else { sum }
     }
 
-    /// For each stratum the variance of its terms, and the smoothed one. The second counts as one toy in the first.
+    /// For each stratum the variance of its terms, and the smoothed one. The smoothed one enters the first with the weight of one toy.
     fn variances(&self, question: usize) -> Vec<[f64; 2]> {
         let moments =
             |it: &Tally| [it.weights[question], it.squares[question]].map(|sum| sum / it.toys.max(1) as f64);

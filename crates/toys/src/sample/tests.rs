@@ -1,12 +1,12 @@
 //! The table path against toys that are made from scores.
 
-use rarestat_nuisance::internal::{Model, Statistic, Truth};
+use rarestat_nuisance::internal::{EnsembleExt, Hypothesis, Model, PriorsExt, Statistic, TreatmentExt};
 use rarestat_nuisance::{Ensemble, Priors, Redraw, Treatment};
-use rarestat_poisson_core::random::stream;
+use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::{Channel, End, Experiment, Monitor, Probability, Rate, Source};
 
 use super::full::FullSampler;
-use super::plan::{Plan, Spread};
+use super::plan::{Plan, Separation};
 use super::run::{Run, Sampler};
 use super::scores::ScoreSampler;
 use super::sparse::SparseSampler;
@@ -34,15 +34,12 @@ struct Case<'a> {
     label: String,
     statistic: &'a Statistic<'a>,
     classifier: &'a Classifier,
-    truths: &'a [&'a Truth],
+    hypotheses: &'a [&'a Hypothesis],
 }
 
 impl<'a> Case<'a> {
-    const DEPTH: f64 = 12.0;
-
     fn full(&self, tilts: impl Fn(&Table<'_>, &[f64]) -> Tilts) -> FullSampler<'a> {
-        let likely =
-            LikelyOutcomes::new(self.statistic, self.truths, Self::DEPTH, 1e6, |most, _| most).unwrap();
+        let likely = LikelyOutcomes::new(self.statistic, self.hypotheses, 12.0, 1e6, |most, _| most).unwrap();
         let (table, ln_base) =
             (Table::new(self.statistic, self.classifier, likely.outcomes), likely.ln_probabilities.ln_base());
         let tilts = tilts(&table, &ln_base);
@@ -50,17 +47,17 @@ impl<'a> Case<'a> {
     }
 
     fn sparse(&self) -> SparseSampler<'a> {
-        SparseSampler::new(self.statistic, self.classifier, self.truths, Self::DEPTH, 1e4, 1500).unwrap()
+        SparseSampler::new(self.statistic, self.classifier, self.hypotheses, 12.0, 1e4, 1500).unwrap()
     }
 
     fn stratified(&self) -> ScoreSampler<'a, BinnedToys<'a, Verdicts<'a>>> {
-        let Self { statistic, classifier, truths, .. } = *self;
+        let Self { statistic, classifier, hypotheses, .. } = *self;
         Plan {
             statistic,
             monitor: &UNWATCHED,
             classifier,
-            truths,
-            spread: Spread::Narrow,
+            hypotheses,
+            separation: Separation::Narrow,
             goal: Goal::Toys(4000),
         }
         .scores()
@@ -95,14 +92,19 @@ fn for_each_test(experiment: &Experiment, ensemble: &Ensemble, mut check: impl F
                     Region { signal, end, estimate: by_estimate.then_some(observed.peak.estimate), ratio }
                 };
                 let classifier = Classifier::new(&statistic, &observed, offsets.iter().map(region).collect());
-                let truths: Vec<Truth> = classifier
+                let hypotheses: Vec<Hypothesis> = classifier
                     .regions
                     .iter()
-                    .map(|it| ensemble.truth(&model, it.signal, prior).unwrap())
+                    .map(|it| ensemble.hypothesis(&model, it.signal, prior).unwrap())
                     .collect();
-                let truths: Vec<&Truth> = truths.iter().collect();
+                let hypotheses: Vec<&Hypothesis> = hypotheses.iter().collect();
                 let label = format!("{ensemble:?} {treatment:?} {:?}", classifier.regions[0]);
-                check(Case { label, statistic: &statistic, classifier: &classifier, truths: &truths });
+                check(Case {
+                    label,
+                    statistic: &statistic,
+                    classifier: &classifier,
+                    hypotheses: &hypotheses,
+                });
             }
         }
     }
@@ -128,20 +130,20 @@ fn rows_and_fits_judge_the_same_toys_alike() {
         (spectrum(70, known), Ensemble::BestFit),
     ] {
         for_each_test(&experiment, &ensemble, |case| {
-            const TOYS: usize = 512;
+            let drawn: usize = 512;
             let (full, mut rng) = (case.full(|_, _| Tilts::none()), stream(5, 0));
-            let mut toy_rows = ToyRows::new(full.table.spans.len(), TOYS);
-            full.draw(&mut toy_rows, TOYS, &mut rng);
-            let (sparse_picks, sparse_table, _) = case.sparse().draw(TOYS, &mut rng);
+            let mut toy_rows = ToyRows::new(full.table.spans.len(), drawn);
+            full.draw(&mut toy_rows, drawn, &mut rng);
+            let (sparse_picks, sparse_table, _) = case.sparse().draw(drawn, &mut rng);
             let (mut tally, mut wrong) = (Tally::default(), 0);
             for (table, toy_rows) in [(&full.table, &toy_rows), (&sparse_table, &sparse_picks)] {
                 let mut batch_classifier = BatchClassifier::default();
-                batch_classifier.keep_extreme(table, toy_rows, 0..TOYS, &mut tally).unwrap();
+                batch_classifier.keep_extreme(table, toy_rows, 0..drawn, &mut tally).unwrap();
                 let fast: std::collections::HashMap<_, _> = batch_classifier.extreme().collect();
-                for toy in 0..TOYS as u32 {
+                for toy in 0..drawn as u32 {
                     let exact = table.classify_exactly(&toy_rows.of(toy).collect::<Vec<_>>()).unwrap();
                     wrong += u32::from(
-                        (fast.get(&toy).unwrap_or(&0) ^ exact) & ((1 << case.truths.len()) - 1) != 0,
+                        (fast.get(&toy).unwrap_or(&0) ^ exact) & ((1 << case.hypotheses.len()) - 1) != 0,
                     );
                 }
             }
@@ -202,7 +204,7 @@ fn sparse_tables_and_toys_from_scores_give_the_same_probabilities() {
         (spectrum(3, measured), Ensemble::BestFit),
     ];
     assert_agreement(&models, |case, seed| {
-        let question = seed as usize % case.truths.len();
+        let question = seed as usize % case.hypotheses.len();
         [probability(case.sparse(), question, seed), probability(case.stratified(), question, !seed)]
     });
 }

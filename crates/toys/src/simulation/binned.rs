@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError, RwLock};
 
-use rarestat_nuisance::internal::{Data, Generator, Model, Toy, Truth};
+use rarestat_nuisance::internal::{Data, Generator, Hypothesis, Model, Toy};
 use rarestat_poisson_core::{Error, Monitor, Result};
 use rayon::prelude::*;
 
@@ -35,19 +35,24 @@ pub(crate) struct BinnedToys<'a, R> {
 }
 
 impl<'a, R: Reader> BinnedToys<'a, R> {
-    /// `truths` has one for each question, or one for all.
-    pub(crate) fn new(model: &'a Model<'a>, truths: &[&Truth], reader: R, monitor: &'a Monitor) -> Self {
-        let count = truths.len() as f64;
-        let even = if model.has_shared_parameters() && count > 1.0 {
+    /// `hypotheses` has one for each question, or one for all.
+    pub(crate) fn new(
+        model: &'a Model<'a>,
+        hypotheses: &[&Hypothesis],
+        reader: R,
+        monitor: &'a Monitor,
+    ) -> Self {
+        let count = hypotheses.len() as f64;
+        let even = if model.abilities().needs_fits && count > 1.0 {
             SIDE_SHARE / (count - 1.0)
         } else {
             count.recip()
         };
-        let mut shares = vec![even; truths.len()];
-        shares[truths.len() / 2] = 1.0 - even * (count - 1.0);
+        let mut shares = vec![even; hypotheses.len()];
+        shares[hypotheses.len() / 2] = 1.0 - even * (count - 1.0);
         let (remembered, recent) = Default::default();
         Self {
-            generator: Generator::new(model, truths),
+            generator: Generator::new(model, hypotheses),
             reader,
             monitor,
             shares,

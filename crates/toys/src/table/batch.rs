@@ -1,10 +1,10 @@
-//! Finding the extreme toys of a batch. Each pass sums one line of every row, for the toys that the last pass left.
+//! Finding the extreme toys of a batch. The values are summed first, and the slopes only for toys that may be extreme.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::{Table, ToyRows};
 use crate::classify::{Classifier, Line, Maximum};
@@ -96,7 +96,7 @@ impl BatchClassifier {
             #[inline(always)]
             || {
                 for index in 0..toys.len() {
-                    if !table.classifier.is_clearly_mild(&values[index]) {
+                    if !table.classifier.is_far_from_extreme(&values[index]) {
                         (toys[kept], values[kept]) = (toys[index], values[index]);
                         kept += 1;
                     }

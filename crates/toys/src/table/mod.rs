@@ -7,5 +7,5 @@ mod single_precision;
 mod toy_rows;
 
 pub(crate) use batch::{BatchClassifier, batch_size};
-pub(crate) use rows::Table;
+pub(crate) use rows::{MOST_ROWS, Table};
 pub(crate) use toy_rows::ToyRows;

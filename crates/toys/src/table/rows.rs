@@ -4,13 +4,16 @@ use std::ops::Range;
 
 use rarestat_nuisance::internal::{Data, Statistic};
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::kernel::{Measured, Rates, marginal, profile};
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::kernel::{Measured, Rates, marginal, profile};
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::single_precision::SinglePrecision;
 use crate::classify::{Classifier, Line, classify_exactly};
 use crate::counts::Outcomes;
 use crate::question::Verdict;
+
+/// The most rows in a table, at about 300 bytes each.
+pub(crate) const MOST_ROWS: f64 = 3e6;
 
 pub(crate) struct Table<'a> {
     statistic: &'a Statistic<'a>,

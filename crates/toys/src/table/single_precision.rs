@@ -1,12 +1,10 @@
 //! Profile rows in single precision, for a channel with one measured source and moderate numbers.
 //!
 //! A row is stored in single precision anyway, and computing it so takes a quarter of the time, which goes to
-//! divisions. The formulas are those of [`rarestat_poisson_core::kernel::profile`].
+//! divisions. The formulas are those of [`rarestat_poisson_core::internal::kernel::profile`].
 
-use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
-
-use rarestat_poisson_core::kernel::{Rates, VANISHING_RATE};
-use rarestat_poisson_core::lanes::NODES;
+use rarestat_poisson_core::internal::kernel::{Rates, VANISHING_RATE};
+use rarestat_poisson_core::internal::lanes::{NODES, ln_single};
 
 use crate::classify::{Classifier, Line};
 
@@ -80,28 +78,15 @@ impl SinglePrecision {
 #[inline(always)]
 fn deviance(count: f32, inverse: f32, mean: f32) -> f32 {
     let ratio = mean * inverse;
-    if count > 0.0 { count * (ln(ratio) - (ratio - 1.0)) } else { -mean }
-}
-
-/// As [`rarestat_poisson_core::lanes::ln`], with the shorter series that single precision needs.
-#[inline(always)]
-fn ln(x: f32) -> f32 {
-    const MANTISSA_BITS: u32 = 23;
-    let shifted = x.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits());
-    let exponent = (shifted.cast_signed() >> MANTISSA_BITS) as f32;
-    let mantissa = f32::from_bits((shifted & ((1 << MANTISSA_BITS) - 1)) + FRAC_1_SQRT_2.to_bits());
-    let r = (mantissa - 1.0) / (mantissa + 1.0);
-    let r2 = r * r;
-    exponent * LN_2
-        + (2.0 * r + r * r2 * (2.0 / 3.0 + r2 * (2.0 / 5.0 + r2 * (2.0 / 7.0 + r2 * (2.0 / 9.0)))))
+    if count > 0.0 { count * (ln_single(ratio) - (ratio - 1.0)) } else { -mean }
 }
 
 #[cfg(test)]
 mod tests {
     use rand::RngExt;
     use rarestat_nuisance::internal::{Elimination, Model};
-    use rarestat_poisson_core::kernel::{Measured, profile};
-    use rarestat_poisson_core::random::stream;
+    use rarestat_poisson_core::internal::kernel::{Measured, profile};
+    use rarestat_poisson_core::internal::random::stream;
     use rarestat_poisson_core::{Channel, End, Experiment, Rate, Source};
 
     use super::*;

@@ -1,6 +1,6 @@
 //! Some toys, each as one row a channel, and the sums of their rows.
 
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use crate::classify::{GROUP, Line};
 

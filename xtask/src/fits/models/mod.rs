@@ -3,7 +3,8 @@
 mod parameters;
 
 use rand::RngExt;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::SourceExt;
+use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{
     Bin, Channel, Constraint, Experiment, Morphing, Parameter, Rate, Role, Shift, Source,
 };

@@ -1,6 +1,7 @@
 //! The nuisance parameters of a random model, and what they do to its samples.
 
 use rand::RngExt;
+use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::{
     Constraint, Formula, Interpolation, Morphing, Rate, Response, Role, Shift, SimulationError, Source,
 };

@@ -4,6 +4,7 @@ use anyhow::Result;
 use rarestat::coverage::{PaperProblem, merge_channels};
 use rarestat::{Request, Role};
 use rarestat_bayes::{Credible, SignalPrior};
+use rarestat_nuisance::internal::PriorsExt;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
 use super::Page;

@@ -5,7 +5,7 @@ use rarestat::{End, Rate, Request};
 use rarestat_freq_lr::ByRatio;
 use rarestat_neyman::{Construction, Rule};
 use rarestat_nuisance::{Ensemble, Redraw, Treatment};
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_poisson_core::{Method, Precision, Scan, Settings};
 use statrs::distribution::{DiscreteCDF, Poisson};
 

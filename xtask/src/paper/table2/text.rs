@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use rarestat::{Part, PriorScheme, Rate, Request, Source};
-use rarestat_poisson_core::normal::z_of_tail;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 
 use super::UNEXPLAINED;
 use super::printed::Z_ERROR;

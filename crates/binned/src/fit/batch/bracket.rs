@@ -29,22 +29,22 @@ pub struct Bracket {
 
 /// How much lower than a point its own minimum can be, and how much lower one that mispredicted slopes hide. That takes
 /// a misprediction of the order of 1, so it enters squared.
-pub(super) fn doubt(point: Point) -> f64 {
+pub(super) fn cost_uncertainty(point: Point) -> f64 {
     let gain = point.gain.max(point.misprediction.powi(2));
     gain * (SAFETY[0] + SAFETY[1] * gain)
 }
 
 pub(super) fn is_settled(point: Point) -> bool {
-    doubt(point) < point.rounding
+    cost_uncertainty(point) < point.rounding
 }
 
 /// `fall` bounds how much lower another minimum can be.
 pub(super) fn bracket(point: Point, fall: f64) -> Bracket {
     let Point { cost, rounding, signal, slope, curvature, .. } = point;
-    let unsettled = doubt(point) + POLISHED + if fall > rounding { fall } else { 0.0 };
+    let unsettled = cost_uncertainty(point) + POLISHED + if fall > rounding { fall } else { 0.0 };
     let (centre, reach) = (signal - slope / curvature, (2.0 * unsettled / curvature).sqrt());
     Bracket {
-        cost: [cost - doubt(point) - fall - rounding, cost + rounding],
+        cost: [cost - cost_uncertainty(point) - fall - rounding, cost + rounding],
         signal: [(centre - reach).max(0.0), (centre + reach).max(0.0)],
         slope,
         slope_error: (2.0 * unsettled * curvature.abs()).sqrt(),

@@ -1,26 +1,27 @@
-//! One lane's fit: a descent, then restarts from the other sides of its pulls, and in a rugged model many starts.
+//! One lane's fit: a descent, then restarts from the other sides of its pulls, and in a multimodal model many starts.
 
 use rarestat_poisson_core::Result;
 
-use super::bracket::{POLISHED, bracket, doubt, is_settled};
+use super::bracket::{POLISHED, bracket, cost_uncertainty, is_settled};
 use super::{Batch, Bracket, Controller, Next};
-use crate::fit::descent::{Descent, Point, Signal, Standing};
+use crate::fit::descent::{Descent, Point, Progress, Signal};
 use crate::fit::flats::{has_endless_valley, hidden_rates};
 use crate::fit::multistart::{Known, Multistart, SAME_COST};
 use crate::fit::sides::Restart;
 use crate::model::Data;
 use crate::vector::Vector;
 
-/// Evaluations in one descent. Published models take two to five, but one toy in a few hundred creeps along a curved
-/// valley, and is still far cheaper here than in a fit of its own.
-const MAX_EVALUATIONS: u32 = 400;
+/// Evaluations in one descent beside other lanes, and in one that runs alone. Published models take two to ten, but one
+/// toy in a hundred creeps along a curved valley or a corner. The other lanes must not stand idle while it does.
+const MAX_EVALUATIONS: u32 = 40;
+const MAX_EVALUATIONS_ALONE: u32 = 400;
 /// The same for one of many starts.
 const MAX_EVALUATIONS_OF_START: u32 = 60;
 /// Restarts in all the fits of one data set. Where more would be needed, the minima are too many to find the lowest.
 const MAX_RESTARTS: usize = 16;
 /// A data set whose search needs more starts than this gets a fit of its own.
 const MAX_STARTS: usize = 260;
-/// Slopes keep their digits where the cost has lost them. So a fit that has settled may take this many more steps.
+/// The gradient is still accurate when changes of the cost are lost in rounding, so a fit takes this many more steps.
 const POLISHING_STEPS: u32 = 2;
 
 /// Where the current descent began.
@@ -37,7 +38,7 @@ enum Origin {
 }
 
 /// One lane of a batch's descent.
-pub(super) struct Seat<'s, 'a, V> {
+pub(super) struct LaneView<'s, 'a, V> {
     pub(super) batch: &'s Batch<'a>,
     pub(super) descent: &'s mut Descent<'a, V>,
     pub(super) index: usize,
@@ -68,11 +69,11 @@ pub(super) struct Lane {
 
 impl Lane {
     /// Begins the first fit of a data set.
-    pub(super) fn load<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>, data: &Data, signal: Signal) {
-        let Seat { batch, descent, index } = seat;
+    pub(super) fn load<V: Vector>(&mut self, view: &mut LaneView<'_, '_, V>, data: &Data, signal: Signal) {
+        let LaneView { batch, descent, index } = view;
         descent.load(*index, data, 0.0);
         descent.start(*index, signal, |place| batch.usual_start(&data.auxiliary, place));
-        if !batch.likelihood.rugged.is_empty() {
+        if !batch.likelihood.multimodal.is_empty() {
             self.measurements.clone_from(&data.auxiliary);
             self.signal_spread = batch.likelihood.signal_spread(data);
         }
@@ -83,10 +84,10 @@ impl Lane {
     }
 
     /// Begins another fit of the same data set, from where the last one stands.
-    pub(super) fn refit<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>, signal: Signal) {
+    pub(super) fn refit<V: Vector>(&mut self, view: &mut LaneView<'_, '_, V>, signal: Signal) {
         match self.best {
-            Some(_) => seat.descent.start(seat.index, signal, |variable| self.place[variable]),
-            None => seat.descent.retarget(seat.index, signal),
+            Some(_) => view.descent.start(view.index, signal, |variable| self.place[variable]),
+            None => view.descent.retarget(view.index, signal),
         }
         self.begin(signal);
     }
@@ -104,7 +105,7 @@ impl Lane {
     /// below this point's.
     pub(super) fn step<V: Vector>(
         &mut self,
-        seat: &mut Seat<'_, '_, V>,
+        view: &mut LaneView<'_, '_, V>,
         fall: f64,
         controller: &mut dyn Controller,
     ) -> Result<Option<Next>> {
@@ -113,43 +114,45 @@ impl Lane {
         if self.is_endless[usize::from(self.signal == Signal::Free)] {
             return Ok(None);
         } else if let Origin::HeldStart = self.origin {
-            self.release_when_followed(seat);
+            self.release_when_followed(view);
             return Ok(Some(Next::Continue));
         }
-        let is_capped = self.evaluations > if is_start { MAX_EVALUATIONS_OF_START } else { MAX_EVALUATIONS };
-        match if is_capped { Standing::Stalled } else { seat.descent.standing(seat.index) } {
-            Standing::Retreating => Ok(Some(Next::Continue)),
-            Standing::Lower(mut point) if point.impossible == 0 => {
-                point.rounding += seat.batch.rounding();
+        let most = if V::LANES > 1 { MAX_EVALUATIONS } else { MAX_EVALUATIONS_ALONE };
+        let is_capped = self.evaluations > if is_start { MAX_EVALUATIONS_OF_START } else { most };
+        match if is_capped { Progress::Stalled } else { view.descent.progress(view.index) } {
+            Progress::Retreating => Ok(Some(Next::Continue)),
+            Progress::Lower(mut point) if point.impossible == 0 => {
+                point.rounding += view.batch.rounding();
                 self.latest = Some(point);
-                self.consult(seat, point, fall, controller)
+                self.consult(view, point, fall, controller)
             }
-            // A toy's own measurements can make a bin negative. Its true values cannot.
-            Standing::Lower(_) if self.evaluations == 1 && matches!(self.origin, Origin::Usual) => {
-                seat.descent.start(seat.index, self.signal, |place| seat.batch.true_value(place));
+            // Starting at the toy's measurements made a bin's expectation negative, so the fit starts again at the true values.
+            Progress::Lower(_) if self.evaluations == 1 && matches!(self.origin, Origin::Usual) => {
+                view.descent.start(view.index, self.signal, |place| view.batch.true_value(place));
                 Ok(Some(Next::Continue))
             }
-            Standing::Lower(point) if point.gain > 1.0 => Ok(Some(Next::Continue)),
+            Progress::Lower(point) if point.gain > 1.0 => Ok(Some(Next::Continue)),
             // The descent has ended in no minimum, which does no harm unless it may have been on its way to the lowest.
             _ => match self.best {
                 Some(best)
-                    if !(is_start && self.latest.is_some_and(|it| it.cost - doubt(it) < best.cost)) =>
+                    if !(is_start
+                        && self.latest.is_some_and(|it| it.cost - cost_uncertainty(it) < best.cost)) =>
                 {
-                    self.consult(seat, Point { cost: f64::INFINITY, ..best }, 0.0, controller)
+                    self.consult(view, Point { cost: f64::INFINITY, ..best }, 0.0, controller)
                 }
                 _ => Ok(None),
             },
         }
     }
 
-    fn release_when_followed<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>) {
-        match seat.descent.standing(seat.index) {
-            Standing::Retreating if self.evaluations < MAX_EVALUATIONS_OF_START => {}
-            Standing::Lower(point)
-                if self.evaluations < MAX_EVALUATIONS_OF_START && doubt(point) > SAME_COST => {}
-            standing => {
-                let Seat { descent, index, .. } = seat;
-                let reached = if let Standing::Lower(_) = standing {
+    fn release_when_followed<V: Vector>(&mut self, view: &mut LaneView<'_, '_, V>) {
+        match view.descent.progress(view.index) {
+            Progress::Retreating if self.evaluations < MAX_EVALUATIONS_OF_START => {}
+            Progress::Lower(point)
+                if self.evaluations < MAX_EVALUATIONS_OF_START && cost_uncertainty(point) > SAME_COST => {}
+            progress => {
+                let LaneView { descent, index, .. } = view;
+                let reached = if let Progress::Lower(_) = progress {
                     descent.trial(*index)
                 } else {
                     descent.base(*index)
@@ -161,21 +164,21 @@ impl Lane {
     }
 
     fn is_polished(&self, point: Point) -> bool {
-        is_settled(point) && (doubt(point) < POLISHED || self.polishing_steps > POLISHING_STEPS)
+        is_settled(point) && (cost_uncertainty(point) < POLISHED || self.polishing_steps > POLISHING_STEPS)
     }
 
     /// Asks the controller, if there is news for it.
     fn consult<V: Vector>(
         &mut self,
-        seat: &mut Seat<'_, '_, V>,
+        view: &mut LaneView<'_, '_, V>,
         point: Point,
         fall: f64,
         controller: &mut dyn Controller,
     ) -> Result<Option<Next>> {
-        let (batch, is_local) = (seat.batch, self.restarts == MAX_RESTARTS);
+        let (batch, is_local) = (view.batch, self.restarts == MAX_RESTARTS);
         let higher = self.best.filter(|best| point.cost > best.cost - best.gain - best.rounding);
         let (lowest, fall, is_final) = if let Some(best) = higher {
-            if !self.has_lost(seat, point, best) {
+            if !self.has_lost(view, point, best) {
                 return Ok(Some(Next::Continue));
             }
             self.record(point.cost - point.gain - best.cost);
@@ -203,10 +206,10 @@ impl Lane {
         let next = if hidden > 0.0 && (hidden >= lowest.cost || self.multistart.tried() > 0) {
             Next::Continue
         } else {
-            let is_local = is_local && batch.likelihood.rugged.is_empty();
+            let is_local = is_local && batch.likelihood.multimodal.is_empty();
             let known =
                 Bracket { is_final: is_final && hidden == 0.0, is_local, ..bracket(lowest, fall + hidden) };
-            controller.decide(seat.index, &known)?
+            controller.decide(view.index, &known)?
         };
         if next != Next::Continue {
             return Ok(Some(next));
@@ -214,23 +217,23 @@ impl Lane {
             if !self.is_polished(point) || (fall <= point.rounding && hidden == 0.0) {
                 return Ok(Some(next));
             }
-            (self.best, self.place) = (Some(point), seat.descent.trial(seat.index));
-            seat.descent.list_restarts(seat.index, 0.0, &mut self.pending);
+            (self.best, self.place) = (Some(point), view.descent.trial(view.index));
+            view.descent.list_restarts(view.index, 0.0, &mut self.pending);
             self.pending.drain(..(self.pending.len() + self.restarts).saturating_sub(MAX_RESTARTS));
         }
-        Ok(self.restart(seat, lowest.cost, hidden > 0.0).then_some(next))
+        Ok(self.restart(view, lowest.cost, hidden > 0.0).then_some(next))
     }
 
     /// Whether the current descent, which is not below the lowest minimum, is sure to stay so.
-    fn has_lost<V: Vector>(&self, seat: &Seat<'_, '_, V>, point: Point, best: Point) -> bool {
-        let least = point.cost - doubt(point);
+    fn has_lost<V: Vector>(&self, view: &LaneView<'_, '_, V>, point: Point, best: Point) -> bool {
+        let least = point.cost - cost_uncertainty(point);
         match self.origin {
             Origin::Side(restart) => {
-                restart.is_back(seat.descent.value(seat.index, restart.variable), &self.place)
+                restart.is_back(view.descent.value(view.index, restart.variable), &self.place)
                     || least >= best.cost
                     || is_settled(point)
             }
-            _ => least >= best.cost + SAME_COST || doubt(point) < SAME_COST.max(point.rounding),
+            _ => least >= best.cost + SAME_COST || cost_uncertainty(point) < SAME_COST.max(point.rounding),
         }
     }
 
@@ -241,8 +244,8 @@ impl Lane {
     }
 
     /// Begins the next descent in search of a minimum below `cost`, if there is one to begin.
-    fn restart<V: Vector>(&mut self, seat: &mut Seat<'_, '_, V>, cost: f64, wants_starts: bool) -> bool {
-        let Seat { batch, descent, index } = seat;
+    fn restart<V: Vector>(&mut self, view: &mut LaneView<'_, '_, V>, cost: f64, wants_starts: bool) -> bool {
+        let LaneView { batch, descent, index } = view;
         if let Some(restart @ Restart { variable, pull, .. }) = self.pending.pop() {
             descent.start(
                 *index,
@@ -256,7 +259,7 @@ impl Lane {
             let usual = (0..likelihood.signal()).map(|place| batch.usual_start(&self.measurements, place));
             let known = Known {
                 likelihood,
-                varied: &likelihood.rugged,
+                varied: &likelihood.multimodal,
                 best: &self.place,
                 cost,
                 signal: self.signal,

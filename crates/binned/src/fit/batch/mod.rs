@@ -10,15 +10,16 @@ use super::descent::{Descent, Signal};
 use super::multistart::{Multistart, SAME_COST};
 use crate::model::{Data, Likelihood};
 use crate::vector::{Doubles, Singles, Vector};
+use lane::{Lane, LaneView};
+
 pub use bracket::Bracket;
-use lane::{Lane, Seat};
 pub use pilot::HiddenMinima;
 
-/// A displaced start lies this far from each lopsided pull's measurement.
+/// A displaced start lies this far from each asymmetric pull's measurement.
 const DISPLACEMENT: f64 = 0.8;
-/// Single precision serves if its rounding error of the cost is expected to be below this. A data set whose statistic
-/// is as near as that to a threshold needs a fit of its own, which costs as much as some tens in the lanes.
-const SINGLE_ROUNDING: f64 = 3e-3;
+/// Single precision serves if its rounding error of the cost is expected to be below this. The data sets whose statistic
+/// is as near as that to a threshold are fitted again, alone.
+const SINGLE_ROUNDING: f64 = 1e-2;
 /// The rounding error of the cost in double precision, which is that of the lanes' exponential.
 const DOUBLE_ROUNDING: f64 = 1e-7;
 /// The lanes of one thread take at most this many bytes.
@@ -45,13 +46,23 @@ pub trait Controller {
     fn decide(&mut self, lane: usize, bracket: &Bracket) -> Result<Next>;
 }
 
-/// When the data sets of a rugged model get a search from many starts.
+/// When the data sets of a multimodal model get a search from many starts.
 #[derive(Debug, Clone, Copy)]
-enum Search {
+enum ManyStarts {
     /// If the controller cares for a fall by this share of 1 + the cost.
     Within(f64),
     /// Always, but with only so many starts. The brackets before it do not allow for what it may find.
     Pilot(usize),
+}
+
+/// The numbers that a batch computes with.
+#[derive(Debug, Clone, Copy)]
+enum Lanes {
+    /// With the rounding error of the cost that comes from rounding the variables.
+    Singles(f64),
+    Doubles,
+    /// One data set at a time, in double precision and with steps that know the corners of floors.
+    Alone,
 }
 
 /// Fits data sets that resemble a given one.
@@ -61,11 +72,10 @@ pub struct Batch<'a> {
     /// Where free parameters start.
     values: Vec<f64>,
     signal: f64,
-    /// The rounding error of the cost that comes from rounding the variables to single precision, if that serves.
-    single_rounding: Option<f64>,
+    lanes: Lanes,
     /// What is added to each variable's measurement to start it. Empty for nothing.
     displacements: Vec<f64>,
-    search: Search,
+    search: ManyStarts,
 }
 
 impl<'a> Batch<'a> {
@@ -98,29 +108,31 @@ impl<'a> Batch<'a> {
         }
         // A variable is held to within its rounding error of the minimum, and the cost to that in errors, squared.
         let rounding = epsilon * epsilon * squares;
-        let is_in_range = |size: f64| size == 0.0 || (1e-6..1e6).contains(&size.abs());
+
         let is_single = 8.0 * epsilon * misses + rounding < SINGLE_ROUNDING
-            && is_in_range(likelihood.unit())
-            && means.iter().all(|&mean| is_in_range(mean.max(1e-6)));
+            && (1e-6..1e6).contains(&likelihood.unit())
+            && means.iter().all(|&mean| mean < 1e8);
         Some(Self {
             likelihood,
             values: values[..likelihood.signal()].to_vec(),
             signal,
-            single_rounding: is_single.then_some(rounding),
+            lanes: if is_single { Lanes::Singles(rounding) } else { Lanes::Doubles },
             displacements: Vec::new(),
-            search: Search::Within(hidden.share),
+            search: ManyStarts::Within(hidden.share),
         })
     }
 
-    /// The same with narrower brackets, unless it has them already.
-    pub fn in_double_precision(&self) -> Option<Self> {
-        self.single_rounding.map(|_| Self { single_rounding: None, ..self.clone() })
+    /// The same for the few data sets that it has dropped or left undecided. It is slower, but more patient and precise.
+    #[must_use]
+    pub fn one_at_a_time(&self) -> Self {
+        Self { lanes: Lanes::Alone, ..self.clone() }
     }
 
     /// The same with other starts, which shows whether results depend on them. `None` if no pull can have two minima.
     pub fn displaced(&self) -> Option<Self> {
         let (mut displacements, likelihood) = (vec![0.0; self.likelihood.variables.len()], self.likelihood);
-        let pulls = likelihood.lopsided.iter().copied().chain(likelihood.steep.iter().map(|it| it.variable));
+        let pulls =
+            likelihood.asymmetric.iter().copied().chain(likelihood.steep.iter().map(|it| it.variable));
         // The parity of the ones in a number alternates without a period.
         pulls.for_each(|it| {
             displacements[it] = if it.count_ones() % 2 == 0 { DISPLACEMENT } else { -DISPLACEMENT }
@@ -130,40 +142,46 @@ impl<'a> Batch<'a> {
 
     /// About the nanoseconds that one evaluation takes.
     pub fn work(&self) -> f64 {
-        self.likelihood.work() * if self.single_rounding.is_some() { 1.0 } else { 2.0 }
+        self.likelihood.work()
+            * match self.lanes {
+                Lanes::Singles(_) => 1.0,
+                Lanes::Doubles => 2.0,
+                Lanes::Alone => 6.0,
+            }
     }
 
     /// Fits until the controller has no more data sets. Returns the evaluations that they took.
     pub fn run(&self, controller: &mut dyn Controller, monitor: &Monitor) -> Result<u64> {
-        match self.single_rounding {
-            Some(_) => self.run_in::<Singles>(controller, monitor),
-            None => self.run_in::<Doubles>(controller, monitor),
+        match self.lanes {
+            Lanes::Singles(_) => self.run_in::<Singles>(controller, monitor),
+            Lanes::Doubles => self.run_in::<Doubles>(controller, monitor),
+            Lanes::Alone => self.run_in::<f64>(controller, monitor),
         }
     }
 
     fn run_in<V: Vector>(&self, controller: &mut dyn Controller, monitor: &Monitor) -> Result<u64> {
         let mut descent = Descent::<V>::new(self.likelihood);
         let (mut lanes, mut evaluations) = (Vec::from_iter((0..V::LANES).map(|_| Lane::default())), 0);
-        let refill = |lane: &mut Lane, seat: &mut Seat<'_, 'a, V>, controller: &mut dyn Controller| {
+        let refill = |lane: &mut Lane, view: &mut LaneView<'_, 'a, V>, controller: &mut dyn Controller| {
             lane.is_busy = false;
             controller
-                .load(seat.index)
-                .map(|next| next.map_or((), |(data, signal)| lane.load(seat, data, signal)))
+                .load(view.index)
+                .map(|next| next.map_or((), |(data, signal)| lane.load(view, data, signal)))
         };
         for (index, lane) in lanes.iter_mut().enumerate() {
-            refill(lane, &mut Seat { batch: self, descent: &mut descent, index }, controller)?;
+            refill(lane, &mut LaneView { batch: self, descent: &mut descent, index }, controller)?;
         }
         while lanes.iter().any(|lane| lane.is_busy) {
             monitor.check()?;
             descent.evaluate();
             let falls = descent.look_at_other_sides();
             for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.is_busy) {
-                let seat = &mut Seat { batch: self, descent: &mut descent, index };
+                let view = &mut LaneView { batch: self, descent: &mut descent, index };
                 evaluations += 1;
-                match lane.step(seat, falls.get(index), controller)? {
+                match lane.step(view, falls.get(index), controller)? {
                     Some(Next::Continue) => {}
-                    Some(Next::Fit(signal)) => lane.refit(seat, signal),
-                    Some(Next::Done) | None => refill(lane, seat, controller)?,
+                    Some(Next::Fit(signal)) => lane.refit(view, signal),
+                    Some(Next::Done) | None => refill(lane, view, controller)?,
                 }
             }
             descent.advance();
@@ -173,16 +191,16 @@ impl<'a> Batch<'a> {
 
     /// The rounding error of the cost that its terms do not show.
     fn rounding(&self) -> f64 {
-        self.single_rounding.unwrap_or(DOUBLE_ROUNDING)
+        if let Lanes::Singles(rounding) = self.lanes { rounding } else { DOUBLE_ROUNDING }
     }
 
     /// How far below a minimum of this cost the rest of a search from many starts may find another; 0 if it is over.
     fn hidden_fall(&self, cost: f64, multistart: &Multistart) -> f64 {
         match self.search {
-            _ if multistart.is_convinced(self.likelihood.rugged.len(), cost) => 0.0,
-            Search::Within(share) => (share * (1.0 + cost)).min(cost),
-            Search::Pilot(starts) if multistart.tried() < starts => 0.5 * SAME_COST,
-            Search::Pilot(_) => 0.0,
+            _ if multistart.is_convinced(self.likelihood.multimodal.len(), cost) => 0.0,
+            ManyStarts::Within(share) => (share * (1.0 + cost)).min(cost),
+            ManyStarts::Pilot(starts) if multistart.tried() < starts => 0.5 * SAME_COST,
+            ManyStarts::Pilot(_) => 0.0,
         }
     }
 

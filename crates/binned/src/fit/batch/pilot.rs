@@ -1,13 +1,14 @@
-//! How much lower than the first minimum the others lie in a rugged model, as trial data sets show.
+//! How much lower than the first minimum the others lie in a multimodal model, as trial data sets show.
 //!
 //! Most models with a large variation have one minimum all the same. A search from many starts takes fifty times as long
 //! as a descent, so a toy gets one only if a fall of the size seen here could change its verdict.
 
-use rarestat_poisson_core::normal::z_of_tail;
-use rarestat_poisson_core::quantile::poisson_quantile;
+use rarestat_poisson_core::internal::ConstraintExt;
+use rarestat_poisson_core::internal::normal::z_of_tail;
+use rarestat_poisson_core::internal::quantile::poisson_quantile;
 use rarestat_poisson_core::{Constraint, Monitor, Result};
 
-use super::{Batch, Bracket, Controller, Next, Search};
+use super::{Batch, Bracket, Controller, ManyStarts, Next};
 use crate::fit::descent::Signal;
 use crate::fit::multistart::share;
 use crate::model::{Data, Likelihood, SMALL_MODEL};
@@ -40,7 +41,7 @@ pub struct HiddenMinima {
 }
 
 impl HiddenMinima {
-    /// Any fall at all, so that every toy of a rugged model gets the search.
+    /// Any fall at all, so that every toy of a multimodal model gets the search.
     const ANY: Self = Self { share: 1.0 };
 
     /// From trial data sets around these values of the variables.
@@ -48,13 +49,13 @@ impl HiddenMinima {
         // A formula can do anything where no trial data set reaches, and a rare tail may consist of such toys.
         // So where the search is cheap, every toy gets it.
         let is_cheap = likelihood.has_bent_formulas && likelihood.variables.len() <= SMALL_MODEL;
-        let is_needed = !likelihood.rugged.is_empty() && !is_cheap;
+        let is_needed = !likelihood.multimodal.is_empty() && !is_cheap;
         let Some(batch) = Batch::new(likelihood, values, signal, Self::ANY).filter(|_| is_needed) else {
             return Ok(Self::ANY);
         };
         let data = (0..DATA_SETS).map(|number| batch.trial_data(number)).collect();
         let mut pilot = Pilot { data, loaded: 0, lanes: Default::default(), largest: 0.0 };
-        Batch { search: Search::Pilot(STARTS), ..batch }.run(&mut pilot, monitor)?;
+        Batch { search: ManyStarts::Pilot(STARTS), ..batch }.run(&mut pilot, monitor)?;
         Ok(Self { share: LEAST_SHARE + MARGIN * pilot.largest })
     }
 }

@@ -37,7 +37,7 @@ impl Floor {
     fn tilt<V: Vector>(&self, gradient: &mut [V], change: f64) {
         self.pulls
             .iter()
-            .for_each(|&(variable, slope)| gradient[variable] += V::of(self.lean * change * slope));
+            .for_each(|&(variable, slope)| gradient[variable] += V::of(self.cost_slope * change * slope));
     }
 
     fn line(&self, slope: f64) -> f64 {
@@ -127,7 +127,9 @@ impl<V: Vector> Descent<'_, V> {
         corners.iter().for_each(|it| it.floor.tilt(&mut self.reduced, it.slope - it.floor.slope));
         corners
             .iter()
-            .map(|Corner { floor, slope, .. }| floor.lean * (floor.line(floor.slope) - floor.line(*slope)))
+            .map(|Corner { floor, slope, .. }| {
+                floor.cost_slope * (floor.line(floor.slope) - floor.line(*slope))
+            })
             .sum()
     }
 }

@@ -1,16 +1,16 @@
 //! Newton steps with a line search, within bounds, in every lane at once.
 //!
-//! A round is [`Descent::evaluate`], a look at each lane's [`Standing`], and [`Descent::advance`]. Between the two, a
+//! A round is [`Descent::evaluate`], a look at each lane's [`Progress`], and [`Descent::advance`]. Between the two, a
 //! lane may be given another signal strength or another data set.
 
 mod corners;
 mod trial;
 
-use rarestat_poisson_core::lanes::vectorised;
+use rarestat_poisson_core::internal::lanes::vectorised;
 
 use super::newton::{Forecast, Newton};
 use super::secant::Secants;
-use super::sides::{Evaluated, Restart, Sides};
+use super::sides::{Evaluated, OtherSides, Restart};
 use crate::evaluate::{Cost, Events, Measurements};
 use crate::model::{Data, Likelihood};
 use crate::vector::Vector;
@@ -44,7 +44,7 @@ pub enum Signal {
 
 /// Where a lane stands after an evaluation.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Standing {
+pub(super) enum Progress {
     /// At a new lowest point.
     Lower(Point),
     /// The step was too long.
@@ -71,7 +71,7 @@ pub(super) struct Point {
 
 /// One lane's line search.
 #[derive(Debug, Clone, Copy)]
-struct Search {
+struct LineSearch {
     signal: Signal,
     /// The cost where the step starts; infinite if the trial is to be accepted whatever it costs.
     cost: f64,
@@ -89,7 +89,7 @@ struct Search {
     is_retargeted: bool,
 }
 
-impl Search {
+impl LineSearch {
     fn new(signal: Signal) -> Self {
         let (cost, gain) = (f64::INFINITY, f64::INFINITY);
         Self {
@@ -116,8 +116,8 @@ pub(super) struct Descent<'a, V> {
     newton: Newton<V>,
     secants: Secants<V>,
     forecast: Forecast<V>,
-    searches: Vec<Search>,
-    sides: Sides<V>,
+    searches: Vec<LineSearch>,
+    sides: OtherSides<V>,
     /// The point that is evaluated: `base` + `length` × `step` + `correction`, cut off at the bounds.
     trial: Vec<V>,
     base: Vec<V>,
@@ -152,8 +152,8 @@ impl<'a, V: Vector> Descent<'a, V> {
             newton: Newton::new(likelihood),
             secants: Secants::new(variables.len()),
             forecast: Forecast { gain: zero, slope: zero, curvature: zero },
-            searches: vec![Search::new(Signal::Fixed(0.0)); V::LANES],
-            sides: Sides::new(likelihood),
+            searches: vec![LineSearch::new(Signal::Fixed(0.0)); V::LANES],
+            sides: OtherSides::new(likelihood),
             trial: variables.clone(),
             base: variables.clone(),
             step: variables.clone(),
@@ -193,13 +193,17 @@ impl<'a, V: Vector> Descent<'a, V> {
         self.cost.reset(lane, &self.data);
         self.secants.forget(lane);
         self.newton.is_held.iter_mut().for_each(|is_held| is_held.set(lane, 0.0));
-        self.searches[lane] = Search::new(signal);
+        self.searches[lane] = LineSearch::new(signal);
     }
 
     /// Makes the next step of a lane that stands lower the start of another fit of its data set.
     pub(super) fn retarget(&mut self, lane: usize, signal: Signal) {
-        self.searches[lane] =
-            Search { is_accepted: true, is_loaded: false, is_retargeted: true, ..Search::new(signal) };
+        self.searches[lane] = LineSearch {
+            is_accepted: true,
+            is_loaded: false,
+            is_retargeted: true,
+            ..LineSearch::new(signal)
+        };
     }
 
     /// The point that a lane's next evaluation is at.
@@ -287,12 +291,12 @@ impl<'a, V: Vector> Descent<'a, V> {
         }
     }
 
-    pub(super) fn standing(&self, lane: usize) -> Standing {
+    pub(super) fn progress(&self, lane: usize) -> Progress {
         let (search, gain) = (&self.searches[lane], self.plan(lane).1);
         if search.is_accepted && gain.is_finite() {
             // A bin at its corner, or a variable that is held, hides the gain of leaving for one step.
             let is_cornered = self.cost.cornered.get(lane) + self.restrained.get(lane) > 0.0;
-            Standing::Lower(Point {
+            Progress::Lower(Point {
                 cost: self.cost.total.get(lane),
                 rounding: self.cost.rounding.get(lane),
                 gain: if is_cornered { gain.max(search.gain) } else { gain },
@@ -303,9 +307,9 @@ impl<'a, V: Vector> Descent<'a, V> {
                 impossible: self.cost.impossible.get(lane) as usize,
             })
         } else if !search.is_accepted && search.cost.is_finite() && search.shortenings < MAX_SHORTENINGS {
-            Standing::Retreating
+            Progress::Retreating
         } else {
-            Standing::Stalled
+            Progress::Stalled
         }
     }
 

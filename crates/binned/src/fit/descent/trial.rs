@@ -108,8 +108,8 @@ impl<V: Vector> Descent<'_, V> {
         }
         for (index, variable) in self.likelihood.variables.iter().enumerate() {
             if let Constraint::Count { .. } = variable.constraint {
-                let slope =
-                    cost.gradient[index] - cost.tensions[index] + cost.curvatures[index] * self.step[index];
+                let slope = cost.gradient[index] - cost.count_slopes[index]
+                    + cost.curvatures[index] * self.step[index];
                 cost.variable_ratios[index] =
                     is_accepted.if_positive(one - slope, cost.variable_ratios[index]);
             }

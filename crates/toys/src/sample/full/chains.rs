@@ -4,15 +4,15 @@
 
 use rand::RngExt;
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::random::Stream;
 
 use super::FullSampler;
 use crate::classify::Line;
 use crate::question::Tally;
-use crate::rare::{CHAINS, Chains, resample};
+use crate::rare::{Chains, TRIAL_TOYS, resample};
 use crate::table::{BatchClassifier, ToyRows};
 
-/// A move changes one channel, and one more for each so many.
+/// A move changes one channel, and one more for each so many, so that a chain's steps can renew every channel.
 const CHANNELS_A_CHANGE: usize = 24;
 
 pub(super) struct RowChains<'a> {
@@ -26,13 +26,12 @@ pub(super) struct RowChains<'a> {
 impl<'a> RowChains<'a> {
     /// Starts from a new sample.
     pub(super) fn new(sampler: &'a FullSampler<'a>, rng: &mut Stream) -> Result<Self> {
-        const TOYS: usize = 8 * CHAINS;
-        let toy_rows = ToyRows::new(sampler.table.spans.len(), TOYS);
+        let toy_rows = ToyRows::new(sampler.table.spans.len(), TRIAL_TOYS);
         let mut chains =
             Self { sampler, states: Vec::new(), toy_rows, classifier: BatchClassifier::default() };
-        sampler.draw(&mut chains.toy_rows, TOYS, rng);
+        sampler.draw(&mut chains.toy_rows, TRIAL_TOYS, rng);
         chains.states =
-            chains.extreme(TOYS)?.into_iter().map(|toy| chains.toy_rows.of(toy).collect()).collect();
+            chains.extreme(TRIAL_TOYS)?.into_iter().map(|toy| chains.toy_rows.of(toy).collect()).collect();
         chains.states =
             resample(&chains.ln_weights(), rng).into_iter().map(|it| chains.states[it].clone()).collect();
         Ok(chains)

@@ -8,8 +8,8 @@ mod chains;
 use std::sync::{Mutex, PoisonError};
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::lanes::{NODES, exp, vectorised};
-use rarestat_poisson_core::random::Stream;
+use rarestat_poisson_core::internal::lanes::{NODES, exp, vectorised};
+use rarestat_poisson_core::internal::random::Stream;
 
 use self::chains::RowChains;
 use super::alias::{self, Slot, Words};
@@ -17,11 +17,8 @@ use super::run::{Block, Sampler};
 use crate::classify::Line;
 use crate::counts::{IMPOSSIBLE, LnProbabilities, fold_pairwise};
 use crate::question::{MAX_QUESTIONS, Tally};
-use crate::rare::{Tilts, pick, wander};
+use crate::rare::{Tilts, pick, run_chains};
 use crate::table::{BatchClassifier, Table, ToyRows, batch_size};
-
-/// A row less likely than this is impossible, and flattening must not lift it.
-const UNREACHED: f64 = -1e9;
 
 pub(crate) struct FullSampler<'a> {
     pub(super) table: Table<'a>,
@@ -49,7 +46,7 @@ impl<'a> FullSampler<'a> {
         tilts: &Tilts,
     ) -> Self {
         let mut logs = Vec::new();
-        if ln_probabilities.truths > 1 || tilts.parts.len() > 1 {
+        if ln_probabilities.hypotheses > 1 || tilts.parts.len() > 1 {
             let relative = |(row, base): (&[f64; MAX_QUESTIONS], &f64)| {
                 Line(std::array::from_fn(|i| {
                     if i < MAX_QUESTIONS { (row[i] - base).max(IMPOSSIBLE) as f32 } else { 0.0 }
@@ -65,10 +62,7 @@ impl<'a> FullSampler<'a> {
             initial_logs.0[MAX_QUESTIONS + part] = tilt.share.ln() as f32;
             for (channel, span) in table.spans.iter().enumerate() {
                 pushes.clear();
-                pushes.extend(
-                    span.clone()
-                        .map(|row| tilts.push(*tilt, &table, channel, row, ln_base[row].max(UNREACHED))),
-                );
+                pushes.extend(span.clone().map(|row| tilts.push(*tilt, &table, channel, row, ln_base[row])));
                 // A vast push would swallow the digits of the probability that it is added to.
                 let greatest = pushes.iter().copied().fold(f64::MIN, f64::max);
                 pushes.iter_mut().for_each(|push| *push -= greatest);
@@ -171,8 +165,12 @@ impl Sampler for FullSampler<'_> {
         self.is_search_capped
     }
 
-    fn wander(&self, rng: &mut Stream) -> Result<Vec<f64>> {
-        if self.ln_base.is_empty() { Ok(Vec::new()) } else { wander(&mut RowChains::new(self, rng)?, rng) }
+    fn run_chains(&self, rng: &mut Stream) -> Result<Vec<f64>> {
+        if self.ln_base.is_empty() {
+            Ok(Vec::new())
+        } else {
+            run_chains(&mut RowChains::new(self, rng)?, rng)
+        }
     }
 
     fn block(&self, rng: &mut Stream, toys: &[u64]) -> Result<Block> {

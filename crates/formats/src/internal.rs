@@ -1,0 +1,7 @@
+//! What the other rarestat crates need of this one. It may change in any release.
+
+pub use crate::model::options::{OF_ANY, OF_FILES};
+pub use crate::model::stated::{apart, plain_number, with_uncertainty};
+pub use crate::read::patched_workspace;
+pub use crate::text::encoding::decode;
+pub use crate::text::save::require_writable;

@@ -1,0 +1,12 @@
+//! From what a reader has found to a validated experiment, and from an experiment to what a writer needs.
+
+pub(crate) mod columns;
+pub(crate) mod draft;
+pub(crate) mod edits;
+pub(crate) mod export;
+pub(crate) mod finish;
+pub(crate) mod fixing;
+pub(crate) mod import;
+pub(crate) mod options;
+pub(crate) mod simulation;
+pub(crate) mod stated;

@@ -1,0 +1,140 @@
+//! Choices that a file cannot make for itself.
+
+use std::str::FromStr;
+
+use rarestat_poisson_core::internal::options::Named;
+use rarestat_poisson_core::option_table;
+
+use crate::model::stated::{Covariance, ErrorModel, Uncertainty};
+use crate::patch::Patch;
+use crate::text::error::Error;
+
+/// How the statistical errors of simulated samples are modelled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum McStatistics {
+    /// As the file's own `staterror` or `autoMCStats`.
+    File,
+    /// Each sample's bin is a measured count, which may be zero.
+    Poisson,
+}
+
+impl Named for McStatistics {
+    fn spelling(&self) -> String {
+        if *self == Self::File { "file" } else { "poisson" }.into()
+    }
+}
+
+impl FromStr for McStatistics {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match &*name.to_lowercase() {
+            "file" => Ok(Self::File),
+            "poisson" => Ok(Self::Poisson),
+            _ => Err(Error::new(format!("option `mc_statistics` is `{name}`; it must be poisson or file"))),
+        }
+    }
+}
+
+/// The heading of the options that only a file gives any meaning.
+pub const OF_FILES: &str = "Reading a file";
+/// That of the options that apply to any experiment.
+pub const OF_ANY: &str = "Changing the experiment";
+
+option_table! {
+    /// Choices that a file cannot make for itself. Each is the command-line option of the same name.
+    ///
+    /// Names and values are the file's own.
+    #[derive(Debug, Clone, PartialEq)]
+    pub struct ReadOptions;
+
+    /// Take only these patches of the patchset.
+    patch_name: Vec<String> => OF_FILES, "NAME";
+    /// Which measurement of a HistFactory workspace to use; the first by default.
+    measurement: Option<String> => OF_FILES, "NAME";
+    /// Fill in a datacard's keywords other than `$MASS`, each as `NAME=VALUE`.
+    keyword: Vec<String> => OF_FILES, "NAME=VALUE";
+    /// Fix every nuisance parameter at its nominal value.
+    stat_only: bool => OF_FILES;
+    /// poisson takes each simulated sample's bin as a measured count, in place of staterror or autoMCStats; file keeps those.
+    mc_statistics: Option<McStatistics> => OF_FILES, "MODEL";
+    /// The events that one auxiliary event stands for in an empty shapesys bin, or where option `mc_statistics` is
+    /// poisson, in any empty bin.
+    empty_bin_scale: Option<f64> => OF_FILES, "T";
+    /// Keep nuisance parameters within the bounds that pyhf or Combine would.
+    apply_bounds: bool => OF_FILES;
+
+    /// What a symmetric error stands for: gamma (a count) by default, gaussian or log-normal.
+    error_model: Option<ErrorModel> => OF_ANY, "MODEL";
+    /// One log-normal error on the background of all channels, such as 10%.
+    shared_background_error: Option<Uncertainty> => OF_ANY, "E";
+    /// One log-normal error on the signal of all channels.
+    shared_signal_error: Option<Uncertainty> => OF_ANY, "E";
+    /// Fix these nuisance parameters, each as `NAME` or `NAME=VALUE`. A `*` in a name stands for any text.
+    freeze: Vec<String> => OF_ANY, "NAME[=VALUE]";
+    /// Leave out these channels or whole histograms. A `*` in a name stands for any text.
+    drop_channel: Vec<String> => OF_ANY, "NAME";
+    /// Ignore the observed counts.
+    blind: bool => OF_ANY;
+    /// Replace the observed counts by the nominal expectation at this signal strength.
+    asimov: Option<f64> => OF_ANY, "S";
+
+    // Each shell reads these in its own way: as files, as objects, or as the points of a scan.
+    unlisted {
+        /// Applied to a workspace in order. One of them may be a patchset.
+        patch: Vec<Patch>;
+        /// Fills in a datacard's `$MASS`.
+        mass: Option<f64>;
+        /// Gives the backgrounds Gaussian shifts with this covariance, or with their errors, these correlations.
+        background_covariance: Option<Covariance>;
+    }
+}
+
+impl ReadOptions {
+    /// The points of a scan over a patchset: the name of each chosen patch, and the options that read it. `None` if
+    /// there is no patchset.
+    pub fn scan_points(&self) -> Result<Option<Vec<(String, Self)>>, Error> {
+        let point =
+            |name: &str| (name.to_owned(), Self { patch_name: vec![name.to_owned()], ..self.clone() });
+        let names = Patch::chosen_names(&self.patch, &self.patch_name).map_err(Error::new)?;
+        Ok(names.map(|names| names.into_iter().map(point).collect()))
+    }
+
+    /// One of the options for stated errors that is given.
+    pub(crate) fn stated_option(&self) -> Option<&'static str> {
+        let given = [
+            ("error_model", self.error_model.is_some()),
+            ("shared_signal_error", self.shared_signal_error.is_some()),
+            ("shared_background_error", self.shared_background_error.is_some()),
+            ("background_covariance", self.background_covariance.is_some()),
+        ];
+        given.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        if let Some(text) = self
+            .keyword
+            .iter()
+            .find(|it| it.split_once('=').is_none_or(|it| it.0.is_empty() || it.0.starts_with('$')))
+        {
+            return Err(Error::new(format!("option `keyword` is `{text}`; write NAME=VALUE, without the $")));
+        }
+        let problem = match (self.empty_bin_scale, self.asimov) {
+            _ if self.mass.is_some_and(|it| !it.is_finite()) => {
+                "option `mass` must be a finite number".into()
+            }
+            (Some(scale), _) if !(scale.is_finite() && scale > 0.0) => {
+                format!("option `empty_bin_scale` is {scale}; it must be a positive number")
+            }
+            (_, Some(signal)) if !(signal.is_finite() && signal >= 0.0) => {
+                format!("option `asimov` is {signal}; a signal strength must be finite and not negative")
+            }
+            (_, Some(_)) if self.blind => {
+                "option `blind` takes the counts away and option `asimov` sets them, so give only one".into()
+            }
+            _ => return Patch::chosen_names(&self.patch, &self.patch_name).map(drop).map_err(Error::new),
+        };
+        Err(Error::new(problem))
+    }
+}

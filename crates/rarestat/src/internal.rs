@@ -1,0 +1,10 @@
+//! What the other rarestat crates need of this one. It may change in any release.
+
+pub use rarestat_coverage::internal::ShardExt;
+
+pub use crate::analysis::for_each_experiment;
+pub use crate::digest::{digest, first_digest};
+pub use crate::fit::{Simulation, simulate};
+pub use crate::report::MethodResultExt;
+pub use crate::request::RequestExt;
+pub use crate::request::{CHECKS, METHOD, PRECISION, RESULTS};

@@ -1,0 +1,146 @@
+//! What to compute.
+
+mod settings;
+
+use std::str::FromStr;
+
+use rarestat_coverage::Rule;
+use rarestat_nuisance::{PriorScheme, Priors, Pulls};
+use rarestat_poisson_core::internal::options::Named;
+use rarestat_poisson_core::{Error, Monitor, Result, Settings, option_table};
+
+use crate::catalogue::MethodName;
+
+pub use settings::RequestExt;
+
+/// One part of an analysis.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Part {
+    /// The limits.
+    Interval,
+    /// The significance.
+    Significance,
+    /// The p-values at the signal strength [`Request::at`].
+    Test,
+}
+
+impl Named for Part {
+    fn spelling(&self) -> String {
+        match self {
+            Self::Interval => "interval",
+            Self::Significance => "significance",
+            Self::Test => "test",
+        }
+        .into()
+    }
+}
+
+impl FromStr for Part {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().as_str() {
+            "interval" => Ok(Self::Interval),
+            "significance" => Ok(Self::Significance),
+            "test" => Ok(Self::Test),
+            _ => Err(Error::invalid("only", format!("{text:?} is not interval, significance or test"))),
+        }
+    }
+}
+
+/// The heading of the options that analyses and coverage studies share.
+pub const METHOD: &str = "Method";
+/// That of the precision of an analysis.
+pub const PRECISION: &str = "Precision";
+/// That of what an analysis computes.
+pub const RESULTS: &str = "Results";
+/// That of what it shows of the fit.
+pub const CHECKS: &str = "Checks of the fit";
+
+option_table! {
+    /// What to compute. Start from the default and set fields; each is the command-line option of the same name.
+    #[derive(Debug, Clone)]
+    pub struct Request;
+
+    /// A name from the list of methods, or LOWER+UPPER for one method at each end; give several to compare them. By
+    /// default smirnov, whose toys draw their backgrounds from their uncertainty.
+    methods: Vec<MethodName> = vec![MethodName::default()] => METHOD, "NAME" as "method";
+    /// The confidence level of each end; 0.9 by default.
+    cl: f64 = 0.9 => METHOD, "X";
+    /// Take option `cl` as the level of the whole interval, as in Feldman and Cousins' tables.
+    two_sided: bool => METHOD;
+    /// safe, exchanged, hybrid, uniform, jeffreys or inverse. By default what the method's name says, or else safe.
+    nuisance_prior: Option<PriorScheme> => METHOD, "P";
+    /// Where the prior 1/mu is cut off; 1e-300 by default, and 0 is allowed.
+    prior_cutoff: f64 = Priors::default().cutoff() => METHOD, "X";
+    /// What predictive toys do with pulls: drawn, fitted, or by default safe, which fits them where drawing would
+    /// overstate a result.
+    pulls: Pulls => METHOD, "CHOICE";
+    /// Keep the worst-case (Min/Max) methods within Smirnov's confidence limits on the nuisance values.
+    constrain_nuisance: bool => METHOD;
+    /// Keep the signal's auxiliary counts fixed in Min/Max.
+    fix_signal_counts: bool => METHOD;
+    /// Merge neighbouring channels to each of these numbers, and choose among the divisions.
+    divisions: Vec<usize> => METHOD, "K";
+    /// How to choose: bayes-width by default, own-width, each-limit, no-zero-background, or significance (by Min/Max).
+    division_rule: Rule => METHOD, "RULE";
+    /// Choose the division at this confidence level instead of option `cl`.
+    choice_cl: Option<f64> => METHOD, "X";
+    /// The seed of the toys; 1 by default. The same seed gives the same bytes on any number of threads.
+    seed: u64 = Settings::default().seed => METHOD, "N";
+    /// Sample exactly so many toys for each tail probability. By default the precision decides, and a study takes 2000.
+    toys: Option<u64> => METHOD, "N";
+
+    /// Allow Monte Carlo errors of this many times 0.005 on z and 0.2% of the upper limit on a limit, whatever that
+    /// costs. By default 1, but up to 0.02 and 1% where that would take more than a few seconds.
+    error_factor: f64 = 1.0 => PRECISION, "X", also strict_precision;
+    /// Obey an `error_factor` of 1 whatever it costs, as any other is obeyed.
+    strict_precision: bool;
+
+    /// Compute only one part: interval, significance, or test, which is the p-values at option `at`.
+    only: Option<Part> => RESULTS, "PART";
+    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands. With option `at`,
+    /// add the expected CLs.
+    expected: bool => RESULTS;
+    /// Add the median significance expected for this signal strength.
+    expected_signal: Option<f64> => RESULTS, "S";
+    /// Add CLs+b, CLb and CLs at this signal strength.
+    at: Option<f64> => RESULTS, "S";
+    /// With option `at`, draw only as many toys as place CLs on one side of the level, or within 3% of itself.
+    contour: bool => RESULTS;
+    /// Add CLs against the signal strength, with its expected band.
+    cls_curve: bool => RESULTS;
+    /// Add the least signal that would give this significance. It needs no observed counts.
+    sensitivity: Option<f64> => RESULTS, "Z";
+    /// The probability with which that signal must give it; 0.5 by default.
+    power: Option<f64> => RESULTS, "P";
+    /// Add the exact significances z_ef and z_er at these true nuisance values, in the order that option `fit` lists.
+    true_values: Option<Vec<f64>> => RESULTS, "V";
+    /// Add the alternative p-value: how often background alone gives so small a p-value.
+    alternative_p: bool => RESULTS;
+
+    /// Add the fitted signal with its interval, and each nuisance parameter's fitted value, error and pull.
+    fit: bool => CHECKS;
+    /// Add how far each nuisance parameter moves the fitted signal.
+    impacts: bool => CHECKS;
+    /// Split the signal's error into its statistical and systematic parts, and a datacard's groups.
+    breakdown: bool => CHECKS;
+    /// Further groups for that, each as `NAME=PARAMETER,...`. A `*` in a parameter's name stands for any text.
+    group: Vec<String> => CHECKS, "NAME=PARAMETER,...";
+    /// Add the correlation matrix.
+    correlations: bool => CHECKS;
+    /// Add the profile likelihood of each of these nuisance parameters, or of `signal`.
+    profile_scan: Vec<String> => CHECKS, "NAME";
+    /// Add each sample's events in each bin, before and after the fit.
+    yields: bool => CHECKS;
+    /// Add the saturated statistic, and its p-value by toys.
+    goodness_of_fit: bool => CHECKS;
+    /// Add toys of the test statistic at option `at` under both hypotheses, beside the asymptotic formulae.
+    distributions: bool => CHECKS;
+
+    unlisted {
+        /// Receives progress, and may cancel.
+        monitor: Monitor;
+    }
+}

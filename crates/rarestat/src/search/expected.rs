@@ -1,0 +1,133 @@
+//! The upper limits expected under background alone, and the significance expected for a signal.
+
+use rarestat_freq_lr::AsymptoticCls;
+use rarestat_freq_lr::internal::AsymptoticClsExt;
+use rarestat_nuisance::Ensemble;
+use rarestat_nuisance::internal::{Hypothesis, Model, RedrawExt};
+use rarestat_poisson_core::internal::curve::{Curve, crossing, width};
+use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
+use rarestat_poisson_core::internal::{Warned, Warning};
+use rarestat_poisson_core::{End, Experiment, Limit, Method, Result, Settings};
+
+use crate::catalogue::{Kind, MethodName};
+use crate::fit::with_counts;
+use crate::methods::job::Job;
+use crate::report::Expected;
+use crate::request::Part;
+use crate::search::population::Population;
+use crate::warnings::fits;
+
+/// The asymptotic significance, which ranks data sets for any other.
+pub(crate) fn signal_likeness(curve: &dyn Curve) -> Result<f64> {
+    let peak = curve.peak()?;
+    // Among deficits, the slope goes on telling data sets apart.
+    Ok(if peak.estimate > 0.0 { peak.value - curve.value(0.0)? } else { curve.at(0.0)?.slope[0].min(0.0) })
+}
+
+/// The width, in standard deviations, of the bands of data sets that one run of the method stands for.
+pub(crate) fn band_width(name: &MethodName, model: &Model<'_>, hypothesis: &Hypothesis) -> f64 {
+    let is_slow = name.is_worst_case() || (model.abilities().needs_fits && name.0 != Kind::Profile);
+    let redraws = model.nuisances().iter().any(|it| hypothesis.redraw.includes(it));
+    // One count, with nothing else varying, ranks the data sets for every method.
+    let is_ranked_exactly = model.channels() == 1 && !redraws;
+    if is_slow || is_ranked_exactly { 0.25 } else { 0.02 }
+}
+
+/// What an asymptotic method would say about the counts that a blinded analysis expects.
+pub(crate) fn blinded_warnings(job: &Job<'_>) -> Result<Vec<Warning>> {
+    let is_asymptotic =
+        |end| matches!(job.name.at(end).0, Kind::Profile | Kind::AsymptoticCls | Kind::Asymptotic(_));
+    if !job.upper.is_blinded() || !(is_asymptotic(End::Lower) || is_asymptotic(End::Upper)) {
+        return Ok(Vec::new());
+    }
+    Ok(AsymptoticCls
+        .significance(&with_counts(job.upper, 0.0)?, job.settings)?
+        .map_or(Vec::new(), |it| it.typed_warnings()))
+}
+
+pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<Option<Expected>> {
+    let Job { name, upper: experiment, request, .. } = *job;
+    let (for_limit, for_z) = (name.at(End::Upper), name.at(End::Lower));
+    let wants_limit =
+        request.expected && request.only != Some(Part::Test) && !matches!(for_limit.0, Kind::Asymptotic(_));
+    let signal = request.expected_signal.filter(|_| for_z.gives_significance());
+    let ensemble = match (if wants_limit { for_limit } else { for_z }.ensemble(), experiment.is_blinded()) {
+        (Ensemble::Predictive(_), _) => "predictive",
+        (_, true) => "nominal",
+        (_, false) => "fitted",
+    };
+    let mut expected = Expected { ensemble: ensemble.into(), signal, ..Expected::default() };
+    if wants_limit {
+        let counted = with_counts(experiment, 0.0)?;
+        let model = Model::new(&counted)?.watched(&job.settings.monitor);
+        let hypothesis = for_limit.hypothesis(&model, 0.0, End::Upper, request)?;
+        let limits = upper_limits(job, &model, &hypothesis)?;
+        if !warnings.iter().any(|it| matches!(it, Warning::BeyondBounds { .. })) {
+            warnings.extend(fits::about_the_band(&model, &hypothesis.centres(), &limits)?);
+        }
+        (expected.upper, expected.upper_error) = limits.iter().map(|it| (it.value, it.error)).unzip();
+        warnings.extend(limits.iter().flat_map(Limit::typed_warnings));
+    }
+    if let Some(signal) = signal {
+        let median = significance(job, &with_counts(job.lower, signal)?, signal)?;
+        (expected.z, expected.z_error) = (Some(median.value), Some(median.error));
+        warnings.extend(median.typed_warnings());
+    }
+    Ok((wants_limit || signal.is_some()).then_some(expected))
+}
+
+/// The standard deviations of a band's five quantiles.
+pub(crate) const BAND: [f64; 5] = [-2.0, -1.0, 0.0, 1.0, 2.0];
+
+/// Data sets of background alone, in the order of their upper limits.
+pub(crate) fn background<'a>(
+    model: &'a Model<'a>,
+    hypothesis: &Hypothesis,
+    settings: &Settings,
+) -> Result<Population<'a>> {
+    let drop = 0.5 * z_of_tail(settings.level.tail()).powi(2);
+    let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, drop, End::Upper);
+    // With shared parameters each point of a curve is a fit, and one likelihood ratio ranks data sets nearly as well.
+    let observed = model.profile(model.observed());
+    let typical = 2.0 * width(&*observed, observed.peak()?)?;
+    let stand_in = |curve: &dyn Curve| {
+        if model.abilities().needs_fits {
+            Ok(curve.value(typical)? - curve.value(0.0)?)
+        } else {
+            profile_limit(curve)
+        }
+    };
+    Population::new(model, hypothesis, stand_in, settings)
+}
+
+fn upper_limits(job: &Job<'_>, model: &Model<'_>, hypothesis: &Hypothesis) -> Result<Vec<Limit>> {
+    let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
+    if name.0 == Kind::AsymptoticCls {
+        return Ok(AsymptoticCls::expected_limits(model, &hypothesis.centres(), settings)?
+            .into_iter()
+            .map(Limit::exact)
+            .collect());
+    }
+    let population = background(model, hypothesis, settings)?;
+    let limit = |toy: &Experiment, settings: &Settings| {
+        method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
+    };
+    let distribution =
+        population.distribution([-3.0, 3.0], band_width(name, model, hypothesis), limit, settings)?;
+    Ok(BAND.map(|sigmas| distribution.quantile(tail(-sigmas))).into())
+}
+
+fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
+    let (name, Job { request, settings, .. }) = (job.name.at(End::Lower), *job);
+    let model = Model::new(experiment)?.watched(&settings.monitor);
+    let hypothesis = name.hypothesis(&model, signal, End::Lower, request)?;
+    if name.0 == Kind::AsymptoticCls {
+        return AsymptoticCls::expected_significance(&model, signal, &hypothesis.centres(), settings)
+            .map(Limit::exact);
+    }
+    let population = Population::new(&model, &hypothesis, signal_likeness, settings)?;
+    let z = |toy: &Experiment, settings: &Settings| job.z_of(toy, settings);
+    Ok(population
+        .distribution([-1.5, 1.5], band_width(name, &model, &hypothesis), z, settings)?
+        .quantile(0.5))
+}

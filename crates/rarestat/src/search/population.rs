@@ -1,0 +1,185 @@
+//! The distribution of a method's result over an ensemble of data sets, from few runs of the method.
+//!
+//! Many data sets are ranked by a cheap stand-in for the result, and the method runs on one from each narrow band
+//! of ranks. That is a stratified sample: it is right whatever the stand-in, and precise if the stand-in is good.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rarestat_nuisance::internal::{Data, Elimination, Generator, Hypothesis, Model};
+use rarestat_poisson_core::internal::curve::Curve;
+use rarestat_poisson_core::internal::normal::tail;
+use rarestat_poisson_core::internal::random::stream;
+use rarestat_poisson_core::internal::{Warned, Warning};
+use rarestat_poisson_core::{Experiment, Limit, Precision, Result, Settings};
+use rarestat_toys::likely_data;
+use rayon::prelude::*;
+
+/// The most data sets to list with their exact probabilities, or else to draw.
+const MOST_DATA_SETS: usize = 40_000;
+/// The fewest to draw, when each is costly to rank.
+const FEWEST_DATA_SETS: usize = 2_000;
+/// Up to this many runs of the method keep its full precision.
+const FEW_RUNS: usize = 60;
+
+pub(crate) struct Population<'a> {
+    model: &'a Model<'a>,
+    /// In order of the stand-in, each with the probability of it and all before.
+    ranked: Vec<(Data, f64)>,
+    /// The number of draws; infinite if the probabilities are exact.
+    draws: f64,
+}
+
+/// The method's result in one band of ranks.
+struct Band {
+    result: Limit,
+    weight: f64,
+    /// Whether the band holds other data sets than the one that was run.
+    is_sampled: bool,
+}
+
+pub(crate) struct Distribution {
+    /// In order of rank.
+    bands: Vec<Band>,
+    draws: f64,
+}
+
+impl<'a> Population<'a> {
+    pub(crate) fn new(
+        model: &'a Model<'a>,
+        hypothesis: &Hypothesis,
+        stand_in: impl Fn(&dyn Curve) -> Result<f64> + Sync,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let (mut members, mut draws) = (
+            likely_data(
+                &model.statistic(Elimination::Profile, hypothesis.redraw)?,
+                hypothesis,
+                MOST_DATA_SETS,
+            ),
+            f64::INFINITY,
+        );
+        if members.is_none() {
+            let affordable =
+                if model.abilities().needs_fits { 0 } else { 30 * MOST_DATA_SETS / (model.channels() + 29) };
+            let count = affordable.max(FEWEST_DATA_SETS);
+            let (generator, mut distinct) = (Generator::new(model, &[hypothesis]), BTreeMap::new());
+            for index in 0..count {
+                let data = generator.draw(&mut stream(!settings.seed, index as u64));
+                let key: Vec<u64> =
+                    data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
+                distinct.entry(key).or_insert((data, 0.0)).1 += 1.0;
+            }
+            (members, draws) = (Some(distinct.into_values().collect()), count as f64);
+        }
+        let rank = |(data, weight): (Data, f64)| {
+            settings.monitor.check()?;
+            Ok((stand_in(&*model.profile(&data))?, data, weight))
+        };
+        let mut members =
+            members.unwrap_or_default().into_par_iter().map(rank).collect::<Result<Vec<_>>>()?;
+        members.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (total, mut below) = (members.iter().map(|it| it.2).sum::<f64>(), 0.0);
+        let cumulate = |(_, data, weight): (f64, Data, f64)| {
+            below += weight / total;
+            (data, below)
+        };
+        Ok(Self { model, ranked: members.into_iter().map(cumulate).collect(), draws })
+    }
+
+    /// Runs `result` in bands `spacing` standard deviations wide, centred on its multiples from `low` to `high`.
+    pub(crate) fn distribution(
+        &self,
+        [low, high]: [f64; 2],
+        spacing: f64,
+        result: impl Fn(&Experiment, &Settings) -> Result<Limit> + Sync,
+        settings: &Settings,
+    ) -> Result<Distribution> {
+        let member_at =
+            |share: f64| self.ranked.partition_point(|it| it.1 < share).min(self.ranked.len() - 1);
+        let steps = (low / spacing).round() as i64..=(high / spacing).round() as i64;
+        // Each band is a run of whole members, so a likely data set keeps its exact weight.
+        let mut picks: Vec<usize> = steps.map(|step| member_at(tail(-(step as f64) * spacing))).collect();
+        picks.dedup();
+        let mut inner = settings.clone();
+        inner.monitor = settings.monitor.silenced();
+        let is_costly =
+            self.model.abilities().needs_fits || (picks.len() > FEW_RUNS && self.model.channels() > 1);
+        if is_costly && settings.precision.toys().is_none() {
+            inner.precision =
+                Precision::fixed_toys(if self.model.abilities().needs_fits { 512 } else { 4096 })?;
+        }
+        let last_of = |place: usize| {
+            picks.get(place + 1).map_or(self.ranked.len() - 1, |next| (picks[place] + next - 1) / 2)
+        };
+        let done = AtomicU64::new(0);
+        let band = |place: usize| {
+            let mut own = inner.clone();
+            own.seed = rarestat_poisson_core::internal::random::subseed(settings.seed, place as u64);
+            let result = result(&self.model.experiment_with(&self.ranked[picks[place]].0)?, &own)?;
+            settings.monitor.report(
+                "data sets",
+                done.fetch_add(1, Ordering::Relaxed) + 1,
+                picks.len() as u64,
+            )?;
+            let before = place.checked_sub(1).map(last_of);
+            let weight = self.ranked[last_of(place)].1 - before.map_or(0.0, |it| self.ranked[it].1);
+            Ok(Band { result, weight, is_sampled: last_of(place) > before.map_or(0, |it| it + 1) })
+        };
+        Ok(Distribution {
+            bands: (0..picks.len()).into_par_iter().map(band).collect::<Result<_>>()?,
+            draws: self.draws,
+        })
+    }
+}
+
+impl Distribution {
+    /// The probability of a result of at least `least`, and its standard error.
+    pub(crate) fn share_from(&self, least: f64) -> (f64, f64) {
+        let is_in = |band: &Band| band.result.value >= least;
+        let share = self.bands.iter().filter(|it| is_in(it)).map(|it| it.weight).sum::<f64>().min(1.0);
+        // Where the stand-in ranks badly, neighbouring bands keep falling on opposite sides. One change is the crossing.
+        let changes = self.bands.windows(2).filter(|pair| is_in(&pair[0]) && !is_in(&pair[1]));
+        let disorder: f64 =
+            changes.flatten().filter(|it| it.is_sampled).map(|it| 0.5 * it.weight * it.weight).sum();
+        (share, (share * (1.0 - share) / self.draws + disorder).sqrt())
+    }
+
+    /// The least result that is not exceeded with this probability.
+    pub(crate) fn quantile(&self, share: f64) -> Limit {
+        let mut sorted: Vec<&Band> = self.bands.iter().collect();
+        sorted.sort_by(|a, b| a.result.value.total_cmp(&b.result.value));
+        let place_of = |share: f64| {
+            let mut below = 0.0;
+            let reaches = |band: &&Band| {
+                below += band.weight;
+                below >= share
+            };
+            sorted.iter().position(reaches).unwrap_or(sorted.len() - 1)
+        };
+        let (place, found) = (place_of(share), &sorted[place_of(share)].result);
+        // Data sets with one estimate can share one limit, which only the root finder's tolerance tells apart.
+        let blur = self.share_from(found.value * (1.0 - 1e-6)).1;
+        // The results' spacing near the quantile turns an error of the probability into one of the result.
+        let wide =
+            blur.max(sorted[place].weight * f64::from(u8::from(sorted[place].is_sampled && blur > 0.0)));
+        let spread =
+            0.5 * (sorted[place_of(share + wide)].result.value - sorted[place_of(share - wide)].result.value);
+        let error = if spread > 0.0 && found.value.is_finite() { spread * blur / wide } else { 0.0 };
+        let quantile = Limit::new(found.value, error.hypot(found.error));
+        // A run far from the quantile only has to be on the right side of it.
+        let near = &sorted[place.saturating_sub(1)..(place + 2).min(sorted.len())];
+        let is_doubt = |it: &Warning| {
+            matches!(it, Warning::NoExtremeToy | Warning::MissedTail | Warning::SeveralMaxima { .. })
+        };
+        let doubts = near.iter().flat_map(|it| it.result.typed_warnings()).filter(is_doubt);
+        let has_failed = self
+            .bands
+            .iter()
+            .flat_map(|it| it.result.typed_warnings())
+            .any(|it| matches!(it, Warning::FailedFits { .. }));
+        quantile
+            .warned(doubts.map(|it| Warning::OfExpected { doubt: it.into() }))
+            .warned(has_failed.then_some(Warning::FailedExpectedFits))
+    }
+}

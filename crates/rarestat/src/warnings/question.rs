@@ -1,0 +1,108 @@
+//! Warnings about an experiment and a method, which need no result.
+
+use std::collections::HashSet;
+
+use rarestat_coverage::internal::has_empty_background_sample;
+use rarestat_coverage::suggest_divisions;
+use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
+use rarestat_poisson_core::internal::{Warning, first_few};
+use rarestat_poisson_core::{Channel, Constraint, Experiment, Morphing, Parameter, Rate, Role, Source};
+
+use crate::catalogue::{MethodName, Verdict};
+use crate::request::{Part, Request};
+
+/// The first few channels that meet a condition, by name.
+fn channels_where(experiment: &Experiment, condition: impl Fn(&Channel) -> bool) -> Option<String> {
+    let found = experiment.channels().iter().enumerate().filter(|it| condition(it.1));
+    first_few(3, found.map(|(index, it)| it.label(index)))
+}
+
+/// Whether a channel has a measured source, and a rate of its kernel that likely pulls can take below zero.
+fn is_cut_off(channel: &Channel) -> bool {
+    /// Pulls beyond this many standard deviations have too little weight to matter.
+    const LIKELY: f64 = 3.0;
+    let fall = |it: &Source| {
+        let shifts = it
+            .shifts
+            .iter()
+            .filter(|_| it.morphing == Morphing::Additive)
+            .map(|it| it.down.min(it.up).min(0.0));
+        LIKELY * shifts.chain(it.simulation_error.iter().map(|it| it.size)).fold(0.0, f64::hypot)
+    };
+    let (measured, known): (Vec<&Source>, Vec<&Source>) = channel
+        .sources
+        .iter()
+        .filter(|it| it.can_contribute())
+        .partition(|it| matches!(it.rate, Rate::Measured(_)));
+    let least = |role: Role| {
+        known
+            .iter()
+            .filter(|it| it.role == role)
+            .map(|it| it.scale * (it.rate.nominal() - fall(it)))
+            .sum::<f64>()
+    };
+    !measured.is_empty()
+        && (least(Role::Signal).min(least(Role::Background)) < 0.0
+            || measured.iter().any(|it| fall(it) > 1.0))
+}
+
+/// A warning if a count of a few events enters a formula, where nothing says which of its priors is the safe one.
+fn about_small_arguments(experiment: &Experiment) -> Option<Warning> {
+    const FEW: f64 = 10.0;
+    let formulas = experiment.channels().iter().flat_map(|it| &it.sources).flat_map(|it| &it.formulas);
+    let arguments: HashSet<&String> = formulas.flat_map(|it| it.arguments()).collect();
+    let is_small = |it: &&Parameter| {
+        matches!(it.constraint, Constraint::Count { count } if count < FEW) && arguments.contains(&it.name)
+    };
+    let names = first_few(3, experiment.parameters().iter().filter(is_small).map(|it| it.name.clone()))?;
+    Some(Warning::SmallCountInFormula { names, few: FEW })
+}
+
+/// Warnings that need no result.
+pub(crate) fn about_the_question(
+    name: &MethodName,
+    experiment: &Experiment,
+    request: &Request,
+) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if name.verdict() == Verdict::AdvisedAgainst {
+        warnings.push(Warning::AdvisedAgainst { remark: name.remark() });
+    } else if request.nuisance_prior == Some(PriorScheme::Exchanged) && name.uses_priors() {
+        warnings.push(Warning::ExchangedPriors);
+    }
+    if name.is("feldman-cousins") && !request.two_sided && request.wants(Part::Interval) {
+        warnings.push(Warning::LevelOfTables { cl: request.cl });
+    }
+    let has_events = |channel: &Channel| {
+        channel.observed.is_some_and(|count| count > 0.0) && !channel.has(Role::Background)
+    };
+    if let Some(names) = channels_where(experiment, |it| has_events(it) && it.has(Role::Signal)) {
+        warnings.push(Warning::ZeroBackground { names });
+    }
+    if let Some(names) = channels_where(experiment, |it| has_events(it) && !it.has(Role::Signal)) {
+        warnings.push(Warning::EventsLeftOut { names });
+    }
+    let free = experiment.parameters().iter().filter(|it| it.constraint == Constraint::Free);
+    if let Some(names) = first_few(3, free.map(|it| it.name.clone())).filter(|_| name.uses_priors()) {
+        warnings.push(Warning::FreeNormalisation { names });
+    }
+    if let Some(names) =
+        channels_where(experiment, is_cut_off).filter(|_| name.treatment() == Treatment::Marginal)
+    {
+        warnings.push(Warning::RatesCutOff { names });
+    }
+    warnings.extend(about_small_arguments(experiment).filter(|_| name.uses_priors()));
+    match (channels_where(experiment, |it| has_empty_background_sample(experiment, it)), name.ensemble()) {
+        (Some(names), Ensemble::Predictive(_)) if request.divisions.is_empty() => {
+            warnings.extend(suggest_divisions(experiment).map(|divisions| {
+                let divisions = Vec::from_iter(divisions.iter().map(ToString::to_string)).join(",");
+                Warning::EmptySamples { names, divisions }
+            }));
+        }
+        (Some(names), Ensemble::BestFit | Ensemble::ConditionalFit) if !name.is_worst_case() => {
+            warnings.push(Warning::FittedEmptySamples { names });
+        }
+        _ => {}
+    }
+    warnings
+}
