@@ -21,8 +21,16 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-        "page",
-    ["../README.md", "python.md", "clusters.md", "workspaces.md", "switching.md", "templates.md", "warnings.md"],
+    "page",
+    [
+        "../README.md",
+        "python.md",
+        "clusters.md",
+        "workspaces.md",
+        "switching.md",
+        "templates.md",
+        "warnings.md",
+    ],
 )
 def test_the_python_examples_run(repository, examples, tmp_path, page):
     code = [it for it in blocks(repository / "docs" / page, "python") if not it.startswith(NEEDS_A_CLUSTER)]

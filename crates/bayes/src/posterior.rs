@@ -80,7 +80,14 @@ impl<'a> Posterior<'a> {
     }
 
     fn cover(&mut self, start: f64, end: f64) -> Result<()> {
-        let mut pending = vec![(start, end)];
+        // A panel's nodes crowd towards its ends, so one that ends at a narrow maximum cannot miss it.
+        let others = self
+            .maxima
+            .iter()
+            .map(|it| it.estimate)
+            .filter(|&it| start < it && it < end && it != self.top.estimate);
+        let ends = Vec::from_iter([start].into_iter().chain(others).chain([end]));
+        let mut pending = Vec::from_iter(ends.windows(2).map(|it| (it[0], it[1])));
         while let Some((start, end)) = pending.pop() {
             if self.panels.len() + pending.len() > MAX_PANELS {
                 return Err(Error::unfinished("the integral of the posterior", "it does not converge"));

@@ -1,5 +1,4 @@
 //! What the other rarestat crates need of this one. It may change in any release.
 
-pub use crate::division::ChoiceExt;
-pub use crate::division::has_empty_background_sample;
+pub use crate::division::{ChoiceExt, has_empty_background_sample};
 pub use crate::study::ShardExt;

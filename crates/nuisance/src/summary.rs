@@ -97,6 +97,7 @@ impl Model<'_> {
         let not_positive = list(&defects.not_positive).map(|names| Warning::NotPositive { names });
         not_positive
             .into_iter()
+            .chain(list(&defects.cornered).map(|names| Warning::OnCorner { names }))
             .chain(list(&defects.undetermined).map(|names| Warning::Undetermined { names }))
             .collect()
     }

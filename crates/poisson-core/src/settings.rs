@@ -115,12 +115,12 @@ pub impl Precision {
         Self { sharers: self.sharers.map(|_| results.max(1)), ..self }
     }
 
-    /// The error to allow on a significance of `z`, if [`Self::significance_error`] would take this much work.
+    /// The error to allow on a significance of `z`, if [`Precision::significance_error`] would take this much work.
     fn affordable_significance_error(self, z: f64, work: f64) -> f64 {
         self.affordable(self.significance_error(), self.greatest_significance_error(z), work)
     }
 
-    /// The same for [`Self::limit_error`].
+    /// The same for [`Precision::limit_error`].
     fn affordable_limit_error(self, work: f64) -> f64 {
         self.affordable(self.limit_error(), 0.01, work)
     }

@@ -6,5 +6,4 @@ pub use crate::analysis::for_each_experiment;
 pub use crate::digest::{digest, first_digest};
 pub use crate::fit::{Simulation, simulate};
 pub use crate::report::MethodResultExt;
-pub use crate::request::RequestExt;
-pub use crate::request::{CHECKS, METHOD, PRECISION, RESULTS};
+pub use crate::request::{CHECKS, METHOD, PRECISION, RESULTS, RequestExt};

@@ -17,6 +17,7 @@ mod precision;
 mod properties;
 mod rare_tails;
 mod released;
+mod second_maxima;
 mod shared_parameters;
 mod stated_errors;
 mod templates;

@@ -42,7 +42,9 @@ fn pulls_are_fitted_at_the_end_that_drawing_them_would_push_inwards() {
 fn the_choice_allows_for_measurements_that_fell_away_from_the_bend() {
     let measured = names(30).zip([2.0, -2.0].into_iter().cycle());
     let parameters = measured.map(|(name, measured)| Parameter::new(name, Constraint::Normal { measured }));
-    let experiment = Experiment::with_parameters(shifted(0.0, -2.0).channels().to_vec(), parameters).unwrap();
+    let experiment =
+        Experiment::with_parameters(shifted(0.0, -2.0).channels().to_vec(), Vec::from_iter(parameters))
+            .unwrap();
     assert_eq!(choice(&run(&experiment, DEFAULT, |it| it.toys = Some(200))), ["fitted", "drawn"]);
 }
 

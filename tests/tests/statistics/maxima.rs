@@ -1,9 +1,9 @@
 //! Likelihoods whose maximum a plain descent misses, against a scan over their one pull.
 
 use rarestat::{Channel, Constraint, Experiment, Formula, Parameter, Rate, Response, Shift, Source};
-use rarestat_formats::{Columns, Covariance, ReadOptions};
+use rarestat_formats::{Columns, Covariance, ReadOptions, parse};
 use rarestat_poisson_core::internal::normal::z_of_tail;
-use rarestat_tests::{assert_near, limits, significance};
+use rarestat_tests::{assert_near, limits, run, significance};
 use statrs::distribution::{Discrete, Poisson};
 
 fn known(rate: f64) -> Source {
@@ -47,6 +47,50 @@ fn stationary_starts_cubics_and_flat_stretches_end_in_the_highest_maximum() {
     check("1-0.1*@0+0.1*@0^3", |t| 1.0 - 0.1 * t + 0.1 * t.powi(3));
     check("1+0.3*abs(@0)", |t| 1.0 + 0.3 * t.abs());
     check("max(1,2*@0-1)", |t| (2.0 * t - 1.0).max(1.0));
+}
+
+#[test]
+fn a_formula_may_be_flat_until_two_parameters_move_together() {
+    let check = |formula, factor: fn(f64, f64) -> f64| {
+        let background = known(100.0).times(Formula::new(formula, ["t", "u"]).unwrap());
+        let pulls = [pull(), Parameter::new("u", Constraint::Normal { measured: 0.0 })];
+        let experiment =
+            Experiment::with_parameters([Channel::new(200.0, [signal(10.0), background])], pulls);
+        let grid = || (-1500..=1500).map(|step| f64::from(step) * 2e-3);
+        let cost = |t: f64, u: f64| t * t + u * u + deviance(200.0, 100.0 * factor(t, u));
+        let least = grid().flat_map(|t| grid().map(move |u| cost(t, u))).fold(f64::MAX, f64::min);
+        assert_near(significance(&experiment.unwrap(), "profile", |_| ()).z, least.sqrt(), 2e-3);
+    };
+    check("1+10*max(0,@0-2.5)*max(0,@1-2.5)", |t, u| 1.0 + 10.0 * (t - 2.5).max(0.0) * (u - 2.5).max(0.0));
+    check("1+2*exp(-10*((@0-1.4)^2+(@1+1.6)^2))", |t, u| {
+        1.0 + 2.0 * (-10.0 * ((t - 1.4).powi(2) + (u + 1.6).powi(2))).exp()
+    });
+}
+
+#[test]
+fn errors_on_a_corner_or_at_the_end_of_a_root_are_warned_of() {
+    for (formula, is_cornered) in [("1+0.3*abs(@0)", true), ("1+0.3*sqrt(@0)", true), ("1+0.3*@0*@0", false)]
+    {
+        let result = run(&with_formula(1.0, formula), "profile", |it| (it.fit, it.yields) = (true, true));
+        assert_eq!(result.warning_codes.contains(&"on-corner".into()), is_cornered, "{formula}");
+    }
+}
+
+#[test]
+fn a_gaussian_parameter_that_fits_to_zero_is_not_held_there() {
+    let card = "bin a\nobservation 200\nbin a a\nprocess s b\nprocess 0 1\nrate 10 100\nf rateParam a b (1+@0*@0) p\np param 0 1\n";
+    let experiment = parse(card.as_bytes(), "card.txt", &ReadOptions::default()).unwrap().experiment;
+    assert!(!run(&experiment, "profile", |_| ()).warning_codes.contains(&"beyond-bounds".into()));
+}
+
+/// Ten one-sided shifts of eight bins, of which several must change sides together. The reference is the best of many
+/// random starts of L-BFGS.
+#[test]
+fn one_sided_pulls_change_sides_together() {
+    let workspace = include_str!("../data/one-sided-shifts.json");
+    let experiment =
+        parse(workspace.as_bytes(), "workspace.json", &ReadOptions::default()).unwrap().experiment;
+    assert_near(significance(&experiment, "profile", |_| ()).z, 4.547, 1e-3);
 }
 
 #[test]

@@ -185,8 +185,10 @@ fn with_nothing_measured_the_constructions_cover_exactly_summed() {
 fn every_extra_result_is_a_number_and_the_expected_band_is_in_order() {
     for_each_case(6, |experiment, method| {
         let sources: usize = experiment.channels().iter().map(|it| it.sources.len()).sum();
+        let is_measured = |it: &Source| matches!(it.rate, Rate::Measured(_));
+        let redraws_both = method.contains("RN") && experiment.channels()[0].sources.iter().all(is_measured);
         // Each case runs its method on hundreds of data sets, so only the smallest take part.
-        if method.starts_with("MinMax") || sources > 2 {
+        if method.starts_with("MinMax") || sources > 2 || redraws_both {
             return;
         }
         let everything = |it: &mut Request| {

@@ -2,7 +2,7 @@
 //!
 //! No term of the cost is negative. So at a point below the cost C, each measured variable lies within √(2C) standard
 //! deviations of its measurement. Every other start moves all the multimodal variables to a quasi-random point of that
-//! range. The rest move one of them, and leave all else at the lowest minimum so far.
+//! range. The rest go to the model's scouts, and then move one variable. They leave all else at the lowest minimum so far.
 
 use rarestat_poisson_core::Constraint;
 use rarestat_poisson_core::internal::ConstraintExt;
@@ -34,6 +34,8 @@ const UNMEASURED: [f64; 2] = [0.1, 300.0];
 #[derive(Debug, Default)]
 pub(super) struct Multistart {
     tried: usize,
+    /// The starts of the rounds that went to scouts, which come on top of the others.
+    scouted: usize,
     /// The starts that ended elsewhere than the lowest minimum.
     strays: usize,
     /// The independent starts that ended in it.
@@ -67,7 +69,8 @@ impl Multistart {
         let each = if self.strays == 0 { FEWEST_EACH } else { MORE_EACH };
         varied == 0
             || cost < SAME_COST
-            || (self.tried >= (each * (varied.min(MOST_COUNTED) + 1)).max(2 * self.found_after)
+            || (self.tried
+                >= (self.scouted + each * (varied.min(MOST_COUNTED) + 1)).max(2 * self.found_after)
                 && self.confirmations >= CONFIRMATIONS)
     }
 
@@ -116,11 +119,18 @@ impl Multistart {
             let decades = if self.holds_signal() { 4.0 } else { 1.0 };
             usual[signal] *= 10f64.powf((1.0 + decades) * share(signal, round) - 1.0);
         } else {
-            let index = varied[round % varied.len()];
-            let value = place(index, usize::MAX - round / varied.len(), reach);
             // A rate of zero would hide what the variable does to its sources.
             usual.iter_mut().zip(best).filter(|it| *it.1 != 0.0).for_each(|(usual, &best)| *usual = best);
-            usual[index] = value;
+            if let Some(round) = round.checked_sub(likelihood.scouts.len()) {
+                let index = varied[round % varied.len()];
+                usual[index] = place(index, usize::MAX - round / varied.len(), reach);
+            } else {
+                likelihood.scouts[round]
+                    .iter()
+                    .filter(|it| varied.contains(&it.0))
+                    .for_each(|&(index, value)| usual[index] = value);
+                self.scouted += 2;
+            }
         }
         usual
     }

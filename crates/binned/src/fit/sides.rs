@@ -53,6 +53,21 @@ pub(super) struct Restart {
 }
 
 impl Restart {
+    /// On the other side of a pull that is now at `value`, beyond its join.
+    pub(super) fn mirror(variable: usize, value: f64) -> Self {
+        Self { variable, pull: -value.abs().max(1.0).copysign(value), fall: 0.0 }
+    }
+
+    /// The same, no further from `origin` than is of use. The bound that proposes a restart is linear, and after a gross
+    /// misfit would send a factor to overflow.
+    pub(super) fn within_reach(self, likelihood: &Likelihood, origin: &[f64]) -> Self {
+        /// Any pull may move this far, and one with slight effects further.
+        const FURTHEST: f64 = 6.0;
+        let reach = likelihood.variables[self.variable].reach.max(FURTHEST);
+        let value = origin[self.variable];
+        Self { pull: self.pull.clamp(value - reach, value + reach), ..self }
+    }
+
     /// Whether the pull, now at `value`, has gone back to the minimum at `origin`.
     pub(super) fn is_back(&self, value: f64, origin: &[f64]) -> bool {
         (value - origin[self.variable]).abs() < SAME_SIDE * (self.pull - origin[self.variable]).abs()

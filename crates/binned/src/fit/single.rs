@@ -6,6 +6,7 @@ use super::descent::Signal;
 use super::flats::starts_past_edges;
 use super::local::{LocalFit, Minimum, ROUGH, Stop, Until, furthest, is_apart};
 use super::multistart::{Known, Multistart, SAME_COST};
+use super::sides::Restart;
 use crate::information::Information;
 use crate::model::{Data, Likelihood};
 
@@ -14,8 +15,6 @@ const LOWER: f64 = 1e-9;
 /// Restarts in one fit. A search that they do not finish is doubtful.
 const MAX_RESTARTS: usize = 20_000;
 const MAX_STARTS: usize = 1_000;
-/// A restart may move any pull this far, and one with slight effects further.
-const FURTHEST_RESTART: f64 = 6.0;
 
 /// Another minimum than the lowest.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -78,6 +77,7 @@ pub struct Fitter<'a> {
     data: Data,
     free_power: f64,
     restarts: bool,
+    is_thorough: bool,
 }
 
 /// The minima that a search has found.
@@ -110,13 +110,20 @@ impl Minima {
 impl<'a> Fitter<'a> {
     /// The fitter of these data.
     pub fn new(likelihood: &'a Likelihood, data: &Data) -> Self {
-        Self { likelihood, data: data.clone(), free_power: 0.0, restarts: true }
+        Self { likelihood, data: data.clone(), free_power: 0.0, restarts: true, is_thorough: false }
     }
 
     /// Multiplies the likelihood by each free parameter, which keeps them all away from zero.
     #[must_use]
     pub fn weighted_by_free_parameters(self) -> Self {
         Self { free_power: 1.0, ..self }
+    }
+
+    /// Also looks for minima at which several one-sided pulls have changed sides. That is too slow for toys, whose audit
+    /// shows whether it would matter.
+    #[must_use]
+    pub fn thorough_if(self, is_thorough: bool) -> Self {
+        Self { is_thorough, ..self }
     }
 
     /// Takes the minimum nearest to the start, without looking for others.
@@ -141,20 +148,25 @@ impl<'a> Fitter<'a> {
         if near.is_some() && !minima.best.is_sound() {
             minima.add(local.minimum(&self.start(None), Until::Converged)?, &mut local)?;
         }
-        let (mut varied, mut is_doubtful) =
-            (if self.restarts { likelihood.multimodal.clone() } else { vec![] }, true);
+        let mut varied = match (self.restarts, self.is_thorough && likelihood.multimodal.is_empty()) {
+            (false, _) => Vec::new(),
+            (true, true) => likelihood.entangled.clone(),
+            (true, false) => likelihood.multimodal.clone(),
+        };
+        let mut is_doubtful = true;
         if !minima.best.is_sound() {
             varied = self.variables_to_mend(&minima.best, varied);
         }
+        if self.restarts && signal == Signal::Free {
+            let mirror = |&it: &usize| Restart::mirror(it, minima.best.point[it]);
+            let mirrors = Vec::from_iter(likelihood.mirrored.iter().map(mirror));
+            minima.best.restarts.extend(mirrors);
+        }
         for _ in 0..MAX_RESTARTS {
             if let Some(restart) = minima.best.restarts.pop() {
+                let restart = restart.within_reach(likelihood, &minima.best.point);
                 let mut start = self.start(Some(&minima.best.point));
-                // The bound that proposes a restart is linear, and after a gross misfit would send a factor to overflow.
-                let (pull, reach) = (
-                    start[restart.variable],
-                    likelihood.variables[restart.variable].reach.max(FURTHEST_RESTART),
-                );
-                start[restart.variable] = restart.pull.clamp(pull - reach, pull + reach);
+                start[restart.variable] = restart.pull;
                 minima
                     .add(local.minimum(&start, Until::Compared(&minima.best, Some(restart)))?, &mut local)?;
             } else if multistart.is_convinced(varied.len(), minima.best.cost) {

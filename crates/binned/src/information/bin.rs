@@ -9,7 +9,7 @@
 //!
 //! where ∇∇T is diagonal, and so is ∇G but for indirect factors.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use nalgebra::{DMatrix, DVector};
 
@@ -32,23 +32,28 @@ enum Second {
     Indirect(usize, usize),
 }
 
-/// Central differences of the indirect factors' first derivatives.
+/// Central differences of the indirect factors' first derivatives, and the variables in which those jump or end. Such a
+/// variable's differences measure only the step, so they are left out.
 pub(super) fn indirect_curvatures(
     likelihood: &Likelihood,
     point: &[f64],
     here: &Events<f64>,
-) -> HashMap<usize, Vec<f64>> {
+) -> (HashMap<usize, Vec<f64>>, BTreeSet<usize>) {
     /// As a share of the variable's size.
     const STEP: f64 = 1e-6;
-    let (extras, mut found) = (&likelihood.extras, HashMap::new());
+    /// Across a corner, the slopes differ by as much over a step that is this many times wider.
+    const WIDER: f64 = 8.0;
+    /// A smaller jump of a factor's relative slope, times the variable's size, is rounding.
+    const LEAST_JUMP: f64 = 1e-4;
+    let (extras, mut found, mut cornered) = (&likelihood.extras, HashMap::new(), BTreeSet::new());
     let (mut events, deficits) = (Events::new(likelihood), vec![0.0; likelihood.bins.len()]);
     let owners = Vec::from_iter(
         extras.indirect.iter().enumerate().flat_map(|(index, it)| it.slopes.clone().map(move |_| index)),
     );
     for &index in &extras.slope_variables {
         let (variable, value) = (&likelihood.variables[index], point[index]);
-        let step = STEP * (variable.size + value.abs());
-        found.entry(index).or_insert_with(|| {
+        let size = variable.size + value.abs();
+        let mut differences = |step: f64| -> Vec<f64> {
             let places = [(value - step).max(variable.lowest), value + step];
             let [below, above] = places.map(|moved| {
                 events.evaluate(likelihood, &[&point[..index], &[moved], &point[index + 1..]].concat());
@@ -60,9 +65,23 @@ pub(super) fn indirect_curvatures(
                 )
             });
             below.iter().zip(above).map(|(below, above)| (above - below) / (places[1] - places[0])).collect()
+        };
+        found.entry(index).or_insert_with(|| {
+            let mut near = differences(STEP * size);
+            let far =
+                if likelihood.has_bent_formulas { differences(WIDER * STEP * size) } else { near.clone() };
+            let is_smooth = |(near, far): (&f64, f64)| {
+                near.abs() * STEP * size * size < LEAST_JUMP
+                    || (near.is_finite() && near.abs() < 0.5 * WIDER * far.abs())
+            };
+            if !near.iter().zip(far).all(is_smooth) {
+                cornered.insert(index);
+                near.fill(0.0);
+            }
+            near
         });
     }
-    found
+    (found, cornered)
 }
 
 impl Information<'_> {

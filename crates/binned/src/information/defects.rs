@@ -17,13 +17,15 @@ const VAST_ERROR: f64 = 100.0;
 /// An error of this many times that of its measurement means that the counts have cancelled 99% of that curvature.
 const LOOSENED: f64 = 10.0;
 
-/// Why errors and correlations cannot be trusted. Both sets hold positions of variables, and are usually empty.
+/// Why errors and correlations cannot be trusted. The sets hold positions of variables, and are usually empty.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Defects {
     /// The cost curves downwards in a combination of these, so the matrix was damped before it was inverted.
     pub not_positive: BTreeSet<usize>,
     /// The cost is flat in each of these, or in a combination of them.
     pub undetermined: BTreeSet<usize>,
+    /// Each of these lies on a corner of a formula, where the cost has no second derivative.
+    pub cornered: BTreeSet<usize>,
 }
 
 impl Information<'_> {
@@ -57,8 +59,8 @@ impl Information<'_> {
         named.extend((0..size).filter(|&row| parts[row] >= least).map(|row| variables[row]));
     }
 
-    /// Adds the variables whose errors show that nothing determines them.
-    pub(super) fn add_undetermined(&self, errors: &[f64], defects: &mut Defects) {
+    /// Adds the variables whose errors show that nothing determines them, and those on a corner.
+    pub(super) fn add_other_defects(&self, errors: &[f64], defects: &mut Defects) {
         // The other variables can make up for all but a vanishing part of such a variable's effect.
         let is_degenerate = |index: usize| FLAT * errors[index].powi(2) * self.curvature_alone(index) > 1.0;
         let is_undetermined = |&index: &usize| {
@@ -71,6 +73,7 @@ impl Information<'_> {
             }
         };
         let signal = self.likelihood.signal();
+        defects.cornered.extend(self.cornered.iter().filter(|&&it| !self.is_pinned[it]));
         defects.undetermined.extend((0..signal).filter(is_undetermined));
         // The signal strength has no size of its own, and at vast counts a sound systematic error makes it look degenerate.
         if !defects.undetermined.is_empty() && is_degenerate(signal) {

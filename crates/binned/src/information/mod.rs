@@ -4,7 +4,7 @@
 mod bin;
 mod defects;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use nalgebra::{Cholesky, DMatrix};
 use rarestat_poisson_core::internal::ConstraintExt;
@@ -32,6 +32,8 @@ pub struct Information<'a> {
     by_bin: Vec<Vec<(usize, usize)>>,
     /// For each variable of an indirect factor f, and each slope of all such factors: f″/f in the two.
     indirect: HashMap<usize, Vec<f64>>,
+    /// The variables that lie on a corner of a formula, or at the end of its domain.
+    cornered: BTreeSet<usize>,
 }
 
 /// The variables that were eliminated in one bin.
@@ -77,8 +79,8 @@ impl<'a> Information<'a> {
                 (point[index], if index == likelihood.signal() { 0.0 } else { cost.gradient[index] });
             (value <= variable.lowest + ZERO && slope >= 0.0) || (value >= variable.highest && slope <= 0.0)
         }));
-        let indirect = bin::indirect_curvatures(likelihood, &point, &events);
-        Self { likelihood, point, events, cost, own, is_pinned, by_bin, indirect }
+        let (indirect, cornered) = bin::indirect_curvatures(likelihood, &point, &events);
+        Self { likelihood, point, events, cost, own, is_pinned, by_bin, indirect, cornered }
     }
 
     /// The first derivative of the cost in each variable.
@@ -114,7 +116,7 @@ impl<'a> Information<'a> {
                 defects.undetermined.extend(released.undetermined);
             }
         }
-        self.add_undetermined(&errors, &mut defects);
+        self.add_other_defects(&errors, &mut defects);
         Ok((errors, defects))
     }
 
@@ -133,7 +135,7 @@ impl<'a> Information<'a> {
         for (i, &row) in kept.iter().enumerate() {
             kept.iter().enumerate().for_each(|(j, &column)| rows[row][column] = matrix[(j, i)]);
         }
-        self.add_undetermined(&Vec::from_iter((0..rows.len()).map(|it| rows[it][it].sqrt())), &mut defects);
+        self.add_other_defects(&Vec::from_iter((0..rows.len()).map(|it| rows[it][it].sqrt())), &mut defects);
         Ok((rows, defects))
     }
 

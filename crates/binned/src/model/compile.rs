@@ -138,6 +138,9 @@ impl Likelihood {
             asymmetric: Vec::new(),
             steep: Vec::new(),
             multimodal: Vec::new(),
+            entangled: Vec::new(),
+            mirrored: Vec::new(),
+            scouts: Vec::new(),
             has_bent_formulas: false,
             extras: Extras::default(),
             layout: Layout::default(),
@@ -169,7 +172,11 @@ impl Likelihood {
         likelihood.variables[typical.len() - 1].size = likelihood.unit;
         likelihood.set_reaches(&typical);
         likelihood.has_bent_formulas = !likelihood.formula_variables().is_empty();
+        let one_sided = likelihood.one_sided_pulls(&typical);
         likelihood.multimodal = likelihood.multimodal_variables(&typical);
+        likelihood.entangled = likelihood.entangled_pulls(&one_sided);
+        (likelihood.mirrored, likelihood.scouts) =
+            (Self::mirrored_pulls(&one_sided), likelihood.scouts(&typical));
         likelihood
     }
 

@@ -9,6 +9,8 @@ mod entries;
 mod extras;
 mod layout;
 mod multimodal;
+mod one_sided;
+mod scouts;
 mod steep;
 
 use std::collections::BTreeSet;
@@ -163,6 +165,11 @@ pub struct Likelihood {
     pub(crate) steep: Vec<SteepPull>,
     /// The variables that fits must start from many values of.
     pub(crate) multimodal: Vec<usize>,
+    /// The pulls that a thorough fit starts from many values of, if no variable is multimodal.
+    pub(crate) entangled: Vec<usize>,
+    /// The one-sided pulls that a fit with s free also starts on their other side.
+    pub(crate) mirrored: Vec<usize>,
+    pub(crate) scouts: Vec<scouts::Scout>,
     /// Whether any formula does more than multiply and divide rates.
     pub(crate) has_bent_formulas: bool,
     pub(crate) extras: Extras,
@@ -188,6 +195,8 @@ impl Likelihood {
             variable.highest = variable.lowest;
             copy.asymmetric.retain(|&it| it != index);
             copy.multimodal.retain(|&it| it != index);
+            copy.entangled.retain(|&it| it != index);
+            copy.mirrored.retain(|&it| it != index);
             copy.steep.retain(|it| it.variable != index);
         }
         if !copy.layout.constant.is_empty() {

@@ -19,6 +19,5 @@ pub use nominal::Nominal;
 pub use problem::{PaperProblem, Problem, Uncertain};
 pub use report::{Channels, Fraction, Report, Row, Share, UniformityRow};
 pub use runner::Runner;
-pub use shard::ShardExt;
-pub use shard::{Part, Shard};
+pub use shard::{Part, Shard, ShardExt};
 pub use trial::NamedMethod;

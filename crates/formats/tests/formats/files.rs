@@ -1,8 +1,7 @@
 //! Files on disk, and the limits on them.
 
-use std::fs;
-use std::io;
 use std::path::Path;
+use std::{fs, io};
 
 use rarestat_formats::{Format, read, read_from, write_atomically};
 

@@ -73,7 +73,7 @@ impl Inversion<'_, '_> {
 
     fn with_error(&mut self, limit: f64) -> Result<Limit> {
         let is_inside = limit > self.search.lowest && limit < self.search.highest;
-        if !(is_inside && !self.test.statistic.model().abilities().factorises) {
+        if !is_inside || self.test.statistic.model().abilities().factorises {
             return Ok(Limit::exact(limit));
         }
         let further = self.margin(limit + 0.05 * self.search.step)?;

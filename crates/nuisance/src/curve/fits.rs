@@ -101,11 +101,11 @@ impl Model<'_> {
         self.fit_at(curve.peak()?.estimate.min(curve.outline().horizon()))
     }
 
-    /// The second highest maximum of the real data's likelihood, if one is known. Its cost is measured from the highest.
-    pub fn rival(&self) -> Result<Option<Rival>> {
-        let Some(likelihood) = self.likelihood() else { return Ok(None) };
+    /// The other known maxima of the real data's likelihood, the highest first. Their costs are measured from the best fit.
+    pub fn rivals(&self) -> Result<Vec<Rival>> {
+        let Some(likelihood) = self.likelihood() else { return Ok(Vec::new()) };
         let curve = ProfileCurve::new(self, likelihood, self.observed());
-        let Some(best) = curve.best()? else { return Ok(None) };
-        Ok(best.rivals.first().map(|&rival| Rival { cost: rival.cost - best.cost, ..rival }))
+        let Some(best) = curve.best()? else { return Ok(Vec::new()) };
+        Ok(best.rivals.iter().map(|&rival| Rival { cost: rival.cost - best.cost, ..rival }).collect())
     }
 }

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use rarestat_poisson_core::Result;
-use rarestat_poisson_core::internal::curve::{Curve, Outline};
+use rarestat_poisson_core::internal::curve::{Curve, Outline, Peak, maxima_on_grid, scan_for_maxima};
 use rarestat_poisson_core::internal::kernel::Points;
 use rarestat_poisson_core::internal::lanes::{NODES, exp, ln, vectorised};
+use rarestat_poisson_core::internal::solve::Sample;
 
 use super::independent::sum_channels;
 use super::quadrature::QuadratureNodes;
@@ -84,6 +85,28 @@ impl Curve for MarginalCurve {
             #[inline(always)]
             || self.points(s),
         ))
+    }
+
+    /// A narrow maximum can lie between the points of the scan, so each of the profile's gets a grid of its own.
+    fn maxima(&self) -> Result<Vec<Peak>> {
+        /// Maxima are found to this share of their place, and are one if they are within this share of the width.
+        const SAME: [f64; 2] = [1e-10, 1e-3];
+        let (mut maxima, width) = (scan_for_maxima(self)?, self.quadrature.width);
+        for &near in &self.quadrature.maxima {
+            let s = std::array::from_fn(|i| (near + 0.5 * width * (i as f64 - 0.5 * NODES as f64)).max(0.0));
+            let slopes = s.into_iter().zip(self.at_nodes(&s)?.slope);
+            let grid =
+                Vec::from_iter(slopes.map(|(at, slope)| Sample { at, value: self.outline.rise(at, slope) }));
+            for peak in maxima_on_grid(self, &grid, SAME[0])? {
+                if peak.estimate > s[0]
+                    && maxima.iter().all(|it| (it.estimate - peak.estimate).abs() > SAME[1] * width)
+                {
+                    maxima.push(peak);
+                }
+            }
+        }
+        maxima.sort_by(|left, right| left.estimate.total_cmp(&right.estimate));
+        Ok(maxima)
     }
 }
 

@@ -24,7 +24,7 @@ pub(crate) struct ProfileCurve<'a> {
 impl<'a> ProfileCurve<'a> {
     pub(crate) fn new(model: &'a Model<'_>, likelihood: &'a Likelihood, data: &Data) -> Self {
         Self {
-            fitter: Fitter::new(likelihood, data),
+            fitter: Fitter::new(likelihood, data).thorough_if(data == model.observed()),
             outline: model.outline(data, Elimination::Profile),
             monitor: &model.monitor,
             signal_can_vanish: model.signal_can_vanish(data),

@@ -22,6 +22,8 @@ const REPLICAS: usize = 8;
 /// The posteriors in the mixture are those this many standard deviations from the estimate. The prior joins them.
 const OFFSETS: [f64; 7] = [f64::NEG_INFINITY, -1.5, 0.0, 1.0, 2.0, 3.5, 6.0];
 const MIXTURE_PARTS: usize = OFFSETS.len() + 1;
+/// So many other maxima of the profile, if they are less than this much lower, add the posteriors at these offsets from them.
+const RIVALS: (usize, f64, [f64; 3]) = (2, 12.0, [-1.5, 0.0, 1.5]);
 /// The fewest nodes of a toy statistic.
 const FEWEST_TOY_NODES: usize = 256;
 /// Each node holds the rates of every channel and measured source, at 32 bytes each, so a quadrature takes up to 0.8 GB.
@@ -50,8 +52,10 @@ pub(crate) struct QuadratureNodes {
     /// Each parameter's fitted value and error in the real data.
     anchors: Vec<(f64, f64)>,
     /// About one standard deviation, and that much above the estimate.
-    width: f64,
+    pub(super) width: f64,
     typical_signal: f64,
+    /// For the real data, if their profile has several maxima: the signal strengths of those.
+    pub(super) maxima: Vec<f64>,
     /// For a toy statistic: how many nodes' worth of weight the real data have without signal, and at their best fit.
     pub(super) effective: [f64; 2],
     /// Stretches the prior for half of a toy statistic's nodes, if the data lie beyond its reach.
@@ -71,8 +75,16 @@ impl QuadratureNodes {
         let (mut quadrature, modes) = Self::anchored(model, likelihood, prior)?;
         let coordinates = quadrature.coordinates(model, model.observed());
         let mut mixture = vec![Gaussian::before(&coordinates)];
-        for offset in OFFSETS {
-            let mode = modes.at((modes.best.signal() + offset * quadrature.width).max(0.0))?;
+        let (best, width) = (modes.best.signal(), quadrature.width);
+        let mut signals = Vec::from(OFFSETS.map(|offset| best + offset * width));
+        let rivals =
+            model.rivals()?.into_iter().filter(|it| it.cost < RIVALS.1 && (it.signal - best).abs() > width);
+        for rival in rivals.take(RIVALS.0) {
+            signals.extend(RIVALS.2.map(|offset| rival.signal + offset * width));
+            quadrature.maxima.extend([best, rival.signal]);
+        }
+        for signal in signals {
+            let mode = modes.at(signal.max(0.0))?;
             mixture.push(Gaussian::around(&coordinates, &mode)?);
         }
         for replica in 0..REPLICAS as u64 {
@@ -191,6 +203,7 @@ impl QuadratureNodes {
                 anchors,
                 width,
                 typical_signal,
+                maxima: Vec::new(),
                 effective: [0.0; 2],
                 stretch: None,
             },
@@ -200,7 +213,8 @@ impl QuadratureNodes {
 
     fn over_prior(&self, model: &Model<'_>, data: &Data, count: usize) -> Self {
         let (anchors, stretch) = (self.anchors.clone(), self.stretch.clone());
-        let mut quadrature = Self { nodes: Vec::with_capacity(count), anchors, stretch, ..*self };
+        let mut quadrature =
+            Self { nodes: Vec::with_capacity(count), anchors, stretch, maxima: Vec::new(), ..*self };
         let coordinates = self.coordinates(model, data);
         let mut mixture = vec![Gaussian::before(&coordinates)];
         mixture.extend(self.stretch.as_ref().map(|it| Gaussian::stretched(&coordinates, it)));

@@ -8,8 +8,5 @@ mod study;
 mod value;
 
 pub use generator::{Generator, Toy};
-pub use hypothesis::EnsembleExt;
-pub use hypothesis::RedrawExt;
-pub use hypothesis::{Ensemble, Hypothesis};
-pub use pulls::EnsemblePulls;
-pub use pulls::Pulls;
+pub use hypothesis::{Ensemble, EnsembleExt, Hypothesis, RedrawExt};
+pub use pulls::{EnsemblePulls, Pulls};

@@ -6,7 +6,5 @@ mod treatment;
 
 pub(crate) use distribution::SplitNormal;
 pub use distribution::ValueDistribution;
-pub use scheme::PriorsExt;
-pub use scheme::{Prior, PriorScheme, Priors};
-pub use treatment::TreatmentExt;
-pub use treatment::{Elimination, Redraw, Treatment};
+pub use scheme::{Prior, PriorScheme, Priors, PriorsExt};
+pub use treatment::{Elimination, Redraw, Treatment, TreatmentExt};

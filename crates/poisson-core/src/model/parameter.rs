@@ -73,12 +73,12 @@ pub impl Constraint {
     }
 
     /// Whether it takes either sign, and drives log-normal factors and shifts.
-    fn is_pull(self) -> bool {
+    fn is_pull(&self) -> bool {
         matches!(self, Self::Normal { .. } | Self::Uniform { .. })
     }
 
     /// Whether it has an auxiliary measurement.
-    fn is_measured(self) -> bool {
+    fn is_measured(&self) -> bool {
         !matches!(self, Self::Free | Self::Uniform { .. })
     }
 

@@ -58,7 +58,7 @@ pub enum Morphing {
 #[easy_ext::ext(MorphingExt)]
 pub impl Morphing {
     /// Whether one bin's events depend on the sample's other bins.
-    fn is_renormalised(self) -> bool {
+    fn is_renormalised(&self) -> bool {
         matches!(self, Self::Renormalised | Self::Logarithmic)
     }
 }

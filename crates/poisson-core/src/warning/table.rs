@@ -127,8 +127,9 @@ warnings! {
          Either the likelihood has very many maxima, or no values were found at which every bin with events expects some.";
     SecondMaximum { lower_by: f64, name: String, signal: f64 } = "second-maximum":
         "The likelihood has a second maximum, only {lower_by:.2} lower in its logarithm, with another value of {name} \
-         and a signal strength of {signal:.4}. Limits and significances take the higher one at each signal strength, \
-         but the estimate and the fitted values describe only one, and another tool may find the other.";
+         and a signal strength of {signal:.4}. The estimate and the fitted values describe only the higher one, and \
+         another tool may find the other. Strengths near it may be allowed even if they lie outside the limits; test that one \
+         with --at.";
     BeyondBounds { names: String } = "beyond-bounds":
         "The bounds that the file's own tool applies would change the fit of {names}, so that tool gives another \
          result. To keep within them, use --apply-bounds.";
@@ -142,6 +143,10 @@ warnings! {
         "The matrix of second derivatives is not positive definite at the fit, mostly in {names}. The fit lies on a \
          corner, or is no maximum. The matrix was damped to invert it, so the fitted errors, correlations, impacts and \
          errors of yields cannot be trusted. A profile scan shows the likelihood itself.";
+        OnCorner { names: String } = "on-corner":
+        "The fit puts {names} on a corner of a formula, where the likelihood has no second derivative. Limits and \
+         significances hold, but the fitted errors, correlations, impacts and errors of yields cannot be trusted. A profile \
+         scan shows the likelihood itself.";
     Undetermined { names: String } = "undetermined":
         "The data do not determine {names}: the likelihood is flat or nearly so there, or in a combination. Those \
          fitted values and errors mean little, and so do the correlations, impacts and errors of yields that rest on \

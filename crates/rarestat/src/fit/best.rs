@@ -49,7 +49,7 @@ impl<'a> Best<'a> {
                 "its estimate is infinite, so there is no best fit to look at",
             ));
         }
-        let fitter = Fitter::new(&likelihood, model.observed());
+        let fitter = Fitter::new(&likelihood, model.observed()).thorough_if(true);
         let fits = [Signal::Free, Signal::Fixed(estimate)]
             .map(|signal| fitter.fit(signal, None, monitor)?.finished());
         let fit = match fits {

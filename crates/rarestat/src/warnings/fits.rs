@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use rarestat_nuisance::internal::{Fitted, Model};
+use rarestat_poisson_core::internal::curve::width;
 use rarestat_poisson_core::internal::{ConstraintExt, ExperimentExt, Warning, first_few};
 use rarestat_poisson_core::{Constraint, Error, Limit, Result};
 
@@ -65,7 +66,8 @@ fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
     let describe = |(index, nuisance): (usize, &rarestat_nuisance::internal::Nuisance)| {
         let original = originals.get(&nuisance.target)?;
         let (name, [lowest, highest]) = (&original.name, original.ignored_bounds?);
-        let is_pull = nuisance.constraint.is_pull();
+        let stops_at_zero =
+            !nuisance.constraint.is_pull() && model.bounds(index).is_none_or(|it| it[0] >= 0.0);
         fits.iter().find_map(|fit| {
             let (value, place) = (
                 fit.values[index] * original.unit,
@@ -77,7 +79,7 @@ fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
                     if value < lowest { lowest } else { highest }
                 ))
             } else {
-                (value == 0.0 && lowest < 0.0 && !is_pull)
+                (value == 0.0 && lowest < 0.0 && stops_at_zero)
                     .then(|| format!("{name} (held at zero {place}, where they allow less)"))
             }
         })
@@ -103,11 +105,22 @@ fn below_zero(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
     Some(Warning::NegativeSum { names })
 }
 
-/// A warning if the likelihood has a second maximum that the data can hardly tell from the first.
+/// A warning if the likelihood has a second maximum that the data can hardly tell from the first, or that may be
+/// allowed at another signal strength.
 fn rival(model: &Model<'_>, best: &Fitted) -> Result<Option<Warning>> {
     /// One standard deviation.
     const CLOSE: f64 = 0.5;
-    Ok(model.rival()?.filter(|rival| rival.cost < CLOSE).map(|rival| {
+    /// About three, which leaves under 1% of a posterior.
+    const ALLOWED: f64 = 5.0;
+    let rivals = model.rivals()?;
+    if rivals.first().is_none_or(|it| it.cost > ALLOWED) {
+        return Ok(None);
+    }
+    let curve = model.profile(model.observed());
+    let width = width(&*curve, curve.peak()?)?;
+    let elsewhere =
+        rivals.iter().find(|it| it.cost < ALLOWED && (it.signal - best.signal).abs() > 2.0 * width);
+    Ok(elsewhere.or(rivals.first().filter(|it| it.cost < CLOSE)).map(|rival| {
         let name = model.named(&best.values).swap_remove(rival.variable).name;
         Warning::SecondMaximum { lower_by: rival.cost, name, signal: rival.signal }
     }))

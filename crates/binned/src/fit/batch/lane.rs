@@ -246,7 +246,9 @@ impl Lane {
     /// Begins the next descent in search of a minimum below `cost`, if there is one to begin.
     fn restart<V: Vector>(&mut self, view: &mut LaneView<'_, '_, V>, cost: f64, wants_starts: bool) -> bool {
         let LaneView { batch, descent, index } = view;
-        if let Some(restart @ Restart { variable, pull, .. }) = self.pending.pop() {
+        if let Some(restart) = self.pending.pop() {
+            let restart @ Restart { variable, pull, .. } =
+                restart.within_reach(batch.likelihood, &self.place);
             descent.start(
                 *index,
                 self.signal,
