@@ -1,8 +1,9 @@
 //! Whether predictive toys draw the pulls from their priors, or hold them at their fit.
 //!
-//! A one-sided variation moves a toy's events the same way whatever the sign of its pull, while the toy's fit stays near
-//! the measurement and does not follow. With many such pulls the toys' estimates are biased, which makes one end of the
-//! interval undercover and the other overcover. Safe pulls are fitted at the end that would undercover.
+//! Toys that draw a pull and keep its measurement, and toys that keep the pull and redraw its measurement, give the same
+//! estimates if the events are linear in it. Real experiments are of the second kind. One-sided variations bias the two
+//! kinds in opposite directions, so drawn pulls make one end of the interval undercover and the other overcover. Safe
+//! pulls are fitted at the end that would undercover.
 //!
 //! Here a *pull* is any shared parameter that has a measurement or a range and is no count.
 
@@ -17,13 +18,16 @@ use super::Ensemble;
 use super::value::DrawnValue;
 use crate::curve::sobol_scores;
 use crate::ensemble::EnsembleExt;
-use crate::model::{Model, Nuisance};
-use crate::prior::{Priors, PriorsExt, Redraw, ValueDistribution};
+use crate::model::{Data, Model, Nuisance};
+use crate::prior::{Priors, PriorsExt, Redraw};
 
 /// Draws from the priors, in mirrored pairs, so that symmetric variations cancel exactly.
 const DRAWS: u32 = 256;
-/// Pulls are fitted at an end that their priors push inwards by more than this many standard deviations.
-const NOTICEABLE_BIAS: f64 = 0.25;
+/// So many of them are fitted, which gives the bias to about 0.05 standard deviations.
+const FITTED_DRAWS: usize = 128;
+/// Pulls are fitted at an end that drawing pushes inwards by more than this many standard deviations. That makes a tail
+/// of 10% one of 14%.
+const NOTICEABLE_BIAS: f64 = 0.2;
 /// The bias is that of the test between two signal strengths this many standard deviations apart.
 const SEPARATION: f64 = 2.0;
 /// Published models put dozens of log-normal factors of 3 on a sample of one simulated event. A fit never goes far along
@@ -116,38 +120,23 @@ impl Model<'_> {
         let peak = curve.peak()?;
         let (estimate, apart) =
             (peak.estimate.min(curve.outline().scale), SEPARATION * width(&*curve, peak)?);
-        let is_off_centre =
-            |it: &Nuisance| matches!(it.constraint, Constraint::Normal { measured } if measured != 0.0);
-        let centres = [Centre::Measured, Centre::Nominal];
-        let mut choice = [false; 2];
-        for &centre in &centres[..1 + usize::from(self.nuisances().iter().any(is_off_centre))] {
-            let (at_zero, at_limit) =
-                (self.prior_draws(0.0, centre)?, self.prior_draws(estimate + apart, centre)?);
-            let has_outliers = self.has_outliers(&at_zero);
-            // If toys are biased away from the other strength, too few are extreme, and the p-value is too small.
-            for (undercovers, (draws, other)) in
-                choice.iter_mut().zip([(&at_zero, apart), (&at_limit, estimate)])
-            {
-                *undercovers |= has_outliers || self.bias_towards(draws, other)? < -NOTICEABLE_BIAS;
-            }
-        }
+        let (at_zero, at_limit) = (self.prior_draws(0.0)?, self.prior_draws(estimate + apart)?);
+        // If toys are biased away from the other strength, too few are extreme, and the p-value is too small.
+        let undercovers = |draws, other| Ok::<_, Error>(self.bias_towards(draws, other)? < -NOTICEABLE_BIAS);
+        let choice = match self.has_outliers(&at_zero) {
+            true => [true; 2],
+            false => [undercovers(&at_zero, apart)?, undercovers(&at_limit, estimate)?],
+        };
         Ok(*known.get_or_init(|| choice))
     }
 
     /// Counts stay at their central values, and free parameters at their fit.
-    fn prior_draws(&self, signal: f64, centre: Centre) -> Result<PriorDraws> {
-        let mut hypothesis = Ensemble::Predictive(Redraw::Nothing).hypothesis(
+    fn prior_draws(&self, signal: f64) -> Result<PriorDraws> {
+        let hypothesis = Ensemble::Predictive(Redraw::Nothing).hypothesis(
             self,
             signal,
             Priors::default().at(End::Lower),
         )?;
-        for (distribution, nuisance) in hypothesis.distributions.iter_mut().zip(self.nuisances()) {
-            if let (ValueDistribution::Normal { mean, .. }, Constraint::Normal { .. }, Centre::Nominal) =
-                (distribution, nuisance.constraint, centre)
-            {
-                *mean = 0.0;
-            }
-        }
         let pulls = DrawnValue::all(
             self,
             &hypothesis,
@@ -165,7 +154,7 @@ impl Model<'_> {
                 points.extend(point.into_iter().chain([signal]));
             }
         }
-        Ok(PriorDraws { events: self.expected_at_all(&points), signal, centres })
+        Ok(PriorDraws { events: self.expected_at_all(&points), signal, centres, points })
     }
 
     /// The tail of a lone channel is summed, so outliers do no harm there.
@@ -179,48 +168,43 @@ impl Model<'_> {
             && central.into_iter().zip(&self.observed().counts).enumerate().any(is_often_passed)
     }
 
-    /// How far the draws move the median estimate towards another signal strength, in standard deviations. The
-    /// log-likelihood ratio of the two strengths' fits to the central data stands for the estimate. It is linear in the
-    /// counts, so no draw needs a fit.
+    /// How much further towards another signal strength the median estimate lies if the pulls are drawn than if their
+    /// measurements are, in standard deviations. The profile's slope stands for the estimate, since that stops at zero.
     fn bias_towards(&self, draws: &PriorDraws, other: f64) -> Result<f64> {
-        /// Keeps the ratio finite where a fit expects nothing.
-        const LEAST_EVENTS: f64 = 0.05;
-        let asimov = self.asimov(draws.signal, &draws.centres);
-        let Some((fit, cost)) = self.nearest_fit(&asimov, other)?.filter(|it| it.1 > 0.0) else {
+        let PriorDraws { signal, centres, points, events } = draws;
+        let asimov = self.asimov(*signal, centres);
+        let Some((_, cost)) = self.nearest_fit(&asimov, other)?.filter(|it| it.1 > 0.0) else {
             return Ok(0.0);
         };
-        let weights = (self.expected(other, &fit.values).into_iter().zip(&asimov.counts))
-            .map(|(there, here)| ((there + LEAST_EVENTS) / (here + LEAST_EVENTS)).ln());
-        let weights = Vec::from_iter(weights);
-        let change = |events: &[f64]| -> f64 {
-            events
-                .iter()
-                .zip(&asimov.counts)
-                .zip(&weights)
-                .map(|((it, here), weight)| (it - here) * weight)
-                .sum()
+        // A model that is too large to tell gets the choice that is always calibrated.
+        let Some(batch) = self.batch(centres, *signal)? else { return Ok(f64::NEG_INFINITY) };
+        let drawn = events
+            .chunks(self.channels())
+            .map(|it| Data { counts: it.iter().map(|it| it.max(0.0)).collect(), ..asimov.clone() });
+        let measured = points
+            .chunks(centres.len() + 1)
+            .map(|it| Data { auxiliary: it[..centres.len()].to_vec(), ..asimov.clone() });
+        let median_slope = |data: Vec<Data>| {
+            let mut slopes = batch.slopes(&data, *signal, &self.monitor)?;
+            slopes.sort_by(f64::total_cmp);
+            Ok::<_, Error>(
+                slopes.get(slopes.len() / 2).map_or(0.0, |it| it.midpoint(slopes[(slopes.len() - 1) / 2])),
+            )
         };
-        let mut changes = Vec::from_iter(draws.events.chunks(self.channels()).map(change));
-        changes.sort_by(f64::total_cmp);
-        let middle = changes.len() / 2;
-        let bias = changes[middle - 1].midpoint(changes[middle]) / (2.0 * cost).sqrt();
-        tracing::debug!(signal = draws.signal, bias, "drew the pulls");
+        let difference = median_slope(measured.take(FITTED_DRAWS).collect())?
+            - median_slope(drawn.take(FITTED_DRAWS).collect())?;
+        let bias = difference * (other - signal) / (2.0 * cost).sqrt();
+        tracing::debug!(signal, bias, "drew the pulls");
         Ok(bias)
     }
 }
 
-/// Where the priors of the pulls are centred. A one-sided variation bends at a pull of zero. If that is the true value, it
-/// biases the test also when the measurement has fallen elsewhere, where the variation is nearly straight.
-#[derive(Clone, Copy)]
-enum Centre {
-    Measured,
-    Nominal,
-}
-
-/// The events that each channel expects, draw after draw.
+/// Draws of the pulls from their priors.
 struct PriorDraws {
     signal: f64,
     /// What a fit would give if the events were as the measurements predict.
     centres: Vec<f64>,
+    /// Draw after draw, the values of all variables, and the events that each channel then expects.
+    points: Vec<f64>,
     events: Vec<f64>,
 }

@@ -3,6 +3,7 @@
 mod bracket;
 mod lane;
 mod pilot;
+mod slopes;
 
 use rarestat_poisson_core::{Constraint, Monitor, Result};
 
