@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rarestat::Request;
-use rarestat::internal::{CHECKS, METHOD, MethodResultExt, PRECISION, RESULTS};
+use rarestat::internal::{CHECKS, METHOD, MethodResultExt, PRECISION, RESULTS, SIMPLER};
 
 use crate::failure::Failure;
 use crate::inline::Inline;
@@ -32,6 +32,8 @@ Examples:
   Its exclusion contour, by toys:
     rarestat analyze BkgOnly.json --patch patchset.json -m cls --cl 0.95 --at 1 --only test --expected --contour \\
       --plot contour.pdf
+  The combination of a card and a workspace:
+    rarestat analyze card.txt workspace.json --join -m cls --cl 0.95
   A scan over masses, with the green-and-yellow band:
     rarestat analyze card.txt --mass 400,500,600 -m asymptotic-cls --cl 0.95 --expected --csv --plot band.svg";
 
@@ -53,7 +55,7 @@ pub(crate) struct Analyze {
 
 impl Headings for Analyze {
     type Table = Request;
-    const HEADINGS: &[&str] = &[METHOD, PRECISION, RESULTS, CHECKS];
+    const HEADINGS: &[&str] = &[METHOD, PRECISION, RESULTS, CHECKS, SIMPLER];
 }
 
 #[derive(Args)]
@@ -101,7 +103,7 @@ impl Analyze {
         };
         // The numbers are printed even if a figure then fails.
         #[cfg(feature = "figures")]
-        let saved = output.plots.save(drawings, &points, &request, &report);
+        let saved = output.plots.files.save(drawings, |it| it.draw(&points, &request, &report));
         drop(watch);
         print(&match (output.json, output.csv) {
             (true, _) => report.to_json()?,

@@ -4,10 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rarestat_formats::Format;
+use rarestat_poisson_core::internal::ExperimentExt;
 
 use crate::failure::Failure;
 use crate::inline::Inline;
 use crate::input::Reading;
+use crate::listed::{Headings, Listed};
 use crate::{print, tell};
 
 const EXAMPLES: &str = "\
@@ -21,7 +23,7 @@ Examples:
 pub(crate) struct Convert {
     /// The experiment, in any format that rarestat reads; - is standard input
     #[arg(value_name = "FILE", conflicts_with = "inline")]
-    file: Option<PathBuf>,
+    files: Vec<PathBuf>,
     /// ron, json, datacard, histfactory, csv or tsv [default: from the output's extension, or ron]
     #[arg(long, value_name = "FORMAT")]
     to: Option<String>,
@@ -32,6 +34,13 @@ pub(crate) struct Convert {
     inline: Inline,
     #[command(flatten)]
     reading: Reading,
+    #[command(flatten)]
+    simpler: Listed<Self>,
+}
+
+impl Headings for Convert {
+    type Table = rarestat::Request;
+    const HEADINGS: &[&str] = &[rarestat::internal::SIMPLER];
 }
 
 impl Convert {
@@ -43,11 +52,16 @@ impl Convert {
             })?,
             (None, None) => Format::Ron,
         };
-        let loaded = match &self.file {
-            Some(path) => self.reading.load(path)?,
-            None => self.inline.load(&self.reading)?,
+        let loaded = match &self.files[..] {
+            [] => self.inline.load(&self.reading)?,
+            paths => self.reading.load(paths)?,
         };
-        let exported = rarestat_formats::write(&loaded.experiment, format)?;
+        let rarestat::Request { prune, symmetrise, .. } = self.simpler.table()?;
+        let experiment = rarestat::simplify(&loaded.experiment, prune, symmetrise)?;
+        // The notes of a single file are no news to whoever converts it.
+        let known = if self.files.len() > 1 { 0 } else { loaded.experiment.provenance().notes.len() };
+        experiment.provenance().notes[known..].iter().for_each(|note| tell(note));
+        let exported = rarestat_formats::write(&experiment, format)?;
         loaded
             .warnings
             .iter()

@@ -28,7 +28,7 @@ Examples:
 pub(crate) struct Coverage {
     /// An experiment whose nominal rates are the truth [default: the paper's test problem]
     #[arg(value_name = "FILE", conflicts_with = "paper")]
-    file: Option<PathBuf>,
+    files: Vec<PathBuf>,
     /// Pseudo-experiments at each true signal strength
     #[arg(long, value_name = "N", default_value_t = Study::default().experiments, value_parser = whole_number)]
     experiments: u64,
@@ -140,14 +140,14 @@ impl Show {
 
 impl Coverage {
     fn study(&self) -> Result<Study, Failure> {
-        let mut study = match &self.file {
-            Some(path) => {
-                let loaded = self.reading.load(path)?;
+        let mut study = match &self.files[..] {
+            paths @ [_, ..] => {
+                let loaded = self.reading.load(paths)?;
                 loaded.warnings.iter().for_each(|warning| tell(&format!("warning: {warning}")));
                 loaded.experiment.provenance().notes.iter().for_each(|note| tell(note));
                 Study::of_experiment(&loaded.experiment)?
             }
-            None => self.reading.require_unused().and_then(|()| self.paper.study())?,
+            [] => self.reading.require_unused().and_then(|()| self.paper.study())?,
         };
         (study.experiments, study.posterior_modes) = (self.experiments, self.posterior_modes);
         if self.uniformity {

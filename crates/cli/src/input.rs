@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use rarestat::Experiment;
-use rarestat_formats::internal::{OF_ANY, OF_FILES};
+use rarestat_formats::internal::{OF_ANY, OF_FILES, OF_JOINS};
 use rarestat_formats::{Covariance, Imported, Patch, ReadOptions};
 use rayon::prelude::*;
 
@@ -34,11 +34,17 @@ pub(crate) struct Reading {
     /// A square table of the backgrounds' covariances; or with their errors, of their correlations
     #[arg(long, value_name = "FILE", help_heading = OF_ANY)]
     background_covariance: Option<PathBuf>,
+    /// The files are one experiment. They share their signal strength, and parameters of one name
+    #[arg(long, help_heading = OF_JOINS)]
+    join: bool,
+    /// Whether the experiment is to be fitted, and so needs no signal.
+    #[arg(skip)]
+    pub(crate) for_fit: bool,
 }
 
 impl Headings for Reading {
     type Table = ReadOptions;
-    const HEADINGS: &[&str] = &[OF_FILES, OF_ANY];
+    const HEADINGS: &[&str] = &[OF_FILES, OF_ANY, OF_JOINS];
 }
 
 const STANDARD_INPUT: &str = "standard input";
@@ -61,29 +67,49 @@ impl Reading {
     pub(crate) fn options(&self) -> Result<ReadOptions, Failure> {
         let mut options = self.listed.table()?;
         options.patch = self.patch.iter().map(|path| Patch::read(path)).collect::<Result<_, _>>()?;
-        options.mass = self.masses().first().copied();
+        (options.mass, options.for_fit) = (self.masses().first().copied(), self.for_fit);
         options.background_covariance =
             self.background_covariance.as_deref().map(Covariance::read).transpose()?;
         Ok(options)
     }
 
-    /// The one experiment of a file.
-    pub(crate) fn load(&self, path: &Path) -> Result<Loaded, Failure> {
-        if self.masses().len() > 1 {
-            return Err(Failure::bad_input("only `rarestat analyze` takes several masses"));
+    /// The one experiment of a file, or of several that are joined.
+    pub(crate) fn load(&self, paths: &[PathBuf]) -> Result<Loaded, Failure> {
+        match paths {
+            _ if self.masses().len() > 1 => {
+                Err(Failure::bad_input("only `rarestat analyze` and `rarestat fit` take several masses"))
+            }
+            _ if self.join => joined(paths, &self.options()?),
+            [path] => load(path, &self.options()?),
+            _ => Err(Failure::bad_input("give one file, or --join to make one experiment of several")),
         }
-        load(path, &self.options()?)
+    }
+
+    /// The joined experiment, at each patch of a patchset or at each mass.
+    fn load_joined(&self, paths: &[PathBuf]) -> Result<(Vec<Point>, bool), Failure> {
+        let options = self.options()?;
+        let points = match rarestat_formats::internal::points_of_a_join(&options)? {
+            Some(points) => points,
+            None if self.masses().len() > 1 => {
+                self.masses().into_iter().map(|it| at_mass(&options, it)).collect()
+            }
+            None => return Ok((vec![joined(paths, &options)?.labelled("joined")], false)),
+        };
+        let read =
+            |(name, options): (String, ReadOptions)| match rarestat_formats::read_joined(paths, &options) {
+                Ok((experiment, warnings)) => Loaded { experiment, warnings }.labelled(name),
+                Err(error) => Point { label: name, experiment: Err(error.to_string()), warnings: Vec::new() },
+            };
+        Ok((points.into_par_iter().map(read).collect(), true))
     }
 
     /// The experiment of each file; or of each patch of a patchset, or each mass. Also says whether it is one of the
     /// latter, where a point that cannot be read is no reason to give up the others.
     pub(crate) fn load_all(&self, paths: &[PathBuf]) -> Result<(Vec<Point>, bool), Failure> {
+        if self.join {
+            return self.load_joined(paths);
+        }
         let (options, masses) = (self.options()?, self.masses());
-        let at_mass = |(path, &mass): (&'_ PathBuf, &f64)| {
-            let mut options = options.clone();
-            options.mass = Some(mass);
-            (path.clone(), (format!("mass {mass}"), options))
-        };
         let points = match (options.scan_points()?, paths, &masses[..]) {
             (Some(points), [path], _) => {
                 Vec::from_iter(points.into_iter().map(|point| (path.clone(), point)))
@@ -101,7 +127,7 @@ impl Reading {
                 return Ok((points.collect::<Result<_, Failure>>()?, false));
             }
             (None, _, masses) if [1, masses.len()].contains(&paths.len()) => {
-                paths.iter().cycle().zip(masses).map(at_mass).collect()
+                paths.iter().cloned().cycle().zip(masses.iter().map(|&it| at_mass(&options, it))).collect()
             }
             _ => return Err(Failure::bad_input("with several masses, give one card, or one for each mass")),
         };
@@ -125,8 +151,17 @@ impl Reading {
 
     /// Refuses the options that only a file gives any meaning.
     pub(crate) fn require_no_file_options(&self) -> Result<(), Failure> {
-        let own = [(!self.patch.is_empty()).then_some("patch"), (!self.mass.is_empty()).then_some("mass")];
-        refuse_given(self.listed.given_under(OF_FILES).chain(own.into_iter().flatten()))
+        let own = [
+            (!self.patch.is_empty()).then_some("patch"),
+            (!self.mass.is_empty()).then_some("mass"),
+            self.join.then_some("join"),
+        ];
+        refuse_given(
+            self.listed
+                .given_under(OF_FILES)
+                .chain(self.listed.given_under(OF_JOINS))
+                .chain(own.into_iter().flatten()),
+        )
     }
 
     /// Refuses all these options, where there is no experiment for them to act on.
@@ -151,4 +186,18 @@ fn load(path: &Path, options: &ReadOptions) -> Result<Loaded, Failure> {
         Some("-") => rarestat_formats::read_from(std::io::stdin().lock(), STANDARD_INPUT, options)?,
         _ => rarestat_formats::read(path, options)?,
     }))
+}
+
+fn joined(paths: &[PathBuf], options: &ReadOptions) -> Result<Loaded, Failure> {
+    if paths.iter().any(|it| it.as_os_str() == "-") {
+        return Err(Failure::bad_input("--join takes files, and not standard input"));
+    }
+    let (experiment, warnings) = rarestat_formats::read_joined(paths, options)?;
+    Ok(Loaded { experiment, warnings })
+}
+
+fn at_mass(options: &ReadOptions, mass: f64) -> (String, ReadOptions) {
+    let mut options = options.clone();
+    options.mass = Some(mass);
+    (format!("mass {mass}"), options)
 }

@@ -8,6 +8,7 @@ mod coverage;
 mod failure;
 #[cfg(feature = "figures")]
 mod figures;
+mod fit;
 mod flags;
 mod inline;
 mod input;
@@ -32,6 +33,7 @@ Examples:
   rarestat analyze --observed 5 --background 3.2+-0.8
   rarestat analyze --observed 88 --background-counts 3 --background-scale 10
   rarestat analyze experiment.ron -m cls --cl 0.95 --expected
+  rarestat fit workspace.json --mask 'SR*'
   rarestat coverage -m bayes --experiments 2000
 
 Exit status: 0 for success, 2 for bad input, 1 for a computation that could not be finished.";
@@ -54,6 +56,8 @@ struct Cli {
 enum Command {
     /// Estimate, limits and significance of one measurement, or of several
     Analyze(Box<analyze::Analyze>),
+    /// Measure parameters, or fit some channels and predict the others
+    Fit(Box<fit::Fit>),
     /// Check by pseudo-experiments how often a method's limits hold
     Coverage(Box<coverage::Coverage>),
     /// Join the shards of a coverage study
@@ -95,6 +99,7 @@ impl Command {
     fn run(self) -> Result<(), Failure> {
         match self {
             Self::Analyze(command) => command.run(),
+            Self::Fit(command) => command.run(),
             Self::Coverage(command) => command.run(),
             Self::Merge(command) => command.run(),
             Self::Methods => print(&render::methods()),

@@ -52,8 +52,10 @@ fn argument<T>(row: &Description<T>) -> Arg {
         .value_parser(parser)
         .action(if row.is_list { ArgAction::Append } else { ArgAction::Set })
         .value_delimiter((row.is_list && !is_repeated).then_some(','))
-        // An error may be written as -0.6/+0.9.
-        .allow_hyphen_values(row.kind == Kind::Number || row.name.ends_with("_error"))
+        // An error may be written as -0.6/+0.9, and a point as one number.
+        .allow_hyphen_values(
+            row.kind == Kind::Number || row.name.ends_with("_error") || row.value_name == "A=1,B=0",
+        )
 }
 
 impl<H: Headings> Args for Listed<H> {

@@ -15,6 +15,7 @@
 //! # Ok::<(), rarestat_formats::Error>(())
 //! ```
 
+mod combine;
 mod datacard;
 mod format;
 mod histfactory;
@@ -29,6 +30,7 @@ mod table;
 mod text;
 mod write;
 
+pub use combine::{edit, join, read_joined};
 pub use format::Format;
 pub use model::columns::Columns;
 pub use model::options::{McStatistics, ReadOptions};

@@ -49,8 +49,31 @@ fn parse_beside(
     origin: &str,
     options: &ReadOptions,
 ) -> Result<Imported, Error> {
-    bytes::check_size(content.len() as u64, origin)?;
     options.check()?;
+    options.require_no_join()?;
+    let mut imported = parse_unchecked(content, folder, origin, options)?;
+    imported.warnings.extend(
+        about_idle_options(&[imported.format], options)
+            .map_err(|it| Error::new(format!("{origin}: {it}")))?,
+    );
+    Ok(imported)
+}
+
+/// Whether this is the content of a workspace.
+pub(crate) fn is_workspace(content: &[u8]) -> bool {
+    let is_json = |text: &str| outline::tokens(text).next().is_some_and(|it| it.1 == "{");
+    encoding::decode(content, &mut Vec::new())
+        .is_ok_and(|text| is_json(&text) && histfactory::recognises(&text))
+}
+
+/// Reads it without asking whether the options apply to its format.
+pub(crate) fn parse_unchecked(
+    content: &[u8],
+    folder: Option<&Path>,
+    origin: &str,
+    options: &ReadOptions,
+) -> Result<Imported, Error> {
+    bytes::check_size(content.len() as u64, origin)?;
     let mut warnings = Vec::new();
     let (experiment, format) = if table::is_workbook(content) {
         let sheet = table::sheet(content, table::has_header, &mut warnings)
@@ -68,15 +91,22 @@ fn parse_beside(
             colour.unwrap_or(fault).in_file(origin, &text)
         })?
     };
-    let (is_workspace, is_card) = (format == Format::HistFactory, format == Format::Datacard);
+    Ok(Imported { experiment, format, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
+}
+
+/// Warns of the options that apply to none of these formats, or refuses them.
+pub(crate) fn about_idle_options(formats: &[Format], options: &ReadOptions) -> Result<Vec<String>, String> {
+    let [is_workspace, is_card] = [Format::HistFactory, Format::Datacard].map(|it| formats.contains(&it));
     if !is_workspace && !options.patch.is_empty() {
-        return Err(Error::new(format!("{origin}: option `patch` applies only to a HistFactory workspace")));
+        return Err("option `patch` applies only to a HistFactory workspace".into());
     }
-    if let Some(option) = options.stated_option().filter(|_| is_workspace || is_card) {
-        return Err(Error::new(format!(
-            "{origin}: option `{option}` does not apply to a workspace or a datacard, which has its own systematics"
-        )));
+    let is_foreign = |it: &Format| matches!(it, Format::HistFactory | Format::Datacard);
+    if let Some(option) = options.stated_option().filter(|_| formats.iter().all(is_foreign)) {
+        return Err(format!(
+            "option `{option}` does not apply to a workspace or a datacard, which has its own systematics"
+        ));
     }
+    let mut warnings = Vec::new();
     let (workspace, card, either) = (
         (is_workspace, "not a HistFactory workspace"),
         (is_card, "not a datacard"),
@@ -98,7 +128,7 @@ fn parse_beside(
             (is_given && !applies).then(|| format!("{option} has no effect, because the file is {what}")),
         );
     }
-    Ok(Imported { experiment, format, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
+    Ok(warnings)
 }
 
 /// The text of a workspace with its patches applied, for the benchmark to hand to other tools.

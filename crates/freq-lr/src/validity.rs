@@ -5,6 +5,11 @@ use rarestat_poisson_core::internal::Warning;
 use rarestat_poisson_core::internal::random::subseed;
 use rarestat_poisson_core::{Constraint, Error, Result};
 
+/// Below about ten events a Poisson tail at 2σ differs from the asymptotic one by a third or more.
+pub const FEW: f64 = 10.0;
+/// The statistic of a shift of the estimate by 0.37 standard deviations, which doubles a tail of 5%.
+pub const SHIFT: f64 = 0.14;
+
 /// A warning if the formulae may be far off in a test of this signal strength.
 pub fn asymptotic_warning(model: &Model<'_>, signal: f64) -> Result<Option<Warning>> {
     if let Some(warning) = low_count_warning(model)? {
@@ -21,7 +26,7 @@ pub fn asymptotic_warning(model: &Model<'_>, signal: f64) -> Result<Option<Warni
 /// How far the mean of the events, over the scatter of the pulls' measurements, lies from the events at `hypothesis`.
 ///
 /// A fit follows the measurements, and so expects that mean. With symmetric variations there is no difference.
-fn bias(model: &Model<'_>, signal: f64, hypothesis: &[f64]) -> Vec<f64> {
+pub fn bias(model: &Model<'_>, signal: f64, hypothesis: &[f64]) -> Vec<f64> {
     /// Patterns of signs for the pulls. Each is taken both ways, and products of two pulls average out among them.
     const PATTERNS: u32 = 32;
     let mut bias = Vec::from_iter(model.expected(signal, hypothesis).iter().map(|it| -it));
@@ -41,8 +46,6 @@ fn bias(model: &Model<'_>, signal: f64, hypothesis: &[f64]) -> Vec<f64> {
 
 /// Whether that bias, taken as a change of the Asimov counts, would noticeably change the test statistic.
 fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
-    /// The statistic of a shift of the estimate by 0.37 standard deviations, which doubles a tail of 5%.
-    const SHIFT: f64 = 0.14;
     /// The χ² of a bias that the fit cannot take up. Below this, the toys of ATLAS's and Combine's public models keep the
     /// mean of their statistic within half of the asymptotic one; above, it is up to six times that.
     const MISFIT: f64 = 1.5;
@@ -73,23 +76,21 @@ fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
     Ok(false)
 }
 
+/// An estimate is a sum of counts, each weighted by w, the share by which its events change from `before` to `after`. It
+/// is as skewed as one Poisson count of this many events: (Σ w² b)³/(Σ w³ b)².
+pub fn effective_events(before: &[f64], after: &[f64]) -> f64 {
+    let moment = |power: i32| -> f64 {
+        before.iter().zip(after).map(|(b, f)| ((f - b) / b.max(1e-3)).powi(power) * b.max(1e-3)).sum()
+    };
+    moment(2).powi(3) / moment(3).powi(2)
+}
+
 /// A warning if the counts that carry the information on s are too few to be nearly Gaussian.
 fn low_count_warning(model: &Model<'_>) -> Result<Option<Warning>> {
-    /// Below about ten events a Poisson tail at 2σ differs from the asymptotic one by a third or more.
-    const FEW: f64 = 10.0;
     let null = model.fit_at(0.0)?;
     let unit = model.outline(model.observed(), Elimination::Profile).unit;
     let [background, with_signal] = [0.0, unit].map(|s| model.expected(s, &null.values));
-    // The estimate is a sum of counts weighted by signal over background. It is as skewed as one Poisson count of
-    // (Σ w² b)³/(Σ w³ b)² events.
-    let moment = |power: i32| -> f64 {
-        background
-            .iter()
-            .zip(&with_signal)
-            .map(|(b, f)| ((f - b) / b.max(1e-3)).powi(power) * b.max(1e-3))
-            .sum()
-    };
-    let events = moment(2).powi(3) / moment(3).powi(2);
+    let events = effective_events(&background, &with_signal);
     // A sparse auxiliary count matters if it outweighs the Poisson error of the events that it predicts.
     let is_sparse = |index: usize, scale: f64| match model.nuisances()[index].constraint {
         Constraint::Count { count } => count < 0.5 * FEW && scale >= 1.0,

@@ -4,4 +4,4 @@ pub use crate::curve::{Correction, CorrectionOnNodes, Fitted, OnNodes, Statistic
 pub use crate::ensemble::{EnsembleExt, EnsemblePulls, Generator, Hypothesis, RedrawExt, Toy};
 pub use crate::model::{Abilities, Data, Model, Nuisance};
 pub use crate::prior::{Elimination, Prior, PriorsExt, TreatmentExt, ValueDistribution};
-pub use crate::summary::summarise;
+pub use crate::summary::{summarise, summarise_at};

@@ -6,6 +6,7 @@ use rarestat_binned::{Defects, Fitter};
 use rarestat_poisson_core::internal::{ConstraintExt, ExperimentExt, Warning, first_few};
 use rarestat_poisson_core::{Experiment, Result};
 
+use crate::curve::Fitted;
 use crate::model::Model;
 use crate::prior::SplitNormal;
 
@@ -53,7 +54,14 @@ impl FitSummary {
 
 /// A model's best fit, with its warnings as typed values too.
 pub fn summarise(model: &Model<'_>) -> Result<(FitSummary, Vec<Warning>)> {
-    let (best, likelihood) = (model.best_fit()?, model.any_likelihood());
+    let (mut summary, warnings) = summarise_at(model, &model.best_fit()?)?;
+    summary.signal = model.profile(model.observed()).peak()?.estimate;
+    Ok((summary, warnings))
+}
+
+/// The same for a maximum that has been found already.
+pub fn summarise_at(model: &Model<'_>, best: &Fitted) -> Result<(FitSummary, Vec<Warning>)> {
+    let likelihood = model.any_likelihood();
     let information = Fitter::new(&likelihood, model.observed()).information(&best.values, best.signal);
     let (errors, defects) = information.errors_and_defects()?;
     let originals: HashMap<_, _> = model.experiment.originals().iter().map(|it| (it.target, it)).collect();
@@ -77,7 +85,7 @@ pub fn summarise(model: &Model<'_>) -> Result<(FitSummary, Vec<Warning>)> {
             pull_error: standardised(error.copysign(offset)).map(f64::abs),
         }
     });
-    let (signal, typed) = (model.profile(model.observed()).peak()?.estimate, model.warnings_of(&defects));
+    let (signal, typed) = (best.signal, model.warnings_of(&defects));
     let warnings = typed.iter().map(Warning::to_string).collect();
     Ok((FitSummary { signal, nuisances: nuisances.collect(), warnings }, typed))
 }

@@ -1,6 +1,8 @@
 //! What the other rarestat crates need of this one. It may change in any release.
 
+pub use crate::draw::significant;
 pub use crate::figure::FigureExt;
 pub use crate::figures::{
-    Grid, GridPoint, breakdown, cls, contour, correlations, distributions, goodness, profiles, pulls, yields,
+    Grid, GridPoint, bias, breakdown, cls, contour, correlations, distributions, goodness, profiles, pulls,
+    region, regions, yields,
 };

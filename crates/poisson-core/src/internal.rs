@@ -2,8 +2,9 @@
 
 pub use crate::formula::FormulaExt;
 pub use crate::model::{
-    ConstraintExt, ExperimentExt, Identify, MAX_MAGNITUDE, MorphingExt, Original, ParameterExt, Provenance,
-    ResponseExt, ShiftExt, SourceEvents, SourceExt, Target, events, renormalisation, renormalised_samples,
+    ConstraintExt, ExperimentExt, FoldedChannel, Identify, MAX_MAGNITUDE, MorphingExt, Original,
+    ParameterExt, Provenance, ResponseExt, SIGNAL_SUFFIX, ShiftExt, SourceEvents, SourceExt, Target, events,
+    renormalisation, renormalised_samples, signal_as_parameter,
 };
 pub use crate::results::{LimitExt, ProbabilityExt};
 pub use crate::settings::{MonitorExt, PrecisionExt};
@@ -20,5 +21,6 @@ macro_rules! share {
 }
 
 share!(
-    curve, formula, json, kernel, lanes, log_normal, morph, normal, options, pattern, quantile, random, solve
+    curve, formula, json, kernel, lanes, log_normal, morph, names, normal, options, pattern, quantile,
+    random, solve
 );

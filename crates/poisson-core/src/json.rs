@@ -1,6 +1,6 @@
 //! How numbers are written in reports: use with `#[serde(with = "...")]`.
 //!
-//! JSON has no infinity, so it is the string `"inf"`. Finite numbers keep ten digits, which is more than any
+//! JSON has no infinity, so it is the string `"inf"` or `"-inf"`. Finite numbers keep ten digits, which is more than any
 //! result is good to, and hides last-bit differences between one machine's mathematics library and another's.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
@@ -14,6 +14,7 @@ pub fn rounded(value: f64) -> f64 {
 pub fn serialize<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
     match *value {
         f64::INFINITY => serializer.serialize_str("inf"),
+        f64::NEG_INFINITY => serializer.serialize_str("-inf"),
         value if value.is_finite() => serializer.serialize_f64(rounded(value) + 0.0),
         value => Err(ser::Error::custom(format!("a result is {value}"))),
     }
@@ -30,6 +31,7 @@ pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D:
     match Written::deserialize(deserializer)? {
         Written::Number(value) => Ok(value),
         Written::Word(word) if word == "inf" => Ok(f64::INFINITY),
+        Written::Word(word) if word == "-inf" => Ok(f64::NEG_INFINITY),
         Written::Word(word) => Err(de::Error::custom(format!("{word:?} is neither a number nor \"inf\""))),
     }
 }
@@ -67,20 +69,6 @@ pub mod list {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn infinity_is_a_word_and_nan_is_refused() {
-        let written = serde_json::to_string(&[Number(f64::INFINITY), Number(0.1 + 0.2)]).unwrap();
-        assert_eq!(written, r#"["inf",0.3]"#);
-        let read: Vec<Number> = serde_json::from_str(&written).unwrap();
-        assert_eq!([read[0].0, read[1].0], [f64::INFINITY, 0.3]);
-        assert!(serde_json::to_string(&Number(f64::NAN)).is_err());
-    }
-}
-
 /// The same for a number that is NaN where it is `null`.
 pub mod unknown {
     use serde::{Deserializer, Serializer};
@@ -111,5 +99,52 @@ pub mod table {
     /// Reads them.
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Vec<f64>>, D::Error> {
         Ok(Vec::<Row>::deserialize(deserializer)?.into_iter().map(|row| row.0).collect())
+    }
+}
+
+/// The same for pairs of numbers.
+pub mod pairs {
+    use super::{Deserialize, Deserializer, Number, Serializer};
+
+    /// Writes them.
+    pub fn serialize<S: Serializer>(pairs: &[[f64; 2]], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(pairs.iter().map(|it| it.map(Number)))
+    }
+
+    /// Reads them.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<[f64; 2]>, D::Error> {
+        Ok(Vec::<[Number; 2]>::deserialize(deserializer)?.into_iter().map(|it| it.map(|it| it.0)).collect())
+    }
+}
+
+/// The same for lists of pairs.
+pub mod outlines {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    #[derive(Serialize, Deserialize)]
+    struct Outline(#[serde(with = "super::pairs")] Vec<[f64; 2]>);
+
+    /// Writes them.
+    pub fn serialize<S: Serializer>(outlines: &[Vec<[f64; 2]>], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(outlines.iter().cloned().map(Outline))
+    }
+
+    /// Reads them.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Vec<[f64; 2]>>, D::Error> {
+        Ok(Vec::<Outline>::deserialize(deserializer)?.into_iter().map(|it| it.0).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn infinity_is_a_word_and_nan_is_refused() {
+        let written = serde_json::to_string(&[Number(f64::INFINITY), Number(0.1 + 0.2)]).unwrap();
+        assert_eq!(written, r#"["inf",0.3]"#);
+        let read: Vec<Number> = serde_json::from_str(&written).unwrap();
+        assert_eq!([read[0].0, read[1].0], [f64::INFINITY, 0.3]);
+        assert!(serde_json::to_string(&Number(f64::NAN)).is_err());
     }
 }

@@ -25,6 +25,7 @@ mod log_normal;
 mod method;
 mod model;
 mod morph;
+mod names;
 mod normal;
 mod options;
 mod pattern;

@@ -7,7 +7,7 @@ use rarestat_coverage::{Choice, Divisions};
 use rarestat_freq_lr::internal::asymptotic_warning;
 use rarestat_nuisance::internal::Model;
 use rarestat_poisson_core::internal::normal::z_of_tail;
-use rarestat_poisson_core::internal::{MonitorExt, Warned, Warning};
+use rarestat_poisson_core::internal::{ExperimentExt, MonitorExt, Warned, Warning};
 use rarestat_poisson_core::{End, Error, Experiment, Result, Settings};
 use rayon::prelude::*;
 
@@ -15,10 +15,13 @@ use crate::catalogue::{Kind, MethodName};
 use crate::digest::digest;
 use crate::fit;
 use crate::methods::job::Job;
-use crate::report::{FORMAT, Interval, MethodResult, MethodResultExt, PullsByEnd, Report, Significance};
+use crate::report::{
+    FORMAT, Interval, MethodResult, MethodResultExt, Moved, PullsByEnd, Report, Significance,
+};
 use crate::request::{Part, Request};
 use crate::search::expected::signal_likeness;
 use crate::search::{checks, expected, sensitivity};
+use crate::simplify::simplify;
 use crate::warnings::{answer, comparisons, fits, poor_fit, question};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
@@ -53,14 +56,20 @@ pub fn for_each_experiment<T: Sync, E: From<Error> + Send>(
 /// [`analyze`] gives for that experiment alone, and an error names the experiment at fault.
 pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> Result<Report> {
     for_each_experiment(experiments, request, |(label, experiment), request| {
-        let mut found = results(experiment, request, &request.settings()?).map_err(|error| match error {
-            Error::Invalid { place, problem } => Error::invalid(format!("{label}: {place}"), problem),
-            Error::Unfinished { step, reason } => Error::unfinished(format!("{step} for {label}"), reason),
-            other => other,
-        })?;
+        let mut found =
+            results(experiment, request, &request.settings()?).map_err(|it| labelled(it, label))?;
         found.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
         Ok(found)
     })
+}
+
+/// The error, with the label of the experiment at fault.
+pub(crate) fn labelled(error: Error, label: &str) -> Error {
+    match error {
+        Error::Invalid { place, problem } => Error::invalid(format!("{label}: {place}"), problem),
+        Error::Unfinished { step, reason } => Error::unfinished(format!("{step} for {label}"), reason),
+        other => other,
+    }
 }
 
 fn report(request: &Request, results: Vec<MethodResult>) -> Report {
@@ -83,14 +92,54 @@ fn report(request: &Request, results: Vec<MethodResult>) -> Report {
     }
 }
 
+/// The results that pruning and symmetrising may move.
+fn headlines(result: &MethodResult) -> Vec<(String, f64)> {
+    let interval = result.interval.as_ref();
+    let all = [
+        ("estimate", result.estimate),
+        ("lower limit", interval.and_then(|it| it.lower)),
+        ("upper limit", interval.map(|it| it.upper)),
+        ("significance", result.significance.as_ref().map(|it| it.z)),
+        ("median expected limit", result.expected.as_ref().and_then(|it| it.upper.get(2).copied())),
+        ("CLs", result.at.as_ref().and_then(|it| it.observed_cls())),
+    ];
+    all.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+}
+
 fn results(experiment: &Experiment, request: &Request, settings: &Settings) -> Result<Vec<MethodResult>> {
+    experiment.require_signal()?;
+    if request.prune.is_none() && !request.symmetrise {
+        return results_as_it_is(experiment, request, settings);
+    }
+    let mut found =
+        results_as_it_is(&simplify(experiment, request.prune, request.symmetrise)?, request, settings)?;
+    // Parameters that are named in these options may be gone from one of the two models.
+    let plain = Request {
+        true_values: None,
+        group: Vec::new(),
+        profile_scan: Vec::new(),
+        impacts: false,
+        ..request.clone()
+    };
+    for (result, whole) in found.iter_mut().zip(results_as_it_is(experiment, &plain, settings)?) {
+        (result.moved, result.input_digest) =
+            (Moved::between(headlines(&whole), &headlines(result)), whole.input_digest);
+    }
+    Ok(found)
+}
+
+fn results_as_it_is(
+    experiment: &Experiment,
+    request: &Request,
+    settings: &Settings,
+) -> Result<Vec<MethodResult>> {
     // While one model is held, all others of this experiment share its compiled likelihood and its fits.
     let _compiled = Model::blind(experiment);
     // Unless channels are merged, every method has the same fit.
     let common =
         request.divisions.is_empty().then(|| fit::checks(experiment, request, settings)).transpose()?;
     let digest = digest(experiment);
-    let labelled = |name: &MethodName| {
+    let one = |name: &MethodName| {
         let mut result = MethodResult {
             input_digest: Some(digest.clone()),
             method_label: Some(name.label()).filter(|it| *it != name.to_string()),
@@ -99,7 +148,7 @@ fn results(experiment: &Experiment, request: &Request, settings: &Settings) -> R
         result.take_labels_from(experiment);
         Ok(result)
     };
-    request.methods.iter().map(labelled).collect()
+    request.methods.iter().map(one).collect()
 }
 
 fn choose(

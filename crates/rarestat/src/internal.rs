@@ -5,5 +5,6 @@ pub use rarestat_coverage::internal::ShardExt;
 pub use crate::analysis::for_each_experiment;
 pub use crate::digest::{digest, first_digest};
 pub use crate::fit::{Simulation, simulate};
+pub use crate::measure::{as_checks, fit_many};
 pub use crate::report::MethodResultExt;
-pub use crate::request::{CHECKS, METHOD, PRECISION, RESULTS, RequestExt};
+pub use crate::request::{CHECKS, INTEREST, METHOD, PRECISION, RESULTS, RequestExt, SIMPLER};

@@ -26,20 +26,24 @@ mod digest;
 mod fit;
 #[doc(hidden)]
 pub mod internal;
+mod measure;
 mod methods;
 pub mod report;
 mod request;
 mod search;
+mod simplify;
 mod warnings;
 
 pub use analysis::{analyze, analyze_many};
 pub use catalogue::{MethodName, Verdict, methods};
+pub use measure::fit;
 pub use rarestat_nuisance::{PriorScheme, Pulls};
 pub use rarestat_poisson_core::{
     Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,
     Morphing, Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shift, SimulationError,
     Source,
 };
-pub use report::Report;
-pub use request::{Part, Request};
+pub use report::{FitReport, Report};
+pub use request::{FitMethod, FitRequest, Part, Request};
 pub use search::curves::{belt, curves};
+pub use simplify::simplify;

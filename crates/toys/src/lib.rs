@@ -7,6 +7,7 @@
 mod classify;
 mod counts;
 mod exact;
+mod point;
 mod question;
 mod rare;
 mod sample;
@@ -17,6 +18,7 @@ mod values;
 
 pub use classify::{FEW_CHANNELS, Measure};
 pub use exact::likely_data;
+pub use point::{PointToys, ToyEstimates};
 pub use question::{
     ExpectedTail, Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, has_no_events,
 };

@@ -17,14 +17,31 @@ const MAX_RESTARTS: usize = 20_000;
 const MAX_STARTS: usize = 1_000;
 
 /// Another minimum than the lowest.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Rival {
+    /// The values of the variables but s.
+    pub values: Vec<f64>,
     /// The variable that lies furthest from its value at the lowest, in units of its size.
     pub variable: usize,
     /// The signal strength there.
     pub signal: f64,
     /// The cost there.
     pub cost: f64,
+}
+
+impl Rival {
+    /// For other fits to start from.
+    pub fn as_start(&self) -> Fit {
+        let point = [&self.values[..], &[self.signal]].concat();
+        Fit {
+            point,
+            cost: self.cost,
+            slope: 0.0,
+            stop: Stop::Converged,
+            rivals: Vec::new(),
+            is_doubtful: false,
+        }
+    }
 }
 
 /// A minimum of the cost.
@@ -62,6 +79,11 @@ impl Fit {
     /// The values of the variables but s.
     pub fn values(&self) -> &[f64] {
         &self.point[..self.point.len() - 1]
+    }
+
+    /// The value of any variable.
+    pub fn value(&self, variable: usize) -> f64 {
+        self.point[variable]
     }
 
     /// The signal strength.
@@ -140,7 +162,8 @@ impl<'a> Fitter<'a> {
     /// The lowest minimum that is found from the measurements, or from an earlier fit. It fails only if `monitor`
     /// cancels it.
     pub fn fit(&self, signal: Signal, near: Option<&Fit>, monitor: &Monitor) -> Result<Fit> {
-        let likelihood = self.likelihood;
+        let (likelihood, is_free) = (self.likelihood, signal == Signal::Free);
+        let signal = signal.within(likelihood);
         let mut local = LocalFit::new(likelihood, (&self.data, self.free_power), signal, monitor);
         (local.lists_restarts, local.unfillable) = (self.restarts, self.unfillable(signal));
         let best = local.minimum(&self.start(near.map(|it| &it.point[..])), Until::Converged)?;
@@ -157,7 +180,7 @@ impl<'a> Fitter<'a> {
         if !minima.best.is_sound() {
             varied = self.variables_to_mend(&minima.best, varied);
         }
-        if self.restarts && signal == Signal::Free {
+        if self.restarts && is_free {
             let mirror = |&it: &usize| Restart::mirror(it, minima.best.point[it]);
             let mirrors = Vec::from_iter(likelihood.mirrored.iter().map(mirror));
             minima.best.restarts.extend(mirrors);
@@ -217,6 +240,7 @@ impl<'a> Fitter<'a> {
         });
         others.sort_by(|left, right| left.cost.total_cmp(&right.cost));
         let rival = |other: &Minimum| Rival {
+            values: other.point[..likelihood.signal()].to_vec(),
             variable: furthest(likelihood, &other.point, &best.point).0,
             signal: other.point[likelihood.signal()],
             cost: other.cost,

@@ -233,6 +233,16 @@ impl Likelihood {
         1 + 20 * self.multimodal.len()
     }
 
+    /// The bins that a variable acts on.
+    pub fn bins_of(&self, variable: usize) -> &[usize] {
+        &self.entry_bins[self.variables[variable].entries.clone()]
+    }
+
+    /// Whether any cell grows with s.
+    pub fn has_signal(&self) -> bool {
+        !self.bins_of(self.signal()).is_empty()
+    }
+
     /// Whether a variable acts on a single bin.
     pub fn is_local(&self, variable: usize) -> bool {
         self.variables[variable].entries.len() == 1

@@ -42,6 +42,18 @@ impl Likelihood {
         found
     }
 
+    /// Whether the events are so far from linear in a variable that its profile may have any shape.
+    pub fn is_bent(&self, variable: usize) -> bool {
+        let is_signed =
+            |it: usize| self.variables[it].lowest < 0.0 && self.variables[it].constraint == Constraint::Free;
+        let is_product = |factors: Vec<usize>| {
+            factors.contains(&variable) && factors.iter().any(|&it| it != variable && is_signed(it))
+        };
+        self.formula_variables().contains(&variable)
+            || self.unconstrained_pulls().any(|it| it == variable)
+            || self.proportional_factors().any(|it| is_product(it.1.collect()))
+    }
+
     /// The pulls that no constraint holds, so that the slightest bend in their effect can give another minimum.
     fn unconstrained_pulls(&self) -> impl Iterator<Item = usize> {
         let is_uniform =

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use rarestat::internal::RequestExt;
-use rarestat::report::{MethodResult, Yields};
+use rarestat::report::MethodResult;
 use rarestat::{Error, Part, Report, Request, Result};
 use rarestat_plot::{Figure, ImageFormat, internal};
 
+use super::checks::Check;
 use super::limits;
 use super::scans::{self, Placing};
 use crate::failure::Failure;
@@ -15,20 +16,12 @@ use crate::scans::Point;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
+    Check(Check),
     Contour,
-    Impacts,
-    Yields,
-    Prefit,
-    Correlations,
-    Profile,
-    Breakdown,
-    Goodness,
-    Distributions,
     Cls,
     Band,
     Curve,
     Intervals,
-    Pulls,
     Belt,
 }
 
@@ -38,19 +31,19 @@ fn kinds(request: &Request) -> [(&'static str, Kind, &'static str, bool); 15] {
         (request.only.is_none_or(|it| it == Part::Interval), request.breakdown || !request.group.is_empty());
     [
         ("contour", Kind::Contour, "--at, or the limits", request.at.is_some() || has_limits),
-        ("impacts", Kind::Impacts, "--impacts", request.impacts),
-        ("yields", Kind::Yields, "--yields", request.yields),
-        ("prefit", Kind::Prefit, "--yields", request.yields),
-        ("correlations", Kind::Correlations, "--correlations", request.correlations),
-        ("profile", Kind::Profile, "--profile-scan", !request.profile_scan.is_empty()),
-        ("breakdown", Kind::Breakdown, "--breakdown", has_parts),
-        ("goodness", Kind::Goodness, "--goodness-of-fit", request.goodness_of_fit),
-        ("distributions", Kind::Distributions, "--distributions", request.distributions),
+        ("impacts", Kind::Check(Check::Pulls), "--impacts", request.impacts),
+        ("yields", Kind::Check(Check::Yields), "--yields", request.yields),
+        ("prefit", Kind::Check(Check::Prefit), "--yields", request.yields),
+        ("correlations", Kind::Check(Check::Correlations), "--correlations", request.correlations),
+        ("profile", Kind::Check(Check::Profile), "--profile-scan", !request.profile_scan.is_empty()),
+        ("breakdown", Kind::Check(Check::Breakdown), "--breakdown", has_parts),
+        ("goodness", Kind::Check(Check::Goodness), "--goodness-of-fit", request.goodness_of_fit),
+        ("distributions", Kind::Check(Check::Distributions), "--distributions", request.distributions),
         ("cls", Kind::Cls, "--cls-curve", request.cls_curve),
         ("band", Kind::Band, "--expected", request.expected && request.only != Some(Part::Test)),
         ("curve", Kind::Curve, "", true),
         ("intervals", Kind::Intervals, "the limits, which --only leaves out", has_limits),
-        ("pulls", Kind::Pulls, "--fit", request.wants_fit()),
+        ("pulls", Kind::Check(Check::Pulls), "--fit", request.wants_fit()),
         ("belt", Kind::Belt, "", true),
     ]
 }
@@ -116,7 +109,10 @@ impl Drawing {
             Some(&(_, kind, ..)) if placing.theory.is_some() && (kind != Kind::Band || methods > 1) => {
                 "a theory applies only to the band of one method".into()
             }
-            Some(&(_, kind, ..)) if histogram.is_some() && ![Kind::Yields, Kind::Prefit].contains(&kind) => {
+            Some(&(_, kind, ..))
+                if histogram.is_some()
+                    && ![Kind::Check(Check::Yields), Kind::Check(Check::Prefit)].contains(&kind) =>
+            {
                 "only yields and prefit take a histogram".into()
             }
             Some(&(_, kind, ..)) => match misfit(kind) {
@@ -132,21 +128,10 @@ impl Drawing {
         let (result, lacks) = (&report.results[0], || {
             Error::invalid("plot", format!("{} gives nothing for this figure", report.results[0].label()))
         });
-        let (fit, experiment) =
-            (result.fit.as_ref().ok_or_else(lacks), points[0].experiment.as_ref().map_err(|_| lacks()));
+        let experiment = points[0].experiment.as_ref().map_err(|_| lacks());
         let threshold = (1.0 - report.cl) / if report.two_sided { 2.0 } else { 1.0 };
         let figure = match self.kind {
-            Kind::Impacts | Kind::Pulls => return internal::pulls(fit?),
-            Kind::Breakdown => return internal::breakdown(fit?),
-            Kind::Profile => return internal::profiles(&fit?.profile_scans),
-            Kind::Correlations => {
-                return internal::correlations(fit?.correlations.as_ref().ok_or_else(lacks)?);
-            }
-            Kind::Goodness => return internal::goodness(result.goodness.as_ref().ok_or_else(lacks)?),
-            Kind::Distributions => {
-                return internal::distributions(result.distributions.as_ref().ok_or_else(lacks)?);
-            }
-            Kind::Yields | Kind::Prefit => return self.yields(result.yields.as_ref().ok_or_else(lacks)?),
+            Kind::Check(check) => return check.draw(result, self.histogram.as_deref(), None),
             Kind::Cls => internal::cls(
                 result.cls_curve.as_ref().ok_or_else(lacks)?,
                 threshold,
@@ -179,26 +164,5 @@ impl Drawing {
             figure = figure.with_note(note);
         }
         Ok(figure)
-    }
-
-    fn yields(&self, yields: &Yields) -> Result<Figure> {
-        let is_wanted = |&index: &usize| {
-            self.histogram.as_ref().is_none_or(|name| {
-                *name == yields.channels[index] || Some(name) == yields.histograms[index].as_ref()
-            })
-        };
-        let channels = Vec::from_iter((0..yields.channels.len()).filter(is_wanted));
-        if channels.is_empty() {
-            return Err(Error::invalid(
-                "plot",
-                format!("there is no histogram {:?}", self.histogram.as_deref().unwrap_or_default()),
-            ));
-        }
-        let (stack, title) = yields
-            .after
-            .as_ref()
-            .filter(|_| self.kind == Kind::Yields)
-            .map_or((&yields.before, "Before the fit"), |it| (it, "After the fit"));
-        Ok(internal::yields(yields, stack, &channels)?.with_title(title))
     }
 }

@@ -1,9 +1,9 @@
-//! The options of `analyze` that ask for figures.
+//! The options that ask for figures.
 
 use std::path::PathBuf;
 
 use clap::Args;
-use rarestat::{Report, Request};
+use rarestat::Request;
 use rarestat_plot::Figure;
 
 use super::drawing::{Drawing, check_path};
@@ -12,8 +12,9 @@ use crate::failure::Failure;
 use crate::lists::number;
 use crate::scans::Point;
 
+/// The options of any figure.
 #[derive(Args)]
-pub(crate) struct Plots {
+pub(crate) struct Files {
     /// Draw a figure, as SVG, PNG or PDF by the extension; may be repeated, with a --plot-kind for each
     #[arg(long, value_name = "FILE")]
     plot: Vec<PathBuf>,
@@ -21,15 +22,6 @@ pub(crate) struct Plots {
     /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
     #[arg(long, value_name = "KIND", requires = "plot")]
     plot_kind: Vec<String>,
-    /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
-    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
-    scan_values: Option<Vec<Vec<f64>>>,
-    /// The label of the band's axis
-    #[arg(long, value_name = "TEXT", requires = "plot")]
-    scan_label: Option<String>,
-    /// The signal strength that a theory predicts at each point of a band
-    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
-    theory: Option<Vec<f64>>,
     /// The figure's title
     #[arg(long, value_name = "TEXT", requires = "plot")]
     title: Option<String>,
@@ -41,39 +33,60 @@ pub(crate) struct Plots {
     y_label: Option<String>,
 }
 
+/// Those of an analysis.
+#[derive(Args)]
+pub(crate) struct Plots {
+    #[command(flatten)]
+    pub(crate) files: Files,
+    /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
+    scan_values: Option<Vec<Vec<f64>>>,
+    /// The label of the band's axis
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    scan_label: Option<String>,
+    /// The signal strength that a theory predicts at each point of a band
+    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
+    theory: Option<Vec<f64>>,
+}
+
 fn place(text: &str) -> Result<Vec<f64>, String> {
     text.split(':').map(number).collect()
 }
 
 impl Plots {
-    /// Checks each figure and its path, before any work is spent.
     pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
-        if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
-            return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
-        }
         let placing = Placing {
             label: self.scan_label.clone(),
             values: self.scan_values.clone(),
             theory: self.theory.clone(),
         };
+        self.files.drawings(|kind| Drawing::new(kind, placing.clone(), points, request))
+    }
+}
+
+impl Files {
+    /// Checks each figure's kind and path, before any work is spent.
+    pub(crate) fn drawings<D>(
+        &self,
+        of_kind: impl Fn(Option<&str>) -> rarestat::Result<D>,
+    ) -> Result<Vec<D>, Failure> {
+        if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
+            return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
+        }
         let drawing = |(index, path): (usize, &PathBuf)| {
             check_path(path)?;
-            Ok(Drawing::new(self.plot_kind.get(index).map(String::as_str), placing.clone(), points, request)?)
+            Ok(of_kind(self.plot_kind.get(index).map(String::as_str))?)
         };
         self.plot.iter().enumerate().map(drawing).collect()
     }
 
     /// Draws and writes every figure that can be, and returns the first failure.
-    pub(crate) fn save(
+    pub(crate) fn save<D>(
         &self,
-        drawings: Vec<Drawing>,
-        points: &[Point],
-        request: &Request,
-        report: &Report,
+        drawings: Vec<D>,
+        draw: impl Fn(D) -> rarestat::Result<Figure>,
     ) -> rarestat::Result<()> {
-        let save = |(drawing, path): (Drawing, &PathBuf)| {
-            self.labelled(drawing.draw(points, request, report)?).save(path)
-        };
+        let save = |(drawing, path): (D, &PathBuf)| self.labelled(draw(drawing)?).save(path);
         Vec::from_iter(drawings.into_iter().zip(&self.plot).map(save)).into_iter().collect()
     }
 

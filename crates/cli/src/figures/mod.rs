@@ -1,11 +1,14 @@
-//! The figures of an analysis.
+//! The figures of an analysis or a fit.
 
+mod checks;
 mod drawing;
 mod flags;
 mod limits;
+mod measured;
 mod scans;
 
 pub use drawing::Drawing;
 pub(crate) use drawing::check_path;
-pub(crate) use flags::Plots;
+pub(crate) use flags::{Files, Plots};
+pub use measured::FitDrawing;
 pub use scans::Placing;

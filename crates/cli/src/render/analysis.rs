@@ -20,8 +20,10 @@ pub fn report(report: &Report) -> String {
         cls_curve(results),
         sensitivity(results),
     ];
-    let sections =
-        limits.into_iter().chain([checks(results), worst_cases(results)]).chain(fit::sections(results));
+    let sections = limits
+        .into_iter()
+        .chain([checks(results), worst_cases(results), fit::moved(results)])
+        .chain(fit::sections(results));
     sections
         .chain([notes(report), failures(results), warnings(results)])
         .flatten()
@@ -264,7 +266,7 @@ fn notes(report: &Report) -> Option<String> {
 }
 
 /// Each warning once, naming the results that it applies to unless it applies to all.
-fn warnings(results: &[MethodResult]) -> Option<String> {
+pub(super) fn warnings(results: &[MethodResult]) -> Option<String> {
     const MOST_NAMED: usize = 6;
     let mut seen = std::collections::HashSet::new();
     let distinct = results.iter().flat_map(|it| &it.warnings).filter(|it| seen.insert(*it));

@@ -1,15 +1,15 @@
 //! The best fit and its checks, as tables.
 
-use rarestat::report::{FittedNuisance, MethodResult, Stack, Yields};
+use rarestat::report::{FittedNuisance, MethodResult, Moved, Stack, Yields};
 use rarestat_poisson_core::internal::json::rounded;
 
 use super::number::{signal, with_error, without_noise};
-use super::section::of_experiments;
+use super::section::{of_experiments, section};
 
 pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 7] {
     [
-        fitted_signal(results),
-        nuisances(results),
+        fitted_signal(results, "signal"),
+        nuisances(results, "Best fit"),
         correlations(results),
         profiles(results),
         yields(results),
@@ -18,10 +18,10 @@ pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 7] {
     ]
 }
 
-fn fitted_signal(results: &[MethodResult]) -> Option<String> {
+pub(super) fn fitted_signal(results: &[MethodResult], subject: &str) -> Option<String> {
     of_experiments(
-        "Fitted signal, with one standard deviation",
-        &["error", "signal", "down", "up"],
+        &format!("Fitted {subject}, with one standard deviation"),
+        &["error", subject, "down", "up"],
         1,
         results,
         |result| {
@@ -55,9 +55,9 @@ fn fitted_signal(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-fn nuisances(results: &[MethodResult]) -> Option<String> {
+pub(super) fn nuisances(results: &[MethodResult], title: &str) -> Option<String> {
     let header = ["nuisance parameter", "measured", "fitted", "error", "pull", "impact down", "impact up"];
-    let table = of_experiments("Best fit", &header, 1, results, |result| {
+    let table = of_experiments(title, &header, 1, results, |result| {
         let mut all = Vec::from_iter(result.fit.iter().flat_map(|it| &it.nuisances));
         let size = |it: &FittedNuisance| it.impact.as_ref().map_or(0.0, |it| it.down.abs().max(it.up.abs()));
         let largest = all.iter().map(|it| size(it)).fold(0.0, f64::max);
@@ -93,7 +93,7 @@ fn nuisances(results: &[MethodResult]) -> Option<String> {
     })
 }
 
-fn correlations(results: &[MethodResult]) -> Option<String> {
+pub(super) fn correlations(results: &[MethodResult]) -> Option<String> {
     const SHOWN: usize = 15;
     of_experiments(
         "The strongest correlations; --json has them all",
@@ -119,7 +119,7 @@ fn correlations(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-fn profiles(results: &[MethodResult]) -> Option<String> {
+pub(super) fn profiles(results: &[MethodResult]) -> Option<String> {
     /// Of the points, every so many is shown.
     const STRIDE: usize = 5;
     of_experiments(
@@ -141,15 +141,37 @@ fn profiles(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-fn yields(results: &[MethodResult]) -> Option<String> {
+/// Events with the error of a fit.
+pub(super) fn cell(events: f64, error: f64) -> String {
+    match error > 0.0 {
+        true => with_error(events, 0.0, 4) + " ± " + &with_error(error, 0.0, 2),
+        false => with_error(events, 0.0, 4),
+    }
+}
+
+pub(super) fn moved(results: &[MethodResult]) -> Option<String> {
+    section(
+        "What simplifying the model has changed\n",
+        &["result", "whole model", "simplified", "change"],
+        results,
+        |result| {
+            let row = |it: &Moved| {
+                let change = if it.whole == it.simplified { 0.0 } else { it.simplified - it.whole };
+                let [whole, simplified] = [it.whole, it.simplified].map(|it| with_error(it, 0.0, 4));
+                vec![
+                    it.name.clone(),
+                    whole,
+                    simplified,
+                    with_error(without_noise(change, it.whole.abs().min(1e100)), 0.0, 2),
+                ]
+            };
+            result.moved.iter().map(row).collect()
+        },
+    )
+}
+
+pub(super) fn yields(results: &[MethodResult]) -> Option<String> {
     let rows = |yields: &Yields, channel: usize| {
-        let cell = |events: f64, error: f64| {
-            if error > 0.0 {
-                with_error(events, 0.0, 4) + " ± " + &with_error(error, 0.0, 2)
-            } else {
-                with_error(events, 0.0, 4)
-            }
-        };
         let row = |name: &str, of: &dyn Fn(&Stack) -> String| {
             vec![
                 yields.channels[channel].clone(),
@@ -189,7 +211,7 @@ fn yields(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-fn goodness(results: &[MethodResult]) -> Option<String> {
+pub(super) fn goodness(results: &[MethodResult]) -> Option<String> {
     of_experiments("Goodness of fit", &["saturated statistic", "p-value", "toys"], 0, results, |result| {
         result
             .goodness

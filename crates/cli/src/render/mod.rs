@@ -3,6 +3,7 @@
 mod analysis;
 mod csv;
 mod fit;
+mod measurement;
 mod number;
 mod section;
 mod study;
@@ -13,6 +14,7 @@ pub use analysis::report;
 
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
 pub use csv::{csv, study_csv};
+pub use measurement::measurement;
 pub(crate) use number::percentage;
 pub use study::{study, with_short_names};
 

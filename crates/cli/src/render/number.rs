@@ -39,7 +39,8 @@ pub(super) fn with_error(value: f64, error: f64, digits: i32) -> String {
 
 /// A signal strength, with at least the digits that resolve an interval of this `width`.
 pub(super) fn signal(value: f64, error: f64, width: f64) -> String {
-    let extra = if width > 0.0 && value > width { (value / width).log10().floor() as i32 } else { 0 };
+    let extra =
+        if width > 0.0 && value.abs() > width { (value.abs() / width).log10().floor() as i32 } else { 0 };
     with_error(value, error, 4 + extra.min(8))
 }
 

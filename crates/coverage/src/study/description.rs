@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rarestat_nuisance::Priors;
 use rarestat_nuisance::internal::Model;
+use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::{ConfidenceLevel, Error, Experiment, MAX_COUNT, Precision, Result, Settings};
 use serde::{Deserialize, Serialize};
 
@@ -102,6 +103,7 @@ impl Study {
     ///
     /// Its nominal rates, auxiliary counts and shared parameters are the truth. Its observed counts are not used.
     pub fn of_experiment(experiment: &Experiment) -> Result<Self> {
+        experiment.require_signal()?;
         let problem = Problem::Experiment(Nominal::new(experiment)?);
         let test = Test::Coverage { true_signals: vec![1.0] };
         Ok(Self { problem, test, divisions: Vec::new(), ..Self::default() })

@@ -18,11 +18,10 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use rarestat_poisson_core::Experiment;
-use rarestat_poisson_core::internal::ExperimentExt;
 
-use self::body::Body;
+use self::body::{Body, Definition};
 use self::header::Header;
-use self::nuisances::Nuisances;
+use self::nuisances::{Nuisances, SIGNAL_STRENGTH};
 use self::patterns::Finder;
 use self::process::Process;
 use self::shapes::Shapes;
@@ -67,10 +66,11 @@ pub(crate) fn read(
     let mut shapes = Shapes::new(&header.shapes, folder, options)?;
     let mut processes = processes(&header, &body, &mut shapes)?;
     let mut notes = std::mem::take(&mut body.notes);
-    let nuisances = Nuisances::read(&body, &mut processes, &mut shapes, &mut notes)?;
-    let starts = HashMap::from_iter(
+    let nuisances = Nuisances::read(&body, &mut processes, &mut shapes, &mut notes, options.for_fit)?;
+    let mut starts = HashMap::from_iter(
         (nuisances.list.iter().enumerate()).map(|(index, it)| (it.name.clone(), nuisances.start(index))),
     );
+    starts.insert(SIGNAL_STRENGTH.into(), 1.0);
     let Nuisances { mut list, declared, .. } = nuisances;
     // Reports list the parameters in the order of their lines, where a `param` goes by its `rateParam`.
     let lines =
@@ -95,21 +95,33 @@ pub(crate) fn read(
         model.channels.extend(channels);
         offsets.resize(model.channels.len(), header.columns[columns[0]].place.offset);
         if let Some(statistics) = statistics.filter(|it| it.threshold >= 0.0) {
+            let before = model.nuisances.len();
             regions::add_errors(&mut model, (region, first), &processes, statistics, &starts, options)?;
+            model.provenance.private.extend(model.nuisances[before..].iter().map(|it| it.name.clone()));
         }
     }
     warnings.extend(notes.warnings().chain(shapes.warnings()));
     if header.regions.iter().all(|it| it.observed.is_none()) {
         warnings.push("the card has no observation line, so the analysis is blinded".into());
     }
-    let experiment = model.finish(options, warnings, |culprit| match culprit {
+    let provenance = &mut model.provenance;
+    provenance
+        .groups
+        .extend(body.groups.iter().map(|(group, member)| (group.to_string(), member.text.into())));
+    provenance.coordinates.extend(options.mass.map(|mass| ("mass".into(), mass)));
+    provenance.strength = Some(SIGNAL_STRENGTH.into());
+    let stated = model.nuisances.iter().filter(|it| it.states_bounds);
+    provenance.ranges.extend(stated.filter_map(|it| Some((it.name.clone(), it.bounds?))));
+    provenance.ranges.extend(body.free.iter().find_map(|it| match it.definition {
+        Definition::Number { range, .. } if it.name.text == SIGNAL_STRENGTH => {
+            Some((SIGNAL_STRENGTH.into(), range?))
+        }
+        _ => None,
+    }));
+    model.finish(options, warnings, |culprit| match culprit {
         Culprit::Channel(index) => Some(offsets[index]),
         Culprit::Parameter(name) => declared.get(name).map(|it| it.1.offset),
-    })?;
-    Ok(experiment.annotated(|it| {
-        it.groups.extend(body.groups.iter().map(|(group, member)| (group.to_string(), member.text.into())));
-        it.coordinates.extend(options.mass.map(|mass| ("mass".into(), mass)));
-    }))
+    })
 }
 
 /// Each column with its nominal histogram. A rate of 0 takes a column out unread, unless a `gmN` measures it.

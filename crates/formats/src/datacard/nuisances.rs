@@ -41,6 +41,8 @@ pub(super) struct Nuisances<'a, 'r> {
     renamed: HashMap<&'a str, &'a str>,
     /// The names of `gmN` lines.
     counted: HashSet<&'a str>,
+    /// Whether the events need not be linear in the signal strength.
+    for_fit: bool,
 }
 
 pub(super) fn pull(name: impl Into<String>, range: f64) -> Nuisance {
@@ -53,6 +55,7 @@ impl<'a, 'r> Nuisances<'a, 'r> {
         processes: &'r mut [Process<'a>],
         shapes: &mut Shapes<'a>,
         notes: &'r mut Notes,
+        for_fit: bool,
     ) -> Parsed<Self> {
         let (list, declared, counted) = Default::default();
         let mut this = Self {
@@ -61,6 +64,7 @@ impl<'a, 'r> Nuisances<'a, 'r> {
             list,
             declared,
             counted,
+            for_fit,
             renamed: body.renamed.iter().copied().collect(),
         };
         body.systematics.iter().try_for_each(|it| this.systematic(it, shapes))?;
@@ -295,13 +299,13 @@ impl<'a, 'r> Nuisances<'a, 'r> {
                 .get(name.text)
                 .map(|it| &self.list[it.0])
                 .is_some_and(|it| !it.constraint.is_pull() && it.unit == 1.0);
-            if name.text == SIGNAL_STRENGTH {
-                if std::mem::replace(&mut process.whole.role, Role::Signal) == Role::Signal {
-                    return Err(name.fault(format!(
-                        "{} would grow as the square of the signal strength r, which is not supported",
-                        process.label
-                    )));
-                }
+            if name.text == SIGNAL_STRENGTH && process.whole.role == Role::Background {
+                process.whole.role = Role::Signal;
+            } else if name.text == SIGNAL_STRENGTH && !self.for_fit {
+                return Err(name.fault(format!(
+                    "{} would grow as the square of the signal strength r, which only `rarestat fit` supports",
+                    process.label
+                )));
             } else if is_rate && process.whole.effects.iter().all(|it| it.parameter != name.text) {
                 rates.insert(name.text);
                 process.multiply(name, Response::Proportional)?;
@@ -379,10 +383,11 @@ impl<'a> Formulas<'a, '_> {
                 None if nuisances.declared.contains_key(nuisances.current(argument)) => {
                     nuisances.in_the_file(argument)
                 }
+                None if argument == SIGNAL_STRENGTH && nuisances.for_fit => nuisances.in_the_file(argument),
                 None if argument == SIGNAL_STRENGTH => {
                     return Err(expression.fault(
-                        "a formula cannot use the signal strength r; give the process `r rateParam` \
-                         on a line of its own",
+                        "a formula cannot use the signal strength r, except in `rarestat fit`; if the process is \
+                         proportional to r, give it `r rateParam` on a line of its own",
                     ));
                 }
                 None => {

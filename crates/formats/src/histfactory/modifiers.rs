@@ -45,14 +45,16 @@ fn check_poi(chosen: &Chosen<'_>, groups: &[Vec<Use<'_>>], options: &ReadOptions
     let normfactors = listing(normfactors.map(|modifier| &modifier.name));
     let advice = match options.patch.is_empty() {
         true => {
-            "A background-only workspace needs a signal: add its patch, or its patchset, with option `patch`"
+            "A background-only workspace needs a signal: add its patch, or its patchset, with option `patch`. \
+             `rarestat fit` takes it as it is"
         }
         false => "The patch adds no such signal either",
     };
     match groups.iter().find(|uses| uses[0].modifier.name == poi) {
+        _ if options.for_fit => Ok(()),
         _ if poi.is_empty() => Err("the measurement names no poi, so there is no signal".into()),
         Some(uses) if uses[0].modifier.kind != Kind::Normfactor => Err(format!(
-            "the poi `{poi}` is a {}, not a normfactor, so it is no signal strength",
+            "the poi `{poi}` is a {}, not a normfactor, so it is no signal strength; `rarestat fit` measures it",
             uses[0].modifier.kind
         )),
         Some(uses) if uses.iter().flat_map(|used| used.yields).any(|&events| events != 0.0) => Ok(()),
@@ -85,6 +87,7 @@ pub(super) fn apply(
     check_poi(chosen, &groups, options)
         .map_err(|problem| chosen.fault(&[&chosen.config[..], &[Field("poi")]].concat(), problem))?;
 
+    model.provenance.strength = Some(chosen.poi.to_owned()).filter(|it| !it.is_empty());
     let (places, notes, rescued) = Default::default();
     let mut builder = Builder { chosen, first_bins, model, options, places, notes, rescued };
     let unset = Setting::default();
@@ -98,12 +101,15 @@ pub(super) fn apply(
         };
         let parameters = split_into_parameters(chosen, uses)?;
         check_setting(*kind, setting, parameters.len()).map_err(fault)?;
-        if name == chosen.poi {
+        if name == chosen.poi && *kind == Kind::Normfactor {
+            let bounds =
+                Overrides::of(setting, 0).bounds.or(kind.default_bounds()).filter(|_| options.apply_bounds);
+            builder.model.provenance.ranges.extend(bounds.map(|it| (name.clone(), it)));
             parameters[0].iter().for_each(|&(used, bin)| builder.source(used, bin).role = Role::Signal);
             if setting.fixed == Some(true) {
                 warnings.push(format!("the poi {name} is marked as fixed, but it is what is being measured"));
             }
-            if setting.bounds.iter().flatten().any(|range| range[0] < 0.0) {
+            if setting.bounds.iter().flatten().any(|range| range[0] < 0.0) && !options.for_fit {
                 warnings.push(format!(
                     "the measurement lets the poi {name} go below zero and rarestat does not, so after a deficit \
                      pyhf gives another estimate and a slightly different limit"
@@ -189,6 +195,9 @@ impl Builder<'_> {
                 _ => Response::Proportional,
             };
             add_factor(self.source(used, bin), &nuisance.name, response);
+        }
+        if matches!(first.modifier.kind, Kind::Staterror | Kind::Shapesys) {
+            self.model.provenance.private.push(nuisance.name.clone());
         }
         self.places.insert(nuisance.name.clone(), first.place);
         self.model.nuisances.push(nuisance);

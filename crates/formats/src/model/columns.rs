@@ -57,6 +57,7 @@ impl Columns {
     /// The same under the options that need no file, with warnings of what may be slips.
     pub fn read(&self, options: &ReadOptions) -> Result<(Experiment, Vec<String>), Error> {
         options.check()?;
+        options.require_no_join()?;
         let (count, mut statements, mut warnings) =
             (self.channel_count()?, Statements::default(), Vec::new());
         for index in 0..count {

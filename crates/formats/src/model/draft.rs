@@ -1,16 +1,29 @@
 //! An experiment as a reader found it, on its way to a validated one.
 
-use rarestat_poisson_core::internal::{MAX_MAGNITUDE, Original, Target};
+use rarestat_poisson_core::internal::{ExperimentExt, MAX_MAGNITUDE, Original, Target};
 use rarestat_poisson_core::{
     self as model, Channel, Constraint, Experiment, Parameter, Response, Role, Source,
 };
 
+use crate::model::options::ReadOptions;
 use crate::text::error::{Fault, Parsed};
 
 /// The range of a parameter that may have either sign.
 pub(crate) const ANY_VALUE: [f64; 2] = [-MAX_MAGNITUDE, MAX_MAGNITUDE];
 
+/// What has declared a parameter.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Origin {
+    /// Another tool's file, whose parameters are put into our terms.
+    Foreign,
+    /// An experiment in our own terms, whose parameters stay as they are.
+    Ours,
+    /// It is the signal strength.
+    Strength,
+}
+
 /// A parameter as a file declares it.
+#[derive(Clone)]
 pub(crate) struct Nuisance {
     pub(crate) name: String,
     pub(crate) constraint: Constraint,
@@ -27,6 +40,7 @@ pub(crate) struct Nuisance {
     pub(crate) range: Option<[f64; 2]>,
     /// Whether it is a count only to us, so that freezing does not hold it at that count.
     pub(crate) freezes_at_start: bool,
+    pub(crate) origin: Origin,
 }
 
 impl Nuisance {
@@ -41,7 +55,13 @@ impl Nuisance {
             states_bounds: false,
             range: None,
             freezes_at_start: false,
+            origin: Origin::Foreign,
         }
+    }
+
+    /// Whether it is a free parameter that is to start at 1.
+    pub(crate) fn is_rescaled(&self) -> bool {
+        self.constraint == Constraint::Free && self.origin != Origin::Ours
     }
 
     pub(crate) fn as_original(&self, target: Target) -> Original {
@@ -60,9 +80,11 @@ pub(crate) enum Culprit<'a> {
 pub(crate) fn validate(
     channels: Vec<Channel>,
     parameters: Vec<Parameter>,
+    options: &ReadOptions,
     locate: impl FnOnce(Culprit<'_>) -> Option<usize>,
 ) -> Parsed<Experiment> {
-    Experiment::with_parameters(channels, parameters).map_err(|error| {
+    let build = if options.for_fit { Experiment::for_fit } else { Experiment::with_parameters };
+    build(channels, parameters).map_err(|error| {
         let culprit = match &error {
             model::Error::Invalid { place, .. } => culprit(place),
             _ => None,

@@ -2,36 +2,15 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::internal::pattern::{matches, without_index};
-use rarestat_poisson_core::internal::{ConstraintExt, ParameterExt, events, renormalised_samples};
-use rarestat_poisson_core::{Channel, Constraint, Experiment, Rate};
+use rarestat_poisson_core::internal::pattern::{check_whole_samples, matches, named_channels, without_index};
+use rarestat_poisson_core::internal::{ConstraintExt, events};
+use rarestat_poisson_core::{Channel, Constraint, Rate};
 
-use crate::model::draft::{Nuisance, validate};
+use crate::model::draft::{Nuisance, Origin};
 use crate::model::fixing::{hold_fixed, make_known};
 use crate::model::options::ReadOptions;
 use crate::text::error::{Fault, Parsed};
-use crate::text::wording::{listing, suggestion};
-
-/// Applies them to an experiment in our own terms.
-pub(crate) fn of_experiment(experiment: Experiment, options: &ReadOptions) -> Parsed<Experiment> {
-    if options.freeze.is_empty()
-        && options.drop_channel.is_empty()
-        && !options.blind
-        && options.asimov.is_none()
-    {
-        return Ok(experiment);
-    }
-    let (mut channels, parameters) = (experiment.channels().to_vec(), experiment.parameters());
-    let mut nuisances =
-        Vec::from_iter(parameters.iter().map(|it| Nuisance {
-            bounds: it.bounds,
-            ..Nuisance::new(&it.name, it.constraint, it.nominal())
-        }));
-    // An experiment's own bounds always apply.
-    apply(&mut channels, &mut nuisances, &ReadOptions { apply_bounds: true, ..options.clone() })?;
-    let moving = parameters.iter().zip(&nuisances).filter(|(_, nuisance)| !nuisance.fixed);
-    validate(channels, moving.map(|(parameter, _)| parameter.clone()).collect(), |_| None)
-}
+use crate::text::wording::unknown;
 
 /// Applies them, and makes constants of all fixed parameters. Returns the former positions of the channels that remain.
 pub(crate) fn apply(
@@ -50,7 +29,7 @@ pub(crate) fn apply(
         channels.iter_mut().for_each(|channel| channel.observed = None);
     } else if let Some(signal) = options.asimov {
         let nominal = |it: &Nuisance| match (it.constraint, it.bounds) {
-            _ if options.stat_only => it.start,
+            _ if options.stat_only || it.origin == Origin::Ours => it.start,
             (Constraint::Free, _) => it.start,
             (constraint, Some([lowest, highest])) if options.apply_bounds => {
                 constraint.nominal().max(lowest / it.unit).min(highest / it.unit)
@@ -64,12 +43,6 @@ pub(crate) fn apply(
         }
     }
     Ok(positions)
-}
-
-fn nothing_matches(option: &str, what: &str, pattern: &str, mut known: Vec<&str>) -> String {
-    known.dedup();
-    let all = if known.is_empty() { "none".into() } else { listing(&known) };
-    format!("{option} names `{pattern}`, which is no {what}{}; there are {all}", suggestion(pattern, known))
 }
 
 fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> Result<(), String> {
@@ -87,11 +60,13 @@ fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> R
     let negative =
         |name: &str| Err(format!("option `freeze` {text}: {name} is a rate, which cannot be negative"));
     let (is_negative, mut is_found) = (value.is_some_and(|value| value < 0.0), false);
-    for nuisance in nuisances
-        .iter_mut()
-        .filter(|it| matches(pattern, &it.name) || matches(pattern, without_index(&it.name)))
-    {
-        let is_signed = nuisance.constraint.is_pull() || nuisance.bounds.is_some_and(|it| it[0] < 0.0);
+    let is_named = |it: &Nuisance| match it.origin {
+        Origin::Strength => pattern == it.name,
+        _ => matches(pattern, &it.name) || matches(pattern, without_index(&it.name)),
+    };
+    for nuisance in nuisances.iter_mut().filter(|it| is_named(it)) {
+        let range = nuisance.bounds.or(nuisance.range);
+        let is_signed = nuisance.constraint.is_pull() || range.is_some_and(|it| it[0] < 0.0);
         nuisance.start = match (value, nuisance.constraint) {
             _ if is_negative && !is_signed => return negative(&nuisance.name),
             (Some(value), _) => value / nuisance.unit,
@@ -122,40 +97,21 @@ fn freeze(text: &str, channels: &mut [Channel], nuisances: &mut [Nuisance]) -> R
     if is_found {
         Ok(())
     } else {
-        Err(nothing_matches("option `freeze`", "nuisance parameter", pattern, known.collect()))
+        Err(format!("option `freeze` names {}", unknown(pattern, "nuisance parameter", known)))
     }
 }
 
-/// A channel without a name goes by its number, from 1.
 fn drop_channels(channels: &mut Vec<Channel>, patterns: &[String]) -> Result<Vec<usize>, String> {
     let mut is_kept = vec![true; channels.len()];
     for pattern in patterns {
-        let names = Vec::from_iter(
-            (1..).zip(&*channels).map(|(number, it)| it.name.clone().unwrap_or(format!("{number}"))),
-        );
-        let whole = |index: usize| channels[index].bin.as_ref().map_or(&*names[index], |bin| &bin.histogram);
-        let is_named = |&index: &usize| matches(pattern, &names[index]) || matches(pattern, whole(index));
-        let named = Vec::from_iter((0..channels.len()).filter(is_named));
-        if named.is_empty() {
-            let known = (0..channels.len()).map(whole).collect();
-            return Err(nothing_matches("option `drop_channel`", "channel or histogram", pattern, known));
-        }
+        let named =
+            named_channels(channels, pattern).map_err(|it| format!("option `drop_channel` names {it}"))?;
         named.into_iter().for_each(|index| is_kept[index] = false);
     }
     if !patterns.is_empty() && !is_kept.contains(&true) {
         return Err("option `drop_channel` leaves no channel".into());
     }
-    let is_split =
-        |sample: &Vec<(usize, usize)>| sample.iter().any(|it| is_kept[it.0] != is_kept[sample[0].0]);
-    if let Some(&(channel, source)) =
-        renormalised_samples(&*channels).iter().find(|it| is_split(it)).and_then(|it| it.first())
-    {
-        return Err(format!(
-            "option `drop_channel` cannot take single bins from the histogram of {}, because {} is renormalised across them",
-            channels[channel].label(channel),
-            channels[channel].sources[source].label()
-        ));
-    }
+    check_whole_samples(channels, &is_kept).map_err(|it| format!("option `drop_channel` {it}"))?;
     // Reports would call a channel without a name by its new number.
     let moved = channels.iter_mut().enumerate().skip_while(|(index, _)| is_kept[*index]);
     for (index, channel) in moved {

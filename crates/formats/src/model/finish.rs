@@ -4,9 +4,9 @@ use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::{Experiment, Role};
 
 use crate::model::draft::{Culprit, validate};
+use crate::model::import::ForeignModel;
 use crate::model::options::ReadOptions;
 use crate::model::stated::Statements;
-use crate::model::{edits, fixing};
 use crate::text::error::{Fault, Parsed};
 
 /// `locate` gives the offset in the file of whatever is at fault.
@@ -34,10 +34,12 @@ pub(crate) fn finish(
         error.into_iter().try_for_each(|it| statements.share(role, it)).map_err(Fault::whole_file)?;
     }
     warnings.extend(statements.take_warnings());
-    let Statements { channels, parameters, notes, .. } = statements;
-    let experiment = edits::of_experiment(validate(channels, parameters, locate)?, options)?;
-    if options.stat_only {
-        return fixing::without_nuisances(&experiment, warnings);
+    let Statements { channels, parameters, notes, private, .. } = statements;
+    let experiment = validate(channels, parameters, options, locate)?
+        .annotated(|it| (it.notes, it.private) = (Vec::from_iter(notes), private));
+    if !options.has_edits() {
+        return Ok(experiment);
     }
-    Ok(experiment.annotated(|it| it.notes.extend(notes)))
+    let edited = ForeignModel::of(&experiment, options.for_fit)?.finish(options, warnings, |_| None)?;
+    Ok(edited.annotated(|it| it.notes.retain(|_| !options.stat_only)))
 }

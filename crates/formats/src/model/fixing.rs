@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use rarestat_poisson_core::internal::{
-    FormulaExt, ParameterExt, ResponseExt, ShiftExt, renormalisation, renormalised_samples,
+    FormulaExt, ResponseExt, ShiftExt, SourceExt, renormalisation, renormalised_samples,
 };
-use rarestat_poisson_core::{Channel, Experiment, Formula, Morphing, Rate, Source};
+use rarestat_poisson_core::{Channel, Formula, Morphing, Rate, Source};
 
-use crate::model::draft::validate;
+use crate::model::draft::Nuisance;
 use crate::text::error::{Fault, Parsed};
 use crate::text::wording::listing;
 
@@ -73,7 +73,7 @@ fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
     source
         .effects
         .retain(|it| values.get(&*it.parameter).map(|&value| factor *= it.response.factor(value)).is_none());
-    substitute(source, |name| values.get(name).map(|&value| Formula::product(value, None)))?;
+    source.substitute(|name| values.get(name).map(|&value| Formula::product(value, None)))?;
     factor *= source
         .formulas
         .extract_if(.., |it| it.arguments().is_empty())
@@ -91,16 +91,6 @@ fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
     Ok(())
 }
 
-/// Puts other formulas in the place of arguments of a source's.
-pub(crate) fn substitute(source: &mut Source, replacement: impl Fn(&str) -> Option<Formula>) -> Parsed<()> {
-    for formula in
-        source.formulas.iter_mut().filter(|it| it.arguments().iter().any(|it| replacement(it).is_some()))
-    {
-        *formula = formula.substituted(&replacement).map_err(|error| Fault::whole_file(error.to_string()))?;
-    }
-    Ok(())
-}
-
 pub(crate) fn scale_shifts(source: &mut Source, factor: f64) {
     source.shifts.iter_mut().for_each(|it| (it.down, it.up) = (it.down * factor, it.up * factor));
 }
@@ -111,12 +101,13 @@ pub(crate) fn make_known(source: &mut Source, value: f64) {
     scale_shifts(source, value);
 }
 
-/// Fixes every shared parameter and measured source of a valid experiment at its nominal value.
-pub(crate) fn without_nuisances(experiment: &Experiment, warnings: &mut Vec<String>) -> Parsed<Experiment> {
-    let mut channels = experiment.channels().to_vec();
-    let values = experiment.parameters().iter().map(|each| (each.name.as_str(), each.nominal())).collect();
-    hold_fixed(&mut channels, &values)?;
-    let mut fixed: Vec<_> = experiment.parameters().iter().map(|each| each.name.clone()).collect();
+/// Fixes these parameters at their starts and every measured source at its count. Returns a warning that says so.
+pub(crate) fn hold_all<'a>(
+    channels: &mut [Channel],
+    nuisances: impl Iterator<Item = &'a Nuisance> + Clone,
+) -> Parsed<String> {
+    hold_fixed(channels, &nuisances.clone().map(|it| (&*it.name, it.start)).collect())?;
+    let mut fixed = Vec::from_iter(nuisances.map(|it| it.name.clone()));
     for (index, channel) in channels.iter_mut().enumerate() {
         let label = channel.label(index);
         for source in &mut channel.sources {
@@ -126,12 +117,10 @@ pub(crate) fn without_nuisances(experiment: &Experiment, warnings: &mut Vec<Stri
             }
         }
     }
-    warnings.push(stat_only_warning(&fixed));
-    validate(channels, Vec::new(), |_| None)
+    Ok(stat_only_warning(&fixed))
 }
 
-/// Says what `--stat-only` fixed.
-pub(crate) fn stat_only_warning(fixed: &[String]) -> String {
+fn stat_only_warning(fixed: &[String]) -> String {
     match fixed {
         [] => "--stat-only found no nuisance parameter to fix".into(),
         [name] => format!("--stat-only fixed 1 nuisance parameter at its nominal value: {name}"),

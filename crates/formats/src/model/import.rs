@@ -4,15 +4,16 @@
 use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::internal::{
-    ExperimentExt, FormulaExt, MAX_MAGNITUDE, MorphingExt, Original, SourceEvents, SourceExt, Target,
+    ExperimentExt, FoldedChannel, FormulaExt, MAX_MAGNITUDE, MorphingExt, Original, Provenance, SourceEvents,
+    SourceExt, Target, signal_as_parameter,
 };
 use rarestat_poisson_core::{
     Channel, Constraint, Experiment, Formula, MAX_COUNT, Morphing, Parameter, Rate, Role, Source,
 };
 
-use crate::model::draft::{Culprit, Nuisance, snapped, validate};
+use crate::model::draft::{ANY_VALUE, Culprit, Nuisance, Origin, snapped, validate};
 use crate::model::edits;
-use crate::model::fixing::{hold_fixed, scale_shifts, stat_only_warning, substitute};
+use crate::model::fixing::{hold_all, scale_shifts};
 use crate::model::options::{McStatistics, ReadOptions};
 use crate::model::simulation::{self, Simulated};
 use crate::text::error::{Fault, Parsed};
@@ -24,6 +25,10 @@ pub(crate) struct ForeignModel {
     pub(crate) channels: Vec<Channel>,
     pub(crate) nuisances: Vec<Nuisance>,
     pub(crate) simulated: Vec<Simulated>,
+    /// All but its originals.
+    pub(crate) provenance: Provenance,
+    /// Whether parameters and factors without an effect stay, as they do in an experiment in our own terms.
+    pub(crate) keeps_idle: bool,
 }
 
 impl ForeignModel {
@@ -34,8 +39,10 @@ impl ForeignModel {
         warnings: &mut Vec<String>,
         locate: impl Fn(Culprit<'_>) -> Option<usize>,
     ) -> Parsed<Experiment> {
+        self.settle_strength(options);
         let mut sensitivities = None;
-        if options.mc_statistics == Some(McStatistics::Poisson) {
+        if options.mc_statistics == Some(McStatistics::Poisson) && !self.keeps_idle {
+            let before = self.nuisances.len();
             simulation::as_counts(
                 &mut self.channels,
                 &mut self.nuisances,
@@ -43,6 +50,7 @@ impl ForeignModel {
                 options,
                 warnings,
             );
+            self.provenance.private.extend(self.nuisances[before..].iter().map(|it| it.name.clone()));
         } else if !self.simulated.is_empty() && !options.stat_only && options.mc_statistics.is_none() {
             sensitivities =
                 Some(simulation::sensitivities(&self.channels, &self.nuisances, &self.simulated, options));
@@ -60,14 +68,15 @@ impl ForeignModel {
         // A measured source has no bounds, so a parameter whose bounds apply stays a parameter.
         let is_bounded =
             |nuisance: &Nuisance| options.apply_bounds && nuisance.bounds.is_some() && !options.stat_only;
+        let stays = |it: &Nuisance| is_bounded(it) || it.origin != Origin::Foreign;
         let before_folding =
-            self.fold_control_channels(|it| is_bounded(it) || it.range.is_some(), warnings)?;
+            self.fold_control_channels(|it| options.for_fit || stays(it) || it.range.is_some(), warnings)?;
         if options.stat_only {
-            let names: Vec<_> = self.nuisances.iter().map(|nuisance| nuisance.name.clone()).collect();
-            warnings.push(stat_only_warning(&names));
-            hold_fixed(&mut self.channels, &self.nuisances.iter().map(|it| (&*it.name, it.start)).collect())?;
+            let is_held = |it: &Nuisance| !(options.for_fit && it.constraint == Constraint::Free);
+            warnings.push(hold_all(&mut self.channels, self.nuisances.iter().filter(|it| is_held(it)))?);
+            self.nuisances.retain(|it| !is_held(it));
         }
-        let mut originals = self.make_measured_sources(is_bounded);
+        let mut originals = self.make_measured_sources(stays);
         self.start_free_parameters_at_one()?;
         self.drop_idle_nuisances();
         let mut parameters = Vec::new();
@@ -79,17 +88,40 @@ impl ForeignModel {
                 original.ignored_bounds.take_if(|_| is_bounded(nuisance)).into_iter().chain(nuisance.range);
             parameter.bounds = applied.reduce(|[a, b], [c, d]| [a.max(c), b.min(d)]).map(|it| it.map(ours));
             parameters.push(parameter);
-            originals.push(original);
+            originals.extend((nuisance.origin != Origin::Ours).then_some(original));
         }
-        let experiment = validate(self.channels, parameters, |culprit| match culprit {
+        let experiment = validate(self.channels, parameters, options, |culprit| match culprit {
             Culprit::Channel(index) => locate(Culprit::Channel(before_edits[before_folding[index]])),
             parameter => locate(parameter),
         });
-        Ok(experiment?.with_originals(originals))
+        Ok(experiment?.annotated(|it| *it = Provenance { originals, ..self.provenance }))
+    }
+
+    /// Makes the signal strength a parameter if it is to be frozen, or if anything but the signal depends on it.
+    fn settle_strength(&mut self, options: &ReadOptions) {
+        if !options.for_fit {
+            return;
+        }
+        let name = self.provenance.strength();
+        let is_frozen = |text: &String| text.rsplit_once('=').map_or(&**text, |it| it.0.trim()) == name;
+        let is_used = sources(&mut self.channels).any(|it| it.parameters().any(|it| it == name));
+        if (is_used || options.freeze.iter().any(is_frozen))
+            && self.nuisances.iter().all(|it| it.name != name)
+        {
+            let free = Nuisance::new(name, Constraint::Free, 1.0);
+            self.nuisances.push(Nuisance { range: Some(ANY_VALUE), origin: Origin::Strength, ..free });
+        }
+        if let Some(strength) = self.nuisances.iter_mut().find(|it| it.origin == Origin::Strength) {
+            strength.start = options.asimov.unwrap_or(strength.start);
+            signal_as_parameter(&mut self.channels, name);
+        }
     }
 
     /// A nuisance that multiplies no events changes no result, and a free one would make fits singular.
     fn drop_idle_nuisances(&mut self) {
+        if self.keeps_idle {
+            return self.nuisances.retain(|it| !it.fixed);
+        }
         for source in sources(&mut self.channels).filter(|source| !source.can_contribute()) {
             source.effects.clear();
             source.shifts.clear();
@@ -104,13 +136,13 @@ impl ForeignModel {
     /// likelihood is the same. Returns the former positions of the channels that remain.
     fn fold_control_channels(
         &mut self,
-        is_bounded: impl Fn(&Nuisance) -> bool,
+        stays: impl Fn(&Nuisance) -> bool,
         warnings: &mut Vec<String>,
     ) -> Parsed<Vec<usize>> {
         let uses = uses(&self.channels);
         let mut free: HashMap<_, _> = (self.nuisances.iter_mut())
             .filter(|nuisance| {
-                nuisance.constraint == Constraint::Free && uses[&nuisance.name] > 1 && !is_bounded(nuisance)
+                nuisance.constraint == Constraint::Free && uses[&nuisance.name] > 1 && !stays(nuisance)
             })
             .map(|nuisance| (nuisance.name.clone(), nuisance))
             .collect();
@@ -125,6 +157,8 @@ impl ForeignModel {
                 nuisance.unit /= exposure;
                 // No tool gains by taking the channel's events below zero.
                 nuisance.bounds = nuisance.bounds.map(|[lowest, highest]| [lowest.max(0.0), highest]);
+                let (source, parameter) = (source.name.clone(), name.clone());
+                self.provenance.folded.push(FoldedChannel { name: channel.name.clone(), source, parameter });
                 exposures.insert(name, exposure);
                 folded.extend(channel.name);
             } else {
@@ -137,7 +171,7 @@ impl ForeignModel {
         for source in sources(&mut self.channels) {
             source.scale /=
                 source.effects.iter().filter_map(|it| exposures.get(&it.parameter)).product::<f64>();
-            substitute(source, |name| Some(Formula::product(exposures.get(name)?.recip(), Some(name))))?;
+            source.substitute(|name| Some(Formula::product(exposures.get(name)?.recip(), Some(name))))?;
         }
         if !folded.is_empty() {
             warnings.push(format!(
@@ -149,10 +183,10 @@ impl ForeignModel {
     }
 
     /// A count that measures a single positive source belongs to it. Returns what each such count was in the file.
-    fn make_measured_sources(&mut self, is_bounded: impl Fn(&Nuisance) -> bool) -> Vec<Original> {
+    fn make_measured_sources(&mut self, stays: impl Fn(&Nuisance) -> bool) -> Vec<Original> {
         let (uses, mut originals) = (uses(&self.channels), Vec::new());
         let private: HashMap<_, _> = (self.nuisances.iter())
-            .filter(|it| matches!(it.constraint, Constraint::Count { .. }) && !is_bounded(it))
+            .filter(|it| matches!(it.constraint, Constraint::Count { .. }) && !stays(it))
             .filter(|it| uses.get(&it.name) == Some(&1))
             .map(|it| (&it.name, it))
             .collect();
@@ -182,7 +216,7 @@ impl ForeignModel {
         const MAX_HALVINGS: usize = 30;
         self.rescale_free_parameters(|start| (start > 0.0).then_some(start))?;
         for _ in 0..MAX_HALVINGS {
-            if self.nuisances.iter().all(|it| it.constraint != Constraint::Free || it.start > 0.0)
+            if self.nuisances.iter().all(|it| !it.is_rescaled() || it.start > 0.0)
                 || !self.has_impossible_background()
             {
                 break;
@@ -195,15 +229,14 @@ impl ForeignModel {
     /// `new_unit` takes a parameter's start.
     fn rescale_free_parameters(&mut self, new_unit: impl Fn(f64) -> Option<f64>) -> Parsed<()> {
         let mut units = HashMap::new();
-        for nuisance in self.nuisances.iter_mut().filter(|it| it.constraint == Constraint::Free) {
+        for nuisance in self.nuisances.iter_mut().filter(|it| it.is_rescaled()) {
             if let Some(unit) = new_unit(nuisance.start) {
                 (nuisance.unit, nuisance.start) = (nuisance.unit * unit, nuisance.start / unit);
                 units.insert(&*nuisance.name, unit);
             }
         }
         for source in sources(&mut self.channels) {
-            source.scale *= source.effects.iter().filter_map(|it| units.get(&*it.parameter)).product::<f64>();
-            substitute(source, |name| Some(Formula::product(*units.get(name)?, Some(name))))?;
+            source.rescale_parameters(|name| units.get(name).copied())?;
         }
         Ok(())
     }
@@ -218,7 +251,7 @@ impl ForeignModel {
     }
 }
 
-fn sources(channels: &mut [Channel]) -> impl Iterator<Item = &mut Source> {
+pub(crate) fn sources(channels: &mut [Channel]) -> impl Iterator<Item = &mut Source> {
     channels.iter_mut().flat_map(|channel| &mut channel.sources)
 }
 

@@ -7,6 +7,8 @@ pub(crate) mod export;
 pub(crate) mod finish;
 pub(crate) mod fixing;
 pub(crate) mod import;
+pub(crate) mod join;
 pub(crate) mod options;
+pub(crate) mod reopen;
 pub(crate) mod simulation;
 pub(crate) mod stated;

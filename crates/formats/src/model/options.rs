@@ -41,6 +41,10 @@ impl FromStr for McStatistics {
 pub const OF_FILES: &str = "Reading a file";
 /// That of the options that apply to any experiment.
 pub const OF_ANY: &str = "Changing the experiment";
+/// That of the options that make one experiment of several.
+pub const OF_JOINS: &str = "Joining experiments";
+/// That of the option which the command sets by itself.
+const OF_LIBRARIES: &str = "In Rust and Python";
 
 option_table! {
     /// Choices that a file cannot make for itself. Each is the command-line option of the same name.
@@ -80,6 +84,15 @@ option_table! {
     /// Replace the observed counts by the nominal expectation at this signal strength.
     asimov: Option<f64> => OF_ANY, "S";
 
+    /// Keep the parameters of this name apart in the experiments that are joined. A `*` stands for any text.
+    separate: Vec<String> => OF_JOINS, "NAME";
+    /// Give a parameter another name before the experiments are joined, each as `OLD=NEW`.
+    rename: Vec<String> => OF_JOINS, "OLD=NEW";
+
+    /// Read it as a fit needs it: there may be no signal, the strength may enter formulas or be frozen, control channels
+    /// stay channels, and option `stat_only` leaves free parameters free.
+    for_fit: bool => OF_LIBRARIES;
+
     // Each shell reads these in its own way: as files, as objects, or as the points of a scan.
     unlisted {
         /// Applied to a workspace in order. One of them may be a patchset.
@@ -101,6 +114,12 @@ impl ReadOptions {
         Ok(names.map(|names| names.into_iter().map(point).collect()))
     }
 
+    /// Whether any option changes the parameters, the channels or the counts.
+    pub(crate) fn has_edits(&self) -> bool {
+        let has_lists = !(self.freeze.is_empty() && self.drop_channel.is_empty());
+        has_lists || self.blind || self.asimov.is_some() || self.stat_only
+    }
+
     /// One of the options for stated errors that is given.
     pub(crate) fn stated_option(&self) -> Option<&'static str> {
         let given = [
@@ -110,6 +129,14 @@ impl ReadOptions {
             ("background_covariance", self.background_covariance.is_some()),
         ];
         given.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
+    }
+
+    pub(crate) fn require_no_join(&self) -> Result<(), Error> {
+        let given =
+            [("separate", &self.separate), ("rename", &self.rename)].into_iter().find(|it| !it.1.is_empty());
+        given.map_or(Ok(()), |(name, _)| {
+            Err(Error::new(format!("option `{name}` applies only to experiments that are joined")))
+        })
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

@@ -97,6 +97,10 @@ impl Patch {
         Ok(Self { origin: origin.into(), content: content.into(), checked: Checked::default() })
     }
 
+    pub(crate) fn is_set(&self) -> bool {
+        self.as_set().is_some()
+    }
+
     fn as_set(&self) -> Option<&Patchset> {
         if let Content::Set(set) = &*self.content { Some(set) } else { None }
     }

@@ -78,3 +78,9 @@ impl Fault {
 pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     text.split('\n').scan(0, |next, line| Some((std::mem::replace(next, *next + line.len() + 1), line)))
 }
+
+impl From<rarestat_poisson_core::Error> for Fault {
+    fn from(error: rarestat_poisson_core::Error) -> Self {
+        Self::whole_file(error.to_string())
+    }
+}

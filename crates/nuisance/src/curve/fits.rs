@@ -106,6 +106,6 @@ impl Model<'_> {
         let Some(likelihood) = self.likelihood() else { return Ok(Vec::new()) };
         let curve = ProfileCurve::new(self, likelihood, self.observed());
         let Some(best) = curve.best()? else { return Ok(Vec::new()) };
-        Ok(best.rivals.iter().map(|&rival| Rival { cost: rival.cost - best.cost, ..rival }).collect())
+        Ok(best.rivals.iter().map(|rival| Rival { cost: rival.cost - best.cost, ..rival.clone() }).collect())
     }
 }

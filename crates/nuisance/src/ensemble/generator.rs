@@ -47,6 +47,11 @@ fn ln_poisson(count: f64, mean: f64) -> f64 {
     deviance::<1>(count, mean + VANISHING_RATE)
 }
 
+fn unit_vector(direction: &[f64]) -> Option<Vec<f64>> {
+    let length = direction.iter().map(|it| it * it).sum::<f64>().sqrt();
+    length.is_normal().then(|| direction.iter().map(|it| it / length).collect())
+}
+
 impl<'a> Generator<'a> {
     /// The generator of these hypotheses.
     pub fn new(model: &'a Model<'a>, hypotheses: &[&Hypothesis]) -> Self {
@@ -176,8 +181,15 @@ impl<'a> Generator<'a> {
             true => Vec::from_iter(self.direction(&own, &other).into_iter().map(|it| -it)),
             false => self.direction(&fit(&other, own.signal)?.map_or(own, |it| it.0), &other),
         };
-        let length = direction.iter().map(|it| it * it).sum::<f64>().sqrt();
-        Ok(length.is_normal().then(|| direction.iter().map(|it| it / length).collect()))
+        Ok(unit_vector(&direction))
+    }
+
+    /// The unit vector along which the first hypothesis's toys come to look like those of these other nuisance values.
+    pub fn score_towards(&self, values: &[f64]) -> Option<Vec<f64>> {
+        let (own, signal) = self.centres[0].split_at(values.len());
+        let [from, to] =
+            [own, values].map(|it| Fitted { signal: signal[0], values: it.to_vec(), is_doubtful: false });
+        unit_vector(&self.direction(&from, &to))
     }
 
     /// The scores that make toys of the fit `from` look as if they came from the fit `to`. A measurement that is

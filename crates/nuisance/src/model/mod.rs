@@ -108,6 +108,7 @@ fn bears_on_signal(channel: &Channel) -> bool {
 impl<'a> Model<'a> {
     /// The model of an experiment with observed counts.
     pub fn new(experiment: &'a Experiment) -> Result<Self> {
+        experiment.require_signal()?;
         if experiment.is_blinded() {
             let problem = "has no observed counts; only expected results (option `expected`) can do without them, and then not \
                            with option `divisions`, option `fit` or the checks of a fit or a significance";
@@ -128,9 +129,14 @@ impl<'a> Model<'a> {
 
     /// The model of the channels that `matters` picks.
     pub fn of_channels(experiment: &'a Experiment, matters: impl Fn(&Channel) -> bool) -> Self {
+        Self::of_positions(experiment, |index| matters(&experiment.channels()[index]))
+    }
+
+    /// The same by the channels' positions.
+    pub fn of_positions(experiment: &'a Experiment, matters: impl Fn(usize) -> bool) -> Self {
         let (mut table, mut nuisances) = (RateTable::default(), Vec::new());
         let (mut kept, mut counts) = (Vec::new(), Vec::new());
-        for (index, channel) in experiment.channels().iter().enumerate().filter(|(_, it)| matters(it)) {
+        for (index, channel) in experiment.channels().iter().enumerate().filter(|it| matters(it.0)) {
             let first = table.measured.len();
             let (mut signal, mut background) = (0.0, 0.0);
             for (position, source) in channel.sources.iter().enumerate().filter(|(_, it)| it.can_contribute())

@@ -54,6 +54,7 @@ impl Model<'_> {
                 },
             }
         }
-        Experiment::simulated(channels, parameters)
+        let experiment = Experiment::simulated(channels, parameters)?;
+        experiment.require_signal().map(|()| experiment)
     }
 }

@@ -195,7 +195,7 @@ fn decade_ticks([low, high]: [f64; 2], every: i32, labelled: &[i32]) -> (Vec<Tic
 const PLAIN: std::ops::Range<f64> = 1e-4..1e6;
 
 /// The value to so many significant digits.
-pub(crate) fn significant(value: f64, digits: usize) -> String {
+pub fn significant(value: f64, digits: usize) -> String {
     if value == f64::INFINITY {
         "∞".into()
     } else if PLAIN.contains(&value.abs()) {

@@ -8,7 +8,8 @@ mod font;
 mod layout;
 mod style;
 
-pub(crate) use axis::{Axis, significant};
+pub(crate) use axis::Axis;
+pub use axis::significant;
 pub(crate) use canvas::{Canvas, Shape};
 pub(crate) use chart::{Chart, Mark, Point, Strip};
 pub(crate) use style::{BLACK, BLUE, Colour, Dash, GREEN, GREY, Marker, Style, VERMILION};

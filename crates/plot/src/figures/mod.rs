@@ -7,6 +7,7 @@ mod contour;
 mod correlations;
 mod coverage;
 mod intervals;
+mod measured;
 mod pulls;
 mod scan;
 mod series;
@@ -25,10 +26,11 @@ use crate::draw::Colour;
 pub use cls::cls;
 pub use contour::contour;
 pub use correlations::correlations;
+pub use measured::{bias, region};
 pub use pulls::pulls;
 pub use signal::{breakdown, profiles};
 pub use toys::{distributions, goodness};
-pub use yields::yields;
+pub use yields::{regions, yields};
 
 // The colours of a band. They differ in lightness too, so they stay apart without colour vision.
 const INNER: Colour = Colour(0x4daf5a);

@@ -20,8 +20,8 @@ fn label(nuisance: &FittedNuisance) -> String {
     }
 }
 
-/// Ranked by the impacts if the fit has any that are not zero, and otherwise by the pulls.
-pub fn pulls(fit: &Fit) -> Result<Figure> {
+/// Ranked by the impacts if the fit has any that are not zero, and otherwise by the pulls. `subject` is what they move.
+pub fn pulls(fit: &Fit, subject: &str) -> Result<Figure> {
     require_some(&fit.nuisances, "nuisance parameters")?;
     let has_impacts = fit.nuisances.iter().flat_map(|it| &it.impact).any(|it| it.down != 0.0 || it.up != 0.0);
     let size = |it: &FittedNuisance| match it.impact.as_ref().filter(|_| has_impacts) {
@@ -56,7 +56,7 @@ pub fn pulls(fit: &Fit) -> Result<Figure> {
             Mark::boxes(bars(false), Style::new(BLUE)).labelled("Parameter one error down"),
         ]);
         let widest = shown.iter().map(|it| size(it)).filter(|it| it.is_finite()).fold(1e-9, f64::max);
-        further_x.push(Axis::new("Change of the fitted signal").including([-widest, widest]));
+        further_x.push(Axis::new(format!("Change of the fitted {subject}")).including([-widest, widest]));
     }
     let y = Axis::new("")
         .tight()
@@ -75,7 +75,9 @@ pub fn pulls(fit: &Fit) -> Result<Figure> {
         ));
     }
     if !has_impacts && fit.nuisances.iter().any(|it| it.impact.is_some()) {
-        chart.notes.push("No parameter moves the fitted signal, so there are no impacts to draw.".into());
+        chart
+            .notes
+            .push(format!("No parameter moves the fitted {subject}, so there are no impacts to draw."));
     }
     Figure::new(chart)
 }

@@ -31,8 +31,8 @@ pub fn profiles(scans: &[ProfileScan]) -> Result<Figure> {
     Figure::new(Chart { further_x, ..Chart::new(x, [strip]) })
 }
 
-/// A bar around the fitted signal for each part of its error.
-pub fn breakdown(fit: &Fit) -> Result<Figure> {
+/// A bar around the fitted `subject` for each part of its error.
+pub fn breakdown(fit: &Fit, subject: &str) -> Result<Figure> {
     require_some(&fit.breakdown, "parts of the error")?;
     let rows = || (0..).zip(&fit.breakdown).map(|(index, part)| (-f64::from(index), part));
     let bars = rows().map(|(y, part)| {
@@ -45,7 +45,7 @@ pub fn breakdown(fit: &Fit) -> Result<Figure> {
     let marks = vec![
         Mark::boxes(bars, Style::new(BLUE).opacity(0.7)).labelled("One standard deviation"),
         Mark::vertical(fit.signal, Style::new(BLACK))
-            .labelled(format!("Fitted signal, {}", significant(fit.signal, 3))),
+            .labelled(format!("Fitted {subject}, {}", significant(fit.signal, 3))),
     ];
     let y = Axis::new("")
         .tight()

@@ -1,11 +1,11 @@
 //! The samples stacked under the data, above their ratio.
 
-use rarestat::report::{SampleYields, Stack, Yields};
+use rarestat::report::{Regions, SampleYields, Stack, Yields};
 use rarestat_poisson_core::Result;
 
 use super::require_some;
 use crate::Figure;
-use crate::draw::{Axis, BLACK, Chart, Dash, GREY, Mark, Marker, Strip, Style, VERMILION};
+use crate::draw::{Axis, BLACK, BLUE, Chart, Dash, GREY, Mark, Marker, Strip, Style, VERMILION};
 
 /// Smaller backgrounds are drawn as one.
 const MOST_SAMPLES: usize = 9;
@@ -56,7 +56,7 @@ fn panels(yields: &Yields, channels: &[usize]) -> Vec<(Axis, Bins)> {
 }
 
 /// The backgrounds from the smallest up, and then the signals, each with its style.
-fn layers(stack: &Stack, channels: &[usize]) -> Vec<(String, Vec<f64>, Style)> {
+fn layers(stack: &Stack, channels: &[usize], signal: &str) -> Vec<(String, Vec<f64>, Style)> {
     let size = |sample: &SampleYields| channels.iter().map(|&it| sample.events[it].abs()).sum::<f64>();
     let sum = |samples: &[&SampleYields]| {
         Vec::from_iter((0..stack.total.len()).map(|it| samples.iter().map(|sample| sample.events[it]).sum()))
@@ -81,21 +81,41 @@ fn layers(stack: &Stack, channels: &[usize]) -> Vec<(String, Vec<f64>, Style)> {
             .rev()
             .map(|(index, it)| (it.name.clone(), it.events.clone(), Style::filling(index))),
     );
-    layers.extend((!signals.is_empty()).then(|| {
-        (
-            format!("Signal, s = {}", crate::draw::significant(stack.signal, 3)),
-            sum(&signals),
-            Style::new(VERMILION),
-        )
-    }));
+    layers.extend((!signals.is_empty()).then(|| (signal.into(), sum(&signals), Style::new(VERMILION))));
     layers
 }
 
-/// One of the stacks of `yields`, in these channels, which must be in order.
-pub fn yields(yields: &Yields, stack: &Stack, channels: &[usize]) -> Result<Figure> {
+/// One of the stacks of `yields`, in these channels, which must be in order. The legend calls the signals `signal`.
+pub fn yields(yields: &Yields, stack: &Stack, channels: &[usize], signal: &str) -> Result<Figure> {
+    Figure::new(chart(yields, stack, channels, signal)?)
+}
+
+/// Every region after the fit, above its pull.
+pub fn regions(regions: &Regions) -> Result<Figure> {
+    let Regions { yields, is_masked, pulls, .. } = regions;
+    let stack = yields.after.as_ref().unwrap_or(&yields.before);
+    let mut chart = chart(yields, stack, &Vec::from_iter(0..pulls.len()), "Signal")?;
+    let bars = |wanted: bool| {
+        let all = (1..).zip(pulls).zip(is_masked).filter(move |it| *it.1 == wanted).map(|it| it.0);
+        Vec::from_iter(all.map(|(place, &pull)| [[-0.4, 0.4].map(|it| f64::from(place) + it), [0.0, pull]]))
+    };
+    let kinds = [(false, GREY, "Fitted"), (true, BLUE, "Predicted")]
+        .into_iter()
+        .filter(|it| is_masked.contains(&it.0));
+    let marks =
+        kinds.map(|(wanted, colour, label)| Mark::boxes(bars(wanted), Style::new(colour)).labelled(label));
+    let marks = marks.chain([Mark::horizontal(0.0, Style::new(BLACK).width(1.0))]).collect();
+    chart.strips[1] = Strip::new(Axis::new("Pull, σ").including([-2.0, 2.0]), 0.4 * Strip::FULL, [marks]);
+    chart.strips[0].y.label = "Events".into();
+    Figure::new(chart)
+}
+
+fn chart(yields: &Yields, stack: &Stack, channels: &[usize], signal: &str) -> Result<Chart> {
     require_some(channels, "channels")?;
-    let (layers, (mut further_x, panels)) =
-        (layers(stack, channels), panels(yields, channels).into_iter().unzip::<_, _, Vec<_>, Vec<_>>());
+    let (layers, (mut further_x, panels)) = (
+        layers(stack, channels, signal),
+        panels(yields, channels).into_iter().unzip::<_, _, Vec<_>, Vec<_>>(),
+    );
     let dots = Style::new(BLACK).marker(Marker::Circle).width(0.0);
     // The band of the total and the data, divided by `unit` of each channel.
     let overlay = |bins: &Bins, unit: &dyn Fn(usize) -> f64| {
@@ -148,5 +168,5 @@ pub fn yields(yields: &Yields, stack: &Stack, channels: &[usize]) -> Result<Figu
         Strip::new(ratio, 0.33 * Strip::FULL, panels.iter().map(lower)),
     ];
     let x = further_x.remove(0);
-    Figure::new(Chart { further_x, ..Chart::new(x, strips) })
+    Ok(Chart { further_x, ..Chart::new(x, strips) })
 }

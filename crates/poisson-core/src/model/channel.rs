@@ -1,7 +1,8 @@
 //! Channels and the sources of their events, as the user describes them.
 
 use super::{Effect, Morphing, Response, Shift, SimulationError};
-use crate::Formula;
+use crate::formula::FormulaExt;
+use crate::{Formula, Result};
 
 /// Whether a source's rate is multiplied by the signal strength s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -129,6 +130,33 @@ pub impl Source {
         let (formulas, error) =
             (self.formulas.iter().flat_map(Formula::arguments), self.simulation_error.iter());
         effects.chain(shifts).chain(formulas).chain(error.map(|it| &it.parameter)).map(String::as_str)
+    }
+
+    /// Gives each of those the name that `new` has for it, if it has one.
+    fn rename_parameters(&mut self, new: impl Fn(&str) -> Option<String>) -> Result<()> {
+        let effects = self.effects.iter_mut().map(|it| &mut it.parameter);
+        let shifts = self.shifts.iter_mut().map(|it| &mut it.parameter);
+        for name in effects.chain(shifts).chain(self.simulation_error.iter_mut().map(|it| &mut it.parameter))
+        {
+            *name = new(name).unwrap_or_else(|| std::mem::take(name));
+        }
+        self.substitute(|name| Some(Formula::product(1.0, Some(&new(name)?))))
+    }
+
+    /// Puts other formulas in the place of arguments of its own.
+    fn substitute(&mut self, replacement: impl Fn(&str) -> Option<Formula>) -> Result<()> {
+        for formula in &mut self.formulas {
+            if formula.arguments().iter().any(|it| replacement(it).is_some()) {
+                *formula = formula.substituted(&replacement)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps its events as they are when each unit of a rate comes to stand for `factor` of the rate's name times as much.
+    fn rescale_parameters(&mut self, factor: impl Fn(&str) -> Option<f64>) -> Result<()> {
+        self.scale *= self.effects.iter().filter_map(|it| factor(&it.parameter)).product::<f64>();
+        self.substitute(|name| Some(Formula::product(factor(name)?, Some(name))))
     }
 }
 

@@ -53,11 +53,16 @@ impl Experiment {
         parameters: impl Into<Vec<Parameter>>,
     ) -> Result<Self> {
         let experiment = Self::simulated(channels.into(), parameters.into())?;
-        let constraints = experiment.parameters.iter().map(|it| (it.name.as_str(), it.constraint)).collect();
-        for (index, channel) in experiment.channels.iter().enumerate() {
+        experiment.require_signal()?;
+        experiment.with_checked_backgrounds()
+    }
+
+    fn with_checked_backgrounds(self) -> Result<Self> {
+        let constraints = self.parameters.iter().map(|it| (it.name.as_str(), it.constraint)).collect();
+        for (index, channel) in self.channels.iter().enumerate() {
             check_background(channel, index, &constraints)?;
         }
-        Ok(experiment)
+        Ok(self)
     }
 
     /// The channels, in the order given.
@@ -97,7 +102,32 @@ pub impl Experiment
 where
     Self: Sized,
 {
-    /// The same for simulated measurements, which may leave a channel with a negative nominal background.
+    /// Validates an experiment that is to be fitted, and so needs no signal.
+    fn for_fit(channels: Vec<Channel>, parameters: Vec<Parameter>) -> Result<Self> {
+        Self::simulated(channels, parameters)?.with_checked_backgrounds()
+    }
+
+    /// Whether any channel expects a signal. Shifts alone make none.
+    fn has_signal(&self) -> bool {
+        let is_signal =
+            |it: &Source| it.role == Role::Signal && it.can_contribute() && it.rate != Rate::Known(0.0);
+        self.channels.iter().flat_map(|channel| &channel.sources).any(is_signal)
+    }
+
+    /// Refuses an experiment in which there is nothing to search for.
+    fn require_signal(&self) -> Result<()> {
+        let problem = match self.provenance.strength.as_ref() {
+            _ if self.has_signal() => return Ok(()),
+            Some(name) if self.parameters.iter().any(|it| it.name == *name) => {
+                format!("its events are not linear in the signal strength {name}; `rarestat fit` measures that")
+            }
+            _ => "no channel expects any signal, so the counts say nothing about its rate; `rarestat fit` needs none"
+                .into(),
+        };
+        Err(Error::invalid("experiment", problem))
+    }
+
+    /// As [`Self::for_fit`] for simulated measurements, which may leave a channel with a negative nominal background.
     fn simulated(mut channels: Vec<Channel>, parameters: Vec<Parameter>) -> Result<Self> {
         check_size("channels", channels.len(), MAX_CHANNELS)?;
         if parameters.len() > MAX_PARAMETERS {
@@ -135,13 +165,6 @@ where
             }
         }
         check_samples(&channels)?;
-        // Shifts alone make no signal.
-        let is_signal =
-            |it: &Source| it.role == Role::Signal && it.can_contribute() && it.rate != Rate::Known(0.0);
-        if !channels.iter().flat_map(|channel| &channel.sources).any(is_signal) {
-            let problem = "no channel expects any signal, so the counts say nothing about its rate";
-            return Err(Error::invalid("experiment", problem));
-        }
         Ok(Self { channels, parameters, provenance: Provenance::default(), compiled: Compiled::default() })
     }
 

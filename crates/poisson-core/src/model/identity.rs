@@ -22,7 +22,17 @@ pub impl Experiment {
     /// Gives `hasher` the same bytes on every machine.
     fn identify(&self, hasher: &mut impl Hasher) {
         // Notes and coordinates only label a result, and depend on how the same model was written down.
-        let Provenance { originals, groups, notes: _, coordinates: _ } = self.provenance();
+        // The rest serves only measurements and joins.
+        let Provenance {
+            originals,
+            groups,
+            notes: _,
+            coordinates: _,
+            strength: _,
+            ranges: _,
+            private: _,
+            folded: _,
+        } = self.provenance();
         let mut writer = Writer(hasher);
         writer.list(self.channels(), Writer::channel);
         writer.list(self.parameters(), Writer::parameter);

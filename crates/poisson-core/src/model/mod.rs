@@ -7,6 +7,7 @@ mod experiment;
 mod identity;
 mod original;
 mod parameter;
+mod strength;
 mod template;
 
 pub use channel::{Bin, Channel, Rate, Role, Source, SourceExt};
@@ -14,6 +15,7 @@ pub use checks::{MAX_CHANNELS, MAX_COUNT, MAX_MAGNITUDE, MAX_PARAMETERS};
 pub use events::{SourceEvents, events, renormalisation, renormalised_samples};
 pub use experiment::{Experiment, ExperimentExt};
 pub use identity::Identify;
-pub use original::{Original, Provenance, Target};
+pub use original::{FoldedChannel, Original, Provenance, Target};
 pub use parameter::{Constraint, ConstraintExt, Effect, Parameter, ParameterExt, Response, ResponseExt};
+pub use strength::{SIGNAL_SUFFIX, signal_as_parameter};
 pub use template::{Morphing, MorphingExt, Shift, ShiftExt, SimulationError};

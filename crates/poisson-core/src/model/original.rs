@@ -34,8 +34,20 @@ pub struct Original {
     pub states_bounds: bool,
 }
 
+/// A control channel that a reader has made the auxiliary count of the one normalisation in it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FoldedChannel {
+    /// The channel's name.
+    pub name: Option<String>,
+    /// That of its source.
+    pub source: Option<String>,
+    /// That of the normalisation.
+    pub parameter: String,
+}
+
 /// What a reader knew about an experiment beyond its likelihood.
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Provenance {
     /// How a file of another tool declared the nuisance parameters.
     pub originals: Vec<Original>,
@@ -45,4 +57,19 @@ pub struct Provenance {
     pub groups: Vec<(String, String)>,
     /// Its place in a scan, as the name and the value on each axis.
     pub coordinates: Vec<(String, f64)>,
+    /// What the file calls the signal strength. Where the events are not linear in it, it is among the parameters.
+    pub strength: Option<String>,
+    /// The ranges that apply to these parameters if they are measured, in the file's units.
+    pub ranges: Vec<(String, [f64; 2])>,
+    /// The parameters that stand for this experiment's own statistics, and that no other experiment can share.
+    pub private: Vec<String>,
+    /// The file's channels that are auxiliary counts now.
+    pub folded: Vec<FoldedChannel>,
+}
+
+impl Provenance {
+    /// The name of the signal strength.
+    pub fn strength(&self) -> &str {
+        self.strength.as_deref().unwrap_or(super::strength::DEFAULT_STRENGTH)
+    }
 }

@@ -92,6 +92,10 @@ warnings! {
     ZeroBackground { names: String } = "zero-background":
         "There are events in {names}, where the background is known to be zero, so background alone is impossible. \
          If that zero is an empty sample, give it as a background count of 0 with its scale.";
+    NeedsPhysicsModel { names: String } = "needs-physics-model":
+        "The signals {names} look like the terms of a coupling or an interference, which need a physics model. Here \
+         they are simply added up under one strength, so the results may mean nothing. Give each its formula with a \
+         rateParam, and use `rarestat fit`.";
     EventsLeftOut { names: String } = "events-left-out":
         "Neither signal nor background can give the events in {names}, so they are left out.";
     EmptySamples { names: String, divisions: String } = "empty-samples":
@@ -143,7 +147,7 @@ warnings! {
         "The matrix of second derivatives is not positive definite at the fit, mostly in {names}. The fit lies on a \
          corner, or is no maximum. The matrix was damped to invert it, so the fitted errors, correlations, impacts and \
          errors of yields cannot be trusted. A profile scan shows the likelihood itself.";
-        OnCorner { names: String } = "on-corner":
+    OnCorner { names: String } = "on-corner":
         "The fit puts {names} on a corner of a formula, where the likelihood has no second derivative. Limits and \
          significances hold, but the fitted errors, correlations, impacts and errors of yields cannot be trusted. A profile \
          scan shows the likelihood itself.";
@@ -163,6 +167,23 @@ warnings! {
     PerfectFit = "perfect-fit":
         "The model fits the data perfectly, as it does with Asimov data or with no more bins than free parameters, so \
          the goodness of fit tests nothing.";
+
+    // Measurements.
+    NotWilks { reason: String } = "wilks":
+        "{reason}, so Wilks' theorem may not hold, and the intervals and p-values may be inaccurate. Compare with \
+         toys: -m fc.";
+    DoubtfulFit = "missed-maximum":
+        "A fit may have missed the highest maximum, so the results may be wrong. Either the likelihood has very many \
+         maxima, or no values were found at which every bin with events expects some.";
+    OtherMaximum { lower_by: f64, name: String, value: f64 } = "second-maximum":
+        "The likelihood has a second maximum at {name} = {value:.4}, only {lower_by:.2} lower in its logarithm. The \
+         intervals take it in. The fitted values, errors, correlations and yields describe only the first.";
+    NoEventsExpected { name: String } = "no-events-expected":
+        "An interval of {name} ends where its channels would expect fewer than no events.";
+    OnlyInMasked { names: String } = "only-in-masked":
+        "No fitted channel determines {names}, so the prediction takes the starting value and has no error for it.";
+    FailedBiasFits { toys: u64 } = "failed-fits":
+        "The fit failed for {toys} of the toys. They count as not covered, and have no estimate.";
 
     // The toys and the integrals.
     FailedFits { toys: u64 } = "failed-fits":

@@ -32,11 +32,11 @@ impl<'a> Fits<'a> {
     }
 }
 
-pub(super) struct Best<'a> {
-    pub(super) model: &'a Model<'a>,
-    pub(super) likelihood: Cow<'a, Likelihood>,
-    pub(super) fit: Fit,
-    monitor: &'a Monitor,
+pub(crate) struct Best<'a> {
+    pub(crate) model: &'a Model<'a>,
+    pub(crate) likelihood: Cow<'a, Likelihood>,
+    pub(crate) fit: Fit,
+    pub(crate) monitor: &'a Monitor,
 }
 
 impl<'a> Best<'a> {
@@ -81,7 +81,7 @@ impl<'a> Best<'a> {
     }
 
     /// Of the nuisance parameters, and then the signal. `warnings` gains any reason not to trust it.
-    pub(super) fn covariance(&self, warnings: &mut Vec<Warning>) -> Result<Vec<Vec<f64>>> {
+    pub(crate) fn covariance(&self, warnings: &mut Vec<Warning>) -> Result<Vec<Vec<f64>>> {
         let (values, fitter) = (self.fit.values(), Fitter::new(&self.likelihood, self.model.observed()));
         if values.len() > MOST_CORRELATED {
             let problem = format!(

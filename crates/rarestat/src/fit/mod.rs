@@ -1,11 +1,11 @@
 //! What is looked at before a limit is believed. None of it depends on the method.
 
-mod best;
-mod nominal;
-mod parameters;
+pub(crate) mod best;
+pub(crate) mod nominal;
+pub(crate) mod parameters;
 mod simulation;
-mod statistics;
-mod yields;
+pub(crate) mod statistics;
+pub(crate) mod yields;
 
 use rarestat_nuisance::internal::{Model, summarise};
 use rarestat_poisson_core::internal::Warning;
@@ -37,16 +37,10 @@ pub(crate) fn checks(
         if request.wants_fit() {
             let summary;
             (summary, warnings) = summarise(&model)?;
-            parameters::complete(
-                result.fit.insert(Fit::new(summary)),
-                &fits,
-                request,
-                settings,
-                &mut warnings,
-            )?;
+            parameters::complete(result.fit.insert(Fit::new(summary)), &fits, request, &mut warnings)?;
         }
         if request.goodness_of_fit {
-            result.goodness = Some(statistics::goodness(of_whole, settings, &mut warnings)?);
+            result.goodness = Some(statistics::goodness(of_whole.best()?, settings, &mut warnings)?);
         }
         if request.yields {
             result.yields = Some(yields::yields(of_whole, &mut warnings)?);

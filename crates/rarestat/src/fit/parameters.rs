@@ -7,12 +7,12 @@ use rarestat_nuisance::internal::Model;
 use rarestat_poisson_core::internal::curve::{crossing, width};
 use rarestat_poisson_core::internal::pattern::{matches, without_index};
 use rarestat_poisson_core::internal::{ExperimentExt, Warning, first_few};
-use rarestat_poisson_core::{Constraint, End, Error, Result, Settings};
+use rarestat_poisson_core::{Constraint, End, Error, Result};
 use rayon::prelude::*;
 
 use super::best::{Best, Fits};
-use crate::report::{Correlations, ErrorPart, Fit, Impact, ProfileScan, SignalInterval};
-use crate::request::Request;
+use crate::report::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, ProfileScan, SignalInterval};
+use crate::request::{Request, items};
 
 const SIGNAL: &str = "signal";
 
@@ -21,7 +21,6 @@ pub(super) fn complete(
     fit: &mut Fit,
     fits: &Fits<'_>,
     request: &Request,
-    settings: &Settings,
     warnings: &mut Vec<Warning>,
 ) -> Result<()> {
     let model = fits.model;
@@ -34,13 +33,21 @@ pub(super) fn complete(
     }
     let best = fits.best()?;
     if wants_parts {
-        fit.breakdown = breakdown(best, &groups(fit, model, request)?)?;
+        let signal = best.fit.signal();
+        let errors = |held: &[usize]| {
+            best.interval(held)
+                .map(|[lower, upper]| ((lower > 0.0).then_some(signal - lower), upper - signal))
+        };
+        fit.breakdown = breakdown(model, &groups(&fit.nuisances, model, &request.group)?, errors)?;
     }
     fit.profile_scans =
         request.profile_scan.iter().map(|name| profile(best, fit, name)).collect::<Result<_>>()?;
-    fit.correlations = request.correlations.then(|| correlations(best, fit, warnings)).transpose()?;
+    if request.correlations {
+        let names = fit.nuisances.iter().map(|it| it.label()).chain([SIGNAL]);
+        fit.correlations = Some(correlations(&best.covariance(warnings)?, names.enumerate()));
+    }
     if request.impacts {
-        impacts(best, fit, settings, warnings)?;
+        impacts(best, fit, warnings)?;
     }
     if fit.signal == 0.0 && (request.impacts || request.correlations) {
         warnings.push(Warning::FitAtZero);
@@ -48,21 +55,38 @@ pub(super) fn complete(
     Ok(())
 }
 
-fn impacts(best: &Best<'_>, fit: &mut Fit, settings: &Settings, warnings: &mut Vec<Warning>) -> Result<()> {
-    let (done, total) = (AtomicU64::new(0), fit.nuisances.len() as u64);
-    fit.nuisances.par_iter_mut().enumerate().try_for_each(|(index, nuisance)| {
-        let change = |side: f64| {
-            Ok(best.holding(index, nuisance.value + side * nuisance.error)?.signal() - best.fit.signal())
-        };
-        nuisance.impact = match change(-1.0).and_then(|down| Ok(Impact { down, up: change(1.0)? })) {
+/// For each nuisance parameter, how far it moves each of the variables `of`. `None` if a fit fails.
+pub(crate) fn impacts_on(
+    best: &Best<'_>,
+    nuisances: &[FittedNuisance],
+    of: &[usize],
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Option<Vec<Impact>>>> {
+    let (done, total) = (AtomicU64::new(0), nuisances.len() as u64);
+    let one = |(index, nuisance): (usize, &FittedNuisance)| {
+        let moved = |side: f64| best.holding(index, nuisance.value + side * nuisance.error);
+        let found = match moved(-1.0).and_then(|down| Ok([down, moved(1.0)?])) {
             Err(Error::Unfinished { .. }) => None,
             found => Some(found?),
         };
-        settings.monitor.report("impacts", done.fetch_add(1, Ordering::Relaxed) + 1, total)
-    })?;
-    let failed =
-        first_few(3, fit.nuisances.iter().filter(|it| it.impact.is_none()).map(|it| it.label().into()));
-    warnings.extend(failed.map(|names| Warning::NoImpact { names }));
+        best.monitor.report("impacts", done.fetch_add(1, Ordering::Relaxed) + 1, total)?;
+        Ok(found.map(|fits| {
+            let changes = of.iter().map(|&it| [0, 1].map(|side| fits[side].value(it) - best.fit.value(it)));
+            changes.map(|[down, up]| Impact { down, up }).collect()
+        }))
+    };
+    let all = nuisances.par_iter().enumerate().map(one).collect::<Result<Vec<_>>>()?;
+    let failed = nuisances.iter().zip(&all).filter(|it| it.1.is_none()).map(|it| it.0.label().into());
+    warnings.extend(first_few(3, failed).map(|names| Warning::NoImpact { names }));
+    Ok(all)
+}
+
+fn impacts(best: &Best<'_>, fit: &mut Fit, warnings: &mut Vec<Warning>) -> Result<()> {
+    let all = impacts_on(best, &fit.nuisances, &[fit.nuisances.len()], warnings)?;
+    fit.nuisances
+        .iter_mut()
+        .zip(all)
+        .for_each(|(nuisance, found)| nuisance.impact = found.and_then(|mut it| it.pop()));
     let is_cut = |it: &Impact| it.down.min(it.up) + best.fit.signal() <= 0.0;
     let cut = first_few(
         3,
@@ -72,8 +96,8 @@ fn impacts(best: &Best<'_>, fit: &mut Fit, settings: &Settings, warnings: &mut V
     Ok(())
 }
 
-fn unknown(option: &str, name: &str, fit: &Fit, no: &str) -> Error {
-    let known = first_few(3, fit.nuisances.iter().map(|it| it.label().into())).unwrap_or("none".into());
+fn unknown(option: &str, name: &str, nuisances: &[FittedNuisance], no: &str) -> Error {
+    let known = first_few(3, nuisances.iter().map(|it| it.label().into())).unwrap_or("none".into());
     Error::invalid(
         option,
         format!("`{name}` is {no} nuisance parameter of the fit; option `fit` lists them: {known}"),
@@ -81,10 +105,14 @@ fn unknown(option: &str, name: &str, fit: &Fit, no: &str) -> Error {
 }
 
 /// The file's groups and the request's, each with the positions of its members.
-fn groups(fit: &Fit, model: &Model<'_>, request: &Request) -> Result<Vec<(String, Vec<usize>)>> {
+pub(crate) fn groups(
+    nuisances: &[FittedNuisance],
+    model: &Model<'_>,
+    asked: &[String],
+) -> Result<Vec<(String, Vec<usize>)>> {
     let members = |pattern: &str| {
         let is_named = |name: &str| matches(pattern, name) || matches(pattern, without_index(name));
-        Vec::from_iter((0..fit.nuisances.len()).filter(|&it| is_named(fit.nuisances[it].label())))
+        Vec::from_iter((0..nuisances.len()).filter(|&it| is_named(nuisances[it].label())))
     };
     let mut groups = Vec::<(String, Vec<usize>)>::new();
     let mut add = |name: &str, found: Vec<usize>| match groups.iter_mut().find(|it| it.0 == name) {
@@ -92,28 +120,29 @@ fn groups(fit: &Fit, model: &Model<'_>, request: &Request) -> Result<Vec<(String
         None => groups.push((name.into(), found)),
     };
     model.experiment().provenance().groups.iter().for_each(|(name, member)| add(name, members(member)));
-    for (name, patterns) in request.group.iter().filter_map(|it| it.split_once('=')) {
-        // The name of a measured source has a comma, and then a space.
-        for pattern in patterns.replace(", ", "\n").split(',').map(|it| it.replace('\n', ", ")) {
+    for (name, patterns) in asked.iter().filter_map(|it| it.split_once('=')) {
+        for pattern in items(patterns) {
             add(
                 name,
                 Some(members(&pattern))
                     .filter(|it| !it.is_empty())
-                    .ok_or_else(|| unknown("group", &pattern, fit, "no"))?,
+                    .ok_or_else(|| unknown("group", &pattern, nuisances, "no"))?,
             );
         }
     }
     Ok(groups)
 }
 
-/// Free normalisations count as statistics, since only the counts determine them.
-fn breakdown(best: &Best<'_>, groups: &[(String, Vec<usize>)]) -> Result<Vec<ErrorPart>> {
-    let (signal, nuisances) = (best.fit.signal(), best.model.nuisances());
+/// `errors` gives those below and above the fit if some parameters are held. Free normalisations count as statistics,
+/// since only the counts determine them.
+pub(crate) fn breakdown(
+    model: &Model<'_>,
+    groups: &[(String, Vec<usize>)],
+    errors: impl Fn(&[usize]) -> Result<(Option<f64>, f64)> + Sync,
+) -> Result<Vec<ErrorPart>> {
+    let nuisances = model.nuisances();
     let constrained =
         Vec::from_iter((0..nuisances.len()).filter(|&it| nuisances[it].constraint != Constraint::Free));
-    let errors = |held: &[usize]| {
-        best.interval(held).map(|[lower, upper]| ((lower > 0.0).then_some(signal - lower), upper - signal))
-    };
     let (total, statistical) = (errors(&[])?, errors(&constrained)?);
     let part = |name: &str, (down, up)| ErrorPart { name: name.into(), down, up };
     let taken = |whole: f64, rest: f64| if whole > rest { (whole * whole - rest * rest).sqrt() } else { 0.0 };
@@ -130,18 +159,21 @@ fn breakdown(best: &Best<'_>, groups: &[(String, Vec<usize>)]) -> Result<Vec<Err
     Ok(parts)
 }
 
-fn correlations(best: &Best<'_>, fit: &Fit, warnings: &mut Vec<Warning>) -> Result<Correlations> {
-    let covariance = best.covariance(warnings)?;
+/// Of the variables at these positions.
+pub(crate) fn correlations<'a>(
+    covariance: &[Vec<f64>],
+    named: impl Iterator<Item = (usize, &'a str)>,
+) -> Correlations {
     let entry = |i: usize, j: usize| match (covariance[i][i] * covariance[j][j]).sqrt() {
         _ if i == j => 1.0,
         0.0 => 0.0,
         unit => covariance[i][j] / unit,
     };
-    let names = Vec::from_iter(fit.nuisances.iter().map(|it| it.label()).chain([SIGNAL]).map(String::from));
-    Ok(Correlations {
-        matrix: (0..names.len()).map(|i| (0..names.len()).map(|j| entry(i, j)).collect()).collect(),
+    let (places, names): (Vec<_>, _) = named.map(|(place, name)| (place, name.to_owned())).unzip();
+    Correlations {
+        matrix: places.iter().map(|&i| places.iter().map(|&j| entry(i, j)).collect()).collect(),
         names,
-    })
+    }
 }
 
 /// From three errors below the fit to three above, within the parameter's range.
@@ -165,7 +197,7 @@ fn profile(best: &Best<'_>, fit: &Fit, name: &str) -> Result<ProfileScan> {
             1.0,
             [0.0, f64::INFINITY],
         ),
-        None => return Err(unknown("profile scan", name, fit, "neither `signal` nor a")),
+        None => return Err(unknown("profile scan", name, &fit.nuisances, "neither `signal` nor a")),
     };
     let (from, to) = ((centre - ERRORS * error).max(lowest), (centre + ERRORS * error).min(highest));
     let point = |step: usize| {

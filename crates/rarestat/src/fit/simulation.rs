@@ -2,6 +2,7 @@
 
 use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::{Generator, Hypothesis, Model};
+use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::{Error, Experiment, Result};
 
@@ -29,6 +30,7 @@ pub struct Simulation {
 /// Draws the request's number of toys as `cls` does: from the fit to the counts at this signal strength, or if they
 /// are blinded, the nominal values.
 pub fn simulate(experiment: &Experiment, signal: f64, request: &Request) -> Result<Simulation> {
+    experiment.require_signal()?;
     let toys = request.toys.unwrap_or(0) as usize;
     let model = Model::of_channels(experiment, |_| true).watched(&request.monitor);
     if !(0.0..=1e100).contains(&signal) {

@@ -7,7 +7,7 @@ use rarestat_poisson_core::internal::{ProbabilityExt, Warning};
 use rarestat_poisson_core::{Error, Experiment, Precision, Result, Settings};
 use rarestat_toys::{Measure, ValuesOf};
 
-use super::best::Fits;
+use super::best::Best;
 use super::nominal::with_counts;
 use crate::report::{Distributions, Goodness};
 use crate::request::Request;
@@ -33,15 +33,15 @@ fn toys(settings: &Settings) -> Result<u64> {
     }
 }
 
-pub(super) fn goodness(
-    fits: &Fits<'_>,
+pub(crate) fn goodness(
+    best: &Best<'_>,
     settings: &Settings,
     warnings: &mut Vec<Warning>,
 ) -> Result<Goodness> {
     /// Below this the statistic is rounding error.
     const PERFECT: f64 = 1e-9;
-    let (count, best) = (toys(settings)?, fits.best()?);
-    let mut saturated = ValuesOf::new(fits.model, &best.likelihood, Measure::Saturated, &settings.monitor)?;
+    let count = toys(settings)?;
+    let mut saturated = ValuesOf::new(best.model, &best.likelihood, Measure::Saturated, &settings.monitor)?;
     saturated.observed = 2.0 * best.fit.cost.max(0.0);
     let (hypothesis, statistic) =
         (Hypothesis::fixed(best.fit.signal(), best.fit.values(), Redraw::All), saturated.observed);

@@ -6,10 +6,12 @@
 //! which is where the model states its variations.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use rarestat_binned::Likelihood;
+use rarestat_nuisance::internal::Model;
 use rarestat_poisson_core::internal::{ConstraintExt, Warning};
-use rarestat_poisson_core::{Constraint, Error, Result, Role};
+use rarestat_poisson_core::{Channel, Constraint, Error, Result, Role, Source};
 use rayon::prelude::*;
 
 use super::best::Fits;
@@ -31,59 +33,84 @@ struct Table<'a> {
     channels: usize,
 }
 
+/// The values of all variables after a fit, and their covariance.
+pub(crate) struct After {
+    pub(crate) point: Vec<f64>,
+    pub(crate) covariance: Vec<Vec<f64>>,
+}
+
 pub(super) fn yields(fits: &Fits<'_>, warnings: &mut Vec<Warning>) -> Result<Yields> {
-    let (model, experiment) = (fits.model, fits.model.experiment());
-    let channels = experiment.channels();
-    let (mut table, mut places) = (
-        Table {
-            likelihood: &model.any_likelihood(),
-            samples: vec![],
-            cells: vec![],
-            channels: channels.len(),
-        },
-        HashMap::new(),
-    );
-    for (index, channel) in channels.iter().enumerate() {
-        for source in channel.sources.iter().filter(|it| it.can_contribute()) {
-            let key = (source.label().to_owned(), source.role == Role::Signal);
+    let after = (!fits.model.experiment().is_blinded()).then(|| {
+        let best = fits.best()?;
+        Ok(After {
+            point: [best.fit.values(), &[best.fit.signal()]].concat(),
+            covariance: best.covariance(warnings)?,
+        })
+    });
+    let each_alone = Vec::from_iter((0..fits.model.channels()).map(|it| it..it + 1));
+    of_columns(fits.model, &each_alone, |it| it.role == Role::Signal, after.transpose()?.as_ref())
+}
+
+/// The error of each variable before any fit.
+pub(crate) fn prior_errors(model: &Model<'_>) -> Vec<f64> {
+    let error = |constraint| match constraint {
+        Constraint::Count { count } => count.max(1.0).sqrt(),
+        other => other.sigmas().map_or(0.0, |[below, above]| below.midpoint(above)),
+    };
+    model.nuisances().iter().map(|it| error(it.constraint)).chain([0.0]).collect()
+}
+
+/// The yields of a model of all channels. A column is one channel, or all bins of a histogram.
+pub(crate) fn of_columns(
+    model: &Model<'_>,
+    columns: &[Range<usize>],
+    is_signal: impl Fn(&Source) -> bool,
+    after: Option<&After>,
+) -> Result<Yields> {
+    let (channels, likelihood) = (model.experiment().channels(), &*model.any_likelihood());
+    let (mut table, mut places) =
+        (Table { likelihood, samples: vec![], cells: vec![], channels: columns.len() }, HashMap::new());
+    for (index, column) in columns.iter().enumerate() {
+        for source in
+            channels[column.clone()].iter().flat_map(|it| &it.sources).filter(|it| it.can_contribute())
+        {
+            let key = (source.label().to_owned(), is_signal(source));
             let sample = *places.entry(key.clone()).or_insert(table.samples.len());
             table.samples.extend((sample == table.samples.len()).then_some(key));
             table.cells.push((sample, index));
         }
     }
-    if (table.samples.len() + 1) * channels.len() * (model.nuisances().len() + 1) > MOST_SLOPES {
+    if (table.samples.len() + 1) * columns.len() * (model.nuisances().len() + 1) > MOST_SLOPES {
         return Err(Error::invalid(
             "yields",
             format!("samples × channels × parameters pass the limit of {MOST_SLOPES}"),
         ));
     }
-    let error = |constraint| match constraint {
-        Constraint::Count { count } => count.max(1.0).sqrt(),
-        other => other.sigmas().map_or(0.0, |[below, above]| below.midpoint(above)),
-    };
-    let errors = Vec::from_iter(model.nuisances().iter().map(|it| error(it.constraint)).chain([0.0]));
+    let errors = prior_errors(model);
     let before =
         table.stack([nominal_values(model), vec![1.0]].concat(), &errors, &errors, |i, j| f64::from(i == j));
-    let after = (!experiment.is_blinded()).then(|| {
-        let best = fits.best()?;
-        let covariance = best.covariance(warnings)?;
+    let after = after.map(|After { point, covariance }| {
         let errors = Vec::from_iter((0..covariance.len()).map(|it| covariance[it][it].sqrt()));
-        let point = [best.fit.values(), &[best.fit.signal()]].concat();
         // The vast error of a variable that nothing determines must not make its step large.
         let step = |(value, error): (&f64, &f64)| DERIVATIVE_STEP * error.min(1.0 + value.abs());
         let steps = Vec::from_iter(point.iter().zip(&errors).map(step));
-        Ok(table.stack(point, &errors, &steps, |i, j| covariance[i][j] / errors[i] / errors[j]))
+        table.stack(point.clone(), &errors, &steps, |i, j| covariance[i][j] / errors[i] / errors[j])
     });
+    let bin = |column: &Range<usize>| channels[column.start].bin.as_ref().filter(|_| column.len() == 1);
+    let name = |column: &Range<usize>| match &channels[column.start] {
+        Channel { bin: Some(bin), .. } if column.len() > 1 => bin.histogram.clone(),
+        channel => channel.name.clone().unwrap_or_else(|| channel.label(column.start)),
+    };
     Ok(Yields {
-        channels: (0..)
-            .zip(channels)
-            .map(|(index, it)| it.name.clone().unwrap_or_else(|| it.label(index)))
+        channels: columns.iter().map(name).collect(),
+        histograms: columns.iter().map(|it| Some(bin(it)?.histogram.clone())).collect(),
+        edges: columns.iter().map(|it| bin(it)?.edges).collect(),
+        observed: columns
+            .iter()
+            .filter_map(|it| channels[it.clone()].iter().map(|it| it.observed).sum::<Option<f64>>())
             .collect(),
-        histograms: channels.iter().map(|it| Some(it.bin.as_ref()?.histogram.clone())).collect(),
-        edges: channels.iter().map(|it| it.bin.as_ref()?.edges).collect(),
-        observed: channels.iter().filter_map(|it| it.observed).collect(),
         before,
-        after: after.transpose()?,
+        after,
     })
 }
 

@@ -164,3 +164,27 @@ pub struct ProfileScan {
     #[serde(with = "json::list")]
     pub statistic: Vec<f64>,
 }
+
+/// One result on the whole model, and on the pruned or symmetrised one.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Moved {
+    /// Which result.
+    pub name: String,
+    /// On the whole model.
+    #[serde(with = "json")]
+    pub whole: f64,
+    /// On the simpler one.
+    #[serde(with = "json")]
+    pub simplified: f64,
+}
+
+impl Moved {
+    /// The results that both lists name.
+    pub(crate) fn between(whole: Vec<(String, f64)>, simplified: &[(String, f64)]) -> Vec<Self> {
+        let pair = |(name, whole): (String, f64)| {
+            Some(Self { simplified: simplified.iter().find(|it| it.0 == name)?.1, name, whole })
+        };
+        whole.into_iter().filter_map(pair).collect()
+    }
+}

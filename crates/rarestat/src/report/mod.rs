@@ -2,15 +2,22 @@
 
 mod fit;
 mod hypotheses;
+mod measurement;
+mod warnings;
 mod yields;
 
 use rarestat_poisson_core::internal::{ExperimentExt, Warning, json};
 use rarestat_poisson_core::{self as core, Error, Result};
 use serde::{Deserialize, Serialize};
 
-pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, ProfileScan, SignalInterval};
+pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, Moved, ProfileScan, SignalInterval};
 pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
+pub use measurement::{
+    Bias, FitReport, FitResult, Interest, NamedImpact, PointTest, Prediction, Region, Regions,
+};
 pub use yields::{SampleYields, Stack, Yields};
+
+use warnings::{add_warnings, lead_with_warnings};
 
 pub(crate) const FORMAT: u32 = 1;
 
@@ -132,6 +139,9 @@ pub struct MethodResult {
     /// What predictive toys did with the pulls, if the model has any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pulls: Option<PullsByEnd>,
+    /// How far pruning or symmetrising has moved the results.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub moved: Vec<Moved>,
     /// Why this point of a scan has no numbers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
@@ -157,21 +167,12 @@ impl MethodResult {
 pub impl MethodResult {
     /// Adds the warnings that it does not have yet.
     fn add_warnings(&mut self, warnings: impl IntoIterator<Item = Warning>) {
-        self.warning_codes.resize(self.warnings.len(), "unknown".into());
-        for warning in warnings {
-            let text = warning.to_string();
-            if !self.warnings.contains(&text) {
-                self.warnings.push(text);
-                self.warning_codes.push(warning.code().into());
-            }
-        }
+        add_warnings((&mut self.warnings, &mut self.warning_codes), warnings);
     }
 
     /// Puts the warnings from reading the experiment before all others.
     fn lead_with_warnings(&mut self, of_input: &[String]) {
-        let typed = of_input.iter().map(|text| Warning::Input { text: text.clone() });
-        self.warning_codes.splice(..0, typed.map(|it| it.code().into()));
-        self.warnings.splice(..0, of_input.iter().cloned());
+        lead_with_warnings((&mut self.warnings, &mut self.warning_codes), of_input);
     }
 
     /// Sets the coordinates and the notes, which the digest does not cover.

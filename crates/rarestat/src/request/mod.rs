@@ -1,5 +1,6 @@
 //! What to compute.
 
+mod measurement;
 mod settings;
 
 use std::str::FromStr;
@@ -11,7 +12,14 @@ use rarestat_poisson_core::{Error, Monitor, Result, Settings, option_table};
 
 use crate::catalogue::MethodName;
 
+pub use measurement::{FitMethod, FitRequest, INTEREST};
 pub use settings::RequestExt;
+pub(crate) use settings::check_groups;
+
+/// The items of a list with commas. The name of a measured source has a comma too, but then a space.
+pub(crate) fn items(list: &str) -> Vec<String> {
+    list.replace(", ", "\n").split(',').map(|it| it.replace('\n', ", ")).collect()
+}
 
 /// One part of an analysis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -57,6 +65,8 @@ pub const PRECISION: &str = "Precision";
 pub const RESULTS: &str = "Results";
 /// That of what it shows of the fit.
 pub const CHECKS: &str = "Checks of the fit";
+/// That of what makes its model simpler.
+pub const SIMPLER: &str = "Simplifying the model";
 
 option_table! {
     /// What to compute. Start from the default and set fields; each is the command-line option of the same name.
@@ -138,6 +148,11 @@ option_table! {
     goodness_of_fit: bool => CHECKS;
     /// Add toys of the test statistic at option `at` under both hypotheses, beside the asymptotic formulae.
     distributions: bool => CHECKS;
+
+    /// Leave out each variation that changes no bin of its sample by more than this share, such as 0.005.
+    prune: Option<f64> => SIMPLER, "X";
+    /// Make every variation symmetric, by mirroring its larger side.
+    symmetrise: bool => SIMPLER;
 
     unlisted {
         /// Receives progress, and may cancel.

@@ -6,6 +6,13 @@ use rarestat_poisson_core::{ConfidenceLevel, Error, Precision, Result, Settings}
 
 use super::{Part, Request};
 
+pub(crate) fn check_groups(groups: &[String]) -> Result<()> {
+    match groups.iter().find(|it| it.split_once('=').is_none_or(|it| it.0.is_empty())) {
+        Some(text) => Err(Error::invalid("group", format!("{text:?} is not of the form NAME=PARAMETER,..."))),
+        None => Ok(()),
+    }
+}
+
 impl Request {
     /// Checks every option but the methods.
     pub(crate) fn checked_settings(&self) -> Result<Settings> {
@@ -42,11 +49,8 @@ impl Request {
                 "power",
                 "is a probability from 0.01 to 0.99, and goes with option `sensitivity`",
             ));
-        } else if let Some(text) =
-            self.group.iter().find(|it| it.split_once('=').is_none_or(|it| it.0.is_empty()))
-        {
-            return Err(Error::invalid("group", format!("{text:?} is not of the form NAME=PARAMETER,...")));
         }
+        check_groups(&self.group)?;
         let mut settings = Settings::default();
         settings.level = self.level(self.cl)?;
         self.choice_cl.map(|cl| self.level(cl)).transpose()?;

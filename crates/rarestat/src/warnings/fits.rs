@@ -59,7 +59,7 @@ fn doubt(fits: &[Fitted]) -> Option<Warning> {
 }
 
 /// A warning if the file's own tool would have stopped at a bound, or would not have stopped at zero.
-fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
+pub(crate) fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
     /// pyhf's lower bound of 1e-10 on a factor stands for zero.
     const SLACK: f64 = 1e-6;
     let originals: HashMap<_, _> = model.experiment().originals().iter().map(|it| (it.target, it)).collect();
@@ -69,18 +69,20 @@ fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
         let stops_at_zero =
             !nuisance.constraint.is_pull() && model.bounds(index).is_none_or(|it| it[0] >= 0.0);
         fits.iter().find_map(|fit| {
-            let (value, place) = (
-                fit.values[index] * original.unit,
-                format_args!("at a signal strength of {:.3}", fit.signal),
-            );
+            let value = fit.values[index] * original.unit;
+            let place = || match model.experiment().has_signal() {
+                true => format!("at a signal strength of {:.3}", fit.signal),
+                false => "in a fit".into(),
+            };
             if value < lowest - SLACK || value > highest + SLACK {
                 Some(format!(
-                    "{name} ({value:.3} {place}, beyond {})",
+                    "{name} ({value:.3} {}, beyond {})",
+                    place(),
                     if value < lowest { lowest } else { highest }
                 ))
             } else {
                 (value == 0.0 && lowest < 0.0 && stops_at_zero)
-                    .then(|| format!("{name} (held at zero {place}, where they allow less)"))
+                    .then(|| format!("{name} (held at zero {}, where they allow less)", place()))
             }
         })
     };
@@ -94,7 +96,7 @@ fn beyond_bounds(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
 }
 
 /// A warning if an empty channel's sources add up to less than zero.
-fn below_zero(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
+pub(crate) fn below_zero(model: &Model<'_>, fits: &[Fitted]) -> Option<Warning> {
     /// A fit that stops at zero ends within this many events of it.
     const CORNER: f64 = 1e-6;
     let likelihood = model.likelihood()?;

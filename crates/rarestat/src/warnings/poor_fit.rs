@@ -102,6 +102,17 @@ pub(crate) fn warning(
             fit => residuals.add(model, &fit?),
         }
     }
+    Ok(judged(model, &residuals))
+}
+
+/// The same for a fit of all the channels that are to be looked at.
+pub(crate) fn of_fit(model: &Model<'_>, fit: &Fitted) -> Option<Warning> {
+    let mut residuals = Residuals::default();
+    residuals.add(model, fit);
+    judged(model, &residuals)
+}
+
+fn judged(model: &Model<'_>, residuals: &Residuals<'_>) -> Option<Warning> {
     let totals = residuals.totals(model);
     let tests = residuals.bins.len() + residuals.pulls.len() + totals.len();
     let most = 2.0 * (2.0 * tests as f64 / FALSE_ALARM).ln();
@@ -110,7 +121,7 @@ pub(crate) fn warning(
     let is_poor = worst_total.is_some()
         || residuals.largest_deviance(model) > most
         || residuals.ln_bound_on_sum().min(residuals.ln_bound_on_bins()) < FALSE_ALARM.ln();
-    Ok(is_poor.then(|| residuals.described(model, worst_total)))
+    is_poor.then(|| residuals.described(model, worst_total))
 }
 
 /// The model keeps its best fit, unless the maxima must be scanned for. A method that profiles has done that already.

@@ -1,6 +1,6 @@
 //! Warnings about an experiment and a method, which need no result.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use rarestat_coverage::internal::has_empty_background_sample;
 use rarestat_coverage::suggest_divisions;
@@ -58,6 +58,29 @@ fn about_small_arguments(experiment: &Experiment) -> Option<Warning> {
     Some(Warning::SmallCountInFormula { names, few: FEW })
 }
 
+/// A warning if some signals are largely negative, or are named like the terms of a polynomial in a coupling.
+pub(crate) fn about_a_physics_model(signals: &[&Source]) -> Option<Warning> {
+    /// Simulation with negative weights leaves far less of a sample below zero than this.
+    const NEGATIVE: f64 = 0.25;
+    /// Samples that make less of all signal than this cannot matter.
+    const NOTICEABLE: f64 = 0.05;
+    const TERMS: [&str; 9] = ["lin", "quad", "mixed", "int", "interf", "interference", "neg", "sbi", "kl"];
+    let mut samples = BTreeMap::<&str, [f64; 2]>::new();
+    for source in signals.iter().filter(|it| it.formulas.is_empty()) {
+        let (events, [size, negative]) =
+            (source.scale * source.rate.nominal(), samples.entry(source.label()).or_default());
+        (*size, *negative) = (*size + events.abs(), *negative - events.min(0.0));
+    }
+    let (total, has_several) = (samples.values().map(|it| it[0]).sum::<f64>(), samples.len() > 1);
+    let is_term = |name: &str| has_several && name.to_lowercase().split('_').any(|it| TERMS.contains(&it));
+    samples.retain(|name, [size, negative]| *negative > NEGATIVE * *size || is_term(name));
+    let is_noticeable = samples.values().map(|it| it[0]).sum::<f64>() > NOTICEABLE * total;
+    // One template with a dip is a signal like any other.
+    let names =
+        first_few(3, samples.into_keys().map(String::from)).filter(|_| is_noticeable && has_several)?;
+    Some(Warning::NeedsPhysicsModel { names })
+}
+
 /// Warnings that need no result.
 pub(crate) fn about_the_question(
     name: &MethodName,
@@ -82,6 +105,8 @@ pub(crate) fn about_the_question(
     if let Some(names) = channels_where(experiment, |it| has_events(it) && !it.has(Role::Signal)) {
         warnings.push(Warning::EventsLeftOut { names });
     }
+    let sources = experiment.channels().iter().flat_map(|it| &it.sources);
+    warnings.extend(about_a_physics_model(&Vec::from_iter(sources.filter(|it| it.role == Role::Signal))));
     let free = experiment.parameters().iter().filter(|it| it.constraint == Constraint::Free);
     if let Some(names) = first_few(3, free.map(|it| it.name.clone())).filter(|_| name.uses_priors()) {
         warnings.push(Warning::FreeNormalisation { names });

@@ -10,27 +10,32 @@ use super::Reading;
 use crate::question::Tally;
 
 /// What follows a step of a toy's fit.
-pub(super) enum Step {
+pub(super) enum Step<F = Reading> {
     Continue,
     Fit(Signal),
     /// `None` if only the full fit can tell.
-    Done(Option<Reading>),
+    Done(Option<F>),
 }
 
 /// Says which fits a toy needs.
 pub(super) trait Strategy {
     /// What is known of one toy.
     type Knowledge;
+    /// What is found out about it.
+    type Finding;
 
     /// Its reading, if that needs no fit.
-    fn at_a_glance(&self, _data: &Data) -> Option<Reading> {
+    fn at_a_glance(&self, _data: &Data) -> Option<Self::Finding> {
         None
     }
 
-    /// The first fit, unless the toy needs the full one.
-    fn begin(&self, data: &Data) -> Option<(Self::Knowledge, Signal)>;
+    /// The first fit of the toy at this position, unless it needs the full one.
+    fn begin(&self, toy: usize, data: &Data) -> Option<(Self::Knowledge, Signal)>;
 
-    fn next(&self, known: &mut Self::Knowledge, latest: &Bracket) -> Step;
+    fn next(&self, known: &mut Self::Knowledge, latest: &Bracket) -> Step<Self::Finding>;
+
+    /// May add to a finding the variables' values at the end of its last fit.
+    fn complete(&self, _finding: &mut Self::Finding, _value: &dyn Fn(usize) -> f64) {}
 }
 
 struct BatchRun<'a, S: Strategy> {
@@ -41,18 +46,18 @@ struct BatchRun<'a, S: Strategy> {
     waiting: std::vec::IntoIter<usize>,
     /// Each lane's toy, and what is known of it.
     lanes: [Option<(usize, S::Knowledge)>; Batch::LANES],
-    readings: Vec<Option<Reading>>,
+    readings: Vec<Option<S::Finding>>,
 }
 
 /// The reading of each toy that the batch can decide, side by side or else one at a time. Each toy comes with the
 /// data that its fits are given.
-pub(super) fn read_batch(
+pub(super) fn read_batch<S: Strategy>(
     batch: &Batch<'_>,
-    strategy: &impl Strategy,
+    strategy: &S,
     (toys, fitted): (&[&Data], &[Cow<'_, Data>]),
     tally: &mut Tally,
     monitor: &Monitor,
-) -> Result<Vec<Option<Reading>>> {
+) -> Result<Vec<Option<S::Finding>>> {
     let ((waiting, lanes), readings) =
         (Default::default(), toys.iter().map(|it| strategy.at_a_glance(it)).collect());
     let mut run = BatchRun { strategy, toys, fitted, waiting, lanes, readings };
@@ -70,7 +75,7 @@ pub(super) fn read_batch(
 impl<S: Strategy> Controller for BatchRun<'_, S> {
     fn load(&mut self, lane: usize) -> Result<Option<(&Data, Signal)>> {
         for toy in &mut self.waiting {
-            if let Some((known, signal)) = self.strategy.begin(self.toys[toy]) {
+            if let Some((known, signal)) = self.strategy.begin(toy, self.toys[toy]) {
                 self.lanes[lane] = Some((toy, known));
                 return Ok(Some((&self.fitted[toy], signal)));
             }
@@ -88,5 +93,11 @@ impl<S: Strategy> Controller for BatchRun<'_, S> {
                 Next::Done
             }
         })
+    }
+
+    fn finish(&mut self, lane: usize, value: &dyn Fn(usize) -> f64) {
+        if let Some(finding) = self.lanes[lane].as_ref().and_then(|it| self.readings[it.0].as_mut()) {
+            self.strategy.complete(finding, value);
+        }
     }
 }

@@ -128,13 +128,14 @@ pub(crate) enum Stage {
 
 impl Strategy for Measurer<'_> {
     type Knowledge = Stage;
+    type Finding = Reading;
 
     fn at_a_glance(&self, data: &Data) -> Option<Reading> {
         let is_upper = matches!(self.measure, Measure::Ratio(tested) if tested > 0.0);
         (is_upper && self.likelihood.never_falls(data)).then_some(Reading::Value(0.0))
     }
 
-    fn begin(&self, data: &Data) -> Option<(Stage, Signal)> {
+    fn begin(&self, _: usize, data: &Data) -> Option<(Stage, Signal)> {
         match self.measure {
             Measure::Ratio(tested) if self.floor > 2.0 * data.counts.len() as f64 + RARE_EXCESS => {
                 Some((Stage::Glance, Signal::Fixed(tested)))

@@ -3,6 +3,7 @@
 mod batch;
 mod classifier;
 mod full_fit;
+mod held;
 mod line;
 mod maximum;
 mod measure;
@@ -16,6 +17,7 @@ mod verdicts;
 pub(crate) use classifier::Classifier;
 pub use classifier::FEW_CHANNELS;
 pub(crate) use full_fit::classify_exactly;
+pub(crate) use held::{Fits, HeldRatio};
 pub(crate) use line::{GROUP, Line};
 pub(crate) use maximum::Maximum;
 pub use measure::Measure;

@@ -197,8 +197,9 @@ impl<'a> NodeFits<'a> {
 
 impl Strategy for NodeFits<'_> {
     type Knowledge = Fits;
+    type Finding = Reading;
 
-    fn begin(&self, data: &Data) -> Option<(Fits, Signal)> {
+    fn begin(&self, _: usize, data: &Data) -> Option<(Fits, Signal)> {
         let (nodes, current) =
             (&self.classifier.nodes, self.tested.first().copied().unwrap_or(self.classifier.estimate_node));
         let correction = self.correction.of(data);

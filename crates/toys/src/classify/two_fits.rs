@@ -150,6 +150,7 @@ impl Fits {
 
 impl Strategy for TwoFits<'_> {
     type Knowledge = Fits;
+    type Finding = Reading;
 
     /// A curve that never falls has a one-sided ratio of zero for every upper limit.
     fn at_a_glance(&self, data: &Data) -> Option<Reading> {
@@ -165,7 +166,7 @@ impl Strategy for TwoFits<'_> {
         (is_never_extreme && self.is_profile).then_some(Reading::Verdict(verdict))
     }
 
-    fn begin(&self, data: &Data) -> Option<(Fits, Signal)> {
+    fn begin(&self, _: usize, data: &Data) -> Option<(Fits, Signal)> {
         let can_vanish = self.signal_factors.iter().any(|&index| self.model.is_unmeasured(index, data));
         (!can_vanish)
             .then_some((Fits { brackets: Default::default(), current: FREE, switches: 0 }, Signal::Free))

@@ -16,6 +16,6 @@ mod strata;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use plan::{Plan, Separation};
+pub(crate) use plan::{Plan, Separation, stratified_or_tilted};
 pub(crate) use run::Run;
 pub(crate) use scores::ScoreSampler;

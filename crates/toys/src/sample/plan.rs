@@ -15,7 +15,7 @@ use crate::classify::{Classifier, Verdicts};
 use crate::counts::{LikelyOutcomes, LnProbabilities, Sources};
 use crate::question::{ExpectedTail, Goal, MAX_DEEPENINGS};
 use crate::rare::Tilts;
-use crate::simulation::BinnedToys;
+use crate::simulation::{BinnedToys, Simulation};
 use crate::table::{MOST_ROWS, Table};
 
 /// Below this probability a tilt of a table saves more toys than its search costs.
@@ -71,6 +71,45 @@ impl Separation {
             Self::Narrow
         }
     }
+}
+
+/// Stratified toys, or tilted ones if the first of those show that the tail is rare.
+pub(crate) fn stratified_or_tilted<'a, S: Simulation + 'a>(
+    scores: impl Fn() -> Result<ScoreSampler<'a, S>>,
+    (goal, expected): (Goal, ExpectedTail),
+    question: usize,
+    seed: u64,
+    monitor: &Monitor,
+) -> Result<Run<'a>> {
+    let (mut run, toys) = (Run::new(Box::new(scores()?), seed), goal.toys());
+    let ln = match expected {
+        ExpectedTail::ComparedWith(ln) => {
+            run.least_of_interest = 0.5 * ln.exp();
+            ln
+        }
+        ExpectedTail::Guessed(ln) => {
+            run.extend_to(run.first_look().min(toys.unwrap_or(u64::MAX)), question, monitor)?;
+            Some(run.probability(question).ln).filter(|&it| it > RARE.ln()).unwrap_or(ln.min(RARE.ln() - 1.0))
+        }
+    };
+    let resolved = match (toys, expected) {
+        (Some(toys), ExpectedTail::Guessed(_)) => (FEWEST_HITS / toys as f64).min(10.0 * RARE),
+        _ => 0.0,
+    };
+    if ln.exp() >= RARE.max(resolved) {
+        return Ok(run);
+    }
+    // The toys of equal weight that the result must be worth. The relative error of a tail is z times that of z.
+    let z = (-2.0 * ln).sqrt();
+    let wanted = match goal {
+        Goal::Toys(toys) => 0.1 * toys as f64,
+        Goal::Relative(error) => error.powi(-2),
+        Goal::Significance(precision) => {
+            let work = 20.0 * run.work_of_a_toy / (z * precision.significance_error()).powi(2);
+            (z * precision.affordable_significance_error(z, work)).powi(-2)
+        }
+    };
+    Ok(Run::new(Box::new(scores()?.tilted(ln, wanted, subseed(seed, u64::MAX))?), subseed(seed, 1)))
 }
 
 pub(crate) struct Plan<'a> {
@@ -144,39 +183,8 @@ impl<'a> Plan<'a> {
         self.without_table(expected, question, seed)
     }
 
-    /// Stratified toys, or tilted ones if the first of those show that the tail is rare.
     fn without_table(&self, expected: ExpectedTail, question: usize, seed: u64) -> Result<Run<'a>> {
-        let (mut run, toys) = (Run::new(Box::new(self.scores()?), seed), self.goal.toys());
-        let ln = match expected {
-            ExpectedTail::ComparedWith(ln) => {
-                run.least_of_interest = 0.5 * ln.exp();
-                ln
-            }
-            ExpectedTail::Guessed(ln) => {
-                run.extend_to(run.first_look().min(toys.unwrap_or(u64::MAX)), question, self.monitor)?;
-                Some(run.probability(question).ln)
-                    .filter(|&it| it > RARE.ln())
-                    .unwrap_or(ln.min(RARE.ln() - 1.0))
-            }
-        };
-        let resolved = match (toys, expected) {
-            (Some(toys), ExpectedTail::Guessed(_)) => (FEWEST_HITS / toys as f64).min(10.0 * RARE),
-            _ => 0.0,
-        };
-        if ln.exp() >= RARE.max(resolved) {
-            return Ok(run);
-        }
-        // The toys of equal weight that the result must be worth. The relative error of a tail is z times that of z.
-        let z = (-2.0 * ln).sqrt();
-        let wanted = match self.goal {
-            Goal::Toys(toys) => 0.1 * toys as f64,
-            Goal::Relative(error) => error.powi(-2),
-            Goal::Significance(precision) => {
-                let work = 20.0 * run.work_of_a_toy / (z * precision.significance_error()).powi(2);
-                (z * precision.affordable_significance_error(z, work)).powi(-2)
-            }
-        };
-        Ok(Run::new(Box::new(self.scores()?.tilted(ln, wanted, subseed(seed, u64::MAX))?), subseed(seed, 1)))
+        stratified_or_tilted(|| self.scores(), (self.goal, expected), question, seed, self.monitor)
     }
 
     /// Toys without a table or a tilt.

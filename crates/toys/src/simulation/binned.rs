@@ -69,6 +69,12 @@ impl<'a, R: Reader> BinnedToys<'a, R> {
         Ok(self)
     }
 
+    /// Takes as the efficient score the direction in which toys come to look like those of these nuisance values.
+    pub(crate) fn with_score_towards(mut self, values: Option<&[f64]>) -> Self {
+        self.efficient_score = values.and_then(|it| self.generator.score_towards(it));
+        self
+    }
+
     fn toys(&self, draws: &[Draw]) -> Vec<Toy> {
         self.generator.toys(&Vec::from_iter(draws.iter().map(|it| (it.hypothesis, &it.scores[..]))))
     }

@@ -71,6 +71,7 @@ impl Lane {
     /// Begins the first fit of a data set.
     pub(super) fn load<V: Vector>(&mut self, view: &mut LaneView<'_, '_, V>, data: &Data, signal: Signal) {
         let LaneView { batch, descent, index } = view;
+        let signal = signal.within(batch.likelihood);
         descent.load(*index, data, 0.0);
         descent.start(*index, signal, |place| batch.usual_start(&data.auxiliary, place));
         if !batch.likelihood.multimodal.is_empty() {
@@ -90,6 +91,11 @@ impl Lane {
             None => view.descent.retarget(view.index, signal),
         }
         self.begin(signal);
+    }
+
+    /// A variable's value at the lowest point of the current fit.
+    pub(super) fn value<V: Vector>(&self, view: &LaneView<'_, '_, V>, variable: usize) -> f64 {
+        if self.best.is_some() { self.place[variable] } else { view.descent.value(view.index, variable) }
     }
 
     fn begin(&mut self, signal: Signal) {

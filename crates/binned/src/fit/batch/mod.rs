@@ -45,6 +45,9 @@ pub trait Controller {
 
     /// Hears how a lane's current fit stands.
     fn decide(&mut self, lane: usize, bracket: &Bracket) -> Result<Next>;
+
+    /// Hears the value of each variable in a lane that it has just called done.
+    fn finish(&mut self, _lane: usize, _value: &dyn Fn(usize) -> f64) {}
 }
 
 /// When the data sets of a multimodal model get a search from many starts.
@@ -182,7 +185,11 @@ impl<'a> Batch<'a> {
                 match lane.step(view, falls.get(index), controller)? {
                     Some(Next::Continue) => {}
                     Some(Next::Fit(signal)) => lane.refit(view, signal),
-                    Some(Next::Done) | None => refill(lane, view, controller)?,
+                    Some(Next::Done) => {
+                        controller.finish(index, &|variable| lane.value(view, variable));
+                        refill(lane, view, controller)?;
+                    }
+                    None => refill(lane, view, controller)?,
                 }
             }
             descent.advance();

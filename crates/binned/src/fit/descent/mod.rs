@@ -42,6 +42,13 @@ pub enum Signal {
     Fixed(f64),
 }
 
+impl Signal {
+    /// In a likelihood that has no signal, s stays at zero.
+    pub(super) fn within(self, likelihood: &Likelihood) -> Self {
+        if likelihood.has_signal() { self } else { Self::Fixed(0.0) }
+    }
+}
+
 /// Where a lane stands after an evaluation.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Progress {

@@ -65,6 +65,8 @@ pub(crate) struct Statements {
     pub(crate) stated: Vec<(usize, usize, Stated)>,
     /// One line for each way that an error was taken.
     pub(crate) notes: BTreeSet<String>,
+    /// The parameters that stand for the error of a single source, or for a covariance.
+    pub(crate) private: Vec<String>,
     pub(super) warnings: Notes,
     names: HashSet<String>,
 }
@@ -79,6 +81,7 @@ impl Statements {
             name.push('_');
         }
         self.parameters.push(Parameter::new(&name, constraint));
+        self.private.push(name.clone());
         name
     }
 
@@ -201,6 +204,7 @@ impl Statements {
             );
         }
         let parameter = self.declare(format!("shared_{name}_error"), Constraint::Normal { measured: 0.0 });
+        self.private.retain(|it| *it != parameter);
         for source in self.channels.iter_mut().flat_map(|it| &mut it.sources).filter(|it| it.role == role) {
             add_factor(source, &parameter, response);
         }

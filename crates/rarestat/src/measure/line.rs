@@ -1,0 +1,268 @@
+//! The profile likelihood along one parameter, whatever its shape: samples of it, and the intervals below a level.
+
+use rarestat_binned::{Data, Fit, Fitter, Likelihood, Signal, Stop};
+use rarestat_poisson_core::internal::MAX_MAGNITUDE;
+use rarestat_poisson_core::internal::solve::{self, root};
+use rarestat_poisson_core::{Error, Monitor, Result};
+
+/// The rises of −2 ln L that leave 68.3% and 95% of one parameter's estimates inside.
+pub(super) const LEVELS: [f64; 2] = [1.0, 3.841_458_820_694_124];
+/// The ends of an interval are found to this share of the parameter's error.
+const TOLERANCE: f64 = 2e-5;
+/// A profile that has not risen within this many errors never does.
+const HORIZON: f64 = 1e7;
+/// The samples of a profile that may have any shape reach this many times the parameter's size from the fit. Each lies
+/// half as far again from the fit, or from zero, as the last.
+const SPAN: f64 = 300.0;
+const GRID_STEP: f64 = 0.4;
+/// Sums of events within this of zero lie on the corner of their floor.
+const CORNER: f64 = 1e-6;
+/// A rise of −2 ln L beyond this is outside every interval, so a fit that stops short there does no harm.
+const FAR: f64 = 50.0;
+
+/// A parameter to profile.
+#[derive(Clone)]
+pub(super) struct Axis {
+    pub(super) name: String,
+    pub(super) index: usize,
+    /// Our value times this is the file's.
+    pub(super) unit: f64,
+    /// From the curvature at the best fit.
+    pub(super) error: f64,
+}
+
+/// The best fit with the parameter held at one value.
+#[derive(Clone)]
+pub(super) struct Sample {
+    pub(super) at: f64,
+    /// The rise of −2 ln L. It is infinite where the model cannot give the counts.
+    pub(super) statistic: f64,
+    pub(super) fit: Fit,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Line<'a> {
+    pub(super) likelihood: &'a Likelihood,
+    pub(super) data: &'a Data,
+    pub(super) axis: &'a Axis,
+    /// The cost that rises are measured from.
+    pub(super) least: f64,
+    /// What a rise is divided by at each fit, where toys have shown that Wilks' levels are wrong.
+    pub(super) calibration: Option<&'a (dyn Fn(&Fit) -> f64 + Sync)>,
+    pub(super) monitor: &'a Monitor,
+}
+
+/// The best fit of a likelihood, and its rise of −2 ln L over the cost `least`.
+pub(super) fn rise(
+    likelihood: &Likelihood,
+    data: &Data,
+    (near, least): (&Fit, f64),
+    monitor: &Monitor,
+) -> Result<(Fit, f64)> {
+    let fit = Fitter::new(likelihood, data).fit(Signal::Free, Some(near), monitor)?;
+    let sums = likelihood.sums(fit.values(), 0.0);
+    let is_impossible =
+        sums.iter().zip(&data.counts).any(|(&sum, &count)| !sum.is_finite() || (count > 0.0 && sum < 1e-90));
+    match (2.0 * (fit.cost - least), fit.stop) {
+        (rise, _) if is_impossible || !rise.is_finite() => Ok((fit, f64::INFINITY)),
+        (rise, Stop::Unfinished(gain)) if rise - 20.0 * gain < FAR => Err(Error::unfinished(
+            "a fit along a profile",
+            format!("it does not converge, with about {gain:.1e} of the log-likelihood still to gain"),
+        )),
+        (rise, _) => Ok((fit, rise)),
+    }
+}
+
+impl Line<'_> {
+    pub(super) fn range(&self) -> [f64; 2] {
+        self.likelihood.range(self.axis.index)
+    }
+
+    /// Whether every bin that the parameter acts on expects fewer than no events, so that it has ceased to matter.
+    pub(super) fn is_void(&self, fit: &Fit) -> bool {
+        let sums = self.likelihood.sums(fit.values(), 0.0);
+        self.likelihood.bins_of(self.axis.index).iter().all(|&bin| sums[bin] < -CORNER)
+    }
+
+    fn sample_of(&self, fit: Fit, rise: f64) -> Sample {
+        let statistic = if self.is_void(&fit) {
+            f64::INFINITY
+        } else {
+            rise / self.calibration.map_or(1.0, |it| it(&fit))
+        };
+        Sample { at: fit.value(self.axis.index), statistic, fit }
+    }
+
+    pub(super) fn sample(&self, at: f64, near: &Fit) -> Result<Sample> {
+        let held = self.likelihood.holding([(self.axis.index, at)]);
+        let (fit, rise) = rise(&held, self.data, (near, self.least), self.monitor)?;
+        Ok(self.sample_of(fit, rise))
+    }
+
+    /// The fit itself, or if that is void, the last one on the way to it from zero that is not. It has the same cost.
+    pub(super) fn at_the_floor(&self, fit: &Fit) -> Result<Fit> {
+        const HALVINGS: usize = 45;
+        if !self.is_void(fit) {
+            return Ok(fit.clone());
+        }
+        let (mut inside, mut outside) = (self.sample(0.0, fit)?, fit.value(self.axis.index));
+        for _ in 0..HALVINGS {
+            match self.sample(inside.at.midpoint(outside), &inside.fit)? {
+                found if found.statistic.is_finite() => inside = found,
+                found => outside = found.at,
+            }
+        }
+        Ok(if inside.fit.cost <= fit.cost + CORNER { inside.fit } else { fit.clone() })
+    }
+
+    /// A step that is about one error, also where the curvature gives none.
+    fn step(&self, at: f64) -> f64 {
+        let size = 1.0 + at.abs();
+        let most = if self.likelihood.is_bent(self.axis.index) { size } else { SPAN * size };
+        if self.axis.error > 0.0 { self.axis.error.clamp(1e-12 * size, most) } else { size }
+    }
+
+    /// Samples in order, with every minimum and at each end a rise beyond `reach`, if the profile has one there.
+    pub(super) fn survey(&self, best: &Fit, reach: f64) -> Result<Vec<Sample>> {
+        let mut samples = vec![self.sample_of(best.clone(), 2.0 * (best.cost - self.least))];
+        for rival in best.rivals.iter().filter(|it| 2.0 * (it.cost - self.least) < 2.0 * reach) {
+            samples.push(self.sample(rival.values[self.axis.index], &rival.as_start())?);
+        }
+        let step = self.step(samples[0].at);
+        if self.likelihood.is_bent(self.axis.index)
+            || samples.iter().any(|it| (it.at - samples[0].at).abs() > step)
+        {
+            self.add_grid(&mut samples)?;
+            self.add_minima(&mut samples, reach)?;
+        }
+        sort(&mut samples);
+        for (side, bound) in [-1.0, 1.0].into_iter().zip(self.range()) {
+            let mut last = samples[if side < 0.0 { 0 } else { samples.len() - 1 }].clone();
+            let (origin, mut distance) = (last.at, 1.1 * step);
+            while last.statistic <= reach && last.at != bound && distance < HORIZON * step {
+                last = self.sample(origin + side * distance, &last.fit)?;
+                samples.push(last.clone());
+                distance *= if distance < 30.0 * step { 2.0 } else { 10.0 };
+            }
+            sort(&mut samples);
+        }
+        Ok(samples)
+    }
+
+    /// Walks outwards from the first sample, so that each fit starts from a neighbour's.
+    fn add_grid(&self, samples: &mut Vec<Sample>) -> Result<()> {
+        let (centre, [lowest, highest]) = (samples[0].at, self.range());
+        let span = SPAN * (1.0 + centre.abs());
+        let around = |centre: f64, unit: f64| {
+            let steps = ((span / unit).asinh() / GRID_STEP).ceil() as i32;
+            (-steps..=steps)
+                .map(move |it| (centre + unit * (GRID_STEP * f64::from(it)).sinh()).clamp(lowest, highest))
+        };
+        // A range that is stated may hold features that are as fine far from the fit as near it.
+        let even = (0..=16)
+            .map(|it| lowest + (highest - lowest) * f64::from(it) / 16.0)
+            .filter(|_| highest - lowest < span);
+        let mut places =
+            Vec::from_iter(around(centre, self.step(centre)).chain(around(0.0, 0.1)).chain(even));
+        places.sort_by(|one, other| (one - centre).abs().total_cmp(&(other - centre).abs()));
+        places.dedup();
+        let side = |side: f64| {
+            let (mut near, mut found) = (samples[0].fit.clone(), Vec::new());
+            for &at in places.iter().filter(|&it| side * (it - centre) > 0.0) {
+                let sample = match self.sample(at, &near) {
+                    // Far out the events are vast, and rounding can stop a fit.
+                    Err(Error::Unfinished { .. })
+                        if found.last().is_some_and(|it: &Sample| it.statistic > FAR) =>
+                    {
+                        continue;
+                    }
+                    sample => sample?,
+                };
+                if sample.statistic < FAR {
+                    near = sample.fit.clone();
+                }
+                found.push(sample);
+            }
+            Ok::<_, Error>(found)
+        };
+        let (below, above) = rayon::join(|| side(-1.0), || side(1.0));
+        samples.extend(below?.into_iter().chain(above?));
+        sort(samples);
+        Ok(())
+    }
+
+    /// Follows each dip among the samples to its minimum, and each hump that stays below `reach` to its maximum.
+    fn add_minima(&self, samples: &mut Vec<Sample>, reach: f64) -> Result<()> {
+        let mut found = Vec::new();
+        for [before, middle, after] in samples.array_windows() {
+            let [low, high] = [before.statistic.min(after.statistic), before.statistic.max(after.statistic)];
+            let sign = match middle.statistic {
+                it if it < low && it > 0.0 && high - it > TOLERANCE => -1.0,
+                it if it > high && it < reach && it - low > TOLERANCE => 1.0,
+                _ => continue,
+            };
+            let height =
+                |at| Ok(sign * self.sample(at, &middle.fit)?.statistic.min(high.min(1e300).max(reach)));
+            let extreme = match solve::maximum(
+                height,
+                before.at,
+                after.at,
+                1e-2 * self.step(middle.at).min(after.at - before.at),
+            ) {
+                Err(Error::Unfinished { .. }) if middle.statistic > FAR => continue,
+                extreme => extreme?,
+            };
+            found.push(self.sample(extreme.at, &middle.fit)?);
+        }
+        samples.extend(found);
+        Ok(())
+    }
+
+    /// Where the profile crosses a level between two samples, of which the first lies below it.
+    fn crossing(&self, inside: &Sample, outside: &Sample, level: f64) -> Result<f64> {
+        // The root of the rise is nearly straight.
+        let excess = |it: &Sample| it.statistic.clamp(0.0, FAR).sqrt() - level.sqrt();
+        let ends = [inside, outside].map(|it| solve::Sample { at: it.at, value: excess(it) });
+        let tolerance = TOLERANCE * self.step(inside.at).min((outside.at - inside.at).abs());
+        root(|at| Ok(excess(&self.sample(at, &inside.fit)?)), ends, tolerance)
+    }
+
+    /// Every interval in which the rise is within a level.
+    pub(super) fn intervals(&self, samples: &[Sample], level: f64) -> Result<Vec<[f64; 2]>> {
+        let is_inside = Vec::from_iter(samples.iter().map(|it| it.statistic <= level));
+        self.runs(samples, &is_inside, |inside, outside| {
+            self.crossing(&samples[inside], &samples[outside], level)
+        })
+    }
+
+    /// The runs of samples that are inside. `end` is given the positions of one that is and of its neighbour that is not.
+    pub(super) fn runs(
+        &self,
+        samples: &[Sample],
+        is_inside: &[bool],
+        mut end: impl FnMut(usize, usize) -> Result<f64>,
+    ) -> Result<Vec<[f64; 2]>> {
+        let last = samples.len() - 1;
+        let open = |at: f64, bound: f64, infinity: f64| {
+            if at == bound && bound.abs() < MAX_MAGNITUDE { bound } else { infinity }
+        };
+        let mut ends =
+            Vec::from_iter(is_inside[0].then(|| open(samples[0].at, self.range()[0], f64::NEG_INFINITY)));
+        for first in (0..last).filter(|&it| is_inside[it] != is_inside[it + 1]) {
+            ends.push(if is_inside[first] { end(first, first + 1)? } else { end(first + 1, first)? });
+        }
+        ends.extend(is_inside[last].then(|| open(samples[last].at, self.range()[1], f64::INFINITY)));
+        Ok(ends.as_chunks().0.to_vec())
+    }
+}
+
+pub(super) fn sort(samples: &mut Vec<Sample>) {
+    samples.sort_by(|one, other| one.at.total_cmp(&other.at).then(one.statistic.total_cmp(&other.statistic)));
+    samples.dedup_by_key(|it| it.at);
+}
+
+/// The sample nearest to a value among those that the model can give.
+pub(super) fn nearest(samples: &[Sample], at: f64) -> &Sample {
+    let distance = |it: &Sample| if it.statistic.is_finite() { (it.at - at).abs() } else { f64::INFINITY };
+    samples.iter().fold(&samples[0], |best, it| if distance(it) < distance(best) { it } else { best })
+}
