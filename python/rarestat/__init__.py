@@ -20,6 +20,7 @@ from ._diagnostics import (
     ErrorPart,
     Goodness,
     Impact,
+    Moved,
     ProfileScan,
     SampleYields,
     SignalInterval,
@@ -29,6 +30,9 @@ from ._diagnostics import (
 from ._errors import ComputationError, Error, FormatError, InputError, RarestatWarning
 from ._experiment import Experiment, load, loads
 from ._figure import Figure
+from ._fit import FitReport, fit
+from ._join import join
+from ._measured import Bias, ConfidenceRegion, Interest, NamedImpact, PointTest, Prediction, Regions
 from ._report import Report
 from ._results import (
     Checks,
@@ -45,16 +49,18 @@ from ._results import (
 )
 from ._scan import scan
 from ._simulation import Simulation, simulate
-from ._sources import Factor, Parameter, Shift, Source
+from ._sources import Factor, Parameter, Region, Shift, Source
 from ._study import CoverageReport, CoverageRow, Fraction, Incidents, Share, UniformityRow
 
 __version__: str = _VERSION
 
 __all__ = [
     "Belt",
+    "Bias",
     "Checks",
     "ClsCurve",
     "ComputationError",
+    "ConfidenceRegion",
     "Correlations",
     "CoverageReport",
     "CoverageRow",
@@ -68,6 +74,7 @@ __all__ = [
     "Factor",
     "Figure",
     "Fit",
+    "FitReport",
     "FittedNuisance",
     "FormatError",
     "Fraction",
@@ -75,14 +82,21 @@ __all__ = [
     "Impact",
     "Incidents",
     "InputError",
+    "Interest",
     "Interval",
     "Method",
+    "Moved",
+    "NamedImpact",
     "NamedValue",
     "PValues",
     "Parameter",
+    "PointTest",
+    "Prediction",
     "ProfileScan",
     "PullsByEnd",
     "RarestatWarning",
+    "Region",
+    "Regions",
     "Report",
     "Result",
     "SampleYields",
@@ -102,6 +116,8 @@ __all__ = [
     "coverage",
     "coverage_shard",
     "curves",
+    "fit",
+    "join",
     "load",
     "loads",
     "merge",

@@ -34,6 +34,15 @@ class Impact(Record):
     up: float
 
 
+@dataclass(frozen=True)
+class Moved(Record):
+    """One result on the ``whole`` model, and on the pruned or symmetrised one."""
+
+    name: str
+    whole: float
+    simplified: float
+
+
 @dataclass(frozen=True, eq=False)
 class Correlations(Arrays):
     """The correlations of the nuisance parameters, and last of the signal."""

@@ -10,11 +10,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _core
-from ._columns import items
+from ._columns import Layout, items
 from ._errors import FormatError, InputError, warn
 from ._histograms import is_histogram
 from ._keywords import (
+    Column,
     Columns,
+    Edits,
     ExperimentOptions,
     Frame,
     Numbers,
@@ -27,7 +29,7 @@ from ._keywords import (
 )
 from ._pandas import Alignment, Labelled, as_table, is_frame
 from ._reading import as_json, prepared
-from ._sources import Parameter, Source, describe
+from ._sources import Parameter, Region, Source, describe, describe_regions, observed_counts
 from ._uncertain import spelled
 
 if TYPE_CHECKING:
@@ -35,10 +37,11 @@ if TYPE_CHECKING:
 
 _sort = Sorter(Columns, SharedErrors)
 _sort_reading = Sorter(Reading)
+_sort_edits = Sorter(Edits)
 # What the compiled half reads without help.
 _PLAIN = frozenset([int, float, str])
 # The keywords of ``load`` that need no file.
-_FILELESS = frozenset(["freeze", "drop_channel", "blind", "asimov", *SharedErrors.__annotations__])
+_FILELESS = frozenset([*Edits.__annotations__, *SharedErrors.__annotations__])
 _MOST_LISTED = 12
 
 
@@ -69,6 +72,9 @@ class Experiment:
         The weight of one entry in an empty bin; or a dictionary of those for "signal" and "background".
     sources, parameters
         Any number of ``Source`` in place of the one signal and background, and the ``Parameter`` they share.
+    regions
+        A ``Region`` for each histogram, with its own counts and sources, in place of all keywords but
+        ``parameters``.
     histogram, edges
         The name of the histogram whose bins the channels are, or one name a channel; and for a single
         histogram its edges, by default those of the inputs. They change no result.
@@ -85,11 +91,12 @@ class Experiment:
         parameters: Sequence[Parameter] = (),
         histogram: str | Sequence[str] | None = None,
         edges: Numbers | None = None,
+        regions: Sequence[Region] | None = None,
         **options: Unpack[ExperimentOptions],
     ) -> None:
         columns, reading = _sort(options)
         grouping = {key: it for key, it in (("histogram", histogram), ("edges", edges)) if it is not None}
-        self._model = _build({**columns, **grouping}, reading, sources, parameters)
+        self._model = _build({**columns, **grouping}, reading, sources, parameters, regions)
 
     @property
     def channels(self) -> int:
@@ -120,9 +127,55 @@ class Experiment:
         """What was noticed while it was read. Every result repeats these."""
         return tuple(self._model.warnings)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the input was taken, and what joining or simplifying has done. Every result repeats these."""
+        return tuple(self._model.notes)
+
+    @spelled_out(Edits)
+    def edited(self, **options: Unpack[Edits]) -> Experiment:
+        """The experiment with parameters frozen, channels dropped, or blinded or Asimov counts."""
+        model = self._model.edited(prepared(*_sort_edits(options)))
+        warn(model.warnings[len(self.warnings) :])
+        return wrap(model)
+
+    def with_observed(self, observed: Column | Mapping[str, Column]) -> Experiment:
+        """The same model with other data: a count for each channel, or some histograms' counts by name."""
+        places = {name: [index] for index, name in enumerate(self._model.names) if name} | self.histograms
+        parts = (
+            observed.items()
+            if isinstance(observed, Mapping) and not is_histogram(observed)
+            else [(None, observed)]
+        )
+        counts, layouts = dict(enumerate(self.observed or ())), []
+        for name, given in parts:
+            if name is not None and name not in places:
+                raise InputError(f"observed: {name!r} is no histogram or channel")
+            layouts.append(Layout())
+            wanted, found = (
+                range(self.channels) if name is None else places[name],
+                observed_counts(given, layouts[-1]),
+            )
+            if len(found) != len(wanted):
+                raise InputError(
+                    f"observed: {name or 'the experiment'} has {len(wanted)} channels, not {len(found)}"
+                )
+            counts.update(zip(wanted, found, strict=True))
+        if len(counts) < self.channels:
+            raise InputError("observed: the experiment is blinded, so give the counts of all its channels")
+        warn([text for it in layouts for text in it.warnings])
+        return wrap(self._model.with_observed([counts[index] for index in range(self.channels)]))
+
+    def simplified(self, *, prune: float | None = None, symmetrise: bool = False) -> Experiment:
+        """The experiment with small variations left out, or the larger side of each mirrored. See ``notes``.
+
+        The same keywords of ``analyze`` and ``fit`` also report how far that moves their results.
+        """
+        return wrap(self._model.simplified(prune, symmetrise))
+
     def merged(self, channels: int) -> Experiment:
         """The experiment with neighbouring channels merged to this many."""
-        return _wrap(self._model.merged(channels))
+        return wrap(self._model.merged(channels))
 
     def to_text(self, to: str = "ron") -> str:
         """The text of a file: ron, json, datacard, histfactory, csv or tsv."""
@@ -156,7 +209,7 @@ class Experiment:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         text, warnings, *provenance = state
-        model = _core.Model.parse(text.encode(), "pickle", {}).with_warnings(warnings)
+        model = _core.Model.parse(text.encode(), "pickle", {"for_fit": True}).with_warnings(warnings)
         self._model = model.with_provenance(*provenance) if provenance else model
 
     def __repr__(self) -> str:
@@ -170,7 +223,7 @@ class Experiment:
 ExperimentLike: TypeAlias = Experiment | Path | Mapping[str, Any] | Frame
 
 
-def _wrap(model: _core.Model) -> Experiment:
+def wrap(model: _core.Model) -> Experiment:
     experiment = object.__new__(Experiment)
     experiment._model = model
     return experiment
@@ -194,8 +247,15 @@ def _build(
     reading: dict[str, Any],
     sources: Sequence[Source] | None,
     parameters: Sequence[Parameter],
+    regions: Sequence[Region] | None = None,
 ) -> _core.Model:
-    is_short = sources is None and not parameters and "histogram" not in columns and "edges" not in columns
+    is_short = (
+        sources is None
+        and regions is None
+        and not parameters
+        and "histogram" not in columns
+        and "edges" not in columns
+    )
     if is_short and not reading and all(map(_is_plain, columns.values())):
         return _announce(_core.Model.of_columns(columns, reading))
     alignment, matrix = Alignment(), reading.get("background_covariance")
@@ -210,7 +270,17 @@ def _build(
     if is_short and empty_bin_scale is None and not any(map(is_histogram, columns.values())):
         lists = {key: it if key == "channel" else items(key, it) for key, it in columns.items()}
         return _announce(_core.Model.of_columns(lists, reading))
-    content, warnings = describe(columns, empty_bin_scale, sources, parameters)
+    if regions is None:
+        content, warnings = describe(columns, empty_bin_scale, sources, parameters)
+    else:
+        others = {**columns, "sources": sources, "empty_bin_scale": empty_bin_scale}
+        refuse(others, "with regions=, this belongs in a Region")
+        content, warnings = describe_regions(regions, parameters)
+    # A model of backgrounds alone can be fitted, or joined to one with a signal.
+    if not any(
+        key.startswith("signal") for it in content["channels"] for source in it["sources"] for key in source
+    ):
+        reading["for_fit"] = True
     try:
         model = _parse_mapping(content, reading)
     except FormatError as error:
@@ -249,9 +319,9 @@ def load(source: Path | Mapping[str, Any] | Frame, **options: Unpack[Reading]) -
     """
     reading = prepared(*_sort_reading(options))
     if isinstance(source, Mapping):
-        return _wrap(_announce(_parse_mapping(source, reading)))
+        return wrap(_announce(_parse_mapping(source, reading)))
     if is_frame(source):
-        return _wrap(_announce(_core.Model.parse(as_table(source), "the DataFrame", reading)))
+        return wrap(_announce(_core.Model.parse(as_table(source), "the DataFrame", reading)))
     if not isinstance(source, str | os.PathLike):
         raise TypeError(
             f"an experiment is a path, a DataFrame, a pyhf.Workspace or a dictionary, not a "
@@ -259,14 +329,14 @@ def load(source: Path | Mapping[str, Any] | Frame, **options: Unpack[Reading]) -
         )
     # A missing file is Python's own FileNotFoundError.
     os.stat(source)
-    return _wrap(_announce(_core.Model.read(source, reading)))
+    return wrap(_announce(_core.Model.read(source, reading)))
 
 
 @spelled_out(Reading)
 def loads(text: str | bytes, **options: Unpack[Reading]) -> Experiment:
     """Read an experiment from the content of a file, as ``load`` would."""
     content = text.encode() if isinstance(text, str) else text
-    return _wrap(_announce(_core.Model.parse(content, "the text", prepared(*_sort_reading(options)))))
+    return wrap(_announce(_core.Model.parse(content, "the text", prepared(*_sort_reading(options)))))
 
 
 def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict[str, Any]) -> Experiment:
@@ -279,11 +349,19 @@ def resolve(given: ExperimentLike | None, columns: dict[str, Any], reading: dict
                 {key: it for key, it in reading.items() if key not in _FILELESS},
                 "applies only to a file or workspace",
             )
-        return _wrap(_build(columns, reading, None, ()))
+        return wrap(_build(columns, reading, None, ()))
     if columns:
         refuse(columns, "cannot be given together with an experiment as the first argument")
     if not isinstance(given, Experiment):
         return load(given, **reading)
-    if reading:
-        refuse(reading, "the experiment has been read already, so give this to load()")
-    return given
+    if not reading:
+        return given
+    edits = {key: it for key, it in reading.items() if key in Edits.__annotations__}
+    refuse(
+        {key: it for key, it in reading.items() if key not in edits},
+        "the experiment has been read already, so give this to load()",
+    )
+    is_unchanged = all(
+        it is False or (key == "for_fit" and not given._model.is_folded) for key, it in edits.items()
+    )
+    return given if is_unchanged else given.edited(**edits)

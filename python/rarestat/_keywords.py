@@ -52,6 +52,9 @@ Rates: TypeAlias = Column | str | Uncertain | Iterable[SupportsFloat | str | Unc
 Errors: TypeAlias = SupportsFloat | str | Iterable[SupportsFloat | str]
 # A file, a list of operations or a patchset's dictionary. pyhf's and jsonpatch's objects serve too.
 PatchLike: TypeAlias = Path | Sequence[Mapping[str, Any]] | Mapping[str, Any]
+Patterns: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+Ranges: TypeAlias = str | Sequence[str] | Mapping[str, tuple[float | None, float | None] | None]
+Point: TypeAlias = float | str | Mapping[str, float]
 Progress: TypeAlias = bool | Callable[[str, int, int], object] | None
 
 
@@ -84,16 +87,25 @@ class SharedErrors(EmptyBins, total=False):
 class ExperimentOptions(Columns, SharedErrors): ...
 
 
-class Reading(SharedErrors, total=False):
+class Edits(TypedDict, total=False):
     stat_only: bool
-    measurement: str | None
-    patch: PatchLike | Sequence[PatchLike] | None
-    patch_name: str | Sequence[str] | None
-    apply_bounds: bool
     freeze: str | Sequence[str] | Mapping[str, float | None] | None
     drop_channel: str | Sequence[str] | None
     blind: bool
     asimov: float | None
+    for_fit: bool
+
+
+class Joining(Edits, total=False):
+    separate: str | Sequence[str] | None
+    rename: str | Sequence[str] | Mapping[str, str] | None
+
+
+class Reading(SharedErrors, Edits, total=False):
+    measurement: str | None
+    patch: PatchLike | Sequence[PatchLike] | None
+    patch_name: str | Sequence[str] | None
+    apply_bounds: bool
     mass: Numbers | None
     keyword: str | Sequence[str] | Mapping[str, object] | None
     mc_statistics: Literal["file", "poisson"] | None
@@ -122,7 +134,33 @@ class Precision(MethodOptions, total=False):
     error_factor: float
 
 
-class Request(Precision, Divisions, total=False):
+class Checks(TypedDict, total=False):
+    goodness_of_fit: bool
+    yields: bool
+    fit: bool
+    impacts: bool
+    breakdown: bool
+    group: Patterns | None
+    correlations: bool
+    prune: float | None
+    symmetrise: bool
+
+
+class FitRequest(Checks, total=False):
+    poi: str | Sequence[str] | None
+    strength: Patterns | None
+    bounds: Ranges | None
+    mask: str | Sequence[str] | None
+    method: Literal["profile", "fc"] | None
+    seed: int
+    toys: float | None
+    at: Point | None
+    region: bool
+    inject: Point | None
+    profile_scan: Ranges | None
+
+
+class Request(Precision, Divisions, Checks, total=False):
     only: Literal["interval", "significance", "test"] | None
     expected: bool
     expected_signal: float | None
@@ -132,13 +170,6 @@ class Request(Precision, Divisions, total=False):
     distributions: bool
     sensitivity: float | None
     power: float | None
-    goodness_of_fit: bool
-    yields: bool
-    fit: bool
-    impacts: bool
-    breakdown: bool
-    group: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
-    correlations: bool
     profile_scan: str | Sequence[str] | None
     true_values: Numbers | None
     alternative_p: bool
@@ -162,6 +193,9 @@ class Study(MethodOptions, Divisions, total=False):
 
 
 class AnalysisOptions(Request, Columns, Reading): ...
+
+
+class FitOptions(FitRequest, Columns, Reading): ...
 
 
 class ModelOptions(Columns, Reading): ...
@@ -217,7 +251,7 @@ def refuse(options: Mapping[str, object], reason: str) -> None:
         raise InputError(f"{', '.join(given)}: {reason}")
 
 
-_HELP = dict(_core.options_help())
+_HELP = [dict(_core.options_help(of_fit)) for of_fit in (False, True)]
 _WRAPPER = textwrap.TextWrapper(width=100, initial_indent="    ", subsequent_indent="    ")
 
 
@@ -234,7 +268,8 @@ def spelled_out(group: type) -> Callable[[_Function], _Function]:
             )
         function.__dict__["__signature__"] = signature.replace(parameters=parameters)
         if function.__doc__:
-            described = [(name, text) for name, text in _HELP.items() if name in group.__annotations__]
+            table = _HELP[group is FitOptions]
+            described = [(name, text) for name, text in table.items() if name in group.__annotations__]
             entries = (f"{name}\n{_WRAPPER.fill(text)}" for name, text in described)
             function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__), "", *entries])
         return function

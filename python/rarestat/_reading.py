@@ -82,6 +82,18 @@ def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
         options["background_covariance"] = _covariance(options["background_covariance"])
     if isinstance(options.get("freeze"), Mapping):
         options["freeze"] = [_frozen(*item) for item in options["freeze"].items()]
-    if isinstance(options.get("keyword"), Mapping):
-        options["keyword"] = [f"{name}={value}" for name, value in options["keyword"].items()]
+    for key in ("keyword", "rename"):
+        if isinstance(options.get(key), Mapping):
+            options[key] = [f"{name}={value}" for name, value in options[key].items()]
+    return options
+
+
+def with_patterns(request: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords with each dictionary of names and patterns spelt out."""
+    options = dict(request)
+    for key in ("group", "strength"):
+        if isinstance(given := options.get(key), Mapping):
+            options[key] = [
+                f"{name}={it if isinstance(it, str) else ','.join(it)}" for name, it in given.items()
+            ]
     return options

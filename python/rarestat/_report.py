@@ -1,7 +1,7 @@
 """The report of an analysis or a scan."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
@@ -14,6 +14,7 @@ from ._figure import Figure
 from ._keywords import Numbers, Path, Progress
 from ._pandas import from_csv
 from ._progress import Meter
+from ._reading import with_patterns
 from ._records import decode
 from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
 
@@ -47,10 +48,7 @@ def models(points: Points) -> list[tuple[str, _core.Model | str]]:
 
 def compiled(request: dict[str, Any]) -> _core.Analysis:
     """The request as the compiled half takes it."""
-    if isinstance(groups := request.get("group"), Mapping):
-        spelt = [f"{name}={it if isinstance(it, str) else ','.join(it)}" for name, it in groups.items()]
-        request = {**request, "group": spelt}
-    return _core.Analysis(request)
+    return _core.Analysis(with_patterns(request))
 
 
 class _Part(Generic[_Value]):

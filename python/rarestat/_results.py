@@ -9,6 +9,7 @@ from ._diagnostics import (
     ErrorPart,
     Goodness,
     Impact,
+    Moved,
     ProfileScan,
     SignalInterval,
     Yields,
@@ -183,3 +184,4 @@ class Result(Record):
     notes: tuple[str, ...] = ()
     pulls: PullsByEnd | None = None
     warning_codes: tuple[str, ...] = ()
+    moved: tuple[Moved, ...] = ()

@@ -36,7 +36,8 @@ class Parameter:
 class Factor:
     """Multiplies a source by a parameter, or for a log-normal one by ``kappa`` to the power of its pull.
 
-    ``down`` and ``up`` give the factors at pulls of -1 and +1 instead. Each size may differ by channel.
+    ``down`` and ``up`` give the factors at pulls of -1 and +1 instead. Each size may differ by channel. If
+    only one is given, the other is its inverse, or without ``mirror`` it is 1.
     """
 
     parameter: str
@@ -45,6 +46,7 @@ class Factor:
     down: Numbers | None = None
     up: Numbers | None = None
     interpolation: Literal["combine", "histfactory"] | None = None
+    mirror: bool = True
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Shift:
 
     Give the changes at pulls of -1 and +1 as ``down`` and ``up``, or the varied rates themselves as
     ``down_template`` and ``up_template``, in the units of the source's own rate. The two sides are joined
-    smoothly between pulls of plus and minus ``smooth_within``, by default 1.
+    smoothly between pulls of plus and minus ``smooth_within``, by default 1. If only one side is given,
+    the other is its mirror image, or without ``mirror`` no change.
     """
 
     parameter: str
@@ -63,6 +66,7 @@ class Shift:
     down_template: Column | None = None
     up_template: Column | None = None
     smooth_within: float | None = None
+    mirror: bool = True
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,8 @@ class Source:
     """One process, across all channels. Exactly one of the four rates is given, and it sets the role.
 
     ``error`` is that of a known rate, independent between channels: a number, or text such as "25%" or
-    "+0.9/-0.6". ``passed`` of ``trials`` multiplies it by a measured efficiency.
+    "+0.9/-0.6". ``passed`` of ``trials`` multiplies it by a measured efficiency. Each of ``formulas``
+    multiplies it too, and is text in the parameters' names, such as "1 + 0.3 * c + c^2".
     """
 
     name: str | None = None
@@ -86,6 +91,18 @@ class Source:
     factors: Sequence[Factor] = ()
     shifts: Sequence[Shift] = ()
     empty_bin_scale: Numbers | None = None
+    formulas: str | Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Region:
+    """One histogram of an experiment, or a single count. Sources of one name in several are one process."""
+
+    name: str
+    _: KW_ONLY
+    sources: Sequence[Source]
+    observed: Column | None = None
+    edges: Numbers | None = None
 
 
 def _at(values: Sequence[_Item], channel: int) -> _Item:
@@ -100,7 +117,8 @@ def _each(name: str, items: Any, kind: type[_Item]) -> list[_Item]:
     found = list(items) if isinstance(items, list | tuple) else [items]
     for item in found:
         if not isinstance(item, kind):
-            raise InputError(f"{name}: {item!r} is not a rarestat.{kind.__name__}")
+            wanted = "string" if kind is str else f"rarestat.{kind.__name__}"
+            raise InputError(f"{name}: {item!r} is not a {wanted}")
     return found
 
 
@@ -109,31 +127,34 @@ class _SpreadShift:
 
     def __init__(self, shift: Shift, source: str, layout: Layout) -> None:
         given = _given(shift, "down", "up", "down_template", "up_template")
-        self._is_template = list(given) == ["down_template", "up_template"]
-        if not self._is_template and list(given) != ["down", "up"]:
+        kinds = {key.endswith("_template") for key in given}
+        if len(kinds) != 1:
             raise InputError(
                 f"the shift of {source} by {shift.parameter}: give down and up, or down_template and "
-                "up_template"
+                "up_template, or one side alone"
             )
+        self._is_template, self._is_mirrored = kinds.pop(), shift.mirror
         self._fixed = _given(shift, "parameter", "smooth_within")
-        self._sides = []
+        self._sides = {}
         for key, column in given.items():
             name = f"{key} of {shift.parameter} on {source}"
             is_binned = self._is_template and is_histogram(column)
-            self._sides.append(
-                layout.bins(name, column).values if is_binned else layout.numbers(name, column)
-            )
+            side = layout.bins(name, column).values if is_binned else layout.numbers(name, column)
+            self._sides[key.removesuffix("_template")] = side
 
     def entries(self, channel: int, nominal: float, unit: float, suffix: str) -> list[dict[str, Any]]:
         """Its entry for one channel, in multiples of ``unit``; none if it changes nothing there."""
-        down, up = (_at(side, channel) - (nominal if self._is_template else 0) for side in self._sides)
+        origin = nominal if self._is_template else 0
+        changes = {key: _at(side, channel) - origin for key, side in self._sides.items()}
+        missing = -sum(changes.values()) if self._is_mirrored else 0
+        down, up = changes.get("down", missing), changes.get("up", missing)
         return [{**self._fixed, "down" + suffix: down / unit, "up" + suffix: up / unit}] if down or up else []
 
 
 class _Spread:
     """A source whose inputs have been read."""
 
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: Layout, parameters: Sequence[str]) -> None:
         given = _given(source, "signal", "signal_counts", "background", "background_counts")
         if len(given) != 1:
             raise InputError(
@@ -159,7 +180,15 @@ class _Spread:
         for factor in _each("factors", source.factors, Factor):
             sizes = _given(factor, "kappa", "down", "up").items()
             spread = {key: layout.numbers(f"{key} of {factor.parameter} on {label}", it) for key, it in sizes}
+            if list(spread) in (["down"], ["up"]):
+                ((side, values),) = spread.items()
+                other = [1 / it if factor.mirror and it else 1 for it in values]
+                spread["up" if side == "down" else "down"] = other
             self._factors.append((_given(factor, "parameter", "interpolation"), spread))
+        self._formulas = [
+            {"expression": it, "arguments": [name for name in parameters if name in it]}
+            for it in _each("formulas", source.formulas, str)
+        ]
         self._shifts = [_SpreadShift(it, label, layout) for it in _each("shifts", source.shifts, Shift)]
 
     def entries(self, channel: int) -> list[dict[str, Any]]:
@@ -168,7 +197,8 @@ class _Spread:
             {**fixed, **{key: _at(values, channel) for key, values in sizes.items()}}
             for fixed, sizes in self._factors
         ]
-        common, nominal = {**self._name, "factors": factors}, rate.value * rate.scale
+        common = {**self._name, "factors": factors, "formulas": self._formulas}
+        nominal = rate.value * rate.scale
         field = self._role + ("_counts" if rate.is_measured else "")
         stated = {key: _at(values, channel) for key, values in self._stated.items()}
         entry = {**common, **stated, field: rate.value, "scale": rate.scale * scale}
@@ -205,6 +235,13 @@ def _short_sources(columns: Mapping[str, Any], empty_bin_scale: Any) -> list[Sou
     return sources
 
 
+def observed_counts(given: Any, layout: Layout) -> list[float]:
+    """The events of a histogram, a list or a single number."""
+    return (
+        layout.bins("observed", given).counts() if is_histogram(given) else layout.numbers("observed", given)
+    )
+
+
 def describe(
     columns: Mapping[str, Any],
     empty_bin_scale: Any,
@@ -220,13 +257,13 @@ def describe(
     layout = Layout()
     fields: dict[str, Sequence[object]] = {}
     if (observed := columns.get("observed")) is not None:
-        read = is_histogram(observed)
-        fields["observed"] = (
-            layout.bins("observed", observed).counts() if read else layout.numbers("observed", observed)
-        )
+        fields["observed"] = observed_counts(observed, layout)
     if "channel" in columns:
         fields["name"] = layout.names(columns["channel"])
-    spread = [_Spread(source, layout) for source in _each("sources", sources, Source)]
+    shared = _each("parameters", parameters, Parameter)
+    spread = [
+        _Spread(source, layout, [it.name for it in shared]) for source in _each("sources", sources, Source)
+    ]
     if "histogram" in columns:
         fields["histogram"] = layout.names(columns["histogram"], "histogram")
         fields["edges"] = layout.edges(columns.get("edges"), len(set(fields["histogram"])))
@@ -243,6 +280,24 @@ def describe(
         layout.warnings.append(
             f"one observed count serves {layout.channels} channels, each of which has seen it"
         )
-    shared = _each("parameters", parameters, Parameter)
     entries = [_given(it, "name", "kind", "measured", "sigma", "count", "bounds") for it in shared]
     return {"format": 2, "parameters": entries, "channels": channels}, layout.warnings
+
+
+def describe_regions(
+    regions: Sequence[Region], parameters: Sequence[Parameter]
+) -> tuple[dict[str, Any], list[str]]:
+    """The same for several regions, one after another."""
+    content: dict[str, Any] = {}
+    channels, warnings = [], []
+    for region in _each("regions", regions, Region):
+        columns = {"histogram": region.name, **_given(region, "observed", "edges")}
+        try:
+            content, own = describe(columns, None, region.sources, parameters)
+        except InputError as error:
+            raise InputError(f"{region.name}: {error}") from None
+        for index, channel in enumerate(content["channels"]):
+            channel["name"] = f"{region.name}[{index}]" if len(content["channels"]) > 1 else region.name
+        channels += content["channels"]
+        warnings += [f"{region.name}: {it}" for it in own]
+    return {**content, "channels": channels}, warnings

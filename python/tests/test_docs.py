@@ -26,6 +26,7 @@ def blocks(page, language):
         "../README.md",
         "python.md",
         "clusters.md",
+        "measurements.md",
         "workspaces.md",
         "switching.md",
         "templates.md",
@@ -51,7 +52,7 @@ def test_the_job_arrays_script_gives_the_unsplit_study(repository, executable, c
     assert merged == command("coverage", "--json", method="bayes", experiments=120)
 
 
-@pytest.mark.parametrize("documented", [rarestat, rarestat.analyze, rarestat.scan])
+@pytest.mark.parametrize("documented", [rarestat, rarestat.analyze, rarestat.fit, rarestat.scan])
 def test_the_docstrings_example_holds(documented):
     example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)

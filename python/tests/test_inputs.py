@@ -195,9 +195,10 @@ def test_pyhf_finds_the_limit_of_an_exported_workspace():
     assert pyhf_cls(pyhf.Workspace(experiment.to_workspace()), upper) == pytest.approx(0.05, rel=1e-3)
 
 
-def test_every_option_of_the_tables_is_a_keyword_with_its_help():
-    options = dict(rarestat._core.options_help())
-    keywords = inspect.signature(rarestat.analyze).parameters
+@pytest.mark.parametrize("function", [rarestat.analyze, rarestat.fit])
+def test_every_option_of_the_tables_is_a_keyword_with_its_help(function):
+    options = dict(rarestat._core.options_help(function is rarestat.fit))
+    keywords = {*inspect.signature(function).parameters, *inspect.signature(rarestat.join).parameters}
     assert "goodness_of_fit" in options
-    assert options.keys() <= keywords.keys()
-    assert " ".join(options["goodness_of_fit"].split()) in " ".join(rarestat.analyze.__doc__.split())
+    assert options.keys() <= keywords
+    assert " ".join(options["goodness_of_fit"].split()) in " ".join(function.__doc__.split())

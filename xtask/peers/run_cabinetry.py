@@ -1,4 +1,4 @@
-"""cabinetry's yields, their errors and impacts after the fit of a workspace."""
+"""cabinetry's yields, their errors, impacts and intervals after the fit of a workspace."""
 
 import cabinetry
 import numpy as np
@@ -8,7 +8,7 @@ from job import Json, serve, workspace
 
 
 def after_fit(job: Json) -> Json:
-    """Fit the workspace, and give its total yields by bin and its impacts by parameter."""
+    """Fit the workspace: its total yields by bin, and by parameter the impacts and the free ones' intervals."""
     model, data = cabinetry.model_utils.model_and_data(workspace(job))
     fit = cabinetry.fit.fit(model, data, strategy=2, tolerance=1e-4)
     prediction = cabinetry.model_utils.prediction(model, fit_results=fit)
@@ -20,7 +20,16 @@ def after_fit(job: Json) -> Json:
         for index, (events, error) in enumerate(zip(np.sum(samples, axis=0), errors[-1], strict=True)):
             bins[f"{name}[{index}]" if len(errors[-1]) > 1 else name] = [float(events), float(error)]
     impacts = zip(ranking.labels, ranking.postfit_down, ranking.postfit_up, strict=True)
-    return {"bins": bins, "impacts": {name: [float(down), float(up)] for name, down, up in impacts}}
+    free = [name for name, kind in model.config.modifiers if kind == "normfactor"]
+    minos = cabinetry.fit.fit(model, data, minos=free, strategy=2, tolerance=1e-4)
+    values = dict(zip(minos.labels, map(float, minos.bestfit), strict=True))
+    return {
+        "bins": bins,
+        "impacts": {name: [float(down), float(up)] for name, down, up in impacts},
+        "measured": {
+            name: [values[name] + it for it in (0, *minos.minos_uncertainty[name])] for name in free
+        },
+    }
 
 
 if __name__ == "__main__":

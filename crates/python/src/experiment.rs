@@ -223,6 +223,59 @@ impl Model {
         Ok(Self { experiment: merged.into(), warnings: self.warnings.clone() })
     }
 
+    fn edited(&self, py: Python<'_>, options: &Bound<'_, PyDict>) -> Result<Self> {
+        let options = reading(options)?;
+        let (experiment, further) =
+            py.detach(|| rarestat_formats::edit(&self.experiment, &options)).map_err(bad_input)?;
+        Ok(Self { experiment: experiment.into(), warnings: [&self.warnings[..], &further].concat() })
+    }
+
+    #[staticmethod]
+    fn joined(
+        py: Python<'_>,
+        parts: Vec<(String, PyRef<'_, Self>)>,
+        options: &Bound<'_, PyDict>,
+    ) -> Result<Self> {
+        let options = reading(options)?;
+        let experiments =
+            Vec::from_iter(parts.iter().map(|(label, it)| (label.clone(), (*it.experiment).clone())));
+        let (experiment, further) =
+            py.detach(|| rarestat_formats::join(&experiments, &options)).map_err(bad_input)?;
+        let earlier = parts
+            .iter()
+            .flat_map(|(label, it)| it.warnings.iter().map(move |text| format!("{label}: {text}")));
+        Ok(Self { experiment: experiment.into(), warnings: earlier.chain(further).collect() })
+    }
+
+    fn simplified(&self, prune: Option<f64>, symmetrise: bool) -> Result<Self> {
+        let experiment = rarestat::simplify(&self.experiment, prune, symmetrise)?;
+        Ok(Self { experiment: experiment.into(), warnings: self.warnings.clone() })
+    }
+
+    fn with_observed(&self, counts: Vec<f64>) -> Result<Self> {
+        let mut channels = self.experiment.channels().to_vec();
+        channels.iter_mut().zip(counts).for_each(|(channel, count)| channel.observed = Some(count));
+        let experiment = Experiment::simulated(channels, self.experiment.parameters().to_vec())?;
+        let experiment = experiment.annotated(|it| it.clone_from(self.experiment.provenance()));
+        Ok(Self { experiment: experiment.into(), warnings: self.warnings.clone() })
+    }
+
+    #[getter]
+    fn notes(&self) -> Vec<String> {
+        self.experiment.provenance().notes.clone()
+    }
+
+    /// Whether a reader has made auxiliary counts of some channels.
+    #[getter]
+    fn is_folded(&self) -> bool {
+        !self.experiment.provenance().folded.is_empty()
+    }
+
+    #[getter]
+    fn names(&self) -> Vec<Option<String>> {
+        self.experiment.channels().iter().map(|it| it.name.clone()).collect()
+    }
+
     #[getter]
     fn channels(&self) -> usize {
         self.experiment.channels().len()

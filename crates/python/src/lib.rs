@@ -7,6 +7,7 @@ mod analysis;
 mod errors;
 mod experiment;
 mod figure;
+mod measurement;
 mod options;
 mod scan;
 mod study;
@@ -24,6 +25,8 @@ mod extension {
     use crate::experiment::{Covariance, Model, Patch};
     #[pymodule_export]
     use crate::figure::Figure;
+    #[pymodule_export]
+    use crate::measurement::Measurement;
     #[pymodule_export]
     use crate::options::options_help;
     #[pymodule_export]

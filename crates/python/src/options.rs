@@ -5,7 +5,7 @@ use std::str::FromStr;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyFrozenSet, PyInt, PySet, PyString};
-use rarestat::Request;
+use rarestat::{FitRequest, Request};
 use rarestat_cli::internal::help;
 use rarestat_formats::internal::with_uncertainty;
 use rarestat_formats::{ReadOptions, Uncertainty};
@@ -125,14 +125,15 @@ impl Keyword<'_, '_> {
     }
 }
 
-/// The name and the help of each option in the tables.
+/// The name and the help of each option in the tables, of an analysis or else of a fit.
 #[pyfunction]
-pub(crate) fn options_help() -> Vec<(&'static str, String)> {
+pub(crate) fn options_help(of_fit: bool) -> Vec<(&'static str, String)> {
     fn of<T: OptionTable>() -> impl Iterator<Item = (&'static str, String)> {
         T::OPTIONS
             .iter()
             .filter(|it| it.heading.is_some())
             .map(|it| (it.name, help(it, |name| format!("``{name}``"))))
     }
-    of::<Request>().chain(of::<ReadOptions>()).collect()
+    let own = if of_fit { Vec::from_iter(of::<FitRequest>()) } else { Vec::from_iter(of::<Request>()) };
+    own.into_iter().chain(of::<ReadOptions>()).collect()
 }

@@ -90,21 +90,21 @@ impl<'a> PointToys<'a> {
             let minima = |fits: &Fits<'_>| {
                 let is_enough = |_, cost: [f64; 2]| cost[1] - cost[0] < PRECISION;
                 let found =
-                    fits.quickly(&Vec::from_iter(&data), (wanted, is_enough), &mut Tally::default())?;
-                let complete = |(quick, data): (Option<_>, _)| match quick
-                    .map_or_else(|| fits.in_full(data, wanted), Ok)
-                {
-                    Err(Error::Unfinished { .. }) => Ok(None),
-                    found => found.map(Some),
-                };
+                    fits.quickly(&Vec::from_iter(&data), (truth.len(), is_enough), &mut Tally::default())?;
+                let complete =
+                    |(quick, data): (Option<_>, _)| match quick.map_or_else(|| fits.in_full(data), Ok) {
+                        Err(Error::Unfinished { .. }) => Ok(None),
+                        found => found.map(Some),
+                    };
                 found.into_iter().zip(&data).map(complete).collect::<Result<Vec<_>>>()
             };
             let minima = fits.iter().map(minima).collect::<Result<Vec<_>>>()?;
             let estimates = |toy: usize| {
-                let (free, values) = minima[0][toy].as_ref()?;
+                let (free, mut values) = minima[0][toy].clone()?;
+                wanted.iter().for_each(|&it| self.likelihood.leave_void(&mut values, it));
                 let rise =
                     |place: usize| Some(2.0 * (minima[place + 1][toy].as_ref()?.0[1] - free[1]).max(0.0));
-                values.iter().enumerate().map(|(place, &value)| Some([value, rise(place)?])).collect()
+                wanted.iter().enumerate().map(|(place, &it)| Some([values[it], rise(place)?])).collect()
             };
             Ok(Vec::from_iter((0..data.len()).map(estimates)))
         };

@@ -1,10 +1,10 @@
-//! `cargo xtask compare-cabinetry`: yields, their errors and impacts after the fit.
+//! `cargo xtask compare-cabinetry`: yields, their errors, impacts and intervals after the fit.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use rarestat::Part;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use rarestat::{FitRequest, Part};
 use rarestat_formats::{Patch, ReadOptions};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -35,10 +35,12 @@ pub(crate) struct Args {
 struct Theirs {
     bins: HashMap<String, [f64; 2]>,
     impacts: HashMap<String, [f64; 2]>,
+    /// Each free factor's value, and the ends of its interval by MINOS.
+    measured: BTreeMap<String, [f64; 3]>,
 }
 
-/// The largest differences of a yield, of its error and of an impact.
-fn differences(peers: &mut Environment, text: &[u8], mut options: ReadOptions) -> Result<[f64; 3]> {
+/// The largest differences of a yield, of its error, of an impact, of a fitted value and of an end of its interval.
+fn differences(peers: &mut Environment, text: &[u8], mut options: ReadOptions) -> Result<[f64; 5]> {
     let patched: Value =
         serde_json::from_str(&rarestat_formats::internal::patched_workspace(text, &options)?)?;
     let theirs: Theirs = peers
@@ -51,7 +53,7 @@ fn differences(peers: &mut Environment, text: &[u8], mut options: ReadOptions) -
         ours::analyze(&rarestat_formats::parse(text, "the workspace", &options)?.experiment, &request)?
             .result;
     let (yields, fit) = result.yields.zip(result.fit).context("there is no fit")?;
-    let (after, mut largest) = (yields.after.context("there are no fitted yields")?, [0.0f64; 3]);
+    let (after, mut largest) = (yields.after.context("there are no fitted yields")?, [0.0f64; 5]);
     for (index, name) in yields.channels.iter().enumerate() {
         let [events, error] =
             theirs.bins.get(name).with_context(|| format!("cabinetry has no bin {name}"))?;
@@ -69,6 +71,16 @@ fn differences(peers: &mut Environment, text: &[u8], mut options: ReadOptions) -
             .zip(nuisance.impact.as_ref())
             .with_context(|| format!("{} has no impact", nuisance.label()))?;
         largest[2] = largest[2].max((ours.down - down).abs().max((ours.up - up).abs()) / signal_error);
+    }
+    let mut request = FitRequest::default();
+    (request.poi, options.for_fit) = (theirs.measured.keys().cloned().collect(), true);
+    let report =
+        rarestat::fit(&rarestat_formats::parse(text, "the workspace", &options)?.experiment, &request)?;
+    for (ours, [value, lower, upper]) in report.results[0].interest.iter().zip(theirs.measured.values()) {
+        let [[low, high]] = ours.at_68[..] else { bail!("{} has several intervals", ours.name) };
+        let error = 0.5 * (upper - lower);
+        largest[3] = largest[3].max((ours.value - value).abs() / error);
+        largest[4] = largest[4].max((low - lower).abs().max((high - upper).abs()) / error);
     }
     Ok(largest)
 }
@@ -93,6 +105,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
             "a yield, in its errors",
             "its error",
             "an impact, in the signal's errors",
+            "a free factor, in its errors",
+            "an end of its interval",
         ]),
         true,
     );

@@ -81,6 +81,11 @@ impl Fit {
         &self.point[..self.point.len() - 1]
     }
 
+    /// See [`Likelihood::leave_void`].
+    pub fn leave_void(&mut self, likelihood: &Likelihood, variable: usize) {
+        likelihood.leave_void(&mut self.point[..likelihood.signal()], variable);
+    }
+
     /// The value of any variable.
     pub fn value(&self, variable: usize) -> f64 {
         self.point[variable]

@@ -12,6 +12,7 @@ mod multimodal;
 mod one_sided;
 mod scouts;
 mod steep;
+mod void;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -234,8 +235,13 @@ impl Likelihood {
     }
 
     /// The bins that a variable acts on.
-    pub fn bins_of(&self, variable: usize) -> &[usize] {
+    fn bins_of(&self, variable: usize) -> &[usize] {
         &self.entry_bins[self.variables[variable].entries.clone()]
+    }
+
+    /// The pulls whose variations are not the same up and down.
+    pub fn bending_pulls(&self) -> &[usize] {
+        &self.asymmetric
     }
 
     /// Whether any cell grows with s.

@@ -77,7 +77,7 @@ pub(super) fn nuisances(results: &[MethodResult], title: &str) -> Option<String>
                 it.file_measured.or(it.measured).map(|it| rounded(it).to_string()),
                 Some(with_error(without_noise(value, if error.is_finite() { error } else { 0.0 }), 0.0, 4)),
                 Some(with_error(error, 0.0, 2)),
-                it.pull.map(|it| format!("{it:+.2}")),
+                it.pull.map(|it| format!("{:+.2}", without_noise(it, 5e5))),
                 it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.down)),
                 it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.up)),
             ];

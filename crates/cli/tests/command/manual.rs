@@ -50,6 +50,7 @@ fn the_reference_pages_commands_run() {
         "switching",
         "coverage",
         "formats",
+        "measurements",
         "methods",
         "systematics",
         "workspaces",

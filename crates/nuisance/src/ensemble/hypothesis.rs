@@ -37,6 +37,8 @@ pub enum Ensemble {
     Given(Vec<f64>, Redraw),
     /// As `Predictive` for counts, and as `ConditionalFit` for all else. [`Pulls`](crate::Pulls) chooses it.
     FittedPulls(Redraw),
+    /// The same, but that fit takes the measurements of asymmetric pulls as zero, where their variations bend.
+    PullsAtBends(Redraw),
 }
 
 /// An ensemble at one signal strength: all that is needed to draw a toy.
@@ -77,7 +79,10 @@ pub impl Ensemble {
     /// Which measurements it repeats.
     fn redraw(&self) -> Redraw {
         match self {
-            Self::Predictive(redraw) | Self::FittedPulls(redraw) | Self::Given(_, redraw) => *redraw,
+            Self::Predictive(redraw)
+            | Self::FittedPulls(redraw)
+            | Self::PullsAtBends(redraw)
+            | Self::Given(_, redraw) => *redraw,
             Self::BestFit | Self::ConditionalFit => Redraw::All,
         }
     }
@@ -85,7 +90,7 @@ pub impl Ensemble {
     /// The ensemble at one signal strength, under the prior of one end.
     fn hypothesis(&self, model: &Model<'_>, signal: f64, prior: Prior) -> Result<Hypothesis> {
         Ok(match self {
-            Self::Predictive(redraw) | Self::FittedPulls(redraw) => {
+            Self::Predictive(redraw) | Self::FittedPulls(redraw) | Self::PullsAtBends(redraw) => {
                 let distribution = |(index, it): (usize, &Nuisance)| {
                     ValueDistribution::after(
                         it.constraint,
@@ -96,8 +101,11 @@ pub impl Ensemble {
                     .filter(|_| matches!(self, Self::Predictive(_)) || !it.is_pull())
                 };
                 let distributions: Vec<_> = model.nuisances().iter().enumerate().map(distribution).collect();
-                let fitted =
-                    if distributions.contains(&None) { model.fit_at(signal)?.values } else { Vec::new() };
+                let fitted = match self {
+                    _ if !distributions.contains(&None) => Vec::new(),
+                    Self::PullsAtBends(_) => model.fit_to(&model.measured_at_bends(), signal)?.values,
+                    _ => model.fit_at(signal)?.values,
+                };
                 let distributions = distributions.iter().enumerate().map(|(index, distribution)| {
                     distribution.unwrap_or_else(|| ValueDistribution::Fixed(fitted[index]))
                 });

@@ -5,6 +5,9 @@
 //! kinds in opposite directions, so drawn pulls make one end of the interval undercover and the other overcover. Safe
 //! pulls are fitted at the end that would undercover.
 //!
+//! The bias is greatest if the true pulls are zero, where the variations bend. Published files have their measurements
+//! there, but a repeated experiment has them elsewhere. So the choice, and the fit that follows from it, allow for that truth.
+//!
 //! Here a *pull* is any shared parameter that has a measurement or a range and is no count.
 
 use std::fmt;
@@ -14,12 +17,11 @@ use rarestat_poisson_core::internal::curve::width;
 use rarestat_poisson_core::internal::options::Named;
 use rarestat_poisson_core::{Constraint, End, Error, Result};
 
-use super::Ensemble;
 use super::value::DrawnValue;
+use super::{Ensemble, Hypothesis};
 use crate::curve::sobol_scores;
-use crate::ensemble::EnsembleExt;
-use crate::model::{Data, Model, Nuisance};
-use crate::prior::{Priors, PriorsExt, Redraw};
+use crate::model::{Data, Hazards, Model, Nuisance};
+use crate::prior::{Priors, PriorsExt, Redraw, ValueDistribution};
 
 /// Draws from the priors, in mirrored pairs, so that symmetric variations cancel exactly.
 const DRAWS: u32 = 256;
@@ -93,7 +95,7 @@ where
             return Ok(None);
         }
         Ok(Some(match asked {
-            Pulls::Safe if model.do_drawn_pulls_undercover()?[end as usize] => Pulls::Fitted,
+            Pulls::Safe if model.hazards()?.at(end) => Pulls::Fitted,
             Pulls::Safe => Pulls::Drawn,
             _ => asked,
         }))
@@ -101,42 +103,72 @@ where
 
     /// The ensemble that serves one end under that choice.
     fn with_pulls(&self, asked: Pulls, model: &Model<'_>, end: End) -> Result<Self> {
-        Ok(match (self, self.pulls_at(asked, model, end)?) {
-            (Self::Predictive(Redraw::Nothing), Some(Pulls::Fitted)) => Self::FittedPulls(Redraw::Pulls),
-            (Self::Predictive(redraw), Some(Pulls::Fitted)) => Self::FittedPulls(*redraw),
-            _ => self.clone(),
-        })
+        let (Self::Predictive(redraw), Some(Pulls::Fitted)) = (self, self.pulls_at(asked, model, end)?)
+        else {
+            return Ok(self.clone());
+        };
+        let redraw = if *redraw == Redraw::Nothing { Redraw::Pulls } else { *redraw };
+        let is_biased = asked == Pulls::Safe && matches!(model.hazards()?, Hazards::Bias(_));
+        Ok(if is_biased { Self::PullsAtBends(redraw) } else { Self::FittedPulls(redraw) })
+    }
+}
+
+impl Hazards {
+    fn at(self, end: End) -> bool {
+        !matches!(self, Self::Bias(ends) if !ends[end as usize])
     }
 }
 
 impl Model<'_> {
-    /// Whether drawing the pulls is unsafe for the lower end, and for the upper.
-    fn do_drawn_pulls_undercover(&self) -> Result<[bool; 2]> {
-        let Some(known) = self.known_fitted_pulls() else { return Ok([false; 2]) };
-        if let Some(&choice) = known.get() {
-            return Ok(choice);
+    /// The real data, with a measurement of zero for each pull whose variations bend there.
+    pub(super) fn measured_at_bends(&self) -> Data {
+        let mut data = self.observed().clone();
+        for &index in self.likelihood().map_or(&[][..], |it| it.bending_pulls()) {
+            if let Constraint::Normal { .. } = self.nuisances()[index].constraint {
+                data.auxiliary[index] = 0.0;
+            }
+        }
+        data
+    }
+
+    fn hazards(&self) -> Result<Hazards> {
+        let Some(known) = self.known_hazards() else { return Ok(Hazards::Bias([false; 2])) };
+        if let Some(&found) = known.get() {
+            return Ok(found);
         }
         let curve = self.profile(self.observed());
         let peak = curve.peak()?;
         let (estimate, apart) =
             (peak.estimate.min(curve.outline().scale), SEPARATION * width(&*curve, peak)?);
-        let (at_zero, at_limit) = (self.prior_draws(0.0)?, self.prior_draws(estimate + apart)?);
-        // If toys are biased away from the other strength, too few are extreme, and the p-value is too small.
-        let undercovers = |draws, other| Ok::<_, Error>(self.bias_towards(draws, other)? < -NOTICEABLE_BIAS);
-        let choice = match self.has_outliers(&at_zero) {
-            true => [true; 2],
-            false => [undercovers(&at_zero, apart)?, undercovers(&at_limit, estimate)?],
-        };
-        Ok(*known.get_or_init(|| choice))
+        let (mut centres, mut ends) = (vec![self.observed().clone(), self.measured_at_bends()], [false; 2]);
+        centres.dedup();
+        for data in &centres {
+            let (at_zero, at_limit) =
+                (self.prior_draws(data, 0.0)?, self.prior_draws(data, estimate + apart)?);
+            if self.has_outliers(&at_zero) {
+                return Ok(*known.get_or_init(|| Hazards::Outliers));
+            }
+            // If toys are biased away from the other strength, too few are extreme, and the p-value is too small.
+            for (undercovers, (draws, other)) in
+                ends.iter_mut().zip([(&at_zero, apart), (&at_limit, estimate)])
+            {
+                *undercovers = *undercovers || self.bias_towards(draws, other)? < -NOTICEABLE_BIAS;
+            }
+        }
+        Ok(*known.get_or_init(|| Hazards::Bias(ends)))
     }
 
-    /// Counts stay at their central values, and free parameters at their fit.
-    fn prior_draws(&self, signal: f64) -> Result<PriorDraws> {
-        let hypothesis = Ensemble::Predictive(Redraw::Nothing).hypothesis(
-            self,
-            signal,
-            Priors::default().at(End::Lower),
-        )?;
+    /// Around the measurements of these data. Counts stay at their central values, and free parameters at their fit.
+    fn prior_draws(&self, data: &Data, signal: f64) -> Result<PriorDraws> {
+        let prior = Priors::default().at(End::Lower);
+        let has_free = self.nuisances().iter().any(|it| it.constraint == Constraint::Free);
+        let fitted = if has_free { self.fit_to(data, signal)?.values } else { Vec::new() };
+        let distribution = |(index, it): (usize, &Nuisance)| {
+            ValueDistribution::after(it.constraint, self.bounds(index), data.auxiliary[index], prior)
+                .unwrap_or_else(|| ValueDistribution::Fixed(fitted[index]))
+        };
+        let distributions = self.nuisances().iter().enumerate().map(distribution).collect();
+        let hypothesis = Hypothesis { signal, distributions, redraw: Redraw::Nothing };
         let pulls = DrawnValue::all(
             self,
             &hypothesis,

@@ -53,14 +53,21 @@ pub(crate) struct KnownFits {
     pub(crate) fixed: Mutex<HashMap<u64, Fit>>,
 }
 
+/// What is wrong with drawing a model's pulls.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Hazards {
+    Outliers,
+    /// Whether the lower end is pushed inwards, and the upper.
+    Bias([bool; 2]),
+}
+
 /// What is costly to make for a model with shared parameters.
 #[derive(Debug)]
 struct Compiled {
     likelihood: Likelihood,
     /// Of the real data.
     fits: Arc<KnownFits>,
-    /// Whether safe pulls are fitted at the lower end, and at the upper.
-    are_pulls_fitted: OnceLock<[bool; 2]>,
+    hazards: OnceLock<Hazards>,
     /// What trial data sets have shown of further minima.
     hidden_minima: OnceLock<HiddenMinima>,
     posteriors: KnownPosteriors,
@@ -74,7 +81,7 @@ impl Compiled {
         Self {
             likelihood: Likelihood::new(experiment, channels),
             fits: Arc::default(),
-            are_pulls_fitted: OnceLock::new(),
+            hazards: OnceLock::new(),
             hidden_minima: OnceLock::new(),
             posteriors: Mutex::default(),
         }
@@ -244,9 +251,9 @@ impl<'a> Model<'a> {
             .map_or_else(|| Cow::Owned(Likelihood::new(self.experiment, &self.kept)), Cow::Borrowed)
     }
 
-    /// Whether safe pulls are fitted at each end, once that has been worked out.
-    pub(crate) fn known_fitted_pulls(&self) -> Option<&OnceLock<[bool; 2]>> {
-        self.shared.as_ref().map(|it| &it.are_pulls_fitted)
+    /// What is wrong with drawing the pulls, once that has been worked out.
+    pub(crate) fn known_hazards(&self) -> Option<&OnceLock<Hazards>> {
+        self.shared.as_ref().map(|it| &it.hazards)
     }
 
     pub(crate) fn known_hidden_minima(&self) -> Option<&OnceLock<HiddenMinima>> {

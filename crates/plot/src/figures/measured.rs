@@ -1,6 +1,6 @@
 //! The region of two parameters, and the estimates of a bias test.
 
-use rarestat::report::{Bias, Region};
+use rarestat::report::{Bias, ConfidenceRegion};
 use rarestat_poisson_core::Result;
 use rarestat_poisson_core::internal::normal::ln_density;
 
@@ -13,7 +13,7 @@ use crate::draw::{
 const BINS: usize = 40;
 
 /// Both outlines, with the best fit and any point that was tested.
-pub fn region(region: &Region, best: [f64; 2], tested: Option<[f64; 2]>) -> Result<Figure> {
+pub fn region(region: &ConfidenceRegion, best: [f64; 2], tested: Option<[f64; 2]>) -> Result<Figure> {
     let (line, dot) =
         (Style::new(BLUE).width(2.4), |at: Point, style: Style| Mark::stroke([at], style.width(0.0)));
     let mut marks = vec![

@@ -90,7 +90,9 @@ pub(super) fn complete(
     result.profile_scans =
         request.profile_scan.iter().map(|it| profile(maximum, it)).collect::<Result<_>>()?;
     if request.fit || request.impacts || axes.is_empty() {
-        result.parameters.clone_from(parameters);
+        // What a fit of the background alone measures is its normalisations.
+        let is_shown = |it: &&FittedNuisance| request.fit || request.impacts || it.measured.is_none();
+        result.parameters = parameters.iter().filter(is_shown).cloned().collect();
         warnings.extend(maximum.defects.clone());
     }
     Ok(())

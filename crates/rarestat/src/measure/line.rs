@@ -15,8 +15,6 @@ const HORIZON: f64 = 1e7;
 /// half as far again from the fit, or from zero, as the last.
 const SPAN: f64 = 300.0;
 const GRID_STEP: f64 = 0.4;
-/// Sums of events within this of zero lie on the corner of their floor.
-const CORNER: f64 = 1e-6;
 /// A rise of −2 ln L beyond this is outside every interval, so a fit that stops short there does no harm.
 const FAR: f64 = 50.0;
 
@@ -80,8 +78,7 @@ impl Line<'_> {
 
     /// Whether every bin that the parameter acts on expects fewer than no events, so that it has ceased to matter.
     pub(super) fn is_void(&self, fit: &Fit) -> bool {
-        let sums = self.likelihood.sums(fit.values(), 0.0);
-        self.likelihood.bins_of(self.axis.index).iter().all(|&bin| sums[bin] < -CORNER)
+        self.likelihood.is_void(fit.values(), self.axis.index)
     }
 
     fn sample_of(&self, fit: Fit, rise: f64) -> Sample {
@@ -97,22 +94,6 @@ impl Line<'_> {
         let held = self.likelihood.holding([(self.axis.index, at)]);
         let (fit, rise) = rise(&held, self.data, (near, self.least), self.monitor)?;
         Ok(self.sample_of(fit, rise))
-    }
-
-    /// The fit itself, or if that is void, the last one on the way to it from zero that is not. It has the same cost.
-    pub(super) fn at_the_floor(&self, fit: &Fit) -> Result<Fit> {
-        const HALVINGS: usize = 45;
-        if !self.is_void(fit) {
-            return Ok(fit.clone());
-        }
-        let (mut inside, mut outside) = (self.sample(0.0, fit)?, fit.value(self.axis.index));
-        for _ in 0..HALVINGS {
-            match self.sample(inside.at.midpoint(outside), &inside.fit)? {
-                found if found.statistic.is_finite() => inside = found,
-                found => outside = found.at,
-            }
-        }
-        Ok(if inside.fit.cost <= fit.cost + CORNER { inside.fit } else { fit.clone() })
     }
 
     /// A step that is about one error, also where the curvature gives none.

@@ -57,7 +57,7 @@ impl<'a> Maximum<'a> {
             for name in interest {
                 let axis = this.axis("poi", name)?;
                 if this.line(&axis).is_void(&this.best.fit) {
-                    this.best.fit = this.line(&axis).at_the_floor(&this.best.fit)?;
+                    this.best.fit.leave_void(&this.best.likelihood, axis.index);
                     this.summarise()?;
                 }
             }

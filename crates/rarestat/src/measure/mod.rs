@@ -17,7 +17,7 @@ use rarestat_poisson_core::internal::{ExperimentExt, SourceExt, Warning, first_f
 use rarestat_poisson_core::{Error, Experiment, Result, Settings, Source};
 
 use crate::fit::statistics::goodness;
-use crate::report::{FitReport, FitResult, Interest, Moved, PointTest, Region};
+use crate::report::{ConfidenceRegion, FitReport, FitResult, Interest, Moved, PointTest};
 use crate::request::{FitMethod, FitRequest, items};
 use crate::simplify::simplify;
 use crate::warnings::question::about_a_physics_model;
@@ -224,7 +224,7 @@ fn result(experiment: &Experiment, request: &FitRequest, settings: &Settings) ->
     Ok(result)
 }
 
-fn region_of(maximum: &Maximum<'_>, construction: Option<&Construction<'_>>) -> Result<Region> {
+fn region_of(maximum: &Maximum<'_>, construction: Option<&Construction<'_>>) -> Result<ConfidenceRegion> {
     let axes = [0, 1].map(|it| &maximum.profiles[it].0);
     let [at_68, at_95] = OUTSIDE.map(|outside| {
         let mut found = construction.map_or_else(
@@ -234,5 +234,5 @@ fn region_of(maximum: &Maximum<'_>, construction: Option<&Construction<'_>>) -> 
         found.iter_mut().flatten().for_each(|point| *point = [0, 1].map(|it| point[it] * axes[it].unit));
         Ok::<_, Error>(found)
     });
-    Ok(Region { names: axes.map(|it| it.name.clone()), at_68: at_68?, at_95: at_95? })
+    Ok(ConfidenceRegion { names: axes.map(|it| it.name.clone()), at_68: at_68?, at_95: at_95? })
 }

@@ -51,7 +51,7 @@ pub struct FitResult {
     pub test: Option<PointTest>,
     /// The regions of two parameters.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub region: Option<Region>,
+    pub region: Option<ConfidenceRegion>,
     /// Each channel that was not fitted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub masked: Vec<Prediction>,
@@ -61,7 +61,7 @@ pub struct FitResult {
     /// The bias test of each parameter of interest.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bias: Vec<Bias>,
-    /// Every parameter of the fit.
+    /// Every parameter of the fit if asked for, and otherwise the free ones if none is of interest.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub parameters: Vec<FittedNuisance>,
     /// Their correlations.
@@ -163,7 +163,7 @@ pub struct PointTest {
 /// The confidence regions of two parameters. Each is the inside of some closed outlines, of which one may be a hole.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Region {
+pub struct ConfidenceRegion {
     /// The two parameters.
     pub names: [String; 2],
     /// The outlines at 68.3% confidence.

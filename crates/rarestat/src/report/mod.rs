@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, Moved, ProfileScan, SignalInterval};
 pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
 pub use measurement::{
-    Bias, FitReport, FitResult, Interest, NamedImpact, PointTest, Prediction, Region, Regions,
+    Bias, ConfidenceRegion, FitReport, FitResult, Interest, NamedImpact, PointTest, Prediction, Regions,
 };
 pub use yields::{SampleYields, Stack, Yields};
 

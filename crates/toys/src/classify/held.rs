@@ -17,16 +17,16 @@ const ROUGH: f64 = 0.05;
 const TIE: f64 = 1e-6;
 
 /// Follows one fit of each toy until `is_enough`, which is given the toy's position.
-struct Until<'a, F> {
+struct Until<F> {
     is_enough: F,
-    /// The variables whose fitted values are wanted.
-    wanted: &'a [usize],
+    /// The number of variables whose fitted values are wanted.
+    wanted: usize,
 }
 
 /// The least and the greatest that a toy's lowest cost can be, and the values that were wanted.
 pub(crate) type Minimum = ([f64; 2], Vec<f64>);
 
-impl<F: Fn(usize, [f64; 2]) -> bool> Strategy for Until<'_, F> {
+impl<F: Fn(usize, [f64; 2]) -> bool> Strategy for Until<F> {
     type Knowledge = usize;
     type Finding = Minimum;
 
@@ -42,7 +42,7 @@ impl<F: Fn(usize, [f64; 2]) -> bool> Strategy for Until<'_, F> {
     }
 
     fn complete(&self, finding: &mut Minimum, value: &dyn Fn(usize) -> f64) {
-        finding.1.extend(self.wanted.iter().map(|&it| value(it)));
+        finding.1.extend((0..self.wanted).map(value));
     }
 }
 
@@ -69,7 +69,7 @@ impl<'a> Fits<'a> {
     pub(crate) fn quickly(
         &self,
         toys: &[&Data],
-        (wanted, is_enough): (&[usize], impl Fn(usize, [f64; 2]) -> bool),
+        (wanted, is_enough): (usize, impl Fn(usize, [f64; 2]) -> bool),
         tally: &mut Tally,
     ) -> Result<Vec<Option<Minimum>>> {
         let Some(batch) = &self.batch else { return Ok(vec![None; toys.len()]) };
@@ -77,9 +77,9 @@ impl<'a> Fits<'a> {
         read_batch(batch, &Until { is_enough, wanted }, (toys, &fitted), tally, self.monitor)
     }
 
-    pub(crate) fn in_full(&self, data: &Data, wanted: &[usize]) -> Result<Minimum> {
+    pub(crate) fn in_full(&self, data: &Data) -> Result<Minimum> {
         let fit = Fitter::new(self.likelihood, data).fit(Signal::Free, None, self.monitor)?.finished()?;
-        Ok(([fit.cost; 2], wanted.iter().map(|&it| fit.value(it)).collect()))
+        Ok(([fit.cost; 2], fit.values().to_vec()))
     }
 }
 
@@ -130,7 +130,7 @@ impl Reader for HeldRatio<'_> {
                 cost[1] - cost[0] < width || self.verdict(both[0], both[1]).is_some()
             };
             let found =
-                fits.quickly(&Vec::from_iter(open.iter().map(|&it| toys[it])), (&[], is_enough), tally)?;
+                fits.quickly(&Vec::from_iter(open.iter().map(|&it| toys[it])), (0, is_enough), tally)?;
             for (toy, minimum) in open.into_iter().zip(found) {
                 costs[toy][place] = minimum.map_or(costs[toy][place], |it| it.0);
             }
@@ -139,7 +139,7 @@ impl Reader for HeldRatio<'_> {
     }
 
     fn in_full(&self, data: &Data) -> Result<Reading> {
-        let [held, free] = [&self.held, &self.free].map(|it| it.in_full(data, &[]));
+        let [held, free] = [&self.held, &self.free].map(|it| it.in_full(data));
         Ok(Reading::Verdict((held?.0[0] - free?.0[0] >= self.threshold - TIE).into()))
     }
 }
