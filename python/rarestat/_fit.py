@@ -1,7 +1,5 @@
 """Measuring parameters, and predicting channels from a fit of others."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -148,7 +146,7 @@ def fit(
     *,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Unpack[FitOptions],
+    **options: "Unpack[FitOptions]",
 ) -> FitReport:
     """Measure the signal strength or other parameters, or fit some channels and predict the others.
 

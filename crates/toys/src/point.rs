@@ -15,6 +15,8 @@ use crate::simulation::BinnedToys;
 const BLOCK: u64 = 256;
 /// A cost that is known to this puts a parameter within about a hundredth of its error.
 const PRECISION: f64 = 2e-4;
+/// Single precision leaves a cost this uncertain at most.
+const ROUNDED: f64 = 0.03;
 
 /// Draws toys from given values of all parameters, with their measurements redrawn.
 pub struct PointToys<'a> {
@@ -91,11 +93,15 @@ impl<'a> PointToys<'a> {
                 let is_enough = |_, cost: [f64; 2]| cost[1] - cost[0] < PRECISION;
                 let found =
                     fits.quickly(&Vec::from_iter(&data), (truth.len(), is_enough), &mut Tally::default())?;
-                let complete =
-                    |(quick, data): (Option<_>, _)| match quick.map_or_else(|| fits.in_full(data), Ok) {
-                        Err(Error::Unfinished { .. }) => Ok(None),
-                        found => found.map(Some),
-                    };
+                // Far beyond a floor, rounding errors can leave a bracket wide.
+                let is_sharp = |it: &([f64; 2], _)| it.0[1] - it.0[0] < ROUNDED;
+                let complete = |(quick, data): (Option<_>, _)| match quick
+                    .filter(is_sharp)
+                    .map_or_else(|| fits.in_full(data), Ok)
+                {
+                    Err(Error::Unfinished { .. }) => Ok(None),
+                    found => found.map(Some),
+                };
                 found.into_iter().zip(&data).map(complete).collect::<Result<Vec<_>>>()
             };
             let minima = fits.iter().map(minima).collect::<Result<Vec<_>>>()?;

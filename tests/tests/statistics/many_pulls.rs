@@ -1,5 +1,7 @@
 //! Models with dozens of pulls: what predictive toys do with them, and their posterior.
 
+use rarestat::Request;
+use rarestat::coverage::{Plan, Study, Test};
 use rarestat::report::MethodResult;
 use rarestat::{Channel, Constraint, Experiment, Parameter, Part, Pulls, Rate, Response, Shift, Source};
 use rarestat_tests::{DEFAULT, assert_near, channel, run};
@@ -46,6 +48,16 @@ fn the_choice_allows_for_measurements_that_fell_away_from_the_bend() {
         Experiment::with_parameters(shifted(0.0, -2.0).channels().to_vec(), Vec::from_iter(parameters))
             .unwrap();
     assert_eq!(choice(&run(&experiment, DEFAULT, |it| it.toys = Some(200))), ["fitted", "drawn"]);
+}
+
+/// The truth is at the bends, and a repeated experiment's measurements are not.
+#[test]
+fn the_upper_limit_covers_in_repeated_experiments_with_one_sided_shifts() {
+    let (mut study, mut request) = (Study::of_experiment(&shifted(0.0, 2.0)).unwrap(), Request::default());
+    (study.experiments, study.test, request.toys) =
+        (600, Test::Coverage { true_signals: vec![80.0] }, Some(200));
+    let report = Plan::new(study, &request).unwrap().runner().unwrap().run(&request.monitor).unwrap();
+    assert!(report.rows[0].upper_coverage > Some(0.865), "{:?}", report.rows[0]);
 }
 
 /// Drawn pulls lower the toys' background by 30 × 2 × 0.4 events, which is more than a standard deviation.

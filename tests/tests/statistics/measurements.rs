@@ -88,7 +88,7 @@ fn without_events_the_estimate_takes_away_just_the_background() {
 #[test]
 fn every_interval_of_a_coupling_is_found_however_narrow_or_far() {
     for (counts, terms) in [
-        ([98.0, 19.0], [[100.0, 5.0], [-1.0, -0.5], [1.0, 6.0]]),
+        ([98.0, 19.0], [[100.0, 5.0], [-1.2, -0.5], [1.0, 6.0]]),
         ([2e6, 4e5], [[1e6, 2e5], [0.0, 0.0], [1e5, 2e4]]),
         ([1e4, 3e3], [[1e4, 3e3], [-3e3, -9e2], [1e2, 30.0]]),
     ] {
@@ -105,6 +105,39 @@ fn every_interval_of_a_coupling_is_found_however_narrow_or_far() {
         assert_near(&found.at_68.concat(), &scanned(cost, [-35.0, 35.0], 1.0), 8e-4);
         assert_near(&found.at_95.concat(), &scanned(cost, [-35.0, 35.0], 3.841_459), 8e-4);
     }
+}
+
+#[test]
+fn an_uncertain_background_makes_up_for_a_strength_that_would_leave_fewer_than_no_events() {
+    let channel = Channel::new(
+        0.0,
+        [Source::signal(Rate::Known(1.0)), Source::background(Rate::Measured(9.0)).scaled(1.0 / 3.0)],
+    );
+    let result = fit(&Experiment::new([channel]).unwrap(), |it| it.at = Some("-3.2".into()));
+    assert_near(&[result.test.unwrap().statistic], &[deviance(9.0, 9.6)], 1e-3);
+    assert_near(&[deviance(9.0, -3.0 * result.interest[0].at_68[0][0])], &[1.0], 1e-3);
+}
+
+#[test]
+fn a_periodic_formula_has_all_its_intervals() {
+    let text = "bin a\nobservation 130\nbin a a\nprocess sm mixing\nprocess 1 2\nrate 100 60\nc extArg 1 [-20,20]\nf rateParam * mixing sin(@0)*sin(@0) c";
+    let found = &fit(&card(text), |it| it.poi = vec!["c".into()]).interest[0];
+    let ends = Vec::from_iter(found.at_68.concat().into_iter().filter(|it| it.abs() < 20.0));
+    assert_near(
+        &ends,
+        &scanned(|c| deviance(130.0, 100.0 + 60.0 * c.sin().powi(2)), [-20.0, 20.0], 1.0),
+        1e-3,
+    );
+}
+
+/// Each bin fixes one combination up to its sign, so there are four perfect fits.
+#[test]
+fn two_couplings_have_an_interval_around_each_of_their_solutions() {
+    let text = "bin a b\nobservation 4100 1000\nbin a a b b\nprocess s bkg s bkg\nprocess 1 2 1 2\nrate 1000 100 100 100\n\
+                u extArg 0 [-20,20]\nv extArg 0 [-20,20]\nf rateParam a s (1+@0+0.5*@1)^2 u,v\ng rateParam b s (1-@0+@1)^2 u,v";
+    let found = fit(&card(text), |it| it.poi = vec!["u,v".into()]).interest.remove(1);
+    let centres = Vec::from_iter(found.at_68.iter().map(|it| it[0].midpoint(it[1])));
+    assert_near(&centres, &[-7.0, -3.0, -1.0, 3.0].map(|it| it / 1.5), 0.01);
 }
 
 #[test]

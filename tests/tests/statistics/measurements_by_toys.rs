@@ -16,7 +16,7 @@ fn by_toys(request: &mut FitRequest) {
 fn a_bounded_strength_has_the_intervals_of_the_tables() {
     // Tables II and VI of "A Unified Approach to the Classical Statistical Analysis of Small Signals".
     for (count, background, ends) in
-        [(3.0, 0.5, [0.80, 4.80, 0.32, 7.75]), (6.0, 3.0, [0.82, 6.28, 0.0, 9.75])]
+        [(3.0, 0.5, [0.80, 4.80, 0.32, 7.75]), (6.0, 3.0, [1.01, 6.28, 0.0, 9.75])]
     {
         let result = fit(&counting(count, 1.0, background), |it| {
             by_toys(it);

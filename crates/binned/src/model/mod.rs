@@ -235,7 +235,7 @@ impl Likelihood {
     }
 
     /// The bins that a variable acts on.
-    fn bins_of(&self, variable: usize) -> &[usize] {
+    pub fn bins_of(&self, variable: usize) -> &[usize] {
         &self.entry_bins[self.variables[variable].entries.clone()]
     }
 

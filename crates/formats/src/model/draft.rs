@@ -5,7 +5,6 @@ use rarestat_poisson_core::{
     self as model, Channel, Constraint, Experiment, Parameter, Response, Role, Source,
 };
 
-use crate::model::options::ReadOptions;
 use crate::text::error::{Fault, Parsed};
 
 /// The range of a parameter that may have either sign.
@@ -80,10 +79,10 @@ pub(crate) enum Culprit<'a> {
 pub(crate) fn validate(
     channels: Vec<Channel>,
     parameters: Vec<Parameter>,
-    options: &ReadOptions,
+    for_fit: bool,
     locate: impl FnOnce(Culprit<'_>) -> Option<usize>,
 ) -> Parsed<Experiment> {
-    let build = if options.for_fit { Experiment::for_fit } else { Experiment::with_parameters };
+    let build = if for_fit { Experiment::for_fit } else { Experiment::with_parameters };
     build(channels, parameters).map_err(|error| {
         let culprit = match &error {
             model::Error::Invalid { place, .. } => culprit(place),

@@ -35,7 +35,7 @@ pub(crate) fn finish(
     }
     warnings.extend(statements.take_warnings());
     let Statements { channels, parameters, notes, private, .. } = statements;
-    let experiment = validate(channels, parameters, options, locate)?
+    let experiment = validate(channels, parameters, options.for_fit, locate)?
         .annotated(|it| (it.notes, it.private) = (Vec::from_iter(notes), private));
     if !options.has_edits() {
         return Ok(experiment);

@@ -90,7 +90,7 @@ impl ForeignModel {
             parameters.push(parameter);
             originals.extend((nuisance.origin != Origin::Ours).then_some(original));
         }
-        let experiment = validate(self.channels, parameters, options, |culprit| match culprit {
+        let experiment = validate(self.channels, parameters, options.for_fit, |culprit| match culprit {
             Culprit::Channel(index) => locate(Culprit::Channel(before_edits[before_folding[index]])),
             parameter => locate(parameter),
         });
@@ -114,6 +114,7 @@ impl ForeignModel {
         if let Some(strength) = self.nuisances.iter_mut().find(|it| it.origin == Origin::Strength) {
             strength.start = options.asimov.unwrap_or(strength.start);
             signal_as_parameter(&mut self.channels, name);
+            self.provenance.is_strength_frozen |= options.freeze.iter().any(is_frozen);
         }
     }
 

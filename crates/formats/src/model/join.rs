@@ -169,6 +169,13 @@ pub(crate) fn joined(experiments: &[(String, Experiment)], options: &ReadOptions
             match whole.nuisances.get_mut(place) {
                 None => whole.nuisances.push(nuisance),
                 Some(first) if (first.constraint, first.unit) == (nuisance.constraint, nuisance.unit) => {
+                    if first.start != nuisance.start && first.constraint == Constraint::Free {
+                        let note = format!(
+                            "{} starts at {}, as in {label}; Asimov data and blinded results take that value.",
+                            first.name, first.start
+                        );
+                        whole.provenance.notes.push(note);
+                    }
                     merge(first, &nuisance);
                     shared.extend((nuisance.origin != Origin::Strength).then_some(place));
                 }

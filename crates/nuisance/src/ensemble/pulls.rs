@@ -30,6 +30,9 @@ const FITTED_DRAWS: usize = 128;
 /// Pulls are fitted at an end that drawing pushes inwards by more than this many standard deviations. That makes a tail
 /// of 10% one of 14%.
 const NOTICEABLE_BIAS: f64 = 0.2;
+/// Drawn pulls that move the median estimate inwards by less than this are not at fault. Redrawn measurements move it too,
+/// as in a bin that only a variation fills.
+const LEAST_MOVE: f64 = 0.03;
 /// The bias is that of the test between two signal strengths this many standard deviations apart.
 const SEPARATION: f64 = 2.0;
 /// Published models put dozens of log-normal factors of 3 on a sample of one simulated event. A fit never goes far along
@@ -223,9 +226,14 @@ impl Model<'_> {
                 slopes.get(slopes.len() / 2).map_or(0.0, |it| it.midpoint(slopes[(slopes.len() - 1) / 2])),
             )
         };
-        let difference = median_slope(measured.take(FITTED_DRAWS).collect())?
-            - median_slope(drawn.take(FITTED_DRAWS).collect())?;
-        let bias = difference * (other - signal) / (2.0 * cost).sqrt();
+        let median =
+            |data: Vec<Data>| median_slope(data).map(|it| -it * (other - signal) / (2.0 * cost).sqrt());
+        let of_drawn = median(drawn.take(FITTED_DRAWS).collect())?;
+        let bias = if of_drawn < -LEAST_MOVE {
+            of_drawn - median(measured.take(FITTED_DRAWS).collect())?
+        } else {
+            0.0
+        };
         tracing::debug!(signal, bias, "drew the pulls");
         Ok(bias)
     }

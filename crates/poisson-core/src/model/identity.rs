@@ -29,6 +29,7 @@ pub impl Experiment {
             notes: _,
             coordinates: _,
             strength: _,
+            is_strength_frozen: _,
             ranges: _,
             private: _,
             folded: _,

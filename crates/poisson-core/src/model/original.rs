@@ -59,6 +59,8 @@ pub struct Provenance {
     pub coordinates: Vec<(String, f64)>,
     /// What the file calls the signal strength. Where the events are not linear in it, it is among the parameters.
     pub strength: Option<String>,
+    /// Whether it has been frozen, which has made backgrounds of the signals.
+    pub is_strength_frozen: bool,
     /// The ranges that apply to these parameters if they are measured, in the file's units.
     pub ranges: Vec<(String, [f64; 2])>,
     /// The parameters that stand for this experiment's own statistics, and that no other experiment can share.

@@ -179,7 +179,8 @@ warnings! {
         "The likelihood has a second maximum at {name} = {value:.4}, only {lower_by:.2} lower in its logarithm. The \
          intervals take it in. The fitted values, errors, correlations and yields describe only the first.";
     NoEventsExpected { name: String } = "no-events-expected":
-        "An interval of {name} ends where its channels would expect fewer than no events.";
+        "An interval of {name} may reach values at which its channels expect no events at all, and ends where they would \
+         expect fewer.";
     OnlyInMasked { names: String } = "only-in-masked":
         "No fitted channel determines {names}, so the prediction takes the starting value and has no error for it.";
     FailedBiasFits { toys: u64 } = "failed-fits":

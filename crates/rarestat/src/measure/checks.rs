@@ -4,7 +4,7 @@ use rarestat_poisson_core::internal::Warning;
 use rarestat_poisson_core::{Error, Result};
 use rayon::prelude::*;
 
-use super::line::{Axis, LEVELS, Line, nearest};
+use super::line::{Axis, LEVELS, nearest};
 use super::maximum::Maximum;
 use super::words::range;
 use crate::fit::parameters::{breakdown, correlations, groups, impacts_on};
@@ -17,7 +17,7 @@ use crate::request::FitRequest;
 fn errors(maximum: &Maximum<'_>, axis: &Axis, held: &[usize]) -> Result<(Option<f64>, f64)> {
     let (best, others) = (&maximum.best, held.iter().filter(|&&it| it != axis.index));
     let likelihood = best.likelihood.holding(others.map(|&it| (it, best.fit.value(it))));
-    let (line, value) = (Line { likelihood: &likelihood, ..maximum.line(axis) }, best.fit.value(axis.index));
+    let (line, value) = (maximum.line(axis).within(&likelihood), best.fit.value(axis.index));
     let intervals = line.intervals(&line.survey(&best.fit, LEVELS[0])?, LEVELS[0])?;
     let [lower, upper] = intervals.into_iter().find(|it| it[1] >= value).unwrap_or([value; 2]);
     Ok(((lower > line.range()[0]).then_some((value - lower) * axis.unit), (upper - value) * axis.unit))

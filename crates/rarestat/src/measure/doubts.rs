@@ -5,7 +5,8 @@ use rarestat_freq_lr::internal::{FEW, SHIFT, bias, effective_events};
 use rarestat_poisson_core::Result;
 use rarestat_poisson_core::internal::Warning;
 
-use super::line::{Axis, LEVELS, Sample, nearest};
+use super::landscape::Sample;
+use super::line::{Axis, LEVELS, nearest};
 use super::maximum::{Maximum, as_fitted};
 use crate::warnings::{fits, poor_fit};
 
@@ -24,7 +25,7 @@ pub(super) fn about_the_fits(maximum: &Maximum<'_>) -> Vec<Warning> {
     warnings
         .into_iter()
         .flatten()
-        .chain(maximum.profiles.iter().filter_map(|it| at_a_floor(maximum, &it.0, &it.1)))
+        .chain(maximum.profiles.iter().filter_map(|it| at_a_floor(&it.0, &it.1)))
         .collect()
 }
 
@@ -46,17 +47,19 @@ fn other_maximum(maximum: &Maximum<'_>) -> Option<Warning> {
         let axis = maximum.axis("", maximum.parameters[rival.variable].label()).ok()?;
         Some((rival.cost - best.cost, axis.name, rival.values[axis.index] * axis.unit))
     })?;
-    Some(Warning::OtherMaximum { lower_by: lower_by.max(0.0), name, value })
+    Some(Warning::OtherMaximum {
+        lower_by: lower_by.max(0.0),
+        name,
+        value: (1e4 * value).round() / 1e4 + 0.0,
+    })
 }
 
-/// A warning if an interval is cut short where no events are left to take away.
-fn at_a_floor(maximum: &Maximum<'_>, axis: &Axis, samples: &[Sample]) -> Option<Warning> {
-    let is_cut = |it: &Sample| {
-        it.statistic.is_infinite()
-            && 2.0 * (it.fit.cost - maximum.best.fit.cost) < LEVELS[1]
-            && maximum.line(axis).is_void(&it.fit)
+/// A warning if an interval reaches values that leave no events.
+fn at_a_floor(axis: &Axis, samples: &[Sample]) -> Option<Warning> {
+    let is_reached = |[one, next]: &[Sample; 2]| {
+        (one.is_on_floor || next.is_on_floor) && one.statistic.min(next.statistic) < LEVELS[1]
     };
-    samples.iter().any(is_cut).then(|| Warning::NoEventsExpected { name: axis.name.clone() })
+    samples.array_windows().any(is_reached).then(|| Warning::NoEventsExpected { name: axis.name.clone() })
 }
 
 /// A reason to doubt Wilks' theorem for this parameter, between these values of it.

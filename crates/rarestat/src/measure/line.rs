@@ -1,9 +1,11 @@
 //! The profile likelihood along one parameter, whatever its shape: samples of it, and the intervals below a level.
 
-use rarestat_binned::{Data, Fit, Fitter, Likelihood, Signal, Stop};
+use rarestat_binned::{Fit, Likelihood, Rival};
 use rarestat_poisson_core::internal::MAX_MAGNITUDE;
 use rarestat_poisson_core::internal::solve::{self, root};
-use rarestat_poisson_core::{Error, Monitor, Result};
+use rarestat_poisson_core::{Error, Result};
+
+use super::landscape::{FAR, Landscape, SAME, Sample};
 
 /// The rises of −2 ln L that leave 68.3% and 95% of one parameter's estimates inside.
 pub(super) const LEVELS: [f64; 2] = [1.0, 3.841_458_820_694_124];
@@ -15,8 +17,8 @@ const HORIZON: f64 = 1e7;
 /// half as far again from the fit, or from zero, as the last.
 const SPAN: f64 = 300.0;
 const GRID_STEP: f64 = 0.4;
-/// A rise of −2 ln L beyond this is outside every interval, so a fit that stops short there does no harm.
-const FAR: f64 = 50.0;
+/// A stated range also gets so many even steps.
+const EVEN_STEPS: u32 = 48;
 
 /// A parameter to profile.
 #[derive(Clone)]
@@ -29,91 +31,60 @@ pub(super) struct Axis {
     pub(super) error: f64,
 }
 
-/// The best fit with the parameter held at one value.
-#[derive(Clone)]
-pub(super) struct Sample {
-    pub(super) at: f64,
-    /// The rise of −2 ln L. It is infinite where the model cannot give the counts.
-    pub(super) statistic: f64,
-    pub(super) fit: Fit,
-}
-
 #[derive(Clone, Copy)]
 pub(super) struct Line<'a> {
-    pub(super) likelihood: &'a Likelihood,
-    pub(super) data: &'a Data,
+    pub(super) landscape: Landscape<'a>,
     pub(super) axis: &'a Axis,
-    /// The cost that rises are measured from.
-    pub(super) least: f64,
     /// What a rise is divided by at each fit, where toys have shown that Wilks' levels are wrong.
     pub(super) calibration: Option<&'a (dyn Fn(&Fit) -> f64 + Sync)>,
-    pub(super) monitor: &'a Monitor,
 }
 
-/// The best fit of a likelihood, and its rise of −2 ln L over the cost `least`.
-pub(super) fn rise(
-    likelihood: &Likelihood,
-    data: &Data,
-    (near, least): (&Fit, f64),
-    monitor: &Monitor,
-) -> Result<(Fit, f64)> {
-    let fit = Fitter::new(likelihood, data).fit(Signal::Free, Some(near), monitor)?;
-    let sums = likelihood.sums(fit.values(), 0.0);
-    let is_impossible =
-        sums.iter().zip(&data.counts).any(|(&sum, &count)| !sum.is_finite() || (count > 0.0 && sum < 1e-90));
-    match (2.0 * (fit.cost - least), fit.stop) {
-        (rise, _) if is_impossible || !rise.is_finite() => Ok((fit, f64::INFINITY)),
-        (rise, Stop::Unfinished(gain)) if rise - 20.0 * gain < FAR => Err(Error::unfinished(
-            "a fit along a profile",
-            format!("it does not converge, with about {gain:.1e} of the log-likelihood still to gain"),
-        )),
-        (rise, _) => Ok((fit, rise)),
-    }
-}
-
-impl Line<'_> {
+impl<'a> Line<'a> {
     pub(super) fn range(&self) -> [f64; 2] {
-        self.likelihood.range(self.axis.index)
+        self.landscape.likelihood.range(self.axis.index)
     }
 
-    /// Whether every bin that the parameter acts on expects fewer than no events, so that it has ceased to matter.
-    pub(super) fn is_void(&self, fit: &Fit) -> bool {
-        self.likelihood.is_void(fit.values(), self.axis.index)
+    /// The same line in a likelihood that holds other parameters.
+    pub(super) fn within(self, likelihood: &'a Likelihood) -> Self {
+        Self { landscape: Landscape { likelihood, ..self.landscape }, ..self }
     }
 
-    fn sample_of(&self, fit: Fit, rise: f64) -> Sample {
-        let statistic = if self.is_void(&fit) {
-            f64::INFINITY
-        } else {
-            rise / self.calibration.map_or(1.0, |it| it(&fit))
-        };
-        Sample { at: fit.value(self.axis.index), statistic, fit }
+    fn calibrated(&self, sample: Sample) -> Sample {
+        Sample { statistic: sample.statistic / self.calibration.map_or(1.0, |it| it(&sample.fit)), ..sample }
     }
 
     pub(super) fn sample(&self, at: f64, near: &Fit) -> Result<Sample> {
-        let held = self.likelihood.holding([(self.axis.index, at)]);
-        let (fit, rise) = rise(&held, self.data, (near, self.least), self.monitor)?;
-        Ok(self.sample_of(fit, rise))
+        self.landscape.sample(&[(self.axis.index, at)], near).map(|it| self.calibrated(it))
     }
 
     /// A step that is about one error, also where the curvature gives none.
     fn step(&self, at: f64) -> f64 {
         let size = 1.0 + at.abs();
-        let most = if self.likelihood.is_bent(self.axis.index) { size } else { SPAN * size };
+        let most = if self.landscape.likelihood.is_bent(self.axis.index) { size } else { SPAN * size };
         if self.axis.error > 0.0 { self.axis.error.clamp(1e-12 * size, most) } else { size }
     }
 
     /// Samples in order, with every minimum and at each end a rise beyond `reach`, if the profile has one there.
     pub(super) fn survey(&self, best: &Fit, reach: f64) -> Result<Vec<Sample>> {
-        let mut samples = vec![self.sample_of(best.clone(), 2.0 * (best.cost - self.least))];
-        for rival in best.rivals.iter().filter(|it| 2.0 * (it.cost - self.least) < 2.0 * reach) {
-            samples.push(self.sample(rival.values[self.axis.index], &rival.as_start())?);
+        let (index, Landscape { least, valleys, .. }) = (self.axis.index, self.landscape);
+        let statistic = 2.0 * (best.cost - least);
+        let mut samples = vec![self.calibrated(Sample {
+            at: best.value(index),
+            statistic,
+            fit: best.clone(),
+            is_on_floor: false,
+        })];
+        let rivals =
+            Vec::from_iter(best.rivals.iter().filter(|it| it.cost - least < reach).map(Rival::as_start));
+        for other in rivals.iter().chain(valleys) {
+            samples.push(self.sample(other.value(index), other)?);
         }
         let step = self.step(samples[0].at);
-        if self.likelihood.is_bent(self.axis.index)
+        if self.landscape.likelihood.is_bent(self.axis.index)
             || samples.iter().any(|it| (it.at - samples[0].at).abs() > step)
         {
             self.add_grid(&mut samples)?;
+            self.refine_grid(&mut samples)?;
             self.add_minima(&mut samples, reach)?;
         }
         sort(&mut samples);
@@ -140,8 +111,8 @@ impl Line<'_> {
                 .map(move |it| (centre + unit * (GRID_STEP * f64::from(it)).sinh()).clamp(lowest, highest))
         };
         // A range that is stated may hold features that are as fine far from the fit as near it.
-        let even = (0..=16)
-            .map(|it| lowest + (highest - lowest) * f64::from(it) / 16.0)
+        let even = (0..=EVEN_STEPS)
+            .map(|it| lowest + (highest - lowest) * f64::from(it) / f64::from(EVEN_STEPS))
             .filter(|_| highest - lowest < span);
         let mut places =
             Vec::from_iter(around(centre, self.step(centre)).chain(around(0.0, 0.1)).chain(even));
@@ -169,6 +140,26 @@ impl Line<'_> {
         let (below, above) = rayon::join(|| side(-1.0), || side(1.0));
         samples.extend(below?.into_iter().chain(above?));
         sort(samples);
+        Ok(())
+    }
+
+    /// A profile with many dips may have more between its samples, so their spacing is halved until it shows no new ones.
+    fn refine_grid(&self, samples: &mut Vec<Sample>) -> Result<()> {
+        /// No polynomial of the fourth degree has so many.
+        const MANY: usize = 5;
+        const MOST_HALVINGS: usize = 4;
+        let mut known = 0;
+        for _ in 0..MOST_HALVINGS {
+            let found = dips(samples).filter(|it| it.statistic < FAR).count();
+            if found < MANY || std::mem::replace(&mut known, found) >= found {
+                return Ok(());
+            }
+            let between =
+                samples.array_windows().map(|[one, next]| self.sample(one.at.midpoint(next.at), &one.fit));
+            samples.extend(between.collect::<Result<Vec<_>>>()?);
+            sort(samples);
+        }
+        samples.iter_mut().for_each(|it| it.fit.is_doubtful = true);
         Ok(())
     }
 
@@ -235,6 +226,14 @@ impl Line<'_> {
         ends.extend(is_inside[last].then(|| open(samples[last].at, self.range()[1], f64::INFINITY)));
         Ok(ends.as_chunks().0.to_vec())
     }
+}
+
+/// The samples that lie below both of their neighbours.
+pub(super) fn dips(samples: &[Sample]) -> impl Iterator<Item = &Sample> {
+    let is_dip = |[before, own, after]: &&[Sample; 3]| {
+        own.statistic + SAME < before.statistic && own.statistic <= after.statistic
+    };
+    samples.array_windows().filter(is_dip).map(|it| &it[1])
 }
 
 pub(super) fn sort(samples: &mut Vec<Sample>) {

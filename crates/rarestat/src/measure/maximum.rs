@@ -7,7 +7,8 @@ use rarestat_poisson_core::internal::{ExperimentExt, Warning, json};
 use rarestat_poisson_core::{Error, Monitor, Result};
 use rayon::prelude::*;
 
-use super::line::{Axis, Line, Sample, rise};
+use super::landscape::{Landscape, Sample};
+use super::line::{Axis, Line, dips};
 use super::words::point;
 use crate::fit::best::Best;
 use crate::report::{self, FittedNuisance};
@@ -15,7 +16,9 @@ use crate::report::{self, FittedNuisance};
 /// A rise or fall of −2 ln L below this is within the fits' errors.
 const FLAT: f64 = 1e-5;
 /// Each round finds a higher maximum than the last, and a second one is rare.
-const MOST_ROUNDS: usize = 12;
+const MOST_ROUNDS: usize = 24;
+/// Two couplings that enter quadratically have at most nine minima.
+const MOST_VALLEYS: usize = 10;
 
 pub(super) struct Maximum<'a> {
     pub(super) best: Best<'a>,
@@ -24,6 +27,8 @@ pub(super) struct Maximum<'a> {
     pub(super) defects: Vec<Warning>,
     /// Each parameter of interest, with the samples of its profile.
     pub(super) profiles: Vec<(Axis, Vec<Sample>)>,
+    /// The other minima that they have shown.
+    valleys: Vec<Fit>,
 }
 
 /// A point that has been fitted.
@@ -38,7 +43,7 @@ pub(super) fn as_fitted(fit: &Fit) -> Fitted {
 }
 
 impl<'a> Maximum<'a> {
-    /// Each profile is followed up to a rise of `reach`. One that finds a higher maximum starts all anew from there.
+    /// Each profile is followed up to a rise of `reach`. All start anew if one finds a higher maximum, or another valley.
     pub(super) fn new(
         model: &'a Model<'a>,
         interest: &[String],
@@ -50,13 +55,14 @@ impl<'a> Maximum<'a> {
             .thorough_if(true)
             .fit(Signal::Free, None, monitor)?
             .finished()?;
-        let (parameters, defects, profiles) = Default::default();
-        let mut this = Self { best: Best { model, likelihood, fit, monitor }, parameters, defects, profiles };
+        let (parameters, defects, profiles, valleys) = Default::default();
+        let mut this =
+            Self { best: Best { model, likelihood, fit, monitor }, parameters, defects, profiles, valleys };
         for _ in 0..MOST_ROUNDS {
             this.summarise()?;
             for name in interest {
                 let axis = this.axis("poi", name)?;
-                if this.line(&axis).is_void(&this.best.fit) {
+                if this.best.likelihood.is_void(this.best.fit.values(), axis.index) {
                     this.best.fit.leave_void(&this.best.likelihood, axis.index);
                     this.summarise()?;
                 }
@@ -72,7 +78,10 @@ impl<'a> Maximum<'a> {
             let Some(lower) =
                 samples.min_by(|a, b| a.statistic.total_cmp(&b.statistic)).filter(|it| it.statistic < -FLAT)
             else {
-                return Ok(this);
+                match this.add_valleys(reach) {
+                    true => continue,
+                    false => return Ok(this),
+                }
             };
             let freed = Fitter::new(&this.best.likelihood, model.observed()).fit(
                 Signal::Free,
@@ -85,6 +94,28 @@ impl<'a> Maximum<'a> {
             "the best fit",
             "each profile finds a higher maximum; the likelihood may rise without end",
         ))
+    }
+
+    /// Takes in the profiles' dips that are new, where several parameters are bent and a fit could miss them. Returns
+    /// whether there were any.
+    fn add_valleys(&mut self, reach: f64) -> bool {
+        let (known, likelihood) = (self.valleys.len(), &self.best.likelihood);
+        let bent = Vec::from_iter((0..self.parameters.len()).filter(|&it| likelihood.is_bent(it)));
+        let found = self
+            .profiles
+            .iter()
+            .flat_map(|it| dips(&it.1))
+            .filter(|it| bent.len() > 1 && it.statistic < 2.0 * reach);
+        for fit in found.map(|it| &it.fit) {
+            let is_apart = |other: &Fit| {
+                let width = |it: usize| self.parameters[it].error.min(0.1 * (1.0 + other.value(it).abs()));
+                bent.iter().any(|&it| (fit.value(it) - other.value(it)).abs() > width(it))
+            };
+            if self.valleys.len() < MOST_VALLEYS && self.valleys.iter().all(is_apart) {
+                self.valleys.push(fit.clone());
+            }
+        }
+        self.valleys.len() > known.max(1)
     }
 
     fn summarise(&mut self) -> Result<()> {
@@ -120,9 +151,13 @@ impl<'a> Maximum<'a> {
         Ok(Axis { name: name.into(), index, unit, error: self.parameters[index].error })
     }
 
-    pub(super) fn line<'s>(&'s self, axis: &'s Axis) -> Line<'s> {
+    pub(super) fn landscape(&self) -> Landscape<'_> {
         let Best { model, likelihood, fit, monitor } = &self.best;
-        Line { likelihood, data: model.observed(), axis, least: fit.cost, calibration: None, monitor }
+        Landscape { likelihood, data: model.observed(), least: fit.cost, valleys: &self.valleys, monitor }
+    }
+
+    pub(super) fn line<'s>(&'s self, axis: &'s Axis) -> Line<'s> {
+        Line { landscape: self.landscape(), axis, calibration: None }
     }
 
     /// Refuses a parameter whose profile is flat on one side of the fit, so that its estimate is arbitrary.
@@ -149,8 +184,7 @@ impl<'a> Maximum<'a> {
     /// The fit at the point that `option` gives as text.
     pub(super) fn held_at(&self, option: &str, text: &str) -> Result<Held> {
         let only = if let [(only, _)] = &self.profiles[..] { Some(&*only.name) } else { None };
-        let (Best { model, likelihood, fit, monitor }, mut axes, mut held) =
-            (&self.best, Vec::new(), Vec::new());
+        let (Best { likelihood, fit, .. }, mut axes, mut held) = (&self.best, Vec::new(), Vec::new());
         for (name, value) in point(option, text, only)? {
             let axis = self.axis(option, &name)?;
             let [lowest, highest] = likelihood.range(axis.index).map(|it| it * axis.unit);
@@ -165,8 +199,7 @@ impl<'a> Maximum<'a> {
             held.push((axis.index, value / axis.unit));
             axes.push(axis);
         }
-        let (fit, statistic) = rise(&likelihood.holding(held), model.observed(), (fit, fit.cost), monitor)?;
-        let is_void = axes.iter().any(|it| self.line(it).is_void(&fit));
-        Ok(Held { axes, fit, statistic: if is_void { f64::INFINITY } else { statistic } })
+        let Sample { fit, statistic, .. } = self.landscape().sample(&held, fit)?;
+        Ok(Held { axes, fit, statistic })
     }
 }

@@ -3,6 +3,7 @@
 mod bias;
 mod checks;
 mod doubts;
+mod landscape;
 mod line;
 mod maximum;
 mod predict;

@@ -158,6 +158,10 @@ impl Prepared {
                 "has no observed counts to fit; option `asimov` gives it the expected ones",
             ));
         }
+        if experiment.provenance().is_strength_frozen && !request.strength.is_empty() {
+            let problem = "takes the place of the signal strength, so leave that out of option `freeze`";
+            return Err(Error::invalid("strength", problem));
+        }
         let is_masked = masked(experiment, &request.mask)?;
         let (mut channels, mut parameters) =
             (experiment.channels().to_vec(), experiment.parameters().to_vec());

@@ -6,7 +6,8 @@ use rarestat_binned::Fit;
 use rarestat_poisson_core::{Error, Result};
 use rayon::prelude::*;
 
-use super::line::{Line, Sample, nearest};
+use super::landscape::Sample;
+use super::line::{Line, nearest};
 use super::maximum::Maximum;
 
 /// The probabilities outside the two regions.
@@ -46,8 +47,8 @@ pub(super) fn outlines(
     };
     let cut = |at: f64| {
         let Sample { statistic, fit, .. } = across.sample(at, &nearest(&samples, at).fit)?;
-        let held = across.likelihood.holding([(first.index, at)]);
-        let along = Line { likelihood: &held, axis: second, ..across };
+        let held = maximum.best.likelihood.holding([(first.index, at)]);
+        let along = Line { axis: second, ..across }.within(&held);
         let ends = if statistic.is_finite() {
             along.intervals(&along.survey(&fit, level)?, level)?
         } else {

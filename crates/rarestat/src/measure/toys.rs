@@ -8,7 +8,8 @@ use rarestat_poisson_core::internal::{ProbabilityExt, Warning};
 use rarestat_poisson_core::{Probability, Result, Settings};
 use rarestat_toys::{ExpectedTail, Goal, PointToys};
 
-use super::line::{Axis, Sample, nearest, rise, sort};
+use super::landscape::Sample;
+use super::line::{Axis, nearest, sort};
 use super::maximum::{Held, Maximum};
 use super::region::{OUTSIDE, Outline, level, outlines};
 
@@ -176,9 +177,8 @@ impl<'a> Construction<'a> {
             });
             let mut factors = Vec::new();
             for &point in points.iter().step_by(points.len().div_ceil(NODES * found.len().max(1)).max(1)) {
-                let held = best.likelihood.holding(tested.into_iter().zip(point));
-                let (fit, statistic) =
-                    rise(&held, best.model.observed(), (&best.fit, best.fit.cost), best.monitor)?;
+                let Sample { fit, statistic, .. } =
+                    self.maximum.landscape().sample(&[0, 1].map(|it| (tested[it], point[it])), &best.fit)?;
                 let p = self.p_value(
                     (&fit, statistic),
                     &tested,
