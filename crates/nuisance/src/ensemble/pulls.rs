@@ -35,6 +35,9 @@ const NOTICEABLE_BIAS: f64 = 0.2;
 const LEAST_MOVE: f64 = 0.03;
 /// The bias is that of the test between two signal strengths this many standard deviations apart.
 const SEPARATION: f64 = 2.0;
+/// The lower end is tried at this share of that distance from zero. At zero itself a bin may expect nothing, and the slope
+/// of its profile then jumps.
+const NEAR_ZERO: f64 = 0.1;
 /// Published models put dozens of log-normal factors of 3 on a sample of one simulated event. A fit never goes far along
 /// them, but a toy that draws them all gets billions of events. A draw is such an outlier if a channel has this many
 /// times n + this many, where n is the greater of its count and its nominal events.
@@ -146,14 +149,14 @@ impl Model<'_> {
         let (mut centres, mut ends) = (vec![self.observed().clone(), self.measured_at_bends()], [false; 2]);
         centres.dedup();
         for data in &centres {
-            let (at_zero, at_limit) =
-                (self.prior_draws(data, 0.0)?, self.prior_draws(data, estimate + apart)?);
-            if self.has_outliers(&at_zero) {
+            let (near_zero, at_limit) =
+                (self.prior_draws(data, NEAR_ZERO * apart)?, self.prior_draws(data, estimate + apart)?);
+            if self.has_outliers(&near_zero) {
                 return Ok(*known.get_or_init(|| Hazards::Outliers));
             }
             // If toys are biased away from the other strength, too few are extreme, and the p-value is too small.
             for (undercovers, (draws, other)) in
-                ends.iter_mut().zip([(&at_zero, apart), (&at_limit, estimate)])
+                ends.iter_mut().zip([(&near_zero, apart), (&at_limit, estimate)])
             {
                 *undercovers = *undercovers || self.bias_towards(draws, other)? < -NOTICEABLE_BIAS;
             }
