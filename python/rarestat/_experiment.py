@@ -142,7 +142,7 @@ class Experiment:
     def with_observed(self, observed: Column | Mapping[str, Column]) -> Experiment:
         """The same model with other data: a count for each channel, or some histograms' counts by name."""
         if isinstance(observed, Mapping) and self._model.is_folded:
-            # Control channels that were read as auxiliary counts are channels again while they get their data.
+            # Control channels that were read as auxiliary counts are channels again while they get data.
             changed = wrap(self._model.edited({"for_fit": True})).with_observed(observed)
             return wrap(changed._model.edited({}).with_warnings(self.warnings))
         places = {name: [index] for index, name in enumerate(self._model.names) if name} | self.histograms

@@ -13,6 +13,7 @@ fn by_toys(request: &mut FitRequest) {
 }
 
 #[test]
+#[expect(clippy::approx_constant, reason = "6.28 is an entry of the table")]
 fn a_bounded_strength_has_the_intervals_of_the_tables() {
     // Tables II and VI of "A Unified Approach to the Classical Statistical Analysis of Small Signals".
     for (count, background, ends) in
