@@ -41,7 +41,7 @@ _sort_edits = Sorter(Edits)
 # What the compiled half reads without help.
 _PLAIN = frozenset([int, float, str])
 # The keywords of ``load`` that need no file.
-_FILELESS = frozenset([*Edits.__annotations__, *SharedErrors.__annotations__])
+_FILELESS = frozenset([*Edits.__annotations__, *SharedErrors.__annotations__]) - {"stat_only"}
 _MOST_LISTED = 12
 
 

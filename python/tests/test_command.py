@@ -122,7 +122,8 @@ def test_conversion_is_the_commands(command, to):
 )
 def test_every_flag_has_a_keyword(command, name, options, elsewhere):
     flags = {it.replace("-", "_") for it in re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(name, "-h"), re.M)}
-    assert flags - set(options.__annotations__) == {"help", "verbose", "threads", "json", "plot"} | elsewhere
+    of_joins, of_the_shell = {"join", "separate", "rename"}, {"help", "verbose", "threads", "json", "plot"}
+    assert flags - set(options.__annotations__) == of_joins | of_the_shell | elsewhere
 
 
 def test_the_catalogue_is_the_commands(command):

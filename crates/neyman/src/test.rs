@@ -1,12 +1,12 @@
 //! The test of a signal strength on one experiment, for one end of the interval.
 
 use rarestat_nuisance::Ensemble;
-use rarestat_nuisance::internal::{EnsembleExt, Prior, Statistic};
+use rarestat_nuisance::internal::{EnsembleExt, Nuisance, Prior, Statistic};
 use rarestat_poisson_core::internal::curve::Shape;
 use rarestat_poisson_core::internal::normal::{ln_density, ln_tail};
 use rarestat_poisson_core::internal::random::subseed;
 use rarestat_poisson_core::internal::{PrecisionExt, ProbabilityExt, Warned, Warning};
-use rarestat_poisson_core::{End, Error, Exclusion, Probability, Result, Settings, Significance};
+use rarestat_poisson_core::{Constraint, End, Error, Exclusion, Probability, Result, Settings, Significance};
 use rarestat_toys::{ExpectedTail, Goal, Observation, Question, Region, Tails, has_no_events};
 
 use crate::ordering::Ordering;
@@ -237,7 +237,15 @@ impl<'a> Test<'a> {
 
     /// Whether the p-value of `signal` is too small for fitted toys, and no sum gives it.
     fn is_beyond_toys(&mut self, signal: f64, ln_asymptotic: f64) -> Result<bool> {
-        if !self.statistic.model().abilities().needs_fits
+        /// A background that fewer events measure can be many times too low, which formulae may take for 10σ and toys for 5σ.
+        const THIN: f64 = 10.0;
+        /// With up to this many parameters, toys reach any tail in seconds.
+        const SMALL_MODEL: usize = 24;
+        let model = self.statistic.model();
+        let is_thin = |it: &Nuisance| matches!(it.constraint, Constraint::Count { count } if count < THIN);
+        let needs_toys = model.nuisances().len() <= SMALL_MODEL && model.nuisances().iter().any(is_thin);
+        if !model.abilities().needs_fits
+            || needs_toys
             || ln_asymptotic > ln_tail(Probability::HIGHEST_BY_FITS)
         {
             return Ok(false);

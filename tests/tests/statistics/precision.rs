@@ -41,6 +41,24 @@ fn beyond_ten_sigma_a_p_value_is_the_asymptotic_one_and_says_so() {
     assert!(found.warnings.iter().any(|it| it.contains("the asymptotic one")));
 }
 
+/// Formulae give 10.4σ here, because they miss that an empty sample allows a large background.
+#[test]
+fn thinly_measured_backgrounds_keep_their_toys_beyond_ten_sigma() {
+    let experiment = |kappa: f64| {
+        let channel = |(seen, signal, scale): (f64, f64, f64)| {
+            let background = Source::background(Rate::Measured(0.0)).scaled(scale);
+            Channel::new(seen, [times(Source::signal(Rate::Known(signal)), kappa), background])
+        };
+        let channels = [(22.0, 0.1, 0.1), (22.0, 0.1, 0.1), (14.0, 1.0, 3.0)].map(channel);
+        Experiment::with_parameters(channels, pull()).unwrap()
+    };
+    // A factor of 1 has no effect, and leaves the sum over all outcomes.
+    let [exact, found] = [(1.0, None), (1.0001, Some(4000))]
+        .map(|(kappa, toys)| significance(&experiment(kappa), DEFAULT, |it| it.toys = toys));
+    assert_near(exact.z, 5.535, 0.01);
+    assert!((found.z - exact.z).abs() < 0.05, "{found:?}");
+}
+
 /// With so many events the profile likelihood's interval is right.
 #[test]
 fn two_bins_of_thousands_of_events_with_a_measured_source_and_a_factor() {

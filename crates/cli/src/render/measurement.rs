@@ -74,7 +74,11 @@ fn interest(result: &FitResult) -> Option<String> {
         let resolution = (1e-3 * width).max(it.end_error);
         let number = |value: f64| match -resolution.log10().floor() {
             decimals @ 0.0..=8.0 => {
-                format!("{:.*}", decimals as usize, if value.abs() < 0.05 * resolution { 0.0 } else { value })
+                format!(
+                    "{:.*}",
+                    decimals as usize,
+                    if value.abs() < 0.05 * resolution { 0.0 } else { rounded(value) }
+                )
             }
             _ => signal(without_noise(value, width), 0.0, width),
         };

@@ -1,5 +1,7 @@
 //! Numbers with as many digits as mean something.
 
+use rarestat_poisson_core::internal::json::rounded;
+
 /// Stands for a number so small that a float has lost its digits.
 pub(super) const TINY: &str = "< 1e-300";
 /// An error below this share of the last digit shown is left out.
@@ -14,6 +16,8 @@ fn to_place(value: f64, error: f64, resolution: f64) -> String {
     } else if value.abs().max(error).is_subnormal() {
         return TINY.into();
     }
+    // A report keeps ten digits, and must print the same after it has been stored.
+    let value = if resolution > 1e-9 * value.abs() { rounded(value) } else { value };
     let magnitude = value.abs().max(error).log10().floor() as i32;
     let place = (resolution.log10().floor() as i32).min(magnitude);
     let exponent = if (-3..=6).contains(&magnitude) || (magnitude > 0 && place <= 0) { 0 } else { magnitude };
@@ -71,6 +75,7 @@ mod tests {
     fn digits_follow_the_error() {
         assert_eq!(signal(4.39271, 0.0078, 4.0), "4.393 ± 0.008");
         assert_eq!(signal(81.88265, 0.0, 58.0), "81.88");
+        assert_eq!(signal(1.437_499_999_999, 0.0, 4.0), signal(1.4375, 0.0, 4.0));
         assert_eq!(signal(6.825676e12, 1.3e10, 6e12), "(6.83 ± 0.01)e12");
         assert_eq!(signal(6.825676e-6, 0.0, 6e-6), "6.826e-6");
         assert_eq!(signal(1_000_040_526.3, 0.0, 81_000.0), "1.0000405e9");
