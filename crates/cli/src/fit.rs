@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use rarestat::FitRequest;
 use rarestat::internal::{CHECKS, INTEREST, METHOD, RESULTS, SIMPLER, fit_many};
+use rarestat::{FitMethod, FitRequest};
 
 use crate::failure::Failure;
 use crate::inline::Inline;
@@ -74,7 +74,10 @@ impl Fit {
             experiments.push(((is_grid || points.len() > 1).then_some(&**label), experiment, &warnings[..]));
         }
         let watch;
-        (watch, request.monitor) = Watch::start("-m profile needs no toys, and --toys sets their number.");
+        (watch, request.monitor) = Watch::start(match request.method {
+            FitMethod::FeldmanCousins => "-m profile needs no toys, and --toys sets their number.",
+            _ => "--region and --impacts take many fits, and --toys sets the number of any toys.",
+        });
         let report = fit_many(&experiments, &request)?;
         drop(watch);
         print(&if self.json { report.to_json()? } else { render::measurement(&report) })?;

@@ -80,10 +80,10 @@ impl<'a> Line<'a> {
             samples.push(self.sample(other.value(index), other)?);
         }
         let step = self.step(samples[0].at);
-        if self.landscape.likelihood.is_bent(self.axis.index)
-            || samples.iter().any(|it| (it.at - samples[0].at).abs() > step)
-        {
-            self.add_grid(&mut samples)?;
+        let is_bent = self.landscape.likelihood.is_bent(index);
+        if is_bent || samples.iter().any(|it| (it.at - samples[0].at).abs() > step) {
+            let places = if is_bent { self.everywhere(samples[0].at) } else { between(&samples, step) };
+            self.add_grid(&mut samples, places)?;
             self.refine_grid(&mut samples)?;
             self.add_minima(&mut samples, reach)?;
         }
@@ -101,10 +101,9 @@ impl<'a> Line<'a> {
         Ok(samples)
     }
 
-    /// Walks outwards from the first sample, so that each fit starts from a neighbour's.
-    fn add_grid(&self, samples: &mut Vec<Sample>) -> Result<()> {
-        let (centre, [lowest, highest]) = (samples[0].at, self.range());
-        let span = SPAN * (1.0 + centre.abs());
+    /// The places at which to sample a profile that may have any shape.
+    fn everywhere(&self, centre: f64) -> Vec<f64> {
+        let ([lowest, highest], span) = (self.range(), SPAN * (1.0 + centre.abs()));
         let around = |centre: f64, unit: f64| {
             let steps = ((span / unit).asinh() / GRID_STEP).ceil() as i32;
             (-steps..=steps)
@@ -114,8 +113,12 @@ impl<'a> Line<'a> {
         let even = (0..=EVEN_STEPS)
             .map(|it| lowest + (highest - lowest) * f64::from(it) / f64::from(EVEN_STEPS))
             .filter(|_| highest - lowest < span);
-        let mut places =
-            Vec::from_iter(around(centre, self.step(centre)).chain(around(0.0, 0.1)).chain(even));
+        around(centre, self.step(centre)).chain(around(0.0, 0.1)).chain(even).collect()
+    }
+
+    /// Walks outwards from the first sample, so that each fit starts from a neighbour's.
+    fn add_grid(&self, samples: &mut Vec<Sample>, mut places: Vec<f64>) -> Result<()> {
+        let centre = samples[0].at;
         places.sort_by(|one, other| (one - centre).abs().total_cmp(&(other - centre).abs()));
         places.dedup();
         let side = |side: f64| {
@@ -226,6 +229,14 @@ impl<'a> Line<'a> {
         ends.extend(is_inside[last].then(|| open(samples[last].at, self.range()[1], f64::INFINITY)));
         Ok(ends.as_chunks().0.to_vec())
     }
+}
+
+/// Places about a step apart, from a step below the known minima to a step above them. A parameter that only scales
+/// yields makes no further minima of its own, so its profile need not be searched far out, where fits are slow.
+fn between(minima: &[Sample], step: f64) -> Vec<f64> {
+    let [from, to] = [f64::min, f64::max].map(|end| minima.iter().map(|it| it.at).fold(minima[0].at, end));
+    let steps = ((to - from) / step).ceil().min(EVEN_STEPS.into());
+    (-1..=steps as i32 + 1).map(|it| from + (to - from) * f64::from(it) / steps).collect()
 }
 
 /// The samples that lie below both of their neighbours.
