@@ -18,12 +18,14 @@ from ._diagnostics import (
     Correlations,
     Distributions,
     ErrorPart,
+    FittedSpectrum,
     Goodness,
     Impact,
     Moved,
     ProfileScan,
     SampleYields,
     SignalInterval,
+    SpectrumSource,
     Stack,
     Yields,
 )
@@ -49,7 +51,7 @@ from ._results import (
 )
 from ._scan import scan
 from ._simulation import Simulation, simulate
-from ._sources import Factor, Parameter, Region, Shift, Source
+from ._sources import Factor, Parameter, Region, Shift, Source, Spectrum
 from ._study import CoverageReport, CoverageRow, Fraction, Incidents, Share, UniformityRow
 
 __version__: str = _VERSION
@@ -76,6 +78,7 @@ __all__ = [
     "Fit",
     "FitReport",
     "FittedNuisance",
+    "FittedSpectrum",
     "FormatError",
     "Fraction",
     "Goodness",
@@ -108,6 +111,8 @@ __all__ = [
     "Significance",
     "Simulation",
     "Source",
+    "Spectrum",
+    "SpectrumSource",
     "Stack",
     "UniformityRow",
     "Yields",

@@ -81,6 +81,34 @@ class Stack(Arrays):
 
 
 @dataclass(frozen=True, eq=False)
+class SpectrumSource(Arrays):
+    """One source's density in a spectrum, and the shape that was taken from each of its lists."""
+
+    name: str
+    is_signal: bool
+    chosen_shapes: tuple[str, ...]
+    density: Array
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSpectrum(Arrays):
+    """A spectrum beside its fit: counts in ``bins``, and at ``places`` the events for each unit.
+
+    Spectra with the same range and bins are added up. ``events`` has their values, if they are few.
+    """
+
+    name: str
+    bins: Array
+    observed: Array
+    expected: Array
+    events: Array
+    places: Array
+    sources: tuple[SpectrumSource, ...]
+    total: Array
+    total_error: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Yields(Arrays):
     """What the model expects ``before`` and ``after`` the fit. When blind, only the first is there."""
 
@@ -90,6 +118,7 @@ class Yields(Arrays):
     observed: Array
     before: Stack
     after: Stack | None
+    spectra: tuple[FittedSpectrum, ...] = ()
 
     def to_pandas(self) -> Any:
         """A row for each channel and sample, and for each channel's total."""

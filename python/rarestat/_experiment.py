@@ -28,8 +28,17 @@ from ._keywords import (
     spelled_out,
 )
 from ._pandas import Alignment, Labelled, as_table, is_frame
-from ._reading import as_json, prepared
-from ._sources import Parameter, Region, Source, describe, describe_regions, observed_counts
+from ._reading import as_json, event_values, prepared
+from ._sources import (
+    Parameter,
+    Region,
+    Source,
+    Spectrum,
+    describe,
+    describe_regions,
+    describe_spectra,
+    observed_counts,
+)
 from ._uncertain import spelled
 
 if TYPE_CHECKING:
@@ -75,6 +84,8 @@ class Experiment:
     regions
         A ``Region`` for each histogram, with its own counts and sources, in place of all keywords but
         ``parameters``.
+    spectra
+        A ``Spectrum`` for each list of events or histogram that is fitted with shapes, alone or beside regions.
     histogram, edges
         The name of the histogram whose bins the channels are, or one name a channel; and for a single
         histogram its edges, by default those of the inputs. They change no result.
@@ -92,11 +103,12 @@ class Experiment:
         histogram: str | Sequence[str] | None = None,
         edges: Numbers | None = None,
         regions: Sequence[Region] | None = None,
+        spectra: Sequence[Spectrum] | None = None,
         **options: Unpack[ExperimentOptions],
     ) -> None:
         columns, reading = _sort(options)
         grouping = {key: it for key, it in (("histogram", histogram), ("edges", edges)) if it is not None}
-        self._model = _build({**columns, **grouping}, reading, sources, parameters, regions)
+        self._model = _build({**columns, **grouping}, reading, sources, parameters, regions, spectra)
 
     @property
     def channels(self) -> int:
@@ -224,7 +236,7 @@ class Experiment:
         return f"<rarestat.Experiment: {self.channels} channel{'s' * (self.channels > 1)}, {seen}{shared}>"
 
 
-ExperimentLike: TypeAlias = Experiment | Path | Mapping[str, Any] | Frame
+ExperimentLike: TypeAlias = Experiment | Path | Mapping[str, Any] | Frame | Numbers
 
 
 def wrap(model: _core.Model) -> Experiment:
@@ -252,10 +264,12 @@ def _build(
     sources: Sequence[Source] | None,
     parameters: Sequence[Parameter],
     regions: Sequence[Region] | None = None,
+    spectra: Sequence[Spectrum] | None = None,
 ) -> _core.Model:
     is_short = (
         sources is None
         and regions is None
+        and spectra is None
         and not parameters
         and "histogram" not in columns
         and "edges" not in columns
@@ -274,16 +288,19 @@ def _build(
     if is_short and empty_bin_scale is None and not any(map(is_histogram, columns.values())):
         lists = {key: it if key == "channel" else items(key, it) for key, it in columns.items()}
         return _announce(_core.Model.of_columns(lists, reading))
-    if regions is None:
+    if regions is None and spectra is None:
         content, warnings = describe(columns, empty_bin_scale, sources, parameters)
     else:
         others = {**columns, "sources": sources, "empty_bin_scale": empty_bin_scale}
-        refuse(others, "with regions=, this belongs in a Region")
-        content, warnings = describe_regions(regions, parameters)
+        refuse(others, "with regions= or spectra=, this belongs in a Region or a Spectrum")
+        content, warnings = (
+            describe_spectra(spectra, regions or (), parameters)
+            if spectra
+            else describe_regions(regions or (), parameters)
+        )
     # A model of backgrounds alone can be fitted, or joined to one with a signal.
-    if not any(
-        key.startswith("signal") for it in content["channels"] for source in it["sources"] for key in source
-    ):
+    parts = [*content["channels"], *content.get("spectra", ())]
+    if not any(key.startswith("signal") for it in parts for source in it["sources"] for key in source):
         reading["for_fit"] = True
     try:
         model = _parse_mapping(content, reading)
@@ -298,7 +315,7 @@ def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core
         isinstance(it, Mapping) and "samples" in it for it in channels
     )
     is_workspace = has_samples or "measurements" in content or "observations" in content
-    text = as_json(content if is_workspace else {"format": 2, **content}, "experiment")
+    text = as_json(content if is_workspace else {"format": 3, **content}, "experiment")
     try:
         return _core.Model.parse(text, "", reading)
     except FormatError as error:
@@ -307,23 +324,27 @@ def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core
 
 
 @spelled_out(Reading)
-def load(source: Path | Mapping[str, Any] | Frame, **options: Unpack[Reading]) -> Experiment:
+def load(source: Path | Mapping[str, Any] | Frame | Numbers, **options: Unpack[Reading]) -> Experiment:
     """Read an experiment from a file, a DataFrame, a ``pyhf.Workspace``, or a dictionary of JSON.
 
     A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV,
-    TSV or Excel. A DataFrame has the columns of a CSV table.
+    TSV or Excel. A DataFrame has the columns of a CSV table. With ``peak``, the source is the values of
+    events: a list, an array, or a column of a text file.
 
     patch
         A JSON Patch for a workspace, or a list of them: each a file or a list of operations. One may be a
         patchset, of which ``patch_name`` picks a patch; ``scan`` takes them all.
     mass
-        Fill in a datacard's ``$MASS``. ``scan`` takes a list of masses.
+        Fill in ``$MASS`` in a datacard or a shape. ``scan`` takes a list of masses.
 
     ``freeze`` and ``keyword`` also take a dictionary of names and values.
     """
     reading = prepared(*_sort_reading(options))
     if isinstance(source, Mapping):
         return wrap(_announce(_parse_mapping(source, reading)))
+    if "peak" in reading and not isinstance(source, str | os.PathLike):
+        text = "\n".join(map(repr, event_values(source)))
+        return wrap(_announce(_core.Model.parse(text.encode(), "the events", reading)))
     if is_frame(source):
         return wrap(_announce(_core.Model.parse(as_table(source), "the DataFrame", reading)))
     if not isinstance(source, str | os.PathLike):

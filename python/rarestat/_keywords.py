@@ -54,6 +54,7 @@ Errors: TypeAlias = SupportsFloat | str | Iterable[SupportsFloat | str]
 PatchLike: TypeAlias = Path | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 Patterns: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 Ranges: TypeAlias = str | Sequence[str] | Mapping[str, tuple[float | None, float | None] | None]
+Intervals: TypeAlias = Sequence[float] | Sequence[Sequence[float]]
 Point: TypeAlias = float | str | Mapping[str, float]
 Progress: TypeAlias = bool | Callable[[str, int, int], object] | None
 
@@ -109,6 +110,11 @@ class Reading(SharedErrors, Edits, total=False):
     mass: Numbers | None
     keyword: str | Sequence[str] | Mapping[str, object] | None
     mc_statistics: Literal["file", "poisson"] | None
+    peak: str | None
+    range: str | Intervals | None
+    background_shape: str | Sequence[str] | None
+    peak_events: float | None
+    column: str | int | None
 
 
 class MethodOptions(TypedDict, total=False):

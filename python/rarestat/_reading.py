@@ -69,6 +69,22 @@ def _frozen(name: str, value: Any) -> str:
     return name if value is None else f"{name}={float(value)!r}"
 
 
+def intervals(name: str, given: Any) -> list[list[float]]:
+    """One pair of numbers, or several."""
+    rows = given.tolist() if hasattr(given, "tolist") else given
+    is_several = isinstance(rows, list | tuple) and any(isinstance(it, Iterable) for it in rows)
+    pairs = [numbers(name, it) for it in (rows if is_several else [rows])]
+    if any(len(it) != 2 for it in pairs):
+        raise InputError(f"{name}: give (low, high), or a list of such pairs")
+    return pairs
+
+
+def event_values(given: Any) -> list[float]:
+    """A list or an array of them, which may be empty."""
+    values = given.tolist() if hasattr(given, "tolist") else given
+    return [] if isinstance(values, list | tuple) and not values else numbers("events", values)
+
+
 def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords with each patch and matrix read, and frozen values and keywords spelt out."""
     options = dict(reading)
@@ -82,6 +98,11 @@ def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
         options["background_covariance"] = _covariance(options["background_covariance"])
     if isinstance(options.get("freeze"), Mapping):
         options["freeze"] = [_frozen(*item) for item in options["freeze"].items()]
+    if "range" in options and not isinstance(given := options["range"], str):
+        is_text = isinstance(given, list) and all(isinstance(it, str) for it in given)
+        options["range"] = given if is_text else [f"{low!r}:{high!r}" for low, high in intervals("range", given)]
+    if "column" in options:
+        options["column"] = str(options["column"])
     for key in ("keyword", "rename"):
         if isinstance(options.get(key), Mapping):
             options[key] = [f"{name}={value}" for name, value in options[key].items()]

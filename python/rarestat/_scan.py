@@ -62,9 +62,8 @@ def _grid(experiments: Any, reading: dict[str, Any]) -> list[tuple[str, Any, dic
     """The label of each mass or patch, what to read, and how; None if the experiments are listed."""
     is_keyed = isinstance(experiments, Mapping)
     if isinstance(masses := reading.get("mass"), list | tuple | range):
-        cards = (
-            [experiments] * len(masses) if isinstance(experiments, str | os.PathLike) else list(experiments)
-        )
+        is_one = isinstance(experiments, str | os.PathLike) or "peak" in reading
+        cards = [experiments] * len(masses) if is_one else list(experiments)
         if is_keyed or len(cards) != len(masses):
             raise InputError("with several masses, give one card, or a list of one for each mass")
         return [

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeVar
 
-from ._columns import Layout
+from ._columns import Layout, numbers
 from ._errors import InputError
 from ._histograms import Rate, is_histogram
-from ._keywords import Column, Errors, Numbers, refuse
+from ._keywords import Column, Errors, Intervals, Numbers, refuse
+from ._reading import event_values, intervals
 
 _Item = TypeVar("_Item")
 _ROLES = ("signal", "background")
@@ -20,7 +21,7 @@ class Parameter:
 
     A log_normal one is a pull ``measured`` as 0; a gaussian one a factor ``measured`` as 1 with the error
     ``sigma``; a count one a rate measured by an auxiliary ``count``. Only the data determine a free one.
-    Fits keep it within ``bounds``, if there are any.
+    Fits keep it within ``bounds``, if there are any. A free one is nominally 1, or its ``start``.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Parameter:
     sigma: float | None = None
     count: float | None = None
     bounds: tuple[float, float] | None = None
+    start: float | None = None
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ class Source:
 
     ``error`` is that of a known rate, independent between channels: a number, or text such as "25%" or
     "+0.9/-0.6". ``passed`` of ``trials`` multiplies it by a measured efficiency. Each of ``formulas``
-    multiplies it too, and is text in the parameters' names, such as "1 + 0.3 * c + c^2".
+    multiplies it too, and is text in the parameters' names, such as "1 + 0.3 * c + c^2". In a ``Spectrum``
+    it has a ``shape``, such as "gaussian(125 + 0.3 * scale, 1.5)", or a list of which the best counts.
     """
 
     name: str | None = None
@@ -92,6 +95,7 @@ class Source:
     shifts: Sequence[Shift] = ()
     empty_bin_scale: Numbers | None = None
     formulas: str | Sequence[str] = ()
+    shape: str | Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,23 @@ class Region:
     sources: Sequence[Source]
     observed: Column | None = None
     edges: Numbers | None = None
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A list of ``events`` within a ``range``, or a histogram of the counts ``observed``.
+
+    The range is (low, high), or a list of such pairs. Counts that are no histogram need ``edges``. Each source
+    has a ``shape``, and its rate is its events within the range. Without data the analysis is blinded.
+    """
+
+    name: str
+    _: KW_ONLY
+    sources: Sequence[Source]
+    range: Intervals | None = None
+    events: Numbers | None = None
+    edges: Numbers | None = None
+    observed: Column | None = None
 
 
 def _at(values: Sequence[_Item], channel: int) -> _Item:
@@ -189,6 +210,8 @@ class _Spread:
             {"expression": it, "arguments": [name for name in parameters if name in it]}
             for it in _each("formulas", source.formulas, str)
         ]
+        shapes = _each("shape", source.shape, str)
+        self._shapes = {"shape": shapes} if shapes else {}
         self._shifts = [_SpreadShift(it, label, layout) for it in _each("shifts", source.shifts, Shift)]
 
     def entries(self, channel: int) -> list[dict[str, Any]]:
@@ -197,7 +220,7 @@ class _Spread:
             {**fixed, **{key: _at(values, channel) for key, values in sizes.items()}}
             for fixed, sizes in self._factors
         ]
-        common = {**self._name, "factors": factors, "formulas": self._formulas}
+        common = {**self._name, **self._shapes, "factors": factors, "formulas": self._formulas}
         nominal = rate.value * rate.scale
         field = self._role + ("_counts" if rate.is_measured else "")
         stated = {key: _at(values, channel) for key, values in self._stated.items()}
@@ -280,8 +303,8 @@ def describe(
         layout.warnings.append(
             f"one observed count serves {layout.channels} channels, each of which has seen it"
         )
-    entries = [_given(it, "name", "kind", "measured", "sigma", "count", "bounds") for it in shared]
-    return {"format": 2, "parameters": entries, "channels": channels}, layout.warnings
+    entries = [_given(it, "name", "kind", "measured", "sigma", "count", "bounds", "start") for it in shared]
+    return {"format": 3, "parameters": entries, "channels": channels}, layout.warnings
 
 
 def describe_regions(
@@ -301,3 +324,39 @@ def describe_regions(
         channels += content["channels"]
         warnings += [f"{region.name}: {it}" for it in own]
     return {**content, "channels": channels}, warnings
+
+
+def _data(spectrum: Spectrum, layout: Layout) -> dict[str, Any]:
+    """The fields of a spectrum that say what was seen, and where."""
+    data = _given(spectrum, "name")
+    if spectrum.range is not None:
+        data["range"] = intervals("range", spectrum.range)
+    if spectrum.events is not None:
+        data["events"] = event_values(spectrum.events)
+    if spectrum.observed is not None:
+        data["observed"] = observed_counts(spectrum.observed, layout)
+    if spectrum.edges is not None:
+        data["edges"] = numbers("edges", spectrum.edges)
+    elif is_histogram(spectrum.observed):
+        data["bins"] = layout.edges(None, 1)
+    return data
+
+
+def describe_spectra(
+    spectra: Sequence[Spectrum], regions: Sequence[Region], parameters: Sequence[Parameter]
+) -> tuple[dict[str, Any], list[str]]:
+    """The same for spectra, with any regions beside them."""
+    content, warnings = describe_regions(regions, parameters)
+    entries = []
+    for spectrum in _each("spectra", spectra, Spectrum):
+        layout = Layout()
+        try:
+            own, _ = describe({}, None, spectrum.sources, parameters)
+            if len(own["channels"]) > 1:
+                raise InputError("a source of a spectrum has one rate, which is its events within the range")
+            entries.append({**_data(spectrum, layout), **own["channels"][0]})
+        except InputError as error:
+            raise InputError(f"{spectrum.name}: {error}") from None
+        content = {**own, "channels": content["channels"]}
+        warnings += [f"{spectrum.name}: {it}" for it in layout.warnings]
+    return {**content, "spectra": entries}, warnings

@@ -28,6 +28,7 @@ def blocks(page, language):
         "clusters.md",
         "measurements.md",
         "workspaces.md",
+        "spectra.md",
         "switching.md",
         "templates.md",
         "warnings.md",

@@ -18,7 +18,7 @@
 //! let jets = Parameter::new("jets", Constraint::Normal { measured: 0.0 });
 //! let likelihood = Likelihood::new(&Experiment::with_parameters([channel], [jets])?, &[0]);
 //!
-//! let data = Data { counts: vec![16.0], auxiliary: vec![0.0] };
+//! let data = Data::new(vec![16.0], vec![0.0]);
 //! let fit = Fitter::new(&likelihood, &data).fit(Signal::Free, None, &Default::default())?;
 //! assert!((fit.signal() - 2.0).abs() < 1e-9);
 //! # Ok::<(), rarestat_poisson_core::Error>(())
@@ -28,9 +28,11 @@ mod evaluate;
 mod fit;
 mod information;
 mod model;
+mod spectra;
 mod vector;
 
 pub use evaluate::{CellReader, Surface};
 pub use fit::{Batch, Bracket, Controller, Fit, Fitter, HiddenMinima, Next, Rival, Signal, Stop};
 pub use information::{Defects, Information};
-pub use model::{Data, Likelihood};
+pub use model::{Data, Event, Likelihood};
+pub use spectra::{EventRates, Expectation, Simulator, SpectrumLayout, Truth};

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use rarestat::Experiment;
-use rarestat_formats::internal::{OF_ANY, OF_FILES, OF_JOINS};
+use rarestat_formats::internal::{OF_ANY, OF_EVENTS, OF_FILES, OF_JOINS};
 use rarestat_formats::{Covariance, Imported, Patch, ReadOptions};
 use rayon::prelude::*;
 
 use crate::failure::Failure;
 use crate::listed::{Headings, Listed, flag};
-use crate::lists::{List, numbers};
+use crate::lists::{List, steps};
 use crate::scans::Point;
 
 /// An experiment, with what was noticed while reading it.
@@ -26,8 +26,8 @@ pub(crate) struct Reading {
     /// A JSON Patch for a workspace, or a pyhf patchset, whose patches make a scan; may be repeated
     #[arg(long, value_name = "FILE")]
     patch: Vec<PathBuf>,
-    /// Fill in a datacard's $MASS; several make a scan, of one card or of a card for each
-    #[arg(long, value_name = "M", allow_hyphen_values = true, value_parser = numbers)]
+    /// Fill in $MASS in a datacard or a shape. Several, or FROM:TO:STEP, make a scan, of one file or of a file for each
+    #[arg(long, value_name = "M", allow_hyphen_values = true, value_parser = steps)]
     mass: Vec<List<f64>>,
     #[command(flatten)]
     listed: Listed<Self>,
@@ -44,7 +44,7 @@ pub(crate) struct Reading {
 
 impl Headings for Reading {
     type Table = ReadOptions;
-    const HEADINGS: &[&str] = &[OF_FILES, OF_ANY, OF_JOINS];
+    const HEADINGS: &[&str] = &[OF_FILES, OF_EVENTS, OF_ANY, OF_JOINS];
 }
 
 const STANDARD_INPUT: &str = "standard input";
@@ -159,6 +159,7 @@ impl Reading {
         refuse_given(
             self.listed
                 .given_under(OF_FILES)
+                .chain(self.listed.given_under(OF_EVENTS))
                 .chain(self.listed.given_under(OF_JOINS))
                 .chain(own.into_iter().flatten()),
         )

@@ -36,6 +36,24 @@ pub(crate) fn numbers(text: &str) -> Result<List<f64>, String> {
     list(text, number)
 }
 
+/// A list whose items are numbers, or runs of them as FROM:TO:STEP. Both ends of a run are included.
+pub(crate) fn steps(text: &str) -> Result<List<f64>, String> {
+    const MOST_STEPS: f64 = 1e5;
+    let run = |item: &str| match item.split(':').map(number).collect::<Result<Vec<_>, _>>()?[..] {
+        [only] => Ok(vec![only]),
+        [from, to, step] if step > 0.0 && (0.0..=MOST_STEPS).contains(&((to - from) / step)) => {
+            let steps = 0..=((to - from) / step + 1e-9) as u32;
+            // Rounding takes 0.1 + 2 × 0.1 to 0.3.
+            Ok(steps
+                .map(|it| from + f64::from(it) * step)
+                .map(|it| format!("{it:.12e}").parse().unwrap_or(it))
+                .collect())
+        }
+        _ => Err(format!("a run is FROM:TO:STEP, and rises in at most {MOST_STEPS} steps")),
+    };
+    list(text, run).map(|List { items, warning }| List { items: items.concat(), warning })
+}
+
 /// One entry of a list of numbers.
 pub(crate) fn number(text: &str) -> Result<f64, String> {
     match text.trim() {

@@ -100,7 +100,7 @@ fn merging_refuses_by_name() {
             let message = merge([first.clone(), second]).unwrap_err().to_string();
             assert!(message.contains(words), "{message}");
         }
-        assert!(edited("\"format\":1", "\"format\":3").unwrap_err().to_string().contains("update rarestat"));
+        assert!(edited("\"format\":1", "\"format\":4").unwrap_err().to_string().contains("update rarestat"));
         for (saved, words) in [(foreign, "seed"), (first.clone(), "part (1/3 against 2/3)")] {
             let message = runner.reopen("2/3".parse().unwrap(), "old.json", saved).unwrap_err().to_string();
             assert!(

@@ -10,7 +10,7 @@ use crate::model::import::ForeignModel;
 use crate::model::join::joined;
 use crate::model::options::ReadOptions;
 use crate::patch::Patch;
-use crate::read::{about_idle_options, is_workspace, parse_unchecked};
+use crate::read::{about_idle_options, is_workspace, parse_unchecked, uses_mass};
 use crate::text::bytes;
 use crate::text::error::{Error, Fault, Parsed};
 use crate::text::wording::printable;
@@ -145,7 +145,9 @@ pub fn read_joined(paths: &[PathBuf], options: &ReadOptions) -> Made {
         formats.push(imported.format);
         parts.push((label, imported.experiment));
     }
-    warnings.extend(about_idle_options(&formats, options).map_err(Error::new)?);
+    warnings.extend(
+        about_idle_options(&formats, parts.iter().any(|it| uses_mass(&it.1)), options).map_err(Error::new)?,
+    );
     let (experiment, of_join) = join(&parts, &edits_of(options))?;
     Ok((experiment, [warnings, of_join].concat()))
 }

@@ -1,5 +1,6 @@
 //! Files to and from an [`Experiment`](rarestat_poisson_core::Experiment): rarestat's own RON and JSON,
-//! Combine datacards with their ROOT files, HistFactory JSON workspaces, and tables in CSV, TSV or a workbook.
+//! Combine datacards with their ROOT files, HistFactory JSON workspaces, tables in CSV, TSV or a workbook, and lists of
+//! events.
 //!
 //! The format is recognised from the content. Whatever cannot be read or written is refused by name.
 //!
@@ -17,6 +18,7 @@
 
 mod combine;
 mod datacard;
+mod events;
 mod format;
 mod histfactory;
 #[doc(hidden)]

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 use rarestat_poisson_core::Experiment;
+use rarestat_poisson_core::internal::ExperimentExt;
 
 use crate::format::Format;
 use crate::model::options::ReadOptions;
@@ -12,7 +13,7 @@ use crate::text::outline::Step::Field;
 use crate::text::syntax::with_finite_infinities;
 use crate::text::wording::printable;
 use crate::text::{bytes, encoding, outline};
-use crate::{datacard, histfactory, native, patch, table};
+use crate::{datacard, events, histfactory, native, patch, table};
 
 /// What a file held.
 #[derive(Debug, Clone, PartialEq)]
@@ -53,7 +54,7 @@ fn parse_beside(
     options.require_no_join()?;
     let mut imported = parse_unchecked(content, folder, origin, options)?;
     imported.warnings.extend(
-        about_idle_options(&[imported.format], options)
+        about_idle_options(&[imported.format], uses_mass(&imported.experiment), options)
             .map_err(|it| Error::new(format!("{origin}: {it}")))?,
     );
     Ok(imported)
@@ -75,7 +76,11 @@ pub(crate) fn parse_unchecked(
 ) -> Result<Imported, Error> {
     bytes::check_size(content.len() as u64, origin)?;
     let mut warnings = Vec::new();
-    let (experiment, format) = if table::is_workbook(content) {
+    let (experiment, format) = if table::is_workbook(content) && options.is_of_events() {
+        return Err(Error::new(format!(
+            "{origin}: a list of events is not read from a workbook; save it as CSV"
+        )));
+    } else if table::is_workbook(content) {
         let sheet = table::sheet(content, table::has_header, &mut warnings)
             .map_err(|problem| Error::new(format!("{origin}: the file {problem}")))?;
         table::read(&sheet.text, options, &mut warnings)
@@ -94,8 +99,16 @@ pub(crate) fn parse_unchecked(
     Ok(Imported { experiment, format, warnings: warnings.iter().map(|warning| printable(warning)).collect() })
 }
 
+pub(crate) fn uses_mass(experiment: &Experiment) -> bool {
+    experiment.provenance().coordinates.iter().any(|it| it.0 == "mass")
+}
+
 /// Warns of the options that apply to none of these formats, or refuses them.
-pub(crate) fn about_idle_options(formats: &[Format], options: &ReadOptions) -> Result<Vec<String>, String> {
+pub(crate) fn about_idle_options(
+    formats: &[Format],
+    uses_mass: bool,
+    options: &ReadOptions,
+) -> Result<Vec<String>, String> {
     let [is_workspace, is_card] = [Format::HistFactory, Format::Datacard].map(|it| formats.contains(&it));
     if !is_workspace && !options.patch.is_empty() {
         return Err("option `patch` applies only to a HistFactory workspace".into());
@@ -119,7 +132,7 @@ pub(crate) fn about_idle_options(formats: &[Format], options: &ReadOptions) -> R
             options.empty_bin_scale.is_some(),
             if options.mc_statistics.is_some() { either } else { workspace },
         ),
-        ("--mass", options.mass.is_some(), card),
+        ("--mass", options.mass.is_some(), (is_card || uses_mass, "not a datacard, and has no $MASS")),
         ("--keyword", !options.keyword.is_empty(), card),
         ("--apply-bounds", options.apply_bounds, either),
         ("--mc-statistics", options.mc_statistics.is_some(), either),
@@ -151,6 +164,7 @@ fn parse_text(
     let has = |field| outline::find(text, &[Field(field)]).is_some();
     let refuse = |problem: &str| Err(Fault::whole_file(problem));
     match opening.as_slice() {
+        _ if options.is_of_events() => events::read(text, options, warnings),
         ["{", ..] if histfactory::recognises(text) => {
             Ok((histfactory::read(text, options, warnings)?, Format::HistFactory))
         }
@@ -164,9 +178,9 @@ fn parse_text(
             "the file is in the HS3 format, which is not supported; give the HistFactory JSON workspace, as pyhf reads it",
         ),
         ["{", ..] => Ok((native::read(text, Format::Json, options, warnings)?, Format::Json)),
-        ["(", _, ":"] | ["(", ")" | "format" | "channels" | "parameters", ..] | ["Experiment", "(", ..] => {
-            Ok((native::read(text, Format::Ron, options, warnings)?, Format::Ron))
-        }
+        ["(", _, ":"]
+        | ["(", ")" | "format" | "channels" | "parameters" | "spectra", ..]
+        | ["Experiment", "(", ..] => Ok((native::read(text, Format::Ron, options, warnings)?, Format::Ron)),
         ["[", "{" | "(", ..] => {
             refuse("the file is a list, but an experiment is a record with `format` and `channels`")
         }

@@ -37,6 +37,9 @@ impl Exported {
 pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error> {
     let mut warnings = Vec::new();
     let text = match format {
+        _ if experiment.has_spectra() && !matches!(format, Format::Ron | Format::Json) => {
+            Err("it has spectra, which only RON and JSON can hold".into())
+        }
         Format::Ron => native::write_ron(experiment),
         Format::Json => native::write_json(experiment),
         Format::Datacard => datacard::write(experiment, &mut warnings),

@@ -66,8 +66,7 @@ fn is_biased(model: &Model<'_>, signal: f64) -> Result<bool> {
     for way in if signal == 0.0 { &[-1.0, 1.0][..] } else { &[-1.0] } {
         let count =
             |(&events, bias): (&f64, &f64)| if events > 0.0 { (events + way * bias).max(0.0) } else { 0.0 };
-        let curve =
-            model.profile(&Data { counts: pairs().map(count).collect(), auxiliary: hypothesis.clone() });
+        let curve = model.profile(&Data { counts: pairs().map(count).collect(), ..asimov.clone() });
         let misfit = -2.0 * curve.value(signal)?;
         if misfit > MISFIT || misfit + 2.0 * curve.peak()?.value > SHIFT {
             return Ok(true);
@@ -89,7 +88,7 @@ pub fn effective_events(before: &[f64], after: &[f64]) -> f64 {
 fn low_count_warning(model: &Model<'_>) -> Result<Option<Warning>> {
     let null = model.fit_at(0.0)?;
     let unit = model.outline(model.observed(), Elimination::Profile).unit;
-    let [background, with_signal] = [0.0, unit].map(|s| model.expected(s, &null.values));
+    let [background, with_signal] = model.expected_in_regions([0.0, unit].map(|s| (s, &null.values[..])));
     let events = effective_events(&background, &with_signal);
     // A sparse auxiliary count matters if it outweighs the Poisson error of the events that it predicts.
     let is_sparse = |index: usize, scale: f64| match model.nuisances()[index].constraint {

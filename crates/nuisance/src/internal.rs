@@ -2,6 +2,6 @@
 
 pub use crate::curve::{Correction, CorrectionOnNodes, Fitted, OnNodes, Statistic, TreatmentMeans};
 pub use crate::ensemble::{EnsembleExt, EnsemblePulls, Generator, Hypothesis, RedrawExt, Toy};
-pub use crate::model::{Abilities, Data, Model, Nuisance};
+pub use crate::model::{Abilities, Data, Model, Nuisance, Residual, even_bins, histogram, poisson_deviance};
 pub use crate::prior::{Elimination, Prior, PriorsExt, TreatmentExt, ValueDistribution};
 pub use crate::summary::{summarise, summarise_at};

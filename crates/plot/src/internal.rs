@@ -4,5 +4,5 @@ pub use crate::draw::significant;
 pub use crate::figure::FigureExt;
 pub use crate::figures::{
     Grid, GridPoint, bias, breakdown, cls, contour, correlations, distributions, goodness, profiles, pulls,
-    region, regions, yields,
+    region, regions, spectra, yields,
 };

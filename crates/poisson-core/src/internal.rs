@@ -8,6 +8,7 @@ pub use crate::model::{
 };
 pub use crate::results::{LimitExt, ProbabilityExt};
 pub use crate::settings::{MonitorExt, PrecisionExt};
+pub use crate::shape::ShapeExt;
 pub use crate::warning::{Warned, Warning, first_few};
 
 /// Gives each of these private modules a public twin.
@@ -22,5 +23,5 @@ macro_rules! share {
 
 share!(
     curve, formula, json, kernel, lanes, log_normal, morph, names, normal, options, pattern, quantile,
-    random, solve
+    random, shape, solve
 );

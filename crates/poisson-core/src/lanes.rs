@@ -11,6 +11,15 @@ use pulp::Arch;
 /// The number of signal strengths at which a curve is evaluated at once: one cache line of `f32`.
 pub const NODES: usize = 16;
 
+/// One cache line of doubles.
+pub type Eight = [f64; 8];
+
+/// The numbers in rows of eight. The last is repeated to fill its row.
+pub fn in_eights(numbers: impl IntoIterator<Item = f64>) -> Vec<Eight> {
+    let numbers = Vec::from_iter(numbers);
+    numbers.chunks(8).map(|it| std::array::from_fn(|lane| it[lane.min(it.len() - 1)])).collect()
+}
+
 /// ln 2 split so that the first part times any exponent is exact.
 const LN_2_HIGH: f64 = 2_977_044_471.0 / 4_294_967_296.0;
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;

@@ -33,6 +33,7 @@ mod quantile;
 mod random;
 mod results;
 mod settings;
+mod shape;
 mod solve;
 mod warning;
 
@@ -42,9 +43,10 @@ pub use log_normal::Interpolation;
 pub use method::Method;
 pub use model::{
     Bin, Channel, Constraint, Effect, Experiment, MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, Morphing,
-    Parameter, Rate, Response, Role, Shift, SimulationError, Source,
+    Parameter, Rate, Response, Role, Shift, SimulationError, Source, Spectrum,
 };
 pub use results::{
     Belt, BeltRow, End, Exclusion, Interval, Limit, NuisanceValue, Probability, Quantity, Scan, Significance,
 };
 pub use settings::{ConfidenceLevel, Monitor, Precision, Progress, Settings};
+pub use shape::Shape;

@@ -22,7 +22,7 @@ use crate::request::{Part, Request};
 use crate::search::expected::signal_likeness;
 use crate::search::{checks, expected, sensitivity};
 use crate::simplify::simplify;
-use crate::warnings::{answer, comparisons, fits, poor_fit, question};
+use crate::warnings::{answer, comparisons, fits, poor_fit, question, spectra};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
@@ -191,7 +191,9 @@ fn result(
         || request.yields
         || request.cls_curve
         || request.distributions;
-    if !experiment.is_blinded() || needs_counts || !needs_none {
+    if name.is_of_gaps() {
+        job.observe_gaps(&mut result)?;
+    } else if !experiment.is_blinded() || needs_counts || !needs_none {
         job.observe(&mut result, found)?;
     } else if let Some(signal) = request.at.filter(|_| request.expected) {
         result.at = job.p_values(signal, found)?;
@@ -208,6 +210,19 @@ fn result(
 }
 
 impl Job<'_> {
+    /// Fills in the limit of a method that knows no background, and so has no fit and expects nothing.
+    fn observe_gaps(&self, result: &mut MethodResult) -> Result<()> {
+        if self.request.expected
+            || self.request.expected_signal.is_some()
+            || !self.request.wants(Part::Interval)
+        {
+            return Err(self.lacks("result but the observed upper limit, since it knows no background"));
+        }
+        result.interval =
+            self.method.upper_limit(self.upper, self.settings)?.map(|it| Interval::new(None, &it));
+        Ok(())
+    }
+
     /// Fills in everything that depends on the observed counts.
     fn observe(&self, result: &mut MethodResult, found: &mut Vec<Warning>) -> Result<()> {
         let Self { method, request, settings, .. } = *self;
@@ -250,6 +265,10 @@ impl Job<'_> {
         if let Some(signal) = request.at.filter(|_| self.name.at(End::Upper).0 == Kind::AsymptoticCls) {
             found.extend(asymptotic_warning(&model, signal)?);
         }
+        if !matches!(self.name.at(End::Lower).0, Kind::Toys(_)) {
+            found.extend(spectra::about_a_free_peak(&model));
+        }
+        found.extend(spectra::about_empty_backgrounds(self.name, &model)?);
         found.extend(comparisons::about_the_cutoff(self, &model, result)?);
         found.extend(answer::about_a_zero_estimate(self.name, &model, result));
         found.extend(answer::about_drawn_pulls(self.name, &model, request)?);

@@ -40,8 +40,8 @@ pub use measure::fit;
 pub use rarestat_nuisance::{PriorScheme, Pulls};
 pub use rarestat_poisson_core::{
     Belt, BeltRow, Bin, Channel, Constraint, Effect, End, Error, Experiment, Formula, Interpolation, Monitor,
-    Morphing, Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shift, SimulationError,
-    Source,
+    Morphing, Parameter, Progress, Quantity, Rate, Response, Result, Role, Scan, Shape, Shift,
+    SimulationError, Source, Spectrum,
 };
 pub use report::{FitReport, Report};
 pub use request::{FitMethod, FitRequest, Part, Request};

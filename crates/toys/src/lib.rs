@@ -16,7 +16,7 @@ mod table;
 mod tails;
 mod values;
 
-pub use classify::{FEW_CHANNELS, Measure};
+pub use classify::{FEW_CHANNELS, Measure, saturated};
 pub use exact::likely_data;
 pub use point::{PointToys, ToyEstimates};
 pub use question::{

@@ -136,16 +136,16 @@ impl Twin<'_> {
 
     fn tail(&mut self, tested: f64, true_signal: f64) -> f64 {
         let (estimate, ratio) = self.statistics(self.model.observed(), tested);
-        let mut all = vec![(Data { counts: Vec::new(), auxiliary: Vec::new() }, 1.0)];
+        let mut all = vec![(Data::default(), 1.0)];
         for channel in 0..self.model.channels() {
             let own = self.outcomes(channel, true_signal);
             let join = |(data, p): &(Data, f64), (count, auxiliary, q): &(f64, Vec<f64>, f64)| {
                 (p * q > 1e-9).then(|| {
                     (
-                        Data {
-                            counts: [&data.counts[..], &[*count]].concat(),
-                            auxiliary: [&data.auxiliary[..], auxiliary].concat(),
-                        },
+                        Data::new(
+                            [&data.counts[..], &[*count]].concat(),
+                            [&data.auxiliary[..], auxiliary].concat(),
+                        ),
                         p * q,
                     )
                 })

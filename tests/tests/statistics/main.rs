@@ -23,6 +23,7 @@ mod released;
 mod second_maxima;
 mod shared_parameters;
 mod simplified;
+mod spectra;
 mod stated_errors;
 mod templates;
 mod warnings;

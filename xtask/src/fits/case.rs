@@ -60,8 +60,7 @@ impl Case {
         let reference = Reference::new(&experiment);
         let (bins, signal) = (reference.bins, reference.signal());
         let constraints = Vec::from_iter(reference.variables[..signal].iter().map(|it| it.constraint));
-        let mut data =
-            Data { counts: vec![], auxiliary: constraints.iter().map(|it| it.nominal()).collect() };
+        let mut data = Data::new(vec![], constraints.iter().map(|it| it.nominal()).collect());
 
         let cost = Cost::new(&reference, &data, Signal::Fixed(0.0), 1.0);
         let mut truth = Vec::from_iter(cost.axes.iter().map(|axis| axis.draw(rng, TRUE_SPREAD)));
@@ -89,6 +88,7 @@ impl Case {
                 .zip(&truth)
                 .map(|(&it, &value)| measurement(rng, it, value))
                 .collect(),
+            ..Data::default()
         };
         let data_sets = [data, toy(), toy()];
         Some(Self { experiment, reference, truth, signal_scale, data_sets })

@@ -32,11 +32,18 @@ pub(super) fn single(
 
 /// The final brackets of each data set. They stop short of [`FITS`] where the batch dropped it.
 pub(super) fn batch(likelihood: &Likelihood, case: &Case) -> std::result::Result<Vec<Vec<Bracket>>, String> {
-    let mut controller =
-        Thorough { data_sets: &case.data_sets, in_lanes: Default::default(), brackets: vec![] };
     let signal = case.reference.signal();
+    batch_of(likelihood, &case.data_sets, (&case.truth[..signal], case.truth[signal]))
+}
+
+/// The same for any data sets, which resemble those of these values.
+pub(super) fn batch_of(
+    likelihood: &Likelihood,
+    data_sets: &[Data],
+    (values, signal): (&[f64], f64),
+) -> std::result::Result<Vec<Vec<Bracket>>, String> {
+    let mut controller = Thorough { data_sets, in_lanes: Default::default(), brackets: vec![] };
     caught(|| {
-        let (values, signal) = (&case.truth[..signal], case.truth[signal]);
         let batch = Batch::new(
             likelihood,
             values,
@@ -45,7 +52,7 @@ pub(super) fn batch(likelihood: &Likelihood, case: &Case) -> std::result::Result
         );
         batch.map(|it| it.run(&mut controller, &Monitor::default())).transpose()
     })?;
-    controller.brackets.resize(case.data_sets.len(), Vec::new());
+    controller.brackets.resize(data_sets.len(), Vec::new());
     Ok(controller.brackets)
 }
 

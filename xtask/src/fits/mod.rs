@@ -11,12 +11,13 @@ mod models;
 mod reference;
 mod search;
 mod simplex;
+mod spectra;
 
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
 use case::{Case, DATA_SETS};
-use compare::{Comparison, Outcome, Route, Verdict, compare};
+use compare::{Outcome, Route, Verdict, compare};
 use models::Size;
 
 /// Warnings that come as often as this would be ignored.
@@ -30,6 +31,9 @@ pub(crate) struct Args {
     /// Models of 5 to 30 bins and 4 to 12 parameters, held against many random starts
     #[arg(long, default_value_t = 300)]
     large: u64,
+    /// Spectra of up to 220 events, held against searches from every place of their peaks
+    #[arg(long, default_value_t = 2000)]
+    spectra: u64,
     /// The number of the first model of each size, which is its seed
     #[arg(long, default_value_t = 0)]
     first: u64,
@@ -51,8 +55,8 @@ fn parse_model(text: &str) -> Result<(Size, u64), &'static str> {
 }
 
 /// Prints one line for each fit that is not plainly right.
-fn report(size: Size, number: u64, comparison: &Comparison) {
-    for Outcome { fit, route, verdict, is_warned } in &comparison.outcomes {
+fn report(kind: &str, number: u64, outcomes: &[Outcome]) {
+    for Outcome { fit, route, verdict, is_warned } in outcomes {
         let (heading, text) = match (verdict, is_warned) {
             (Verdict::Failed(text), _) => ("FAILED", text.clone()),
             (Verdict::Missed(text), false) => ("MISSED", text.clone()),
@@ -61,7 +65,7 @@ fn report(size: Size, number: u64, comparison: &Comparison) {
             (_, true) => ("warned", "no miss is known".into()),
             (_, false) => continue,
         };
-        eprintln!("{heading}: {}-{number}, {fit}, {route:?}: {text}", label(size));
+        eprintln!("{heading}: {kind}-{number}, {fit}, {route:?}: {text}");
     }
 }
 
@@ -91,10 +95,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         if !args.show.is_empty() {
             println!("{case}{}", comparison.details);
         }
-        report(size, number, &comparison);
+        report(label(size), number, &comparison.outcomes);
         (size, comparison)
     };
     let comparisons: Vec<_> = models.into_par_iter().with_max_len(1).map(one).collect();
+    let spectrum = |number| spectra::outcomes(number).inspect(|it| report("spectrum", number, it));
+    let numbers = args.first..args.first + if args.show.is_empty() { args.spectra } else { 0 };
+    let of_spectra: Vec<Vec<_>> = numbers.into_par_iter().map(spectrum).collect::<Result<_>>()?;
     let of_size = |size| comparisons.iter().filter(move |it| it.0 == size).map(|it| &it.1);
     let sizes = [Size::Small, Size::Large].into_iter().filter(|&size| of_size(size).next().is_some());
     println!(
@@ -107,13 +114,19 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             println!("| {} | {route:?} | {} |", label(size), counts.map(|it| it.to_string()).join(" | "));
         }
     }
+    for route in [Route::Fitter, Route::Batch, Route::Dropped].into_iter().filter(|_| !of_spectra.is_empty())
+    {
+        let counts = tally(of_spectra.iter().flatten().filter(|it| it.route == route));
+        println!("| spectra | {route:?} | {} |", counts.map(|it| it.to_string()).join(" | "));
+    }
     println!();
     for size in sizes {
         let dropped: usize = of_size(size).map(|it| it.dropped).sum();
         let percent = 100.0 * dropped as f64 / (DATA_SETS.len() * of_size(size).count()) as f64;
         println!("The batch dropped {percent:.1}% of the data sets of the {} models.", label(size));
     }
-    let [fits, silent, failed, warned, ..] = tally(comparisons.iter().flat_map(|it| &it.1.outcomes));
+    let [fits, silent, failed, warned, ..] =
+        tally(comparisons.iter().flat_map(|it| &it.1.outcomes).chain(of_spectra.iter().flatten()));
     ensure!(silent + failed == 0, "of {fits} fits, {silent} missed without a warning and {failed} failed");
     ensure!(warned == 0 || (warned as f64) < MOST_WARNED * fits as f64, "{warned} of {fits} fits warned");
     Ok(())
@@ -121,5 +134,5 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 
 #[test]
 fn a_short_search_is_clean() {
-    run(&Args { small: 150, large: 8, first: 0, show: Vec::new() }).unwrap();
+    run(&Args { small: 150, large: 8, spectra: 40, first: 0, show: Vec::new() }).unwrap();
 }

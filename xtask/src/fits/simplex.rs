@@ -23,17 +23,31 @@ impl Minimum {
     }
 }
 
+/// Any cost, with the bounds and the width of each variable. Only so many of the first ones are moved.
+pub(super) struct Terrain<'a> {
+    pub(super) at: &'a dyn Fn(&[f64]) -> f64,
+    pub(super) clamp: &'a dyn Fn(usize, f64) -> f64,
+    pub(super) width: &'a dyn Fn(usize) -> f64,
+    pub(super) moving: usize,
+}
+
+/// [`descend`] on the cost of a model with channels.
+pub(super) fn simplex(cost: &Cost<'_>, start: &[f64], size: f64) -> Minimum {
+    let (clamp, width) = (&|it: usize, value| cost.axes[it].clamp(value), &|it: usize| cost.axes[it].width);
+    descend(&Terrain { at: &|point| cost.at(point), clamp, width, moving: cost.moving }, start, size)
+}
+
 /// The lowest point from a simplex whose edges are `size` times the axes' widths. A vertex beyond a bound takes the
 /// cost of its mirror image, so that the simplex does not collapse there.
-pub(super) fn simplex(cost: &Cost<'_>, start: &[f64], size: f64) -> Minimum {
+pub(super) fn descend(cost: &Terrain<'_>, start: &[f64], size: f64) -> Minimum {
     let (last, mut inside) = (cost.moving, start.to_vec());
-    let mirrored = |it: usize, value: f64| cost.axes[it].clamp(2.0 * cost.axes[it].clamp(value) - value);
+    let mirrored = |it: usize, value: f64| (cost.clamp)(it, 2.0 * (cost.clamp)(it, value) - value);
     let mut evaluate = |vertex: &mut Minimum| {
         (0..last).for_each(|it| inside[it] = mirrored(it, vertex.point[it]));
-        vertex.cost = cost.at(&inside);
+        vertex.cost = (cost.at)(&inside);
     };
     let mut vertices = vec![Minimum { point: start.to_vec(), cost: 0.0 }; last + 1];
-    (0..last).for_each(|it| vertices[it + 1].point[it] += size * cost.axes[it].width);
+    (0..last).for_each(|it| vertices[it + 1].point[it] += size * (cost.width)(it));
     vertices.iter_mut().for_each(&mut evaluate);
     let (mut centre, mut reflected, mut other) = (start.to_vec(), vertices[0].clone(), vertices[0].clone());
     for _ in 0..STEPS_PER_VARIABLE * last {
@@ -69,5 +83,6 @@ pub(super) fn simplex(cost: &Cost<'_>, start: &[f64], size: f64) -> Minimum {
         }
     }
     vertices.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    Minimum::at(cost, vertices[0].point.iter().enumerate().map(|(it, &value)| mirrored(it, value)).collect())
+    let point = Vec::from_iter(vertices[0].point.iter().enumerate().map(|(it, &value)| mirrored(it, value)));
+    Minimum { cost: (cost.at)(&point), point }
 }

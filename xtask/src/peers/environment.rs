@@ -21,6 +21,7 @@ pub(super) enum Peer {
     Pyhf,
     Nextstat,
     RooStats,
+    RooFit,
     Cabinetry,
 }
 
@@ -30,6 +31,7 @@ impl Peer {
             Self::Pyhf => "pyhf",
             Self::Nextstat => "nextstat",
             Self::RooStats => "RooStats",
+            Self::RooFit => "RooFit",
             Self::Cabinetry => "cabinetry",
         }
     }

@@ -6,6 +6,7 @@ mod intervals;
 mod model;
 mod ours;
 mod page;
+mod spectra;
 mod systematics;
 mod templates;
 mod toys;
@@ -55,6 +56,8 @@ enum Part {
     Systematics,
     /// Two template models of the sizes of published ones
     Templates,
+    /// Two lists of events, against RooFit
+    Spectra,
 }
 
 impl Part {
@@ -66,6 +69,7 @@ impl Part {
             Self::Bayes => intervals::bayes(peers),
             Self::Systematics => systematics::compare(peers),
             Self::Templates => templates::invented(peers),
+            Self::Spectra => spectra::compare(peers),
         }
     }
 }

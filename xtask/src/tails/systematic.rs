@@ -70,7 +70,7 @@ fn share(
 pub(super) fn sum(test: &Test<'_>, signal: f64, truth: &Hypothesis) -> rarestat::Result<Option<f64>> {
     let (statistic, region, centre) = (test.statistic(), test.region(signal)?, truth.centres()[0]);
     let is_extreme = |counts: &[f64], measured: f64| {
-        let curve = statistic.curve(&Data { counts: counts.to_vec(), auxiliary: vec![measured] })?;
+        let curve = statistic.curve(&Data::new(counts.to_vec(), vec![measured]))?;
         region.contains(&*curve, curve.peak()?)
     };
     let (is_drawn, channels) = (truth.redraw == Redraw::Nothing, statistic.model().channels());

@@ -190,7 +190,7 @@ impl<V: Vector> Cost<V> {
     }
 
     #[inline(always)]
-    pub(super) fn add_variables(
+    pub(crate) fn add_variables(
         &mut self,
         likelihood: &Likelihood,
         auxiliary: &[V],

@@ -12,6 +12,6 @@ mod surface;
 pub(crate) use cost::{Cost, Measurements};
 pub(crate) use events::{Events, MOST_SOFTNESS, smooth_step};
 pub(crate) use floors::{Floor, MOVES};
-pub(crate) use softened::Softened;
+pub(crate) use softened::{Softened, counted, ramp};
 pub use sums::CellReader;
 pub use surface::Surface;

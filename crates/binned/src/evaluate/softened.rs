@@ -19,7 +19,7 @@ pub(crate) struct Softened {
 }
 
 /// The cost, the slope and the curvature of a bin that has events.
-fn counted(count: f64, mean: f64, softness: f64) -> [f64; 3] {
+pub(crate) fn counted(count: f64, mean: f64, softness: f64) -> [f64; 3] {
     /// The parabola takes over at this share of ε times the count, and so below any mean that a fit is likely to want.
     const TAKEOVER: f64 = 1e-2;
     // The fractional counts of Asimov data can be so small that they make a wall at zero.
@@ -36,7 +36,7 @@ fn counted(count: f64, mean: f64, softness: f64) -> [f64; 3] {
 }
 
 /// max(x, 0) rounded to a hyperbola, with two derivatives.
-fn ramp(x: f64, width: f64) -> [f64; 3] {
+pub(crate) fn ramp(x: f64, width: f64) -> [f64; 3] {
     let root = (x * x + width * width).sqrt();
     // Below zero the sum x + root would lose its digits.
     let value = if x < 0.0 { 0.5 * width * width / (root - x) } else { 0.5 * (x + root) };

@@ -10,6 +10,7 @@ use super::continuation::Continuation;
 use super::descent::{Descent, Point, Progress, Signal};
 use super::sides::Restart;
 use crate::model::{Data, Likelihood};
+use crate::spectra::{Depth, SpectraFit};
 
 /// A descent ends when a step promises less than this. That step is still taken, and leaves the variables within about
 /// 1e-8 of their errors from the minimum.
@@ -85,6 +86,9 @@ pub(super) enum Until<'a> {
 pub(super) struct LocalFit<'a> {
     pub(super) likelihood: &'a Likelihood,
     descent: Descent<'a, f64>,
+    /// It takes the descent's place if the model has spectra.
+    spectra: Option<SpectraFit<'a>>,
+    pub(super) depth: Depth,
     signal: Signal,
     spread: f64,
     monitor: &'a Monitor,
@@ -102,10 +106,51 @@ impl<'a> LocalFit<'a> {
     ) -> Self {
         let (mut descent, spread) = (Descent::new(likelihood), likelihood.signal_spread(data));
         descent.load(0, data, free_power);
-        Self { likelihood, descent, signal, spread, monitor, lists_restarts: false, unfillable: 0 }
+        let mut spectra = likelihood.spectra.as_deref().map(|it| SpectraFit::new(likelihood, it));
+        spectra.iter_mut().for_each(|it| it.load(data, free_power));
+        let depth = Depth::Nearest;
+        Self {
+            likelihood,
+            descent,
+            spectra,
+            depth,
+            signal,
+            spread,
+            monitor,
+            lists_restarts: false,
+            unfillable: 0,
+        }
+    }
+
+    fn minimum_of_spectra(&mut self, start: &[f64], until: Until<'_>) -> Result<Option<Minimum>> {
+        let Some(fit) = &mut self.spectra else { return Ok(None) };
+        let goal = if let Until::Converged = until {
+            (CONVERGED, self.depth)
+        } else {
+            (0.1 * ROUGH, Depth::Nearest)
+        };
+        let found = fit.search((start, self.signal.value()), goal, self.monitor)?;
+        let (point, [cost, slope, gain]) = match found {
+            Some(it) => (fit.point.clone(), [it.cost - it.gain.min(NEGLIGIBLE_GAIN), it.slope, it.gain]),
+            None => (start.to_vec(), [f64::INFINITY, 0.0, f64::INFINITY]),
+        };
+        let bent =
+            self.likelihood.asymmetric.iter().filter(|_| self.lists_restarts && goal.1 == Depth::Thorough);
+        Ok(Some(Minimum {
+            restarts: bent.map(|&it| Restart::mirror(it, point[it])).collect(),
+            is_apart: !matches!(until, Until::Compared(best, _) if !is_apart(self.likelihood, &point, &best.point)),
+            stop: if gain < NEGLIGIBLE_GAIN { Stop::Converged } else { Stop::Unfinished(gain) },
+            point,
+            cost,
+            slope,
+            unexplained_bins: 0,
+        }))
     }
 
     pub(super) fn minimum(&mut self, start: &[f64], until: Until<'_>) -> Result<Minimum> {
+        if let Some(found) = self.minimum_of_spectra(start, until)? {
+            return Ok(found);
+        }
         let mut found = self.descend(start, until, MAX_EVALUATIONS)?;
         if !found.is_sound() && found.cost.is_finite() {
             // A descent that leaves events unexplained has often taken a factor of the whole bin to zero, which hides the way out.

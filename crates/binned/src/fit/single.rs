@@ -9,6 +9,7 @@ use super::multistart::{Known, Multistart, SAME_COST};
 use super::sides::Restart;
 use crate::information::Information;
 use crate::model::{Data, Likelihood};
+use crate::spectra::Depth;
 
 /// A minimum must be this much lower than another to take its place, which is above the rounding error of either.
 const LOWER: f64 = 1e-9;
@@ -171,6 +172,11 @@ impl<'a> Fitter<'a> {
         let signal = signal.within(likelihood);
         let mut local = LocalFit::new(likelihood, (&self.data, self.free_power), signal, monitor);
         (local.lists_restarts, local.unfillable) = (self.restarts, self.unfillable(signal));
+        local.depth = match (self.restarts, self.is_thorough) {
+            (false, _) => Depth::Nearest,
+            (true, false) => Depth::Peaks,
+            (true, true) => Depth::Thorough,
+        };
         let best = local.minimum(&self.start(near.map(|it| &it.point[..])), Until::Converged)?;
         let (mut minima, mut multistart) = (Minima { best, others: Vec::new() }, Multistart::default());
         if near.is_some() && !minima.best.is_sound() {
@@ -178,6 +184,7 @@ impl<'a> Fitter<'a> {
         }
         let mut varied = match (self.restarts, self.is_thorough && likelihood.multimodal.is_empty()) {
             (false, _) => Vec::new(),
+            (true, true) if likelihood.spectra.is_some() => Vec::new(),
             (true, true) => likelihood.entangled.clone(),
             (true, false) => likelihood.multimodal.clone(),
         };
@@ -295,7 +302,7 @@ impl<'a> Fitter<'a> {
             let value = match (near, variable.constraint) {
                 (Some(near), _) => near[index],
                 _ if index == self.likelihood.signal() => self.likelihood.signal_spread(&self.data),
-                (None, Constraint::Free) => 1.0,
+                (None, Constraint::Free) => variable.typical,
                 (None, Constraint::Normal { measured }) => {
                     self.data.auxiliary[index].clamp(measured - variable.reach, measured + variable.reach)
                 }

@@ -3,6 +3,7 @@
 
 mod bin;
 mod defects;
+mod spectra;
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -34,6 +35,10 @@ pub struct Information<'a> {
     indirect: HashMap<usize, Vec<f64>>,
     /// The variables that lie on a corner of a formula, or at the end of its domain.
     cornered: BTreeSet<usize>,
+    /// With spectra: the whole matrix, and the part of its diagonal that is never negative.
+    dense: Option<(DMatrix<f64>, Vec<f64>)>,
+    /// The variables of shapes that are not chosen. They count as pinned, and have no error.
+    idle: Vec<usize>,
 }
 
 /// The variables that were eliminated in one bin.
@@ -73,14 +78,23 @@ impl<'a> Information<'a> {
                 .clone()
                 .for_each(|entry| by_bin[likelihood.entry_bins[entry]].push((index, entry)));
         }
-        let is_pinned = Vec::from_iter(likelihood.variables.iter().enumerate().map(|(index, variable)| {
-            // At an estimate of zero the slope in s can be a rounding error of either sign.
-            let (value, slope) =
-                (point[index], if index == likelihood.signal() { 0.0 } else { cost.gradient[index] });
-            (value <= variable.lowest + ZERO && slope >= 0.0) || (value >= variable.highest && slope <= 0.0)
-        }));
+        let mut idle = Vec::new();
+        let dense = likelihood.spectra.as_deref().map(|model| {
+            let found = spectra::derivatives((likelihood, model), (data, free_power), &point);
+            (cost.gradient, idle) = (found.gradient, found.idle);
+            (found.matrix, found.alone)
+        });
+        let mut is_pinned =
+            Vec::from_iter(likelihood.variables.iter().enumerate().map(|(index, variable)| {
+                // At an estimate of zero the slope in s can be a rounding error of either sign.
+                let (value, slope) =
+                    (point[index], if index == likelihood.signal() { 0.0 } else { cost.gradient[index] });
+                (value <= variable.lowest + ZERO && slope >= 0.0)
+                    || (value >= variable.highest && slope <= 0.0)
+            }));
+        idle.iter().for_each(|&it| is_pinned[it] = true);
         let (indirect, cornered) = bin::indirect_curvatures(likelihood, &point, &events);
-        Self { likelihood, point, events, cost, own, is_pinned, by_bin, indirect, cornered }
+        Self { likelihood, point, events, cost, own, is_pinned, by_bin, indirect, cornered, dense, idle }
     }
 
     /// The first derivative of the cost in each variable.
@@ -99,7 +113,9 @@ impl<'a> Information<'a> {
         let mut defects = Defects::default();
         let mut errors = Vec::from_iter(self.variances(&mut defects)?.into_iter().map(f64::sqrt));
         let mut loose = Vec::new();
-        for index in (0..self.likelihood.signal()).filter(|&index| self.is_pinned[index]) {
+        for index in
+            (0..self.likelihood.signal()).filter(|index| self.is_pinned[*index] && !self.idle.contains(index))
+        {
             let variable = &self.likelihood.variables[index];
             errors[index] = (0.5 / self.cost.gradient[index].abs()).min(variable.highest - variable.lowest);
             loose.extend((errors[index] * self.curvature_alone(index).sqrt() > 1.0).then_some(index));
@@ -141,6 +157,9 @@ impl<'a> Information<'a> {
 
     /// The curvature in one variable if all others are held still and the events are linear in it. It is never negative.
     fn curvature_alone(&self, index: usize) -> f64 {
+        if let Some((_, alone)) = &self.dense {
+            return alone[index];
+        }
         let of_bin = |entry: usize| {
             self.cost.weights[self.likelihood.entry_bins[entry]] * self.events.jacobian[entry].powi(2)
         };
@@ -174,6 +193,12 @@ impl<'a> Information<'a> {
 
     /// The second derivatives in the `kept` variables, with the variables of one bin following them.
     fn reduce(&self, kept: &[usize], defects: &mut Defects) -> Result<(DMatrix<f64>, Vec<Block>)> {
+        if let Some((whole, _)) = &self.dense {
+            return Ok((
+                DMatrix::from_fn(kept.len(), kept.len(), |i, j| whole[(kept[i], kept[j])]),
+                Vec::new(),
+            ));
+        }
         let (likelihood, mut row_of) = (self.likelihood, vec![None; self.point.len()]);
         let (mut matrix, mut blocks) = (DMatrix::zeros(kept.len(), kept.len()), Vec::new());
         for (row, &index) in kept.iter().enumerate() {

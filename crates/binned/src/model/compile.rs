@@ -1,20 +1,21 @@
 //! From an experiment to the arrays. Whatever has no effect is dropped.
 
 use std::collections::{BTreeSet, HashMap};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rarestat_poisson_core::internal::log_normal::LogNormal;
 use rarestat_poisson_core::internal::morph::Morph;
 use rarestat_poisson_core::internal::{
-    ConstraintExt, ParameterExt, ShiftExt, SourceEvents, renormalised_samples,
+    ConstraintExt, ParameterExt, ShapeExt, ShiftExt, SourceEvents, renormalised_samples,
 };
 use rarestat_poisson_core::{
-    Constraint, Effect, Experiment, Interpolation, Morphing, Rate, Response, Role, Shift, Source,
+    Channel, Constraint, Effect, Experiment, Interpolation, Morphing, Parameter, Rate, Response, Role, Shift,
+    Source,
 };
 
 use super::{
     Bin, Cell, Coefficients, Extra, Extras, Factor, Join, Kind, Layout, Likelihood, Normalisation,
-    Polynomial, Quadrature, Shape, Term, Variable,
+    Polynomial, Quadrature, Shape, Spectra, Term, Variable,
 };
 
 /// pyhf's polynomials apply between pulls of plus and minus this.
@@ -51,13 +52,14 @@ struct Resolved<'a> {
 }
 
 /// The sources, and each distinct product of log-normal factors.
-fn resolve<'a>(experiment: &'a Experiment, channels: &[usize]) -> (Vec<Resolved<'a>>, Vec<Vec<FactorKey>>) {
-    let places: HashMap<&str, usize> = experiment.parameters().iter().map(|it| &*it.name).zip(0..).collect();
+fn resolve<'a>(
+    parameters: &[Parameter],
+    channels: &[&'a Channel],
+) -> (Vec<Resolved<'a>>, Vec<Vec<FactorKey>>) {
+    let places: HashMap<&str, usize> = parameters.iter().map(|it| &*it.name).zip(0..).collect();
     let (mut sources, mut products, mut known) = (Vec::new(), Vec::new(), HashMap::new());
-    for (bin, &channel) in channels.iter().enumerate() {
-        for (position, source) in
-            experiment.channels()[channel].sources.iter().enumerate().filter(|it| it.1.can_contribute())
-        {
+    for (bin, channel) in channels.iter().enumerate() {
+        for (position, source) in channel.sources.iter().enumerate().filter(|it| it.1.can_contribute()) {
             let (mut proportional, mut product) = (Vec::new(), Vec::new());
             for effect in real_effects(source) {
                 let place = places[&*effect.parameter];
@@ -109,7 +111,16 @@ impl Variable {
         let [lowest, highest] =
             bounds.unwrap_or([if is_pull { f64::NEG_INFINITY } else { 0.0 }, f64::INFINITY]);
         let size = if is_pull { 1.0 } else { constraint.typical() };
-        Self { constraint, lowest, highest, size, reach: f64::INFINITY, entries: 0..0, joins: 0..0 }
+        Self {
+            constraint,
+            lowest,
+            highest,
+            typical: constraint.typical(),
+            size,
+            reach: f64::INFINITY,
+            entries: 0..0,
+            joins: 0..0,
+        }
     }
 }
 
@@ -119,12 +130,29 @@ impl Likelihood {
         source.can_contribute()
             && (real_effects(source).next().is_some()
                 || real_shifts(source).next().is_some()
-                || has_extras(source))
+                || has_extras(source)
+                || !source.shapes.is_empty())
     }
 
     /// The likelihood of the channels at these positions.
     pub fn new(experiment: &Experiment, channels: &[usize]) -> Self {
-        let (sources, products) = resolve(experiment, channels);
+        let own = Vec::from_iter(channels.iter().map(|&it| &experiment.channels()[it]));
+        let sources = own.iter().flat_map(|it| &it.sources).filter(|it| it.can_contribute());
+        let in_shapes = BTreeSet::from_iter(sources.flat_map(|it| &it.shapes).flat_map(|it| it.parameters()));
+        let all = experiment.parameters();
+        let used = Vec::from_iter((0..all.len()).filter(|&it| in_shapes.contains(&*all[it].name)));
+        let mut likelihood = Self::of_channels(all, &own, &used);
+        if own.iter().any(|it| it.spectrum.is_some()) {
+            let spectra = Spectra::new(experiment, channels, &likelihood);
+            likelihood.multimodal = spectra.multimodal_rates();
+            likelihood.spectra = Some(Arc::new(spectra));
+        }
+        likelihood
+    }
+
+    /// The likelihood of these channels' totals. The parameters at the positions in `used` are variables in any case.
+    pub(super) fn of_channels(parameters: &[Parameter], channels: &[&Channel], used: &[usize]) -> Self {
+        let (sources, products) = resolve(parameters, channels);
         let mut likelihood = Self {
             variables: Vec::new(),
             joins: Vec::new(),
@@ -145,24 +173,22 @@ impl Likelihood {
             extras: Extras::default(),
             layout: Layout::default(),
             doubles: Coefficients::default(),
+            spectra: None,
             singles: OnceLock::new(),
             parameters: Vec::new(),
             unit: 1.0,
         };
-        let variable_of = likelihood.declare_variables(experiment, &sources, &products);
+        let variable_of = likelihood.declare_variables((parameters, used), &sources, &products);
         likelihood.add_normalisations(&products, &variable_of);
         likelihood.add_cells(&sources, &variable_of);
         likelihood.add_formulas(&sources, &variable_of);
-        likelihood.add_samples(
-            &sources,
-            renormalised_samples(channels.iter().map(|&it| &experiment.channels()[it])),
-        );
+        likelihood.add_samples(&sources, renormalised_samples(channels.iter().copied()));
         likelihood.add_quadratures(&sources, &variable_of);
         likelihood.place_entries();
         likelihood.find_steep_pulls();
         likelihood.asymmetric = likelihood.asymmetric_pulls();
         likelihood.layout = Layout::new(&likelihood);
-        let typical: Vec<f64> = likelihood.variables.iter().map(|it| it.constraint.typical()).collect();
+        let typical: Vec<f64> = likelihood.variables.iter().map(|it| it.typical).collect();
         let signal: f64 = likelihood.cell_signals(&typical).iter().map(|events| events.abs()).sum();
         // A formula or a floor can take the whole signal to zero there, which leaves only the stand-in for zero.
         let cells = likelihood.cells.iter().filter(|it| it.role == Role::Signal);
@@ -183,12 +209,12 @@ impl Likelihood {
     /// Makes the variables and the joins. Returns the variable of each parameter that has one.
     fn declare_variables(
         &mut self,
-        experiment: &Experiment,
+        (declared, used): (&[Parameter], &[usize]),
         sources: &[Resolved<'_>],
         products: &[Vec<FactorKey>],
     ) -> Vec<usize> {
-        let declared = experiment.parameters();
         let (mut is_used, mut widths) = (vec![false; declared.len()], vec![Vec::new(); declared.len()]);
+        used.iter().for_each(|&it| is_used[it] = true);
         let mut join = |parameter: usize, width: f64| {
             if !widths[parameter].contains(&width) {
                 widths[parameter].push(width);
@@ -221,10 +247,14 @@ impl Likelihood {
                 has_polynomials: false,
             }));
             let joins = first..self.joins.len();
-            self.variables.push(Variable {
-                joins,
-                ..Variable::new(declared[index].constraint, declared[index].range())
-            });
+            let mut new =
+                Variable { joins, ..Variable::new(declared[index].constraint, declared[index].range()) };
+            if let Some(start) = declared[index].start {
+                (new.typical, new.size) = (start, if start == 0.0 { 1.0 } else { start.abs() });
+            } else if used.contains(&index) {
+                new.typical = declared[index].typical();
+            }
+            self.variables.push(new);
             self.parameters.push(index);
             variable_of[index] = variable;
         }

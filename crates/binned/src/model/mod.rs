@@ -11,12 +11,14 @@ mod layout;
 mod multimodal;
 mod one_sided;
 mod scouts;
+mod spectra;
 mod steep;
+mod sweeps;
 mod void;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::{Constraint, Role};
@@ -24,7 +26,9 @@ use rarestat_poisson_core::{Constraint, Role};
 pub(crate) use extras::{Extra, Extras, Kind, Quadrature, Shape};
 pub(crate) use layout::{Group, Layout, Run};
 pub(crate) use multimodal::SMALL_MODEL;
+pub(crate) use spectra::{Block, Component, FlatShape, FlatSpectrum, Spectra};
 pub(crate) use steep::{PROBES, SteepFactor, SteepPull};
+pub(crate) use sweeps::Sweep;
 
 /// One data set, real or simulated.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -33,6 +37,36 @@ pub struct Data {
     pub counts: Vec<f64>,
     /// The measurement of each variable but s.
     pub auxiliary: Vec<f64>,
+    /// The events of the spectra, one spectrum after another.
+    pub events: Vec<Event>,
+    /// The likelihood is multiplied by this power of each free rate of the spectra's backgrounds, which stands for a prior.
+    pub rate_power: f64,
+}
+
+impl Data {
+    /// The data of a model without spectra.
+    pub fn new(counts: Vec<f64>, auxiliary: Vec<f64>) -> Self {
+        Self { counts, auxiliary, events: Vec::new(), rate_power: 0.0 }
+    }
+}
+
+/// An event of a spectrum, or the count of one of its bins.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Event {
+    /// The spectrum's place among the model's spectra.
+    pub spectrum: u32,
+    /// Its value, or the place of its bin.
+    pub at: f64,
+    /// The events that it stands for.
+    pub weight: f64,
+    /// The share of the range over which those are spread, which is 1 for a bin and 0 for a real event.
+    pub(crate) width: f64,
+}
+
+impl Event {
+    pub(crate) fn in_bin(spectrum: u32, bin: usize, count: f64) -> Self {
+        Self { spectrum, at: bin as f64, weight: count, width: 1.0 }
+    }
 }
 
 /// A measured source's rate, a shared parameter, or s.
@@ -41,6 +75,8 @@ pub(crate) struct Variable {
     pub(crate) constraint: Constraint,
     pub(crate) lowest: f64,
     pub(crate) highest: f64,
+    /// Its start or its measurement, but no measured factor of zero.
+    pub(crate) typical: f64,
     /// A typical value of anything but a pull. It is never zero.
     pub(crate) size: f64,
     /// How far a pull can move before it changes some bin beyond recognition. No fit starts further than that from
@@ -176,6 +212,7 @@ pub struct Likelihood {
     pub(crate) extras: Extras,
     pub(crate) layout: Layout,
     pub(crate) doubles: Coefficients<f64>,
+    pub(crate) spectra: Option<Arc<Spectra>>,
     singles: OnceLock<Coefficients<f32>>,
     parameters: Vec<usize>,
     unit: f64,
@@ -219,6 +256,9 @@ impl Likelihood {
     /// About the nanoseconds that one evaluation of one data set takes in a batch of single precision, with its step. It
     /// is counted from the model's size, so that a choice which rests on it is the same on every machine.
     pub fn work(&self) -> f64 {
+        if let Some(spectra) = &self.spectra {
+            return spectra.work();
+        }
         let numbers = &self.doubles;
         let terms = numbers.values.len() + numbers.derivatives.len() + self.polynomial_entries.len();
         let parts = self.cells.len() + 3 * self.extras.cells.len() + 2 * numbers.polynomials.len();
@@ -234,7 +274,38 @@ impl Likelihood {
         1 + 20 * self.multimodal.len()
     }
 
-    /// The bins that a variable acts on.
+    /// The real events of the spectra.
+    pub fn observed_events(&self) -> &[Event] {
+        self.spectra.as_ref().map_or(&[], |it| &it.observed)
+    }
+
+    /// The free variables that multiply backgrounds of spectra, and do nothing else but in channels' backgrounds.
+    pub fn free_rates(&self) -> &[usize] {
+        self.spectra.as_ref().map_or(&[], |it| &it.free_rates)
+    }
+
+    /// The variables of shapes, each with whether it can take a peak from some events to others.
+    pub fn shape_variables(&self) -> impl Iterator<Item = (usize, bool)> {
+        self.spectra.iter().flat_map(|it| &it.sweeps).map(|it| (it.variable, it.moves_a_peak))
+    }
+
+    /// The variables along which a fit may miss a peak.
+    pub fn roughly_scanned(&self) -> impl Iterator<Item = usize> {
+        self.spectra.iter().flat_map(|it| it.roughly_scanned())
+    }
+
+    /// The values of a variable at which a fit tries the peak that it moves.
+    pub fn places_of_peak(&self, variable: usize) -> &[f64] {
+        let mut sweeps = self.spectra.iter().flat_map(|it| &it.sweeps);
+        sweeps.find(|it| it.variable == variable && it.is_scanned).map_or(&[], |it| &it.values)
+    }
+
+    /// Whether any source has a list of shapes.
+    pub fn has_lists_of_shapes(&self) -> bool {
+        self.spectra.as_ref().is_some_and(|it| it.combinations > 1)
+    }
+
+    /// The bins that a variable acts on, apart from their shapes.
     pub fn bins_of(&self, variable: usize) -> &[usize] {
         &self.entry_bins[self.variables[variable].entries.clone()]
     }
@@ -251,7 +322,7 @@ impl Likelihood {
 
     /// Whether a variable acts on a single bin.
     pub fn is_local(&self, variable: usize) -> bool {
-        self.variables[variable].entries.len() == 1
+        self.variables[variable].entries.len() == 1 && self.spectra.is_none()
     }
 
     /// For each cell in the experiment's order: its role, and the variables other than s that it is proportional to.

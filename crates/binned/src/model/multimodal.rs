@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use rarestat_poisson_core::internal::{ConstraintExt, FormulaExt};
 use rarestat_poisson_core::{Constraint, Role};
 
-use super::{Cell, Kind, Likelihood, Shape, Term};
+use super::{Cell, Kind, Likelihood, Shape, Spectra, Term};
 
 /// Up to this many variables that several bins share, a fit from many starts is cheap, and one variable can change the
 /// fit beyond recognition. In a larger model each has a small part in it.
@@ -26,6 +26,21 @@ const LOOSE: f64 = 4.5;
 const LARGE_FACTOR: f64 = 0.8;
 /// A variation of the background counts if it is this share of its bin's Poisson error.
 const NOTICEABLE: f64 = 0.1;
+
+impl Spectra {
+    /// The variables of the rates that a search from many starts must vary. Those of shapes have their sweeps.
+    pub(super) fn multimodal_rates(&self) -> Vec<usize> {
+        let (parts, mut found) = (&self.parts, self.parts.formula_variables());
+        found.extend(parts.unconstrained_pulls());
+        found.extend(
+            parts
+                .multimodal
+                .iter()
+                .filter(|&&it| parts.bins_of(it).iter().any(|&bin| bin < self.plain.len())),
+        );
+        found.into_iter().filter(|it| !self.free_rates.contains(it)).collect()
+    }
+}
 
 impl Likelihood {
     /// The arguments of the formulas that do more than multiply and divide rates.
@@ -50,6 +65,7 @@ impl Likelihood {
             factors.contains(&variable) && factors.iter().any(|&it| it != variable && is_signed(it))
         };
         self.formula_variables().contains(&variable)
+            || !self.places_of_peak(variable).is_empty()
             || self.unconstrained_pulls().any(|it| it == variable)
             || self.proportional_factors().any(|it| is_product(it.1.collect()))
     }

@@ -155,7 +155,7 @@ impl Twin {
     }
 
     pub(crate) fn observed(&self) -> Data {
-        Data { counts: self.counts.clone(), auxiliary: self.nominal()[..self.variables.len() - 1].to_vec() }
+        Data::new(self.counts.clone(), self.nominal()[..self.variables.len() - 1].to_vec())
     }
 
     pub(crate) fn random_point(&self, seed: u64) -> Vec<f64> {
@@ -182,14 +182,10 @@ impl Twin {
             Constraint::Count { count: mean } => count(mean),
             _ => 1.0,
         };
-        Data {
+        Data::new(
             counts,
-            auxiliary: self.variables[..self.variables.len() - 1]
-                .iter()
-                .zip(noise)
-                .map(measurement)
-                .collect(),
-        }
+            self.variables[..self.variables.len() - 1].iter().zip(noise).map(measurement).collect(),
+        )
     }
 
     pub(crate) fn sums(&self, point: &[f64]) -> Vec<f64> {

@@ -49,7 +49,12 @@ impl Check {
             })
         };
         let channels = Vec::from_iter((0..yields.channels.len()).filter(is_wanted));
-        if channels.is_empty() {
+        // The spectra are given at the best fit, or where there is none, before it.
+        let is_given = self == Self::Yields || yields.after.is_none();
+        let spectra = Vec::from_iter(
+            yields.spectra.iter().filter(|it| is_given && histogram.is_none_or(|name| name == it.name)),
+        );
+        if channels.is_empty() && spectra.is_empty() {
             return Err(Error::invalid(
                 "plot",
                 format!("there is no histogram {:?}", histogram.unwrap_or_default()),
@@ -61,6 +66,10 @@ impl Check {
             true => format!("Signal, s = {}", internal::significant(stack.signal, 3)),
             false => "Signal".into(),
         };
-        Ok(internal::yields(yields, stack, &channels, &signal)?.with_title(title))
+        let figure = match spectra.is_empty() {
+            true => internal::yields(yields, stack, &channels, &signal)?,
+            false => internal::spectra(&spectra, &signal)?,
+        };
+        Ok(figure.with_title(title))
     }
 }

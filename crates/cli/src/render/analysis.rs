@@ -55,10 +55,10 @@ fn observed(report: &Report) -> Option<String> {
         let channels = result
             .lower_channels
             .map_or(result.channels.to_string(), |lower| format!("{lower}, {}", result.channels));
-        let row = |estimate| {
+        let row = || {
             let cells = [
                 Some(channels),
-                Some(signal(estimate, 0.0, width)),
+                result.estimate.map(|it| signal(it, 0.0, width)),
                 interval.and_then(|it| Some(signal(it.lower?, it.lower_error?, width))),
                 interval.map(|it| signal(it.upper, it.upper_error, width)),
                 result.significance.as_ref().map(z),
@@ -66,7 +66,7 @@ fn observed(report: &Report) -> Option<String> {
             ];
             cells.map(Option::unwrap_or_default).into()
         };
-        Vec::from_iter(result.estimate.map(row))
+        Vec::from_iter((result.estimate.is_some() || interval.is_some()).then(row))
     })
 }
 

@@ -6,13 +6,14 @@ use rarestat_poisson_core::internal::json::rounded;
 use super::number::{signal, with_error, without_noise};
 use super::section::{of_experiments, section};
 
-pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 7] {
+pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 8] {
     [
         fitted_signal(results, "signal"),
         nuisances(results, "Best fit"),
         correlations(results),
         profiles(results),
         yields(results),
+        chosen_shapes(results),
         goodness(results),
         distributions(results),
     ]
@@ -209,6 +210,17 @@ pub(super) fn yields(results: &[MethodResult]) -> Option<String> {
                 .collect()
         },
     )
+}
+
+pub(super) fn chosen_shapes(results: &[MethodResult]) -> Option<String> {
+    of_experiments("The shapes that fit best", &["spectrum", "sample", "shape"], 3, results, |result| {
+        let spectra = result.yields.iter().flat_map(|it| &it.spectra);
+        let sources = spectra.flat_map(|spectrum| spectrum.sources.iter().map(move |it| (spectrum, it)));
+        sources
+            .filter(|it| !it.1.chosen_shapes.is_empty())
+            .map(|(spectrum, it)| vec![spectrum.name.clone(), it.name.clone(), it.chosen_shapes.join("; ")])
+            .collect()
+    })
 }
 
 pub(super) fn goodness(results: &[MethodResult]) -> Option<String> {

@@ -42,6 +42,7 @@ fn of_experiment(report: &FitReport, result: &FitResult) -> String {
         fit::correlations(all),
         fit::profiles(all),
         fit::yields(all),
+        fit::chosen_shapes(all),
         fit::goodness(all),
         fit::moved(all),
     ]);

@@ -95,7 +95,8 @@ pub fn methods() -> String {
         )
     };
     let grammar = "The first is the default. Any other meaningful ENSEMBLE-ORDERING-RULE works too, two ensembles give \
-                   their envelope, and LOWER+UPPER takes each limit from its own method. Case does not matter.";
+                   their envelope, and LOWER+UPPER takes each limit from its own method. Case does not matter. \
+                   For a list of events with an unknown background there are also maximum-gap and optimum-interval.";
     format!(
         "{}\n\n{}",
         rarestat::methods().into_iter().map(entry).collect::<Vec<_>>().join("\n"),

@@ -33,7 +33,8 @@ impl Folder {
 
     fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_rarestat"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        let words = arguments.split_whitespace().map(|it| it.trim_matches(['"', '\'']));
+        command.args(words).current_dir(self.0.path());
         command
     }
 

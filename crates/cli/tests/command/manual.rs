@@ -36,7 +36,9 @@ fn run_page(page: &str) -> usize {
 #[test]
 fn the_readme_and_the_tutorials_are_true() {
     assert!(
-        ["README.md", "docs/tutorial.md", "docs/templates.md"].into_iter().all(|page| run_page(page) > 0)
+        ["README.md", "docs/tutorial.md", "docs/templates.md", "docs/line-search.md"]
+            .into_iter()
+            .all(|page| run_page(page) > 0)
     );
 }
 
@@ -52,6 +54,7 @@ fn the_reference_pages_commands_run() {
         "formats",
         "measurements",
         "methods",
+        "spectra",
         "systematics",
         "workspaces",
     ];

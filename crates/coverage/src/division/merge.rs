@@ -18,7 +18,9 @@ pub fn merge_channels(experiment: &Experiment, channels: usize) -> Result<Experi
     let place = || format!("division into {channels}");
     if channels == all.len() {
         return Ok(experiment.clone());
-    } else if !all.len().is_multiple_of(channels) {
+    }
+    experiment.require_no_spectra(&place())?;
+    if !all.len().is_multiple_of(channels) {
         let choices: Vec<_> = divisors(all.len()).map(|it| it.to_string()).collect();
         let problem = format!(
             "{} channel(s) cannot be merged into {channels} equal groups; choose from {}",

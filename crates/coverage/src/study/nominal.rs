@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rarestat_poisson_core::internal::MorphingExt;
 use rarestat_poisson_core::{
     Bin, Channel, Constraint, Error, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response,
-    Result, Role, Shift, SimulationError, Source,
+    Result, Role, Shape, Shift, SimulationError, Source, Spectrum,
 };
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,9 @@ pub struct Nominal {
     /// From format 2 on.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     bounds: BTreeMap<String, [f64; 2]>,
+    /// From format 3 on.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    starts: BTreeMap<String, f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -28,6 +31,9 @@ struct StoredChannel {
     /// From format 2 on, where samples are renormalised across it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     histogram: Option<String>,
+    /// From format 3 on: a spectrum's intervals, and whether they are bins.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    spectrum: Option<(Vec<[f64; 2]>, bool)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -51,6 +57,9 @@ struct StoredSource {
     formulas: Vec<(String, Vec<String>)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     simulation_error: Option<(String, f64)>,
+    /// From format 3 on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    shapes: Vec<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -118,7 +127,8 @@ impl Nominal {
         let channel = |channel: &Channel| {
             let sources = channel.sources.iter().map(StoredSource::new).collect::<Result<_>>()?;
             let histogram = channel.bin.as_ref().filter(|_| is_renormalised).map(|it| it.histogram.clone());
-            Ok(StoredChannel { name: channel.name.clone(), sources, histogram })
+            let spectrum = channel.spectrum.as_ref().map(|it| (it.range.clone(), it.is_binned));
+            Ok(StoredChannel { name: channel.name.clone(), sources, histogram, spectrum })
         };
         let parameter = |Parameter { name, constraint, bounds, .. }: &Parameter| {
             let stored = match *constraint {
@@ -143,13 +153,23 @@ impl Nominal {
         let bounds = |it: &Parameter| Some((it.name.clone(), it.bounds?));
         Ok(Self {
             bounds: experiment.parameters().iter().filter_map(bounds).collect(),
+            starts: experiment
+                .parameters()
+                .iter()
+                .filter_map(|it| Some((it.name.clone(), it.start?)))
+                .collect(),
             channels: experiment.channels().iter().map(channel).collect::<Result<_>>()?,
             parameters: experiment.parameters().iter().map(parameter).collect::<Result<_>>()?,
         })
     }
 
-    /// Whether format 1 can hold it.
-    pub(super) fn fits_first_format(&self) -> bool {
+    /// The oldest format that can hold it.
+    pub(super) fn format(&self) -> u32 {
+        let has_spectra = self.channels.iter().any(|it| it.spectrum.is_some());
+        if has_spectra || !self.starts.is_empty() { 3 } else { 2 - u32::from(self.fits_first_format()) }
+    }
+
+    fn fits_first_format(&self) -> bool {
         let is_plain = |it: &StoredSource| {
             it.shifts.is_empty()
                 && it.rate.nominal() >= 0.0
@@ -171,6 +191,11 @@ impl Nominal {
                 stored.sources.iter().map(StoredSource::source).collect::<Result<Vec<_>>>()?,
             );
             (channel.name, channel.bin) = (stored.name.clone(), stored.histogram.as_ref().map(Bin::of));
+            channel.spectrum = stored.spectrum.clone().map(|(range, is_binned)| {
+                let mut spectrum = Spectrum::of_events(range, []);
+                spectrum.is_binned = is_binned;
+                spectrum
+            });
             Ok(channel)
         });
         let parameters = self.parameters.iter().map(|(name, stored)| {
@@ -185,7 +210,8 @@ impl Nominal {
                 StoredConstraint::Uniform { lowest, highest } => Constraint::Uniform { lowest, highest },
             };
             let mut parameter = Parameter::new(name, constraint);
-            parameter.bounds = self.bounds.get(name).copied();
+            (parameter.bounds, parameter.start) =
+                (self.bounds.get(name).copied(), self.starts.get(name).copied());
             parameter
         });
         Experiment::with_parameters(channels.collect::<Result<Vec<_>>>()?, Vec::from_iter(parameters))
@@ -221,6 +247,7 @@ impl StoredSource {
             morphing: MORPHINGS.iter().find(|it| it.1 == source.morphing).map(|it| it.0),
             formulas: source.formulas.iter().map(|it| (it.expression(), it.arguments().into())).collect(),
             simulation_error: source.simulation_error.as_ref().map(|it| (it.parameter.clone(), it.size)),
+            shapes: source.shapes.iter().map(ToString::to_string).collect(),
         })
     }
 
@@ -241,6 +268,7 @@ impl StoredSource {
             .collect::<Result<_>>()?;
         source.simulation_error =
             self.simulation_error.as_ref().map(|(name, size)| SimulationError::new(name, *size));
+        source.shapes = self.shapes.iter().map(|it| Shape::new(it)).collect::<Result<_>>()?;
         Ok(self.factors.iter().fold(source, |source, (parameter, stored)| {
             let log_normal = |down, up, interpolation| Response::LogNormal { down, up, interpolation };
             let response = match *stored {

@@ -10,12 +10,12 @@ use super::tally::Tally;
 use super::trial::Outcome;
 use super::{Problem, Study};
 
-/// The newest layout of shards and reports. It adds shifts, bounds and negative rates to the first.
-const FORMAT: u32 = 2;
+/// The newest layout of shards and reports. The second adds shifts, bounds and negative rates, and the third spectra.
+const FORMAT: u32 = 3;
 
 /// The oldest layout that holds a study, so that earlier releases read whatever they can, and refuse the rest.
 pub(super) fn format_of(study: &Study) -> u32 {
-    if matches!(&study.problem, Problem::Experiment(it) if !it.fits_first_format()) { FORMAT } else { 1 }
+    if let Problem::Experiment(nominal) = &study.problem { nominal.format() } else { 1 }
 }
 
 pub(super) fn read_format<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<u32, D::Error> {

@@ -96,7 +96,13 @@ fn culprit(place: &str) -> Option<Culprit<'_>> {
     if let Some(name) = place.strip_prefix("parameter ") {
         return Some(Culprit::Parameter(name));
     }
-    let number: usize = place.strip_prefix("channel ")?.split([' ', ',']).next()?.parse().ok()?;
+    let number: usize = place
+        .strip_prefix("channel ")
+        .or(place.strip_prefix("spectrum "))?
+        .split([' ', ','])
+        .next()?
+        .parse()
+        .ok()?;
     number.checked_sub(1).map(Culprit::Channel)
 }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use rarestat_poisson_core::internal::pattern::{check_whole_samples, matches, named_channels, without_index};
+use rarestat_poisson_core::internal::shape::expect_spectrum;
 use rarestat_poisson_core::internal::{ConstraintExt, events};
 use rarestat_poisson_core::{Channel, Constraint, Rate};
 
@@ -40,6 +41,7 @@ pub(crate) fn apply(
         let expected = events(channels, signal, |name| values[name]);
         for (channel, events) in channels.iter_mut().zip(expected) {
             channel.observed = Some(events.iter().sum::<f64>().max(0.0));
+            expect_spectrum(channel, &events, |name| values[name]);
         }
     }
     Ok(positions)

@@ -4,8 +4,8 @@
 use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::internal::{
-    ExperimentExt, FoldedChannel, FormulaExt, MAX_MAGNITUDE, MorphingExt, Original, Provenance, SourceEvents,
-    SourceExt, Target, signal_as_parameter,
+    ExperimentExt, FoldedChannel, FormulaExt, MAX_MAGNITUDE, MorphingExt, Original, ParameterExt, Provenance,
+    SourceEvents, SourceExt, Target, signal_as_parameter,
 };
 use rarestat_poisson_core::{
     Channel, Constraint, Experiment, Formula, MAX_COUNT, Morphing, Parameter, Rate, Role, Source,
@@ -87,6 +87,8 @@ impl ForeignModel {
             let applied =
                 original.ignored_bounds.take_if(|_| is_bounded(nuisance)).into_iter().chain(nuisance.range);
             parameter.bounds = applied.reduce(|[a, b], [c, d]| [a.max(c), b.min(d)]).map(|it| it.map(ours));
+            let is_started = nuisance.origin == Origin::Ours && nuisance.constraint == Constraint::Free;
+            parameter.start = Some(nuisance.start).filter(|&it| is_started && it != parameter.nominal());
             parameters.push(parameter);
             originals.extend((nuisance.origin != Origin::Ours).then_some(original));
         }
@@ -270,8 +272,12 @@ fn control_measurement(channel: &Channel) -> Option<(&Source, f64)> {
     let mut contributing = channel.sources.iter().filter(|source| source.can_contribute());
     let source = contributing.next()?;
     let alone = contributing.next().is_none() && source.role == Role::Background && source.effects.len() == 1;
-    (alone && source.shifts.is_empty() && source.formulas.is_empty() && can_be_measured(source))
-        .then_some((source, snapped(channel.observed?)))
+    (alone
+        && channel.spectrum.is_none()
+        && source.shifts.is_empty()
+        && source.formulas.is_empty()
+        && can_be_measured(source))
+    .then_some((source, snapped(channel.observed?)))
 }
 
 fn can_be_measured(source: &Source) -> bool {

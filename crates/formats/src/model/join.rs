@@ -12,9 +12,9 @@ use crate::model::options::ReadOptions;
 use crate::text::error::{Fault, Parsed};
 use crate::text::wording::{listing, unknown};
 
-/// How `staterror` and `autoMCStats` name their parameters. Those keep their names in an experiment file, which does not
+/// How `staterror` and `autoMCStats` name their parameters, and spectra their measured sources. Those keep their names in an experiment file, which does not
 /// record what they are.
-const PRIVATE_PREFIXES: [&str; 2] = ["staterror_", "prop_bin"];
+const PRIVATE_PREFIXES: [&str; 3] = ["staterror_", "prop_bin", "spectrum "];
 
 struct Part<'a> {
     label: &'a str,
@@ -197,6 +197,8 @@ pub(crate) fn joined(experiments: &[(String, Experiment)], options: &ReadOptions
         whole.provenance.private.extend(provenance.private);
         whole.provenance.notes.extend(provenance.notes);
     }
+    // An experiment file keeps them in this order.
+    whole.channels.sort_by_key(|it| it.spectrum.is_some());
     shared.sort_unstable();
     shared.dedup();
     let names = listing(shared.iter().map(|&it| &whole.nuisances[it].name));

@@ -39,6 +39,8 @@ impl FromStr for McStatistics {
 
 /// The heading of the options that only a file gives any meaning.
 pub const OF_FILES: &str = "Reading a file";
+/// That of the options that make an experiment of a list of events.
+pub const OF_EVENTS: &str = "A line in a list of events";
 /// That of the options that apply to any experiment.
 pub const OF_ANY: &str = "Changing the experiment";
 /// That of the options that make one experiment of several.
@@ -69,6 +71,19 @@ option_table! {
     /// Keep nuisance parameters within the bounds that pyhf or Combine would.
     apply_bounds: bool => OF_FILES;
 
+    /// The file is a list of events, and this is the signal's shape, such as `gaussian(125, 1.5)`. An argument may have an
+    /// error, as in 125+-0.3 or 1.5+-10%, or be free, as in 120:130.
+    peak: Option<String> => OF_EVENTS, "SHAPE";
+    /// The intervals in which events count, such as 100:180.
+    range: Vec<String> => OF_EVENTS, "LOW:HIGH";
+    /// flat, exponential, power_law, a polynomial such as bernstein3 or chebyshev2, or none. Its rate and shape are fitted,
+    /// and of several the best counts.
+    background_shape: Vec<String> => OF_EVENTS, "NAME";
+    /// The signal's events within the range at a strength of 1; by default 1, so that a limit is in events.
+    peak_events: Option<f64> => OF_EVENTS, "N";
+    /// The column that holds the events' values, by its name or its number from 1.
+    column: Option<String> => OF_EVENTS, "NAME";
+
     /// What a symmetric error stands for: gamma (a count) by default, gaussian or log-normal.
     error_model: Option<ErrorModel> => OF_ANY, "MODEL";
     /// One log-normal error on the background of all channels, such as 10%.
@@ -97,7 +112,7 @@ option_table! {
     unlisted {
         /// Applied to a workspace in order. One of them may be a patchset.
         patch: Vec<Patch>;
-        /// Fills in a datacard's `$MASS`.
+        /// Fills in `$MASS` in a datacard or a shape.
         mass: Option<f64>;
         /// Gives the backgrounds Gaussian shifts with this covariance, or with their errors, these correlations.
         background_covariance: Option<Covariance>;
@@ -112,6 +127,21 @@ impl ReadOptions {
             |name: &str| (name.to_owned(), Self { patch_name: vec![name.to_owned()], ..self.clone() });
         let names = Patch::chosen_names(&self.patch, &self.patch_name).map_err(Error::new)?;
         Ok(names.map(|names| names.into_iter().map(point).collect()))
+    }
+
+    /// Whether the file is to be read as a list of events.
+    pub(crate) fn is_of_events(&self) -> bool {
+        let has_lists = !(self.range.is_empty() && self.background_shape.is_empty());
+        has_lists || self.peak.is_some() || self.peak_events.is_some() || self.column.is_some()
+    }
+
+    /// The text with the mass in the place of `$MASS`. The error says what the text has.
+    pub(crate) fn with_mass(&self, text: &str) -> Result<String, &'static str> {
+        match self.mass {
+            Some(mass) => Ok(text.replace("$MASS", &format!("({mass:?})"))),
+            None if text.contains("$MASS") => Err("has $MASS, so give option `mass`"),
+            None => Ok(text.into()),
+        }
     }
 
     /// Whether any option changes the parameters, the channels or the counts.

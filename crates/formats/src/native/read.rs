@@ -1,13 +1,14 @@
 //! From the schema to the model.
 
+use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::{
     Bin, Channel, Constraint, Experiment, Formula, Interpolation, Morphing, Parameter, Rate, Response, Role,
-    Shift, SimulationError, Source,
+    Shape, Shift, SimulationError, Source, Spectrum,
 };
 
 use super::schema::{
-    ChannelEntry, FactorEntry, File, Join, Kind, Model, Morph, ParameterEntry, ShiftEntry, SourceEntry,
-    check_version,
+    ChannelEntry, FactorEntry, File, Join, Kind, Model, Morph, ParameterEntry, Shapes, ShiftEntry,
+    SourceEntry, SpectrumEntry, check_version,
 };
 use crate::format::Format;
 use crate::model::columns::{efficiency, short_source};
@@ -22,6 +23,8 @@ use crate::text::syntax::{from_json, from_ron};
 
 /// A problem, and the path to it from the channel.
 type Misfit = (Vec<Step>, String);
+/// Fills in `$MASS`.
+type WithMass<'a> = &'a mut dyn FnMut(&str) -> Result<String, &'static str>;
 
 pub(crate) fn read(
     text: &str,
@@ -35,7 +38,7 @@ pub(crate) fn read(
         token.parse().map_or(Ok(()), check_version).map_err(|problem| Fault::at(offset, problem))?;
     }
     let file: File = if format == Format::Ron { from_ron(text)? } else { from_json(text)? };
-    let too_new = file.beyond_first_version().filter(|_| file.format == 1);
+    let too_new = Some(file.oldest_version()).filter(|it| it.0 > file.format);
 
     let parameter_at = |index| outline::offset(text, &[Field("parameters"), Item(index)]);
     let (options, mut statements) = (with_own_options(&file, options, text)?, Statements::default());
@@ -44,36 +47,88 @@ pub(crate) fn read(
         let mut bounds = pair(&entry.bounds).map_err(|()| fault("`bounds` is a list of two numbers"))?;
         let range = bounds.take_if(|_| matches!(entry.kind, Kind::Uniform));
         let mut parameter = Parameter::new(&entry.name, constraint(entry, range).map_err(fault)?);
-        parameter.bounds = bounds;
+        (parameter.bounds, parameter.start) = (bounds, entry.start);
         statements.parameters.push(parameter);
     }
 
-    for (index, entry) in file.channels.into_iter().enumerate() {
+    let first_spectrum = file.channels.len();
+    let path_to = |index: usize| match index.checked_sub(first_spectrum) {
+        None => vec![Field("channels"), Item(index)],
+        Some(place) => vec![Field("spectra"), Item(place)],
+    };
+    let (mut uses_mass, channels) = (false, file.channels.into_iter().map(|it| (it, None)));
+    for (index, (entry, spectrum)) in channels.chain(file.spectra.into_iter().map(as_channel)).enumerate() {
         let mut channel = Channel::blinded([]);
-        channel.name.clone_from(&entry.name);
-        channel.observed = entry.observed;
+        (channel.name, channel.observed) = (entry.name.clone(), entry.observed);
         let content = bin(&entry).and_then(|bin| {
+            channel.spectrum =
+                spectrum.transpose().inspect_err(|_| channel.spectrum = Some(Spectrum::of_events([], [])))?;
             statements.stated.extend(stated(&entry)?.into_iter().map(|(position, it)| (index, position, it)));
-            Ok((bin, sources(entry)?))
+            let mut with_mass = |text: &str| options.with_mass(text).inspect(|it| uses_mass |= it != text);
+            Ok((bin, sources(entry, &mut with_mass)?))
         });
         (channel.bin, channel.sources) = content.map_err(|(inside, problem)| {
-            let path = [vec![Field("channels"), Item(index)], inside].concat();
+            let path = [path_to(index), inside].concat();
             Fault::at(outline::offset(text, &path), format!("{}: {problem}", channel.label(index)))
         })?;
         statements.channels.push(channel);
     }
     let experiment = finish(statements, &options, warnings, |culprit| match culprit {
-        Culprit::Channel(index) => outline::offset(text, &[Field("channels"), Item(index)]),
+        Culprit::Channel(index) => outline::offset(text, &path_to(index)),
         Culprit::Parameter(name) => {
             parameter_at(file.parameters.iter().rposition(|entry| entry.name == name)?)
         }
     })?;
     match too_new {
-        Some(what) => Err(Fault::at(
+        Some((version, what)) => Err(Fault::at(
             outline::offset(text, &[Field("format")]),
-            format!("a file with {what} needs `format: 2`"),
+            format!("a file with {what} needs `format: {version}`"),
         )),
-        None => Ok(experiment),
+        None => Ok(experiment.annotated(|it| {
+            it.coordinates.extend(options.mass.filter(|_| uses_mass).map(|it| ("mass".into(), it)))
+        })),
+    }
+}
+
+/// A spectrum's name, total and sources as those of a channel, and its data.
+fn as_channel(mut entry: SpectrumEntry) -> (ChannelEntry, Option<Result<Spectrum, Misfit>>) {
+    let (name, sources) = (entry.name.take(), Some(std::mem::take(&mut entry.sources)));
+    let is_blinded = entry.events.is_none() && entry.observed.is_none();
+    let spectrum = spectrum(entry);
+    let observed = spectrum.as_ref().ok().filter(|_| !is_blinded).map(Spectrum::total);
+    (ChannelEntry { name, observed, sources, ..ChannelEntry::default() }, Some(spectrum))
+}
+
+fn spectrum(entry: SpectrumEntry) -> Result<Spectrum, Misfit> {
+    let intervals = |field: &'static str, lists: Vec<Vec<f64>>| {
+        let pairs = lists.into_iter().map(<[f64; 2]>::try_from).collect::<Result<Vec<_>, _>>();
+        pairs
+            .map_err(|_| (vec![Field(field)], format!("each interval of `{field}` is a list of two numbers")))
+    };
+    let SpectrumEntry { range, events, weights, edges, bins, observed, .. } = entry;
+    match (range, edges, bins) {
+        (Some(range), None, None) if observed.is_none() => {
+            let mut spectrum = Spectrum::of_events(intervals("range", range)?, events.unwrap_or_default());
+            if weights
+                .as_ref()
+                .is_some_and(|it| it.len() != spectrum.values.len() || !spectrum.outside.is_empty())
+            {
+                return Err((
+                    vec![Field("weights")],
+                    "`weights` has one number for each event, and those lie in the range".into(),
+                ));
+            }
+            spectrum.counts = weights.unwrap_or_default();
+            Ok(spectrum)
+        }
+        (None, edges, bins) if events.is_none() && weights.is_none() && edges.is_some() != bins.is_some() => {
+            let mut spectrum = Spectrum::of_bins(&edges.unwrap_or_default(), observed.unwrap_or_default());
+            spectrum.range.extend(intervals("bins", bins.unwrap_or_default())?);
+            Ok(spectrum)
+        }
+        _ => {
+            Err((Vec::new(), "a spectrum has either `range` and `events`, or `edges` and `observed`".into()))
+        }
     }
 }
 
@@ -166,7 +221,7 @@ fn constraint(entry: &ParameterEntry, range: Option<[f64; 2]>) -> Result<Constra
     }
 }
 
-fn sources(entry: ChannelEntry) -> Result<Vec<Source>, Misfit> {
+fn sources(entry: ChannelEntry, with_mass: WithMass<'_>) -> Result<Vec<Source>, Misfit> {
     let signal = [entry.signal, entry.signal_counts, entry.signal_scale];
     let background = [entry.background, entry.background_counts, entry.background_scale];
     let Some(entries) = entry.sources else {
@@ -176,10 +231,10 @@ fn sources(entry: ChannelEntry) -> Result<Vec<Source>, Misfit> {
     if signal.iter().chain(&background).any(Option::is_some) {
         return Err((Vec::new(), "with `sources`, every signal and background goes in that list".into()));
     }
-    entries.into_iter().enumerate().map(|(index, entry)| source(entry, index)).collect()
+    entries.into_iter().enumerate().map(|(index, entry)| source(entry, index, with_mass)).collect()
 }
 
-fn source(entry: SourceEntry, index: usize) -> Result<Source, Misfit> {
+fn source(entry: SourceEntry, index: usize, with_mass: WithMass<'_>) -> Result<Source, Misfit> {
     let mut source = match (entry.signal, entry.signal_counts, entry.background, entry.background_counts) {
         (Some(value), None, None, None) => Source::signal(Rate::Known(value)),
         (None, Some(count), None, None) => Source::signal(Rate::Measured(count)),
@@ -206,9 +261,21 @@ fn source(entry: SourceEntry, index: usize) -> Result<Source, Misfit> {
     }
     for (position, entry) in entry.formulas.iter().enumerate() {
         let path = || vec![Field("sources"), Item(index), Field("formulas"), Item(position)];
-        source.formulas.push(
-            Formula::new(&entry.expression, &entry.arguments).map_err(|error| (path(), error.to_string()))?,
-        );
+        let text =
+            with_mass(&entry.expression).map_err(|problem| (path(), format!("a formula {problem}")))?;
+        source
+            .formulas
+            .push(Formula::new(&text, &entry.arguments).map_err(|error| (path(), error.to_string()))?);
+    }
+    let shapes = match entry.shape {
+        Some(Shapes::One(text)) => vec![text],
+        Some(Shapes::List(texts)) => texts,
+        None => Vec::new(),
+    };
+    for text in shapes {
+        let path = || vec![Field("sources"), Item(index), Field("shape")];
+        let text = with_mass(&text).map_err(|problem| (path(), format!("a shape {problem}")))?;
+        source.shapes.push(Shape::new(&text).map_err(|error| (path(), error.to_string()))?);
     }
     source.simulation_error = entry.simulation_error.map(|it| SimulationError::new(it.parameter, it.size));
     source.morphing = match entry.morphing {

@@ -1,13 +1,13 @@
-//! Versions 1 and 2 of the file. Every file that they accept must open for good.
+//! Versions 1 to 3 of the file. Every file that they accept must open for good.
 //!
 //! Version 2 adds shifts and their morphing, formulas, simulation errors, bounds, histograms, negative rates, and uniform
-//! and two-sided parameters.
+//! and two-sided parameters. Version 3 adds spectra with their shapes, and the starts of free parameters.
 
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::model::stated::Uncertainty;
 
-const VERSIONS: [u32; 2] = [1, 2];
+const VERSIONS: [u32; 3] = [1, 2, 3];
 
 /// The whole file.
 #[derive(Default, Serialize, Deserialize)]
@@ -17,7 +17,10 @@ pub(super) struct File {
     pub(super) format: u32,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parameters: Vec<ParameterEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) channels: Vec<ChannelEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) spectra: Vec<SpectrumEntry>,
     /// These, like every stated error, are only read. A file is written with the sources and parameters that they became.
     #[serde(default, skip_serializing)]
     pub(super) error_model: Option<Model>,
@@ -30,8 +33,13 @@ pub(super) struct File {
 }
 
 impl File {
-    /// Something in it that version 1 does not have.
-    pub(super) fn beyond_first_version(&self) -> Option<&'static str> {
+    /// The oldest version that holds it, and something in it that the version before does not have.
+    pub(super) fn oldest_version(&self) -> (u32, &'static str) {
+        if !self.spectra.is_empty() {
+            return (3, "spectra");
+        } else if self.parameters.iter().any(|it| it.start.is_some()) {
+            return (3, "a start");
+        }
         let sources = || self.channels.iter().flat_map(|channel| channel.sources.iter().flatten());
         let uses = [
             ("shifts", sources().any(|it| !it.shifts.is_empty())),
@@ -47,7 +55,7 @@ impl File {
             ("two sigmas", self.parameters.iter().any(|it| it.sigma_below.is_some())),
             ("bounds", self.parameters.iter().any(|it| it.bounds.is_some())),
         ];
-        uses.into_iter().find_map(|(what, is_used)| is_used.then_some(what))
+        uses.into_iter().find(|it| it.1).map_or((1, ""), |it| (2, it.0))
     }
 }
 
@@ -88,6 +96,35 @@ pub(super) struct ChannelEntry {
     pub(super) sources: Option<Vec<SourceEntry>>,
 }
 
+/// A list of `events` has a `range`. Counts that are `observed` have `edges`, or `bins` if there are gaps between them.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename = "Spectrum", deny_unknown_fields)]
+pub(super) struct SpectrumEntry {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) range: Option<Vec<Vec<f64>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) events: Option<Vec<f64>>,
+    /// Of Asimov data.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) weights: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) edges: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) bins: Option<Vec<Vec<f64>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) observed: Option<Vec<f64>>,
+    pub(super) sources: Vec<SourceEntry>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "a shape is text such as \"gaussian(125, 1.5)\", or a list of such")]
+pub(super) enum Shapes {
+    One(String),
+    List(Vec<String>),
+}
+
 /// Exactly one of the four rates is given, and it sets the role.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(rename = "Source", deny_unknown_fields)]
@@ -121,6 +158,8 @@ pub(super) struct SourceEntry {
     pub(super) formulas: Vec<FormulaEntry>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) simulation_error: Option<ErrorEntry>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) shape: Option<Shapes>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -196,6 +235,8 @@ pub(super) struct ParameterEntry {
     pub(super) count: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) bounds: Option<Vec<f64>>,
+    #[serde(default, deserialize_with = "number", skip_serializing_if = "Option::is_none")]
+    pub(super) start: Option<f64>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -251,7 +292,7 @@ fn version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> 
 pub(super) fn check_version(version: f64) -> Result<(), String> {
     if !VERSIONS.map(f64::from).contains(&version) {
         return Err(format!(
-            "the file has format {version}, and this release of rarestat reads formats 1 and 2; correct the \
+            "the file has format {version}, and this release of rarestat reads formats 1 to 3; correct the \
              number, or update rarestat"
         ));
     }

@@ -3,20 +3,24 @@
 use rarestat_poisson_core::internal::{ConstraintExt, ParameterExt, SourceExt};
 use rarestat_poisson_core::{
     Channel, Constraint, Effect, Experiment, Interpolation, Morphing, Parameter, Rate, Response, Role, Shift,
-    Source,
+    Source, Spectrum,
 };
 use ron::ser::PrettyConfig;
 
 use super::schema::{
-    ChannelEntry, ErrorEntry, FactorEntry, File, FormulaEntry, Join, Kind, Morph, ParameterEntry, ShiftEntry,
-    SourceEntry,
+    ChannelEntry, ErrorEntry, FactorEntry, File, FormulaEntry, Join, Kind, Morph, ParameterEntry, Shapes,
+    ShiftEntry, SourceEntry, SpectrumEntry,
 };
 use crate::text::syntax::ron_options;
 
 pub(crate) fn write_ron(experiment: &Experiment) -> Result<String, String> {
     let file = file(experiment)?;
     // One line for each channel in the short form, or else for each source.
-    let depth = if file.channels.iter().all(|channel| channel.sources.is_none()) { 2 } else { 4 };
+    let depth = if file.spectra.is_empty() && file.channels.iter().all(|channel| channel.sources.is_none()) {
+        2
+    } else {
+        4
+    };
     let layout = PrettyConfig::new().depth_limit(depth).new_line("\n");
     ron_options().to_string_pretty(&file, layout).map(|text| text + "\n").map_err(|error| error.to_string())
 }
@@ -31,10 +35,20 @@ fn file(experiment: &Experiment) -> Result<File, String> {
     let file = File {
         format: 1,
         parameters: experiment.parameters().iter().map(parameter).collect::<Result<_, _>>()?,
-        channels: experiment.channels().iter().map(channel).collect::<Result<_, _>>()?,
+        channels: experiment
+            .channels()
+            .iter()
+            .filter(|it| it.spectrum.is_none())
+            .map(channel)
+            .collect::<Result<_, _>>()?,
+        spectra: experiment
+            .channels()
+            .iter()
+            .filter_map(|it| Some(spectrum(it, it.spectrum.as_ref()?)))
+            .collect::<Result<_, _>>()?,
         ..File::default()
     };
-    Ok(File { format: if file.beyond_first_version().is_some() { 2 } else { 1 }, ..file })
+    Ok(File { format: file.oldest_version().0, ..file })
 }
 
 fn unless(default: f64, value: f64) -> Option<f64> {
@@ -64,6 +78,26 @@ fn parameter(parameter: &Parameter) -> Result<ParameterEntry, String> {
         sigma_below: sides.map(|it| it[0]),
         sigma_above: sides.map(|it| it[1]),
         bounds: parameter.range().map(Vec::from),
+        start: parameter.start,
+    })
+}
+
+fn spectrum(channel: &Channel, spectrum: &Spectrum) -> Result<SpectrumEntry, String> {
+    let Spectrum { range, is_binned, values, counts, outside, .. } = spectrum;
+    let sources = channel.sources.iter().map(source).collect::<Result<_, _>>()?;
+    let (entry, seen) =
+        (SpectrumEntry { name: channel.name.clone(), sources, ..Default::default() }, |list| {
+            channel.observed.map(|_| list)
+        });
+    let intervals = Some(range.iter().map(Vec::from).collect());
+    Ok(if !is_binned {
+        let weights = Some(counts.clone()).filter(|it| !it.is_empty());
+        SpectrumEntry { range: intervals, events: seen([&values[..], outside].concat()), weights, ..entry }
+    } else if range.windows(2).all(|it| it[0][1] == it[1][0]) {
+        let edges = Some([range[0][0]].into_iter().chain(range.iter().map(|it| it[1])).collect());
+        SpectrumEntry { edges, observed: seen(counts.clone()), ..entry }
+    } else {
+        SpectrumEntry { bins: intervals, observed: seen(counts.clone()), ..entry }
     })
 }
 
@@ -121,6 +155,11 @@ fn source(source: &Source) -> Result<SourceEntry, String> {
             .simulation_error
             .as_ref()
             .map(|it| ErrorEntry { parameter: it.parameter.clone(), size: it.size }),
+        shape: match &source.shapes[..] {
+            [] => None,
+            [only] => Some(Shapes::One(only.to_string())),
+            list => Some(Shapes::List(list.iter().map(ToString::to_string).collect())),
+        },
         ..Default::default()
     };
     match (source.role, source.rate) {

@@ -12,6 +12,7 @@ mod write;
 
 pub use formula::csv_text;
 pub(crate) use header::has_header;
+pub(crate) use number::{Marks, is_number};
 pub(crate) use read::read;
 pub(crate) use workbook::{is_workbook, sheet};
 pub(crate) use write::write;

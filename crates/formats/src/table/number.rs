@@ -7,13 +7,13 @@ const SPACERS: [char; 6] = [' ', '\u{A0}', '\u{202F}', '\u{2009}', '\'', '’'];
 
 /// The decimal marks that a table's cells show beyond doubt.
 #[derive(Debug, Default, Clone, Copy)]
-pub(super) struct Marks {
+pub(crate) struct Marks {
     point: bool,
     comma: bool,
 }
 
 impl Marks {
-    pub(super) fn learn(&mut self, cell: &str) {
+    pub(crate) fn learn(&mut self, cell: &str) {
         let (value, error) = split(cell);
         for number in error
             .into_iter()
@@ -29,12 +29,12 @@ impl Marks {
     }
 
     /// With no other sign, a point is the decimal mark, except between semicolons, which go with commas.
-    pub(super) fn or_usual_for(self, delimiter: u8) -> Self {
+    pub(crate) fn or_usual_for(self, delimiter: u8) -> Self {
         Self { point: self.point || (!self.comma && delimiter != b';'), ..self }
     }
 
     /// The error completes the sentence "the cell is ...".
-    pub(super) fn number(self, cell: &str) -> Result<f64, String> {
+    pub(crate) fn number(self, cell: &str) -> Result<f64, String> {
         match readings(cell) {
             (None, None) => Err(format!("`{cell}`, which is not a finite number")),
             (Some(value), None) | (None, Some(value)) => Ok(value),
@@ -55,7 +55,7 @@ fn readings(cell: &str) -> (Option<f64>, Option<f64>) {
     (reading(cell, '.', ','), reading(cell, ',', '.'))
 }
 
-pub(super) fn is_number(cell: &str) -> bool {
+pub(crate) fn is_number(cell: &str) -> bool {
     readings(cell) != (None, None)
 }
 

@@ -11,9 +11,11 @@ use crate::*;
 fn every_example_opens() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    // The tests of patches open these two together.
+    // The tests of patches open two of these together, and a list of events needs options.
     let is_whole = |path: &Path| {
-        !path.ends_with("background-only.json") && !path.to_string_lossy().ends_with(".patchset.json")
+        !path.ends_with("background-only.json")
+            && !path.ends_with("line.csv")
+            && !path.to_string_lossy().ends_with(".patchset.json")
     };
     let formats: Vec<_> = (paths.filter(|path| Format::from_path(path).is_some() && is_whole(path)))
         .map(|path| read(&path, &options(|it| it.mass = Some(600.0))).unwrap().format)

@@ -11,6 +11,7 @@ mod root_files;
 mod root_writer;
 mod round_trip;
 mod shape_cards;
+mod spectra;
 mod stated;
 mod table;
 mod templates;

@@ -58,7 +58,7 @@ fn faults_are_located_and_explained() {
         &[
             ("observed: 37", "obsreved: 37", &["line 11, column 6", "did you mean `observed`"]),
             ("kind: free", "kind: fre", &["line 8", "did you mean `free`"]),
-            ("format: 1,", "novelty: 3, format: 3,", &["line 3", "format 3", "update"]),
+            ("format: 1,", "novelty: 3, format: 4,", &["line 3", "format 4", "update"]),
             ("format: 1,", "", &["`format`"]),
             ("observed: 7", "observed: -7", &["line 12, column 5", "-7"]),
             ("sigma: 0.04", "sigma: 0", &["line 6, column 5", "trigger"]),

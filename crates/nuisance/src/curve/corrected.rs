@@ -4,7 +4,8 @@
 //! the posterior's maximum in the logarithms of the rates. δ is the sum over channels of the exact marginal kernel less
 //! the profile kernel, with the shared parameters held at their fit to the real data. Thinly measured sources are thus
 //! integrated out under the safe priors, shared parameters are maximised over, and as their effects vanish ℓ becomes
-//! the exact marginal likelihood.
+//! the exact marginal likelihood. A free rate of a spectrum's background is a count that its events give, and gets the
+//! same addition to its shape.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -31,18 +32,25 @@ pub struct Correction {
     channels: Vec<usize>,
     /// The positions of all auxiliary counts.
     counted: Vec<usize>,
+    /// What the prior adds to the events of a spectrum's free rate.
+    rate_power: f64,
 }
 
 impl Correction {
     pub(super) fn new(model: &Model<'_>, prior: Prior) -> Result<Self> {
         let is_thin =
             |&channel: &usize| model.rates(channel).measured.iter().any(|it| it.count < AMPLE_COUNT);
+        /// The prior 1/μ adds less than this, which would only slow a fit down.
+        const SLIGHT: f64 = 0.05;
         let best = model.best_fit()?;
         Ok(Self {
             prior,
             table: model.rate_reader(best.signal).at(&best.values),
             channels: (0..model.channels()).filter(is_thin).collect(),
             counted: model.counted().collect(),
+            rate_power: Some(prior.shape(0.0))
+                .filter(|&it| it > SLIGHT && !model.free_rates().is_empty())
+                .unwrap_or(0.0),
         })
     }
 
@@ -52,6 +60,9 @@ impl Correction {
 
     pub(super) fn with_shapes<'d>(&self, data: &'d Data) -> Cow<'d, Data> {
         let mut data = Cow::Borrowed(data);
+        if self.rate_power > 0.0 {
+            data.to_mut().rate_power = self.rate_power;
+        }
         self.counted
             .iter()
             .for_each(|&index| data.to_mut().auxiliary[index] = self.prior.shape(data.auxiliary[index]));

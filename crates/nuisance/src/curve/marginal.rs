@@ -30,7 +30,7 @@ impl MarginalCurve {
         nodes: Range<usize>,
     ) -> Self {
         let outline = model.outline(data, Elimination::Marginal(quadrature.prior));
-        Self { quadrature, nodes, counts: data.counts.clone(), outline }
+        Self { quadrature, nodes, counts: model.row_counts(data), outline }
     }
 
     #[inline(always)]

@@ -49,6 +49,23 @@ impl<'a> Modes<'a> {
         })
     }
 
+    /// The value of a free rate that gives one event, if the likelihood without that rate is enough to matter under any prior.
+    pub(super) fn unit_if_vanishing(
+        &self,
+        model: &Model<'_>,
+        likelihood: &Likelihood,
+        rate: usize,
+    ) -> Result<Option<f64>> {
+        /// The prior 1/μ weighs the lowest rates 700 times, which leaves them 2e-4 of the posterior after this loss.
+        const LOSS: f64 = 15.0;
+        let held = likelihood.holding([(rate, 0.0)]);
+        let without =
+            Fitter::new(&held, model.observed()).fit(Signal::Free, Some(&self.best), self.monitor)?;
+        let is_allowed = likelihood.range(rate)[0] == 0.0
+            && without.cost + model.profile(model.observed()).peak()?.value < LOSS;
+        Ok(is_allowed.then(|| model.events_of_a_unit(rate, self.best.values()).recip()))
+    }
+
     pub(super) fn at(&self, signal: f64) -> Result<Mode> {
         self.of(&self.shared, signal)
     }

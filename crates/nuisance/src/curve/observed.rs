@@ -20,7 +20,13 @@ impl Treatment {
     /// The paper's point estimate: the profile's maximum, or the mean of the maxima under the two ends' priors.
     pub fn estimate(self, experiment: &Experiment, priors: Priors, settings: &Settings) -> Result<f64> {
         let model = Model::new(experiment)?.watched(&settings.monitor);
-        self.mean_over_ends(priors, |elimination| model.estimate(elimination, settings))
+        self.mean_over_ends(priors, |elimination| match model.abilities().has_spectra {
+            // Many shapes have no integral, and the methods that take this estimate need none.
+            true => {
+                Ok(model.statistic(elimination, Redraw::Nothing)?.curve(model.observed())?.peak()?.estimate)
+            }
+            false => model.estimate(elimination, settings),
+        })
     }
 }
 

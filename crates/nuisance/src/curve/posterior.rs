@@ -49,6 +49,7 @@ impl Model<'_> {
             || shapes.len() > MOST_PARAMETERS
             || self.counted().any(|it| shapes[it] < LEAST_SHAPE)
             || self.signal_can_vanish(self.observed())
+            || self.abilities().has_spectra
         {
             return Ok(None);
         }

@@ -36,16 +36,19 @@ pub(super) enum Coordinate {
     CubeRoot {
         shape: f64,
     },
-    /// The cube root of a rate with a flat prior, and where the fit to the real data puts it.
+    /// The cube root of a rate x with the prior x^(shape − 1), and where the fit to the real data puts it.
     Free {
         mean: f64,
         sigma: f64,
+        shape: f64,
     },
     /// A standard normal score, spread by hand over a gamma variable that may span hundreds of decades.
     Score {
         shape: f64,
         negligible: f64,
         reach: f64,
+        /// For a free rate, which has the same power but no exponential: its value that gives one event.
+        unit: Option<f64>,
     },
 }
 
@@ -74,12 +77,25 @@ impl Coordinate {
             }
             Some(ValueDistribution::Gamma(shape)) if shape >= SMALL_SHAPE => Self::CubeRoot { shape },
             Some(ValueDistribution::Gamma(shape)) => {
-                Self::Score { shape, negligible: 1e-4 * error.min(1.0), reach: 1.0 + fitted }
+                Self::Score { shape, negligible: 1e-4 * error.min(1.0), reach: 1.0 + fitted, unit: None }
             }
             _ => Self::Free {
                 mean: fitted.cbrt(),
                 sigma: FREE_WIDENING * error / (3.0 * fitted.cbrt().powi(2)),
+                shape: 1.0,
             },
+        }
+    }
+
+    /// That of a free rate, under the prior of a count that has this shape without events. One that the data allow to vanish
+    /// comes with the value that gives one event, since the prior may then have most of its weight hundreds of decades down.
+    pub(super) fn with_prior(self, shape: f64, unit: Option<f64>) -> Self {
+        match (self, unit) {
+            (Self::Free { mean, .. }, Some(one)) if shape < 1.0 => {
+                Self::Score { shape, negligible: 1e-4, reach: 1.0 + mean.powi(3) / one, unit }
+            }
+            (Self::Free { mean, sigma, .. }, _) => Self::Free { mean, sigma, shape },
+            _ => self,
         }
     }
 
@@ -90,7 +106,7 @@ impl Coordinate {
             Self::CubeRoot { shape } => {
                 ((shape - 1.0 / 3.0).cbrt(), (shape - 1.0 / 3.0).powf(-1.0 / 6.0) / 3.0)
             }
-            Self::Free { mean, sigma } | Self::Flat { mean, sigma } => (mean, sigma),
+            Self::Free { mean, sigma, .. } | Self::Flat { mean, sigma } => (mean, sigma),
             Self::Score { .. } | Self::Bounded { .. } => (0.0, 1.0),
         }
     }
@@ -109,9 +125,9 @@ impl Coordinate {
                 let ratio = y.powi(3) / shape;
                 (y.powi(3), shape * (ratio.ln() - (ratio - 1.0)) - y.ln())
             }
-            Self::Free { .. } if y > 0.0 => (y.powi(3), 2.0 * y.ln()),
+            Self::Free { shape, .. } if y > 0.0 => (y.powi(3), (3.0 * shape - 1.0) * y.ln()),
             Self::Score { shape: 0.0, .. } => (0.0, -0.5 * y * y),
-            Self::Score { shape, negligible, reach } => {
+            Self::Score { shape, negligible, reach, unit } => {
                 // A quarter of the scores for rates too small to matter, a quarter evenly in the logarithm up to
                 // 1/2, and half for an exponential tail. Each comes with its share of the integral of x^(k−1).
                 let (share, decades) = (tail(-y), (0.5 / negligible).ln());
@@ -128,7 +144,9 @@ impl Coordinate {
                     let value = 0.5 + reach * excess;
                     (value, (shape - 1.0) * value.ln() + excess + (2.0 * reach).ln())
                 };
-                (value, ln_mass - value - 0.5 * y * y)
+                unit.map_or((value, ln_mass - value - 0.5 * y * y), |unit| {
+                    (value * unit, ln_mass - 0.5 * y * y)
+                })
             }
             _ => (0.0, f64::NEG_INFINITY),
         }

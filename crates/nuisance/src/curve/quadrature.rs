@@ -51,6 +51,8 @@ pub(crate) struct QuadratureNodes {
     pub(super) prior: Prior,
     /// Each parameter's fitted value and error in the real data.
     anchors: Vec<(f64, f64)>,
+    /// The free rates of spectra. Each that the data allow to vanish has the value that gives one event.
+    free_rates: Vec<(usize, Option<f64>)>,
     /// About one standard deviation, and that much above the estimate.
     pub(super) width: f64,
     typical_signal: f64,
@@ -140,7 +142,7 @@ impl QuadratureNodes {
 
     /// How many nodes' worth of weight the real data have at this signal strength.
     fn effective_at(&self, model: &Model<'_>, signal: f64) -> f64 {
-        let (elimination, counts) = (Elimination::Marginal(self.prior), &model.observed().counts);
+        let (elimination, counts) = (Elimination::Marginal(self.prior), &model.row_counts(model.observed()));
         let ln_share =
             |node: &Node| node.ln_weight + sum_channels(elimination, counts, &node.table, &[signal]).value[0];
         let ln_shares = Vec::from_iter(self.nodes.iter().filter(|it| it.ln_weight.is_finite()).map(ln_share));
@@ -201,6 +203,11 @@ impl QuadratureNodes {
                 nodes: Vec::new(),
                 prior,
                 anchors,
+                free_rates: model
+                    .free_rates()
+                    .iter()
+                    .map(|&it| Ok((it, modes.unit_if_vanishing(model, likelihood, it)?)))
+                    .collect::<Result<_>>()?,
                 width,
                 typical_signal,
                 maxima: Vec::new(),
@@ -213,8 +220,14 @@ impl QuadratureNodes {
 
     fn over_prior(&self, model: &Model<'_>, data: &Data, count: usize) -> Self {
         let (anchors, stretch) = (self.anchors.clone(), self.stretch.clone());
-        let mut quadrature =
-            Self { nodes: Vec::with_capacity(count), anchors, stretch, maxima: Vec::new(), ..*self };
+        let mut quadrature = Self {
+            nodes: Vec::with_capacity(count),
+            anchors,
+            stretch,
+            maxima: Vec::new(),
+            free_rates: Vec::new(),
+            ..*self
+        };
         let coordinates = self.coordinates(model, data);
         let mut mixture = vec![Gaussian::before(&coordinates)];
         mixture.extend(self.stretch.as_ref().map(|it| Gaussian::stretched(&coordinates, it)));
@@ -238,7 +251,9 @@ impl QuadratureNodes {
         shared
             .zip(&self.anchors)
             .map(|(index, &(fitted, error))| {
-                Coordinate::new(distribution(index), model.bounds(index), fitted, error)
+                let coordinate = Coordinate::new(distribution(index), model.bounds(index), fitted, error);
+                let rate = self.free_rates.iter().find(|it| it.0 == index);
+                rate.map_or(coordinate, |it| coordinate.with_prior(self.prior.shape(0.0), it.1))
             })
             .collect()
     }
@@ -256,7 +271,7 @@ impl QuadratureNodes {
         let coordinates = self.coordinates(model, data);
         let mut values: Vec<f64> = data.auxiliary.iter().map(|&count| self.prior.shape(count)).collect();
         let (first_shared, mut rows) = (model.table.measured.len(), vec![[0.0; POINTS]; coordinates.len()]);
-        let mut rates = model.rate_reader(self.typical_signal);
+        let mut rates = model.row_reader(self.typical_signal);
         let bounded = Vec::from_iter((0..values.len()).filter_map(|it| Some((it, model.bounds(it)?))));
         for (part, gaussian) in mixture.iter().enumerate() {
             for first in (0..each).step_by(POINTS) {
@@ -291,15 +306,35 @@ impl QuadratureNodes {
 }
 
 fn rates_in_a_node(model: &Model<'_>) -> usize {
-    model.channels() + model.table.measured.len()
+    model.channels() + model.observed().events.len() - model.spectra().count() + model.table.measured.len()
 }
 
 /// Refuses a model whose integral over the shared parameters diverges.
 fn check_integrable(model: &Model<'_>, likelihood: &Likelihood) -> Result<()> {
+    if likelihood.has_lists_of_shapes() {
+        let problem = "a list of shapes is a choice by the best fit, and has no integral; give one shape, or use a toy method";
+        return Err(Error::invalid("the marginal likelihood", problem));
+    }
+    for (index, moves_a_peak) in likelihood.shape_variables() {
+        let problem = match model.nuisances()[index].constraint {
+            Constraint::Free | Constraint::Uniform { .. } if moves_a_peak => {
+                "moves a peak freely; scan its values"
+            }
+            Constraint::Free if model.bounds(index).is_none() => {
+                "is free in a shape, so its integral may diverge; give it bounds"
+            }
+            _ => continue,
+        };
+        return Err(Error::invalid(
+            format!("parameter {}", model.name_in_file(index)),
+            format!("{problem}, or use a toy method"),
+        ));
+    }
     let backgrounds = likelihood.proportional_factors().filter(|(role, _)| *role == Role::Background);
     let mut on_background: HashSet<usize> = backgrounds.flat_map(|(_, factors)| factors).collect();
     let formulas = likelihood.proportional_factors().zip(likelihood.formula_arguments());
     on_background.extend(formulas.filter(|it| it.0.0 == Role::Background).flat_map(|it| it.1));
+    on_background.extend(likelihood.shape_variables().map(|it| it.0));
     for (index, &parameter) in (model.table.measured.len()..).zip(likelihood.parameters()) {
         if model.nuisances()[index].constraint == Constraint::Free && !on_background.contains(&index) {
             let name = &model.experiment.parameters()[parameter].name;

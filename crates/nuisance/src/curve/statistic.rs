@@ -58,7 +58,7 @@ impl Model<'_> {
         let are_reused = are_reused && !(0..self.channels()).any(is_crowded);
         let is_needed = self.count_near_zero().is_some() || (are_reused && self.channels() == 1);
         let is_cheap = are_reused && parameters <= SMALL_MODEL[0] && self.channels() <= SMALL_MODEL[1];
-        if (is_needed || is_cheap) && parameters <= MOST_PARAMETERS {
+        if (is_needed || is_cheap) && parameters <= MOST_PARAMETERS && !self.abilities().has_spectra {
             let (most, share) = if is_needed { (4096, 0.25) } else { (1024, 1.0) };
             let nodes = QuadratureNodes::for_toys(self, likelihood, prior, most)?;
             let is_smooth =
@@ -139,7 +139,7 @@ impl<'a> Statistic<'a> {
 
     /// Whether the curve of every data set is concave, even with all its auxiliary counts at zero.
     pub fn is_always_concave(&self) -> bool {
-        let emptied = Data { counts: Vec::new(), auxiliary: vec![0.0; self.model.nuisances().len()] };
+        let emptied = Data::new(Vec::new(), vec![0.0; self.model.nuisances().len()]);
         self.model.outline(&emptied, self.elimination).shape == Shape::Concave
     }
 

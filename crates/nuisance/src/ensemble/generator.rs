@@ -1,15 +1,17 @@
 //! Toys as functions of independent standard normal scores.
 //!
 //! A toy has one score for each true value that is drawn, one for each measurement that is repeated, and one for each
-//! channel's count, in that order. Whatever the distributions, a rare tail is then a region of one Gaussian space.
+//! channel's count, in that order. Whatever the distributions, a rare tail is then a region of one Gaussian space. Spectra
+//! are divided into a few counts, and the places of their events follow from the last bits of the scores.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use rarestat_binned::{Simulator, Truth};
 use rarestat_poisson_core::internal::kernel::VANISHING_RATE;
 use rarestat_poisson_core::internal::kernel::profile::deviance;
 use rarestat_poisson_core::internal::quantile::poisson_quantile;
 use rarestat_poisson_core::internal::random::Stream;
-use rarestat_poisson_core::{MAX_COUNT, Result};
+use rarestat_poisson_core::{Constraint, MAX_COUNT, Result};
 
 use super::Hypothesis;
 use super::value::DrawnValue;
@@ -26,7 +28,8 @@ const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
 pub struct Toy {
     /// The counts and auxiliary measurements.
     pub data: Data,
-    /// Hypothesis after hypothesis, the events that its drawn values lead to expect. Empty if no odds need them.
+    /// Hypothesis after hypothesis, the events that its drawn values lead to expect, or with spectra those values. Empty if
+    /// no odds need them.
     means: Vec<f64>,
 }
 
@@ -40,6 +43,10 @@ pub struct Generator<'a> {
     drawn: Vec<DrawnValue>,
     /// The parameters whose measurement is repeated, with its spread unless it is a count.
     repeated: Vec<(usize, Option<SplitNormal>)>,
+    /// The values that each hypothesis draws in a way of its own, from the score at the position beside them.
+    drawn_apart: Vec<(usize, Vec<DrawnValue>)>,
+    /// With spectra: what divides them into counts, and each hypothesis's central truth.
+    spectra: Option<(Simulator<'a>, Vec<Truth<'a>>)>,
 }
 
 /// ln Poisson(count | mean), less a term in the count alone that keeps it small at large counts.
@@ -57,13 +64,35 @@ impl<'a> Generator<'a> {
     pub fn new(model: &'a Model<'a>, hypotheses: &[&Hypothesis]) -> Self {
         let repeated =
             model.nuisances().iter().enumerate().filter(|(_, it)| hypotheses[0].redraw.includes(it));
-        let means = Vec::from_iter(hypotheses.iter().flat_map(|it| model.expected(it.signal, &it.centres())));
+        let drawn = DrawnValue::all(model, hypotheses[0], 0..model.nuisances().len());
+        let apart = drawn.iter().enumerate().filter(|(_, value)| {
+            hypotheses
+                .iter()
+                .any(|it| it.distributions[value.index] != hypotheses[0].distributions[value.index])
+        });
+        let own = |index: usize| {
+            hypotheses.iter().flat_map(|it| DrawnValue::all(model, it, [index].into_iter())).collect()
+        };
+        let expectation = |it: &Hypothesis| model.expectation(it.signal, &it.centres());
+        let spectra = expectation(hypotheses[hypotheses.len() / 2]).map(|middle| {
+            let (simulator, mut truths) = (Simulator::new(&middle, model.channels()), Vec::new());
+            for expectation in hypotheses.iter().filter_map(|it| expectation(it)) {
+                truths.push(simulator.truth(expectation, truths.last()));
+            }
+            (simulator, truths)
+        });
+        let means = match &spectra {
+            Some((_, truths)) => truths.iter().flat_map(|it| &it.means).copied().collect(),
+            None => hypotheses.iter().flat_map(|it| model.expected(it.signal, &it.centres())).collect(),
+        };
         Self {
             model,
             centres: hypotheses.iter().map(|it| [it.centres(), vec![it.signal]].concat()).collect(),
             means,
-            drawn: DrawnValue::all(model, hypotheses[0], 0..model.nuisances().len()),
+            drawn_apart: apart.map(|(place, value)| (place, own(value.index))).collect(),
+            drawn,
             repeated: repeated.map(|(index, it)| (index, SplitNormal::of(it.constraint))).collect(),
+            spectra,
         }
     }
 
@@ -76,44 +105,87 @@ impl<'a> Generator<'a> {
         self.centres.len()
     }
 
-    /// The number of scores in a toy.
-    pub fn dimensions(&self) -> usize {
-        self.drawn.len() + self.repeated.len() + self.model.channels()
+    /// The counts in a toy.
+    fn regions(&self) -> usize {
+        self.means.len() / self.hypotheses()
     }
 
-    /// The toy that each list of scores gives, under the hypothesis at the position beside it.
-    pub fn toys(&self, draws: &[(usize, &[f64])]) -> Vec<Toy> {
-        let (size, channels, hypotheses) = (self.centres[0].len(), self.model.channels(), self.hypotheses());
-        let mut points = Vec::new();
+    /// The number of scores in a toy.
+    pub fn dimensions(&self) -> usize {
+        self.drawn.len() + self.repeated.len() + self.regions()
+    }
+
+    /// Toy after toy and hypothesis after hypothesis, the true values and s. Empty if no value is drawn.
+    fn points(&self, draws: &[(usize, &[f64])]) -> Vec<f64> {
+        let (size, mut points) = (self.centres[0].len(), Vec::new());
         for (_, scores) in draws.iter().filter(|_| !self.drawn.is_empty()) {
             let first = points.len();
             self.centres.iter().for_each(|centre| points.extend(centre));
             for (drawn, &score) in self.drawn.iter().zip(*scores) {
                 let value = drawn.at(score);
-                (0..hypotheses)
-                    .for_each(|hypothesis| points[first + hypothesis * size + drawn.index] = value);
+                points[first..].chunks_mut(size).for_each(|point| point[drawn.index] = value);
             }
+            for (place, own) in &self.drawn_apart {
+                points[first..]
+                    .chunks_mut(size)
+                    .zip(own)
+                    .for_each(|(point, it)| point[it.index] = it.at(scores[*place]));
+            }
+        }
+        points
+    }
+
+    /// The counts of these means and the measurements of these true values, from a toy's scores.
+    fn measured(&self, scores: &[f64], values: &[f64], means: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (measuring, counting) = scores[self.drawn.len()..].split_at(self.repeated.len());
+        let mut auxiliary = self.model.observed().auxiliary.clone();
+        for (&(index, spread), &score) in self.repeated.iter().zip(measuring) {
+            let value = values[index];
+            auxiliary[index] =
+                spread.map_or_else(|| poisson_quantile(value, score), |it| it.measurement(value, score));
+        }
+        let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
+        (means.iter().zip(counting).map(count).collect(), auxiliary)
+    }
+
+    /// The toy that each list of scores gives, under the hypothesis at the position beside it.
+    pub fn toys(&self, draws: &[(usize, &[f64])]) -> Vec<Toy> {
+        let (size, channels, hypotheses) = (self.centres[0].len(), self.regions(), self.hypotheses());
+        let (points, has_odds) = (self.points(draws), hypotheses > 1 && !self.drawn.is_empty());
+        let values = |number: usize| match self.drawn.is_empty() {
+            true => &self.centres[draws[number].0][..],
+            false => &points[(number * hypotheses + draws[number].0) * size..][..size],
+        };
+        if let Some((simulator, centres)) = &self.spectra {
+            let own =
+                Vec::from_iter((0..draws.len()).filter(|_| !self.drawn.is_empty()).flat_map(values).copied());
+            let mut truths = own
+                .chunks(8 * size)
+                .zip(draws.chunks(8))
+                .flat_map(|(points, draws)| simulator.truths(points, draws.iter().map(|it| &centres[it.0])));
+            let toy = |(number, &(hypothesis, scores)): (usize, &(usize, &[f64]))| {
+                let (drawn, seed) =
+                    (truths.next(), scores.iter().fold(0, |all: u64, it| all.rotate_left(17) ^ it.to_bits()));
+                let truth = drawn.as_ref().unwrap_or(&centres[hypothesis]);
+                let (counts, auxiliary) = self.measured(scores, values(number), &truth.means);
+                let kept =
+                    if has_odds { &points[number * hypotheses * size..][..hypotheses * size] } else { &[] };
+                Toy { data: simulator.data(truth, (&counts, auxiliary), seed), means: kept.to_vec() }
+            };
+            return draws.iter().enumerate().map(toy).collect();
         }
         let all_means = self.model.expected_at_all(&points);
         let toy = |(number, &(hypothesis, scores)): (usize, &(usize, &[f64]))| {
-            let (values, means) = match self.drawn.is_empty() {
-                true => (&self.centres[hypothesis][..], &self.means[..]),
-                false => (
-                    &points[(number * hypotheses + hypothesis) * size..],
-                    &all_means[number * hypotheses * channels..],
-                ),
+            let means = if self.drawn.is_empty() {
+                &self.means
+            } else {
+                &all_means[number * hypotheses * channels..]
             };
-            let (measuring, counting) = scores[self.drawn.len()..].split_at(self.repeated.len());
-            let mut auxiliary = self.model.observed().auxiliary.clone();
-            for (&(index, spread), &score) in self.repeated.iter().zip(measuring) {
-                let value = values[index];
-                auxiliary[index] =
-                    spread.map_or_else(|| poisson_quantile(value, score), |it| it.measurement(value, score));
+            let (counts, auxiliary) = self.measured(scores, values(number), &means[hypothesis * channels..]);
+            Toy {
+                data: Data::new(counts, auxiliary),
+                means: means[..if has_odds { hypotheses * channels } else { 0 }].to_vec(),
             }
-            let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
-            let counts = Vec::from_iter(means[hypothesis * channels..].iter().zip(counting).map(count));
-            let kept = if hypotheses > 1 && !self.drawn.is_empty() { hypotheses * channels } else { 0 };
-            Toy { data: Data { counts, auxiliary }, means: means[..kept].to_vec() }
         };
         draws.iter().enumerate().map(toy).collect()
     }
@@ -124,42 +196,52 @@ impl<'a> Generator<'a> {
         self.toys(&[(0, &scores)]).swap_remove(0).data
     }
 
-    /// The counts that tell one toy from another, unless some measurement that is repeated is no count.
+    /// The counts that tell one toy from another, unless there are spectra, or some measurement that is repeated is no
+    /// count.
     pub fn counts<'t>(&'t self, data: &'t Data) -> Option<impl Iterator<Item = f64> + 't> {
         let auxiliary = self.repeated.iter().map(|&(index, _)| data.auxiliary[index]);
-        self.repeated.iter().all(|it| it.1.is_none()).then(|| data.counts.iter().copied().chain(auxiliary))
+        (self.spectra.is_none() && self.repeated.iter().all(|it| it.1.is_none()))
+            .then(|| data.counts.iter().copied().chain(auxiliary))
     }
 
-    /// Fills the start of `odds` with a toy's density under each hypothesis, over that under their mixture in these `shares`.
-    pub fn odds(&self, toy: &Toy, shares: &[f64], odds: &mut [f64]) {
-        let odds = &mut odds[..self.hypotheses()];
-        if let [only] = odds {
-            return *only = 1.0;
-        }
-        let all_means = if toy.means.is_empty() { &self.means } else { &toy.means };
-        for ((ln, values), means) in
-            odds.iter_mut().zip(&self.centres).zip(all_means.chunks(self.model.channels()))
-        {
-            *ln = toy
-                .data
-                .counts
-                .iter()
-                .zip(means)
-                .map(|(&count, mean)| ln_poisson(count, mean.min(LARGEST_MEAN)))
-                .sum();
-            // A value that is drawn has one centre in every hypothesis, so its term is common to all.
-            for &(index, spread) in &self.repeated {
-                let (measured, value) = (toy.data.auxiliary[index], values[index]);
-                *ln += spread.map_or_else(
-                    || ln_poisson(measured, value),
-                    |it| -0.5 * it.standardised(value - measured).powi(2),
-                );
+    /// What fills the start of its second argument with a toy's density under each of several hypotheses, over that under
+    /// their mixture in these `shares`.
+    pub fn odds(&self, shares: &[f64]) -> impl FnMut(&Toy, &mut [f64]) {
+        let (mut of_spectra, centres) =
+            (self.spectra.as_ref().map(|it| it.0.ln_densities(&it.1)), self.centres.concat());
+        move |toy, odds| {
+            let odds = &mut odds[..self.hypotheses()];
+            let size = self.centres[0].len();
+            let points = if toy.means.is_empty() || self.spectra.is_none() { &centres } else { &toy.means };
+            if let Some(ln_densities) = &mut of_spectra {
+                ln_densities(&toy.data, points, odds);
+            } else {
+                let all_means = if toy.means.is_empty() { &self.means } else { &toy.means };
+                for (ln, means) in odds.iter_mut().zip(all_means.chunks(self.regions())) {
+                    *ln = toy
+                        .data
+                        .counts
+                        .iter()
+                        .zip(means)
+                        .map(|(&count, mean)| ln_poisson(count, mean.min(LARGEST_MEAN)))
+                        .sum();
+                }
             }
+            for (ln, values) in odds.iter_mut().zip(points.chunks(size)) {
+                // A measured value that is drawn is the same in every hypothesis, so its term is common to all.
+                for &(index, spread) in &self.repeated {
+                    let (measured, value) = (toy.data.auxiliary[index], values[index]);
+                    *ln += spread.map_or_else(
+                        || ln_poisson(measured, value),
+                        |it| -0.5 * it.standardised(value - measured).powi(2),
+                    );
+                }
+            }
+            let largest = odds.iter().copied().fold(f64::MIN, f64::max);
+            odds.iter_mut().for_each(|it| *it = (*it - largest).exp());
+            let mean: f64 = odds.iter().zip(shares).map(|(it, share)| it * share).sum();
+            odds.iter_mut().for_each(|it| *it /= mean);
         }
-        let largest = odds.iter().copied().fold(f64::MIN, f64::max);
-        odds.iter_mut().for_each(|it| *it = (*it - largest).exp());
-        let mean: f64 = odds.iter().zip(shares).map(|(it, share)| it * share).sum();
-        odds.iter_mut().for_each(|it| *it /= mean);
     }
 
     /// The efficient score of one hypothesis's toys: the unit vector among the scores along which they come to look like
@@ -202,7 +284,8 @@ impl<'a> Generator<'a> {
         };
         let mut is_repeated = vec![false; self.centres[0].len()];
         self.repeated.iter().for_each(|&(index, _)| is_repeated[index] = true);
-        let drawn = self.drawn.iter().map(|it| match is_repeated[it.index] {
+        let is_free = |index: usize| self.model.nuisances()[index].constraint == Constraint::Free;
+        let drawn = self.drawn.iter().map(|it| match is_repeated[it.index] || is_free(it.index) {
             true => 0.0,
             false => it.score_behind(from.values[it.index]) - it.score_behind(to.values[it.index]),
         });
@@ -210,7 +293,14 @@ impl<'a> Generator<'a> {
             let (from, to) = (from.values[index], to.values[index]);
             spread.map_or_else(|| of_count(from, to), |it| -it.standardised(from - to))
         });
-        let [before, after] = [from, to].map(|fit| self.model.expected(fit.signal, &fit.values));
+        let [before, after] = [from, to].map(|fit| {
+            match self.spectra.as_ref().zip(self.model.expectation(fit.signal, &fit.values)) {
+                Some(((simulator, truths), expectation)) => {
+                    simulator.truth(expectation, truths.first()).means
+                }
+                None => self.model.expected(fit.signal, &fit.values),
+            }
+        });
         drawn
             .chain(repeated)
             .chain(before.into_iter().zip(after).map(|(from, to)| of_count(from, to)))

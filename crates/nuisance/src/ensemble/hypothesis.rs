@@ -27,7 +27,8 @@ pub impl Redraw {
 pub enum Ensemble {
     /// Drawn from their posterior given the auxiliary measurements: SSP, SHP and SEP, or SSPRN and SEPRN.
     ///
-    /// A free normalisation has no such posterior. It is held at its fit to the data at the tested s.
+    /// A free normalisation has no such posterior. It is held at its fit to the data at the tested s. That of a
+    /// spectrum's background is drawn as a count would be, of the events which that fit gives it.
     Predictive(Redraw),
     /// The overall best fit, with auxiliary measurements redrawn: SMRN.
     BestFit,
@@ -107,7 +108,10 @@ pub impl Ensemble {
                     _ => model.fit_at(signal)?.values,
                 };
                 let distributions = distributions.iter().enumerate().map(|(index, distribution)| {
-                    distribution.unwrap_or_else(|| ValueDistribution::Fixed(fitted[index]))
+                    distribution.unwrap_or_else(|| match model.free_rates().contains(&index) {
+                        true => as_count(model, index, &fitted, prior),
+                        false => ValueDistribution::Fixed(fitted[index]),
+                    })
                 });
                 Hypothesis { signal, distributions: distributions.collect(), redraw: *redraw }
             }
@@ -118,6 +122,17 @@ pub impl Ensemble {
                 Hypothesis::fixed(signal, values, *redraw)
             }
         })
+    }
+}
+
+/// The posterior of a free rate if the events that a fit gives it had been counted.
+fn as_count(model: &Model<'_>, rate: usize, fitted: &[f64], prior: Prior) -> ValueDistribution {
+    match model.events_of_a_unit(rate, fitted) {
+        events if events > 0.0 => ValueDistribution::ScaledGamma {
+            shape: prior.shape((fitted[rate] * events).round()),
+            unit: events.recip(),
+        },
+        _ => ValueDistribution::Fixed(fitted[rate]),
     }
 }
 

@@ -202,7 +202,7 @@ impl Model<'_> {
             let most = OUTLIER * (events.max(count) + OUTLIER);
             draws.events.chunks(self.channels()).filter(|it| it[channel] > most).count() >= MANY_OUTLIERS
         };
-        self.channels() > 1
+        !self.is_one_count()
             && central.into_iter().zip(&self.observed().counts).enumerate().any(is_often_passed)
     }
 
@@ -216,9 +216,13 @@ impl Model<'_> {
         };
         // A model that is too large to tell gets the choice that is always calibrated.
         let Some(batch) = self.batch(centres, *signal)? else { return Ok(f64::NEG_INFINITY) };
-        let drawn = events
-            .chunks(self.channels())
-            .map(|it| Data { counts: it.iter().map(|it| it.max(0.0)).collect(), ..asimov.clone() });
+        let drawn =
+            events.chunks(self.channels()).zip(points.chunks(centres.len() + 1)).map(|(events, point)| {
+                Data {
+                    events: self.expectation(*signal, point).map_or_else(Vec::new, |it| it.asimov()),
+                    ..Data::new(events.iter().map(|it| it.max(0.0)).collect(), asimov.auxiliary.clone())
+                }
+            });
         let measured = points
             .chunks(centres.len() + 1)
             .map(|it| Data { auxiliary: it[..centres.len()].to_vec(), ..asimov.clone() });

@@ -3,6 +3,7 @@
 
 use rand::RngExt;
 use rand_distr::{Distribution, Poisson, StandardNormal};
+use rarestat_binned::Simulator;
 use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{Error, Result};
 
@@ -28,7 +29,13 @@ impl Model<'_> {
                 None => poisson(values[index], rng)?,
             };
         }
-        let counts = self.expected(hypothesis.signal, &values).into_iter().map(|mean| poisson(mean, rng));
-        Ok(Data { counts: counts.collect::<Result<_>>()?, auxiliary })
+        let mut counts =
+            |means: &[f64]| means.iter().map(|&mean| poisson(mean, rng)).collect::<Result<Vec<_>>>();
+        let Some(expectation) = self.expectation(hypothesis.signal, &values) else {
+            return Ok(Data::new(counts(&self.expected(hypothesis.signal, &values))?, auxiliary));
+        };
+        let simulator = Simulator::new(&expectation, self.channels());
+        let truth = simulator.truth(expectation, None);
+        Ok(simulator.data(&truth, (&counts(&truth.means)?, auxiliary), rng.random()))
     }
 }

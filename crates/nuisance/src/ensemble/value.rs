@@ -10,8 +10,12 @@ use crate::model::Model;
 use crate::prior::{SplitNormal, ValueDistribution};
 
 enum Family {
-    Normal { mean: f64, spread: SplitNormal },
-    Gamma(Arc<GammaQuantiles>),
+    Normal {
+        mean: f64,
+        spread: SplitNormal,
+    },
+    /// With its scale.
+    Gamma(Arc<GammaQuantiles>, f64),
 }
 
 /// A true value that is drawn.
@@ -33,16 +37,18 @@ impl DrawnValue {
     ) -> Vec<Self> {
         let mut tables = HashMap::new();
         let one = |index: usize| {
+            let mut gamma = |shape: f64, unit| {
+                let table =
+                    tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape)));
+                (Family::Gamma(Arc::clone(table), unit), f64::NEG_INFINITY)
+            };
             let (family, lowest) = match hypothesis.distributions[index] {
                 ValueDistribution::Fixed(_) => return None,
                 ValueDistribution::Normal { mean, spread, lowest } => {
                     (Family::Normal { mean, spread }, lowest)
                 }
-                ValueDistribution::Gamma(shape) => {
-                    let table =
-                        tables.entry(shape.to_bits()).or_insert_with(|| Arc::new(GammaQuantiles::new(shape)));
-                    (Family::Gamma(Arc::clone(table)), f64::NEG_INFINITY)
-                }
+                ValueDistribution::Gamma(shape) => gamma(shape, 1.0),
+                ValueDistribution::ScaledGamma { shape, unit } => gamma(shape, unit),
             };
             let bounds = model.bounds(index).unwrap_or([lowest, f64::INFINITY]);
             let mut value = Self { index, family, bounds, bounding_scores: bounds };
@@ -56,7 +62,7 @@ impl DrawnValue {
         let score = truncated_quantile(self.bounding_scores, score);
         let value = match &self.family {
             Family::Normal { mean, spread } => mean + spread.offset(score),
-            Family::Gamma(quantiles) => quantiles.at(score),
+            Family::Gamma(quantiles, unit) => unit * quantiles.at(score),
         };
         value.max(self.bounds[0]).min(self.bounds[1])
     }
@@ -65,7 +71,7 @@ impl DrawnValue {
     pub(super) fn score_of(&self, value: f64) -> f64 {
         match &self.family {
             Family::Normal { mean, spread } => spread.score(value - mean),
-            Family::Gamma(quantiles) => quantiles.score_of(value),
+            Family::Gamma(quantiles, unit) => quantiles.score_of(value / unit),
         }
     }
 
@@ -73,7 +79,7 @@ impl DrawnValue {
     /// by about a half in the median.
     pub(super) fn score_behind(&self, fitted: f64) -> f64 {
         match &self.family {
-            Family::Gamma(quantiles) => quantiles.score_of(fitted + 0.5).clamp(-1e3, 1e3),
+            Family::Gamma(quantiles, unit) => quantiles.score_of(fitted / unit + 0.5).clamp(-1e3, 1e3),
             Family::Normal { .. } => self.score_of(fitted),
         }
     }

@@ -4,6 +4,7 @@ mod filling;
 mod names;
 mod rates;
 mod shape;
+mod spectra;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -20,6 +21,7 @@ use rates::ChannelRow;
 use shape::signal_factors;
 
 pub use rarestat_binned::Data;
+pub use spectra::{Residual, even_bins, histogram, poisson_deviance};
 
 pub(crate) use filling::Variability;
 pub(crate) use rates::{RateReader, RateTable};
@@ -42,6 +44,8 @@ pub struct Abilities {
     pub factorises: bool,
     /// Each value of its profile takes a numerical fit, so toys are costly.
     pub needs_fits: bool,
+    /// Its data are more than a count for each channel.
+    pub has_spectra: bool,
 }
 
 /// The fits of one data set that have been made.
@@ -183,7 +187,14 @@ impl<'a> Model<'a> {
             let constraint = experiment.parameters()[index].constraint;
             nuisances.push(Nuisance { constraint, role: None, target: Target::Parameter(index) });
         }
-        let auxiliary = nuisances.iter().map(|it| it.constraint.nominal()).collect();
+        let nominal = |it: &Nuisance| match it.target {
+            Target::Parameter(index) => {
+                experiment.parameters()[index].start.unwrap_or(it.constraint.nominal())
+            }
+            Target::Source { .. } => it.constraint.nominal(),
+        };
+        let mut observed = Data::new(counts, nuisances.iter().map(nominal).collect());
+        observed.events.extend(shared.iter().flat_map(|it| it.likelihood.observed_events()));
         let (unit, signal_factors) = match shared.as_deref() {
             Some(Compiled { likelihood, .. }) => (likelihood.unit(), signal_factors(likelihood, &nuisances)),
             None => {
@@ -191,7 +202,7 @@ impl<'a> Model<'a> {
                 (1.0 / table.channels.iter().map(|it| it.signal).chain(measured).sum::<f64>(), Vec::new())
             }
         };
-        let (observed, monitor) = (Data { counts, auxiliary }, Monitor::default());
+        let monitor = Monitor::default();
         Self { experiment, kept, table, shared, signal_factors, monitor, nuisances, observed, unit }
     }
 
@@ -234,9 +245,11 @@ impl<'a> Model<'a> {
     /// What its kind allows. No other code asks what kind of model it is.
     pub fn abilities(&self) -> Abilities {
         // A negative sum of known rates counts as a shared parameter, since it takes the same paths.
-        match self.shared {
-            Some(_) => Abilities { factorises: false, needs_fits: true },
-            None => Abilities { factorises: true, needs_fits: false },
+        match self.likelihood() {
+            Some(it) => {
+                Abilities { factorises: false, needs_fits: true, has_spectra: it.spectra().len() > 0 }
+            }
+            None => Abilities { factorises: true, needs_fits: false, has_spectra: false },
         }
     }
 

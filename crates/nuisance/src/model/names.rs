@@ -40,6 +40,10 @@ impl Model<'_> {
         for (&index, &count) in self.kept.iter().zip(&data.counts) {
             channels[index].observed = Some(count);
         }
+        for (bin, spectrum) in self.spectra_with(data) {
+            let channel = &mut channels[self.kept[bin]];
+            (channel.observed, channel.spectrum) = (Some(spectrum.total()), Some(spectrum));
+        }
         for (nuisance, &value) in self.nuisances.iter().zip(&data.auxiliary) {
             match nuisance.target {
                 Target::Source { channel, source } => {

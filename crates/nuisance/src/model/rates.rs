@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rarestat_binned::CellReader;
+use rarestat_binned::{CellReader, EventRates};
 use rarestat_poisson_core::Role;
 use rarestat_poisson_core::internal::kernel::{Measured, Rates};
 
@@ -50,6 +50,8 @@ impl RateTable {
 pub(crate) struct RateReader<'a> {
     table: &'a RateTable,
     cells: Option<CellReader<'a>>,
+    /// If the real events of spectra get rows: their rates, and whether each channel is a spectrum.
+    events: Option<(EventRates<'a>, Vec<bool>)>,
 }
 
 impl RateReader<'_> {
@@ -72,6 +74,19 @@ impl RateReader<'_> {
             .iter_mut()
             .filter(|row| !row.measured.is_empty())
             .for_each(ChannelRow::cut_off_at_zero);
+        if let Some((events, is_spectrum)) = &mut self.events {
+            let (mut is_spectrum, mut total) = (is_spectrum.iter(), [0.0; 2]);
+            for row in table.channels.extract_if(.., |_| is_spectrum.next() == Some(&true)) {
+                total = [total[0] + row.signal, total[1] + row.background];
+            }
+            let rows = [total].into_iter().chain(events.at(values));
+            table.channels.extend(rows.map(|[signal, background]| ChannelRow {
+                signal,
+                background,
+                measured: 0..0,
+            }));
+            table.channels.shrink_to_fit();
+        }
         table
     }
 }
@@ -79,7 +94,29 @@ impl RateReader<'_> {
 impl Model<'_> {
     /// For rates that are to be right at this signal strength above all.
     pub(crate) fn rate_reader(&self, signal: f64) -> RateReader<'_> {
-        RateReader { table: &self.table, cells: self.likelihood().map(|it| CellReader::new(it, signal)) }
+        RateReader {
+            table: &self.table,
+            cells: self.likelihood().map(|it| CellReader::new(it, signal)),
+            events: None,
+        }
+    }
+
+    /// The same with the spectra as rows whose counts are [`Self::row_counts`].
+    pub(crate) fn row_reader(&self, signal: f64) -> RateReader<'_> {
+        let events = self.likelihood().and_then(EventRates::new).map(|it| (it, self.are_spectra()));
+        RateReader { events, ..self.rate_reader(signal) }
+    }
+
+    /// The counts of the channels that are no spectra. If there are any spectra, an empty row for their integrals follows, and
+    /// a row for each real event.
+    pub(crate) fn row_counts(&self, data: &Data) -> Vec<f64> {
+        let Some(events) = self.likelihood().and_then(EventRates::new) else { return data.counts.clone() };
+        let plain = data.counts.iter().zip(self.are_spectra()).filter(|it| !it.1).map(|it| *it.0);
+        plain.chain([0.0]).chain(events.counts()).collect()
+    }
+
+    fn are_spectra(&self) -> Vec<bool> {
+        self.kept.iter().map(|&it| self.experiment.channels()[it].spectrum.is_some()).collect()
     }
 
     /// The events expected in each channel at this signal strength and these nuisance values.
@@ -97,7 +134,8 @@ impl Model<'_> {
 
     /// The data in which every measurement equals its mean at this signal strength and these nuisance values.
     pub fn asimov(&self, signal: f64, values: &[f64]) -> Data {
-        Data { counts: self.expected(signal, values), auxiliary: values.to_vec() }
+        let events = self.expectation(signal, values).map_or_else(Vec::new, |it| it.asimov());
+        Data { events, ..Data::new(self.expected(signal, values), values.to_vec()) }
     }
 
     /// [`Self::expected`] at many points, one after another. Each is the nuisance values, and then s.

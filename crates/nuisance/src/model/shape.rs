@@ -61,7 +61,7 @@ impl Model<'_> {
             self.observed.counts[it] > 0.0
                 && !has_background[it]
                 && self.experiment.channels()[self.kept[it]].has(Role::Signal)
-        })
+        }) || self.has_event_beyond_backgrounds()
     }
 
     /// The power K with which the marginal likelihood falls at large s, as s^−K: the sum of the shapes of the

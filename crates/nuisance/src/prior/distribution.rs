@@ -58,6 +58,13 @@ pub enum ValueDistribution {
     Fixed(f64),
     /// Gamma, with this shape and a scale of 1.
     Gamma(f64),
+    /// The same in other units.
+    ScaledGamma {
+        /// The shape.
+        shape: f64,
+        /// The scale.
+        unit: f64,
+    },
     /// Normal, cut off below `lowest` unless there are bounds.
     Normal {
         /// The mode before the cut.
@@ -74,6 +81,7 @@ impl ValueDistribution {
     pub fn centre(self) -> f64 {
         match self {
             Self::Fixed(value) | Self::Gamma(value) => value,
+            Self::ScaledGamma { shape, unit } => shape * unit,
             Self::Normal { mean, lowest, .. } => mean.max(lowest),
         }
     }

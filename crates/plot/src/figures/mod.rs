@@ -12,6 +12,7 @@ mod pulls;
 mod scan;
 mod series;
 mod signal;
+mod spectra;
 mod toys;
 mod yields;
 
@@ -29,6 +30,7 @@ pub use correlations::correlations;
 pub use measured::{bias, region};
 pub use pulls::pulls;
 pub use signal::{breakdown, profiles};
+pub use spectra::spectra;
 pub use toys::{distributions, goodness};
 pub use yields::{regions, yields};
 

@@ -18,7 +18,7 @@ const WIDE_RANGE: f64 = 100.0;
 type Bins = Vec<(usize, [f64; 2])>;
 
 /// The central 68% interval of a Poisson mean, by Wilson and Hilferty's approximation.
-fn poisson_interval(count: f64) -> [f64; 2] {
+pub(super) fn poisson_interval(count: f64) -> [f64; 2] {
     let end = |n: f64, side: f64| {
         if n > 0.0 { (n * (1.0 - 1.0 / (9.0 * n) + side / (3.0 * n.sqrt())).powi(3)).max(0.0) } else { 0.0 }
     };

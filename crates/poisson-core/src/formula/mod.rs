@@ -1,11 +1,13 @@
 //! A factor that is any function of shared parameters, written as in ROOT's `TFormula`.
 
+mod in_lanes;
 mod operations;
 mod parse;
 mod softened;
 
 use std::sync::Arc;
 
+pub(crate) use in_lanes::LaneTape;
 use operations::{Binary, Unary};
 
 use crate::{Error, Result};
@@ -65,8 +67,39 @@ impl Formula {
         self.written(|argument| format!("@{argument}"))
     }
 
+    /// A formula of a shape. Every name in it but `pi` is an argument, and no quotient is rounded.
+    pub(crate) fn of_any_names(expression: &str) -> std::result::Result<Self, String> {
+        let read = parse::parse(expression, None)?.0;
+        parse::parse(&read.with_names(), None).map(|_| read)
+    }
+
+    /// The same formula with this as its first argument, whether it uses it or not.
+    pub(crate) fn with_first_argument(&self, first: &str) -> Self {
+        let others = self.arguments.iter().filter(|it| *it != first).cloned();
+        let arguments: Arc<[String]> = [first.to_owned()].into_iter().chain(others).collect();
+        let moved = |&step: &Step| match step {
+            Step::Argument(old) => {
+                Step::Argument(arguments.iter().take_while(|it| **it != self.arguments[old]).count())
+            }
+            other => other,
+        };
+        Self { steps: self.steps.iter().map(moved).collect(), arguments }
+    }
+
+    /// The expression with its arguments' names. One that is not a plain word stands between backticks.
+    pub(crate) fn with_names(&self) -> String {
+        self.written(|argument| match &self.arguments[argument] {
+            name if name.chars().all(|it| it.is_alphanumeric() || it == '_')
+                && !name.starts_with(char::is_numeric) =>
+            {
+                name.clone()
+            }
+            name => format!("`{name}`"),
+        })
+    }
+
     /// The text that ROOT and [`Self::new`] both read as these steps.
-    fn written(&self, argument: impl Fn(usize) -> String) -> String {
+    pub(crate) fn written(&self, argument: impl Fn(usize) -> String) -> String {
         /// How tightly a number or a call binds.
         const ATOM: u8 = u8::MAX;
         let mut stack: Vec<(String, u8)> = Vec::new();
@@ -116,9 +149,9 @@ where
         arguments: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<(Self, bool)> {
         let names = Vec::from_iter(arguments.into_iter().map(|it| it.as_ref().to_owned()));
-        let read = parse::parse(expression, &names).and_then(|read| {
+        let read = parse::parse(expression, Some(&names)).and_then(|read| {
             // Our own spelling has more brackets, and must be within the limits too, or a saved file would not open.
-            parse::parse(&read.0.expression(), read.0.arguments()).map(|_| read)
+            parse::parse(&read.0.expression(), Some(read.0.arguments())).map(|_| read)
         });
         read.map_err(|problem| invalid(expression, &problem))
     }

@@ -25,19 +25,29 @@ struct Value {
 struct Parser<'a> {
     rest: &'a str,
     names: &'a [String],
+    /// Whether every name is an argument, and every number is real.
+    is_open: bool,
     used: Vec<String>,
     steps: Vec<Step>,
     depth: usize,
     has_rounded: bool,
 }
 
-/// The formula, and whether it rounds a quotient of whole numbers.
-pub(super) fn parse(text: &str, names: &[String]) -> Parsed<(Formula, bool)> {
+/// The formula, and whether it rounds a quotient of whole numbers. Without `names` it is that of a shape.
+pub(super) fn parse(text: &str, names: Option<&[String]>) -> Parsed<(Formula, bool)> {
     if text.len() > LONGEST {
         return Err(too_long());
     }
-    let mut parser =
-        Parser { rest: text, names, used: Vec::new(), steps: Vec::new(), depth: 0, has_rounded: false };
+    let (is_open, names) = (names.is_none(), names.unwrap_or_default());
+    let mut parser = Parser {
+        rest: text,
+        names,
+        is_open,
+        used: Vec::new(),
+        steps: Vec::new(),
+        depth: 0,
+        has_rounded: false,
+    };
     parser.choice()?;
     if !parser.rest.trim_start().is_empty() {
         return Err(parser.expected("an operator"));
@@ -69,7 +79,7 @@ impl<'a> Parser<'a> {
 
     fn push(&mut self, step: Step, is_integer: bool) -> Value {
         self.steps.push(step);
-        Value { step: self.steps.len() - 1, is_integer }
+        Value { step: self.steps.len() - 1, is_integer: is_integer && !self.is_open }
     }
 
     fn nested(&mut self, inner: fn(&mut Self) -> Parsed<Value>) -> Parsed<Value> {
@@ -172,6 +182,9 @@ impl<'a> Parser<'a> {
             return self.require(")").map(|()| inner);
         } else if self.accept("@") {
             return self.numbered();
+        } else if self.is_open && self.accept("`") {
+            let name = self.take(|it| it != '`');
+            return self.require("`").map(|()| self.argument(name));
         } else if self.accept("x[") {
             let argument = self.numbered()?;
             return self.require("]").map(|()| argument);
@@ -219,6 +232,7 @@ impl<'a> Parser<'a> {
             return match name {
                 _ if self.names.iter().any(|it| it == name) => Ok(self.argument(name)),
                 "pi" => self.number(PI, false),
+                _ if self.is_open => Ok(self.argument(name)),
                 "e" => self.number(E, false),
                 _ => Err(format!("`{name}` is not among its arguments")),
             };

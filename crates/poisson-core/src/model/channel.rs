@@ -1,8 +1,9 @@
 //! Channels and the sources of their events, as the user describes them.
 
-use super::{Effect, Morphing, Response, Shift, SimulationError};
+use super::{Effect, Morphing, Response, Shift, SimulationError, Spectrum};
 use crate::formula::FormulaExt;
-use crate::{Formula, Result};
+use crate::shape::ShapeExt;
+use crate::{Formula, Result, Shape};
 
 /// Whether a source's rate is multiplied by the signal strength s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,13 +53,16 @@ pub struct Source {
     pub formulas: Vec<Formula>,
     /// The statistical error of a known rate.
     pub simulation_error: Option<SimulationError>,
+    /// In a spectrum, how its events are spread. Of several shapes the best one counts, after ½ is added to −ln L for each
+    /// of its free parameters.
+    pub shapes: Vec<Shape>,
 }
 
 impl Source {
     /// An unnamed source with scale 1.
     pub fn new(role: Role, rate: Rate) -> Self {
-        let (name, effects, shifts, morphing, formulas, simulation_error) = Default::default();
-        Self { name, role, rate, scale: 1.0, effects, shifts, morphing, formulas, simulation_error }
+        let (name, effects, shifts, morphing, formulas, simulation_error, shapes) = Default::default();
+        Self { name, role, rate, scale: 1.0, effects, shifts, morphing, formulas, simulation_error, shapes }
     }
 
     /// An unnamed signal with scale 1.
@@ -104,6 +108,13 @@ impl Source {
         self
     }
 
+    /// Adds a shape that its events may have in a spectrum.
+    #[must_use]
+    pub fn shaped(mut self, shape: Shape) -> Self {
+        self.shapes.push(shape);
+        self
+    }
+
     /// Whether the source can give events at all. A measured count of zero can; a known zero cannot, unless it is
     /// shifted or has an error.
     pub fn can_contribute(&self) -> bool {
@@ -123,13 +134,14 @@ impl Source {
 /// What other rarestat crates need of [`Source`].
 #[easy_ext::ext(SourceExt)]
 pub impl Source {
-    /// The names of the parameters behind its factors, its shifts, its formulas and its error.
+    /// The names of the parameters behind its factors, its shifts, its formulas, its error and its shapes.
     fn parameters(&self) -> impl Iterator<Item = &str> {
         let (effects, shifts) =
             (self.effects.iter().map(|it| &it.parameter), self.shifts.iter().map(|it| &it.parameter));
         let (formulas, error) =
             (self.formulas.iter().flat_map(Formula::arguments), self.simulation_error.iter());
-        effects.chain(shifts).chain(formulas).chain(error.map(|it| &it.parameter)).map(String::as_str)
+        let of_rate = effects.chain(shifts).chain(formulas).chain(error.map(|it| &it.parameter));
+        of_rate.map(String::as_str).chain(self.shapes.iter().flat_map(Shape::parameters))
     }
 
     /// Gives each of those the name that `new` has for it, if it has one.
@@ -145,7 +157,7 @@ pub impl Source {
 
     /// Puts other formulas in the place of arguments of its own.
     fn substitute(&mut self, replacement: impl Fn(&str) -> Option<Formula>) -> Result<()> {
-        for formula in &mut self.formulas {
+        for formula in self.formulas.iter_mut().chain(self.shapes.iter_mut().flat_map(Shape::arguments_mut)) {
             if formula.arguments().iter().any(|it| replacement(it).is_some()) {
                 *formula = formula.substituted(&replacement)?;
             }
@@ -183,7 +195,7 @@ impl Bin {
     }
 }
 
-/// One bin of the measurement.
+/// One bin of the measurement, or a whole spectrum.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Channel {
@@ -195,6 +207,8 @@ pub struct Channel {
     pub sources: Vec<Source>,
     /// The histogram that it belongs to, if any. Only a renormalised [`Morphing`] depends on it.
     pub bin: Option<Bin>,
+    /// The values of its events, if they have any. `observed` is then their number.
+    pub spectrum: Option<Spectrum>,
 }
 
 impl Channel {
@@ -205,7 +219,12 @@ impl Channel {
 
     /// An unnamed channel whose count has not been looked at.
     pub fn blinded(sources: impl Into<Vec<Source>>) -> Self {
-        Self { name: None, observed: None, sources: sources.into(), bin: None }
+        Self { name: None, observed: None, sources: sources.into(), bin: None, spectrum: None }
+    }
+
+    /// An unnamed spectrum. Each of its sources needs a shape.
+    pub fn of_spectrum(spectrum: Spectrum, sources: impl Into<Vec<Source>>) -> Self {
+        Self { observed: Some(spectrum.total()), spectrum: Some(spectrum), ..Self::blinded(sources) }
     }
 
     /// Sets the name.
@@ -225,11 +244,12 @@ impl Channel {
         self.sources.iter().any(|source| source.role == role && source.can_contribute())
     }
 
-    /// What messages call the channel at this zero-based position: `channel 3` or `channel 3 (barrel)`.
+    /// What messages call the channel at this zero-based position: `channel 3`, `channel 3 (barrel)` or `spectrum 1`.
     pub fn label(&self, index: usize) -> String {
+        let kind = if self.spectrum.is_some() { "spectrum" } else { "channel" };
         match &self.name {
-            Some(name) => format!("channel {} ({name})", index + 1),
-            None => format!("channel {}", index + 1),
+            Some(name) => format!("{kind} {} ({name})", index + 1),
+            None => format!("{kind} {}", index + 1),
         }
     }
 }

@@ -58,6 +58,19 @@ fn check_signed(what: &str, value: f64) -> Checked {
 
 pub(super) fn check_parameter(parameter: &Parameter) -> Checked {
     check_constraint(parameter.constraint)?;
+    if let Some(start) = parameter.start {
+        let [lowest, highest] = parameter.bounds.unwrap_or([0.0, MAX_MAGNITUDE]);
+        if parameter.constraint != Constraint::Free {
+            return Err("only a free parameter takes a start".into());
+        } else if !(lowest..=highest).contains(&start) {
+            return Err(match parameter.bounds {
+                Some(_) => format!("the start is {start}, outside the bounds of {lowest} and {highest}"),
+                None => format!(
+                    "the start is {start}; without bounds a free parameter takes values from 0 upwards"
+                ),
+            });
+        }
+    }
     let Some([lowest, highest]) = parameter.bounds else { return Ok(()) };
     if let Constraint::Uniform { .. } = parameter.constraint {
         Err("a uniform pull has its range, and takes no bounds".into())
@@ -218,15 +231,15 @@ fn check_shift(shift: &Shift) -> Checked {
 pub(super) fn check_background(
     channel: &Channel,
     index: usize,
-    constraints: &HashMap<&str, Constraint>,
+    parameters: &HashMap<&str, &Parameter>,
 ) -> Result<()> {
     /// Sources that cancel leave a rounding error of up to this share of their size.
     const ROUNDING: f64 = 1e-12;
     let backgrounds = || channel.sources.iter().filter(|source| source.role == Role::Background);
+    let [typical, nominal] = [Constraint::typical, Constraint::nominal]
+        .map(|of| move |name: &str| parameters[name].start.unwrap_or(of(parameters[name].constraint)));
     for source in &channel.sources {
-        if let Some(formula) =
-            source.formulas.iter().find(|it| !it.at(|name| constraints[name].typical()).is_finite())
-        {
+        if let Some(formula) = source.formulas.iter().find(|it| !it.at(typical).is_finite()) {
             let problem = format!(
                 "the formula of {} has no finite value at their nominal values",
                 formula.arguments().join(", ")
@@ -234,10 +247,10 @@ pub(super) fn check_background(
             return Err(Error::invalid(format!("{}, {}", channel.label(index), source.label()), problem));
         }
     }
-    let is_negative = |source: &&Source| source.events(|name| constraints[name].nominal()) < 0.0;
+    let is_negative = |source: &&Source| source.events(nominal) < 0.0;
     let may_be = |source: &&Source| source.rate.nominal() < 0.0 || !source.formulas.is_empty();
     let Some(negative) = backgrounds().filter(may_be).find(is_negative) else { return Ok(()) };
-    let events = || backgrounds().map(|source| source.events(|name| constraints[name].nominal()));
+    let events = || backgrounds().map(|source| source.events(nominal));
     let total: f64 = events().sum();
     if total < -ROUNDING * events().map(f64::abs).sum::<f64>() {
         let problem = format!(

@@ -9,7 +9,9 @@ use super::checks::{
     MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, check_background, check_histograms, check_number,
     check_parameter, check_samples, check_size, check_source, count_shared,
 };
-use super::{Channel, Original, Parameter, Provenance, Rate, Role, Source};
+use super::spectrum::settle_spectra;
+use super::{Channel, Original, Parameter, ParameterExt, Provenance, Rate, Role, Source};
+use crate::shape::check_spectrum;
 use crate::{Error, Result};
 
 /// An observed count this close to an integer is that integer: other tools write zero as 1e-8.
@@ -58,9 +60,12 @@ impl Experiment {
     }
 
     fn with_checked_backgrounds(self) -> Result<Self> {
-        let constraints = self.parameters.iter().map(|it| (it.name.as_str(), it.constraint)).collect();
+        let parameters = self.parameters.iter().map(|it| (it.name.as_str(), it)).collect();
         for (index, channel) in self.channels.iter().enumerate() {
-            check_background(channel, index, &constraints)?;
+            check_background(channel, index, &parameters)?;
+            if let Some(spectrum) = &channel.spectrum {
+                check_spectrum(channel, spectrum, index, |name| parameters[name].nominal())?;
+            }
         }
         Ok(self)
     }
@@ -83,7 +88,8 @@ impl Experiment {
     /// Refuses fractional observed counts, for methods that sum over whole numbers of events.
     pub fn require_whole_counts(&self) -> Result<()> {
         for (index, channel) in self.channels.iter().enumerate() {
-            if let Some(observed) = channel.observed.filter(|observed| observed.fract() != 0.0) {
+            let parts = channel.spectrum.iter().flat_map(|it| &it.counts);
+            if let Some(observed) = parts.chain(&channel.observed).find(|observed| observed.fract() != 0.0) {
                 let problem = format!(
                     "the observed count {observed} is not a whole number; only profile, asymptotic-cls and \
                      Asymptotic-GM-MR-FLR accept fractional counts. If it stands for an expectation, ask \
@@ -114,6 +120,19 @@ where
         self.channels.iter().flat_map(|channel| &channel.sources).any(is_signal)
     }
 
+    /// Whether any channel is a spectrum.
+    fn has_spectra(&self) -> bool {
+        self.channels.iter().any(|it| it.spectrum.is_some())
+    }
+
+    /// Refuses an experiment that has spectra, for the sake of this.
+    fn require_no_spectra(&self, what: &str) -> Result<()> {
+        match self.has_spectra() {
+            true => Err(Error::invalid(what, "does not apply to an experiment with spectra")),
+            false => Ok(()),
+        }
+    }
+
     /// Refuses an experiment in which there is nothing to search for.
     fn require_signal(&self) -> Result<()> {
         let problem = match self.provenance.strength.as_ref() {
@@ -128,12 +147,13 @@ where
     }
 
     /// As [`Self::for_fit`] for simulated measurements, which may leave a channel with a negative nominal background.
-    fn simulated(mut channels: Vec<Channel>, parameters: Vec<Parameter>) -> Result<Self> {
+    fn simulated(mut channels: Vec<Channel>, mut parameters: Vec<Parameter>) -> Result<Self> {
         check_size("channels", channels.len(), MAX_CHANNELS)?;
         if parameters.len() > MAX_PARAMETERS {
             check_size("parameters that channels share", count_shared(&channels), MAX_PARAMETERS)?;
         }
         check_histograms(&channels)?;
+        settle_spectra(&mut channels, &mut parameters)?;
         let mut constraints = HashMap::new();
         for parameter in &parameters {
             let invalid = |problem| Error::invalid(format!("parameter {}", parameter.name), problem);

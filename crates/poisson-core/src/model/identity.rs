@@ -8,7 +8,7 @@ use std::hash::Hasher;
 
 use super::{
     Bin, Channel, Constraint, Effect, Experiment, Morphing, Original, Parameter, Provenance, Rate, Response,
-    Role, Shift, SimulationError, Source, Target,
+    Role, Shift, SimulationError, Source, Spectrum, Target,
 };
 use crate::log_normal::Interpolation;
 use crate::model::ExperimentExt;
@@ -70,7 +70,7 @@ impl<H: Hasher> Writer<'_, H> {
         self.numbers(numbers);
     }
 
-    fn channel(&mut self, Channel { name, observed, sources, bin }: &Channel) {
+    fn channel(&mut self, Channel { name, observed, sources, bin, spectrum }: &Channel) {
         self.list(name.as_slice(), |writer, name| writer.text(name));
         self.numbers(observed.as_slice());
         self.list(sources, Self::source);
@@ -78,10 +78,15 @@ impl<H: Hasher> Writer<'_, H> {
             writer.text(histogram);
             writer.numbers(edges.as_slice().as_flattened());
         });
+        // What only spectra have adds no bytes without them, so stored digests still hold.
+        if let Some(Spectrum { range, is_binned, values, counts, outside }) = spectrum {
+            self.variant(if *is_binned { "bins" } else { "events" }, range.as_flattened());
+            [values, counts, outside].into_iter().for_each(|it| self.numbers(it));
+        }
     }
 
     fn source(&mut self, source: &Source) {
-        let Source { name, role, rate, scale, effects, shifts, morphing, formulas, simulation_error } =
+        let Source { name, role, rate, scale, effects, shifts, morphing, formulas, simulation_error, shapes } =
             source;
         self.list(name.as_slice(), |writer, name| writer.text(name));
         self.text(match role {
@@ -111,6 +116,7 @@ impl<H: Hasher> Writer<'_, H> {
             writer.text(parameter);
             writer.numbers(&[*size]);
         });
+        shapes.iter().for_each(|it| self.text(&it.to_string()));
     }
 
     fn effect(&mut self, Effect { parameter, response }: &Effect) {
@@ -127,7 +133,7 @@ impl<H: Hasher> Writer<'_, H> {
         }
     }
 
-    fn parameter(&mut self, Parameter { name, constraint, bounds }: &Parameter) {
+    fn parameter(&mut self, Parameter { name, constraint, bounds, start }: &Parameter) {
         self.text(name);
         match *constraint {
             Constraint::Normal { measured } => self.variant("normal", &[measured]),
@@ -140,6 +146,7 @@ impl<H: Hasher> Writer<'_, H> {
             Constraint::Uniform { lowest, highest } => self.variant("uniform", &[lowest, highest]),
         }
         self.numbers(bounds.as_slice().as_flattened());
+        start.iter().for_each(|&it| self.variant("start", &[it]));
     }
 
     fn original(&mut self, Original { target, name, unit, start, ignored_bounds, states_bounds }: &Original) {

@@ -7,6 +7,7 @@ mod experiment;
 mod identity;
 mod original;
 mod parameter;
+mod spectrum;
 mod strength;
 mod template;
 
@@ -17,5 +18,6 @@ pub use experiment::{Experiment, ExperimentExt};
 pub use identity::Identify;
 pub use original::{FoldedChannel, Original, Provenance, Target};
 pub use parameter::{Constraint, ConstraintExt, Effect, Parameter, ParameterExt, Response, ResponseExt};
+pub use spectrum::Spectrum;
 pub use strength::{SIGNAL_SUFFIX, signal_as_parameter};
 pub use template::{Morphing, MorphingExt, Shift, ShiftExt, SimulationError};

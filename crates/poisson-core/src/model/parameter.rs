@@ -104,18 +104,26 @@ pub struct Parameter {
     /// The least and the greatest value that a fit may give it. Without them a pull takes any value, and anything
     /// else any from zero upwards.
     pub bounds: Option<[f64; 2]>,
+    /// The nominal value of a free parameter, where fits start. It is 1 otherwise.
+    pub start: Option<f64>,
 }
 
 impl Parameter {
     /// A parameter of this name.
     pub fn new(name: impl Into<String>, constraint: Constraint) -> Self {
-        Self { name: name.into(), constraint, bounds: None }
+        Self { name: name.into(), constraint, bounds: None, start: None }
     }
 
     /// Keeps every fit of the parameter between these values.
     #[must_use]
     pub fn bounded(self, lowest: f64, highest: f64) -> Self {
         Self { bounds: Some([lowest, highest]), ..self }
+    }
+
+    /// Sets the nominal value of a free parameter.
+    #[must_use]
+    pub fn starting_at(self, start: f64) -> Self {
+        Self { start: Some(start), ..self }
     }
 }
 
@@ -130,9 +138,15 @@ pub impl Parameter {
         }
     }
 
-    /// The constraint's nominal value, or the bound nearest to it.
+    /// Its start or its constraint's nominal value, or the bound nearest to it.
     fn nominal(&self) -> f64 {
-        let value = self.constraint.nominal();
+        let value = self.start.unwrap_or(self.constraint.nominal());
+        self.bounds.map_or(value, |[lowest, highest]| value.max(lowest).min(highest))
+    }
+
+    /// The same, but never a measured factor of zero.
+    fn typical(&self) -> f64 {
+        let value = self.start.unwrap_or(self.constraint.typical());
         self.bounds.map_or(value, |[lowest, highest]| value.max(lowest).min(highest))
     }
 }

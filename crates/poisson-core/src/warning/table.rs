@@ -124,6 +124,21 @@ warnings! {
     PoorFit { bins: Vec<String>, total: Vec<String>, pulls: Vec<String> } = "poor-fit":
         "The model does not describe the data, even at its best fit, so limits and significances from it may be \
          wrong.{}{}{}", titled("Worst bins", bins), titled("Worst total", total), titled("Worst pulls", pulls);
+    OutsideRange { count: usize, names: String } = "outside-range":
+        "Events outside the range are left out: {count} in {names}.";
+    FineBins { names: String } = "fine-bins":
+        "A long list of events is fitted in fine bins ({names}). That moves a result by a few hundredths of its error.";
+    ShapeAtBound { names: String } = "shape-at-bound":
+        "A parameter of a shape ends on its bound ({names}), so the result depends on that bound. A free parameter \
+         without bounds stops at 0.";
+    RoughScan { names: String } = "rough-scan":
+        "The fits may miss a narrow peak along {names}, so the results may be wrong. Narrow its range, or fix the peak's \
+         width.";
+    DensityAtZero { names: String } = "density-at-zero":
+        "In a fit, a negative source takes the density of {names} to zero. Fits cannot go below that, which acts as a bound.";
+    FreePeak { names: String } = "free-peak":
+        "The place of a peak is free ({names}), so the formulae give a local significance, which is too high for a \
+         search of the whole range. Use a toy method.";
     FitNotChecked { failure: String } = "fit-not-checked":
         "The model was not checked against the data, because rarestat {failure}.";
     MissedMaximum { signal: f64 } = "missed-maximum":
@@ -256,7 +271,8 @@ warnings! {
     TrueRateOfZero { names: String } = "true-rate-of-zero":
         "An auxiliary count of zero is taken as a true rate of zero ({names}). The real rate is probably higher: \
          repeat the study with a fractional count, such as 0.5, in its place.";
-    TrueNormalisation { names: String } = "true-normalisation": "A free normalisation is taken to be truly 1 ({names}).";
+    TrueNormalisation { names: String } = "true-normalisation":
+        "A free normalisation is taken to be truly 1, or its start if it has one ({names}).";
     FailedExperiments { place: String, failed: u64, of: u64, first: String } = "failed-experiments":
         "{place}: {failed} of {of} experiments failed, and count against the method. The first: {first}";
     InfiniteInStudy { place: String, count: u64, of: u64, what: &'static str } = "infinite-in-study":

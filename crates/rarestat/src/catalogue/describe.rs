@@ -4,6 +4,7 @@ use std::fmt;
 
 use rarestat_bayes::Credible;
 use rarestat_freq_lr::ByRatio;
+use rarestat_gaps::Gaps;
 use rarestat_neyman::Rule;
 use rarestat_nuisance::{Ensemble, PriorScheme, Redraw, Treatment};
 
@@ -80,6 +81,8 @@ impl MethodName {
             }
             Kind::Profile => "profile-likelihood interval, and asymptotic significance".into(),
             Kind::AsymptoticCls => "asymptotic CLs upper limit, as in pyhf and Combine".into(),
+            Kind::Gaps(Gaps::MaximumGap) => "Yellin's upper limit from the largest gap between events".into(),
+            Kind::Gaps(_) => "Yellin's upper limit from the emptiest interval of a list of events".into(),
             Kind::Asymptotic(it) => format!("asymptotic significance of the {} likelihood", treatment(*it)),
             Kind::WorstCase { treatment: it, ordering: ratio, is_exchanged } => {
                 let priors = if *is_exchanged { ", with exchanged priors" } else { "" };
@@ -118,6 +121,7 @@ impl MethodName {
             Kind::Bayes(_) => (AdvisedAgainst, "it does not cover well"),
             Kind::Profile => (Usable, "fast, but slightly too narrow at low counts"),
             Kind::AsymptoticCls => (Untested, "the usual choice at high counts"),
+            Kind::Gaps(_) => (Untested, "it holds whatever the background, and gives only an upper limit"),
             Kind::Asymptotic(Treatment::Marginal) => {
                 (Usable, "the more reliable of the two asymptotic significances")
             }

@@ -7,6 +7,7 @@ use std::fmt;
 
 use rarestat_bayes::Credible;
 use rarestat_freq_lr::ByRatio;
+use rarestat_gaps::Gaps;
 use rarestat_neyman::Rule;
 use rarestat_nuisance::{Ensemble, PriorScheme, Redraw, Treatment};
 
@@ -27,6 +28,7 @@ pub(crate) enum Kind {
     Bayes(Credible),
     Profile,
     AsymptoticCls,
+    Gaps(Gaps),
     Asymptotic(Treatment),
     Toys(Recipe),
     WorstCase {
@@ -123,13 +125,15 @@ const RATIOS: [(&str, ByRatio); 5] = [
     ("CMR", ByRatio::ConstrainedOrEstimate),
 ];
 
-const WORDS: [(&str, Kind); 6] = [
+const WORDS: [(&str, Kind); 8] = [
     ("bayes", Kind::Bayes(Credible::ModifiedCentral)),
     ("bayes-central", Kind::Bayes(Credible::Central)),
     ("bayes-shortest", Kind::Bayes(Credible::Shortest)),
     ("bayes-level", Kind::Bayes(Credible::Level)),
     ("profile", Kind::Profile),
     ("asymptotic-cls", Kind::AsymptoticCls),
+    ("maximum-gap", Kind::Gaps(Gaps::MaximumGap)),
+    ("optimum-interval", Kind::Gaps(Gaps::OptimumInterval)),
 ];
 
 /// Names that can be said. The first of a method's is the one that is listed.

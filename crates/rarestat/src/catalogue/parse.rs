@@ -35,6 +35,9 @@ impl FromStr for MethodName {
         let Some((lower, upper)) = name.split_once('+') else { return single(name) };
         let parts = [single(lower)?, single(upper)?];
         let problem = match (&parts[0].0, &parts[1].0) {
+            (Kind::Gaps(_), _) | (_, Kind::Gaps(_)) => {
+                "a limit without a background goes with no other".into()
+            }
             (_, Kind::Asymptotic(_)) => format!("{upper} gives no upper limit"),
             (Kind::Toys(Recipe { ratio: Some(ByRatio::Background), adds_unified: false, .. }), _) => {
                 format!("{lower} gives neither a lower limit nor a significance")
@@ -58,8 +61,10 @@ fn nearest(name: &str) -> Option<String> {
     /// No name is this long, and the distance costs the product of the lengths.
     const LONGEST: usize = 100;
     let written: String = words(name).join("-").chars().take(LONGEST).collect();
-    let known =
-        methods().into_iter().map(|it| it.to_string()).chain(SHORT_NAMES.iter().map(|it| it.0.to_owned()));
+    let known = methods()
+        .into_iter()
+        .map(|it| it.to_string())
+        .chain(SHORT_NAMES.iter().map(|it| it.0).chain(WORDS.map(|it| it.0)).map(String::from));
     let distances = known.map(|it| (strsim::damerau_levenshtein(&written, &it.to_uppercase()), it));
     distances.min_by_key(|it| it.0).filter(|it| it.0 <= (written.len() / 3).min(2)).map(|it| it.1)
 }

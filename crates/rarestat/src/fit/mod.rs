@@ -4,6 +4,7 @@ pub(crate) mod best;
 pub(crate) mod nominal;
 pub(crate) mod parameters;
 mod simulation;
+mod spectra;
 pub(crate) mod statistics;
 pub(crate) mod yields;
 

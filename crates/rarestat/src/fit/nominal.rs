@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use rarestat_nuisance::internal::{Model, Nuisance};
+use rarestat_nuisance::internal::{Data, Model, Nuisance};
 use rarestat_poisson_core::internal::{ExperimentExt, ParameterExt, Target};
 use rarestat_poisson_core::{Constraint, Experiment, Result};
 
@@ -30,7 +30,9 @@ pub(crate) fn with_counts(experiment: &Experiment, signal: f64) -> Result<Experi
         return Ok(experiment.clone());
     }
     let model = Model::blind(experiment);
-    let mut data = model.observed().clone();
-    data.counts = model.expected(signal, &nominal_values(&model));
+    let data = Data {
+        auxiliary: model.observed().auxiliary.clone(),
+        ..model.asimov(signal, &nominal_values(&model))
+    };
     Ok(model.experiment_with(&data)?.with_originals(experiment.originals().to_vec()))
 }

@@ -31,6 +31,7 @@ pub struct Simulation {
 /// are blinded, the nominal values.
 pub fn simulate(experiment: &Experiment, signal: f64, request: &Request) -> Result<Simulation> {
     experiment.require_signal()?;
+    experiment.require_no_spectra("a simulation of counts")?;
     let toys = request.toys.unwrap_or(0) as usize;
     let model = Model::of_channels(experiment, |_| true).watched(&request.monitor);
     if !(0.0..=1e100).contains(&signal) {

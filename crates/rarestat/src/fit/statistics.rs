@@ -42,7 +42,7 @@ pub(crate) fn goodness(
     const PERFECT: f64 = 1e-9;
     let count = toys(settings)?;
     let mut saturated = ValuesOf::new(best.model, &best.likelihood, Measure::Saturated, &settings.monitor)?;
-    saturated.observed = 2.0 * best.fit.cost.max(0.0);
+    saturated.observed = rarestat_toys::saturated(best.model, best.model.observed(), &best.fit);
     let (hypothesis, statistic) =
         (Hypothesis::fixed(best.fit.signal(), best.fit.values(), Redraw::All), saturated.observed);
     let mut sample = saturated.plain(&hypothesis, count, subseed(settings.seed, 2))?;

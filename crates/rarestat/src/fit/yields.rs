@@ -16,6 +16,7 @@ use rayon::prelude::*;
 
 use super::best::Fits;
 use super::nominal::nominal_values;
+use super::spectra;
 use crate::report::{SampleYields, Stack, Yields};
 
 /// The most numbers in the table of samples and channels, times the parameters that can move them.
@@ -89,12 +90,22 @@ pub(crate) fn of_columns(
     let errors = prior_errors(model);
     let before =
         table.stack([nominal_values(model), vec![1.0]].concat(), &errors, &errors, |i, j| f64::from(i == j));
+    let mut spectra = match after {
+        None => spectra::fitted(
+            model,
+            &is_signal,
+            (&[nominal_values(model), vec![1.0]].concat(), &errors, &|i, j| f64::from(i == j)),
+        ),
+        Some(_) => Vec::new(),
+    };
     let after = after.map(|After { point, covariance }| {
         let errors = Vec::from_iter((0..covariance.len()).map(|it| covariance[it][it].sqrt()));
         // The vast error of a variable that nothing determines must not make its step large.
         let step = |(value, error): (&f64, &f64)| DERIVATIVE_STEP * error.min(1.0 + value.abs());
         let steps = Vec::from_iter(point.iter().zip(&errors).map(step));
-        table.stack(point.clone(), &errors, &steps, |i, j| covariance[i][j] / errors[i] / errors[j])
+        let correlation = |i: usize, j: usize| covariance[i][j] / errors[i] / errors[j];
+        spectra = spectra::fitted(model, &is_signal, (point, &errors, &correlation));
+        table.stack(point.clone(), &errors, &steps, correlation)
     });
     let bin = |column: &Range<usize>| channels[column.start].bin.as_ref().filter(|_| column.len() == 1);
     let name = |column: &Range<usize>| match &channels[column.start] {
@@ -111,6 +122,7 @@ pub(crate) fn of_columns(
             .collect(),
         before,
         after,
+        spectra,
     })
 }
 

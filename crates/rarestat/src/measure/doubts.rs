@@ -8,7 +8,7 @@ use rarestat_poisson_core::internal::Warning;
 use super::landscape::Sample;
 use super::line::{Axis, LEVELS, nearest};
 use super::maximum::{Maximum, as_fitted};
-use crate::warnings::{fits, poor_fit};
+use crate::warnings::{fits, poor_fit, spectra};
 
 /// Looks at the best fit, and at the fits within the intervals.
 pub(super) fn about_the_fits(maximum: &Maximum<'_>) -> Vec<Warning> {
@@ -20,11 +20,14 @@ pub(super) fn about_the_fits(maximum: &Maximum<'_>) -> Vec<Warning> {
         all.iter().any(|it| it.is_doubtful).then_some(Warning::DoubtfulFit),
         fits::beyond_bounds(best.model, &all),
         fits::below_zero(best.model, &all),
+        spectra::about_the_floor(best.model, &all),
         other_maximum(maximum),
     ];
     warnings
         .into_iter()
         .flatten()
+        .chain(spectra::about_the_range(best.model.experiment()))
+        .chain(spectra::about_the_fit(best.model, &all[0]))
         .chain(maximum.profiles.iter().filter_map(|it| at_a_floor(&it.0, &it.1)))
         .collect()
 }
@@ -75,8 +78,9 @@ fn reason(maximum: &Maximum<'_>, axis: &Axis, ends: &[f64]) -> Option<String> {
         let mut values = samples.map_or(&best.fit, |it| &nearest(it, at).fit).values().to_vec();
         let [before, after] = [at, at + 1e-3 * axis.error].map(|at| {
             values[axis.index] = at;
-            best.model.expected(0.0, &values)
+            values.clone()
         });
+        let [before, after] = best.model.expected_in_regions([(0.0, &before), (0.0, &after)]);
         effective_events(&before, &after) < FEW
     };
     // Counts say little about a parameter that its own measurement determines.
@@ -96,7 +100,7 @@ fn biased<'a>(maximum: &Maximum<'_>, axes: &[&'a Axis]) -> Result<Option<&'a Axi
     }
     let counts =
         pairs().map(|(&events, bias)| if events > 0.0 { (events - bias).max(0.0) } else { 0.0 }).collect();
-    let data = Data { counts, auxiliary: asimov.auxiliary.clone() };
+    let data = Data { counts, ..asimov.clone() };
     let moved = Fitter::new(&best.likelihood, &data).fit(Signal::Free, Some(&best.fit), best.monitor)?;
     Ok(axes
         .iter()

@@ -113,7 +113,9 @@ impl<'a> Line<'a> {
         let even = (0..=EVEN_STEPS)
             .map(|it| lowest + (highest - lowest) * f64::from(it) / f64::from(EVEN_STEPS))
             .filter(|_| highest - lowest < span);
-        around(centre, self.step(centre)).chain(around(0.0, 0.1)).chain(even).collect()
+        let of_peak = self.landscape.likelihood.places_of_peak(self.axis.index);
+        let of_peak = of_peak.iter().copied().filter(|it| (lowest..=highest).contains(it));
+        around(centre, self.step(centre)).chain(around(0.0, 0.1)).chain(even).chain(of_peak).collect()
     }
 
     /// Walks outwards from the first sample, so that each fit starts from a neighbour's.

@@ -94,8 +94,16 @@ impl MethodName {
         matches!(self.0, Kind::WorstCase { .. })
     }
 
+    /// Whether it is one of Yellin's, which know no background.
+    pub(crate) fn is_of_gaps(&self) -> bool {
+        matches!(self.0, Kind::Gaps(_))
+    }
+
     pub(crate) fn gives_significance(&self) -> bool {
-        !matches!(self.0, Kind::Bayes(_) | Kind::Toys(Recipe { ratio: Some(ByRatio::Background), .. }))
+        !matches!(
+            self.0,
+            Kind::Bayes(_) | Kind::Gaps(_) | Kind::Toys(Recipe { ratio: Some(ByRatio::Background), .. })
+        )
     }
 
     /// Whether priors enter the result.
@@ -151,6 +159,7 @@ impl MethodName {
         let priors = self.priors(request)?;
         Ok(match &self.0 {
             Kind::Bayes(credible) => Arc::new(Bayes::new(*credible, priors)),
+            Kind::Gaps(method) => Arc::new(*method),
             Kind::Profile => Arc::new(ProfileInterval),
             Kind::AsymptoticCls => Arc::new(AsymptoticCls),
             Kind::Asymptotic(treatment) => {

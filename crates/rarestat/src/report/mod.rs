@@ -15,7 +15,7 @@ pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
 pub use measurement::{
     Bias, ConfidenceRegion, FitReport, FitResult, Interest, NamedImpact, PointTest, Prediction, Regions,
 };
-pub use yields::{SampleYields, Stack, Yields};
+pub use yields::{FittedSpectrum, SampleYields, SpectrumSource, Stack, Yields};
 
 use warnings::{add_warnings, lead_with_warnings};
 

@@ -20,6 +20,54 @@ pub struct Yields {
     pub before: Stack,
     /// At the best fit, with its errors and correlations.
     pub after: Option<Stack>,
+    /// The spectra at the best fit, or in a blinded analysis before it. Above, each is one channel with its total.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spectra: Vec<FittedSpectrum>,
+}
+
+/// A spectrum beside its fit, or the sum of several that have the same range and bins.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FittedSpectrum {
+    /// The spectrum's name, or their number.
+    pub name: String,
+    /// Its bins. Those of a list of events serve only to show it.
+    pub bins: Vec<[f64; 2]>,
+    /// The events seen in each; empty in a blinded analysis.
+    #[serde(with = "json::list")]
+    pub observed: Vec<f64>,
+    /// The events expected in each.
+    #[serde(with = "json::list")]
+    pub expected: Vec<f64>,
+    /// The events' values, if they are few.
+    #[serde(with = "json::list")]
+    pub events: Vec<f64>,
+    /// Where the densities below are given. They are events for each unit of the variable.
+    #[serde(with = "json::list")]
+    pub places: Vec<f64>,
+    /// The sources of each name and role.
+    pub sources: Vec<SpectrumSource>,
+    /// Their sum.
+    #[serde(with = "json::list")]
+    pub total: Vec<f64>,
+    /// Its error.
+    #[serde(with = "json::list")]
+    pub total_error: Vec<f64>,
+}
+
+/// One source's part in a spectrum.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SpectrumSource {
+    /// The source's name.
+    pub name: String,
+    /// Whether it grows with the signal strength.
+    pub is_signal: bool,
+    /// The shape that was taken from each of its lists.
+    pub chosen_shapes: Vec<String>,
+    /// Its density.
+    #[serde(with = "json::list")]
+    pub density: Vec<f64>,
 }
 
 /// Expected events, with one standard deviation. Every list has a number for each channel.

@@ -1,5 +1,6 @@
 //! The curves behind the limits, for figures.
 
+use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::{Belt, End, Error, Experiment, Result, Scan};
 
 use crate::catalogue::MethodName;
@@ -40,6 +41,7 @@ pub fn belt(
     request: &Request,
 ) -> Result<Belt> {
     check(signals)?;
+    experiment.require_no_spectra("the belt")?;
     let priors = method.at(End::Upper).priors(request)?;
     rarestat_freq_ml::belt(
         experiment,

@@ -29,7 +29,7 @@ pub(crate) fn band_width(name: &MethodName, model: &Model<'_>, hypothesis: &Hypo
     let is_slow = name.is_worst_case() || (model.abilities().needs_fits && name.0 != Kind::Profile);
     let redraws = model.nuisances().iter().any(|it| hypothesis.redraw.includes(it));
     // One count, with nothing else varying, ranks the data sets for every method.
-    let is_ranked_exactly = model.channels() == 1 && !redraws;
+    let is_ranked_exactly = model.is_one_count() && !redraws;
     if is_slow || is_ranked_exactly { 0.25 } else { 0.02 }
 }
 

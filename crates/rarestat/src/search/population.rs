@@ -66,8 +66,13 @@ impl<'a> Population<'a> {
             let (generator, mut distinct) = (Generator::new(model, &[hypothesis]), BTreeMap::new());
             for index in 0..count {
                 let data = generator.draw(&mut stream(!settings.seed, index as u64));
-                let key: Vec<u64> =
-                    data.counts.iter().chain(&data.auxiliary).map(|it| it.to_bits()).collect();
+                let key: Vec<u64> = data
+                    .counts
+                    .iter()
+                    .chain(&data.auxiliary)
+                    .chain(data.events.iter().flat_map(|it| [&it.at, &it.weight]))
+                    .map(|it| it.to_bits())
+                    .collect();
                 distinct.entry(key).or_insert((data, 0.0)).1 += 1.0;
             }
             (members, draws) = (Some(distinct.into_values().collect()), count as f64);

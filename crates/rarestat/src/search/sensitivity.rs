@@ -34,7 +34,7 @@ pub(crate) fn sensitivity(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<
         return Ok(None);
     };
     // A lone channel's count says nothing about its background that a search for signal in it could use.
-    let (is_single, mut channels) = (Model::blind(job.lower).channels() == 1, job.lower.channels().to_vec());
+    let (is_single, mut channels) = (Model::blind(job.lower).is_one_count(), job.lower.channels().to_vec());
     channels.iter_mut().for_each(|it| it.observed = it.observed.filter(|_| !is_single));
     let experiment = Experiment::simulated(channels, job.lower.parameters().into())?
         .with_originals(job.lower.originals().into());

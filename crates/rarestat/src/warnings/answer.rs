@@ -60,7 +60,11 @@ pub(crate) fn about_a_zero_estimate(
         matches!(&name.at(End::Upper).0, Kind::Toys(recipe) if recipe.treatment == Treatment::Marginal);
     let events = result.interval.as_ref()?.upper / model.likelihood()?.unit();
     let channels = model.experiment().channels().iter().filter(|it| it.has(Role::Signal)).count();
-    (is_approximate && result.estimate == Some(0.0) && channels <= MOST_CHANNELS && events < MOST_EVENTS)
+    (is_approximate
+        && !model.abilities().has_spectra
+        && result.estimate == Some(0.0)
+        && channels <= MOST_CHANNELS
+        && events < MOST_EVENTS)
         .then_some(Warning::LimitMayJump)
 }
 

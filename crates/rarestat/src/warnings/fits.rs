@@ -47,10 +47,11 @@ pub(crate) fn about_the_fits(model: &Model<'_>, result: &MethodResult) -> Result
         doubt(&fits),
         beyond_bounds(model, &fits),
         below_zero(model, &fits),
+        super::spectra::about_the_floor(model, &fits),
         rival(model, &fits[0])?,
         degeneracy(model)?,
     ];
-    Ok(warnings.into_iter().flatten().collect())
+    Ok(warnings.into_iter().flatten().chain(super::spectra::about_the_fit(model, &fits[0])).collect())
 }
 
 /// A warning if a search for the highest maximum gave up.

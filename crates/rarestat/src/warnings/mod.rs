@@ -5,3 +5,4 @@ pub(crate) mod comparisons;
 pub(crate) mod fits;
 pub(crate) mod poor_fit;
 pub(crate) mod question;
+pub(crate) mod spectra;

@@ -11,9 +11,8 @@
 use std::collections::HashMap;
 
 use rarestat_nuisance::Treatment;
-use rarestat_nuisance::internal::{Fitted, Model};
+use rarestat_nuisance::internal::{Fitted, Model, Residual, poisson_deviance};
 use rarestat_poisson_core::internal::kernel::count_distribution::CountDistribution;
-use rarestat_poisson_core::internal::kernel::profile;
 use rarestat_poisson_core::internal::{ConstraintExt, SourceExt, Target, Warning};
 use rarestat_poisson_core::{Constraint, Error, Rate, Result, Source};
 
@@ -39,6 +38,8 @@ const MOST_NAMED: usize = 3;
 struct Events {
     seen: f64,
     fitted: f64,
+    /// Those of a bin of a spectrum.
+    edges: Option<[f64; 2]>,
 }
 
 impl Events {
@@ -52,7 +53,9 @@ impl Events {
             ..0.1 => format!("{events:.1e}"),
             _ => format!("{events:.1}"),
         };
-        format!("{place} with {} seen and {} fitted", written(self.seen), written(self.fitted))
+        let edges =
+            self.edges.map_or(String::new(), |[from, to]| format!(" from {} to {}", from as f32, to as f32));
+        format!("{place}{edges} with {} seen and {} fitted", written(self.seen), written(self.fitted))
     }
 }
 
@@ -75,14 +78,6 @@ struct Residuals<'a> {
     /// Each with its position in the experiment.
     bins: Vec<(usize, Events)>,
     pulls: Vec<Pull<'a>>,
-}
-
-fn poisson_deviance(count: f64, mean: f64) -> f64 {
-    if count > 0.0 && mean <= 0.0 {
-        f64::INFINITY
-    } else {
-        (-2.0 * profile::deviance::<1>(count, mean)).max(0.0)
-    }
 }
 
 /// The warning, if the best fit of `model` is plainly poor. The signal strength is free in that fit, so an excess that
@@ -149,9 +144,9 @@ fn worst<T>(items: impl Iterator<Item = T>, deviance: impl Fn(&T) -> f64) -> Vec
 
 impl<'a> Residuals<'a> {
     fn add(&mut self, model: &'a Model<'a>, fit: &Fitted) {
-        let events = model.observed().counts.iter().zip(model.expected(fit.signal, &fit.values));
+        let bins = model.residuals(model.observed(), fit.signal, &fit.values).into_iter();
         self.bins.extend(
-            model.positions().iter().copied().zip(events.map(|(&seen, fitted)| Events { seen, fitted })),
+            bins.map(|Residual { channel, edges, seen, fitted }| (channel, Events { seen, fitted, edges })),
         );
         for (index, (nuisance, &value)) in model.nuisances().iter().zip(&fit.values).enumerate() {
             let offset = value - nuisance.constraint.nominal();
@@ -172,7 +167,9 @@ impl<'a> Residuals<'a> {
                 (bins.iter().map(|it| it.1.seen).sum(), bins.iter().map(|it| it.1.fitted).sum());
             let is_thin = |it: &Source| matches!(it.rate, Rate::Measured(count) if count < THIN);
             let has_thin = bins.iter().any(|it| channels[it.0].sources.iter().any(is_thin));
-            totals.extend((bins.len() > 1 && !has_thin).then_some((name, Events { seen, fitted })));
+            totals.extend(
+                (bins.len() > 1 && !has_thin).then_some((name, Events { seen, fitted, edges: None })),
+            );
         };
         let histogram = |bin: &(usize, Events)| channels[bin.0].bin.as_ref().map(|it| &it.histogram);
         for bins in self.bins.chunk_by(|a, b| histogram(a) == histogram(b)) {
@@ -187,7 +184,11 @@ impl<'a> Residuals<'a> {
     /// Of any pull, or of any bin together with the pulls that act on it alone. The fit shares one discrepancy among
     /// those, so only their sum shows its size.
     fn largest_deviance(&self, model: &Model<'_>) -> f64 {
-        let mut of_bins: HashMap<usize, f64> = self.bins.iter().map(|it| (it.0, it.1.deviance())).collect();
+        let mut of_bins = HashMap::<usize, f64>::new();
+        for (channel, events) in &self.bins {
+            let worst = of_bins.entry(*channel).or_default();
+            *worst = worst.max(events.deviance());
+        }
         let mut of_local_parameters = HashMap::new();
         for pull in &self.pulls {
             let is_local = || pull.model.likelihood().is_some_and(|it| it.is_local(pull.index));

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use rarestat_coverage::internal::has_empty_background_sample;
 use rarestat_coverage::suggest_divisions;
 use rarestat_nuisance::{Ensemble, PriorScheme, Treatment};
-use rarestat_poisson_core::internal::{Warning, first_few};
+use rarestat_poisson_core::internal::{SourceExt, Warning, first_few};
 use rarestat_poisson_core::{Channel, Constraint, Experiment, Morphing, Parameter, Rate, Role, Source};
 
 use crate::catalogue::{MethodName, Verdict};
@@ -87,7 +87,10 @@ pub(crate) fn about_the_question(
     experiment: &Experiment,
     request: &Request,
 ) -> Vec<Warning> {
-    let mut warnings = Vec::new();
+    let mut warnings = Vec::from_iter(super::spectra::about_the_range(experiment));
+    if name.is_of_gaps() {
+        return warnings;
+    }
     if name.verdict() == Verdict::AdvisedAgainst {
         warnings.push(Warning::AdvisedAgainst { remark: name.remark() });
     } else if request.nuisance_prior == Some(PriorScheme::Exchanged) && name.uses_priors() {
@@ -107,7 +110,13 @@ pub(crate) fn about_the_question(
     }
     let sources = experiment.channels().iter().flat_map(|it| &it.sources);
     warnings.extend(about_a_physics_model(&Vec::from_iter(sources.filter(|it| it.role == Role::Signal))));
-    let free = experiment.parameters().iter().filter(|it| it.constraint == Constraint::Free);
+    let of_spectra =
+        experiment.channels().iter().filter(|it| it.spectrum.is_some()).flat_map(|it| &it.sources);
+    let of_spectra = HashSet::<&str>::from_iter(of_spectra.flat_map(|it| it.parameters()));
+    let free = experiment
+        .parameters()
+        .iter()
+        .filter(|it| it.constraint == Constraint::Free && !of_spectra.contains(&*it.name));
     if let Some(names) = first_few(3, free.map(|it| it.name.clone())).filter(|_| name.uses_priors()) {
         warnings.push(Warning::FreeNormalisation { names });
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use rarestat_binned::{Batch, Bracket, Fitter, HiddenMinima, Likelihood, Signal};
+use rarestat_binned::{Batch, Bracket, Fit, Fitter, HiddenMinima, Likelihood, Signal};
 use rarestat_nuisance::internal::{Data, Hypothesis, Model};
 use rarestat_poisson_core::{Monitor, Result};
 
@@ -20,10 +20,19 @@ const TIE: f64 = 1e-9;
 /// A statistic that has a value.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Measure {
-    /// Twice the cost of the best fit.
+    /// Twice the cost of the best fit. A list of events has no saturated model, so it is put into bins for this.
     Saturated,
     /// q̃ at this signal strength, or at zero q₀.
     Ratio(f64),
+}
+
+/// The value of [`Measure::Saturated`] at the best fit of these data.
+pub fn saturated(model: &Model<'_>, data: &Data, best: &Fit) -> f64 {
+    if model.abilities().has_spectra {
+        model.deviance(data, best.signal(), best.values())
+    } else {
+        2.0 * best.cost.max(0.0)
+    }
 }
 
 impl Measure {
@@ -42,7 +51,7 @@ impl Measure {
     ) -> Result<f64> {
         let Self::Ratio(tested) = self else {
             let fit = Fitter::new(likelihood, data).fit(Signal::Free, None, monitor)?.finished()?;
-            return Ok(2.0 * fit.cost.max(0.0));
+            return Ok(saturated(model, data, &fit));
         };
         let curve = model.profile(data);
         let peak = curve.peak()?;
@@ -136,8 +145,12 @@ impl Strategy for Measurer<'_> {
     }
 
     fn begin(&self, _: usize, data: &Data) -> Option<(Stage, Signal)> {
+        let has_spectra = self.model.abilities().has_spectra;
         match self.measure {
-            Measure::Ratio(tested) if self.floor > 2.0 * data.counts.len() as f64 + RARE_EXCESS => {
+            Measure::Saturated if has_spectra => None,
+            Measure::Ratio(tested)
+                if !has_spectra && self.floor > 2.0 * data.counts.len() as f64 + RARE_EXCESS =>
+            {
                 Some((Stage::Glance, Signal::Fixed(tested)))
             }
             Measure::Ratio(_) if self.model.signal_can_vanish(data) => None,

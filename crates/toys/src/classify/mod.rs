@@ -20,7 +20,7 @@ pub(crate) use full_fit::classify_exactly;
 pub(crate) use held::{Fits, HeldRatio};
 pub(crate) use line::{GROUP, Line};
 pub(crate) use maximum::Maximum;
-pub use measure::Measure;
 pub(crate) use measure::Measurer;
+pub use measure::{Measure, saturated};
 pub(crate) use reader::{Reader, Reading};
 pub(crate) use verdicts::Verdicts;

@@ -24,7 +24,7 @@ impl Boundaries {
         let (model, elimination) = (statistic.model(), statistic.elimination());
         let against_background = region.ratio.is_some_and(|it| it.reference == Reference::Background);
         let is_irregular = || !model.abilities().factorises || elimination.integrates(model.rates(0));
-        model.channels() == 1 && !(against_background && is_irregular())
+        model.is_one_count() && !(against_background && is_irregular())
     }
 
     /// The first of `counts` that lies on the high side of a one-sided region's edge, or the one after them all.
@@ -36,7 +36,7 @@ impl Boundaries {
         guess: u64,
         counts: &RangeInclusive<u64>,
     ) -> Result<u64> {
-        let mut data = Data { counts: vec![0.0], auxiliary };
+        let mut data = Data::new(vec![0.0], auxiliary);
         let is_high = |count: u64| {
             data.counts[0] = count as f64;
             let curve = statistic.curve(&data)?;

@@ -105,7 +105,7 @@ pub fn likely_data(
     const DEPTH: f64 = 20.0;
     let likely = LikelyOutcomes::new(statistic, &[hypothesis], DEPTH, most as f64, |most, cost| most / cost)?;
     let data_set = |mut rest: usize| {
-        let (mut data, mut ln_probability) = (Data { counts: Vec::new(), auxiliary: Vec::new() }, 0.0);
+        let (mut data, mut ln_probability) = (Data::default(), 0.0);
         let mut first_row = 0;
         for outcomes in &likely.outcomes {
             outcomes.append_to(&mut data, rest % outcomes.len());

@@ -162,10 +162,11 @@ impl<R: Reader> Simulation for BinnedToys<'_, R> {
         let toys = self.toys(draws);
         tally.work += WORK_OF_A_SCORE * (draws.len() * self.dimensions()) as f64;
         let readings = self.read(&Vec::from_iter(toys.iter().map(|it| &it.data)), tally)?;
+        let mut fill_odds = self.generator.odds(&self.shares);
         let outcome = |(toy, reading): (&Toy, Option<Reading>)| {
             let mut odds = [1.0; MAX_QUESTIONS];
             if self.shares.len() > 1 && reading != Some(Reading::Verdict(0)) {
-                self.generator.odds(toy, &self.shares, &mut odds);
+                fill_odds(toy, &mut odds);
             }
             Outcome { reading, odds }
         };

@@ -97,8 +97,7 @@ impl<'a> Table<'a> {
 
     /// The verdict of the full fit on the toy with these rows.
     pub(crate) fn classify_exactly(&self, rows: &[u32]) -> Result<Verdict> {
-        let mut data =
-            Data { counts: Vec::with_capacity(rows.len()), auxiliary: Vec::with_capacity(rows.len()) };
+        let mut data = Data::new(Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
         for ((outcomes, span), &row) in self.outcomes.iter().zip(&self.spans).zip(rows) {
             outcomes.append_to(&mut data, row as usize - span.start);
         }

@@ -4,6 +4,7 @@ mod bracket;
 mod lane;
 mod pilot;
 mod slopes;
+mod spectra;
 
 use rarestat_poisson_core::{Constraint, Monitor, Result};
 
@@ -148,6 +149,7 @@ impl<'a> Batch<'a> {
     pub fn work(&self) -> f64 {
         self.likelihood.work()
             * match self.lanes {
+                _ if self.likelihood.spectra.is_some() => 1.0,
                 Lanes::Singles(_) => 1.0,
                 Lanes::Doubles => 2.0,
                 Lanes::Alone => 6.0,
@@ -156,6 +158,9 @@ impl<'a> Batch<'a> {
 
     /// Fits until the controller has no more data sets. Returns the evaluations that they took.
     pub fn run(&self, controller: &mut dyn Controller, monitor: &Monitor) -> Result<u64> {
+        if let Some(spectra) = &self.likelihood.spectra {
+            return self.run_spectra(spectra, controller, monitor);
+        }
         match self.lanes {
             Lanes::Singles(_) => self.run_in::<Singles>(controller, monitor),
             Lanes::Doubles => self.run_in::<Doubles>(controller, monitor),

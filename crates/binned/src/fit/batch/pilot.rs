@@ -49,7 +49,7 @@ impl HiddenMinima {
         // A formula can do anything where no trial data set reaches, and a rare tail may consist of such toys.
         // So where the search is cheap, every toy gets it.
         let is_cheap = likelihood.has_bent_formulas && likelihood.variables.len() <= SMALL_MODEL;
-        let is_needed = !likelihood.multimodal.is_empty() && !is_cheap;
+        let is_needed = !likelihood.multimodal.is_empty() && !is_cheap && likelihood.spectra.is_none();
         let Some(batch) = Batch::new(likelihood, values, signal, Self::ANY).filter(|_| is_needed) else {
             return Ok(Self::ANY);
         };
@@ -79,7 +79,7 @@ impl Batch<'_> {
             }
         }
         let means = self.likelihood.sums(&values, self.signal).into_iter().map(|mean| mean.min(1e12));
-        Data { counts: means.enumerate().map(count).collect(), auxiliary }
+        Data::new(means.enumerate().map(count).collect(), auxiliary)
     }
 }
 

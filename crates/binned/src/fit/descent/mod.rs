@@ -43,6 +43,10 @@ pub enum Signal {
 }
 
 impl Signal {
+    pub(super) fn value(self) -> Option<f64> {
+        if let Self::Fixed(value) = self { Some(value) } else { None }
+    }
+
     /// In a likelihood that has no signal, s stays at zero.
     pub(super) fn within(self, likelihood: &Likelihood) -> Self {
         if likelihood.has_signal() { self } else { Self::Fixed(0.0) }
