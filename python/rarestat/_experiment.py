@@ -85,7 +85,7 @@ class Experiment:
         A ``Region`` for each histogram, with its own counts and sources, in place of all keywords but
         ``parameters``.
     spectra
-        A ``Spectrum`` for each list of events or histogram that is fitted with shapes, alone or beside regions.
+        A ``Spectrum`` for each list of events or histogram that is fitted with shapes, beside any regions.
     histogram, edges
         The name of the histogram whose bins the channels are, or one name a channel; and for a single
         histogram its edges, by default those of the inputs. They change no result.

@@ -100,7 +100,9 @@ def prepared(reading: Mapping[str, Any]) -> dict[str, Any]:
         options["freeze"] = [_frozen(*item) for item in options["freeze"].items()]
     if "range" in options and not isinstance(given := options["range"], str):
         is_text = isinstance(given, list) and all(isinstance(it, str) for it in given)
-        options["range"] = given if is_text else [f"{low!r}:{high!r}" for low, high in intervals("range", given)]
+        options["range"] = (
+            given if is_text else [f"{low!r}:{high!r}" for low, high in intervals("range", given)]
+        )
     if "column" in options:
         options["column"] = str(options["column"])
     for key in ("keyword", "rename"):

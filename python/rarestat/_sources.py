@@ -113,7 +113,7 @@ class Region:
 class Spectrum:
     """A list of ``events`` within a ``range``, or a histogram of the counts ``observed``.
 
-    The range is (low, high), or a list of such pairs. Counts that are no histogram need ``edges``. Each source
+    The range is (low, high), or a list of such. Counts that are no histogram need ``edges``. Each source
     has a ``shape``, and its rate is its events within the range. Without data the analysis is blinded.
     """
 

@@ -22,7 +22,7 @@ PULLS = ["scale", "resolution", "lumi"]
 
 ROOT.gInterpreter.Declare("""
 // The one-sided ratio of one data set. The likelihood and its minimiser serve every toy.
-double ratio(RooAbsReal &nll, RooMinimizer &fit, RooRealVar &s, double tested) {
+double profile_ratio(RooAbsReal &nll, RooMinimizer &fit, RooRealVar &s, double tested) {
     s.setConstant(false);
     fit.minimize("Minuit2");
     double estimate = s.getVal(), least = nll.getVal();
@@ -44,7 +44,7 @@ int extreme(RooWorkspace &space, RooAbsReal &nll, RooMinimizer &fit, RooArgList 
         std::unique_ptr<RooDataSet> data{space.pdf("model")->generate(*space.var("x"), RooFit::Extended())};
         nll.setData(*data, false);
         kept = std::move(data);
-        count += ratio(nll, fit, *space.var("s"), tested) >= observed;
+        count += profile_ratio(nll, fit, *space.var("s"), tested) >= observed;
     }
     nll.setData(*space.data("real"), false);
     return count;
@@ -72,7 +72,7 @@ def toys(job: Json) -> Json:
     fit = ROOT.RooMinimizer(nll)
     fit.setPrintLevel(-1)
     fit.setStrategy(0)
-    observed = ROOT.ratio(nll, fit, space["s"], job["signal"])
+    observed = ROOT.profile_ratio(nll, fit, space["s"], job["signal"])
 
     def tail(truth: float) -> Json:
         for it in measured:

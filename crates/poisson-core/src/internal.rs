@@ -1,6 +1,7 @@
 //! What the other rarestat crates need of this one. It may change in any release.
 
 pub use crate::formula::FormulaExt;
+pub use crate::model::expect_spectrum;
 pub use crate::model::{
     ConstraintExt, ExperimentExt, FoldedChannel, Identify, MAX_MAGNITUDE, MorphingExt, Original,
     ParameterExt, Provenance, ResponseExt, SIGNAL_SUFFIX, ShiftExt, SourceEvents, SourceExt, Target, events,

@@ -53,7 +53,7 @@ impl Case {
         };
         let (is_gaussian, control) = (
             pick(&[0.0, 1.0, 1.0]) > 0.0,
-            Some((size * pick(&[0.0, 0.25, 0.5])).round()).filter(|_| number % 4 == 0),
+            Some((size * pick(&[0.0, 0.25, 0.5])).round()).filter(|_| number.is_multiple_of(4)),
         );
         let mut events = Vec::from_iter((0..size as usize).map(|_| END * rng.random::<f64>().powf(fall)));
         events.extend(

@@ -205,7 +205,9 @@ impl<'a> Fitter<'a> {
                 minima
                     .add(local.minimum(&start, Until::Compared(&minima.best, Some(restart)))?, &mut local)?;
             } else if multistart.is_convinced(varied.len(), minima.best.cost) {
-                is_doubtful = minima.best.unexplained_bins > 0;
+                let spectra = likelihood.spectra.as_ref().filter(|_| self.is_thorough);
+                is_doubtful = minima.best.unexplained_bins > 0
+                    || spectra.is_some_and(|it| it.is_beyond_scans(&minima.best.point));
                 break;
             } else if multistart.tried() < MAX_STARTS {
                 let known = Known {

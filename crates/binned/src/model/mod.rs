@@ -26,9 +26,8 @@ use rarestat_poisson_core::{Constraint, Role};
 pub(crate) use extras::{Extra, Extras, Kind, Quadrature, Shape};
 pub(crate) use layout::{Group, Layout, Run};
 pub(crate) use multimodal::SMALL_MODEL;
-pub(crate) use spectra::{Block, Component, FlatShape, FlatSpectrum, Spectra};
+pub(crate) use spectra::{Block, Component, FlatShape, FlatSpectrum, Spectra, Sweep};
 pub(crate) use steep::{PROBES, SteepFactor, SteepPull};
-pub(crate) use sweeps::Sweep;
 
 /// One data set, real or simulated.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -12,7 +12,6 @@ use rarestat_poisson_core::internal::shape::{Density, Integrals, Room, cut_up, d
 use rarestat_poisson_core::internal::{FormulaExt, ParameterExt, ShapeExt, SourceEvents};
 use rarestat_poisson_core::{Channel, Constraint, Experiment, Formula, Rate, Role, Shape, Source, Spectrum};
 
-use super::sweeps::Sweep;
 use super::{Event, Likelihood};
 
 /// A list of more events than this is fitted in fine bins.
@@ -40,6 +39,23 @@ pub(crate) struct Spectra {
     pub(crate) sweeps: Vec<Sweep>,
     /// Whether the densities are linear in the variables.
     pub(crate) is_linear: bool,
+}
+
+/// One variable of the shapes. `sweeps.rs` says what a step is.
+#[derive(Debug)]
+pub(crate) struct Sweep {
+    pub(crate) variable: usize,
+    /// Its step at its typical value.
+    pub(crate) step: f64,
+    /// The values that a fit must try, in order. Empty if its start will do.
+    pub(crate) values: Vec<f64>,
+    pub(crate) moves_a_peak: bool,
+    /// Whether it can have a maximum at any of those values, as a peak's place and its width can.
+    pub(crate) is_scanned: bool,
+    /// Whether its way has more steps than a scan takes.
+    pub(crate) is_cut_short: bool,
+    /// Whether it acts on nothing if s is zero.
+    pub(crate) is_of_signal: bool,
 }
 
 #[derive(Debug)]

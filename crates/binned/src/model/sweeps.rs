@@ -10,7 +10,7 @@ use rarestat_poisson_core::internal::shape::{Integrals, Room, node_widths, nodes
 use rarestat_poisson_core::{Constraint, Role};
 
 use super::Variable;
-use super::spectra::{FlatShape, Spectra};
+use super::spectra::{FlatShape, Spectra, Sweep};
 
 /// A shape is a peak if the middle half of its events lies within this share of the range.
 const PEAK: f64 = 0.1;
@@ -22,23 +22,6 @@ const REACH: f64 = 4.0;
 const FEW_STEPS: usize = 4;
 /// The most steps to each side in a scan, and among the further starts of a smooth shape.
 const MOST_STEPS: [usize; 2] = [20_000, 2];
-
-/// One variable of the shapes.
-#[derive(Debug)]
-pub(crate) struct Sweep {
-    pub(crate) variable: usize,
-    /// Its step at its typical value.
-    pub(crate) step: f64,
-    /// The values that a fit must try, in order. Empty if its start will do.
-    pub(crate) values: Vec<f64>,
-    pub(crate) moves_a_peak: bool,
-    /// Whether it can have a maximum at any of those values, as a peak's place and its width can.
-    pub(crate) is_scanned: bool,
-    /// Whether its way has more steps than a scan takes.
-    pub(crate) is_cut_short: bool,
-    /// Whether it acts on nothing if s is zero.
-    pub(crate) is_of_signal: bool,
-}
 
 /// What one shape looks like at one point.
 struct Look {
@@ -91,6 +74,15 @@ impl Spectra {
     /// Whether the width of some peak can change by much.
     pub(super) fn has_loose_width(&self) -> bool {
         self.sweeps.iter().any(|it| it.is_scanned && !it.moves_a_peak)
+    }
+
+    /// Whether a point pulls a shape further than the scans reach, so that others as far out may be better.
+    pub(crate) fn is_beyond_scans(&self, point: &[f64]) -> bool {
+        let is_beyond = |it: &Sweep| {
+            let [lowest, highest] = likely_range(&self.parts.variables[it.variable]);
+            point[it.variable] < lowest || point[it.variable] > highest
+        };
+        self.sweeps.iter().any(|it| it.is_scanned) && self.sweeps.iter().any(is_beyond)
     }
 
     /// The variables along which a scan can miss a peak. Its steps suit the peak's nominal width, and no narrower one.

@@ -17,7 +17,7 @@ const POLISHING_STEPS: usize = 12;
 const ROUGH: f64 = 1e-2;
 /// The best places of a peak that are let go. One that lies half a step off loses up to a quarter of its gain.
 const RELEASED: usize = 3;
-/// In a thorough search, so are all that cost at most this much more than the best.
+/// So are all that cost at most this much more than the best, since two minima may lie within a step.
 const CLOSE: f64 = 1.0;
 /// Where corners stop a descent, it starts again with them rounded over so many events, and then ever fewer.
 const MOST_SOFTNESS: f64 = 1e-1;
@@ -83,10 +83,14 @@ impl SpectraFit<'_> {
                         || idle.contains(&it.variable)
                         || it.is_of_signal && signal == Some(0.0))
             };
-            for sweep in Vec::from_iter(model.sweeps.iter().filter(is_needed)) {
+            // What one variable finds can open a better place for another, so a thorough search goes round twice.
+            let sweeps = Vec::from_iter(model.sweeps.iter().filter(is_needed));
+            let is_twice =
+                depth == Depth::Thorough && sweeps.iter().filter(|it| !it.values.is_empty()).count() > 1;
+            for sweep in sweeps.repeat(1 + usize::from(is_twice)) {
                 monitor.check()?;
                 let from = lowest.as_ref().map_or(&carried, |it| &it.1).clone();
-                for start in self.starts_along(sweep, (from, signal), depth) {
+                for start in self.starts_along(sweep, from, signal) {
                     keep_lower(&mut lowest, self.descend(&start, signal, tolerance));
                 }
             }
@@ -104,12 +108,7 @@ impl SpectraFit<'_> {
     }
 
     /// Where to start along one variable. A peak is first held at each of its places, and the best of those are taken.
-    fn starts_along(
-        &mut self,
-        sweep: &Sweep,
-        (from, signal): (Vec<f64>, Option<f64>),
-        depth: Depth,
-    ) -> Vec<Vec<f64>> {
+    fn starts_along(&mut self, sweep: &Sweep, from: Vec<f64>, signal: Option<f64>) -> Vec<Vec<f64>> {
         let (index, [lowest, highest]) = (sweep.variable, self.likelihood.range(sweep.variable));
         let values = sweep.values.iter().copied().filter(|it| (lowest..=highest).contains(it));
         let moved = |from: &[f64], value: f64| [&from[..index], &[value], &from[index + 1..]].concat();
@@ -130,10 +129,11 @@ impl SpectraFit<'_> {
         };
         let mut lows = Vec::from_iter((0..scan.len()).filter(is_low));
         lows.sort_by(|&left, &right| scan[left].0.total_cmp(&scan[right].0));
-        let close =
-            lows.iter().filter(|&&it| depth == Depth::Thorough && scan[it].0 < scan[lows[0]].0 + CLOSE);
-        lows.truncate(RELEASED.max(close.count()));
-        lows.into_iter().map(|it| std::mem::take(&mut scan[it].1)).collect()
+        lows.truncate(RELEASED);
+        let least = lows.first().map_or(f64::NEG_INFINITY, |&it| scan[it].0);
+        let released =
+            scan.into_iter().enumerate().filter(|(it, own)| own.0 < least + CLOSE || lows.contains(it));
+        released.map(|it| it.1.1).collect()
     }
 
     /// The minimum nearest to a start.

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
+use rarestat_poisson_core::internal::expect_spectrum;
 use rarestat_poisson_core::internal::pattern::{check_whole_samples, matches, named_channels, without_index};
-use rarestat_poisson_core::internal::shape::expect_spectrum;
 use rarestat_poisson_core::internal::{ConstraintExt, events};
 use rarestat_poisson_core::{Channel, Constraint, Rate};
 

@@ -9,9 +9,9 @@ use super::checks::{
     MAX_CHANNELS, MAX_COUNT, MAX_PARAMETERS, check_background, check_histograms, check_number,
     check_parameter, check_samples, check_size, check_source, count_shared,
 };
-use super::spectrum::settle_spectra;
+use super::shape_checks::check_spectrum;
+use super::spectrum_checks::settle_spectra;
 use super::{Channel, Original, Parameter, ParameterExt, Provenance, Rate, Role, Source};
-use crate::shape::check_spectrum;
 use crate::{Error, Result};
 
 /// An observed count this close to an integer is that integer: other tools write zero as 1e-8.

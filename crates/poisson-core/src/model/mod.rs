@@ -1,5 +1,6 @@
 //! The counting model: what was seen, and what is expected.
 
+mod asimov;
 mod channel;
 mod checks;
 mod events;
@@ -7,10 +8,13 @@ mod experiment;
 mod identity;
 mod original;
 mod parameter;
+mod shape_checks;
 mod spectrum;
+mod spectrum_checks;
 mod strength;
 mod template;
 
+pub use asimov::expect_spectrum;
 pub use channel::{Bin, Channel, Rate, Role, Source, SourceExt};
 pub use checks::{MAX_CHANNELS, MAX_COUNT, MAX_MAGNITUDE, MAX_PARAMETERS};
 pub use events::{SourceEvents, events, renormalisation, renormalised_samples};

@@ -1,6 +1,5 @@
 //! How a source's events are spread over a spectrum.
 
-mod asimov;
 mod check;
 mod density;
 mod forms;
@@ -11,8 +10,7 @@ mod text;
 use std::fmt;
 use std::sync::Arc;
 
-pub use asimov::expect_spectrum;
-pub(crate) use check::check_spectrum;
+pub(crate) use check::fault;
 pub use density::{Density, Room};
 pub use integral::Integrals;
 pub use intervals::{cut_up, divided, node_widths, nodes};

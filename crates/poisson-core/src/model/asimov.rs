@@ -1,7 +1,7 @@
 //! The data that a spectrum expects, straight from the model's definition. Fits use the compiled form in `binned`.
 
-use super::{Density, Integrals, Room, ShapeExt, cut_up, divided, node_widths, nodes};
-use crate::Channel;
+use super::Channel;
+use crate::shape::{Density, Integrals, Room, ShapeExt, cut_up, divided, node_widths, nodes};
 
 /// A shape with parameters may take its narrowest feature anywhere, but the grid gets no more panels than this for it.
 const MOST_PANELS: f64 = 1_000.0;
