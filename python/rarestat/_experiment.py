@@ -343,7 +343,7 @@ def load(source: Path | Mapping[str, Any] | Frame | Numbers, **options: Unpack[R
     if isinstance(source, Mapping):
         return wrap(_announce(_parse_mapping(source, reading)))
     if "peak" in reading and not isinstance(source, str | os.PathLike):
-        text = "\n".join(map(repr, event_values(source)))
+        text = "\n".join(map(repr, event_values(source))) or "x"  # A header alone stands for no events.
         return wrap(_announce(_core.Model.parse(text.encode(), "the events", reading)))
     if is_frame(source):
         return wrap(_announce(_core.Model.parse(as_table(source), "the DataFrame", reading)))

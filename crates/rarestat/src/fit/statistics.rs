@@ -40,7 +40,10 @@ pub(crate) fn goodness(
 ) -> Result<Goodness> {
     /// Below this the statistic is rounding error.
     const PERFECT: f64 = 1e-9;
-    let count = toys(settings)?;
+    /// Where every fit takes many starts, the default is so many times fewer toys, which leaves an error of up to 0.016.
+    const FEWER: u64 = 8;
+    let is_slow = best.likelihood.descents() > 1 && settings.precision.toys().is_none();
+    let count = (toys(settings)? / if is_slow { FEWER } else { 1 }).max(100);
     let mut saturated = ValuesOf::new(best.model, &best.likelihood, Measure::Saturated, &settings.monitor)?;
     saturated.observed = rarestat_toys::saturated(best.model, best.model.observed(), &best.fit);
     let (hypothesis, statistic) =
