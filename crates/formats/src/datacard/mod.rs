@@ -2,6 +2,7 @@
 
 mod body;
 mod edits;
+mod frames;
 mod header;
 mod line;
 mod nuisances;

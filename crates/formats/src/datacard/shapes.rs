@@ -1,22 +1,19 @@
 //! From `shapes` lines to histograms.
 
 use std::collections::HashMap;
-use std::collections::hash_map::Entry;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use rarestat_poisson_core::internal::MAX_MAGNITUDE;
-
+use super::frames::{self, Frame, Frames};
 use super::line::{Line, Word};
 use crate::model::options::ReadOptions;
-use crate::root::{Budget, Histogram, RootFile};
+use crate::root::{Histogram, RootFiles};
 use crate::text::error::Parsed;
 use crate::text::limits::Terms;
-use crate::text::wording::{Notes, number_text};
+use crate::text::locate::Locator;
+use crate::text::wording::{EXPORT_TO_HS3, Notes, number_text};
 
 /// The process whose histogram is the data.
 pub(super) const DATA: &str = "data_obs";
-/// Well below what a system lets a program have open.
-const MOST_OPEN: usize = 100;
 
 /// One process in one bin, with the `shapes` line that applies to it.
 #[derive(Clone, Copy)]
@@ -33,10 +30,9 @@ pub(super) struct Shapes<'a> {
     lines: HashMap<(&'a str, &'a str), &'a [Word<'a>]>,
     /// Each `$NAME` beyond the three that every card has, and its value.
     keywords: Vec<(String, String)>,
-    /// That of the card.
-    folder: Option<&'a Path>,
-    files: HashMap<String, RootFile>,
-    budget: Budget,
+    locator: Locator,
+    files: RootFiles,
+    frames: Frames,
     /// Half the bins read, since two make a shift.
     bins: Terms,
     notes: Notes,
@@ -80,9 +76,9 @@ impl<'a> Shapes<'a> {
         Ok(Self {
             lines,
             keywords,
-            folder,
-            files: HashMap::new(),
-            budget: Budget::default(),
+            locator: Locator::of_card(folder),
+            files: RootFiles::default(),
+            frames: Frames::default(),
             bins: Terms::default(),
             notes,
         })
@@ -121,13 +117,9 @@ impl<'a> Shapes<'a> {
         }
     }
 
-    /// Does something with the nominal histogram, or with a varied one such as `jetsUp`.
-    fn with<T>(
-        &mut self,
-        address: Address<'_>,
-        variation: Option<&str>,
-        action: fn(&mut RootFile, &str, &mut Budget) -> Result<T, String>,
-    ) -> Parsed<T> {
+    /// The names of the file and of the nominal histogram in it, or of a varied one such as `jetsUp`, and the word that
+    /// the latter comes from.
+    fn names<'b>(&self, address: Address<'b>, variation: Option<&str>) -> Parsed<([String; 2], Word<'b>)> {
         let object = match (variation, address.varied) {
             (None, _) => address.nominal,
             (_, Some(varied)) => varied,
@@ -137,47 +129,59 @@ impl<'a> Shapes<'a> {
                     .fault(format!("the line has no pattern for varied histograms, such as {name}")));
             }
         };
-        if object.text.contains(':') {
+        let filled = |word| self.filled(word, address, variation.unwrap_or_default());
+        let name = filled(address.file)?;
+        if let Some(extension) = frames::unread_extension(&name) {
+            return Err(address.file.fault(format!(
+                "{name} is a table of shapes that Combine reads through pandas; save it as .csv, and not as .{extension}"
+            )));
+        } else if object.text.contains(':') && !frames::is_csv(&name) {
             return Err(object.fault(format!(
                 "`{}` is in a RooWorkspace, whose objects need RooFit. If the model is fixed templates of binned data, save \
-                 them as TH1 histograms and name those here. A fit of functions, or of unbinned data, needs Combine",
+                 them as TH1 histograms and name those here. Otherwise run text2workspace.py, {EXPORT_TO_HS3}",
                 object.text
             )));
         }
-        let [name, path] =
-            [address.file, object].map(|it| self.filled(it, address, variation.unwrap_or_default()));
-        let (name, path) = (name?, path?);
+        Ok(([name, filled(object)?], object))
+    }
+
+    /// Asks a table, or else a ROOT file, about one histogram.
+    fn with<T>(
+        &mut self,
+        address: Address<'_>,
+        variation: Option<&str>,
+        of_table: fn(&Frame, &str) -> Result<T, String>,
+        of_root: fn(&mut RootFiles, &Path, &str) -> Result<T, String>,
+    ) -> Parsed<T> {
+        let ([name, path], object) = self.names(address, variation)?;
         let fault = |word: Word<'_>, problem: String| word.fault(format!("the file {name} {problem}"));
-        if self.files.len() > MOST_OPEN {
-            self.files.clear();
-        }
-        let file = match self.files.entry(name.clone()) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => {
-                let file = locate(&name, self.folder, &mut self.notes).and_then(|it| RootFile::open(&it));
-                entry.insert(file.map_err(|it| fault(address.file, it))?)
-            }
+        let of_file = |problem| fault(address.file, problem);
+        let file = self.locator.find(&name).map_err(of_file)?;
+        let answer = if frames::is_csv(&name) {
+            of_table(self.frames.open(file).map_err(of_file)?, &path)
+        } else {
+            self.files.open(file).map_err(of_file)?;
+            of_root(&mut self.files, file, &path)
         };
-        action(file, &path, &mut self.budget).map_err(|it| fault(object, it))
+        answer.map_err(|it| fault(object, it))
     }
 
     pub(super) fn has(&mut self, address: Address<'_>, variation: &str) -> Parsed<bool> {
-        Ok(address.varied.is_some() && self.with(address, Some(variation), RootFile::has)?)
+        Ok(address.varied.is_some() && self.with(address, Some(variation), Frame::has, RootFiles::has)?)
     }
 
     /// With its contents in single precision, as Combine holds them.
     pub(super) fn histogram(&mut self, address: Address<'_>, variation: Option<&str>) -> Parsed<Histogram> {
-        let histogram = self.with(address, variation, |file, path, budget| {
-            let mut histogram = file.histogram(path, budget)?;
-            for (bin, content) in (1..).zip(&mut histogram.contents) {
-                if content.is_nan() || content.abs() > MAX_MAGNITUDE {
-                    return Err(format!("has a histogram `{path}` whose bin {bin} is {content:e}"));
-                }
-                *content =
-                    if content.abs() < MAX_MAGNITUDE.recip() { 0.0 } else { f64::from(*content as f32) };
-            }
-            Ok(histogram)
-        })?;
+        let mut histogram = self.with(address, variation, Frame::histogram, RootFiles::histogram)?;
+        histogram.contents.iter_mut().for_each(|it| *it = f64::from(*it as f32));
+        if histogram.is_zoomed {
+            let ([_, path], _) = self.names(address, variation)?;
+            self.notes.add(
+                "these histograms were saved with a zoomed axis, and all their bins count. Combine differs, since it \
+                 takes their integrals over the bins on show",
+                path,
+            );
+        }
         self.bins
             .add(histogram.contents.len().div_ceil(2))
             .map_err(|problem| address.nominal.fault(problem))?;
@@ -185,23 +189,6 @@ impl<'a> Shapes<'a> {
     }
 
     pub(super) fn warnings(self) -> impl Iterator<Item = String> {
-        self.notes.warnings()
+        self.notes.warnings().chain(self.locator.warnings())
     }
-}
-
-/// Looks in the working directory and then beside the card, as Combine does.
-fn locate(name: &str, folder: Option<&Path>, notes: &mut Notes) -> Result<PathBuf, String> {
-    let places = [Some(PathBuf::from(name)), folder.map(|it| it.join(name))];
-    let mut found = places.into_iter().flatten().filter(|it| it.is_file());
-    let first = found.next().ok_or(match folder {
-        Some(_) => "is neither in the working directory nor beside the card",
-        None => "is not in the working directory",
-    })?;
-    if found.next().is_some_and(|second| second.canonicalize().ok() != first.canonicalize().ok()) {
-        notes.add(
-            "as in Combine, these files were taken from the working directory, and not from beside the card",
-            name,
-        );
-    }
-    Ok(first)
 }

@@ -3,6 +3,9 @@
 /// What does not add up in the bytes.
 pub(super) type Read<T> = Result<T, &'static str>;
 
+/// The bit that tells an object's length from its version.
+const IS_LENGTH: usize = 0x4000_0000;
+
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'a>(pub(super) &'a [u8]);
 
@@ -49,9 +52,20 @@ impl<'a> Cursor<'a> {
 
     /// Passes over an object that starts with its length, and gives its class's version and its members.
     pub(super) fn object(&mut self) -> Read<(u16, Self)> {
-        const IS_LENGTH: usize = 0x4000_0000;
         let length = self.size()?.checked_sub(IS_LENGTH).ok_or("an object has no length")?;
         let mut members = Self(self.take(length)?);
         Ok((members.short()?, members))
+    }
+
+    /// Passes over an object, whose version and members `read` is given. Geant4 leaves out the length of some, and then
+    /// `read` must take all their members.
+    pub(super) fn inside<T>(&mut self, read: impl FnOnce(u16, &mut Self) -> Read<T>) -> Read<T> {
+        let mut ahead = *self;
+        if ahead.size()? < IS_LENGTH {
+            let version = self.short()?;
+            return read(version, self);
+        }
+        let (version, mut members) = self.object()?;
+        read(version, &mut members)
     }
 }

@@ -8,20 +8,20 @@ use std::path::Path;
 use super::cursor::{Cursor, Read};
 use super::histogram::{CLASSES, Histogram};
 use super::unpack::unpacked;
-use crate::text::wording::{closest, listing};
+use crate::text::wording::{EXPORT_TO_HS3, closest, listing};
 
 /// The largest histogram or list of keys, once unpacked.
 const RECORD_BYTES: usize = 32 << 20;
-/// The most that one card may make us read and unpack, and the most keys that it may make us list.
+/// The most that one model may make us read and unpack, and the most keys that it may make us list.
 const ALL_BYTES: usize = 1 << 30;
 const ALL_KEYS: usize = 2_000_000;
 /// From these versions on, a header, or a key or directory, has offsets of eight bytes.
 const LARGE_FILE: usize = 1_000_000;
 const LARGE_RECORD: u16 = 1000;
 
-/// What has been read of all a card's files.
+/// What has been read of all a model's files.
 #[derive(Default)]
-pub(crate) struct Budget {
+pub(super) struct Budget {
     bytes: usize,
     keys: usize,
 }
@@ -33,7 +33,7 @@ impl Budget {
             Err(format!("has a record of {bytes} bytes; the limit is {} MiB", RECORD_BYTES >> 20))
         } else if self.bytes > ALL_BYTES || self.keys > ALL_KEYS {
             Err(format!(
-                "takes the card past the limit of {} MiB of histograms, or {ALL_KEYS} keys",
+                "takes the model past the limit of {} MiB of histograms, or {ALL_KEYS} keys",
                 ALL_BYTES >> 20
             ))
         } else {
@@ -55,7 +55,7 @@ struct Key {
 type Keys = BTreeMap<(String, u16), Key>;
 
 /// Errors complete the sentence "the file ...".
-pub(crate) struct RootFile {
+pub(super) struct RootFile {
     file: File,
     size: u64,
     top: u64,
@@ -72,7 +72,7 @@ fn unreadable(error: std::io::Error) -> String {
 }
 
 impl RootFile {
-    pub(crate) fn open(path: &Path) -> Result<Self, String> {
+    pub(super) fn open(path: &Path) -> Result<Self, String> {
         const HEADER_BYTES: usize = 40;
         let file = File::open(path).map_err(unreadable)?;
         let size = file.metadata().map_err(unreadable)?.len();
@@ -139,11 +139,11 @@ impl RootFile {
         Ok(Err((directory, path)))
     }
 
-    pub(crate) fn has(&mut self, path: &str, budget: &mut Budget) -> Result<bool, String> {
+    pub(super) fn has(&mut self, path: &str, budget: &mut Budget) -> Result<bool, String> {
         Ok(self.find(path, budget)?.is_ok())
     }
 
-    pub(crate) fn histogram(&mut self, path: &str, budget: &mut Budget) -> Result<Histogram, String> {
+    pub(super) fn histogram(&mut self, path: &str, budget: &mut Budget) -> Result<Histogram, String> {
         let key = match self.find(path, budget)? {
             Ok(key) => key,
             Err((directory, step)) => {
@@ -163,6 +163,7 @@ impl RootFile {
         };
         if !CLASSES.contains(&&*key.class) {
             let advice = match &*key.class {
+                "RooWorkspace" => EXPORT_TO_HS3,
                 "TTree" => "unbinned data cannot be read, so fill a TH1",
                 class if class.starts_with("TH2") || class.starts_with("TH3") => "unroll it into a TH1",
                 _ => "only a TH1 can be read",

@@ -2,8 +2,9 @@
 
 mod cursor;
 mod file;
+mod files;
 mod histogram;
 mod unpack;
 
-pub(crate) use file::{Budget, RootFile};
+pub(crate) use files::RootFiles;
 pub(crate) use histogram::Histogram;

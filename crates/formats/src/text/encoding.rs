@@ -14,8 +14,9 @@ const SIGNATURES: [(&[u8], &str); 6] = [
     (b"\x1F\x8B", "is compressed with gzip twice; unpack it once"),
     (
         b"root\0",
-        "is a ROOT file; give the datacard that names its histograms, or a HistFactory JSON \
-         workspace. A RooWorkspace cannot be read",
+        "is a ROOT file; give the datacard that names its histograms, or the HistFactory XML. If it holds a \
+         RooWorkspace, export that to HS3 in ROOT 6.30 or later, with \
+         RooJSONFactoryWSTool(workspace).exportJSON(\"model.json\"), and give that file",
     ),
     (b"\xFF\xFE\0\0", "is in the UTF-32 encoding; save it as UTF-8"),
     (b"\0\0\xFE\xFF", "is in the UTF-32 encoding; save it as UTF-8"),

@@ -4,6 +4,7 @@ pub(crate) mod bytes;
 pub(crate) mod encoding;
 pub(crate) mod error;
 pub(crate) mod limits;
+pub(crate) mod locate;
 pub(crate) mod outline;
 pub(crate) mod save;
 pub(crate) mod syntax;

@@ -6,6 +6,10 @@ pub(crate) use rarestat_poisson_core::internal::names::{closest, listing, neares
 /// A message quotes the file, which may be one enormous word.
 const LONGEST_MESSAGE: usize = 2_000;
 
+/// What to do with a RooWorkspace.
+pub(crate) const EXPORT_TO_HS3: &str = "export the workspace to HS3 in ROOT 6.30 or later, with \
+     RooJSONFactoryWSTool(workspace).exportJSON(\"model.json\"), and give that file";
+
 /// Escapes control characters, so that text quoted from a file cannot drive the terminal.
 pub(crate) fn printable(message: &str) -> String {
     let mut shown = String::new();

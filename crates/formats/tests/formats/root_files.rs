@@ -46,6 +46,63 @@ fn the_newest_cycle_is_read_with_its_edges() {
 }
 
 #[test]
+fn a_histogram_of_geant4_is_read() {
+    let file = root_file(&[Object { is_of_geant4: true, ..histogram("h", &[3.0, 4.0]) }], "", false);
+    assert_events(events_at(&signal_at("h", &file).unwrap(), &[]), &[3.0, 4.0]);
+}
+
+#[test]
+fn a_zoomed_histogram_counts_whole_with_a_warning() {
+    for (zoom, is_zoomed) in [([0, 0], false), ([1, 3], false), ([2, 3], true), ([1, 2], true)] {
+        let file = root_file(&[Object { zoom, ..histogram("h", &[3.0, 4.0, 5.0]) }], "", false);
+        let imported = signal_at("h", &file).unwrap();
+        assert_events(events_at(&imported, &[]), &[3.0, 4.0, 5.0]);
+        assert_eq!(imported.warnings.iter().any(|it| it.contains("zoomed")), is_zoomed);
+    }
+}
+
+#[test]
+fn a_file_of_another_machine_is_found_beside_the_card() {
+    let file = root_file(&[histogram("h", &[3.0])], "", false);
+    let card = |first: &str, second: &str| {
+        let text = format!(
+            "shapes s * {first} h\nshapes b * {second} h\nbin a a\nprocess s b\nprocess 0 1\nrate -1 -1"
+        );
+        beside(&text, &file, &ReadOptions::default())
+    };
+    for name in ["/home/someone/shapes.root", r"C:\fits\shapes.root", "root://server//store/shapes.root"] {
+        let imported = card(name, name).unwrap();
+        assert_events(events_at(&imported, &[]), &[6.0]);
+        assert_warns(&imported.warnings, &["not where", name]);
+    }
+    // One file cannot stand in for two.
+    assert!(card("/fits/2016/shapes.root", "/fits/2017/shapes.root").unwrap_err().contains("stands for"));
+    assert!(card("shapes.root", "2017/shapes.root").unwrap_err().contains("stands for"));
+    assert!(card("shapes.root", "/fits/other.root").unwrap_err().contains("no other.root beside the card"));
+}
+
+#[test]
+fn shapes_are_read_from_a_table() {
+    let folder = tempfile::tempdir().unwrap();
+    let table = "channel,process,systematic,bin,sum_w,sum_ww\na,s,nominal,0,1,1\na,s,nominal,1,3,1\n\
+                 a,s,jetsUp,0,2,0\na,s,jetsUp,1,2,0\na,s,jetsDown,0,0.5,0\na,s,jetsDown,1,3.5,0\n";
+    std::fs::write(folder.path().join("shapes.csv"), table).unwrap();
+    let card = |line: &str| {
+        let text = format!("shapes * * {line}\nbin a\nprocess s\nprocess 0\nrate -1\njets shape 1");
+        std::fs::write(folder.path().join("card.txt"), text).unwrap();
+        read(&folder.path().join("card.txt"), &ReadOptions::default()).map_err(|it| it.to_string())
+    };
+    for nominal in ["$CHANNEL:$PROCESS", "$CHANNEL:$PROCESS:nominal,sum_w:sum_ww"] {
+        let imported = card(&format!("shapes.csv {nominal} $CHANNEL:$PROCESS:$SYSTEMATIC")).unwrap();
+        assert_events(events_at(&imported, &[]), &[1.0, 3.0]);
+        assert_events(events_at(&imported, &[("jets", 1.0)]), &[2.0, 2.0]);
+    }
+    assert!(card("shapes.csv b:s a:s:$SYSTEMATIC").unwrap_err().contains("no rows"));
+    assert!(card("shapes.csv a:s,w:ww a:s:$SYSTEMATIC").unwrap_err().contains("`w`"));
+    assert!(card("shapes.parquet a:s a:s:$SYSTEMATIC").unwrap_err().contains("pandas"));
+}
+
+#[test]
 fn what_cannot_be_read_is_named() {
     let of_class = |path, class| Object { class, ..histogram(path, &[1.0]) };
     let objects = [
@@ -62,6 +119,8 @@ fn what_cannot_be_read_is_named() {
         ("sr/topp", &file, "the nearest to `topp` is `top`"),
         ("two", &file, "unroll it"),
         ("w:model", &file, "in a RooWorkspace"),
+        ("w:model", &file, "exportJSON"),
+        ("w", &file, "exportJSON"),
         ("nan", &file, "bin 1 is NaN"),
         ("$MASS", &file, "option `mass`"),
         ("$YEAR", &file, "option `keyword`"),

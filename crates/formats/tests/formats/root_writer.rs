@@ -12,10 +12,15 @@ pub(crate) struct Object {
     pub(crate) contents: Vec<f64>,
     pub(crate) variances: Vec<f64>,
     pub(crate) edges: Vec<f64>,
+    /// The first and the last bin on show.
+    pub(crate) zoom: [usize; 2],
+    /// Whether it is laid out as Geant4 does it: version 3, without a buffer and without lengths around the classes.
+    pub(crate) is_of_geant4: bool,
 }
 
 pub(crate) fn histogram(path: &str, contents: &[f64]) -> Object {
-    Object { path: path.into(), class: "TH1D", contents: contents.into(), variances: vec![], edges: vec![] }
+    let (variances, edges, zoom, is_of_geant4) = Default::default();
+    Object { path: path.into(), class: "TH1D", contents: contents.into(), variances, edges, zoom, is_of_geant4 }
 }
 
 pub(crate) fn weighted(path: &str, contents: &[f64], errors: &[f64]) -> Object {
@@ -51,10 +56,10 @@ impl Object {
             &double(0.0),
             &double(10.0 * bins as f64),
             &array(&self.edges, double),
+            &self.zoom.map(int).concat(),
         ]);
         let (styles, variances) = (style.repeat(4), array(&with_flow(&self.variances), double));
-        let base =
-            framed(&[&styles, &int(bins + 2), &axis.repeat(3), &[0; 72], &variances, &[0], &style, &[0; 13]]);
+        let base = [styles, int(bins + 2), axis.repeat(3), vec![0; 72], variances, vec![0], style].concat();
         let content = |value: f64| match self.class {
             "TH1C" => vec![value as i8 as u8],
             "TH1S" => (value as i16).to_be_bytes().into(),
@@ -63,7 +68,11 @@ impl Object {
             "TH1F" => (value as f32).to_be_bytes().into(),
             _ => double(value),
         };
-        framed(&[&base, &array(&with_flow(&self.contents), content)])
+        let contents = array(&with_flow(&self.contents), content);
+        match self.is_of_geant4 {
+            true => [vec![0, 1, 0, 3], base, contents].concat(),
+            false => framed(&[&framed(&[&base, &[0; 13]]), &contents]),
+        }
     }
 }
 
