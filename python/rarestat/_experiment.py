@@ -194,7 +194,7 @@ class Experiment:
         return wrap(self._model.merged(channels))
 
     def to_text(self, to: str = "ron") -> str:
-        """The text of a file: ron, json, datacard, histfactory, csv or tsv."""
+        """The text of a file: ron, json, datacard, histfactory, hs3, csv or tsv."""
         text, warnings = self._model.write(to)
         warn(warnings)
         return text
@@ -314,7 +314,7 @@ def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core
     has_samples = isinstance(channels, list | tuple) and any(
         isinstance(it, Mapping) and "samples" in it for it in channels
     )
-    is_workspace = has_samples or "measurements" in content or "observations" in content
+    is_workspace = has_samples or any(it in content for it in ("measurements", "observations", "distributions"))
     text = as_json(content if is_workspace else {"format": 3, **content}, "experiment")
     try:
         return _core.Model.parse(text, "", reading)
@@ -327,8 +327,8 @@ def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core
 def load(source: Path | Mapping[str, Any] | Frame | Numbers, **options: Unpack[Reading]) -> Experiment:
     """Read an experiment from a file, a DataFrame, a ``pyhf.Workspace``, or a dictionary of JSON.
 
-    A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON, CSV,
-    TSV or Excel. A DataFrame has the columns of a CSV table. With ``peak``, the source is the values of
+    A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON or XML,
+    HS3, CSV, TSV or Excel. A DataFrame has the columns of a CSV table. With ``peak``, the source is the values of
     events: a list, an array, or a column of a text file.
 
     patch

@@ -10,7 +10,7 @@ from . import _core
 from ._columns import numbers
 from ._diagnostics import Correlations, Goodness, Moved, ProfileScan, Yields
 from ._errors import InputError, warn
-from ._experiment import ExperimentLike, resolve
+from ._experiment import Experiment, ExperimentLike, resolve
 from ._figure import Figure
 from ._keywords import Columns, FitOptions, FitRequest, Progress, Reading, Sorter, spelled_out
 from ._measured import Bias, ConfidenceRegion, Interest, PointTest, Prediction, Regions
@@ -160,6 +160,8 @@ def fit(
     ``profile_scan`` one of names and pairs of ends.
     """
     columns, reading, request = _sort(options)
+    if "poi" in request and experiment is not None and not isinstance(experiment, Experiment):
+        reading["poi"] = request["poi"]  # A workspace may have marked them as constant.
     model, request = resolve(experiment, columns, {**reading, "for_fit": True})._model, _spelt(request)
     with Meter(progress) as show:
         text = _core.Measurement(request).run(model, (threads, show))

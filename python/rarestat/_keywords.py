@@ -104,6 +104,7 @@ class Joining(Edits, total=False):
 
 class Reading(SharedErrors, Edits, total=False):
     measurement: str | None
+    poi: str | Sequence[str] | None
     patch: PatchLike | Sequence[PatchLike] | None
     patch_name: str | Sequence[str] | None
     apply_bounds: bool

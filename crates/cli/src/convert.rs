@@ -24,7 +24,7 @@ pub(crate) struct Convert {
     /// The experiment, in any format that rarestat reads; - is standard input
     #[arg(value_name = "FILE", conflicts_with = "inline")]
     files: Vec<PathBuf>,
-    /// ron, json, datacard, histfactory, csv or tsv [default: from the output's extension, or ron]
+    /// ron, json, datacard, histfactory, hs3, csv or tsv [default: from the output's extension, or ron]
     #[arg(long, value_name = "FORMAT")]
     to: Option<String>,
     /// Write here instead of to standard output

@@ -159,6 +159,7 @@ impl Reading {
         refuse_given(
             self.listed
                 .given_under(OF_FILES)
+                .filter(|&it| !(self.for_fit && it == "poi"))
                 .chain(self.listed.given_under(OF_EVENTS))
                 .chain(self.listed.given_under(OF_JOINS))
                 .chain(own.into_iter().flatten()),

@@ -60,7 +60,10 @@ fn argument<T>(row: &Description<T>) -> Arg {
 
 impl<H: Headings> Args for Listed<H> {
     fn augment_args(command: Command) -> Command {
-        command.args(rows::<H>().map(argument))
+        // An option that two tables have is one flag, which sets both. The first table describes it.
+        let is_new = |row: &&Description<H::Table>| command.get_arguments().all(|it| it.get_id() != row.name);
+        let arguments = Vec::from_iter(rows::<H>().filter(is_new).map(argument));
+        command.args(arguments)
     }
 
     fn augment_args_for_update(command: Command) -> Command {

@@ -145,6 +145,15 @@ pub fn read_joined(paths: &[PathBuf], options: &ReadOptions) -> Made {
         formats.push(imported.format);
         parts.push((label, imported.experiment));
     }
+    if let [name] = options.parameters_of_interest()[..]
+        && !options.for_fit
+        && parts.iter().all(|it| it.1.provenance().strength() != name)
+    {
+        return Err(Error::new(format!(
+            "option `poi` is {name}, which none of the joined files has as a parameter of interest; convert its file \
+             with that option first"
+        )));
+    }
     warnings.extend(
         about_idle_options(&formats, parts.iter().any(|it| uses_mass(&it.1)), options).map_err(Error::new)?,
     );

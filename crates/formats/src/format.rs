@@ -7,7 +7,7 @@ use std::str::FromStr;
 use crate::text::error::Error;
 use crate::text::wording::{listing, suggestion};
 
-/// A file format that rarestat reads and writes.
+/// A file format that rarestat reads. It writes all but XML.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
@@ -23,19 +23,33 @@ pub enum Format {
     Csv,
     /// The same table, separated by tabs.
     Tsv,
+    /// A RooFit workspace in the JSON of the HEP Statistics Serialization Standard.
+    Hs3,
+    /// The top file of HistFactory XML, which names its channels' files and their ROOT files.
+    Xml,
 }
 
 impl Format {
-    const ALL: [Self; 6] = [Self::Ron, Self::Json, Self::Datacard, Self::HistFactory, Self::Csv, Self::Tsv];
+    const ALL: [Self; 8] = [
+        Self::Ron,
+        Self::Json,
+        Self::Datacard,
+        Self::HistFactory,
+        Self::Csv,
+        Self::Tsv,
+        Self::Hs3,
+        Self::Xml,
+    ];
 
     /// The format that a file of this name should be written in. Plain `.json` is rarestat's own;
-    /// `.pyhf.json` and `.histfactory.json` are workspaces; `.txt`, `.dat` and `.card` are datacards.
+    /// `.pyhf.json` and `.histfactory.json` are workspaces, and `.hs3.json` is HS3; `.txt`, `.dat` and `.card` are datacards.
     /// A further `.gz` is passed over.
     pub fn from_path(path: &Path) -> Option<Self> {
         let name = path.file_name()?.to_string_lossy().to_lowercase();
         let (stem, extension) = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?;
         match extension {
             "json" if stem.ends_with(".pyhf") || stem.ends_with(".histfactory") => Some(Self::HistFactory),
+            "json" if stem.ends_with(".hs3") => Some(Self::Hs3),
             "txt" | "dat" | "card" => Some(Self::Datacard),
             _ => extension.parse().ok(),
         }
@@ -49,6 +63,8 @@ impl Format {
             Self::HistFactory => "histfactory",
             Self::Csv => "csv",
             Self::Tsv => "tsv",
+            Self::Hs3 => "hs3",
+            Self::Xml => "xml",
         }
     }
 }

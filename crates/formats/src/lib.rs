@@ -1,5 +1,5 @@
 //! Files to and from an [`Experiment`](rarestat_poisson_core::Experiment): rarestat's own RON and JSON,
-//! Combine datacards with their ROOT files, HistFactory JSON workspaces, tables in CSV, TSV or a workbook, and lists of
+//! Combine datacards with their ROOT files, HistFactory JSON and XML, HS3, tables in CSV, TSV or a workbook, and lists of
 //! events.
 //!
 //! The format is recognised from the content. Whatever cannot be read or written is refused by name.
@@ -21,6 +21,7 @@ mod datacard;
 mod events;
 mod format;
 mod histfactory;
+mod hs3;
 #[doc(hidden)]
 pub mod internal;
 mod model;
@@ -31,6 +32,7 @@ mod root;
 mod table;
 mod text;
 mod write;
+mod xml;
 
 pub use combine::{edit, join, read_joined};
 pub use format::Format;

@@ -9,11 +9,10 @@ use rarestat_poisson_core::internal::ExperimentExt;
 use crate::format::Format;
 use crate::model::options::ReadOptions;
 use crate::text::error::{Error, Fault, Parsed};
-use crate::text::outline::Step::Field;
 use crate::text::syntax::with_finite_infinities;
 use crate::text::wording::printable;
 use crate::text::{bytes, encoding, outline};
-use crate::{datacard, events, histfactory, native, patch, table};
+use crate::{datacard, events, histfactory, hs3, native, patch, table, xml};
 
 /// What a file held.
 #[derive(Debug, Clone, PartialEq)]
@@ -38,8 +37,8 @@ pub fn read_from(reader: impl Read, origin: &str, options: &ReadOptions) -> Resu
     parse(&bytes::of_stream(reader, origin)?, origin, options)
 }
 
-/// Reads the content of a file, and recognises its format from that alone. Messages call it `origin`. A datacard's ROOT
-/// files are sought in the working directory.
+/// Reads the content of a file, and recognises its format from that alone. Messages call it `origin`. The files that
+/// a datacard or XML names are sought in the working directory.
 pub fn parse(content: &[u8], origin: &str, options: &ReadOptions) -> Result<Imported, Error> {
     parse_beside(content, None, origin, options)
 }
@@ -109,11 +108,14 @@ pub(crate) fn about_idle_options(
     uses_mass: bool,
     options: &ReadOptions,
 ) -> Result<Vec<String>, String> {
-    let [is_workspace, is_card] = [Format::HistFactory, Format::Datacard].map(|it| formats.contains(&it));
-    if !is_workspace && !options.patch.is_empty() {
-        return Err("option `patch` applies only to a HistFactory workspace".into());
+    let is_workspace = |it: &Format| matches!(it, Format::HistFactory | Format::Hs3 | Format::Xml);
+    let is_foreign = |it: &Format| is_workspace(it) || *it == Format::Datacard;
+    let (is_workspace, is_card) = (formats.iter().any(is_workspace), formats.contains(&Format::Datacard));
+    if !formats.contains(&Format::HistFactory) && !options.patch.is_empty() {
+        return Err("option `patch` applies only to a HistFactory workspace in pyhf's JSON".into());
+    } else if !is_workspace && !options.for_fit && !options.poi.is_empty() {
+        return Err("option `poi` applies only to a workspace, and to `rarestat fit`".into());
     }
-    let is_foreign = |it: &Format| matches!(it, Format::HistFactory | Format::Datacard);
     if let Some(option) = options.stated_option().filter(|_| formats.iter().all(is_foreign)) {
         return Err(format!(
             "option `{option}` does not apply to a workspace or a datacard, which has its own systematics"
@@ -161,10 +163,10 @@ fn parse_text(
     const NOT_AN_EXPERIMENT: &str =
         "not an experiment; give its workspace as the file, and this one with option `patch`";
     let opening: Vec<_> = outline::tokens(text).take(3).map(|(_, token)| token).collect();
-    let has = |field| outline::find(text, &[Field(field)]).is_some();
     let refuse = |problem: &str| Err(Fault::whole_file(problem));
     match opening.as_slice() {
         _ if options.is_of_events() => events::read(text, options, warnings),
+        ["{", ..] if hs3::recognises(text) => Ok((hs3::read(text, options, warnings)?, Format::Hs3)),
         ["{", ..] if histfactory::recognises(text) => {
             Ok((histfactory::read(text, options, warnings)?, Format::HistFactory))
         }
@@ -174,9 +176,6 @@ fn parse_text(
         ["[", "{", ..] if patch::is_patch(text) => {
             refuse(&format!("the file is a JSON Patch, {NOT_AN_EXPERIMENT}"))
         }
-        ["{", ..] if !has("channels") && (has("distributions") || has("likelihoods")) => refuse(
-            "the file is in the HS3 format, which is not supported; give the HistFactory JSON workspace, as pyhf reads it",
-        ),
         ["{", ..] => Ok((native::read(text, Format::Json, options, warnings)?, Format::Json)),
         ["(", _, ":"]
         | ["(", ")" | "format" | "channels" | "parameters" | "spectra", ..]
@@ -184,11 +183,8 @@ fn parse_text(
         ["[", "{" | "(", ..] => {
             refuse("the file is a list, but an experiment is a record with `format` and `channels`")
         }
-        [first, ..]
-            if ["<?xml", "<!", "<Combination", "<Channel"].iter().any(|tag| first.starts_with(tag)) =>
-        {
-            refuse("XML is not supported; convert HistFactory XML with `pyhf xml2json`")
-        }
+        _ if xml::recognises(text) => Ok((xml::read(text, folder, options, warnings)?, Format::Xml)),
+        _ if text.contains("\n  hs3_version:") => refuse("the file is HS3 in YAML; export it as JSON"),
         _ if datacard::recognises(text) => {
             Ok((datacard::read(text, folder, options, warnings)?, Format::Datacard))
         }

@@ -10,7 +10,7 @@ use crate::text::error::Error;
 use crate::text::save::write_atomically;
 use crate::text::wording::{listing, printable};
 use crate::text::{bytes, limits};
-use crate::{datacard, histfactory, native, table};
+use crate::{datacard, histfactory, hs3, native, table};
 
 /// The text of a file.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,8 +37,10 @@ impl Exported {
 pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error> {
     let mut warnings = Vec::new();
     let text = match format {
+        Format::Xml => Err("HistFactory XML is only read; ROOT reads hs3".into()),
+        Format::Hs3 => hs3::write(experiment, &mut warnings),
         _ if experiment.has_spectra() && !matches!(format, Format::Ron | Format::Json) => {
-            Err("it has spectra, which only RON and JSON can hold".into())
+            Err("it has spectra, which only RON, JSON and HS3 can hold".into())
         }
         Format::Ron => native::write_ron(experiment),
         Format::Json => native::write_json(experiment),
@@ -48,9 +50,9 @@ pub fn write(experiment: &Experiment, format: Format) -> Result<Exported, Error>
         Format::Tsv => table::write(experiment, b'\t', &mut warnings),
     };
     let bounded = listing(experiment.parameters().iter().filter(|it| it.bounds.is_some()).map(|it| &it.name));
-    if !bounded.is_empty() && matches!(format, Format::Datacard | Format::HistFactory) {
-        warnings
-            .push(format!("rarestat will keep the bounds in this file only with --apply-bounds: {bounded}"));
+    if !bounded.is_empty() && matches!(format, Format::Datacard | Format::HistFactory | Format::Hs3) {
+        let what = if format == Format::Hs3 { "the bounds of pulls and factors" } else { "the bounds" };
+        warnings.push(format!("rarestat will keep {what} in this file only with --apply-bounds: {bounded}"));
     }
     let stated = experiment.originals().iter().filter(|it| it.states_bounds && it.ignored_bounds.is_some());
     let dropped = listing(stated.map(|it| &it.name));

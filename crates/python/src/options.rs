@@ -135,5 +135,6 @@ pub(crate) fn options_help(of_fit: bool) -> Vec<(&'static str, String)> {
             .map(|it| (it.name, help(it, |name| format!("``{name}``"))))
     }
     let own = if of_fit { Vec::from_iter(of::<FitRequest>()) } else { Vec::from_iter(of::<Request>()) };
-    own.into_iter().chain(of::<ReadOptions>()).collect()
+    let of_reading = Vec::from_iter(of::<ReadOptions>().filter(|it| own.iter().all(|own| own.0 != it.0)));
+    [own, of_reading].concat()
 }

@@ -57,7 +57,8 @@ impl Frames {
             }
             let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());
             let malformed = |error: csv::Error| format!("is not a table: {error}");
-            let mut frame = Frame { header: reader.headers().map_err(malformed)?.clone(), rows: HashMap::new() };
+            let mut frame =
+                Frame { header: reader.headers().map_err(malformed)?.clone(), rows: HashMap::new() };
             for row in reader.into_records() {
                 let row = row.map_err(malformed)?;
                 self.rows.add(1).map_err(|it| format!("is too long: {it}"))?;
@@ -98,11 +99,13 @@ impl Frame {
         let headings = name.split_once(',').map(|it| it.1).filter(|it| !it.is_empty()).unwrap_or(SUMS);
         let column = |heading: &str| {
             let column = self.header.iter().position(|it| it == heading);
-            let column = column.ok_or_else(|| format!("is asked for {}", unknown(heading, "column", &self.header)))?;
+            let column =
+                column.ok_or_else(|| format!("is asked for {}", unknown(heading, "column", &self.header)))?;
             let number = |row: &&StringRecord| {
                 let (cell, line) = (&row[column], row.position().map_or(0, csv::Position::line));
                 let number = cell.parse().ok().filter(|it: &f64| it.is_finite());
-                number.ok_or_else(|| format!("has `{cell}` as {heading} in line {line}, which is not a number"))
+                number
+                    .ok_or_else(|| format!("has `{cell}` as {heading} in line {line}, which is not a number"))
             };
             rows.iter().map(number).collect::<Result<Vec<f64>, String>>()
         };

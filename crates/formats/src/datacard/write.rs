@@ -9,7 +9,7 @@ use rarestat_poisson_core::{Constraint, Experiment, Interpolation, Response, Rol
 use super::header::FROM_HISTOGRAM;
 use super::nuisances::{PULL_RANGE, SIGNAL_STRENGTH};
 use crate::model::export::{
-    Bin, FlatModel, FlatNuisance, Process, REACH, warn_of_histograms, with_plain_morphs,
+    Bin, FlatModel, FlatNuisance, Process, REACH, morph_text, warn_of_histograms, with_plain_morphs,
 };
 use crate::text::limits::check_length;
 use crate::text::wording::{listing, number_text};
@@ -126,9 +126,9 @@ fn shifts(process: &mut Process) -> (String, Vec<usize>) {
     let unit = if process.rate == 0.0 { 1.0 } else { process.rate.abs() };
     let mut sum = format!("{:?}", std::mem::replace(&mut process.rate, unit) / unit);
     for (index, (_, shift)) in process.shifts.iter().enumerate() {
-        let (morph, x) = (shift.morph(), format!("max(-1.0,min(1.0,@{index}/{:?}))", shift.smooth_within));
-        let even = format!("+({:?})*{x}*(15.0-10.0*pow({x},2.0)+3.0*pow({x},4.0))", morph.even / unit / 8.0);
-        sum += &format!("+@{index}*({:?}{})", morph.odd / unit, if morph.even == 0.0 { "" } else { &even });
+        let mut morph = shift.morph();
+        (morph.odd, morph.even) = (morph.odd / unit, morph.even / unit);
+        sum += &format!("+{}", morph_text(morph, &format!("@{index}")));
     }
     let expression = if process.is_floored { format!("max(0.0,{sum})") } else { format!("({sum})") };
     (expression, process.shifts.iter().map(|it| it.0).collect())

@@ -60,7 +60,7 @@ impl<'a> Chosen<'a> {
     pub(super) fn new(
         text: &'a str,
         workspace: &'a Workspace,
-        options: &ReadOptions,
+        options: &'a ReadOptions,
         warnings: &mut Vec<String>,
     ) -> Parsed<Self> {
         let names = || workspace.measurements.iter().map(|measurement| measurement.name.as_str());
@@ -72,16 +72,18 @@ impl<'a> Chosen<'a> {
             })?,
         };
         let (regions, settings) = (&workspace.channels, &workspace.parameters);
+        let asked = options.parameters_of_interest().first().copied().filter(|_| !options.for_fit);
         let bare = Self {
             text: options.patch.is_empty().then_some(text),
             regions,
-            poi: DEFAULT_POI,
+            poi: asked.unwrap_or(DEFAULT_POI),
             settings,
             config: Vec::new(),
         };
         let Some(measurement) = workspace.measurements.get(index) else {
             warnings.push(format!(
-                "the file has no measurement, so the signal strength is taken to be {DEFAULT_POI}"
+                "the file has no measurement, so the signal strength is taken to be {}",
+                bare.poi
             ));
             return Ok(bare);
         };
@@ -97,7 +99,12 @@ impl<'a> Chosen<'a> {
             ));
         }
         let config = vec![Field("measurements"), Item(index), Field("config")];
-        Ok(Self { poi: &measurement.config.poi, settings: &measurement.config.parameters, config, ..bare })
+        Ok(Self {
+            poi: asked.unwrap_or(&measurement.config.poi),
+            settings: &measurement.config.parameters,
+            config,
+            ..bare
+        })
     }
 
     pub(super) fn offset(&self, path: &[Step]) -> Option<usize> {

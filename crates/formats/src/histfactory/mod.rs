@@ -11,4 +11,5 @@ mod write;
 
 pub(crate) use chosen::patched_json;
 pub(crate) use read::{read, recognises};
+pub(crate) use schema::indexed;
 pub(crate) use write::write;

@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::{Constraint, Interpolation, Rate, Response, Role, Shift, Source};
+use rarestat_poisson_core::{Constraint, Interpolation, Response, Role, Shift, Source};
 
 use super::chosen::Chosen;
 use super::schema::{Data, Kind, Modifier, Setting, indexed};
 use super::settings::{Overrides, check_setting};
 use super::uses::{Place, Targets, Use, group_by_name, split_into_parameters};
 use crate::model::draft::{Nuisance, add_factor, effective_count};
+use crate::model::empty_bins::EmptyBins;
 use crate::model::import::ForeignModel;
 use crate::model::options::{McStatistics, ReadOptions};
 use crate::model::simulation::Simulated;
@@ -23,14 +24,12 @@ struct Builder<'a> {
     options: &'a ReadOptions,
     places: HashMap<String, Place>,
     notes: Notes,
-    /// The channel, the source and the parameter of each empty shapesys bin that was given a scale.
-    rescued: Vec<(usize, usize, String)>,
+    empty_bins: EmptyBins,
 }
 
 /// Names for each warning that may concern many bins.
 #[derive(Default)]
 struct Notes {
-    empty_bins: Vec<String>,
     kept_fixed: Vec<String>,
     empty_staterrors: Vec<String>,
     negative: Vec<String>,
@@ -52,7 +51,9 @@ fn check_poi(chosen: &Chosen<'_>, groups: &[Vec<Use<'_>>], options: &ReadOptions
     };
     match groups.iter().find(|uses| uses[0].modifier.name == poi) {
         _ if options.for_fit => Ok(()),
-        _ if poi.is_empty() => Err("the measurement names no poi, so there is no signal".into()),
+        _ if poi.is_empty() => {
+            Err("the measurement names no poi, so there is no signal; option `poi` names one".into())
+        }
         Some(uses) if uses[0].modifier.kind != Kind::Normfactor => Err(format!(
             "the poi `{poi}` is a {}, not a normfactor, so it is no signal strength; `rarestat fit` measures it",
             uses[0].modifier.kind
@@ -88,8 +89,8 @@ pub(super) fn apply(
         .map_err(|problem| chosen.fault(&[&chosen.config[..], &[Field("poi")]].concat(), problem))?;
 
     model.provenance.strength = Some(chosen.poi.to_owned()).filter(|it| !it.is_empty());
-    let (places, notes, rescued) = Default::default();
-    let mut builder = Builder { chosen, first_bins, model, options, places, notes, rescued };
+    let (places, notes, empty_bins) = Default::default();
+    let mut builder = Builder { chosen, first_bins, model, options, places, notes, empty_bins };
     let unset = Setting::default();
     for uses in &groups {
         let Modifier { name, kind, .. } = uses[0].modifier;
@@ -231,17 +232,13 @@ impl Builder<'_> {
         let (events, uncertainty) = (used.yields[bin], used.uncertainty(bin));
         if events == 0.0 {
             let region = &self.chosen.regions[used.place.region];
-            let (sample, channel) = (&region.samples[used.place.sample].name, &region.name);
-            self.notes.empty_bins.push(format!("bin {bin} of sample {sample} in channel {channel}"));
+            self.empty_bins.note(bin, &region.samples[used.place.sample].name, &region.name);
             nuisance.fixed |= self.options.empty_bin_scale.is_none();
             if self.options.empty_bin_scale.is_some() {
                 (nuisance.constraint, nuisance.start, nuisance.bounds) =
                     (Constraint::Count { count: 0.0 }, 0.0, None);
-                self.rescued.push((
-                    self.first_bins[used.place.region] + bin,
-                    used.place.sample,
-                    nuisance.name.clone(),
-                ));
+                let channel = self.first_bins[used.place.region] + bin;
+                self.empty_bins.rescue(channel, used.place.sample, nuisance.name.clone());
             }
             return Ok(());
         } else if events < 0.0 || uncertainty < 0.0 {
@@ -269,36 +266,9 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Gives each empty shapesys bin its scale. What a histosys adds there is no multiple of the count, so it becomes a
-    /// source of its own.
-    fn rescue_empty_bins(&mut self) {
-        for (channel, position, count) in &self.rescued {
-            let sources = &mut self.model.channels[*channel].sources;
-            let mut shifted = sources[*position].clone();
-            shifted.effects.retain(|effect| effect.parameter != *count);
-            sources[*position].shifts.clear();
-            sources[*position].rate = Rate::Known(self.options.empty_bin_scale.unwrap_or_default());
-            sources.extend((!shifted.shifts.is_empty()).then_some(shifted));
-        }
-    }
-
-    fn finish(mut self, idle_settings: Vec<String>, warnings: &mut Vec<String>) -> HashMap<String, Place> {
-        self.rescue_empty_bins();
-        let empty = match self.options.empty_bin_scale {
-            Some(scale) => format!("shapesys bins with zero yield were read as 0 auxiliary events of scale {scale}"),
-            None => "shapesys bins with zero yield have lost their scale, so they are fixed at exactly zero, as in \
-                     pyhf, which can overstate a significance (give the events that one auxiliary event stands \
-                     for with --empty-bin-scale)"
-                .into(),
-        };
-        if self.options.empty_bin_scale.is_some()
-            && self.notes.empty_bins.is_empty()
-            && self.options.mc_statistics.is_none()
-        {
-            warnings.push("--empty-bin-scale has no effect, because no shapesys bin has zero yield".into());
-        }
+    fn finish(self, idle_settings: Vec<String>, warnings: &mut Vec<String>) -> HashMap<String, Place> {
+        self.empty_bins.finish(&mut self.model.channels, self.options, warnings);
         for (note, names) in [
-            (empty.as_str(), self.notes.empty_bins),
             (
                 "staterror bins with no positive yield are fixed despite their uncertainty, as in pyhf",
                 self.notes.empty_staterrors,

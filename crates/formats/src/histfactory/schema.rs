@@ -132,6 +132,6 @@ pub(super) struct Setting {
 }
 
 /// Names one of several bins or parameters as pyhf does, counting from 0.
-pub(super) fn indexed(name: &str, index: usize, count: usize) -> String {
+pub(crate) fn indexed(name: &str, index: usize, count: usize) -> String {
     if count == 1 { name.into() } else { format!("{name}[{index}]") }
 }

@@ -155,23 +155,8 @@ fn total(model: &FlatModel, nuisance: &FlatNuisance) -> f64 {
 }
 
 fn signal_setting(model: &FlatModel) -> Setting {
-    let (mut signal, mut seen) = (0.0, 0.0);
-    for bin in &model.bins {
-        let events = |role| -> f64 {
-            bin.processes
-                .iter()
-                .filter(|each| each.role == role)
-                .map(|each| model.starting_events(each))
-                .sum()
-        };
-        if events(Role::Signal) != 0.0 {
-            signal += events(Role::Signal).abs();
-            seen += events(Role::Background).max(bin.observed.unwrap_or(0.0));
-        }
-    }
-    // The further factor leaves room for an uncertain acceptance.
-    let upper = 2.0 * far_above(seen) / signal;
-    let inits = Some(vec![(upper / REACH).min(1.0)]);
+    let [start, upper] = model.strength_range();
+    let inits = Some(vec![start]);
     Setting { name: DEFAULT_POI.into(), inits, bounds: Some(vec![[0.0, upper]]), ..Setting::default() }
 }
 

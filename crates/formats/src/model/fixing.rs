@@ -79,6 +79,12 @@ fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
         .extract_if(.., |it| it.arguments().is_empty())
         .map(|it| it.at(|_| 0.0))
         .product::<f64>();
+    multiply(source, factor);
+    Ok(())
+}
+
+/// Multiplies a source by a number of either sign.
+pub(crate) fn multiply(source: &mut Source, factor: f64) {
     source.scale *= factor.abs();
     match source.rate {
         _ if factor >= 0.0 => {}
@@ -88,7 +94,6 @@ fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
         }
         _ => source.formulas.push(Formula::product(-1.0, None)),
     }
-    Ok(())
 }
 
 pub(crate) fn scale_shifts(source: &mut Source, factor: f64) {

@@ -3,6 +3,7 @@
 pub(crate) mod columns;
 pub(crate) mod draft;
 pub(crate) mod edits;
+pub(crate) mod empty_bins;
 pub(crate) mod export;
 pub(crate) mod finish;
 pub(crate) mod fixing;

@@ -57,8 +57,10 @@ option_table! {
 
     /// Take only these patches of the patchset.
     patch_name: Vec<String> => OF_FILES, "NAME";
-    /// Which measurement of a HistFactory workspace to use; the first by default.
+    /// Which measurement of a workspace to use, or which analysis of an HS3 file; by default the first, or the observed one.
     measurement: Option<String> => OF_FILES, "NAME";
+    /// The parameter of a workspace that is the signal strength, in place of its own parameter of interest.
+    poi: Vec<String> => OF_FILES, "NAME";
     /// Fill in a datacard's keywords other than `$MASS`, each as `NAME=VALUE`.
     keyword: Vec<String> => OF_FILES, "NAME=VALUE";
     /// Fix every nuisance parameter at its nominal value.
@@ -129,6 +131,11 @@ impl ReadOptions {
         Ok(names.map(|names| names.into_iter().map(point).collect()))
     }
 
+    /// The names that option `poi` gives. A fit may have several, between commas.
+    pub(crate) fn parameters_of_interest(&self) -> Vec<&str> {
+        self.poi.iter().flat_map(|it| it.split(',')).map(str::trim).filter(|it| !it.is_empty()).collect()
+    }
+
     /// Whether the file is to be read as a list of events.
     pub(crate) fn is_of_events(&self) -> bool {
         let has_lists = !(self.range.is_empty() && self.background_shape.is_empty());
@@ -178,6 +185,9 @@ impl ReadOptions {
             return Err(Error::new(format!("option `keyword` is `{text}`; write NAME=VALUE, without the $")));
         }
         let problem = match (self.empty_bin_scale, self.asimov) {
+            _ if self.parameters_of_interest().len() > 1 && !self.for_fit => {
+                "option `poi` takes one signal strength; `rarestat fit` measures several".into()
+            }
             _ if self.mass.is_some_and(|it| !it.is_finite()) => {
                 "option `mass` must be a finite number".into()
             }

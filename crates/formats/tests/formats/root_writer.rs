@@ -20,7 +20,15 @@ pub(crate) struct Object {
 
 pub(crate) fn histogram(path: &str, contents: &[f64]) -> Object {
     let (variances, edges, zoom, is_of_geant4) = Default::default();
-    Object { path: path.into(), class: "TH1D", contents: contents.into(), variances, edges, zoom, is_of_geant4 }
+    Object {
+        path: path.into(),
+        class: "TH1D",
+        contents: contents.into(),
+        variances,
+        edges,
+        zoom,
+        is_of_geant4,
+    }
 }
 
 pub(crate) fn weighted(path: &str, contents: &[f64], errors: &[f64]) -> Object {

@@ -29,6 +29,7 @@ pub impl Experiment {
             notes: _,
             coordinates: _,
             strength: _,
+            interest: _,
             is_strength_frozen: _,
             ranges: _,
             private: _,

@@ -59,7 +59,10 @@ pub struct Provenance {
     pub coordinates: Vec<(String, f64)>,
     /// What the file calls the signal strength. Where the events are not linear in it, it is among the parameters.
     pub strength: Option<String>,
-    /// Whether it has been frozen, which has made backgrounds of the signals.
+    /// The parameters that the file asks to be measured, unless that is the signal strength alone.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub interest: Vec<String>,
+    /// Whether the signal strength has been frozen, which has made backgrounds of the signals.
     pub is_strength_frozen: bool,
     /// The ranges that apply to these parameters if they are measured, in the file's units.
     pub ranges: Vec<(String, [f64; 2])>,

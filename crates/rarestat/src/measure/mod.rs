@@ -53,7 +53,7 @@ pub fn fit_many(
 ) -> Result<FitReport> {
     let settings = request.settings()?;
     let one = |&(label, experiment, of_input): &(Option<&str>, &Experiment, &[String])| {
-        let found = simplified_result(experiment, request, &settings);
+        let found = simplified_result(experiment, &with_interest_of(experiment, request), &settings);
         let mut result = found.map_err(|error| label.into_iter().fold(error, crate::analysis::labelled))?;
         result.experiment = label.map(String::from);
         result.lead_with_warnings(of_input);
@@ -67,6 +67,19 @@ pub fn fit_many(
         toys: request.toys,
         results: experiments.iter().map(one).collect::<Result<_>>()?,
     })
+}
+
+/// The request, with the file's own parameters of interest if it names none. Those that were frozen are left out.
+fn with_interest_of(experiment: &Experiment, request: &FitRequest) -> FitRequest {
+    let (mut request, provenance) = (request.clone(), experiment.provenance());
+    let is_left = |name: &&String| {
+        experiment.parameters().iter().any(|it| it.name == **name)
+            || (experiment.has_signal() && provenance.strength() == *name)
+    };
+    if request.poi.is_empty() && request.strength.is_empty() {
+        request.poi = provenance.interest.iter().filter(is_left).cloned().collect();
+    }
+    request
 }
 
 /// The results that pruning and symmetrising may move.

@@ -53,6 +53,10 @@ pub(crate) struct FlatNuisance {
 pub(crate) struct FlatModel {
     pub(crate) bins: Vec<Bin>,
     pub(crate) nuisances: Vec<FlatNuisance>,
+    /// The name of the signal strength.
+    pub(crate) strength: String,
+    /// Of the experiment's parameters among the nuisances, by their own names.
+    pub(crate) positions: HashMap<String, usize>,
     bin_names: Names,
     process_names: Names,
     nuisance_names: Names,
@@ -69,11 +73,13 @@ impl FlatModel {
         let mut model = Self {
             bins: Vec::new(),
             nuisances: Vec::new(),
+            strength: String::new(),
+            positions: HashMap::new(),
             bin_names: Names::default(),
             process_names: Names::default(),
             nuisance_names: Names::default(),
         };
-        model.nuisance_names.claim(signal_strength);
+        model.strength = model.nuisance_names.claim(signal_strength);
         let sources = experiment.channels().iter().flat_map(|channel| &channel.sources);
         let used: HashSet<_> =
             sources.filter(|source| source.can_contribute()).flat_map(Source::parameters).collect();
@@ -132,6 +138,7 @@ impl FlatModel {
             let histogram = channel.bin.as_ref().map(|bin| bin.histogram.clone());
             model.add(Bin { name, histogram, observed: channel.observed, processes });
         }
+        model.positions = positions.into_iter().map(|(name, position)| (name.clone(), position)).collect();
         let renamed =
             [&model.bin_names, &model.process_names, &model.nuisance_names].map(|names| &names.changed);
         if renamed.iter().any(|changed| !changed.is_empty()) {

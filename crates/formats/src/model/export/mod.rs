@@ -10,7 +10,7 @@ use rarestat_poisson_core::Experiment;
 use crate::text::wording::listing;
 
 pub(crate) use flat::{Bin, FlatModel, FlatNuisance, Process, source_keys};
-pub(crate) use morphs::with_plain_morphs;
+pub(crate) use morphs::{morph_text, with_plain_morphs};
 pub(crate) use ranges::{REACH, far_above};
 
 /// `what` is the format, as in "a table".

@@ -2,10 +2,18 @@
 
 use std::collections::{HashMap, HashSet};
 
+use rarestat_poisson_core::internal::morph::Morph;
 use rarestat_poisson_core::internal::{ExperimentExt, ShiftExt, renormalisation, renormalised_samples};
 use rarestat_poisson_core::{Channel, Constraint, Experiment, Morphing, Parameter, Rate, Shift};
 
 use crate::text::wording::Notes;
+
+/// A morph as an expression of this pull.
+pub(crate) fn morph_text(morph: Morph, pull: &str) -> String {
+    let x = format!("max(-1.0,min(1.0,{pull}/{:?}))", morph.width);
+    let even = format!("+({:?})*{x}*(15.0-10.0*pow({x},2.0)+3.0*pow({x},4.0))", morph.even / 8.0);
+    format!("{pull}*({:?}{})", morph.odd, if morph.even == 0.0 { "" } else { &even })
+}
 
 /// The experiment with neither renormalised samples nor simulation errors. What we write as a card can keep its floors
 /// and the widths of its joins, and a workspace cannot. Warnings say where the likelihood changes.

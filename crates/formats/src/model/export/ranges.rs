@@ -28,6 +28,27 @@ impl FlatModel {
         self.counted_rate(process) * free.map(|nuisance| nuisance.start).product::<f64>()
     }
 
+    /// Where the signal strength should start, and its upper bound.
+    pub(crate) fn strength_range(&self) -> [f64; 2] {
+        let (mut signal, mut seen) = (0.0, 0.0);
+        for bin in &self.bins {
+            let events = |role| -> f64 {
+                bin.processes
+                    .iter()
+                    .filter(|each| each.role == role)
+                    .map(|each| self.starting_events(each))
+                    .sum()
+            };
+            if events(Role::Signal) != 0.0 {
+                signal += events(Role::Signal).abs();
+                seen += events(Role::Background).max(bin.observed.unwrap_or(0.0));
+            }
+        }
+        // The further factor leaves room for an uncertain acceptance.
+        let upper = 2.0 * far_above(seen) / signal;
+        [(upper / REACH).min(1.0), upper]
+    }
+
     /// The value of a free parameter at which one of its sources alone would overfill its channel.
     pub(crate) fn overfilling(&self, nuisance: &FlatNuisance) -> f64 {
         let backgrounds =

@@ -42,6 +42,14 @@ impl Covariance {
         Ok(Self { origin: origin.into(), labels, variances, factors: factors.into() })
     }
 
+    /// For each independent pull, what it adds to each row's quantity.
+    pub(crate) fn loadings(&self) -> Vec<Vec<f64>> {
+        let scaled = |factor: &Vec<f64>| {
+            factor.iter().zip(&self.variances).map(|(it, variance)| it * variance.sqrt()).collect()
+        };
+        self.factors.iter().map(scaled).collect()
+    }
+
     /// The row of each channel.
     fn rows(&self, statements: &mut Statements) -> Result<Vec<usize>, String> {
         let (channels, size) = (&statements.channels, self.variances.len());
