@@ -45,7 +45,7 @@ pub struct Tape(Vec<[f64; 5]>);
 impl Formula {
     /// `arguments` are names of parameters. The expression refers to each by that name, or as `@0`, `@1` and so on.
     ///
-    /// It may have numbers, `+ - * / ^`, comparisons, `&& || !`, `a ? b : c` and the common functions. ROOT takes `1/2`
+    /// It may have numbers, `+ - * / % ^`, comparisons, `&& || !`, `a ? b : c` and the common functions. ROOT takes `1/2`
     /// for 0, so such a quotient of whole numbers is refused.
     pub fn new(expression: &str, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
         match Self::as_in_root(expression, arguments)? {

@@ -1,6 +1,6 @@
 //! The operations of a formula: their names, values and derivatives.
 
-use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Unary {
@@ -18,6 +18,22 @@ pub(super) enum Unary {
     Atan,
     Tanh,
     Erf,
+    Erfc,
+    Sinh,
+    Cosh,
+    Asin,
+    Acos,
+    Asinh,
+    Acosh,
+    Atanh,
+    Log2,
+    Log1p,
+    Expm1,
+    Cbrt,
+    Floor,
+    Ceil,
+    Round,
+    Trunc,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,44 +53,89 @@ pub(super) enum Binary {
     Power,
     Min,
     Max,
+    Atan2,
+    Hypot,
+    Remainder,
+    /// The size of the first operand, with the sign of the second.
+    Sign,
+}
+
+/// Each function of one operand, as it is written for ROOT.
+const UNARY_FUNCTIONS: [(Unary, &str); 28] = [
+    (Unary::Exp, "exp"),
+    (Unary::Expm1, "expm1"),
+    (Unary::Log, "log"),
+    (Unary::Log2, "log2"),
+    (Unary::Log10, "log10"),
+    (Unary::Log1p, "log1p"),
+    (Unary::Sqrt, "sqrt"),
+    (Unary::Cbrt, "cbrt"),
+    (Unary::Square, "sq"),
+    (Unary::Abs, "abs"),
+    (Unary::Sin, "sin"),
+    (Unary::Cos, "cos"),
+    (Unary::Tan, "tan"),
+    (Unary::Asin, "asin"),
+    (Unary::Acos, "acos"),
+    (Unary::Atan, "atan"),
+    (Unary::Sinh, "sinh"),
+    (Unary::Cosh, "cosh"),
+    (Unary::Tanh, "tanh"),
+    (Unary::Asinh, "asinh"),
+    (Unary::Acosh, "acosh"),
+    (Unary::Atanh, "atanh"),
+    (Unary::Erf, "TMath::Erf"),
+    (Unary::Erfc, "TMath::Erfc"),
+    (Unary::Floor, "floor"),
+    (Unary::Ceil, "ceil"),
+    (Unary::Round, "round"),
+    (Unary::Trunc, "trunc"),
+];
+
+/// The same for two operands.
+const BINARY_FUNCTIONS: [(Binary, &str); 7] = [
+    (Binary::Power, "pow"),
+    (Binary::Min, "TMath::Min"),
+    (Binary::Max, "TMath::Max"),
+    (Binary::Atan2, "atan2"),
+    (Binary::Hypot, "hypot"),
+    (Binary::Remainder, "fmod"),
+    (Binary::Sign, "sign"),
+];
+
+fn plain(written: &str) -> String {
+    written.trim_start_matches("TMath::").to_lowercase()
+}
+
+fn called<T: Copy>(functions: &[(T, &str)], name: &str) -> Option<T> {
+    functions.iter().find(|it| plain(it.1) == name).map(|it| it.0)
+}
+
+fn written<T: PartialEq>(functions: &[(T, &'static str)], function: T) -> &'static str {
+    functions.iter().find(|it| it.0 == function).map_or("", |it| it.1)
+}
+
+/// The names of all functions, for a message.
+pub(super) fn function_names() -> String {
+    let all = BINARY_FUNCTIONS.iter().map(|it| it.1).chain(UNARY_FUNCTIONS.iter().map(|it| it.1));
+    Vec::from_iter(all.map(plain)).join(", ")
 }
 
 impl Unary {
     /// The function of this name, in lower case and without its namespace.
     pub(super) fn called(name: &str) -> Option<Self> {
-        Some(match name {
-            "exp" => Self::Exp,
-            "log" => Self::Log,
-            "log10" => Self::Log10,
-            "sqrt" => Self::Sqrt,
-            "sq" => Self::Square,
-            "abs" | "fabs" => Self::Abs,
-            "sin" => Self::Sin,
-            "cos" => Self::Cos,
-            "tan" => Self::Tan,
-            "atan" => Self::Atan,
-            "tanh" => Self::Tanh,
-            "erf" => Self::Erf,
-            _ => return None,
-        })
+        match name {
+            "fabs" => Some(Self::Abs),
+            "int" => Some(Self::Trunc),
+            _ => called(&UNARY_FUNCTIONS, name),
+        }
     }
 
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Minus => "-",
             Self::Not => "!",
-            Self::Exp => "exp",
-            Self::Log => "log",
-            Self::Log10 => "log10",
-            Self::Sqrt => "sqrt",
-            Self::Square => "sq",
-            Self::Abs => "abs",
-            Self::Sin => "sin",
-            Self::Cos => "cos",
-            Self::Tan => "tan",
-            Self::Atan => "atan",
-            Self::Tanh => "tanh",
-            Self::Erf => "TMath::Erf",
+            function => written(&UNARY_FUNCTIONS, function),
         }
     }
 
@@ -96,6 +157,22 @@ impl Unary {
             Self::Atan => (libm::atan(x), (1.0 + x * x).recip()),
             Self::Tanh => by_value(libm::tanh(x), |value| 1.0 - value * value),
             Self::Erf => (libm::erf(x), FRAC_2_SQRT_PI * libm::exp(-x * x)),
+            Self::Erfc => (libm::erfc(x), -FRAC_2_SQRT_PI * libm::exp(-x * x)),
+            Self::Sinh => (libm::sinh(x), libm::cosh(x)),
+            Self::Cosh => (libm::cosh(x), libm::sinh(x)),
+            Self::Asin => (libm::asin(x), (1.0 - x * x).sqrt().recip()),
+            Self::Acos => (libm::acos(x), -(1.0 - x * x).sqrt().recip()),
+            Self::Asinh => (libm::asinh(x), (x * x + 1.0).sqrt().recip()),
+            Self::Acosh => (libm::acosh(x), (x * x - 1.0).sqrt().recip()),
+            Self::Atanh => (libm::atanh(x), (1.0 - x * x).recip()),
+            Self::Log2 => (libm::log2(x), (x * LN_2).recip()),
+            Self::Log1p => (libm::log1p(x), (1.0 + x).recip()),
+            Self::Expm1 => (libm::expm1(x), libm::exp(x)),
+            Self::Cbrt => by_value(libm::cbrt(x), |value| (3.0 * value * value).recip()),
+            Self::Floor => (x.floor(), 0.0),
+            Self::Ceil => (x.ceil(), 0.0),
+            Self::Round => (x.round(), 0.0),
+            Self::Trunc => (x.trunc(), 0.0),
         };
         [value, slope, 0.0]
     }
@@ -120,12 +197,12 @@ impl Binary {
 
     /// The function of this name, in lower case and without its namespace.
     pub(super) fn called(name: &str) -> Option<Self> {
-        Some(match name {
-            "pow" | "power" => Self::Power,
-            "min" | "fmin" => Self::Min,
-            "max" | "fmax" => Self::Max,
-            _ => return None,
-        })
+        match name {
+            "power" => Some(Self::Power),
+            "fmin" => Some(Self::Min),
+            "fmax" => Some(Self::Max),
+            _ => called(&BINARY_FUNCTIONS, name),
+        }
     }
 
     pub(super) fn name(self) -> &'static str {
@@ -142,9 +219,7 @@ impl Binary {
             Self::Minus => "-",
             Self::Times => "*",
             Self::Over => "/",
-            Self::Power => "pow",
-            Self::Min => "TMath::Min",
-            Self::Max => "TMath::Max",
+            function => written(&BINARY_FUNCTIONS, function),
         }
     }
 
@@ -157,8 +232,13 @@ impl Binary {
             Self::AtMost | Self::AtLeast | Self::Less | Self::Greater => Some(4),
             Self::Plus | Self::Minus => Some(5),
             Self::Times | Self::Over => Some(6),
-            Self::Power | Self::Min | Self::Max => None,
+            _ => None,
         }
+    }
+
+    /// Whether C++ takes its value for an integer if both operands are.
+    pub(super) fn keeps_integers(self) -> bool {
+        !matches!(self, Self::Power | Self::Atan2 | Self::Hypot | Self::Remainder)
     }
 
     /// Whether it gives true or false.
@@ -189,6 +269,13 @@ impl Binary {
             }
             Self::Min => either(x <= y),
             Self::Max => either(x >= y),
+            Self::Atan2 => [libm::atan2(x, y), y / (x * x + y * y), -x / (x * x + y * y)],
+            Self::Hypot => match libm::hypot(x, y) {
+                0.0 => [0.0; 3],
+                value => [value, x / value, y / value],
+            },
+            Self::Remainder => [x % y, 1.0, -(x / y).trunc()],
+            Self::Sign => [x.copysign(y), x.signum() * y.signum(), 0.0],
         }
     }
 }

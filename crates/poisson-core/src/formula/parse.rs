@@ -1,13 +1,24 @@
 //! From a formula's text to its steps. The grammar is that of C++, with `^` and `**` for a power.
 
-use std::f64::consts::{E, PI};
+use std::f64::consts::{E, FRAC_PI_2, LN_10, LOG10_E, PI, SQRT_2, TAU};
 
-use super::operations::{Binary, Unary};
+use super::operations::{Binary, Unary, function_names};
 use super::{Formula, Step};
 
 /// The longest text in bytes, and the deepest nesting, which bounds the stack.
 pub(super) const LONGEST: usize = 100_000;
 const DEEPEST: usize = 100;
+
+/// ROOT's mathematical constants. Each may also be written as a call, such as `TMath::Sqrt2()`.
+const CONSTANTS: [(&str, f64); 7] = [
+    ("pi", PI),
+    ("twopi", TAU),
+    ("piover2", FRAC_PI_2),
+    ("e", E),
+    ("sqrt2", SQRT_2),
+    ("ln10", LN_10),
+    ("loge", LOG10_E),
+];
 
 type Parsed<T> = Result<T, String>;
 
@@ -107,6 +118,11 @@ impl<'a> Parser<'a> {
     fn infix(&mut self, looser: u8) -> Parsed<Value> {
         let mut left = self.signed()?;
         loop {
+            if let Some(binding) = Binary::Times.binding().filter(|&it| it > looser && self.accept("%")) {
+                let right = self.infix(binding)?;
+                left = self.remainder(left, right)?;
+                continue;
+            }
             let next = Binary::INFIX.into_iter().find(|it| self.rest.trim_start().starts_with(it.name()));
             let Some((operation, binding)) =
                 next.and_then(|it| Some((it, it.binding().filter(|&it| it > looser)?)))
@@ -119,8 +135,32 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// `%`, which ROOT allows only between integers.
+    fn remainder(&mut self, left: Value, right: Value) -> Parsed<Value> {
+        if !(self.is_open || (left.is_integer && right.is_integer)) {
+            return Err(
+                "it has `%` beside a real number, which ROOT refuses; write fmod(a,b) or int(a)%2".into()
+            );
+        }
+        self.typed_binary(Binary::Remainder, left, right, !self.is_open)
+    }
+
     fn binary(&mut self, operation: Binary, left: Value, right: Value) -> Parsed<Value> {
-        let are_integers = left.is_integer && right.is_integer && operation != Binary::Power;
+        self.typed_binary(
+            operation,
+            left,
+            right,
+            left.is_integer && right.is_integer && operation.keeps_integers(),
+        )
+    }
+
+    fn typed_binary(
+        &mut self,
+        operation: Binary,
+        left: Value,
+        right: Value,
+        are_integers: bool,
+    ) -> Parsed<Value> {
         match (self.steps[left.step], self.steps[right.step]) {
             (Step::Number(x), Step::Number(y)) if are_integers => {
                 let value = operation.at(x, y)[0];
@@ -129,7 +169,7 @@ impl<'a> Parser<'a> {
                 self.number(value.trunc() + 0.0, true)
             }
             _ if are_integers && operation == Binary::Over => {
-                Err("it divides a comparison by a whole number, which ROOT would round; write 2.0 for 2"
+                Err("it divides a comparison or another integer by a whole number, which ROOT would round; write 2.0 for 2"
                     .into())
             }
             _ => Ok(self.push(
@@ -142,9 +182,9 @@ impl<'a> Parser<'a> {
     fn unary(&mut self, operation: Unary, operand: Value) -> Parsed<Value> {
         let keeps_type = matches!(operation, Unary::Minus | Unary::Abs);
         match self.steps[operand.step] {
-            Step::Number(number) if keeps_type => {
+            Step::Number(number) if keeps_type || operation == Unary::Trunc => {
                 self.steps.pop();
-                self.number(operation.at(number)[0], operand.is_integer)
+                self.number(operation.at(number)[0], keeps_type && operand.is_integer)
             }
             _ => Ok(self.push(
                 Step::Unary(operation, operand.step),
@@ -228,31 +268,32 @@ impl<'a> Parser<'a> {
     fn named(&mut self) -> Parsed<Value> {
         let _ = self.accept("TMath::") || self.accept("std::");
         let name = self.take(|it| it.is_alphanumeric() || it == '_');
+        let constant = |name: &str| CONSTANTS.iter().find(|it| it.0 == name).map(|it| it.1);
         if !self.accept("(") {
             return match name {
                 _ if self.names.iter().any(|it| it == name) => Ok(self.argument(name)),
                 "pi" => self.number(PI, false),
                 _ if self.is_open => Ok(self.argument(name)),
-                "e" => self.number(E, false),
-                _ => Err(format!("`{name}` is not among its arguments")),
+                _ => self.number(
+                    constant(name).ok_or_else(|| format!("`{name}` is not among its arguments"))?,
+                    false,
+                ),
             };
         }
         let lower = name.to_lowercase();
         let value = if let Some(operation) = Unary::called(&lower) {
             let operand = self.nested(Self::choice)?;
-            self.unary(operation, operand)?
+            let value = self.unary(operation, operand)?;
+            Value { is_integer: value.is_integer || (lower == "int" && !self.is_open), ..value }
         } else if let Some(operation) = Binary::called(&lower) {
             let left = self.nested(Self::choice)?;
             self.require(",")?;
             let right = self.nested(Self::choice)?;
             self.binary(operation, left, right)?
-        } else if let Some((_, value)) = [("pi", PI), ("e", E)].into_iter().find(|it| it.0 == lower) {
+        } else if let Some(value) = constant(&lower) {
             self.number(value, false)?
         } else {
-            return Err(format!(
-                "the function `{name}` is not supported; pow, exp, log, log10, sqrt, sq, abs, min, max, sin, cos, tan, \
-                 atan, tanh and erf are"
-            ));
+            return Err(format!("the function `{name}` is not supported; these are: {}", function_names()));
         };
         self.require(")").map(|()| value)
     }

@@ -23,6 +23,12 @@ fn radicand(x: f64, width: f64) -> (f64, f64) {
     if x < 0.0 { (x, 1.0) } else { magnitude(x - width, width) }
 }
 
+/// The whole number below `x` with its jumps rounded, and its derivative.
+fn staircase(x: f64, width: f64) -> (f64, f64) {
+    let (rise, slope) = step(x - x.round(), width);
+    (x.round() - 1.0 + rise, slope)
+}
+
 fn is_truth(x: f64) -> bool {
     (0.0..=1.0).contains(&x)
 }
@@ -38,6 +44,14 @@ impl Unary {
             }
             Self::Sqrt => Binary::Power.softened(x, 0.5, width),
             Self::Not if is_truth(x) => [1.0 - x, -1.0, 0.0],
+            Self::Trunc if x.abs() < 0.5 => [0.0; 3],
+            Self::Trunc if x > 0.0 => Self::Floor.softened(x, width),
+            Self::Trunc => Self::Ceil.softened(x, width),
+            Self::Floor | Self::Ceil | Self::Round if x.is_finite() => {
+                let offset = [(Self::Ceil, 1.0), (Self::Round, 0.5)].into_iter().find(|it| it.0 == self);
+                let (value, slope) = staircase(x + offset.map_or(0.0, |it| it.1), width);
+                [value, slope, 0.0]
+            }
             _ => self.at(x),
         }
     }
@@ -56,6 +70,14 @@ impl Binary {
             Self::Less | Self::AtMost | Self::Greater | Self::AtLeast if (x - y).is_finite() => {
                 let (truth, slope) = step(sign * (x - y), width);
                 [truth, sign * slope, -sign * slope]
+            }
+            Self::Remainder if (x / y).is_finite() => {
+                let [times, slope, _] = Unary::Trunc.softened(x / y, width);
+                [x - times * y, 1.0 - slope, slope * x / y - times]
+            }
+            Self::Sign => {
+                let ((size, of_size), (side, of_side)) = (magnitude(x, width), step(y, width));
+                [size * (2.0 * side - 1.0), of_size * (2.0 * side - 1.0), 2.0 * size * of_side]
             }
             Self::And if is_truth(x) && is_truth(y) => [x * y, y, x],
             Self::Or if is_truth(x) && is_truth(y) => [x + y - x * y, 1.0 - y, 1.0 - x],
