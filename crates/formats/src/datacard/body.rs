@@ -1,6 +1,6 @@
 //! The lines of a card below `rate`, as they are written.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use rarestat_poisson_core::Constraint;
 use rarestat_poisson_core::internal::MAX_MAGNITUDE;
@@ -19,6 +19,8 @@ pub(super) struct Constrained<'a> {
     pub(super) name: Word<'a>,
     pub(super) constraint: Constraint,
     pub(super) range: Option<[f64; 2]>,
+    /// How many lines of systematics stand above it.
+    pub(super) systematics_above: usize,
 }
 
 pub(super) enum Definition<'a> {
@@ -32,6 +34,16 @@ pub(super) struct Free<'a> {
     pub(super) definition: Definition<'a>,
     /// What it multiplies. `None` for an `extArg`.
     pub(super) columns: Option<Vec<usize>>,
+}
+
+impl<'a> Free<'a> {
+    /// The names that its formula uses.
+    pub(super) fn arguments(&self) -> &[&'a str] {
+        match &self.definition {
+            Definition::Formula { arguments, .. } => arguments,
+            Definition::Number { .. } => &[],
+        }
+    }
 }
 
 /// An `autoMCStats` line.
@@ -49,6 +61,8 @@ pub(super) struct Body<'a> {
     pub(super) systematics: Vec<Systematic<'a>>,
     pub(super) constrained: Vec<Constrained<'a>>,
     pub(super) free: Vec<Free<'a>>,
+    /// The place of each `extArg` in `free`.
+    external: HashMap<&'a str, usize>,
     pub(super) flat: Vec<&'a str>,
     pub(super) frozen: HashSet<&'a str>,
     /// For each region.
@@ -87,7 +101,7 @@ impl<'a> Body<'a> {
             self.notes.add("[nofloat] is not applied, so these are fitted like any other nuisance", plain);
         }
         match (kind.text, arguments) {
-            ("param", _) => self.constrained.push(constrained(name, arguments)?),
+            ("param", _) => self.constrained.push(constrained(name, arguments, self.systematics.len())?),
             ("rateParam", [bin, process, value, rest @ ..]) => {
                 let (definition, columns) =
                     (definition(name, *value, rest)?, finder.columns(*bin, *process)?);
@@ -98,15 +112,24 @@ impl<'a> Body<'a> {
                 return Err(name.fault("rateParam needs a bin, a process and a starting value"));
             }
             ("extArg", [value, rest @ ..]) => {
-                self.free.push(Free { name, definition: definition(name, *value, rest)?, columns: None })
+                let line = Free { name, definition: definition(name, *value, rest)?, columns: None };
+                let place = *self.external.entry(name.text).or_insert(self.free.len());
+                if let Some(earlier) = self.free.get_mut(place) {
+                    *earlier = line;
+                    self.notes.add("as in Combine, the last of several lines counts for extArg", name.text);
+                } else {
+                    self.free.push(line);
+                }
             }
             ("extArg", []) => return Err(name.fault("extArg needs a value")),
             ("flatParam", _) => self.flat.push(name.text),
             ("autoMCStats", _) => {
                 let (statistics, regions) = (statistics(*kind, arguments)?, finder.regions(name)?);
                 if regions.is_empty() {
-                    self.notes
-                        .add("autoMCStats lines that name no bin were skipped, as Combine does", name.text);
+                    self.notes.add(
+                        "autoMCStats patterns that match no bin were skipped, as Combine does",
+                        name.text,
+                    );
                 }
                 regions.into_iter().for_each(|region| self.statistics[region] = Some(statistics));
             }
@@ -178,7 +201,11 @@ impl<'a> Body<'a> {
     }
 }
 
-fn constrained<'a>(name: Word<'a>, arguments: &[Word<'a>]) -> Parsed<Constrained<'a>> {
+fn constrained<'a>(
+    name: Word<'a>,
+    arguments: &[Word<'a>],
+    systematics_above: usize,
+) -> Parsed<Constrained<'a>> {
     let [mean, sigma, rest @ ..] = arguments else {
         return Err(name.fault(format!("param {} needs a mean and a sigma", name.text)));
     };
@@ -192,7 +219,7 @@ fn constrained<'a>(name: Word<'a>, arguments: &[Word<'a>]) -> Parsed<Constrained
             return Err(sigma.fault("write the two sigmas of a param with their signs, as in -0.1/+0.2"));
         }
     };
-    Ok(Constrained { name, constraint, range: range(rest)? })
+    Ok(Constrained { name, constraint, range: range(rest)?, systematics_above })
 }
 
 fn definition<'a>(name: Word<'a>, value: Word<'a>, rest: &[Word<'a>]) -> Parsed<Definition<'a>> {

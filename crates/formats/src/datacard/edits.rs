@@ -1,5 +1,7 @@
 //! `nuisance edit` lines. Each acts on the lines above it.
 
+use std::collections::BTreeMap;
+
 use super::body::Body;
 use super::line::{Line, Word};
 use super::patterns::Finder;
@@ -22,8 +24,9 @@ pub(super) fn apply<'a>(body: &mut Body<'a>, line: &Line<'a>, finder: &mut Finde
         ("rename", _) => return usage("OLD NEW, or PROCESS BIN OLD NEW [ifexists]"),
         ("drop", &[process, bin, name]) => {
             let (columns, mut is_found) = (finder.edited_columns(process, bin)?, false);
-            let is_named = finder.regex(name, body.systematics.len())?;
-            for systematic in body.systematics.iter_mut().filter(|it| is_named(it.name.text)) {
+            let is_named =
+                finder.matching(name, "", &Vec::from_iter(body.systematics.iter().map(|it| it.name.text)))?;
+            for (systematic, _) in body.systematics.iter_mut().zip(is_named).filter(|it| it.1) {
                 systematic.entries.retain(|column, _| columns.binary_search(column).is_err());
                 is_found = !columns.is_empty();
             }
@@ -87,12 +90,25 @@ fn rename<'a>(
             (kind, Some(columns)) => {
                 let entries =
                     systematic.entries.extract_if(.., |column, _| columns.binary_search(column).is_ok());
-                moved.push((kind, Vec::from_iter(entries)));
+                moved.push((kind, BTreeMap::from_iter(entries)));
             }
         }
         is_found = columns.is_none_or(|it| !it.is_empty());
     }
-    moved.into_iter().for_each(|(kind, entries)| line_of(body, new, kind).entries.extend(entries));
+    for (kind, entries) in moved {
+        let target = &mut line_of(body, new, kind).entries;
+        let is_kept = |column: &usize| {
+            !entries.contains_key(column) && target.get(column).is_some_and(|it| it.acts(kind))
+        };
+        let keeps_any = columns.unwrap_or_default().iter().any(is_kept);
+        target.extend(entries);
+        if keeps_any {
+            body.notes.add(
+                "where the old name has no entry, a rename in Combine erases that of the new name; here it stays, for",
+                new.text,
+            );
+        }
+    }
     for parameter in body.constrained.iter_mut().filter(|it| it.name.text == old.text && columns.is_none()) {
         (parameter.name, is_found) = (new, true);
         body.renamed.push((old.text, new.text));
@@ -113,8 +129,14 @@ fn add<'a>(
     let kind = Kind::read(name, spelling.text, &mut &[][..])?;
     let kind = kind.ok_or_else(|| spelling.fault(format!("an edit cannot add a `{}`", spelling.text)))?;
     let is_log_normal = matches!(kind, Kind::LogNormal { .. });
-    let acts = |it: &Entry<'_>| !is_log_normal || it.factors() != [1.0; 2];
+    let acts = |it: &Entry<'_>| it.acts(kind);
     let Some(entry) = Entry::read(value, name.text, kind)?.filter(acts) else { return Ok(()) };
+    if (entry.down, entry.up) == (None, 1.0) && !columns.is_empty() {
+        body.notes.add(
+            "Combine skips an edit that adds the entry 1, even for a shape; here it applies, for",
+            name.text,
+        );
+    }
     let entries = &mut line_of(body, name, kind).entries;
     for &column in columns {
         let sum = match (entries.get(&column).filter(|it| acts(it)), option) {
@@ -147,10 +169,15 @@ fn freeze(body: &mut Body<'_>, pattern: Word<'_>, finder: &mut Finder<'_>) -> Pa
     let free = Vec::from_iter(body.free.iter().map(|it| it.name.text).chain(body.flat.iter().copied()));
     let others =
         body.systematics.iter().map(|it| it.name.text).chain(body.constrained.iter().map(|it| it.name.text));
-    let others = Vec::from_iter(others);
-    let regex = finder.regex(pattern, free.len() + others.len())?;
-    let mut found = [free, others]
-        .into_iter()
-        .map(|names| Vec::from_iter(names.into_iter().filter(|&it| it == pattern.text || regex(it))));
-    Ok(found.find(|it| !it.is_empty()).map(|names| body.frozen.extend(names)).is_some())
+    for names in [free, Vec::from_iter(others)] {
+        let is_named = finder.matching(pattern, "$", &names)?;
+        let found =
+            names.into_iter().zip(is_named).filter(|&(name, is_named)| is_named || name == pattern.text);
+        let found = Vec::from_iter(found.map(|it| it.0));
+        if !found.is_empty() {
+            body.frozen.extend(found);
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

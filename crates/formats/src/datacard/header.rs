@@ -126,6 +126,8 @@ fn check_free_text(line: &Line<'_>) -> Parsed<()> {
         return Err(line.first.fault(problem));
     }
     match nearest(first, KEYWORDS) {
+        // These only announce what the card holds, so no number depends on them.
+        Some("imax" | "jmax" | "kmax") => Ok(()),
         // A `date` line is common, and one letter from `rate`.
         Some(keyword)
             if first != "date" && !line.rest.is_empty() && line.rest.iter().all(|word| word.is_entry()) =>

@@ -7,6 +7,7 @@ mod line;
 mod nuisances;
 mod patterns;
 mod process;
+mod rates;
 mod regions;
 mod shapes;
 mod statistics;
@@ -66,7 +67,7 @@ pub(crate) fn read(
     let mut shapes = Shapes::new(&header.shapes, folder, options)?;
     let mut processes = processes(&header, &body, &mut shapes)?;
     let mut notes = std::mem::take(&mut body.notes);
-    let nuisances = Nuisances::read(&body, &mut processes, &mut shapes, &mut notes, options.for_fit)?;
+    let nuisances = Nuisances::read(&body, &mut processes, &mut shapes, &mut notes, options)?;
     let mut starts = HashMap::from_iter(
         (nuisances.list.iter().enumerate()).map(|(index, it)| (it.name.clone(), nuisances.start(index))),
     );
@@ -100,7 +101,7 @@ pub(crate) fn read(
             model.provenance.private.extend(model.nuisances[before..].iter().map(|it| it.name.clone()));
         }
     }
-    warnings.extend(notes.warnings().chain(shapes.warnings()));
+    warnings.extend(notes.warnings().chain(finder.warnings()).chain(shapes.warnings()));
     if header.regions.iter().all(|it| it.observed.is_none()) {
         warnings.push("the card has no observation line, so the analysis is blinded".into());
     }

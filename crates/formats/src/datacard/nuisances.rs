@@ -1,23 +1,29 @@
 //! The parameters that a card's lines declare, and what they do to its processes.
 //!
-//! As in Combine, a name is created once: by a systematic, else by a `param`, else by an `extArg`, else by a `rateParam`.
+//! As in Combine, a name is created once: by the first systematic or `param`, else as the mass, else by an `extArg`, else by a
+//! `rateParam`.
 
 use std::collections::{HashMap, HashSet};
 
-use rarestat_poisson_core::internal::{ConstraintExt, FormulaExt};
-use rarestat_poisson_core::{Constraint, Formula, Rate, Response, Role};
+use rarestat_poisson_core::internal::ConstraintExt;
+use rarestat_poisson_core::{Constraint, Formula, Rate, Response};
 
 use super::body::{Body, Constrained, Definition, Free};
 use super::line::Word;
 use super::process::Process;
 use super::shapes::Shapes;
-use super::systematic::{Entry, Kind, Systematic};
+use super::systematic::{Entry, Kind, Systematic, with_combines_prefix};
 use crate::model::draft::{ANY_VALUE, Nuisance};
+use crate::model::options::ReadOptions;
 use crate::text::error::Parsed;
-use crate::text::wording::{Notes, suggestion};
+use crate::text::wording::Notes;
 
 /// Combine's name for the signal strength.
 pub(super) const SIGNAL_STRENGTH: &str = "r";
+/// Its name for the mass.
+pub(super) const MASS: &str = "MH";
+const STARTS_WITH_A_DIGIT: &str = "Combine puts `theta` before a name that starts with a digit, so it may match other \
+                                   histograms, edits or formulas than here, for";
 /// Combine refuses a rate that is further from N × alpha than both alpha and this share of max(rate, 1).
 const GAMMA_MISMATCH_REFUSED: f64 = 0.05;
 /// A relative difference between the rate and N × alpha that is more than the rounding of a typed number.
@@ -27,13 +33,11 @@ const GAMMA_MISMATCH_NOTED: f64 = 0.01;
 pub(super) const PULL_RANGE: f64 = 7.0;
 const SHAPE_RANGE: f64 = 4.0;
 const GAMMA_RANGE: f64 = 5.0;
-/// Formulas may use formulas this many levels down.
-const DEEPEST: usize = 50;
 const PULL: Constraint = Constraint::Normal { measured: 0.0 };
 
 pub(super) struct Nuisances<'a, 'r> {
-    processes: &'r mut [Process<'a>],
-    notes: &'r mut Notes,
+    pub(super) processes: &'r mut [Process<'a>],
+    pub(super) notes: &'r mut Notes,
     pub(super) list: Vec<Nuisance>,
     /// For each name, its position in the list and where it is declared.
     pub(super) declared: HashMap<&'a str, (usize, Word<'a>)>,
@@ -41,8 +45,10 @@ pub(super) struct Nuisances<'a, 'r> {
     renamed: HashMap<&'a str, &'a str>,
     /// The names of `gmN` lines.
     counted: HashSet<&'a str>,
+    /// Whether `MH` is the mass that was given.
+    has_mass: bool,
     /// Whether the events need not be linear in the signal strength.
-    for_fit: bool,
+    pub(super) for_fit: bool,
 }
 
 pub(super) fn pull(name: impl Into<String>, range: f64) -> Nuisance {
@@ -55,23 +61,25 @@ impl<'a, 'r> Nuisances<'a, 'r> {
         processes: &'r mut [Process<'a>],
         shapes: &mut Shapes<'a>,
         notes: &'r mut Notes,
-        for_fit: bool,
+        options: &ReadOptions,
     ) -> Parsed<Self> {
-        let (list, declared, counted) = Default::default();
+        let (list, declared, counted, has_mass) = Default::default();
         let mut this = Self {
             processes,
             notes,
             list,
             declared,
             counted,
-            for_fit,
+            has_mass,
+            for_fit: options.for_fit,
             renamed: body.renamed.iter().copied().collect(),
         };
-        body.systematics.iter().try_for_each(|it| this.systematic(it, shapes))?;
-        body.constrained.iter().try_for_each(|it| this.constrained(it))?;
+        this.constraints(body, shapes)?;
+        this.mass(&body.free, options.mass)?;
         let (external, rates): (Vec<_>, Vec<_>) = body.free.iter().partition(|it| it.columns.is_none());
         external.into_iter().chain(rates).try_for_each(|it| this.free(it))?;
         this.multiply(&body.free)?;
+        this.note_leading_digits(body);
         for name in &body.frozen {
             let Some(&(position, _)) = this.declared.get(this.current(name)) else { continue };
             this.list[position].fixed = true;
@@ -99,7 +107,7 @@ impl<'a, 'r> Nuisances<'a, 'r> {
         }
     }
 
-    fn current<'n>(&self, name: &'n str) -> &'n str
+    pub(super) fn current<'n>(&self, name: &'n str) -> &'n str
     where
         'a: 'n,
     {
@@ -123,6 +131,86 @@ impl<'a, 'r> Nuisances<'a, 'r> {
             }
         }
         Ok(&mut self.list[position])
+    }
+
+    /// Takes the systematics and the `param` lines. Of those that have one name, the first gives the constraint.
+    fn constraints(&mut self, body: &Body<'a>, shapes: &mut Shapes<'a>) -> Parsed<()> {
+        let of_params = HashSet::<&str>::from_iter(body.constrained.iter().map(|it| it.name.text));
+        let mut first_lines = HashMap::new();
+        for (line, systematic) in body.systematics.iter().enumerate() {
+            // Combine forgets a line without any effect, which leaves the name to its `param`.
+            if systematic.acts() || !of_params.contains(systematic.name.text) {
+                first_lines.entry(systematic.name.text).or_insert((line, systematic.kind));
+                self.systematic(systematic, shapes)?;
+            }
+        }
+        for param in &body.constrained {
+            match first_lines.remove(param.name.text) {
+                Some((line, kind)) if line >= param.systematics_above => self.constrain_pull(param, kind)?,
+                _ => self.constrained(param)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives an `lnN` or a `shape` the constraint of the `param` above it. A Gaussian one becomes a pull in units of its width.
+    fn constrain_pull(&mut self, param: &Constrained<'a>, kind: Kind) -> Parsed<()> {
+        let name = param.name;
+        if !matches!(kind, Kind::LogNormal { is_uniform: false } | Kind::Shape { is_uniform: false, .. }) {
+            return Err(name.fault(format!(
+                "the nuisance {} is declared twice; a param can set the width only of an lnN or a shape",
+                name.text
+            )));
+        }
+        let (constraint, width) = match param.constraint {
+            Constraint::Gaussian { measured, sigma } if sigma > 0.0 => {
+                (Constraint::Normal { measured: measured / sigma }, Some(sigma))
+            }
+            other => (other, None),
+        };
+        if width != Some(1.0) {
+            self.processes.iter_mut().try_for_each(|it| it.stretch_pull(name, width))?;
+        }
+        let (of_param, unit) = (nuisance_of(param), width.unwrap_or(1.0));
+        // The later line moves Combine's start to zero, unless the range is one point.
+        let start = if of_param.fixed { constraint.nominal() } else { 0.0 };
+        self.list[self.declared[name.text].0] = Nuisance { constraint, unit, start, ..of_param };
+        Ok(())
+    }
+
+    /// `MH` is the mass, whatever an `extArg` or a `rateParam` of that name says.
+    fn mass(&mut self, lines: &[Free<'a>], mass: Option<f64>) -> Parsed<()> {
+        let own = lines.iter().find(|it| it.name.text == MASS);
+        let line = own.or_else(|| lines.iter().find(|it| it.arguments().contains(&MASS)));
+        let Some(line) = line.filter(|_| !self.declared.contains_key(MASS)) else { return Ok(()) };
+        let Some(mass) = mass else {
+            if own.is_some() {
+                self.notes.add(
+                    "without --mass this is what its own line says, but Combine holds it at the mass, by default 120",
+                    MASS,
+                );
+            }
+            return Ok(());
+        };
+        if own.is_some() {
+            self.notes.add("as in Combine, --mass takes the place of the card's own line for", MASS);
+        }
+        let constant = Nuisance { fixed: true, ..Nuisance::new(MASS, Constraint::Free, mass) };
+        self.declare(Word { text: MASS, ..line.name }, constant)?;
+        self.has_mass = true;
+        Ok(())
+    }
+
+    /// Combine's prefix matters only where another line refers to the name.
+    fn note_leading_digits(&mut self, body: &Body<'a>) {
+        let arguments = HashSet::<&str>::from_iter(body.free.iter().flat_map(Free::arguments).copied());
+        for name in self.list.iter().map(|it| &*it.name) {
+            if let Some(prefixed) = with_combines_prefix(name)
+                && (body.is_edited || arguments.contains(name) || self.declared.contains_key(&*prefixed))
+            {
+                self.notes.add(STARTS_WITH_A_DIGIT, name);
+            }
+        }
     }
 
     fn systematic(&mut self, systematic: &Systematic<'a>, shapes: &mut Shapes<'a>) -> Parsed<()> {
@@ -168,7 +256,11 @@ impl<'a, 'r> Nuisances<'a, 'r> {
                         .push(formula.map_err(|error| entry.word.fault(error.to_string()))?);
                 }
                 Kind::Shape { is_logarithmic, is_optional, .. } => {
-                    match process.varied_name(entry, shapes)? {
+                    let stem = process.varied_name(entry, shapes)?;
+                    if stem.as_deref().and_then(with_combines_prefix).is_some() {
+                        self.notes.add(STARTS_WITH_A_DIGIT, entry.histograms);
+                    }
+                    match stem {
                         None if is_optional => process.multiply_log_normal(name, entry.factors())?,
                         None if process.template.is_none() && process.whole.can_contribute() => {
                             self.notes.add(
@@ -211,31 +303,26 @@ impl<'a, 'r> Nuisances<'a, 'r> {
         process.multiply(name, Response::Proportional)
     }
 
-    fn constrained(&mut self, &Constrained { name, constraint, range }: &Constrained<'a>) -> Parsed<()> {
-        let start = constraint.nominal();
-        if let Some(earlier) = self.declared.get(name.text).map(|it| self.list[it.0].constraint) {
-            if (earlier.nominal(), earlier.sigmas()) != (start, constraint.sigmas()) {
-                self.notes.add("as in Combine, only the first of several constraints counts for", name.text);
-            }
-            return Ok(());
+    fn constrained(&mut self, param: &Constrained<'a>) -> Parsed<()> {
+        let Constrained { name, constraint, .. } = *param;
+        let Some(earlier) = self.declared.get(name.text).map(|it| &self.list[it.0]) else {
+            return self.declare(name, nuisance_of(param)).map(drop);
+        };
+        let sigmas = earlier.constraint.sigmas().map(|both| both.map(|it| it * earlier.unit));
+        if (earlier.constraint.nominal() * earlier.unit, sigmas)
+            != (constraint.nominal(), constraint.sigmas())
+        {
+            self.notes.add("as in Combine, only the first of several constraints counts for", name.text);
         }
-        let [below, above] = constraint.sigmas().unwrap_or_default().map(|it| SHAPE_RANGE * it);
-        let (bounds, states_bounds) = (range.or(Some([start - below, start + above])), range.is_some());
-        let fixed = range == Some([start; 2]);
-        self.declare(
-            name,
-            Nuisance { bounds, states_bounds, fixed, ..Nuisance::new(name.text, constraint, start) },
-        )
-        .map(drop)
+        Ok(())
     }
 
     fn free(&mut self, free: &Free<'a>) -> Parsed<()> {
         let (name, &Definition::Number { start, range }) = (free.name, &free.definition) else {
             return Ok(());
         };
-        // RooFit moves a start into its range.
-        let start = range.map_or(start, |[lowest, highest]| start.clamp(lowest, highest));
         match self.declared.get(self.current(name.text)).map(|it| &self.list[it.0]) {
+            _ if name.text == MASS && self.has_mass => {}
             Some(earlier) if earlier.constraint == Constraint::Free => {
                 if earlier.start != start {
                     self.notes.add("the first of several starting values is used for rateParam", name.text);
@@ -248,6 +335,12 @@ impl<'a, 'r> Nuisances<'a, 'r> {
                 }
             }
             None if name.text != SIGNAL_STRENGTH => {
+                if let Some([lowest, highest]) = range.filter(|it| start < it[0] || start > it[1]) {
+                    return Err(name.fault(format!(
+                        "{} starts at {start}, outside its range [{lowest},{highest}], which Combine refuses too",
+                        name.text
+                    )));
+                }
                 let (bounds, states_bounds, fixed) =
                     (range.or(Some(ANY_VALUE)), range.is_some(), range == Some([start; 2]));
                 self.declare(
@@ -264,72 +357,14 @@ impl<'a, 'r> Nuisances<'a, 'r> {
         }
         Ok(())
     }
+}
 
-    /// Puts each `rateParam` on its columns.
-    fn multiply(&mut self, lines: &[Free<'a>]) -> Parsed<()> {
-        let mut formulas = Formulas { lines: HashMap::new(), done: HashMap::new() };
-        for line in lines
-            .iter()
-            .filter(|it| !self.declared.contains_key(it.name.text) && it.name.text != SIGNAL_STRENGTH)
-        {
-            if let Definition::Formula { expression, arguments } = &line.definition
-                && formulas.lines.entry(line.name.text).or_insert((*expression, arguments)).0.text
-                    != expression.text
-            {
-                self.notes
-                    .add("as in Combine, only the first of several formulas counts for", line.name.text);
-            }
-        }
-        let (mut applied, mut rates) = (HashSet::new(), HashSet::new());
-        for (line, &column) in
-            lines.iter().flat_map(|line| line.columns.iter().flatten().map(move |it| (line, it)))
-        {
-            let name = Word { text: self.current(line.name.text), ..line.name };
-            let is_first = applied.insert((name.text, column));
-            if !is_first {
-                self.notes.add(
-                    "as in Combine, a rateParam that names a process twice multiplies it twice",
-                    name.text,
-                );
-            }
-            let formula = formulas.resolved(name.text, self, 0)?;
-            let process = &mut self.processes[column];
-            let is_rate = self
-                .declared
-                .get(name.text)
-                .map(|it| &self.list[it.0])
-                .is_some_and(|it| !it.constraint.is_pull() && it.unit == 1.0);
-            if name.text == SIGNAL_STRENGTH && process.whole.role == Role::Background {
-                process.whole.role = Role::Signal;
-            } else if name.text == SIGNAL_STRENGTH && !self.for_fit {
-                return Err(name.fault(format!(
-                    "{} would grow as the square of the signal strength r, which only `rarestat fit` supports",
-                    process.label
-                )));
-            } else if is_rate && process.whole.effects.iter().all(|it| it.parameter != name.text) {
-                rates.insert(name.text);
-                process.multiply(name, Response::Proportional)?;
-            } else {
-                let formula = formula.unwrap_or_else(|| self.in_the_file(name.text));
-                self.processes[column].whole.formulas.push(formula);
-            }
-        }
-        // What multiplies no process outright, or starts below zero, is no rate and may have either sign.
-        for nuisance in self
-            .list
-            .iter_mut()
-            .filter(|it| !it.constraint.is_pull() && !matches!(it.constraint, Constraint::Count { .. }))
-        {
-            nuisance.range = (nuisance.start < 0.0 || !rates.contains(&*nuisance.name)).then_some(ANY_VALUE);
-        }
-        Ok(())
-    }
-
-    /// A parameter as the card's formulas see it.
-    fn in_the_file(&self, name: &str) -> Formula {
-        let name = self.current(name);
-        Formula::product(self.declared.get(name).map_or(1.0, |it| self.list[it.0].unit), Some(name))
-    }
+fn nuisance_of(&Constrained { name, constraint, range, .. }: &Constrained<'_>) -> Nuisance {
+    let start = constraint.nominal();
+    let [below, above] = constraint.sigmas().unwrap_or_default().map(|it| SHAPE_RANGE * it);
+    let (bounds, states_bounds) = (range.or(Some([start - below, start + above])), range.is_some());
+    let fixed = range == Some([start; 2]);
+    Nuisance { bounds, states_bounds, fixed, ..Nuisance::new(name.text, constraint, start) }
 }
 
 /// A `gmM` of relative width v is the mean of a count of 1/v² − 1, times v².
@@ -344,64 +379,4 @@ fn gamma(Systematic { name, entries, .. }: &Systematic<'_>) -> Parsed<Nuisance> 
     let bounds = Some([(1.0 - GAMMA_RANGE * width).max(0.01), 1.0 + GAMMA_RANGE * width]);
     let count = Constraint::Count { count: unit.recip() - 1.0 };
     Ok(Nuisance { unit, bounds, freezes_at_start: true, ..Nuisance::new(name.text, count, unit.recip()) })
-}
-
-/// A card's formulas, with those that they use written out in them.
-struct Formulas<'a, 'r> {
-    lines: HashMap<&'a str, (Word<'a>, &'r Vec<&'a str>)>,
-    done: HashMap<&'a str, Formula>,
-}
-
-impl<'a> Formulas<'a, '_> {
-    /// `None` if the name is no formula's.
-    fn resolved(
-        &mut self,
-        name: &str,
-        nuisances: &mut Nuisances<'a, '_>,
-        depth: usize,
-    ) -> Parsed<Option<Formula>> {
-        let Some((&name, &(expression, arguments))) = self.lines.get_key_value(name) else { return Ok(None) };
-        if let Some(formula) = self.done.get(name) {
-            return Ok(Some(formula.clone()));
-        } else if depth == DEEPEST {
-            return Err(expression
-                .fault(format!("the formula {name} uses itself, or formulas over {DEEPEST} levels deep")));
-        }
-        let fault = |error: rarestat_poisson_core::Error| expression.fault(error.to_string());
-        let (formula, is_rounded) = Formula::as_in_root(expression.text, arguments).map_err(fault)?;
-        if is_rounded {
-            nuisances.notes.add(
-                "as in ROOT, a quotient of whole numbers was rounded down (write 1.0/2 for 1/2) in \
-                 the formula",
-                name,
-            );
-        }
-        let mut inner = HashMap::new();
-        for argument in formula.arguments() {
-            let replacement = match self.resolved(argument, nuisances, depth + 1)? {
-                Some(formula) => formula,
-                None if nuisances.declared.contains_key(nuisances.current(argument)) => {
-                    nuisances.in_the_file(argument)
-                }
-                None if argument == SIGNAL_STRENGTH && nuisances.for_fit => nuisances.in_the_file(argument),
-                None if argument == SIGNAL_STRENGTH => {
-                    return Err(expression.fault(
-                        "a formula cannot use the signal strength r, except in `rarestat fit`; if the process is \
-                         proportional to r, give it `r rateParam` on a line of its own",
-                    ));
-                }
-                None => {
-                    let hint =
-                        suggestion(argument, nuisances.declared.keys().chain(self.lines.keys()).copied());
-                    return Err(expression.fault(format!(
-                        "the formula {name} uses `{argument}`, which the card does not declare{hint}"
-                    )));
-                }
-            };
-            inner.insert(&**argument, replacement);
-        }
-        let formula = formula.substituted(|argument| inner.get(argument).cloned()).map_err(fault)?;
-        self.done.insert(name, formula.clone());
-        Ok(Some(formula))
-    }
 }

@@ -7,7 +7,7 @@ use regex_lite::RegexBuilder;
 use super::header::Header;
 use super::line::Word;
 use crate::text::error::Parsed;
-use crate::text::wording::suggestion;
+use crate::text::wording::{Notes, suggestion};
 
 /// Each pattern is compared with every name. This many comparisons take a few seconds.
 const MAX_COMPARISONS: usize = 200_000_000;
@@ -23,13 +23,21 @@ pub(super) struct Finder<'h> {
     regions: HashSet<&'h str>,
     processes: HashSet<&'h str>,
     comparisons: usize,
+    notes: Notes,
 }
 
 impl<'h> Finder<'h> {
     pub(super) fn new(header: &'h Header<'h>) -> Self {
         let names = header.columns.iter().map(|it| (header.regions[it.region].name.text, it.process));
         let (regions, processes) = names.clone().unzip();
-        Self { header, by_name: names.zip(0..).collect(), regions, processes, comparisons: 0 }
+        Self {
+            header,
+            by_name: names.zip(0..).collect(),
+            regions,
+            processes,
+            comparisons: 0,
+            notes: Notes::default(),
+        }
     }
 
     /// Counts a search through this many names.
@@ -71,31 +79,55 @@ impl<'h> Finder<'h> {
         })
     }
 
-    /// The regions that match a shell's pattern.
-    pub(super) fn regions(&mut self, pattern: Word<'_>) -> Parsed<Vec<usize>> {
-        let regions = &self.header.regions;
-        self.charge(pattern, regions.len())?;
-        Ok((0..regions.len()).filter(|&it| matches(pattern.text, regions[it].name.text)).collect())
+    /// The regions of an `autoMCStats` line. As in Combine, a word without a star is the name of a bin.
+    pub(super) fn regions(&mut self, word: Word<'_>) -> Parsed<Vec<usize>> {
+        let (regions, is_pattern) = (&self.header.regions, word.text.contains('*'));
+        self.charge(word, regions.len())?;
+        if !is_pattern && !self.regions.contains(word.text) {
+            let hint = suggestion(word.text, self.regions.iter().copied());
+            return Err(word.fault(format!("autoMCStats: the card has no bin `{}`{hint}", word.text)));
+        }
+        let is_picked = |name: &str| if is_pattern { matches(word.text, name) } else { word.text == name };
+        Ok((0..regions.len()).filter(|&it| is_picked(regions[it].name.text)).collect())
     }
 
-    /// The test of an edit's regular expression, or of a lone star, on this many whole names.
-    pub(super) fn regex(&mut self, pattern: Word<'_>, names: usize) -> Parsed<impl Fn(&str) -> bool + use<>> {
+    /// Whether each whole name matches an edit's regular expression, or a lone star. `ending` is what Combine appends to it.
+    pub(super) fn matching(&mut self, pattern: Word<'_>, ending: &str, names: &[&str]) -> Parsed<Vec<bool>> {
         const COMPILED_BYTES: usize = 1 << 16;
-        self.charge(pattern, REGEX_COST * names)?;
+        self.charge(pattern, REGEX_COST * names.len())?;
         let text = if pattern.text == "*" { ".*" } else { pattern.text };
-        let regex = RegexBuilder::new(&format!("^(?:{text})$")).size_limit(COMPILED_BYTES).build();
-        let regex = regex.map_err(|error| {
-            pattern.fault(format!("the regular expression `{text}` cannot be read: {error}"))
-        })?;
-        Ok(move |name: &str| regex.is_match(name))
+        let compiled = |whole: String| {
+            RegexBuilder::new(&whole).size_limit(COMPILED_BYTES).build().map_err(|error| {
+                pattern.fault(format!("the regular expression `{text}` cannot be read: {error}"))
+            })
+        };
+        let (whole, start) = (compiled(format!("^(?:{text})$"))?, compiled(format!("^(?:{text}{ending})"))?);
+        let test = |&name: &&str| {
+            let is_match = whole.is_match(name);
+            if is_match && start.find(name).is_some_and(|it| it.end() < name.len()) {
+                self.notes.add(
+                    "Combine takes the first alternative that matches the start of a name, and so misses names that are \
+                     edited here; put the longer alternative first",
+                    format!("{name} in {text}"),
+                );
+            }
+            is_match
+        };
+        Ok(names.iter().map(test).collect())
     }
 
     /// The columns of an edit. A plus in its bin is itself.
     pub(super) fn edited_columns(&mut self, process: Word<'_>, bin: Word<'_>) -> Parsed<Vec<usize>> {
-        let (count, escaped) = (self.header.columns.len(), bin.text.replace('+', "\\+"));
-        let (is_process, is_bin) =
-            (self.regex(process, count)?, self.regex(Word { text: &escaped, ..bin }, count)?);
-        Ok(self.columns_where(|bin, process| is_process(process) && is_bin(bin)))
+        let Header { columns, regions, .. } = self.header;
+        let escaped = bin.text.replace('+', "\\+");
+        let is_process = self.matching(process, "", &Vec::from_iter(columns.iter().map(|it| it.process)))?;
+        let bins = Vec::from_iter(regions.iter().map(|it| it.name.text));
+        let is_bin = self.matching(Word { text: &escaped, ..bin }, "", &bins)?;
+        Ok((0..columns.len()).filter(|&it| is_process[it] && is_bin[columns[it].region]).collect())
+    }
+
+    pub(super) fn warnings(self) -> impl Iterator<Item = String> {
+        self.notes.warnings()
     }
 }
 

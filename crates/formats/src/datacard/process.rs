@@ -1,12 +1,14 @@
 //! A column with its factors and histograms, and the source that it gives each bin.
 
-use rarestat_poisson_core::{Interpolation, MAX_PARAMETERS, Morphing, Rate, Response, Shift, Source};
+use rarestat_poisson_core::{
+    Formula, Interpolation, MAX_PARAMETERS, Morphing, Rate, Response, Shift, Source,
+};
 
 use super::body::Statistics;
 use super::header::{Column, FROM_HISTOGRAM};
 use super::line::Word;
 use super::shapes::{Address, Shapes};
-use super::systematic::Entry;
+use super::systematic::{Entry, with_combines_prefix};
 use crate::model::draft::add_factor;
 use crate::root::Histogram;
 use crate::text::error::Parsed;
@@ -15,11 +17,15 @@ use crate::text::error::Parsed;
 const RATE_MISMATCH: f64 = 0.01;
 /// It leaves out the change of a template's integral if both sides are within this share of the nominal one.
 const NEGLIGIBLE_CHANGE: f64 = 1e-3;
+/// The logarithms of a factor and of its inverse cancel to within this rounding.
+const SYMMETRIC: f64 = 1e-14;
 
 struct Variation<'a> {
     name: &'a str,
     /// The templates are at pulls of plus and minus its inverse.
     size: f64,
+    /// The card's parameter is our pull times this.
+    width: f64,
     /// Down and up.
     contents: [Vec<f64>; 2],
 }
@@ -127,15 +133,37 @@ impl<'a> Process<'a> {
         Ok(())
     }
 
+    /// Restates the effects of a card's parameter in units of its `width`. Without one, the parameter is no pull.
+    pub(super) fn stretch_pull(&mut self, name: Word<'_>, width: Option<f64>) -> Parsed<()> {
+        for variation in
+            self.template.iter_mut().flat_map(|it| &mut it.variations).filter(|it| it.name == name.text)
+        {
+            variation.width = width.ok_or_else(|| {
+                name.fault(format!("the param above the shape {} must have one positive sigma", name.text))
+            })?;
+        }
+        let effect = self.whole.effects.extract_if(.., |it| it.parameter == name.text).next();
+        let Some(Response::LogNormal { down, up, .. }) = effect.map(|it| it.response) else { return Ok(()) };
+        let (odd, even) = (0.5 * (up / down).ln(), 0.5 * (up * down).ln());
+        match width {
+            Some(width) if even.abs() < SYMMETRIC => {
+                self.multiply_log_normal(name, [down, up].map(|it| it.powf(width)))
+            }
+            // Combine joins the two sides within ±½ of the card's parameter, which no factor of our pull does.
+            _ => {
+                let x = format!("({:?}*@0)", width.unwrap_or(1.0));
+                let size = format!("(abs({x})<0.5?sq({x})*(3.75+sq({x})*(12.0*sq({x})-10.0)):abs({x}))");
+                let formula = Formula::new(&format!("exp(({odd:?})*{x}+({even:?})*{size})"), [name.text]);
+                self.whole.formulas.push(formula.map_err(|error| name.fault(error.to_string()))?);
+                Ok(())
+            }
+        }
+    }
+
     /// The name of an entry's histograms, if this process has them.
     pub(super) fn varied_name(&self, entry: Entry<'_>, shapes: &mut Shapes<'a>) -> Parsed<Option<String>> {
         let Some(template) = &self.template else { return Ok(None) };
-        // Combine puts this before a name that starts with a digit.
-        let prefixed = entry
-            .histograms
-            .starts_with(|it: char| it.is_ascii_digit())
-            .then(|| format!("theta{}", entry.histograms));
-        for name in prefixed.into_iter().chain([entry.histograms.to_owned()]) {
+        for name in with_combines_prefix(entry.histograms).into_iter().chain([entry.histograms.to_owned()]) {
             if shapes.has(template.address, &format!("{name}Up"))? {
                 return Ok(Some(name));
             }
@@ -182,7 +210,7 @@ impl<'a> Process<'a> {
                 contents[side].iter_mut().for_each(|it| *it /= ratios[side]);
             }
         }
-        template.variations.push(Variation { name: name.text, size: entry.up, contents });
+        template.variations.push(Variation { name: name.text, size: entry.up, width: 1.0, contents });
         template.is_logarithmic = is_logarithmic;
         if ratios.iter().all(|it| (it - 1.0).abs() < NEGLIGIBLE_CHANGE) {
             return Ok(());
@@ -236,9 +264,10 @@ impl Template<'_> {
         // All of a process's morphs are smooth as far out as the nearest of their templates.
         let smooth = self.variations.iter().fold(1.0, |least: f64, it| least.min(it.size));
         let shift = |it: &Variation<'_>| {
-            let [down, up] = it.contents.each_ref().map(|contents| it.size * change(contents[bin]));
+            let [down, up] =
+                it.contents.each_ref().map(|contents| it.size * it.width * change(contents[bin]));
             let mut shift = (down != 0.0 || up != 0.0).then(|| Shift::new(it.name, down, up))?;
-            shift.smooth_within = smooth / it.size;
+            shift.smooth_within = smooth / (it.size * it.width);
             Some(shift)
         };
         self.variations.iter().filter_map(shift).collect()

@@ -79,6 +79,11 @@ impl<'a> Entry<'a> {
         Ok((up != 0.0).then_some(Self { word, down, up, histograms: name }))
     }
 
+    /// Whether it has an effect on a line of this kind.
+    pub(super) fn acts(self, kind: Kind) -> bool {
+        !matches!(kind, Kind::LogNormal { .. }) || self.factors() != [1.0; 2]
+    }
+
     /// As a log-normal factor, at pulls of -1 and +1.
     pub(super) fn factors(self) -> [f64; 2] {
         [self.down.unwrap_or(1.0 / self.up), self.up]
@@ -90,4 +95,16 @@ pub(super) struct Systematic<'a> {
     pub(super) kind: Kind,
     /// By column.
     pub(super) entries: BTreeMap<usize, Entry<'a>>,
+}
+
+impl Systematic<'_> {
+    /// Whether any entry has an effect.
+    pub(super) fn acts(&self) -> bool {
+        self.entries.values().any(|it| it.acts(self.kind))
+    }
+}
+
+/// What Combine calls a nuisance whose name starts with a digit.
+pub(super) fn with_combines_prefix(name: &str) -> Option<String> {
+    name.starts_with(|it: char| it.is_ascii_digit()).then(|| format!("theta{name}"))
 }

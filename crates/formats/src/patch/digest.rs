@@ -3,16 +3,19 @@
 //! pyhf hashes the parsed workspace as Python writes it again: keys sorted, `", "` and `": "` between items, text not
 //! escaped beyond need, and each number as an integer or as a float, whichever it was.
 
+use std::collections::BTreeMap;
+
 use md5::Md5;
 use serde_json::Value;
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 
-use crate::text::syntax::INFINITY;
+use crate::text::outline::tokens;
+use crate::text::syntax::INFINITY_TEXT;
 
-/// In lower-case hexadecimal. `None` if the algorithm is unknown.
-pub(super) fn digest(workspace: &Value, algorithm: &str) -> Option<String> {
-    let mut text = String::new();
-    write_as_python(workspace, &mut text);
+/// That of valid JSON text, in lower-case hexadecimal. `None` if the algorithm is unknown.
+pub(super) fn digest(workspace: &str, algorithm: &str) -> Option<String> {
+    let mut tokens = tokens(workspace).map(|it| it.1).filter(|it| ![",", ":"].contains(it));
+    let text = as_python(&mut tokens).unwrap_or_default();
     let bytes = match algorithm {
         "md5" => Md5::digest(text).to_vec(),
         "sha224" => Sha224::digest(text).to_vec(),
@@ -24,41 +27,35 @@ pub(super) fn digest(workspace: &Value, algorithm: &str) -> Option<String> {
     Some(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
-fn write_as_python(value: &Value, text: &mut String) {
-    match value {
-        Value::Array(items) => {
-            text.push('[');
-            for (index, item) in items.iter().enumerate() {
-                text.push_str(if index > 0 { ", " } else { "" });
-                write_as_python(item, text);
+/// The next value, or `None` at a closing bracket. It goes by the text, because only that tells `-0` and a huge integer from
+/// a float.
+fn as_python<'a>(tokens: &mut impl Iterator<Item = &'a str>) -> Option<String> {
+    let string = |token: &str| serde_json::from_str::<String>(token).ok();
+    Some(match tokens.next()? {
+        "]" | "}" => return None,
+        "[" => format!("[{}]", Vec::from_iter(std::iter::from_fn(|| as_python(tokens))).join(", ")),
+        "{" => {
+            let mut fields = BTreeMap::new();
+            while let Some(name) = tokens.next().and_then(string) {
+                fields.insert(name, as_python(tokens)?);
             }
-            text.push(']');
+            let fields = fields.into_iter().map(|(name, value)| format!("{}: {value}", Value::from(name)));
+            format!("{{{}}}", Vec::from_iter(fields).join(", "))
         }
-        Value::Object(fields) => {
-            let mut fields = Vec::from_iter(fields);
-            fields.sort_by_key(|field| field.0);
-            text.push('{');
-            for (index, (name, item)) in fields.into_iter().enumerate() {
-                text.push_str(if index > 0 { ", " } else { "" });
-                *text += &format!("{}: ", Value::from(name.as_str()));
-                write_as_python(item, text);
-            }
-            text.push('}');
-        }
-        Value::Number(number) if number.is_f64() => {
-            *text += &python_float(number.as_f64().unwrap_or_default())
-        }
-        other => *text += &other.to_string(),
-    }
+        "-0" => "0".into(),
+        token if token.starts_with('"') => Value::from(string(token)?).to_string(),
+        token if token.trim_start_matches('-') == INFINITY_TEXT => token.replace(INFINITY_TEXT, "Infinity"),
+        token => match token.parse() {
+            Ok(number) if token.contains(['.', 'e', 'E']) => python_float(number),
+            _ => token.into(),
+        },
+    })
 }
 
 /// Both languages write the fewest digits, and use an exponent below 1e-4 and from 1e16. Python gives that a sign and
 /// two digits, and where two last digits are equally near, as they often are for a number that was single precision,
 /// it takes the even one, as Rust does only when told how many to write.
 fn python_float(value: f64) -> String {
-    if value.abs() == INFINITY {
-        return if value > 0.0 { "Infinity" } else { "-Infinity" }.into();
-    }
     let shortest = format!("{value:?}");
     let (digits, exponent) = shortest.split_once('e').unwrap_or((&shortest, ""));
     let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len());
@@ -80,13 +77,19 @@ mod tests {
     }
 
     #[test]
+    fn integers_stay_integers_at_any_size() {
+        let text = r#"{"a": [-0, -0.0, 123456789012345678901234567890, -9223372036854775809, 1e308, 1E+22], "b": 1, "b": true}"#;
+        // From hashlib and json, as below.
+        assert_eq!(super::digest(text, "md5").unwrap(), "305f8e8123ea7bea08609615375e90ae");
+    }
+
+    #[test]
     fn digests_are_those_of_pythons_json() {
         let text = r#"{"z": [1, 1.0, 1e-5, 0.0001, 1e16, 1e15, -2.5e-100, 1.0e+308], "é": "a\"\n\u0001ü", "B": [null, true, {}]}"#;
-        let value = serde_json::from_str(text).unwrap();
         // From hashlib and json.dumps(..., sort_keys=True, ensure_ascii=False), with an infinity for the last number.
-        assert_eq!(super::digest(&value, "md5").unwrap(), "2ceea3951b42db2b7691afaa8a482d28");
+        assert_eq!(super::digest(text, "md5").unwrap(), "2ceea3951b42db2b7691afaa8a482d28");
         assert_eq!(
-            super::digest(&value, "sha256").unwrap(),
+            super::digest(text, "sha256").unwrap(),
             "bf54567b9f11e415c02a61e1e04a19524410a9f8ab8dd80f18fd053004a5402a"
         );
     }

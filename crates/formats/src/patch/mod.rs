@@ -1,6 +1,7 @@
 //! JSON Patches (RFC 6902) and pyhf's patchsets, which add a signal to a published workspace.
 
 mod digest;
+mod growth;
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
@@ -10,6 +11,7 @@ use json_patch::PatchOperation;
 use serde::Deserialize;
 use serde_json::Value;
 
+use self::growth::Growth;
 use crate::text::error::{Error, Fault, Parsed};
 use crate::text::outline::Step::{Field, Item};
 use crate::text::syntax::{from_json, with_finite_infinities};
@@ -148,7 +150,7 @@ impl Patch {
             return Ok(workspace.clone());
         }
         let mut workspace = from_json(text)?;
-        set.iter().try_for_each(|it| it.check_digests(&workspace)).map_err(Fault::whole_file)?;
+        set.iter().try_for_each(|it| it.check_digests(text)).map_err(Fault::whole_file)?;
         make_numbers_floats(&mut workspace);
         checked.iter_mut().for_each(|it| **it = Some((text.into(), workspace.clone())));
         Ok(workspace)
@@ -181,6 +183,7 @@ impl Patch {
                 ));
             }
         };
+        let mut growth = Growth::default();
         for patch in patches {
             let (operations, label) = match &*patch.content {
                 Content::Operations(operations) => (operations.as_slice(), patch.origin.clone()),
@@ -190,14 +193,14 @@ impl Patch {
                 }
             };
             for (number, operation) in (1..).zip(operations) {
-                apply(operation, workspace, settings)
+                apply(operation, workspace, settings, &mut growth)
                     .map_err(|problem| format!("operation {number} of the patch {label} {problem}"))?;
             }
         }
         Ok(())
     }
 
-    fn check_digests(&self, workspace: &Value) -> Result<(), String> {
+    fn check_digests(&self, workspace: &str) -> Result<(), String> {
         let origin = &self.origin;
         for (algorithm, wanted) in self.as_set().iter().flat_map(|set| &set.metadata.digests) {
             let found = digest::digest(workspace, algorithm)
@@ -250,7 +253,12 @@ impl Content {
 }
 
 /// The error completes the sentence "the operation ...".
-fn apply(operation: &Value, workspace: &mut Value, settings: Option<&str>) -> Result<(), String> {
+fn apply(
+    operation: &Value,
+    workspace: &mut Value,
+    settings: Option<&str>,
+    growth: &mut Growth,
+) -> Result<(), String> {
     let mut operation = operation.clone();
     make_numbers_floats(&mut operation);
     // pyhf applies a bare patch to a model, whose parameters are those of the measurement.
@@ -261,6 +269,7 @@ fn apply(operation: &Value, workspace: &mut Value, settings: Option<&str>) -> Re
             *pointer = format!("{settings}{rest}");
         }
     }
+    growth.allow(&operation, workspace)?;
     let operation: PatchOperation =
         serde_json::from_value(operation).map_err(|error| format!("is not valid: {error}"))?;
     json_patch::patch_unsafe(workspace, &[operation]).map_err(|error| {

@@ -119,7 +119,8 @@ pub(crate) fn read(
     let experiment = finish(statements, options, warnings, |culprit| match culprit {
         Culprit::Channel(index) => Some(offsets[index]),
         Culprit::Parameter(_) => None,
-    })?;
+    })
+    .map_err(Fault::of_whole_line)?;
     Ok((experiment, if layout.delimiter == b'\t' { Format::Tsv } else { Format::Csv }))
 }
 
@@ -353,9 +354,18 @@ impl<'a> Table<'a> {
         }
         let [count, scale, passed, trials] =
             [counts, scale, passed, trials].map(|part| part.map(|it| self.plain_number(row, it)).transpose());
-        let fault = |problem| row.fault(known.unwrap_or(0), problem);
+        let fault = |problem| row.fault(known.or(counts).unwrap_or(0), problem);
+        let of_efficiency = |problem| {
+            row.fault(
+                columns.parts[Part::Passed as usize..].iter().flatten().next().map_or(0, |it| *it),
+                problem,
+            )
+        };
         let mut source = short_source(columns.role, [value, count?, scale?]).map_err(fault)?;
         source.name.clone_from(&columns.name);
-        Ok((source, [error.flatten().map(Stated::Error), efficiency(passed?, trials?).map_err(fault)?]))
+        Ok((
+            source,
+            [error.flatten().map(Stated::Error), efficiency(passed?, trials?).map_err(of_efficiency)?],
+        ))
     }
 }

@@ -5,7 +5,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::text::bytes::unpacked;
 
 /// How files that are not text begin, and what to do about each.
-const SIGNATURES: [(&[u8], &str); 6] = [
+const SIGNATURES: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "is a zip archive; unpack it"),
     (
         b"\xD0\xCF\x11\xE0",
@@ -17,6 +17,7 @@ const SIGNATURES: [(&[u8], &str); 6] = [
         "is a ROOT file; give the datacard that names its histograms, or a HistFactory JSON \
          workspace. A RooWorkspace cannot be read",
     ),
+    (b"SIMPLE  =", "is a FITS file; save its table, or its column of events, as CSV"),
     (b"\xFF\xFE\0\0", "is in the UTF-32 encoding; save it as UTF-8"),
     (b"\0\0\xFE\xFF", "is in the UTF-32 encoding; save it as UTF-8"),
 ];

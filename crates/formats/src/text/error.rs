@@ -30,6 +30,8 @@ impl std::error::Error for Error {}
 pub(crate) struct Fault {
     /// In bytes from the start of the decoded text.
     offset: Option<usize>,
+    /// Whether it is about the whole line there.
+    is_of_line: bool,
     problem: String,
 }
 
@@ -37,11 +39,15 @@ pub(crate) type Parsed<T> = Result<T, Fault>;
 
 impl Fault {
     pub(crate) fn at(offset: impl Into<Option<usize>>, problem: impl Into<String>) -> Self {
-        Self { offset: offset.into(), problem: problem.into() }
+        Self { offset: offset.into(), is_of_line: false, problem: problem.into() }
     }
 
     pub(crate) fn whole_file(problem: impl Into<String>) -> Self {
         Self::at(None, problem)
+    }
+
+    pub(crate) fn of_whole_line(self) -> Self {
+        Self { is_of_line: true, ..self }
     }
 
     pub(crate) fn without_file(self) -> Error {
@@ -52,13 +58,14 @@ impl Fault {
     pub(crate) fn in_sheet(self, origin: &str, sheet: &str, text: &str) -> Error {
         let cell = self.offset.map(|offset| {
             let before = &text[..text.floor_char_boundary(offset)];
-            let (mut column, mut letters) =
-                (before.rsplit('\n').next().unwrap_or_default().matches('\t').count() + 1, String::new());
-            while column > 0 {
-                letters.insert(0, char::from(b'A' + ((column - 1) % 26) as u8));
-                column = (column - 1) / 26;
+            let row = before.matches('\n').count();
+            match self.is_of_line {
+                true => format!(", row {}", row + 1),
+                false => {
+                    let column = before.rsplit('\n').next().unwrap_or_default().matches('\t').count();
+                    format!(", cell {}", cell_name(row, column))
+                }
             }
-            format!(", cell {letters}{}", before.matches('\n').count() + 1)
         });
         Error::new(format!("{origin}, sheet {sheet}{}: {}", cell.unwrap_or_default(), self.problem))
     }
@@ -72,6 +79,16 @@ impl Fault {
         let column = before.chars().rev().take_while(|&character| character != '\n').count() + 1;
         Error::new(format!("{origin}, line {line}, column {column}: {}", self.problem))
     }
+}
+
+/// What a spreadsheet calls the cell in this row and column, which count from 0.
+pub(crate) fn cell_name(row: usize, column: usize) -> String {
+    let (mut rest, mut letters) = (column + 1, String::new());
+    while rest > 0 {
+        letters.insert(0, char::from(b'A' + ((rest - 1) % 26) as u8));
+        rest = (rest - 1) / 26;
+    }
+    format!("{letters}{}", row + 1)
 }
 
 /// The lines of a text, each with the offset of its start.

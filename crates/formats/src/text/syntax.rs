@@ -8,10 +8,10 @@ use crate::text::error::{Fault, Parsed, lines};
 use crate::text::outline::tokens;
 use crate::text::wording::suggestion;
 
-/// Stands for `Infinity`, which Python writes into JSON although JSON has no such number.
-pub(crate) const INFINITY: f64 = 1.0e+308;
+/// Stands for `Infinity`, which Python writes into JSON although JSON has no such number. It has as many characters.
+pub(crate) const INFINITY_TEXT: &str = "1.0e+308";
 
-/// The text with [`INFINITY`] for each `Infinity`, and everything at the offset that it had.
+/// The text with [`INFINITY_TEXT`] for each `Infinity`, and everything at the offset that it had.
 pub(crate) fn with_finite_infinities(text: &str) -> Cow<'_, str> {
     const WORD: &str = "Infinity";
     let mut result = Cow::from(text);
@@ -21,7 +21,7 @@ pub(crate) fn with_finite_infinities(text: &str) -> Cow<'_, str> {
         {
             result
                 .to_mut()
-                .replace_range(offset + token.len() - WORD.len()..offset + token.len(), "1.0e+308");
+                .replace_range(offset + token.len() - WORD.len()..offset + token.len(), INFINITY_TEXT);
         }
     }
     result

@@ -6,9 +6,9 @@ use rarestat_poisson_core::{Constraint, Role};
 
 use crate::*;
 
-const CARD: &str = "kmax *\nbin sr cr\nobservation 22 84\nbin sr sr sr cr cr\nprocess sig top fakes top vv\nprocess 0 1 2 1 3\nrate 3 10 5 90 4\n";
+pub(crate) const CARD: &str = "kmax *\nbin sr cr\nobservation 22 84\nbin sr sr sr cr cr\nprocess sig top fakes top vv\nprocess 0 1 2 1 3\nrate 3 10 5 90 4\n";
 
-fn with(lines: &str) -> Imported {
+pub(crate) fn with(lines: &str) -> Imported {
     open(format!("{CARD}{lines}"))
 }
 

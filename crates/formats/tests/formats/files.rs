@@ -67,6 +67,7 @@ fn input_beyond_the_limits_is_refused() {
 #[test]
 fn files_that_are_not_text_are_named() {
     assert_refused(b"PK\x03\x04", &["workbook", "cut short"]);
+    assert_refused(b"SIMPLE  =                    T\0\0", &["FITS", "CSV"]);
     assert_refused(" \n", &["empty"]);
     assert_refused("n,b\n1,\x002", &["NUL"]);
     assert_refused("<?xml version='1.0'?>", &["xml2json"]);

@@ -1,6 +1,7 @@
 //! Tests of the readers and writers, through the public interface.
 
 mod card_parameters;
+mod card_quirks;
 mod datacard;
 mod edits;
 mod files;
@@ -15,6 +16,7 @@ mod spectra;
 mod stated;
 mod table;
 mod templates;
+mod workbooks;
 
 use rarestat_formats::{Imported, ReadOptions, parse};
 use rarestat_poisson_core::internal::{ExperimentExt, ParameterExt, SourceExt};

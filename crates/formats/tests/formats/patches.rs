@@ -88,6 +88,18 @@ fn a_missing_or_unfitting_patch_is_explained() {
 }
 
 #[test]
+fn a_patch_cannot_grow_a_workspace_without_bound() {
+    let repeated = |operations: &str| patched(&[&format!("[{}]", [operations; 40].join(","))], &[]);
+    let doubling = repeated(r#"{"op": "copy", "from": "/channels", "path": "/channels/-"}"#);
+    assert_refused_with(WORKSPACE, &doubling, &["copies too much", "limit"]);
+    let deepening = repeated(
+        r#"{"op": "add", "path": "/outer", "value": []}, {"op": "move", "from": "/channels", "path": "/outer/0"},
+           {"op": "move", "from": "/outer", "path": "/channels"}"#,
+    );
+    assert_refused_with(WORKSPACE, &deepening, &["too deeply", "limit"]);
+}
+
+#[test]
 fn files_that_are_no_experiments_are_recognised() {
     assert_refused(SIGNAL, &["is a JSON Patch", "option `patch`"]);
     assert_refused(PATCHSET, &["is a patchset", "option `patch`"]);

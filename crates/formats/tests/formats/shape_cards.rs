@@ -26,6 +26,8 @@ fn attempt(lines: &str, adjust: impl FnOnce(&mut ReadOptions)) -> Result<Importe
             weighted("sr/top", &[30.0, 8.0, 2.0], &[1.0, 1.0, 1.0]),
             histogram("sr/top_jetsUp", &[30.0, 15.0, 5.0]),
             histogram("sr/top_jetsDown", &[28.0, 3.5, 0.5]),
+            histogram("sr/top_2jetsUp", &[30.0, 15.0, 5.0]),
+            histogram("sr/top_2jetsDown", &[28.0, 3.5, 0.5]),
             histogram("sr/top_shortUp", &[1.0, 1.0]),
             weighted("sr/fakes", &[6.0, -1.0, 0.0], &[3.0, 2.0, 0.0]),
         ],
@@ -56,6 +58,24 @@ fn histograms_and_counts_share_a_card() {
     assert_eq!(Vec::from_iter(channels.iter().flat_map(|it| it.observed)), [24.0, 12.0, 3.0, 5.0]);
     assert_eq!([2, 3].map(|it| channels[it].name.as_deref().unwrap()), ["sr[2]", "count"]);
     assert_events(events_at(&imported, &[]), &beside_top(40.2, [30.0, 8.0, 2.0]));
+}
+
+#[test]
+fn a_shape_is_the_same_however_its_line_came_about() {
+    let plain = with("jets shape - 1 - - -");
+    for (lines, name, words) in [
+        ("jets param 0.5 3\njets shape - 1 - - -", "jets", None),
+        ("nuisance edit add top sr jets shape 1", "jets", Some("adds the entry 1")),
+        ("2jets shape - 1 - - -", "2jets", Some("`theta`")),
+    ] {
+        let imported = with(lines);
+        for value in [-1.5, -0.3, 0.8] {
+            assert_events(events_at(&imported, &[(name, value)]), &events_at(&plain, &[("jets", value)]));
+        }
+        words.into_iter().for_each(|it| assert_warns(&imported.warnings, &["Combine", it]));
+    }
+    let two_sided = attempt("jets param 0 -1/+2\njets shape - 1 - - -", |_| ());
+    assert!(two_sided.unwrap_err().contains("one positive sigma"));
 }
 
 #[test]
