@@ -31,3 +31,11 @@ fn a_method_goes_by_the_name_that_was_typed() {
         "{text}"
     );
 }
+
+#[test]
+fn a_huge_table_of_gaussian_errors_is_refused_by_bayes() {
+    let folder = Folder::new();
+    let rows = "observed,background,background_error\n".to_owned() + &"3,2.5,0.5\n".repeat(100_000);
+    std::fs::write(folder.path("rows.csv"), rows).unwrap();
+    folder.refuses("analyze rows.csv --error-model gaussian -m bayes", "100000 parameters");
+}

@@ -1,6 +1,7 @@
 //! Choosing a division from the data of one experiment.
 
 use std::cell::OnceCell;
+use std::collections::HashSet;
 
 use rarestat_bayes::{Bayes, Credible};
 use rarestat_nuisance::Priors;
@@ -94,27 +95,26 @@ impl Divisions {
 pub fn suggest_divisions(experiment: &Experiment) -> Option<Vec<usize>> {
     /// One or two turn up in almost any fine binning, and are not worth a message.
     const MANY: usize = 3;
-    if experiment.channels().iter().filter(|it| has_empty_background_sample(experiment, it)).count() < MANY {
+    let is_empty = has_empty_background_sample(experiment);
+    if experiment.channels().iter().filter(|it| is_empty(it)).count() < MANY {
         return None;
     }
     let possible = divisors(experiment.channels().len()).filter(|&it| merge_channels(experiment, it).is_ok());
     Some(possible.collect::<Vec<_>>()).filter(|possible| possible.len() > 1)
 }
 
-/// Whether a channel has signal, and all its backgrounds rest on auxiliary counts of zero.
-pub fn has_empty_background_sample(experiment: &Experiment, channel: &Channel) -> bool {
-    let is_zero_count = |name: &str| {
-        experiment
-            .parameters()
-            .iter()
-            .any(|it| it.name == name && it.constraint == Constraint::Count { count: 0.0 })
-    };
-    let is_uncounted = |it: &Source| {
-        it.rate == Rate::Measured(0.0) || it.effects.iter().any(|it| is_zero_count(&it.parameter))
-    };
-    let mut backgrounds =
-        channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
-    channel.has(Role::Signal) && channel.has(Role::Background) && backgrounds.all(is_uncounted)
+/// The test of whether a channel has signal, and all its backgrounds rest on auxiliary counts of zero.
+pub fn has_empty_background_sample(experiment: &Experiment) -> impl Fn(&Channel) -> bool {
+    let zeros = experiment.parameters().iter().filter(|it| it.constraint == Constraint::Count { count: 0.0 });
+    let zeros = HashSet::<&str>::from_iter(zeros.map(|it| &*it.name));
+    move |channel| {
+        let is_uncounted = |it: &Source| {
+            it.rate == Rate::Measured(0.0) || it.effects.iter().any(|it| zeros.contains(&*it.parameter))
+        };
+        let mut backgrounds =
+            channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
+        channel.has(Role::Signal) && channel.has(Role::Background) && backgrounds.all(is_uncounted)
+    }
 }
 
 /// The experiment merged to each number of channels.

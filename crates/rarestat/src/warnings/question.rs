@@ -126,7 +126,7 @@ pub(crate) fn about_the_question(
         warnings.push(Warning::RatesCutOff { names });
     }
     warnings.extend(about_small_arguments(experiment).filter(|_| name.uses_priors()));
-    match (channels_where(experiment, |it| has_empty_background_sample(experiment, it)), name.ensemble()) {
+    match (channels_where(experiment, has_empty_background_sample(experiment)), name.ensemble()) {
         (Some(names), Ensemble::Predictive(_)) if request.divisions.is_empty() => {
             warnings.extend(suggest_divisions(experiment).map(|divisions| {
                 let divisions = Vec::from_iter(divisions.iter().map(ToString::to_string)).join(",");
