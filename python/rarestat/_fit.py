@@ -12,12 +12,13 @@ from ._diagnostics import Correlations, Goodness, Moved, ProfileScan, Yields
 from ._errors import InputError, warn
 from ._experiment import ExperimentLike, resolve
 from ._figure import Figure
-from ._keywords import Columns, FitOptions, FitRequest, Progress, Reading, Sorter, spelled_out
+from ._keywords import Columns, FitOptions, FitRequest, Path, Progress, Reading, Sorter, spelled_out
 from ._measured import Bias, ConfidenceRegion, Interest, PointTest, Prediction, Regions
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
 from ._results import FittedNuisance
+from ._tables import Tables, saved
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -39,7 +40,7 @@ Kind: TypeAlias = Literal[
 
 
 @dataclass(frozen=True, repr=False)
-class FitReport:
+class FitReport(Tables):
     """What ``fit`` has found. ``report["mu"]`` picks a parameter of interest.
 
     What was not asked for is None or empty. ``masked`` has each channel that was predicted, and ``regions``
@@ -83,6 +84,10 @@ class FitReport:
         """The JSON report as a dictionary. Infinities are the strings ``"inf"`` and ``"-inf"`` there."""
         return dict(json.loads(self._json))
 
+    def to_hepdata(self, path: Path | None = None) -> str:
+        """A HEPData submission as one YAML file. It is also written to ``path``."""
+        return saved(_core.Measurement.submission(self._json), path)
+
     def plot(
         self,
         kind: Kind | None = None,
@@ -105,8 +110,8 @@ class FitReport:
         drawn = _core.Measurement(self._request).draw(self._json, kind if of is None else f"{kind}:{of}")
         return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 
-    def __repr__(self) -> str:
-        return _core.Measurement.render(self._json)
+    def _written(self, style: str) -> str:
+        return _core.Measurement.render(self._json, style)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"

@@ -17,6 +17,7 @@ from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
 from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._tables import Tables, saved
 
 _Value = TypeVar("_Value")
 _DECODER = json.JSONDecoder()
@@ -73,7 +74,7 @@ class _Part(Generic[_Value]):
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Tables):
     """One result for each experiment and method, and the settings needed to compute them again.
 
     ``report[0]`` and ``report["bayes"]`` pick a result. With a single result, ``report.interval`` and the
@@ -152,10 +153,25 @@ class Report:
 
     def to_csv(self, path: Path | None = None) -> str:
         """What ``rarestat analyze --csv`` prints: one row for each result. It is also written to ``path``."""
-        text = _core.render_csv(self._json)
-        if path is not None:
-            _core.write_text(path, text)
-        return text
+        return saved(_core.render_csv(self._json), path)
+
+    def to_hepdata(
+        self,
+        path: Path | None = None,
+        *,
+        scan_values: Numbers | Iterable[Numbers] | None = None,
+        scan_label: str | None = None,
+    ) -> str:
+        """A HEPData submission as one YAML file. It is also written to ``path``.
+
+        scan_values, scan_label
+            As for ``plot``: the place of each experiment of a scan, and the name of its one axis.
+        """
+        places = _places(scan_values)
+        if places is None and len(self._experiments) > 1 and not any(it.coordinates for it in self):
+            places = self._numeric_labels()
+        placing = (scan_label, places, None)
+        return saved(_core.Analysis.submission(models(self._experiments), self._json, placing), path)
 
     def to_pandas(self) -> Any:
         """The same rows as a DataFrame."""
@@ -186,11 +202,9 @@ class Report:
             A number for each experiment of a band, or a pair for a contour, by default from their labels; the
             name of the band's axis; and the signal strength that a theory predicts at each.
         """
-        places = None
-        if scan_values is not None:
-            rows = list(scan_values) if isinstance(scan_values, Iterable) else [scan_values]
-            places = [numbers("scan_values", it) for it in rows]
-        elif kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1):
+        places = _places(scan_values)
+        is_band = kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1)
+        if places is None and is_band:
             places = self._numeric_labels()
         name = kind if histogram is None else f"{kind or 'yields'}:{histogram}"
         placing = (scan_label, places, None if theory is None else numbers("theory", theory))
@@ -211,8 +225,8 @@ class Report:
         except (ValueError, InputError):
             return None
 
-    def __repr__(self) -> str:
-        return _core.render_analysis(self._json)
+    def _written(self, style: str) -> str:
+        return _core.render_analysis(self._json, style)
 
     def _repr_html_(self) -> str:
         has_lower = any(it.interval and it.interval.lower is not None for it in self)
@@ -224,6 +238,13 @@ class Report:
         # Showing a report computes nothing more, so it never draws a curve.
         kind: Literal["band", "intervals"] = "band" if self._has_band() else "intervals"
         return _notebook.page([_row(it) for it in self], notes, lambda: self.plot(kind), self.__repr__)
+
+
+def _places(scan_values: Numbers | Iterable[Numbers] | None) -> list[list[float]] | None:
+    if scan_values is None:
+        return None
+    rows = list(scan_values) if isinstance(scan_values, Iterable) else [scan_values]
+    return [numbers("scan_values", it) for it in rows]
 
 
 def _row(result: Result) -> dict[str, object]:

@@ -11,6 +11,7 @@ use crate::inline::Inline;
 use crate::input::Reading;
 use crate::listed::{Headings, Listed};
 use crate::progress::Watch;
+use crate::publish::Publish;
 use crate::scans::{self, Point, Store};
 use crate::{print, render};
 
@@ -70,6 +71,8 @@ struct Output {
     /// Keep a scan's finished points in this file, and resume from it if it exists
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    publish: Publish,
     #[cfg(feature = "figures")]
     #[command(flatten)]
     plots: crate::figures::Plots,
@@ -84,6 +87,7 @@ impl Analyze {
         };
         #[cfg(feature = "figures")]
         let drawings = output.plots.drawings(&points, &request)?;
+        output.publish.check()?;
         let store = Store::open(output.output.as_deref(), &request)?;
         let watch;
         (watch, request.monitor) = Watch::start(
@@ -108,8 +112,13 @@ impl Analyze {
         print(&match (output.json, output.csv) {
             (true, _) => report.to_json()?,
             (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
-            _ => render::report(&report),
+            _ => render::report(&report, render::Style::Terminal),
         })?;
+        #[cfg(feature = "figures")]
+        let submission = || crate::figures::submission(&points, &output.plots.placing(), &report);
+        #[cfg(not(feature = "figures"))]
+        let submission = || render::submission(&report, &[]);
+        output.publish.save(|style| render::report(&report, style), submission)?;
         #[cfg(feature = "figures")]
         saved?;
         match report.results.iter().filter(|it| it.error.is_some()).count() / request.methods.len() {

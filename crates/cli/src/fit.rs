@@ -11,6 +11,8 @@ use crate::inline::Inline;
 use crate::input::Reading;
 use crate::listed::{Headings, Listed};
 use crate::progress::Watch;
+use crate::publish::Publish;
+use crate::render::Style;
 use crate::scans::Point;
 use crate::{print, render};
 
@@ -47,6 +49,8 @@ pub(crate) struct Fit {
     /// Print the report as JSON
     #[arg(long, help_heading = "Output")]
     json: bool,
+    #[command(flatten, next_help_heading = "Output")]
+    publish: Publish,
     #[cfg(feature = "figures")]
     #[command(flatten, next_help_heading = "Output")]
     plots: crate::figures::Files,
@@ -61,6 +65,7 @@ impl Fit {
     pub(crate) fn run(mut self) -> Result<(), Failure> {
         let mut request = self.request.table()?;
         self.reading.for_fit = true;
+        self.publish.check()?;
         #[cfg(feature = "figures")]
         let drawings = self.plots.drawings(|kind| crate::figures::FitDrawing::new(kind, &request))?;
         let (points, is_grid) = match self.files.is_empty() {
@@ -80,9 +85,12 @@ impl Fit {
         });
         let report = fit_many(&experiments, &request)?;
         drop(watch);
-        print(&if self.json { report.to_json()? } else { render::measurement(&report) })?;
+        print(&if self.json { report.to_json()? } else { render::measurement(&report, Style::Terminal) })?;
+        let published = self
+            .publish
+            .save(|style| render::measurement(&report, style), || render::fit_submission(&report));
         #[cfg(feature = "figures")]
         self.plots.save(drawings, |it| it.draw(&report))?;
-        Ok(())
+        published
     }
 }

@@ -17,6 +17,7 @@ pub mod internal;
 mod listed;
 mod lists;
 mod progress;
+mod publish;
 mod render;
 mod scans;
 mod shards;

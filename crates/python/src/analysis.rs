@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::internal::MethodResultExt;
 use rarestat::{End, Experiment, MethodName, Quantity, Report, Request};
-use rarestat_cli::internal::figures::{Drawing, Placing};
+use rarestat_cli::internal::figures::{Drawing, Placing, submission};
 use rarestat_cli::internal::{render, scans};
 
 use crate::errors::{Result, bad_input, unfinished};
@@ -188,6 +188,13 @@ impl Analysis {
         self.run(py, &work, move |request| Ok(drawing.draw(&points, request, &report)?)).map(Figure)
     }
 
+    /// A report as a HEPData submission.
+    #[staticmethod]
+    fn submission(models: Labelled<'_>, report: &str, places: Places) -> Result<String> {
+        let (label, values, theory) = places;
+        Ok(submission(&points(models), &Placing { label, values, theory }, &Report::from_json(report)?)?)
+    }
+
     /// The mean time of the analysis within Rust, against which the benchmark measures a call from Python.
     fn native_seconds(&self, py: Python<'_>, model: &Model, calls: u32, work: Work<'_>) -> Result<f64> {
         let experiment = model.experiment.clone();
@@ -201,10 +208,19 @@ impl Analysis {
     }
 }
 
-/// A report as the command prints it.
+pub(crate) fn style_called(name: &str) -> Result<render::Style> {
+    match name {
+        "terminal" => Ok(render::Style::Terminal),
+        "markdown" => Ok(render::Style::Markdown),
+        "latex" => Ok(render::Style::Latex),
+        _ => Err(bad_input(format!("there is no style {name:?}"))),
+    }
+}
+
+/// A report as the command writes it.
 #[pyfunction]
-pub(crate) fn render_analysis(report: &str) -> Result<String> {
-    Ok(render::report(&Report::from_json(report)?))
+pub(crate) fn render_analysis(report: &str, style: &str) -> Result<String> {
+    Ok(render::report(&Report::from_json(report)?, style_called(style)?))
 }
 
 /// A report as `--csv` prints it.

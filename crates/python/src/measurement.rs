@@ -7,6 +7,7 @@ use rarestat::{FitReport, FitRequest};
 use rarestat_cli::internal::figures::FitDrawing;
 use rarestat_cli::internal::render;
 
+use crate::analysis::style_called;
 use crate::errors::{Result, bad_input};
 use crate::experiment::Model;
 use crate::figure::Figure;
@@ -43,9 +44,15 @@ impl Measurement {
         Ok(Figure(FitDrawing::new(kind, &self.0)?.draw(&read(report)?)?))
     }
 
-    /// A report as the command prints it.
+    /// A report as the command writes it.
     #[staticmethod]
-    fn render(report: &str) -> Result<String> {
-        Ok(render::measurement(&read(report)?))
+    fn render(report: &str, style: &str) -> Result<String> {
+        Ok(render::measurement(&read(report)?, style_called(style)?))
+    }
+
+    /// A report as a HEPData submission.
+    #[staticmethod]
+    fn submission(report: &str) -> Result<String> {
+        Ok(render::fit_submission(&read(report)?)?)
     }
 }

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{ArgGroup, Args};
 use rarestat::Request;
 use rarestat_plot::Figure;
 
 use super::drawing::{Drawing, check_path};
 use super::scans::Placing;
+use super::submission::require_a_place_for_each;
 use crate::failure::Failure;
 use crate::lists::number;
 use crate::scans::Point;
@@ -35,14 +36,15 @@ pub(crate) struct Files {
 
 /// Those of an analysis.
 #[derive(Args)]
+#[command(group = ArgGroup::new("placed").args(["plot", "hepdata"]).multiple(true))]
 pub(crate) struct Plots {
     #[command(flatten)]
     pub(crate) files: Files,
     /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
-    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "placed")]
     scan_values: Option<Vec<Vec<f64>>>,
     /// The label of the band's axis
-    #[arg(long, value_name = "TEXT", requires = "plot")]
+    #[arg(long, value_name = "TEXT", requires = "placed")]
     scan_label: Option<String>,
     /// The signal strength that a theory predicts at each point of a band
     #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
@@ -54,13 +56,17 @@ fn place(text: &str) -> Result<Vec<f64>, String> {
 }
 
 impl Plots {
-    pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
-        let placing = Placing {
+    pub(crate) fn placing(&self) -> Placing {
+        Placing {
             label: self.scan_label.clone(),
             values: self.scan_values.clone(),
             theory: self.theory.clone(),
-        };
-        self.files.drawings(|kind| Drawing::new(kind, placing.clone(), points, request))
+        }
+    }
+
+    pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
+        let drawings = self.files.drawings(|kind| Drawing::new(kind, self.placing(), points, request))?;
+        require_a_place_for_each(points, &self.placing()).map(|()| drawings)
     }
 }
 

@@ -6,9 +6,11 @@ mod flags;
 mod limits;
 mod measured;
 mod scans;
+mod submission;
 
 pub use drawing::Drawing;
 pub(crate) use drawing::check_path;
 pub(crate) use flags::{Files, Plots};
 pub use measured::FitDrawing;
 pub use scans::Placing;
+pub use submission::submission;

@@ -85,6 +85,17 @@ pub(super) fn contour(
     report: &Report,
     threshold: f64,
 ) -> Result<Figure> {
+    let ([x, y], grids) = grids(points, placing, report, threshold)?;
+    Ok(internal::contour([&x, &y], &grids)?.with_note("The lines are interpolated between the points."))
+}
+
+/// The names of the two axes, and each method's points.
+pub(super) fn grids(
+    points: &[Point],
+    placing: &Placing,
+    report: &Report,
+    threshold: f64,
+) -> Result<([String; 2], Vec<Grid>)> {
     /// In standard deviations. Beyond these CLs says no more about where the contour is.
     const TRUSTED: [f64; 2] = [-1.0, 5.0];
     let [x, y] = plane(points, placing).map_err(|problem| Error::invalid("plot", problem))?;
@@ -112,8 +123,8 @@ pub(super) fn contour(
             report.results.iter().skip(method).step_by(methods).enumerate().filter_map(point).collect();
         Grid { label: report.results[method].label().into(), points }
     };
-    let figure = internal::contour([&x.0, &y.0], &Vec::from_iter((0..methods).map(grid)))?;
-    Ok(figure.with_note("The lines are interpolated between the points."))
+    let grids = (0..methods).map(grid).collect();
+    Ok(([x.0, y.0], grids))
 }
 
 pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Result<Figure> {

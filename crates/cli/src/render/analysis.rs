@@ -5,30 +5,34 @@ use std::collections::BTreeSet;
 use rarestat::Report;
 use rarestat::report::{MethodResult, NamedValue, Significance};
 
-use super::number::{TINY, sigmas, signal, with_error};
+use super::document::{Block, Style};
+use super::number::{TINY, digits, sigmas, signal, with_error};
 use super::section::section;
-use super::{fit, level, paragraph};
+use super::{fit, level, written};
 
 /// The report of an analysis.
-pub fn report(report: &Report) -> String {
+pub fn report(report: &Report, style: Style) -> String {
     let results = &report.results;
     let limits = [
-        observed(report),
-        expected(results),
-        p_values(results),
-        expected_cls(results),
+        observed(report, style),
+        expected_limits(report, style),
+        expected_significance(results, style),
+        p_values(results, style),
+        expected_cls(results, style),
         cls_curve(results),
-        sensitivity(results),
+        sensitivity(results, style),
     ];
+    let all = Vec::from_iter(results);
     let sections = limits
         .into_iter()
-        .chain([checks(results), worst_cases(results), fit::moved(results)])
-        .chain(fit::sections(results));
-    sections
-        .chain([notes(report), failures(results), warnings(results)])
-        .flatten()
-        .collect::<Vec<_>>()
-        .join("\n\n")
+        .chain([checks(results, style), worst_cases(results), fit::moved(results)])
+        .chain(fit::sections(results, style))
+        .chain([
+            Block::notes(notes(report, about_the_errors(report))),
+            Block::alerts("Failed", failures(&all)),
+        ])
+        .chain([Block::alerts("Warning", warnings(&all, style))]);
+    written(&Vec::from_iter(sections.flatten()), style)
 }
 
 /// The number of channels, for a result that has no row in the first table.
@@ -36,20 +40,33 @@ fn blinded_channels(result: &MethodResult) -> String {
     if result.estimate.is_none() { result.channels.to_string() } else { String::new() }
 }
 
-fn z(significance: &Significance) -> String {
-    sigmas(significance.z, significance.z_error)
+fn z(significance: &Significance, style: Style) -> String {
+    sigmas(significance.z, significance.z_error, style)
 }
 
-fn p(significance: &Significance) -> String {
+fn p(significance: &Significance, style: Style) -> String {
     match significance.p {
         0.0 if significance.z.is_finite() => TINY.into(),
-        p => with_error(p, 0.0, if significance.z_error > 0.0 { 2 } else { 3 }),
+        p => with_error(p, 0.0, if significance.z_error > 0.0 { 2 } else { digits(style) - 1 }),
     }
 }
 
-fn observed(report: &Report) -> Option<String> {
+/// The title of a published table of limits says their level.
+fn with_level(title: &str, report: &Report, has_lower: bool) -> String {
+    format!("{title}. {}", level(report.cl, report.two_sided, has_lower).trim_end_matches('.'))
+}
+
+fn has_lower_limits(report: &Report) -> bool {
+    report.results.iter().any(|it| it.interval.as_ref().is_some_and(|it| it.lower.is_some()))
+}
+
+fn observed(report: &Report, style: Style) -> Option<Block> {
     let header = ["channels", "estimate", "lower limit", "upper limit", "significance", "p-value"];
-    section("", &header, &report.results, |result| {
+    let title = match report.results.iter().any(|it| it.interval.is_some()) {
+        true => with_level("Observed results", report, has_lower_limits(report)),
+        false => "Observed results".into(),
+    };
+    section(style.caption(&title), &header, &report.results, |result| {
         let interval = result.interval.as_ref();
         let width = interval.map_or(0.0, |it| it.upper - it.lower.unwrap_or(0.0));
         let channels = result
@@ -58,11 +75,11 @@ fn observed(report: &Report) -> Option<String> {
         let row = || {
             let cells = [
                 Some(channels),
-                result.estimate.map(|it| signal(it, 0.0, width)),
-                interval.and_then(|it| Some(signal(it.lower?, it.lower_error?, width))),
-                interval.map(|it| signal(it.upper, it.upper_error, width)),
-                result.significance.as_ref().map(z),
-                result.significance.as_ref().map(p),
+                result.estimate.map(|it| signal(it, 0.0, width, style)),
+                interval.and_then(|it| Some(signal(it.lower?, it.lower_error?, width, style))),
+                interval.map(|it| signal(it.upper, it.upper_error, width, style)),
+                result.significance.as_ref().map(|it| z(it, style)),
+                result.significance.as_ref().map(|it| p(it, style)),
             ];
             cells.map(Option::unwrap_or_default).into()
         };
@@ -70,18 +87,23 @@ fn observed(report: &Report) -> Option<String> {
     })
 }
 
-fn expected(results: &[MethodResult]) -> Option<String> {
+fn expected_limits(report: &Report, style: Style) -> Option<Block> {
+    const TITLE: &str = "Upper limits expected under background alone";
     let header = ["channels", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "nuisance values"];
-    let limits = section("Upper limits expected under background alone\n", &header, results, |result| {
+    let title = if style == Style::Terminal { TITLE.into() } else { with_level(TITLE, report, false) };
+    section(&title, &header, &report.results, |result| {
         let rows = result.expected.iter().filter(|it| !it.upper.is_empty()).map(|it| {
             let limits =
-                it.upper.iter().zip(&it.upper_error).map(|(&limit, &error)| signal(limit, error, 0.0));
+                it.upper.iter().zip(&it.upper_error).map(|(&limit, &error)| signal(limit, error, 0.0, style));
             [blinded_channels(result)].into_iter().chain(limits).chain([it.ensemble.clone()]).collect()
         });
         rows.collect()
-    });
-    let significance = section(
-        "Expected significance\n",
+    })
+}
+
+fn expected_significance(results: &[MethodResult], style: Style) -> Option<Block> {
+    section(
+        "Expected significance",
         &["channels", "signal", "median", "nuisance values"],
         results,
         |result| {
@@ -89,47 +111,56 @@ fn expected(results: &[MethodResult]) -> Option<String> {
                 Some(vec![
                     blinded_channels(result),
                     it.signal?.to_string(),
-                    sigmas(it.z?, it.z_error?),
+                    sigmas(it.z?, it.z_error?, style),
                     it.ensemble.clone(),
                 ])
             });
             rows.collect()
         },
-    );
-    limits.into_iter().chain(significance).reduce(|first, second| format!("{first}\n\n{second}"))
+    )
 }
 
-fn p_values(results: &[MethodResult]) -> Option<String> {
-    section("", &["signal", "CLs+b", "CLb", "CLs"], results, |result| {
-        let rows = result.at.iter().filter(|it| it.observed_cls().is_some()).map(|it| {
-            let [clsb, cls] = [(it.clsb, it.clsb_error), (it.cls, it.cls_error)]
-                .map(|(value, error)| bounded(value, error, it.is_bound));
-            vec![it.signal.to_string(), clsb, with_error(it.clb, it.clb_error, 4), cls]
-        });
-        rows.collect()
-    })
+fn p_values(results: &[MethodResult], style: Style) -> Option<Block> {
+    section(
+        style.caption("The test of one signal strength"),
+        &["signal", "CLs+b", "CLb", "CLs"],
+        results,
+        |result| {
+            let rows = result.at.iter().filter(|it| it.observed_cls().is_some()).map(|it| {
+                let [clsb, cls] = [(it.clsb, it.clsb_error), (it.cls, it.cls_error)]
+                    .map(|(value, error)| bounded(value, error, it.is_bound, style));
+                vec![it.signal.to_string(), clsb, with_error(it.clb, it.clb_error, digits(style)), cls]
+            });
+            rows.collect()
+        },
+    )
 }
 
-fn bounded(value: f64, error: f64, is_bound: bool) -> String {
-    if is_bound { format!("< {}", with_error(value, 0.0, 2)) } else { with_error(value, error, 4) }
+fn bounded(value: f64, error: f64, is_bound: bool, style: Style) -> String {
+    if is_bound {
+        format!("< {}", with_error(value, 0.0, 2))
+    } else {
+        with_error(value, error, digits(style))
+    }
 }
 
-fn expected_cls(results: &[MethodResult]) -> Option<String> {
+fn expected_cls(results: &[MethodResult], style: Style) -> Option<Block> {
     let header = ["channels", "signal", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma"];
-    section("CLs expected under background alone\n", &header, results, |result| {
+    section("CLs expected under background alone", &header, results, |result| {
         let rows = result.at.iter().filter(|it| !it.expected_cls.is_empty()).map(|it| {
             let quantiles = it.expected_cls.iter().zip(&it.expected_cls_error).zip(&it.expected_is_bound);
-            let quantiles = quantiles.map(|((&value, &error), &is_bound)| bounded(value, error, is_bound));
+            let quantiles =
+                quantiles.map(|((&value, &error), &is_bound)| bounded(value, error, is_bound, style));
             [blinded_channels(result), it.signal.to_string()].into_iter().chain(quantiles).collect()
         });
         rows.collect()
     })
 }
 
-fn cls_curve(results: &[MethodResult]) -> Option<String> {
+fn cls_curve(results: &[MethodResult]) -> Option<Block> {
     const ROWS: usize = 8;
     let header = ["signal", "observed", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma"];
-    section("CLs against the signal strength\n", &header, results, |result| {
+    section("CLs against the signal strength", &header, results, |result| {
         let Some(curve) = &result.cls_curve else { return Vec::new() };
         let row = |index: usize| {
             let values =
@@ -143,16 +174,16 @@ fn cls_curve(results: &[MethodResult]) -> Option<String> {
     })
 }
 
-fn sensitivity(results: &[MethodResult]) -> Option<String> {
+fn sensitivity(results: &[MethodResult], style: Style) -> Option<Block> {
     let header = ["channels", "significance", "probability", "signal", "events needed"];
-    section("The least signal that would be found\n", &header, results, |result| {
+    section("The least signal that would be found", &header, results, |result| {
         let rows = result.sensitivity.iter().map(|it| {
             let count = it.count.map_or(String::new(), |it| it.to_string());
             vec![
                 blinded_channels(result),
                 it.z.to_string(),
                 it.power.to_string(),
-                signal(it.signal, it.signal_error, 0.0),
+                signal(it.signal, it.signal_error, 0.0, style),
                 count,
             ]
         });
@@ -160,19 +191,15 @@ fn sensitivity(results: &[MethodResult]) -> Option<String> {
     })
 }
 
-fn failures(results: &[MethodResult]) -> Option<String> {
+pub(super) fn failures(results: &[&MethodResult]) -> Vec<String> {
     let mut failed = Vec::from_iter(
         results.iter().filter_map(|it| Some((it.experiment.as_deref()?, it.error.as_deref()?))),
     );
     failed.dedup();
     let line = |(label, error): (&str, &str)| {
-        paragraph(
-            "Failed: ",
-            2,
-            &if error.contains(label) { error.into() } else { format!("{label}: {error}") },
-        )
+        if error.contains(label) { error.into() } else { format!("{label}: {error}") }
     };
-    failed.into_iter().map(line).reduce(|first, second| format!("{first}\n{second}"))
+    failed.into_iter().map(line).collect()
 }
 
 /// The paper's name for each method that goes by a short one.
@@ -180,8 +207,8 @@ pub(crate) fn paper_names(results: &[MethodResult]) -> Option<String> {
     super::paper_names_of(results.iter().filter_map(|it| Some((it.method_label.as_deref()?, &*it.method))))
 }
 
-fn checks(results: &[MethodResult]) -> Option<String> {
-    section("Checks of the significance\n", &["result", "significance", "p-value"], results, |result| {
+fn checks(results: &[MethodResult], style: Style) -> Option<Block> {
+    section("Checks of the significance", &["result", "significance", "p-value"], results, |result| {
         let named = result.checks.iter().flat_map(|it| {
             [
                 ("z_ef, auxiliary counts fixed", &it.fixed),
@@ -189,13 +216,17 @@ fn checks(results: &[MethodResult]) -> Option<String> {
                 ("alternative p-value", &it.alternative),
             ]
         });
-        named.filter_map(|(name, found)| found.as_ref().map(|it| vec![name.into(), z(it), p(it)])).collect()
+        named
+            .filter_map(|(name, found)| {
+                found.as_ref().map(|it| vec![name.into(), z(it, style), p(it, style)])
+            })
+            .collect()
     })
 }
 
-fn worst_cases(results: &[MethodResult]) -> Option<String> {
+fn worst_cases(results: &[MethodResult]) -> Option<Block> {
     let header = ["nuisance parameter", "lower limit", "upper limit", "significance"];
-    section("The true values that give each result\n", &header, results, |result| {
+    section("The true values that give each result", &header, results, |result| {
         let (interval, significance) = (result.interval.as_ref(), result.significance.as_ref());
         let lists = [
             interval.map(|it| &it.lower_worst_case),
@@ -228,11 +259,8 @@ fn about_an_ensemble(name: &str) -> Option<String> {
     Some(format!("The {name} nuisance values are {meaning}."))
 }
 
-fn notes(report: &Report) -> Option<String> {
-    let has_limits = report
-        .results
-        .iter()
-        .any(|it| it.interval.is_some() || it.expected.as_ref().is_some_and(|it| !it.upper.is_empty()));
+/// What ± means, if any table has it.
+fn about_the_errors(report: &Report) -> Option<String> {
     let has_errors = report.results.iter().any(|it| {
         it.interval.as_ref().is_some_and(|it| it.upper_error > 0.0 || it.lower_error > Some(0.0))
             || it.significance.as_ref().is_some_and(|it| it.z_error > 0.0)
@@ -254,36 +282,41 @@ fn notes(report: &Report) -> Option<String> {
         if has_fit_errors { "Except in the yields, ±" } else { "±" },
         report.seed
     );
-    let has_lower = report.results.iter().any(|it| it.interval.as_ref().is_some_and(|it| it.lower.is_some()));
-    let level = has_limits.then(|| level(report.cl, report.two_sided, has_lower));
+    has_errors.then_some(errors)
+}
+
+pub(super) fn notes(report: &Report, about_errors: Option<String>) -> Vec<String> {
+    let has_limits = report
+        .results
+        .iter()
+        .any(|it| it.interval.is_some() || it.expected.as_ref().is_some_and(|it| !it.upper.is_empty()));
+    let level = has_limits.then(|| level(report.cl, report.two_sided, has_lower_limits(report)));
     let stated = BTreeSet::from_iter(report.results.iter().flat_map(|it| it.notes.iter().cloned()));
     let ensembles =
         BTreeSet::from_iter(report.results.iter().flat_map(|it| &it.expected).map(|it| &*it.ensemble));
     let stated = stated.into_iter().chain(ensembles.into_iter().filter_map(about_an_ensemble));
-    let lines = stated
-        .chain([level, has_errors.then_some(errors), paper_names(&report.results)].into_iter().flatten());
-    lines.reduce(|a, b| format!("{a}\n{b}"))
+    stated.chain([level, about_errors, paper_names(&report.results)].into_iter().flatten()).collect()
 }
 
-/// Each warning once, naming the results that it applies to unless it applies to all.
-pub(super) fn warnings(results: &[MethodResult]) -> Option<String> {
-    const MOST_NAMED: usize = 6;
+/// Each warning once, naming the results that it applies to unless it applies to all. A terminal gets the first few.
+pub(super) fn warnings(results: &[&MethodResult], style: Style) -> Vec<String> {
+    let most_named = if style == Style::Terminal { 6 } else { usize::MAX };
     let mut seen = std::collections::HashSet::new();
     let distinct = results.iter().flat_map(|it| &it.warnings).filter(|it| seen.insert(*it));
     let paragraphs = distinct.map(|warning| {
-        let label = |it: &MethodResult| {
+        let label = |it: &&MethodResult| {
             it.experiment.as_deref().into_iter().chain([it.label()]).collect::<Vec<_>>().join(" by ")
         };
         let affected: Vec<String> =
             results.iter().filter(|it| it.warnings.contains(warning)).map(label).collect();
         let scope = if affected.len() == results.len() {
             String::new()
-        } else if affected.len() > MOST_NAMED {
-            format!("({} and {} more) ", affected[..MOST_NAMED].join(", "), affected.len() - MOST_NAMED)
+        } else if affected.len() > most_named {
+            format!("({} and {} more) ", affected[..most_named].join(", "), affected.len() - most_named)
         } else {
             format!("({}) ", affected.join(", "))
         };
-        paragraph("Warning: ", 2, &format!("{scope}{warning}"))
+        format!("{scope}{warning}")
     });
-    paragraphs.reduce(|first, second| format!("{first}\n{second}"))
+    paragraphs.collect()
 }

@@ -6,7 +6,7 @@ use rarestat_formats::csv_text;
 use rarestat_poisson_core::internal::json::rounded;
 use serde_json::Value;
 
-use super::printable;
+use super::document::printable;
 use super::section::axes;
 
 const QUANTILES: [&str; 5] = ["minus_2", "minus_1", "median", "plus_1", "plus_2"];

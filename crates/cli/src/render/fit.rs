@@ -3,23 +3,24 @@
 use rarestat::report::{FittedNuisance, MethodResult, Moved, Stack, Yields};
 use rarestat_poisson_core::internal::json::rounded;
 
-use super::number::{signal, with_error, without_noise};
+use super::document::{Block, Style};
+use super::number::{events, signal, to_error, with_error, without_noise};
 use super::section::{of_experiments, section};
 
-pub(super) fn sections(results: &[MethodResult]) -> [Option<String>; 8] {
+pub(super) fn sections(results: &[MethodResult], style: Style) -> [Option<Block>; 8] {
     [
-        fitted_signal(results, "signal"),
-        nuisances(results, "Best fit"),
-        correlations(results),
+        fitted_signal(results, "signal", style),
+        nuisances(results, "Best fit", style),
+        correlations(results, style),
         profiles(results),
-        yields(results),
+        yields(results, style),
         chosen_shapes(results),
         goodness(results),
         distributions(results),
     ]
 }
 
-pub(super) fn fitted_signal(results: &[MethodResult], subject: &str) -> Option<String> {
+pub(super) fn fitted_signal(results: &[MethodResult], subject: &str, style: Style) -> Option<Block> {
     of_experiments(
         &format!("Fitted {subject}, with one standard deviation"),
         &["error", subject, "down", "up"],
@@ -31,19 +32,24 @@ pub(super) fn fitted_signal(results: &[MethodResult], subject: &str) -> Option<S
             else {
                 return Vec::new();
             };
+            let width = interval.upper - interval.lower;
+            let size = |error: f64| match style {
+                Style::Terminal => with_error(error, 0.0, 3),
+                _ => to_error(error, 0.5 * width),
+            };
             let row = |name: &str, down: Option<f64>, up: f64| {
-                let value = if name == "total" {
-                    signal(fit.signal, 0.0, interval.upper - interval.lower)
-                } else {
-                    String::new()
+                let value = match (name, style) {
+                    ("total", Style::Terminal) => signal(fit.signal, 0.0, width, style),
+                    ("total", _) => to_error(fit.signal, 0.5 * width),
+                    _ => String::new(),
                 };
                 vec![
                     name.into(),
                     value,
                     down.map_or(String::new(), |it| {
-                        format!("{}{}", if it > 0.0 { "-" } else { "" }, with_error(it, 0.0, 3))
+                        format!("{}{}", if it > 0.0 { "-" } else { "" }, size(it))
                     }),
-                    format!("+{}", with_error(up, 0.0, 3)),
+                    format!("+{}", size(up)),
                 ]
             };
             let [down, up] = [fit.signal - interval.lower, interval.upper - fit.signal]
@@ -56,7 +62,7 @@ pub(super) fn fitted_signal(results: &[MethodResult], subject: &str) -> Option<S
     )
 }
 
-pub(super) fn nuisances(results: &[MethodResult], title: &str) -> Option<String> {
+pub(super) fn nuisances(results: &[MethodResult], title: &str, style: Style) -> Option<Block> {
     let header = ["nuisance parameter", "measured", "fitted", "error", "pull", "impact down", "impact up"];
     let table = of_experiments(title, &header, 1, results, |result| {
         let mut all = Vec::from_iter(result.fit.iter().flat_map(|it| &it.nuisances));
@@ -73,10 +79,15 @@ pub(super) fn nuisances(results: &[MethodResult], title: &str) -> Option<String>
             if largest > 0.0 { (2.0 - largest.log10().floor()).clamp(0.0, 12.0) as usize } else { 0 };
         let row = |it: &FittedNuisance| {
             let (value, error) = (it.file_value.unwrap_or(it.value), it.file_error.unwrap_or(it.error));
+            let value = without_noise(value, if error.is_finite() { error } else { 0.0 });
             let cells = [
                 Some(it.label().into()),
                 it.file_measured.or(it.measured).map(|it| rounded(it).to_string()),
-                Some(with_error(without_noise(value, if error.is_finite() { error } else { 0.0 }), 0.0, 4)),
+                Some(if style == Style::Terminal {
+                    with_error(value, 0.0, 4)
+                } else {
+                    to_error(value, error)
+                }),
                 Some(with_error(error, 0.0, 2)),
                 it.pull.map(|it| format!("{:+.2}", without_noise(it, 5e5))),
                 it.impact.as_ref().map(|it| format!("{:+.decimals$}", it.down)),
@@ -90,14 +101,18 @@ pub(super) fn nuisances(results: &[MethodResult], title: &str) -> Option<String>
         results
             .iter()
             .any(|it| it.fit.is_some())
-            .then(|| "Best fit: there are no nuisance parameters.".into())
+            .then(|| Block::Notes(vec!["Best fit: there are no nuisance parameters.".into()]))
     })
 }
 
-pub(super) fn correlations(results: &[MethodResult]) -> Option<String> {
+pub(super) fn correlations(results: &[MethodResult], style: Style) -> Option<Block> {
     const SHOWN: usize = 15;
     of_experiments(
-        "The strongest correlations; --json has them all",
+        if style == Style::Terminal {
+            "The strongest correlations; --json has them all"
+        } else {
+            "The strongest correlations"
+        },
         &["parameter", "with", "correlation"],
         2,
         results,
@@ -120,7 +135,7 @@ pub(super) fn correlations(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-pub(super) fn profiles(results: &[MethodResult]) -> Option<String> {
+pub(super) fn profiles(results: &[MethodResult]) -> Option<Block> {
     /// Of the points, every so many is shown.
     const STRIDE: usize = 5;
     of_experiments(
@@ -142,17 +157,9 @@ pub(super) fn profiles(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-/// Events with the error of a fit.
-pub(super) fn cell(events: f64, error: f64) -> String {
-    match error > 0.0 {
-        true => with_error(events, 0.0, 4) + " ± " + &with_error(error, 0.0, 2),
-        false => with_error(events, 0.0, 4),
-    }
-}
-
-pub(super) fn moved(results: &[MethodResult]) -> Option<String> {
+pub(super) fn moved(results: &[MethodResult]) -> Option<Block> {
     section(
-        "What simplifying the model has changed\n",
+        "What simplifying the model has changed",
         &["result", "whole model", "simplified", "change"],
         results,
         |result| {
@@ -171,7 +178,8 @@ pub(super) fn moved(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-pub(super) fn yields(results: &[MethodResult]) -> Option<String> {
+pub(super) fn yields(results: &[MethodResult], style: Style) -> Option<Block> {
+    let cell = |value, error| events(value, error, style);
     let rows = |yields: &Yields, channel: usize| {
         let row = |name: &str, of: &dyn Fn(&Stack) -> String| {
             vec![
@@ -212,7 +220,7 @@ pub(super) fn yields(results: &[MethodResult]) -> Option<String> {
     )
 }
 
-pub(super) fn chosen_shapes(results: &[MethodResult]) -> Option<String> {
+pub(super) fn chosen_shapes(results: &[MethodResult]) -> Option<Block> {
     of_experiments("The shapes that fit best", &["spectrum", "sample", "shape"], 3, results, |result| {
         let spectra = result.yields.iter().flat_map(|it| &it.spectra);
         let sources = spectra.flat_map(|spectrum| spectrum.sources.iter().map(move |it| (spectrum, it)));
@@ -223,7 +231,7 @@ pub(super) fn chosen_shapes(results: &[MethodResult]) -> Option<String> {
     })
 }
 
-pub(super) fn goodness(results: &[MethodResult]) -> Option<String> {
+pub(super) fn goodness(results: &[MethodResult]) -> Option<Block> {
     of_experiments("Goodness of fit", &["saturated statistic", "p-value", "toys"], 0, results, |result| {
         result
             .goodness
@@ -239,7 +247,7 @@ pub(super) fn goodness(results: &[MethodResult]) -> Option<String> {
     })
 }
 
-fn distributions(results: &[MethodResult]) -> Option<String> {
+fn distributions(results: &[MethodResult]) -> Option<Block> {
     let header = ["hypothesis", "statistic", "share of toys that reach it", "asymptotic"];
     of_experiments(
         "The test statistic of the data, or if blinded of the Asimov data",

@@ -2,65 +2,39 @@
 
 mod analysis;
 mod csv;
+mod document;
 mod fit;
+mod hepdata;
+mod latex;
+mod markdown;
 mod measurement;
 mod number;
 mod section;
 mod study;
+mod terminal;
 
 #[cfg(feature = "figures")]
 pub(crate) use analysis::paper_names;
 pub use analysis::report;
 
-use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
 pub use csv::{csv, study_csv};
+use document::Block;
+pub use document::Style;
+pub use hepdata::{Contour, fit_submission, submission};
 pub use measurement::measurement;
 pub(crate) use number::percentage;
 pub use study::{study, with_short_names};
+use terminal::paragraph;
 
-/// Prose is wrapped to this many characters.
-const WIDTH: usize = 100;
-
-/// Users' names reach the terminal as text, never as control codes.
-fn printable(text: &str) -> String {
-    text.chars().map(|it| if it.is_control() { '\u{fffd}' } else { it }).collect()
-}
-
-/// A table whose first `labels` columns are text and the rest numbers. Columns with nothing in them are left out.
-fn table(header: &[&str], labels: usize, rows: &[Vec<String>]) -> String {
-    let shown: Vec<usize> =
-        (0..header.len()).filter(|&column| rows.iter().any(|row| !row[column].is_empty())).collect();
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_content_arrangement(ContentArrangement::Disabled);
-    table.add_row(shown.iter().map(|&column| header[column]));
-    for row in rows {
-        table.add_row(
-            shown
-                .iter()
-                .map(|&column| if row[column].is_empty() { "-".into() } else { printable(&row[column]) }),
-        );
-    }
-    for (column, &index) in table.column_iter_mut().zip(&shown) {
-        column.set_padding((0, 3)).set_cell_alignment(if index < labels {
-            CellAlignment::Left
-        } else {
-            CellAlignment::Right
-        });
-    }
-    table.trim_fmt()
-}
-
-/// A paragraph that starts with `lead`, its later lines indented by `indent`.
-fn paragraph(lead: &str, indent: usize, text: &str) -> String {
-    let mut lines = vec![lead.to_owned()];
-    for word in printable(text).split_whitespace() {
-        let last = lines.len() - 1;
-        if lines[last].chars().count() + word.chars().count() > WIDTH {
-            lines.push(" ".repeat(indent));
-        }
-        lines.last_mut().into_iter().for_each(|line| *line += &format!("{word} "));
-    }
-    lines.iter().map(|line| line.trim_end()).collect::<Vec<_>>().join("\n")
+/// The blocks as text.
+fn written(blocks: &[Block], style: Style) -> String {
+    let write = match style {
+        Style::Terminal => terminal::block,
+        Style::Markdown => markdown::block,
+        Style::Latex => latex::block,
+    };
+    let pointer = document::pointer_to_alerts(blocks);
+    Vec::from_iter(blocks.iter().map(|it| write(it, pointer))).join("\n\n")
 }
 
 /// What a confidence level means for the limits.

@@ -2,7 +2,7 @@
 
 use rarestat::report::MethodResult;
 
-use super::table;
+use super::document::{Block, table};
 
 /// A table with a row for each result that `cells` has something to say about.
 pub(super) fn section(
@@ -10,7 +10,7 @@ pub(super) fn section(
     header: &[&str],
     results: &[MethodResult],
     cells: impl Fn(&MethodResult) -> Vec<Vec<String>>,
-) -> Option<String> {
+) -> Option<Block> {
     let axes = axes(results);
     let labelled = |it: &MethodResult| {
         let place = |name: &&str| {
@@ -27,9 +27,8 @@ pub(super) fn section(
     let rows: Vec<Vec<String>> = results.iter().flat_map(labelled).collect();
     let labels =
         2 + axes.len() + header.iter().take_while(|it| ["result", "nuisance parameter"].contains(it)).count();
-    (!rows.is_empty()).then(|| {
-        format!("{title}{}", table(&[&["file"][..], &axes, &["method"], header].concat(), labels, &rows))
-    })
+    (!rows.is_empty())
+        .then(|| table(&[&["file"][..], &axes, &["method"], header].concat(), labels, &rows).titled(title))
 }
 
 /// A table about the experiments, which is the same for each of their methods.
@@ -39,7 +38,7 @@ pub(super) fn of_experiments(
     labels: usize,
     results: &[MethodResult],
     cells: impl Fn(&MethodResult) -> Vec<Vec<String>>,
-) -> Option<String> {
+) -> Option<Block> {
     let mut distinct =
         Vec::from_iter(results.iter().map(|it| (it.experiment.clone().unwrap_or_default(), cells(it))));
     distinct.dedup();
@@ -48,8 +47,7 @@ pub(super) fn of_experiments(
             .iter()
             .flat_map(|(file, rows)| rows.iter().map(move |row| [std::slice::from_ref(file), row].concat())),
     );
-    (!rows.is_empty())
-        .then(|| format!("{title}\n{}", table(&[&["file"], header].concat(), 1 + labels, &rows)))
+    (!rows.is_empty()).then(|| table(&[&["file"], header].concat(), 1 + labels, &rows).titled(title))
 }
 
 /// The names of the axes on which the points of a scan differ.

@@ -2,8 +2,10 @@
 
 use rarestat::coverage::{Fraction, Report, Row};
 
+use super::document::table;
+use super::level;
 use super::number::with_error;
-use super::{level, paragraph, table};
+use super::terminal::paragraph;
 
 /// The report of a coverage study.
 pub fn study(report: &Report) -> String {
@@ -109,6 +111,6 @@ fn uniformity(report: &Report) -> String {
     format!(
         "{}\n\nThe share of background-only experiments with each p-value or less, with its binomial error.\n\
          A share above its threshold means that the method overstates the significance.",
-        table(&header.iter().map(String::as_str).collect::<Vec<_>>(), 1, &rows.collect::<Vec<_>>())
+        table(&header, 1, &rows.collect::<Vec<_>>())
     )
 }

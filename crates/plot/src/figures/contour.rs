@@ -28,6 +28,22 @@ pub struct Grid {
     pub points: Vec<GridPoint>,
 }
 
+/// The separate parts of a line.
+type Pieces = Vec<Vec<[f64; 2]>>;
+
+impl Grid {
+    /// The pieces of the observed line, and of those expected at −1, 0 and +1 standard deviations, where all points have that value.
+    pub fn lines(&self) -> Result<[Option<Pieces>; 4]> {
+        let mesh = Mesh::new(self)?;
+        let margin = |point: &GridPoint, line: usize| {
+            if line == 0 { point.observed } else { Some(point.expected?[line - 1]) }
+        };
+        Ok(std::array::from_fn(|line| {
+            Some(mesh.lines(&self.points.iter().map(|it| margin(it, line)).collect::<Option<Vec<_>>>()?))
+        }))
+    }
+}
+
 struct Mesh {
     places: Vec<Point>,
     triangles: Vec<[usize; 3]>,

@@ -175,11 +175,15 @@ pub impl MethodResult {
         lead_with_warnings((&mut self.warnings, &mut self.warning_codes), of_input);
     }
 
+    /// Sets the coordinates.
+    fn place_at(&mut self, coordinates: impl Iterator<Item = (String, f64)>) {
+        self.coordinates = coordinates.map(|(name, value)| NamedValue { name, value }).collect();
+    }
+
     /// Sets the coordinates and the notes, which the digest does not cover.
     fn take_labels_from(&mut self, experiment: &core::Experiment) {
         let core::internal::Provenance { coordinates, notes, .. } = experiment.provenance();
-        self.coordinates =
-            coordinates.iter().cloned().map(|(name, value)| NamedValue { name, value }).collect();
+        self.place_at(coordinates.iter().cloned());
         self.notes = notes.iter().cloned().chain(self.pulls.as_ref().map(PullsByEnd::note)).collect();
     }
 }
