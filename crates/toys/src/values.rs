@@ -86,6 +86,16 @@ impl Values<'_> {
         self.run.values.iter().map(|it| it.1).chain(failed).collect()
     }
 
+    /// About the nanoseconds that one of the last toys took.
+    pub fn work_of_a_toy(&self) -> f64 {
+        self.run.work_of_a_toy
+    }
+
+    /// Draws until there are so many toys in all.
+    pub fn extend_to(&mut self, toys: u64) -> Result<()> {
+        self.run.extend_to(toys, 0, self.of.monitor)
+    }
+
     /// The probability of reaching each of up to [`MAX_QUESTIONS`](crate::MAX_QUESTIONS) values. Further toys and the
     /// audit refer to these, by their positions.
     pub fn tails(&mut self, thresholds: &[f64]) -> Vec<Probability> {

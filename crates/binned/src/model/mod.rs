@@ -349,7 +349,9 @@ impl Likelihood {
         let zeros =
             |cell: &Cell| self.factors[cell.factors.clone()].iter().filter(is_zero).map(|it| it.variable);
         let of_role = |role: Role| self.cells.iter().filter(move |it| it.role == role);
-        if !of_role(Role::Signal).all(|cell| zeros(cell).count() == 1) {
+        if !self.has_signal() {
+            return true;
+        } else if !of_role(Role::Signal).all(|cell| zeros(cell).count() == 1) {
             return false;
         }
         let rates = BTreeSet::from_iter(of_role(Role::Signal).flat_map(zeros));

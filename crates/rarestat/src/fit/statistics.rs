@@ -3,7 +3,7 @@
 use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::{Hypothesis, Model};
 use rarestat_poisson_core::internal::random::subseed;
-use rarestat_poisson_core::internal::{ProbabilityExt, Warning};
+use rarestat_poisson_core::internal::{PrecisionExt, ProbabilityExt, Warning};
 use rarestat_poisson_core::{Error, Experiment, Precision, Result, Settings};
 use rarestat_toys::{Measure, ValuesOf};
 
@@ -40,15 +40,18 @@ pub(crate) fn goodness(
 ) -> Result<Goodness> {
     /// Below this the statistic is rounding error.
     const PERFECT: f64 = 1e-9;
-    /// Where every fit takes many starts, the default is so many times fewer toys, which leaves an error of up to 0.016.
-    const FEWER: u64 = 8;
-    let is_slow = best.likelihood.descents() > 1 && settings.precision.toys().is_none();
-    let count = (toys(settings)? / if is_slow { FEWER } else { 1 }).max(100);
+    /// These show what a toy costs. If no more can be afforded, they leave an error of up to 0.016.
+    const FIRST_TOYS: u64 = 1024;
+    let (usual, precision) = (toys(settings)?, settings.precision.shared_among(1));
     let mut saturated = ValuesOf::new(best.model, &best.likelihood, Measure::Saturated, &settings.monitor)?;
     saturated.observed = rarestat_toys::saturated(best.model, best.model.observed(), &best.fit);
     let (hypothesis, statistic) =
         (Hypothesis::fixed(best.fit.signal(), best.fit.values(), Redraw::All), saturated.observed);
-    let mut sample = saturated.plain(&hypothesis, count, subseed(settings.seed, 2))?;
+    let mut sample = saturated.plain(&hypothesis, usual.min(FIRST_TOYS), subseed(settings.seed, 2))?;
+    let allowed = precision.affordable_limit_error(usual as f64 * sample.work_of_a_toy());
+    let count =
+        ((usual as f64 * (precision.limit_error() / allowed).powi(2)) as u64).max(usual.min(FIRST_TOYS));
+    sample.extend_to(count)?;
     sample.audit(0)?;
     let (tail, values, total) = (sample.tails(&[statistic])[0], sample.list(), count as f64);
     let reached = (tail.value() * total).round();

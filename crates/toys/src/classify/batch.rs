@@ -9,6 +9,9 @@ use rarestat_poisson_core::{Monitor, Result};
 use super::Reading;
 use crate::question::Tally;
 
+/// Fewer toys than this are quicker one at a time.
+const FEWEST_SIDE_BY_SIDE: usize = 4;
+
 /// What follows a step of a toy's fit.
 pub(super) enum Step<F = Reading> {
     Continue,
@@ -61,9 +64,9 @@ pub(super) fn read_batch<S: Strategy>(
     let ((waiting, lanes), readings) =
         (Default::default(), toys.iter().map(|it| strategy.at_a_glance(it)).collect());
     let mut run = BatchRun { strategy, toys, fitted, waiting, lanes, readings };
-    for batch in [batch, &batch.one_at_a_time()] {
+    for (batch, fewest) in [(batch, FEWEST_SIDE_BY_SIDE), (&batch.one_at_a_time(), 1)] {
         run.waiting = Vec::from_iter((0..toys.len()).filter(|&it| run.readings[it].is_none())).into_iter();
-        if run.waiting.len() > 0 {
+        if run.waiting.len() >= fewest {
             let evaluations = batch.run(&mut run, monitor)?;
             tally.evaluations += evaluations;
             tally.work += evaluations as f64 * batch.work();

@@ -68,7 +68,8 @@ impl<'a, S: Simulation> ScoreSampler<'a, S> {
             let draws = Vec::from_iter(scores.iter().map(|it| Draw { hypothesis, scores: it.clone() }));
             simulation.outcomes(&draws, &mut Tally::default())
         };
-        let size = scores.len().div_ceil(rayon::current_num_threads()).clamp(32, simulation.block_size());
+        // How long a slow fit may go on depends on the toys beside it, so the pieces must not depend on the threads.
+        let size = scores.len().div_ceil(2).clamp(32, simulation.block_size());
         // Collected first so that the error is the first in order, whichever thread met it.
         for outcomes in Vec::from_par_iter(scores.par_chunks(size).map(piece)) {
             let is_extreme =

@@ -11,10 +11,10 @@ use crate::fit::sides::Restart;
 use crate::model::Data;
 use crate::vector::Vector;
 
-/// Evaluations in one descent beside other lanes, and in one that runs alone. Published models take two to ten, but one
-/// toy in a hundred creeps along a curved valley or a corner. The other lanes must not stand idle while it does.
-const MAX_EVALUATIONS: u32 = 40;
-const MAX_EVALUATIONS_ALONE: u32 = 400;
+/// Evaluations in one descent, and in one that keeps other lanes idle. Published models take two to ten, but one toy in
+/// fifty creeps along a curved valley or a corner.
+const MAX_EVALUATIONS: u32 = 400;
+const MAX_EVALUATIONS_BESIDE_IDLE: u32 = 40;
 /// The same for one of many starts.
 const MAX_EVALUATIONS_OF_START: u32 = 60;
 /// Restarts in all the fits of one data set. Where more would be needed, the minima are too many to find the lowest.
@@ -108,11 +108,11 @@ impl Lane {
     }
 
     /// What follows an evaluation; `None` if the data set must be dropped. `fall` bounds how far another minimum can lie
-    /// below this point's.
+    /// below this point's, and a batch `is_patient` while enough of its lanes are busy.
     pub(super) fn step<V: Vector>(
         &mut self,
         view: &mut LaneView<'_, '_, V>,
-        fall: f64,
+        (fall, is_patient): (f64, bool),
         controller: &mut dyn Controller,
     ) -> Result<Option<Next>> {
         let is_start = matches!(self.origin, Origin::Start);
@@ -123,7 +123,7 @@ impl Lane {
             self.release_when_followed(view);
             return Ok(Some(Next::Continue));
         }
-        let most = if V::LANES > 1 { MAX_EVALUATIONS } else { MAX_EVALUATIONS_ALONE };
+        let most = if is_patient { MAX_EVALUATIONS } else { MAX_EVALUATIONS_BESIDE_IDLE };
         let is_capped = self.evaluations > if is_start { MAX_EVALUATIONS_OF_START } else { most };
         match if is_capped { Progress::Stalled } else { view.descent.progress(view.index) } {
             Progress::Retreating => Ok(Some(Next::Continue)),

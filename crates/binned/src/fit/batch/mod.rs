@@ -24,6 +24,8 @@ const DISPLACEMENT: f64 = 0.8;
 const SINGLE_ROUNDING: f64 = 1e-2;
 /// The rounding error of the cost in double precision, which is that of the lanes' exponential.
 const DOUBLE_ROUNDING: f64 = 1e-7;
+/// Lanes are quicker than fits of one data set at a time while more than one in so many are busy.
+const WORTHWHILE_SHARE: usize = 4;
 /// The lanes of one thread take at most this many bytes.
 const MOST_MEMORY: usize = 1 << 28;
 
@@ -184,10 +186,11 @@ impl<'a> Batch<'a> {
             monitor.check()?;
             descent.evaluate();
             let falls = descent.look_at_other_sides();
+            let is_patient = lanes.iter().filter(|lane| lane.is_busy).count() > V::LANES / WORTHWHILE_SHARE;
             for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.is_busy) {
                 let view = &mut LaneView { batch: self, descent: &mut descent, index };
                 evaluations += 1;
-                match lane.step(view, falls.get(index), controller)? {
+                match lane.step(view, (falls.get(index), is_patient), controller)? {
                     Some(Next::Continue) => {}
                     Some(Next::Fit(signal)) => lane.refit(view, signal),
                     Some(Next::Done) => {
