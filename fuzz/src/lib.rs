@@ -25,7 +25,7 @@ pub fn exercise(bytes: &[u8], wanted: &[Format]) -> Corpus {
         let again = parse(text.as_bytes(), "written", &plain).expect("our own file opens");
         assert_eq!(again.experiment, imported.experiment);
     }
-    for format in [Format::Datacard, Format::HistFactory, Format::Csv, Format::Tsv] {
+    for format in [Format::Datacard, Format::HistFactory, Format::Hs3, Format::Csv, Format::Tsv] {
         // Either step may refuse: a product of rate and scale can leave the range that the model allows.
         if let Ok(exported) = write(&imported.experiment, format)
             && let Ok(again) = parse(exported.text.as_bytes(), "written", &plain)

@@ -16,6 +16,8 @@ enum Task {
     BenchPeers(peers::Args),
     /// Hold yields, their errors and impacts against cabinetry's
     CompareCabinetry(peers::cabinetry::Args),
+    /// Hold the likelihoods of HS3 files, written and read, against ROOT's
+    CompareRoot(peers::root::Args),
     /// Hold sampled tail probabilities of small random models against exact sums
     CheckTails(tails::Args),
     /// Hold the fits of random models against searches that share no code with them
@@ -27,6 +29,7 @@ fn main() -> anyhow::Result<()> {
         Task::ReproducePaper(options) => paper::reproduce(&options),
         Task::BenchPeers(args) => peers::run(args),
         Task::CompareCabinetry(args) => peers::cabinetry::run(args),
+        Task::CompareRoot(args) => peers::root::run(args),
         Task::CheckTails(args) => tails::run(&args),
         Task::CheckFits(args) => fits::run(&args),
     }

@@ -23,6 +23,7 @@ pub(super) enum Peer {
     RooStats,
     RooFit,
     Cabinetry,
+    Root,
 }
 
 impl Peer {
@@ -33,6 +34,7 @@ impl Peer {
             Self::RooStats => "RooStats",
             Self::RooFit => "RooFit",
             Self::Cabinetry => "cabinetry",
+            Self::Root => "ROOT",
         }
     }
 }

@@ -6,6 +6,7 @@ mod intervals;
 mod model;
 mod ours;
 mod page;
+pub(crate) mod root;
 mod spectra;
 mod systematics;
 mod templates;

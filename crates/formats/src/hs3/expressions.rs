@@ -98,6 +98,11 @@ fn operands<'a>(text: &'a str, operators: &str) -> Option<Vec<(u8, &'a str)>> {
     Some(found)
 }
 
+/// Whether the last thing that the formula does is to add or to subtract.
+pub(super) fn is_sum(formula: &Formula) -> bool {
+    operands(&formula.expression(), "+-").is_some_and(|it| it.len() > 1)
+}
+
 /// The product of these formulas as a sum of terms. Products are taken apart, and so are the sums that hold the variable
 /// `name`. What is linear in that variable thus comes out as its multiples, and a rest.
 pub(super) fn terms(factors: &[Formula], name: &str) -> Result<Vec<Term>, String> {

@@ -98,7 +98,8 @@ pub(crate) struct Likelihood {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Node {
     pub(crate) name: String,
-    #[serde(rename = "type")]
+    /// ROOT leaves it out for a class that it cannot export.
+    #[serde(rename = "type", default)]
     pub(crate) kind: String,
     #[serde(default, deserialize_with = "or_empty", skip_serializing_if = "Vec::is_empty")]
     pub(crate) axes: Vec<Axis>,

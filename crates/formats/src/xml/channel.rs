@@ -4,7 +4,9 @@ use std::collections::HashSet;
 
 use super::build::{Build, LUMI};
 use super::element::Element;
-use crate::hs3::schema::{Axis, CHANNEL_PREFIX, Contents, Data, Entry, Modifier, Node, Sample, Setting};
+use crate::hs3::schema::{
+    Axis, CHANNEL_PREFIX, Contents, Data, Entry, MEASURED_PREFIX, Modifier, Node, Sample, Setting,
+};
 use crate::root::Histogram;
 use crate::text::error::Parsed;
 
@@ -206,7 +208,9 @@ impl Build {
         errors: Option<Vec<f64>>,
         constraint: Option<&str>,
     ) -> Modifier {
-        parameters.iter().for_each(|it| _ = self.is_new(it));
+        self.names.extend(parameters.iter().cloned());
+        self.names
+            .extend(constraint.iter().flat_map(|_| &parameters).map(|it| format!("{MEASURED_PREFIX}{it}")));
         Modifier {
             constraint_type: constraint.map(String::from),
             ..Modifier::of_bins(kind, name, parameters, errors)
@@ -231,7 +235,7 @@ impl Build {
                     return Err(element.fault("Low must be below High, and Val between them"));
                 } else if element.flag("Const", false)? {
                     self.notes.add(
-                        "as in ROOT, Const has no effect on a NormFactor; a ParamSetting fixes it",
+                        "Const has no effect on a NormFactor, and ROOT no longer accepts it; a ParamSetting can fix",
                         name,
                     );
                 }

@@ -11,6 +11,7 @@ use crate::text::error::Parsed;
 use crate::text::wording::listing;
 
 const LUMI_CONSTRAINT: &str = "lumiConstraint";
+const MEASURED_LUMI: &str = "nominalLumi";
 /// The sigma of the Gaussian that stands for a uniform constraint.
 const UNIFORM_SIGMA: f64 = 100.0;
 const PULL_RANGE: [f64; 2] = [-5.0, 5.0];
@@ -58,7 +59,8 @@ impl Build {
         self.document.functions.push(Node::new(name, "generic_function", json!({"expression": expression})));
     }
 
-    fn add_gaussian(&mut self, name: &str, parameter: &str, measured: f64, sigma: f64) {
+    /// `measured` is the name of the constant that holds the auxiliary measurement.
+    fn add_gaussian(&mut self, name: &str, parameter: &str, measured: &str, sigma: f64) {
         let fields = json!({"x": parameter, "mean": measured, "sigma": sigma});
         self.document.distributions.push(Node::new(name, "gaussian_dist", fields));
         self.likelihood.aux_distributions.push(name.into());
@@ -74,7 +76,8 @@ impl Build {
         }
         self.declare(LUMI, lumi, (error > 0.0).then(|| FACTOR_RANGE.map(|it| it * lumi)));
         if error > 0.0 {
-            self.add_gaussian(LUMI_CONSTRAINT, LUMI, lumi, lumi * error);
+            self.declare(MEASURED_LUMI, lumi, None);
+            self.add_gaussian(LUMI_CONSTRAINT, LUMI, MEASURED_LUMI, lumi * error);
         }
         let (name, mut settings) = (element.get("Name").unwrap_or_default(), Vec::new());
         let mut analysis = Analysis { name: name.into(), ..Analysis::default() };
@@ -90,7 +93,7 @@ impl Build {
                     settings.extend(child.names().into_iter().map(|it| Setting::new(it, value, is_constant)));
                 }
                 "ConstraintTerm" => {
-                    let term = constraint_term(child)?;
+                    let Some(term) = constraint_term(child)? else { continue };
                     self.constraint_terms.extend(child.names().into_iter().map(|it| (it, term)));
                 }
                 _ => {}
@@ -105,10 +108,12 @@ impl Build {
         if !self.names.contains(&name) {
             self.declare(&name, 0.0, Some(PULL_RANGE));
             let is_uniform = matches!(self.constraint_terms.get(systematic), Some(Term::Uniform));
+            let measured = format!("{MEASURED_PREFIX}{name}");
+            self.declare(&measured, 0.0, None);
             self.add_gaussian(
                 &format!("{name}Constraint"),
                 &name,
-                0.0,
+                &measured,
                 if is_uniform { UNIFORM_SIGMA } else { 1.0 },
             );
         }
@@ -180,13 +185,15 @@ impl Build {
     }
 }
 
-fn constraint_term(element: Element<'_>) -> Parsed<Term> {
+/// `None` for a Gaussian, which every pull has anyway. ROOT makes no use of its uncertainty.
+fn constraint_term(element: Element<'_>) -> Parsed<Option<Term>> {
     element.allow(&["Type", "RelativeUncertainty"], &[])?;
     match (element.required("Type")?, element.number("RelativeUncertainty", Some(0.0))?) {
-        ("NoConstraint", 0.0) => Ok(Term::None),
-        ("Uniform", _) => Ok(Term::Uniform),
-        ("Gamma", error) if error > 0.0 => Ok(Term::Gamma(error)),
-        ("LogNormal", error) if error > 0.0 => Ok(Term::LogNormal(error)),
+        ("NoConstraint", 0.0) => Ok(Some(Term::None)),
+        ("Gaussian", _) => Ok(None),
+        ("Uniform", _) => Ok(Some(Term::Uniform)),
+        ("Gamma", error) if error > 0.0 => Ok(Some(Term::Gamma(error))),
+        ("LogNormal", error) if error > 0.0 => Ok(Some(Term::LogNormal(error))),
         (kind, error) => Err(element.fault(format!(
             "the Type {kind} with a RelativeUncertainty of {error} is not supported; Gamma and LogNormal need a positive \
              one, and NoConstraint takes none"

@@ -15,12 +15,13 @@ fn every_example_opens() {
     let is_whole = |path: &Path| {
         !path.ends_with("background-only.json")
             && !path.ends_with("line.csv")
-            && !path.to_string_lossy().ends_with(".patchset.json")
+            && ![".patchset.json", ".channel.xml"].iter().any(|it| path.to_string_lossy().ends_with(it))
     };
     let formats: Vec<_> = (paths.filter(|path| Format::from_path(path).is_some() && is_whole(path)))
         .map(|path| read(&path, &options(|it| it.mass = Some(600.0))).unwrap().format)
         .collect();
-    for format in [Format::Ron, Format::Json, Format::Datacard, Format::HistFactory, Format::Csv] {
+    for format in [Format::Ron, Format::Json, Format::Datacard, Format::HistFactory, Format::Xml, Format::Csv]
+    {
         assert!(formats.contains(&format), "no example in {format}");
     }
 }
@@ -70,7 +71,7 @@ fn files_that_are_not_text_are_named() {
     assert_refused(b"SIMPLE  =                    T\0\0", &["FITS", "CSV"]);
     assert_refused(" \n", &["empty"]);
     assert_refused("n,b\n1,\x002", &["NUL"]);
-    assert_refused("<?xml version='1.0'?>", &["xml2json"]);
+    assert_refused("<?xml version='1.0'?><svg/>", &["XML", "not a Combination"]);
     assert_refused("n,b\n1,\x1B[32m2", &["line 2, column 3", "colour codes"]);
     assert_refused("n,b\n1,\x07", &["`\\u{7}`"]);
 }

@@ -6,6 +6,7 @@ mod datacard;
 mod edits;
 mod files;
 mod histfactory;
+mod hs3;
 mod native;
 mod patches;
 mod root_files;
@@ -17,6 +18,7 @@ mod stated;
 mod table;
 mod templates;
 mod workbooks;
+mod xml;
 
 use rarestat_formats::{Imported, ReadOptions, parse};
 use rarestat_poisson_core::internal::{ExperimentExt, ParameterExt, SourceExt};

@@ -103,8 +103,6 @@ fn a_patch_cannot_grow_a_workspace_without_bound() {
 fn files_that_are_no_experiments_are_recognised() {
     assert_refused(SIGNAL, &["is a JSON Patch", "option `patch`"]);
     assert_refused(PATCHSET, &["is a patchset", "option `patch`"]);
-    assert_refused(r#"{"metadata": {"hs3_version": "0.2"}, "distributions": [], "data": []}"#, &["HS3"]);
-    assert_refused("<Combination OutputFilePrefix=\"results\">", &["xml2json"]);
 }
 
 #[test]

@@ -149,9 +149,8 @@ proptest! {
     fn other_formats_keep_the_likelihood_or_refuse(experiment in experiment()) {
         prop_assume!(!experiment.channels().iter().any(is_control));
         let (blinded, shared) = (experiment.is_blinded(), !experiment.parameters().is_empty());
-        for (format, may_refuse) in
-            [(Format::Datacard, blinded), (Format::HistFactory, blinded), (Format::Csv, shared), (Format::Tsv, shared)]
-        {
+        let models = [Format::Datacard, Format::HistFactory, Format::Hs3].map(|it| (it, blinded));
+        for (format, may_refuse) in models.into_iter().chain([(Format::Csv, shared), (Format::Tsv, shared)]) {
             let exported = match write(&experiment, format) {
                 Err(_) if may_refuse => continue,
                 result => result.unwrap(),

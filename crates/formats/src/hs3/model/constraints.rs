@@ -114,11 +114,31 @@ impl<'a> Workspace<'a> {
             return Err(format!("its sigma is {sigma}; it must be positive"));
         }
         let Line { name, intercept, slope } = self.difference(x, mean)?;
+        for side in [x, mean] {
+            let measured =
+                plain(side).and_then(|it| self.variables.get(it)).filter(|it| it.is_constant == Some(true));
+            if let Some((value, range)) = measured.map(|it| (it.start(), it.range())) {
+                self.note_truncation(&name, (value - range[0]).min(range[1] - value) / sigma);
+            }
+        }
         // Adding zero turns -0 into 0.
         self.measure(
             &name,
             Measurement::Gaussian { measured: -intercept / slope + 0.0, sigma: sigma / slope.abs() },
         )
+    }
+
+    /// `room` is how many errors the auxiliary measurement of a parameter lies from the nearer end of its own range.
+    pub(super) fn note_truncation(&mut self, name: &str, room: f64) {
+        /// Beyond this, the normalisation moves a parameter by less than 1% of its error.
+        const AMPLE: f64 = 3.0;
+        if room > 0.0 && room < AMPLE {
+            self.notes.add(
+                "RooFit may differ, since it normalises a Gaussian constraint within the range of its auxiliary \
+                 measurement, which ends less than three errors away for",
+                name,
+            );
+        }
     }
 
     /// Correlated parameters become sums of independent pulls.

@@ -293,7 +293,11 @@ impl<'a> Workspace<'a> {
                 return Ok(());
             }
             Constrained::Poisson => Measurement::Poisson { count: self.measured(name, exposure), exposure },
-            _ => Measurement::Gaussian { measured: self.measured(name, 1.0), sigma: error },
+            _ => {
+                let measured = self.measured(name, 1.0);
+                self.note_truncation(name, measured / error);
+                Measurement::Gaussian { measured, sigma: error }
+            }
         };
         self.imply(name, measurement, "_constraint");
         Ok(())

@@ -10,7 +10,7 @@ use super::modifiers::{Action, Region};
 use super::observed::{Binning, counts};
 use super::workspace::{Read, Workspace};
 use crate::histfactory::indexed;
-use crate::hs3::expressions::uses;
+use crate::hs3::expressions::{is_sum, uses};
 use crate::hs3::ranges::deepest_shift;
 use crate::hs3::schema::{Data, NO_FACTOR, Sample};
 use crate::model::draft::{Nuisance, add_factor};
@@ -68,7 +68,18 @@ impl Workspace<'_> {
         let (mut factors, mut variations, mut morphs) = (Vec::new(), Vec::<Normsys<'_>>::new(), Vec::new());
         for action in actions {
             match action {
-                Action::Factor(name) => factors.push(self.named(name)?),
+                Action::Factor(name) => {
+                    let factor = self.named(name)?;
+                    let is_piece = name.trim_end_matches(|it: char| it.is_ascii_digit()).ends_with("_part");
+                    if is_piece && is_sum(&factor) {
+                        self.notes.add(
+                            "ROOT's export cuts a formula at each `*`, and so turns a+b*c into (a+b)*c; check that these \
+                             sums are factors of the original formulas",
+                            *name,
+                        );
+                    }
+                    factors.push(factor);
+                }
                 Action::Normsys { pull, sides, code } => variations.push(self.normsys(pull, *sides, *code)),
                 Action::Histosys { pull, sides } => {
                     let is_variable = !self.functions.contains_key(&**pull);

@@ -93,7 +93,9 @@ impl<'a> Workspace<'a> {
     pub(super) fn enter<T>(&mut self, node: &Node, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
         /// An error names the nodes up to this deep, so that its cause stays in sight.
         const NAMED: usize = 6;
-        if self.depth == DEEPEST {
+        if node.kind.is_empty() {
+            return Err(format!("{} has no `type`, as happens when ROOT cannot export its class", node.name));
+        } else if self.depth == DEEPEST {
             return Err(
                 node.within(format!("it depends on itself, or nests deeper than the limit of {DEEPEST}"))
             );

@@ -65,7 +65,7 @@ impl Writer {
             "product_dist",
             json!({"factors": factors}),
         ));
-        Ok(Observation { label, distribution, data })
+        Ok(Observation { label, distribution, data, is_bare_histogram: false })
     }
 
     /// The name of the function that gives the events of a process.

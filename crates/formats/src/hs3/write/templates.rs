@@ -152,7 +152,8 @@ impl Writer {
         let (mut distribution, mut factors) = (node.name.clone(), self.take_constraints());
         node.axes.push(axis.clone());
         self.document.distributions.push(node);
-        if !factors.is_empty() {
+        let is_bare_histogram = factors.is_empty();
+        if !is_bare_histogram {
             factors.insert(0, distribution.into());
             distribution = self.model.claim(&format!("constrained_{label}"));
             self.document.distributions.push(Node::new(
@@ -161,7 +162,12 @@ impl Writer {
                 json!({"factors": factors}),
             ));
         }
-        Ok(Observation { label, distribution, data: Data::binned(String::new(), axis, counts) })
+        Ok(Observation {
+            label,
+            distribution,
+            data: Data::binned(String::new(), axis, counts),
+            is_bare_histogram,
+        })
     }
 
     fn constrained(&self, modifier: Modifier, nuisance: usize) -> Modifier {

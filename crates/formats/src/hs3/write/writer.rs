@@ -20,6 +20,8 @@ pub(super) struct Observation {
     pub(super) label: String,
     pub(super) distribution: String,
     pub(super) data: Data,
+    /// Whether the distribution is a `histfactory_dist` that is not inside a product.
+    pub(super) is_bare_histogram: bool,
 }
 
 pub(super) struct Writer {
