@@ -14,6 +14,8 @@ def profile(job: Json) -> Json:
     exported = str(ROOT.RooJSONFactoryWSTool(space).exportJSONtoString())
     config = space["ModelConfig"]
     measured = config.GetGlobalObservables() or ROOT.RooArgSet()
+    if any(it.isConstant() for it in config.GetNuisanceParameters() or [] if it.GetName().startswith("nom_")):
+        raise ValueError("ROOT takes an auxiliary measurement for a nuisance parameter")
     nll = config.GetPdf().createNLL(space["obsData"], GlobalObservables=measured)
     strength = config.GetParametersOfInterest().first()
     strength.setConstant(True)

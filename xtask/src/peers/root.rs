@@ -57,8 +57,9 @@ fn difference(experiment: &Experiment, theirs: &Theirs) -> Result<f64> {
     Ok(gaps.iter().map(|it| (it - gaps[0]).abs()).max_by(f64::total_cmp).unwrap_or_default())
 }
 
-/// For the file that ROOT reads, and for the one that it then writes.
-fn differences(peers: &mut Environment, path: &Path) -> Result<[f64; 2]> {
+/// For the file that ROOT reads, and for the one that it then writes. There is none for that one if the reader warns
+/// that ROOT's export has changed the model.
+fn differences(peers: &mut Environment, path: &Path) -> Result<[Option<f64>; 2]> {
     let mut options = ReadOptions::default();
     (options.apply_bounds, options.mass) = (true, Some(MASS));
     let imported = rarestat_formats::read(path, &options)?;
@@ -67,7 +68,9 @@ fn differences(peers: &mut Environment, path: &Path) -> Result<[f64; 2]> {
         .run(Peer::Root, "profile", &json!({"text": text, "strengths": STRENGTHS}), json!({}))?
         .map_err(|it| anyhow!("ROOT {it}"))?;
     let again = rarestat_formats::parse(theirs.exported.as_bytes(), "ROOT's export", &options)?;
-    Ok([difference(&imported.experiment, &theirs)?, difference(&again.experiment, &theirs)?])
+    let is_whole = !again.warnings.iter().any(|it| it.starts_with("ROOT's export"));
+    let of_export = is_whole.then(|| difference(&again.experiment, &theirs)).transpose()?;
+    Ok([Some(difference(&imported.experiment, &theirs)?), of_export])
 }
 
 /// Prints the largest differences, and fails if one is beyond the tolerance.
@@ -79,9 +82,13 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
     let mut table = Table::new(&["experiment", "as ROOT reads it", "as we read ROOT's export"]);
     for path in args.files {
         let found = differences(&mut peers, &path).with_context(|| path.display().to_string())?;
-        agrees &= found.iter().all(|&it| it < TOLERANCE);
+        agrees &= found.iter().flatten().all(|&it| it < TOLERANCE);
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        table.row([name].into_iter().chain(found.map(|it| format!("{it:.1e}"))));
+        table.row(
+            [name]
+                .into_iter()
+                .chain(found.map(|it| it.map_or("changed by ROOT".into(), |it| format!("{it:.1e}")))),
+        );
     }
     println!("The largest differences from ROOT in the profile of −2 ln L:\n\n{table}");
     ensure!(agrees, "a difference is above {TOLERANCE}");

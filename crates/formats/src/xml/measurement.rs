@@ -15,7 +15,7 @@ const MEASURED_LUMI: &str = "nominalLumi";
 /// The sigma of the Gaussian that stands for a uniform constraint.
 const UNIFORM_SIGMA: f64 = 100.0;
 const PULL_RANGE: [f64; 2] = [-5.0, 5.0];
-/// The range of the luminosity, in units of its value, and that of a `Gamma` term's factor and of its count.
+/// The range of the luminosity, in units of its value, and that of a `Gamma` term's factor.
 const FACTOR_RANGE: [f64; 2] = [0.0, 10.0];
 
 /// What of a measurement has to wait until the channels are read.
@@ -149,13 +149,11 @@ impl Build {
                 let fields = json!({"x": measured, "mean": mean});
                 self.document.distributions.push(Node::new(&constraint, "poisson_dist", fields));
                 self.likelihood.aux_distributions.push(constraint);
-                if count > FACTOR_RANGE[1] {
-                    self.notes.add(
-                        "these Gamma terms peak at 1, as they are meant to. ROOT differs, since it keeps their counts \
-                         within 0 to 10",
-                        systematic,
-                    );
-                }
+                self.notes.add(
+                    "these Gamma terms are the likelihood of a count, and peak at 1. ROOT differs, since it keeps and \
+                     normalises that count within 0 to 10",
+                    systematic,
+                );
             }
         }
         Some(function)

@@ -162,6 +162,17 @@ fn where_root_differs_is_warned_of() {
         0
     );
     assert_warns(&open(edited(BINNED, "[2, 2]", "[5, 2]")).warnings, &["normalises", "gamma_stat_sr_bin_0"]);
+    let lost = r#""domains": [{"name": "a_global_observables", "type": "product_domain", "axes": [{"name": "nom_k"}]}]"#;
+    let lost = edited(BINNED, r#""likelihoods""#, &format!(r#"{lost}, "likelihoods""#));
+    let lost = edited(
+        &lost,
+        r#""likelihood": "real""#,
+        r#""likelihood": "real", "domains": ["a_global_observables"]"#,
+    );
+    assert_warns(
+        &open(edited(&lost, r#"0.5, "const": true"#, "0.5")).warnings,
+        &["lose a constraint", "nom_k"],
+    );
     let narrow =
         edited(BINNED, r#""nominalLumi", "value""#, r#""nominalLumi", "min": 0, "max": 1.05, "value""#);
     assert_warns(&open(narrow).warnings, &["normalises", "Lumi"]);
@@ -172,10 +183,14 @@ fn where_root_differs_is_warned_of() {
 }
 
 #[test]
-fn a_histogram_inside_a_product_is_not_marked_as_binned() {
-    let is_marked =
-        |text: &str| write(&open(text).experiment, Format::Hs3).unwrap().text.contains("BinnedLikelihood");
-    assert!(is_marked(BINNED) && !is_marked(&edited(BINNED, "2*k", "exp(Lumi)")));
+fn a_parameter_that_is_only_in_a_function_is_written_with_its_constraint() {
+    let text = constrained(r#""type": "gaussian_dist", "x": "k", "mean": 0.5, "sigma": 0.1"#);
+    let imported = open(edited(&edited(&text, r#"0.5, "const": true"#, "0.5"), "2*k", "4*k*k"));
+    let written = write(&imported.experiment, Format::Hs3).unwrap().text;
+    assert!(!written.contains("product_dist"), "ROOT misreads a histogram inside a product");
+    let again = open(written);
+    assert_eq!(constraint(&again, "k"), Constraint::Gaussian { measured: 0.5, sigma: 0.1 });
+    assert_events(events_at(&again, &[("k", 1.0)]), &[41.0, 82.0]);
 }
 
 #[test]

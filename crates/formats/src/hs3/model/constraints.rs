@@ -1,12 +1,14 @@
 //! The distributions that constrain parameters.
 
+use std::collections::HashSet;
+
 use rarestat_poisson_core::{Channel, Formula};
 use serde_json::Value;
 
-use super::variables::Measurement;
+use super::variables::{Measurement, Variable};
 use super::workspace::{Read, Workspace};
 use crate::hs3::expressions::{plain, terms};
-use crate::hs3::schema::{Node, allow, flag};
+use crate::hs3::schema::{Document, MEASURED_PREFIX, Node, allow, flag};
 use crate::model::draft::snapped;
 use crate::model::stated::Covariance;
 use crate::text::wording::listing;
@@ -220,6 +222,29 @@ impl<'a> Workspace<'a> {
         let count = self.observed_count(node)?;
         self.model.channels.push(Channel::new(count, sources).named(&node.name));
         Ok(())
+    }
+
+    /// Warns of auxiliary measurements that nothing in the file uses, if a parameter may have lost its constraint.
+    pub(super) fn note_lost_constraints(&mut self, document: &Document) {
+        let is_free = |it: &Variable| it.is_used && !it.is_fixed() && it.measurement().is_none();
+        if self.variables.global.is_empty() || !self.variables.list.iter().any(is_free) {
+            return;
+        }
+        let values =
+            document.distributions.iter().chain(&document.functions).flat_map(|it| it.fields.values());
+        let texts =
+            values.flat_map(|it| it.as_array().into_iter().flatten().chain([it])).filter_map(Value::as_str);
+        let words = |text| str::split(text, |it: char| !it.is_alphanumeric() && it != '_').chain([text]);
+        let named: HashSet<&str> = texts.flat_map(words).collect();
+        for name in self.variables.global.iter().filter(|it| !named.contains(&***it)) {
+            if name.strip_prefix(MEASURED_PREFIX).and_then(|it| self.variables.get(it)).is_none_or(is_free) {
+                self.notes.add(
+                    "ROOT's export can lose a constraint, which leaves its parameter free; no distribution uses the \
+                     auxiliary measurements",
+                    name,
+                );
+            }
+        }
     }
 
     /// Warns of constraints that the file has for parameters which the likelihood leaves free.

@@ -78,6 +78,7 @@ pub(crate) fn experiment(
     }
     workspace.mark_signal(warnings).map_err(Fault::whole_file)?;
     workspace.note_idle_constraints(&document.distributions);
+    workspace.note_lost_constraints(document);
     let Workspace { variables, mut model, empty_bins, mut notes, .. } = workspace;
     for variable in variables.list.iter().filter(|it| it.is_used) {
         let is_measured = !matches!(variable.measurement(), None | Some(Measurement::Flat));

@@ -151,7 +151,15 @@ impl<'a> Workspace<'a> {
             ("custom", _) => Ok(Action::Factor(name_of(modifier))),
             ("normsys", Some((&Entry::Number(down), &Entry::Number(up)))) => {
                 let code = Code::read(interpolation, true)?;
-                Ok(Action::Normsys { pull: self.pull(modifier, parameter)?, sides: [down, up], code })
+                let is_known = |name: &&String| self.variables.get(name).is_some_and(|it| it.value.is_some());
+                let pull = match (parameter.filter(is_known), Constrained::of(modifier, 0, self)?) {
+                    // It only names a constraint, and so does not make a pull of its parameter.
+                    (Some(name), by @ Constrained::By(_)) if [down, up] == [1.0; 2] => {
+                        self.declare_scalar(name, false, by).map(|()| name.into())
+                    }
+                    _ => self.pull(modifier, parameter),
+                };
+                Ok(Action::Normsys { pull: pull?, sides: [down, up], code })
             }
             ("normsys", _) => Err("it needs the numbers hi and lo as its data".into()),
             ("histosys", Some((Entry::Record(down), Entry::Record(up))))

@@ -126,6 +126,8 @@ impl Variable {
 #[derive(Default)]
 pub(super) struct Variables {
     pub(super) list: Vec<Variable>,
+    /// The names that the analysis lists as auxiliary measurements.
+    pub(super) global: Vec<String>,
     places: HashMap<String, usize>,
 }
 
@@ -163,7 +165,8 @@ impl Variables {
         for setting in default.into_iter().chain(own).flat_map(|it| &it.parameters) {
             variables.set(setting).map_err(|problem| format!("the parameter {}: {problem}", setting.name))?;
         }
-        global.into_iter().for_each(|it| variables.entry(&it.name).is_constant = Some(true));
+        global.iter().for_each(|it| variables.entry(&it.name).is_constant = Some(true));
+        variables.global = global.into_iter().map(|it| it.name.clone()).collect();
         Ok(variables)
     }
 

@@ -136,16 +136,15 @@ fn add_likelihood(writer: &mut Writer, observations: Vec<Observation>) {
     let document = &mut writer.document;
     let (mut likelihood, mut labels, mut attributes) =
         (Likelihood { name: ANALYSIS.into(), ..Likelihood::default() }, Vec::new(), Map::new());
-    for Observation { label, distribution, mut data, is_bare_histogram } in observations {
+    for Observation { label, distribution, mut data } in observations {
         data.name = format!("{DATA}_{label}");
         let axis = &data.axes[0];
         let ends =
             axis.edges.as_ref().map_or([axis.min, axis.max], |it| [it.first().copied(), it.last().copied()]);
         document.domains.last_mut().into_iter().for_each(|it| it.axes.push(Axis::between(&axis.name, ends)));
-        // ROOT calls a histogram's sum of samples by one of these names, and fits it faster with this mark. Inside a
-        // product, the mark gives it another likelihood without a word.
+        // ROOT calls a histogram's sum of samples by one of these names, and fits it faster with this mark.
         for sum in [format!("{label}_model"), distribution.clone()] {
-            attributes.extend(is_bare_histogram.then(|| (sum, json!({"tags": ["BinnedLikelihood"]}))));
+            attributes.extend(data.contents.is_some().then(|| (sum, json!({"tags": ["BinnedLikelihood"]}))));
         }
         likelihood.distributions.push(distribution);
         likelihood.data.push(data.name.clone().into());

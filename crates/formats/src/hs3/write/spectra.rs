@@ -59,13 +59,14 @@ impl Writer {
         let sum = self.model.claim(&format!("{label}_sum"));
         let fields = json!({"summands": summands, "coefficients": coefficients, "extended": true});
         self.document.distributions.push(Node::new(&sum, "mixture_dist", fields));
-        let factors = [vec![sum.into()], self.take_constraints()].concat();
+        let factors =
+            Vec::from_iter([sum].into_iter().chain(self.take_constraints().into_iter().map(|it| it.1)));
         self.document.distributions.push(Node::new(
             &distribution,
             "product_dist",
             json!({"factors": factors}),
         ));
-        Ok(Observation { label, distribution, data, is_bare_histogram: false })
+        Ok(Observation { label, distribution, data })
     }
 
     /// The name of the function that gives the events of a process.

@@ -1,5 +1,6 @@
 //! Counted channels and histograms, each as a `histfactory_dist`.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use rarestat_poisson_core::internal::log_normal::LogNormal;
@@ -98,7 +99,7 @@ impl Writer {
                     process.shifts.iter().filter(|it| it.1.smooth_within != 1.0 && it.1.down != -it.1.up)
                 {
                     self.notes.add(
-                        "a histosys joins its two sides between pulls of -1 and 1, so results differ a little for shifts \
+                        "a histosys joins its two sides between pulls of -1 and 1, so results can differ for shifts \
                          that are smooth within another width",
                         &self.model.nuisances[*pull].name,
                     );
@@ -117,6 +118,7 @@ impl Writer {
         );
         let mut node = Node::new(self.model.claim(&name), "histfactory_dist", json!({}));
         let label = node.name[CHANNEL_PREFIX.len()..].to_owned();
+        let mut samples = Vec::new();
         for template in self.templates(run.clone())? {
             let has_offsets = !template.shifts.is_empty() && template.offsets.iter().any(|&it| it > 0.0);
             let offsets =
@@ -130,11 +132,11 @@ impl Writer {
                     .map(|it| it.iter().zip(&raised).map(|(shift, own)| own + shift).collect());
                 sample.modifiers.push(self.constrained(Modifier::histosys(self.name(*pull), sides), *pull));
             }
-            node.samples.push(Entry::Record(sample));
+            samples.push(sample);
             if has_offsets {
                 let (name, lowered) =
                     (format!("{}_offset", template.name), offsets.iter().map(|it| 0.0 - it).collect());
-                node.samples.push(Entry::Record(self.sample(&template, &name, &label, lowered)?));
+                samples.push(self.sample(&template, &name, &label, lowered)?);
                 self.notes.add(
                     "ROOT would stop these samples at zero where their pulls take them below it, so each is raised, and a \
                      negative sample with _offset in its name takes that back",
@@ -142,32 +144,30 @@ impl Writer {
                 );
             }
         }
-        if node.samples.is_empty() {
+        if samples.is_empty() {
             let data = Contents { contents: vec![0.0; run.len()], errors: None };
-            node.samples.push(Entry::Record(Sample { name: "nothing".into(), data, ..Sample::default() }));
+            samples.push(Sample { name: "nothing".into(), data, ..Sample::default() });
         }
         let edges = edges(channels).unwrap_or_else(|| (0..=run.len()).map(|it| it as f64).collect());
         let axis = Axis::with_edges(self.model.claim(&format!("obs_x_{label}")), edges);
         let counts = channels.iter().filter_map(|it| it.observed).collect();
-        let (mut distribution, mut factors) = (node.name.clone(), self.take_constraints());
-        node.axes.push(axis.clone());
+        let distribution = node.name.clone();
+        self.name_constraints(&mut samples);
+        (node.axes, node.samples) = (vec![axis.clone()], samples.into_iter().map(Entry::Record).collect());
         self.document.distributions.push(node);
-        let is_bare_histogram = factors.is_empty();
-        if !is_bare_histogram {
-            factors.insert(0, distribution.into());
-            distribution = self.model.claim(&format!("constrained_{label}"));
-            self.document.distributions.push(Node::new(
-                &distribution,
-                "product_dist",
-                json!({"factors": factors}),
-            ));
+        Ok(Observation { label, distribution, data: Data::binned(String::new(), axis, counts) })
+    }
+
+    /// Names the constraints of parameters that are only in functions, each by a `normsys` that changes nothing. In a
+    /// product with those constraints, ROOT would mistake the histogram's likelihood and its auxiliary measurements.
+    fn name_constraints(&mut self, samples: &mut [Sample]) {
+        let named: HashSet<_> =
+            samples.iter().flat_map(|it| &it.modifiers).filter_map(|it| it.constraint_name.clone()).collect();
+        for (nuisance, _) in self.take_constraints().into_iter().filter(|it| !named.contains(&it.1)) {
+            samples[0]
+                .modifiers
+                .push(self.constrained(Modifier::normsys(self.name(nuisance), 1.0, 1.0), nuisance));
         }
-        Ok(Observation {
-            label,
-            distribution,
-            data: Data::binned(String::new(), axis, counts),
-            is_bare_histogram,
-        })
     }
 
     fn constrained(&self, modifier: Modifier, nuisance: usize) -> Modifier {

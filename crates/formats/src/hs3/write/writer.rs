@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use rarestat_poisson_core::{Constraint, Formula};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::hs3::expressions::spelt;
 use crate::hs3::schema::{Data, Document, MEASURED_PREFIX, Node};
@@ -20,8 +20,6 @@ pub(super) struct Observation {
     pub(super) label: String,
     pub(super) distribution: String,
     pub(super) data: Data,
-    /// Whether the distribution is a `histfactory_dist` that is not inside a product.
-    pub(super) is_bare_histogram: bool,
 }
 
 pub(super) struct Writer {
@@ -127,13 +125,10 @@ impl Writer {
         Ok(self.functions[&text].clone())
     }
 
-    /// The names of the constraints of the present channel's functions.
-    pub(super) fn take_constraints(&mut self) -> Vec<Value> {
-        std::mem::take(&mut self.in_functions)
-            .into_iter()
-            .filter_map(|it| self.constraint(it))
-            .map(Value::from)
-            .collect()
+    /// The nuisances of the present channel's functions that have constraints, each with the name of its constraint.
+    pub(super) fn take_constraints(&mut self) -> Vec<(usize, String)> {
+        let nuisances = std::mem::take(&mut self.in_functions);
+        nuisances.into_iter().filter_map(|it| Some((it, self.constraint(it)?))).collect()
     }
 }
 
