@@ -188,9 +188,19 @@ fn a_parameter_that_is_only_in_a_function_is_written_with_its_constraint() {
     let imported = open(edited(&edited(&text, r#"0.5, "const": true"#, "0.5"), "2*k", "4*k*k"));
     let written = write(&imported.experiment, Format::Hs3).unwrap().text;
     assert!(!written.contains("product_dist"), "ROOT misreads a histogram inside a product");
+    assert!(written.contains("4.0*k_value*k_value"), "ROOT misses short names in formulas");
     let again = open(written);
     assert_eq!(constraint(&again, "k"), Constraint::Gaussian { measured: 0.5, sigma: 0.1 });
     assert_events(events_at(&again, &[("k", 1.0)]), &[41.0, 82.0]);
+}
+
+#[test]
+fn a_range_without_ends_is_written_without_them() {
+    let card = "bin a\nobservation 5\nbin a a\nprocess s b\nprocess 0 1\nrate 1 1\nk rateParam a b 50";
+    let experiment = open_with(card, &options(|it| it.apply_bounds = true)).experiment;
+    let written: serde_json::Value =
+        serde_json::from_str(&write(&experiment, Format::Hs3).unwrap().text).unwrap();
+    assert_eq!(written["domains"][1]["axes"], serde_json::json!([{"name": "k"}]));
 }
 
 #[test]

@@ -16,6 +16,8 @@ const MODEL: &str = "simPdf";
 const DATA: &str = "obsData";
 const ANALYSIS: &str = "simPdf_obsData";
 const CATEGORY: &str = "channelCat";
+/// A bound beyond this multiple of a parameter's start is left out, since Minuit loses all its digits in such a range.
+const FARTHEST: f64 = 1e9;
 
 pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Written<String> {
     if experiment.is_blinded() {
@@ -97,7 +99,7 @@ fn add_variables(writer: &mut Writer, interest: Vec<String>, has_signal: bool) -
         // A fit that starts with no background at all cannot evaluate the events that were seen.
         let start = if constraint == (Constraint::Count { count: 0.0 }) { 1.0 } else { nuisance.start };
         values.push(Setting::new(&nuisance.name, Some(start.max(lowest).min(highest) / unit), false));
-        let end = |bound: f64| (bound.abs() < MAX_MAGNITUDE).then_some(bound / unit);
+        let end = |bound: f64| (bound.abs() < FARTHEST * start.abs().max(1.0)).then_some(bound / unit);
         ranges.push(Axis::between(&nuisance.name, [end(lowest), end(highest)]));
         if let Some((name, value)) = writer.add_constraint(position)? {
             // ROOT normalises a constraint over the range of its measurement, so that must cut nothing off.

@@ -4,8 +4,8 @@ use rarestat_poisson_core::internal::{FormulaExt, ShapeExt, ShiftExt, SourceExt}
 use rarestat_poisson_core::{Channel, Formula, Rate, Response, Role, Shape, Source, Spectrum};
 use serde_json::{Value, json};
 
-use super::writer::{Observation, Writer, Written, for_root};
-use crate::hs3::expressions::{log_normal_text, plain, spelt};
+use super::writer::{Observation, Writer, Written};
+use crate::hs3::expressions::{composed, log_normal_text, plain};
 use crate::hs3::ranges::span;
 use crate::hs3::schema::{Axis, CHANNEL_PREFIX, Data, Node};
 use crate::model::export::morph_text;
@@ -125,15 +125,14 @@ impl Writer {
             formulas[0] = negative.map_err(|it| it.to_string())?;
         }
         let parts = formulas.iter().map(|it| self.argument(name, it)).collect::<Written<Vec<_>>>()?;
-        let word = |part: &Value| part.as_str().map_or_else(|| format!("({part})"), String::from);
         let generic = |expression: String| ("generic_dist", json!({"expression": expression}));
         let (kind, fields) = match (form, &parts[..]) {
             ("flat", _) => ("uniform_dist", json!({"x": [x]})),
             ("gaussian", [mean, sigma]) => ("gaussian_dist", json!({"x": x, "mean": mean, "sigma": sigma})),
             ("exponential", [slope]) => ("exponential_dist", json!({"x": x, "c": slope})),
-            ("power_law", [power]) => generic(format!("pow({x},{})", word(power))),
-            ("breit_wigner", [mean, gamma]) => {
-                generic(format!("1.0/(pow({x}-{},2.0)+0.25*pow({},2.0))", word(mean), word(gamma)))
+            ("power_law", _) => generic(self.written_out("pow(@0,@1)", x, &parts)?),
+            ("breit_wigner", _) => {
+                generic(self.written_out("1.0/(pow(@0-@1,2.0)+0.25*pow(@2,2.0))", x, &parts)?)
             }
             ("crystal_ball", [mean, sigma, alpha, n]) => {
                 ("crystalball_dist", json!({"m": x, "m0": mean, "sigma": sigma, "alpha": alpha, "n": n}))
@@ -166,14 +165,22 @@ impl Writer {
         Ok(Node::new(name, kind, fields))
     }
 
+    /// An expression in which `@0` is the observable, and `@1` and so on are these numbers and names.
+    fn written_out(&mut self, expression: &str, x: &str, parts: &[Value]) -> Written<String> {
+        let part = |it: &Value| Formula::product(it.as_f64().unwrap_or(1.0), it.as_str());
+        let parts =
+            Vec::from_iter([Formula::product(1.0, Some(x))].into_iter().chain(parts.iter().map(part)));
+        Ok(self.expression(&composed(expression, &parts)?))
+    }
+
     /// The expression of a shape that is a formula.
-    fn formula_of(&self, shape: &Shape, x: &str) -> Written<String> {
+    fn formula_of(&mut self, shape: &Shape, x: &str) -> Written<String> {
         let mut source = Source::background(Rate::Known(1.0)).shaped(shape.clone());
         let flat = |name: &str| Some(self.name(self.model.positions[name]).to_owned());
         source.rename_parameters(flat).map_err(|it| it.to_string())?;
         let formula = Formula::new(&source.shapes[0].to_string(), source.parameters().chain(["x"]));
-        Ok(for_root(&spelt(&formula.map_err(|it| it.to_string())?, |it| {
-            if it == "x" { x } else { it }.into()
-        })))
+        let observable = |name: &str| (name == "x").then(|| Formula::product(1.0, Some(x)));
+        let formula = formula.and_then(|it| it.substituted(observable)).map_err(|it| it.to_string())?;
+        Ok(self.expression(&formula))
     }
 }

@@ -31,6 +31,8 @@ pub(super) struct Writer {
     pub(super) in_functions: BTreeSet<usize>,
     /// The names of the functions, by their expressions.
     functions: HashMap<String, String>,
+    /// The functions that stand for parameters with short names.
+    aliases: HashMap<String, String>,
     /// ROOT joins the names of a channel and of a sample, and takes objects of one name to be the same.
     pub(super) joined_names: HashSet<String>,
     pub(super) terms: Terms,
@@ -53,8 +55,8 @@ impl Writer {
             .flat_map(|it| it.1.iter().copied())
             .chain(in_shapes)
             .for_each(|it| is_of_one_bin[it] = false);
-        let (document, in_functions, functions, joined_names, terms, notes) = Default::default();
-        Self { model, document, is_of_one_bin, in_functions, functions, joined_names, terms, notes }
+        let (document, in_functions, functions, aliases, joined_names, terms, notes) = Default::default();
+        Self { model, document, is_of_one_bin, in_functions, functions, aliases, joined_names, terms, notes }
     }
 
     pub(super) fn name(&self, nuisance: usize) -> &str {
@@ -110,12 +112,26 @@ impl Writer {
         Ok((kind != "uniform_dist").then(|| (seen, constraint.nominal())))
     }
 
+    /// A formula as ROOT reads it. ROOT misses a short name that follows a word which holds it, as in `exp(p)`, and gives
+    /// some a meaning of their own, so each gets a longer one.
+    pub(super) fn expression(&mut self, formula: &Formula) -> String {
+        const SHORTEST: usize = 5;
+        for name in formula.arguments().iter().filter(|it| it.len() < SHORTEST) {
+            if !self.aliases.contains_key(name) {
+                let alias = self.model.claim(&format!("{name}_value"));
+                self.document.functions.push(Node::new(&alias, "product", json!({"factors": [name]})));
+                self.aliases.insert(name.clone(), alias);
+            }
+        }
+        for_root(&spelt(formula, |name| self.aliases.get(name).map_or(name, String::as_str).to_owned()))
+    }
+
     /// The name of a function whose `@0`, `@1` and so on are these nuisances.
     pub(super) fn function(&mut self, stem: &str, expression: &str, arguments: &[usize]) -> Written<String> {
         let formula = Formula::new(expression, arguments.iter().map(|&it| self.name(it)))
             .map_err(|it| it.to_string())?;
         self.in_functions.extend(arguments);
-        let text = for_root(&spelt(&formula, str::to_owned));
+        let text = self.expression(&formula);
         self.terms.add(text.len() / 8)?;
         if !self.functions.contains_key(&text) {
             let name = self.model.claim(stem);
@@ -133,7 +149,7 @@ impl Writer {
 }
 
 /// ROOT's reader would take the `TMath` of `TMath::Erf` for a variable, and knows those functions in lower case.
-pub(super) fn for_root(expression: &str) -> String {
+fn for_root(expression: &str) -> String {
     let mut pieces = expression.split("TMath::");
     let first = pieces.next().unwrap_or_default().to_owned();
     pieces.fold(first, |text, piece| {
