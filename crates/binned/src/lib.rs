@@ -35,4 +35,4 @@ pub use evaluate::{CellReader, Surface};
 pub use fit::{Batch, Bracket, Controller, Fit, Fitter, HiddenMinima, Next, Rival, Signal, Stop};
 pub use information::{Defects, Information};
 pub use model::{Data, Event, Likelihood};
-pub use spectra::{EventRates, Expectation, Simulator, SpectrumLayout, Truth};
+pub use spectra::{EventRates, Expectation, Simulator, SpectrumLayout, Truth, Zones};

@@ -8,6 +8,7 @@
 
 mod band;
 mod construction;
+mod global;
 #[doc(hidden)]
 pub mod internal;
 mod invert;

@@ -278,6 +278,6 @@ pub(crate) fn hazard(probability: Probability) -> f64 {
 }
 
 /// A sample cannot show that a probability is zero.
-fn no_extreme_toy(step: &str) -> Error {
+pub(crate) fn no_extreme_toy(step: &str) -> Error {
     Error::unfinished(step, "no toy was as extreme as the data; allow more toys, or use an asymptotic method")
 }

@@ -20,12 +20,14 @@ use crate::report::{
 };
 use crate::request::{Part, Request};
 use crate::search::expected::signal_likeness;
+use crate::search::global::GlobalScan;
 use crate::search::{checks, expected, sensitivity};
 use crate::simplify::simplify;
 use crate::warnings::{answer, comparisons, fits, poor_fit, question, spectra};
 
 /// Runs each of the request's methods on the experiment, on the current rayon thread pool.
 pub fn analyze(experiment: &Experiment, request: &Request) -> Result<Report> {
+    request.global.then(|| GlobalScan::new(&[("", experiment)], request)).transpose()?;
     Ok(report(request, results(experiment, request, &request.settings()?)?))
 }
 
@@ -37,8 +39,10 @@ pub fn for_each_experiment<T: Sync, E: From<Error> + Send>(
     work: impl Fn(&T, &Request) -> std::result::Result<Vec<MethodResult>, E> + Sync,
 ) -> std::result::Result<Report, E> {
     request.settings()?;
-    let (quiet, done) =
-        (Request { monitor: request.monitor.silenced(), ..request.clone() }, AtomicU64::new(0));
+    let (quiet, done) = (
+        Request { monitor: request.monitor.silenced(), global: false, ..request.clone() },
+        AtomicU64::new(0),
+    );
     let counted = |experiment: &T| {
         let found = work(experiment, &quiet)?;
         request.monitor.report(
@@ -55,12 +59,16 @@ pub fn for_each_experiment<T: Sync, E: From<Error> + Send>(
 /// Analyses labelled experiments in parallel, such as the points of a mass scan. Each result is the one that
 /// [`analyze`] gives for that experiment alone, and an error names the experiment at fault.
 pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> Result<Report> {
-    for_each_experiment(experiments, request, |(label, experiment), request| {
+    let points = Vec::from_iter(experiments.iter().map(|it| (&*it.0, &it.1)));
+    let scan = request.global.then(|| GlobalScan::new(&points, request)).transpose()?;
+    let mut report = for_each_experiment(experiments, request, |(label, experiment), request| {
         let mut found =
             results(experiment, request, &request.settings()?).map_err(|it| labelled(it, label))?;
         found.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
-        Ok(found)
-    })
+        Ok::<_, Error>(found)
+    })?;
+    report.global = scan.map(|it| it.gather(|_, compute| compute())).transpose()?;
+    Ok(report)
 }
 
 /// The error, with the label of the experiment at fault.
@@ -89,6 +97,7 @@ fn report(request: &Request, results: Vec<MethodResult>) -> Report {
         toys: request.toys,
         error_factor: request.error_factor,
         results,
+        global: None,
     }
 }
 

@@ -8,3 +8,4 @@ pub use crate::fit::{Simulation, simulate};
 pub use crate::measure::{as_checks, fit_many};
 pub use crate::report::MethodResultExt;
 pub use crate::request::{CHECKS, INTEREST, METHOD, PRECISION, RESULTS, RequestExt, SIMPLER};
+pub use crate::search::global::{GlobalPart, GlobalScan};

@@ -11,6 +11,7 @@ mod point;
 mod question;
 mod rare;
 mod sample;
+mod scan;
 mod simulation;
 mod table;
 mod tails;
@@ -22,5 +23,6 @@ pub use point::{PointToys, ToyEstimates};
 pub use question::{
     ExpectedTail, Goal, MAX_QUESTIONS, Observation, Question, Ratio, Reference, Region, has_no_events,
 };
+pub use scan::{ScanTail, ScanToys};
 pub use tails::Tails;
 pub use values::{Values, ValuesOf};

@@ -9,6 +9,7 @@ mod expectation;
 mod points;
 mod search;
 mod simulator;
+mod zones;
 
 pub use cost::EventRates;
 pub(crate) use cost::SpectraCost;
@@ -16,3 +17,4 @@ pub(crate) use descent::{Forecast, SpectraFit};
 pub use expectation::{Expectation, SpectrumLayout};
 pub(crate) use search::Depth;
 pub use simulator::{Simulator, Truth};
+pub use zones::Zones;

@@ -1,23 +1,21 @@
 //! Toys of a model with spectra.
 //!
 //! A toy's randomness lies mostly in a fixed number of counts, its *regions*: the channels, the bins of binned spectra, and a
-//! few *zones* into which all lists of events are divided by the signal's purity. So strata and tilts act on it as on any
+//! few *zones* into which all lists of events are divided. So strata and tilts act on it as on any
 //! counts. The places of the events within a zone follow from a seed.
 
 use std::sync::Arc;
 
 use rand::RngExt;
-use rarestat_poisson_core::Role;
 use rarestat_poisson_core::internal::lanes::in_eights;
 use rarestat_poisson_core::internal::random::{Stream, stream};
 use rarestat_poisson_core::internal::shape::{Room, cut_up, divided};
 
 use super::cost::SpectraCost;
 use super::expectation::Expectation;
+use super::zones::Zones;
 use crate::model::{Data, Event, Spectra};
 
-/// The zones end where these shares of the signal have been passed, from the purest events down. The last has the rest.
-const ZONES: [f64; 4] = [0.55, 0.88, 0.985, 0.9995];
 /// Each panel of a shape is cut in so many slices, within which its density is taken as straight. For a Gaussian that is
 /// right to about a thousandth.
 const SLICES: usize = 16;
@@ -86,72 +84,13 @@ pub struct Truth<'a> {
 pub struct Simulator<'a> {
     model: &'a Spectra,
     bins: usize,
-    /// For each list of events, its stretches in order, each with its zone. Empty for a binned spectrum.
-    stretches: Vec<Vec<([f64; 2], usize)>>,
-    zones: usize,
-}
-
-/// For each piece of a spectrum: the signal for each background event, and the signal. Without a signal, the source that is
-/// most concentrated stands for it.
-fn purities(expectation: &Expectation<'_>, index: usize, pieces: &[[f64; 2]]) -> Vec<[f64; 2]> {
-    let (components, shares) =
-        (&expectation.model.spectra[index].components, expectation.shares_in(index, pieces));
-    let concentration = |it: &usize| {
-        let squares =
-            shares[*it].iter().zip(pieces).map(|(share, piece)| share * share / (piece[1] - piece[0]));
-        squares.sum::<f64>() / components[*it].share.powi(2)
-    };
-    let narrowest =
-        (0..components.len()).max_by(|left, right| concentration(left).total_cmp(&concentration(right)));
-    let has_signal = expectation.model.parts.has_signal();
-    let is_signal =
-        |it: usize| if has_signal { components[it].role == Role::Signal } else { Some(it) == narrowest };
-    let purity = |piece: usize| {
-        let mut sums = [0.0, 1e-200];
-        for (it, component) in components.iter().enumerate() {
-            // A yield that was fitted to zero still has its shape.
-            sums[usize::from(!is_signal(it))] +=
-                shares[it][piece] * expectation.yields[component.rate].abs().max(1e-3);
-        }
-        [sums[0] / sums[1], sums[0]]
-    };
-    (0..pieces.len()).map(purity).collect()
+    zones: Zones,
 }
 
 impl<'a> Simulator<'a> {
-    /// Its zones suit toys near this expectation, and are right for any.
-    pub fn new(near: &Expectation<'a>, bins: usize) -> Self {
-        let model = near.model;
-        let mut point = near.point.clone();
-        point[model.parts.signal()] = model.parts.unit();
-        let (near, mut all) = (near.at(point), Vec::new());
-        let mut stretches = Vec::from_iter(model.spectra.iter().map(|_| Vec::new()));
-        for index in (0..model.spectra.len()).filter(|&it| !model.spectra[it].is_binned) {
-            let pieces = near.grid(index, 4);
-            all.extend(
-                purities(&near, index, &pieces).into_iter().enumerate().map(|(piece, it)| (it, index, piece)),
-            );
-            stretches[index] = pieces.into_iter().map(|it| (it, 0)).collect();
-        }
-        all.sort_by(|left, right| right.0[0].total_cmp(&left.0[0]));
-        let (total, mut passed) = (all.iter().map(|it| it.0[1]).sum::<f64>(), 0.0);
-        let (mut zones, mut level) = (0, None);
-        // Pieces of one purity stay together, as the flat top of a box must.
-        for same in all.chunk_by(|left, right| right.0[0] >= (1.0 - 1e-9) * left.0[0]) {
-            let reached = Some(ZONES.partition_point(|&it| it * total <= passed));
-            zones += usize::from(std::mem::replace(&mut level, reached) != reached);
-            for &([_, signal], index, piece) in same {
-                (stretches[index][piece].1, passed) = (zones - 1, passed + signal);
-            }
-        }
-        for stretches in &mut stretches {
-            stretches.dedup_by(|next, last| {
-                let goes_on = next.1 == last.1 && next.0[0] == last.0[1];
-                last.0[1] = if goes_on { next.0[1] } else { last.0[1] };
-                goes_on
-            });
-        }
-        Self { model, bins, stretches, zones }
+    /// For the model of this expectation, which has so many channels.
+    pub fn new(near: &Expectation<'a>, bins: usize, zones: Zones) -> Self {
+        Self { model: near.model, bins, zones }
     }
 
     /// The truth at an expectation. It takes over the tables of another whose shapes are the same.
@@ -207,8 +146,8 @@ impl<'a> Simulator<'a> {
         const GAUSS: f64 = 0.288_675_134_594_812_9;
         let (model, first, mut room) = (self.model, self.model.plain.len(), Room::default());
         let empty = |_| Vec::from_iter((first..model.parts.bins.len()).map(|_| Pool::default()));
-        let mut tables = Tables { pools: (0..self.zones).map(empty).collect(), bins: Vec::new() };
-        for (index, (spectrum, stretches)) in model.spectra.iter().zip(&self.stretches).enumerate() {
+        let mut tables = Tables { pools: (0..self.zones.count).map(empty).collect(), bins: Vec::new() };
+        for (index, (spectrum, stretches)) in model.spectra.iter().zip(&self.zones.stretches).enumerate() {
             if spectrum.is_binned {
                 tables.bins.push(expectation.shares_in(index, &spectrum.range));
                 continue;
@@ -258,7 +197,7 @@ impl<'a> Simulator<'a> {
         }
         let (rng, yields) = (&mut stream(seed, 0), &truth.expectation.yields[model.plain.len()..]);
         for ((pools, count), mean) in
-            truth.tables.pools.iter().zip(regions).zip(&truth.means[truth.means.len() - self.zones..])
+            truth.tables.pools.iter().zip(regions).zip(&truth.means[truth.means.len() - self.zones.count..])
         {
             let drawn = count.min(MOST_EVENTS);
             data.events.extend(

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use rarestat::Request;
+use rarestat::internal::GlobalPart;
 use rarestat::report::MethodResult;
 use rarestat_poisson_core::internal::options::{Given, OptionTable};
 use serde::{Deserialize, Serialize};
@@ -15,7 +16,7 @@ pub(super) const FORMAT: u32 = 2;
 /// A request's options by name.
 pub(super) type Options = BTreeMap<String, Value>;
 
-/// Every option that can change a result.
+/// Every option that can change the result of a point.
 pub(super) fn options_of(request: &Request) -> Options {
     fn stored(given: Given) -> Value {
         match given {
@@ -27,7 +28,8 @@ pub(super) fn options_of(request: &Request) -> Options {
             Given::List(items) => items.into_iter().map(stored).collect(),
         }
     }
-    Request::OPTIONS.iter().map(|row| (row.field.into(), stored((row.get)(request)))).collect()
+    let rows = Request::OPTIONS.iter().filter(|row| row.field != "global");
+    rows.map(|row| (row.field.into(), stored((row.get)(request)))).collect()
 }
 
 /// The content of a scan's file. It borrows while it is written.
@@ -36,6 +38,18 @@ pub(super) struct ScanFile<'a> {
     pub(super) scan_format: u32,
     pub(super) options: Cow<'a, Options>,
     pub(super) points: Vec<Cow<'a, Finished>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) global: Option<Cow<'a, GlobalParts>>,
+}
+
+/// The parts of a global significance that are done.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct GlobalParts {
+    /// From [`rarestat::internal::GlobalScan::digest`].
+    pub(super) digest: String,
+    /// The release that computed them. Any other begins anew.
+    pub(super) version: String,
+    pub(super) parts: BTreeMap<usize, GlobalPart>,
 }
 
 /// A point that is done.

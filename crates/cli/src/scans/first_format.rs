@@ -34,7 +34,7 @@ impl FirstFormat {
             Some(Cow::Owned(Finished { label, digest, version: self.version.clone(), results }))
         };
         let points = self.points.into_iter().map(point).collect::<Option<_>>()?;
-        Some(ScanFile { scan_format: FORMAT, options: Cow::Owned(options), points })
+        Some(ScanFile { scan_format: FORMAT, options: Cow::Owned(options), points, global: None })
     }
 }
 

@@ -4,7 +4,7 @@ mod file;
 mod first_format;
 mod store;
 
-use rarestat::internal::{MethodResultExt, for_each_experiment};
+use rarestat::internal::{GlobalScan, MethodResultExt, for_each_experiment};
 use rarestat::report::MethodResult;
 use rarestat::{Error, Experiment, Report, Request, analyze_many};
 
@@ -41,6 +41,8 @@ pub fn report_of(
     request: &Request,
     is_lenient: bool,
 ) -> Result<Report, Failure> {
+    let request = &mut request.clone();
+    request.global = false;
     let mut report = analyze_many(&[], request)?;
     report.results = match analyze_many(&[(label.into(), experiment.clone())], request) {
         Err(error @ Error::Unfinished { .. }) => failed(label, request, &error.to_string()),
@@ -50,8 +52,21 @@ pub fn report_of(
     Ok(report)
 }
 
+/// The points as a scan that can have a global significance, if the request asks for one.
+pub fn global_scan<'a>(points: &'a [Point], request: &Request) -> Result<Option<GlobalScan<'a>>, Failure> {
+    let read = |Point { label, experiment, .. }: &'a Point| match experiment {
+        Ok(it) => Ok((&**label, it)),
+        Err(message) => {
+            Err(Failure::BadFile(format!("{label}: {message}; a global significance needs every point")))
+        }
+    };
+    let scan = || Ok(GlobalScan::new(&points.iter().map(read).collect::<Result<Vec<_>, _>>()?, request)?);
+    request.global.then(scan).transpose()
+}
+
 /// Analyses the points that `store` lacks. Fails only if every point does, or on bad input unless `is_lenient`.
 pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool) -> Result<Report, Failure> {
+    let scan = global_scan(points, request)?;
     let report = for_each_experiment(points, request, |Point { label, experiment, warnings }, request| {
         let mut results = match experiment {
             Err(message) => failed(label, request, message),
@@ -61,7 +76,7 @@ pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool)
         Ok::<_, Failure>(results)
     });
     store.save()?;
-    let report = report?;
+    let mut report = report?;
     match (points.first(), report.results.iter().map(|it| it.error.as_ref()).collect::<Option<Vec<_>>>()) {
         (Some(Point { label, experiment: Err(message), .. }), Some(_)) => {
             Err(Failure::BadFile(format!("{label}: {message}")))
@@ -70,6 +85,9 @@ pub fn run(points: &[Point], request: &Request, store: &Store, is_lenient: bool)
             true => Err(Failure::bad_input(errors[0])),
             false => Err(Failure::unfinished(errors[0])),
         },
-        _ => Ok(report),
+        _ => {
+            report.global = scan.map(|it| store.global(&it)).transpose()?;
+            Ok(report)
+        }
     }
 }

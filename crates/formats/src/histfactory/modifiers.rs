@@ -206,8 +206,19 @@ impl Builder<'_> {
 
     /// One Gaussian factor on the sum of the samples, with their uncertainties added in quadrature.
     fn staterror(&mut self, nuisance: &mut Nuisance, targets: &Targets<'_>, overrides: &Overrides) {
-        let total: f64 = targets.iter().map(|(used, bin)| used.yields[*bin]).sum();
-        let spread = targets.iter().fold(0.0, |sum: f64, (used, bin)| sum.hypot(used.uncertainty(*bin)));
+        let add = |[total, spread]: [f64; 2], (used, bin): &(Use<'_>, usize)| {
+            [total + used.yields[*bin], spread.hypot(used.uncertainty(*bin))]
+        };
+        let [total, spread] = targets.iter().fold([0.0; 2], add);
+        let is_signal = |Use { place, .. }: &Use<'_>| {
+            let sample = &self.chosen.regions[place.region].samples[place.sample];
+            sample.modifiers.iter().any(|it| it.name == self.chosen.poi)
+        };
+        if overrides.sigma.is_none() && targets.iter().any(|it| is_signal(&it.0)) {
+            let [total, spread] = targets.iter().filter(|it| !is_signal(&it.0)).fold([0.0; 2], add);
+            let width = if total > 0.0 { spread / total } else { 0.0 };
+            self.model.provenance.background_widths.push((nuisance.name.clone(), width));
+        }
         if total <= 0.0 && spread > 0.0 {
             self.notes.empty_staterrors.push(nuisance.name.clone());
         }

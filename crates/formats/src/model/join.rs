@@ -51,6 +51,7 @@ impl Part<'_> {
         let uses = (nuisances.iter_mut().map(|it| &mut it.name))
             .chain(provenance.groups.iter_mut().map(|it| &mut it.1))
             .chain(provenance.ranges.iter_mut().map(|it| &mut it.0))
+            .chain(provenance.background_widths.iter_mut().map(|it| &mut it.0))
             .chain(&mut provenance.private);
         uses.for_each(|name| *name = names.get(name).cloned().unwrap_or_else(|| std::mem::take(name)));
         Ok(())
@@ -195,6 +196,7 @@ pub(crate) fn joined(experiments: &[(String, Experiment)], options: &ReadOptions
         whole.provenance.groups.extend(provenance.groups);
         whole.provenance.ranges.extend(provenance.ranges);
         whole.provenance.private.extend(provenance.private);
+        whole.provenance.background_widths.extend(provenance.background_widths);
         whole.provenance.notes.extend(provenance.notes);
     }
     // An experiment file keeps them in this order.

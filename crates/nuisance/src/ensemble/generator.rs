@@ -6,7 +6,7 @@
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use rarestat_binned::{Simulator, Truth};
+use rarestat_binned::{Simulator, Truth, Zones};
 use rarestat_poisson_core::internal::kernel::VANISHING_RATE;
 use rarestat_poisson_core::internal::kernel::profile::deviance;
 use rarestat_poisson_core::internal::quantile::poisson_quantile;
@@ -21,7 +21,7 @@ use crate::model::{Data, Model};
 use crate::prior::SplitNormal;
 
 /// Far out on a log-normal factor a mean is cut off here, where a count is still a whole number in a double.
-const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
+pub(super) const LARGEST_MEAN: f64 = 1e3 * MAX_COUNT;
 
 /// A simulated data set.
 #[derive(Debug, Clone)]
@@ -40,9 +40,9 @@ pub struct Generator<'a> {
     centres: Vec<Vec<f64>>,
     /// Hypothesis after hypothesis, the events that those lead to expect.
     means: Vec<f64>,
-    drawn: Vec<DrawnValue>,
+    pub(super) drawn: Vec<DrawnValue>,
     /// The parameters whose measurement is repeated, with its spread unless it is a count.
-    repeated: Vec<(usize, Option<SplitNormal>)>,
+    pub(super) repeated: Vec<(usize, Option<SplitNormal>)>,
     /// The values that each hypothesis draws in a way of its own, from the score at the position beside them.
     drawn_apart: Vec<(usize, Vec<DrawnValue>)>,
     /// With spectra: what divides them into counts, and each hypothesis's central truth.
@@ -54,6 +54,11 @@ fn ln_poisson(count: f64, mean: f64) -> f64 {
     deviance::<1>(count, mean + VANISHING_RATE)
 }
 
+/// What stands for all of a toy that has no score of its own.
+pub(super) fn seed_of(scores: &[f64]) -> u64 {
+    scores.iter().fold(0, |all, it| all.rotate_left(17) ^ it.to_bits())
+}
+
 fn unit_vector(direction: &[f64]) -> Option<Vec<f64>> {
     let length = direction.iter().map(|it| it * it).sum::<f64>().sqrt();
     length.is_normal().then(|| direction.iter().map(|it| it / length).collect())
@@ -62,6 +67,15 @@ fn unit_vector(direction: &[f64]) -> Option<Vec<f64>> {
 impl<'a> Generator<'a> {
     /// The generator of these hypotheses.
     pub fn new(model: &'a Model<'a>, hypotheses: &[&Hypothesis]) -> Self {
+        Self::with_zones(model, hypotheses, None)
+    }
+
+    /// The same with its lists of events divided into these zones, and not by the purity of its own signal.
+    pub(super) fn with_zones(
+        model: &'a Model<'a>,
+        hypotheses: &[&Hypothesis],
+        zones: Option<&Zones>,
+    ) -> Self {
         let repeated =
             model.nuisances().iter().enumerate().filter(|(_, it)| hypotheses[0].redraw.includes(it));
         let drawn = DrawnValue::all(model, hypotheses[0], 0..model.nuisances().len());
@@ -75,7 +89,8 @@ impl<'a> Generator<'a> {
         };
         let expectation = |it: &Hypothesis| model.expectation(it.signal, &it.centres());
         let spectra = expectation(hypotheses[hypotheses.len() / 2]).map(|middle| {
-            let (simulator, mut truths) = (Simulator::new(&middle, model.channels()), Vec::new());
+            let zones = zones.cloned().unwrap_or_else(|| Zones::by_purity(&middle));
+            let (simulator, mut truths) = (Simulator::new(&middle, model.channels(), zones), Vec::new());
             for expectation in hypotheses.iter().filter_map(|it| expectation(it)) {
                 truths.push(simulator.truth(expectation, truths.last()));
             }
@@ -106,7 +121,7 @@ impl<'a> Generator<'a> {
     }
 
     /// The counts in a toy.
-    fn regions(&self) -> usize {
+    pub(super) fn regions(&self) -> usize {
         self.means.len() / self.hypotheses()
     }
 
@@ -136,7 +151,7 @@ impl<'a> Generator<'a> {
     }
 
     /// The counts of these means and the measurements of these true values, from a toy's scores.
-    fn measured(&self, scores: &[f64], values: &[f64], means: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub(super) fn measured(&self, scores: &[f64], values: &[f64], means: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (measuring, counting) = scores[self.drawn.len()..].split_at(self.repeated.len());
         let mut auxiliary = self.model.observed().auxiliary.clone();
         for (&(index, spread), &score) in self.repeated.iter().zip(measuring) {
@@ -150,6 +165,15 @@ impl<'a> Generator<'a> {
 
     /// The toy that each list of scores gives, under the hypothesis at the position beside it.
     pub fn toys(&self, draws: &[(usize, &[f64])]) -> Vec<Toy> {
+        self.toys_by(draws, |number, values, means| self.measured(draws[number].1, values, means))
+    }
+
+    /// The same with another way to get a toy's counts and measurements from its position, true values and means.
+    pub(super) fn toys_by(
+        &self,
+        draws: &[(usize, &[f64])],
+        mut measure: impl FnMut(usize, &[f64], &[f64]) -> (Vec<f64>, Vec<f64>),
+    ) -> Vec<Toy> {
         let (size, channels, hypotheses) = (self.centres[0].len(), self.regions(), self.hypotheses());
         let (points, has_odds) = (self.points(draws), hypotheses > 1 && !self.drawn.is_empty());
         let values = |number: usize| match self.drawn.is_empty() {
@@ -164,10 +188,9 @@ impl<'a> Generator<'a> {
                 .zip(draws.chunks(8))
                 .flat_map(|(points, draws)| simulator.truths(points, draws.iter().map(|it| &centres[it.0])));
             let toy = |(number, &(hypothesis, scores)): (usize, &(usize, &[f64]))| {
-                let (drawn, seed) =
-                    (truths.next(), scores.iter().fold(0, |all: u64, it| all.rotate_left(17) ^ it.to_bits()));
+                let (drawn, seed) = (truths.next(), seed_of(scores));
                 let truth = drawn.as_ref().unwrap_or(&centres[hypothesis]);
-                let (counts, auxiliary) = self.measured(scores, values(number), &truth.means);
+                let (counts, auxiliary) = measure(number, values(number), &truth.means);
                 let kept =
                     if has_odds { &points[number * hypotheses * size..][..hypotheses * size] } else { &[] };
                 Toy { data: simulator.data(truth, (&counts, auxiliary), seed), means: kept.to_vec() }
@@ -175,13 +198,13 @@ impl<'a> Generator<'a> {
             return draws.iter().enumerate().map(toy).collect();
         }
         let all_means = self.model.expected_at_all(&points);
-        let toy = |(number, &(hypothesis, scores)): (usize, &(usize, &[f64]))| {
+        let toy = |(number, &(hypothesis, _)): (usize, &(usize, &[f64]))| {
             let means = if self.drawn.is_empty() {
                 &self.means
             } else {
                 &all_means[number * hypotheses * channels..]
             };
-            let (counts, auxiliary) = self.measured(scores, values(number), &means[hypothesis * channels..]);
+            let (counts, auxiliary) = measure(number, values(number), &means[hypothesis * channels..]);
             Toy {
                 data: Data::new(counts, auxiliary),
                 means: means[..if has_odds { hypotheses * channels } else { 0 }].to_vec(),

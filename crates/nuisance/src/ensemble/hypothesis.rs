@@ -74,6 +74,17 @@ impl Hypothesis {
     }
 }
 
+impl Ensemble {
+    /// Whether it draws the true value of this parameter, if that has a posterior.
+    pub(super) fn draws(&self, nuisance: &Nuisance) -> bool {
+        match self {
+            Self::Predictive(_) => true,
+            Self::FittedPulls(_) | Self::PullsAtBends(_) => !nuisance.is_pull(),
+            _ => false,
+        }
+    }
+}
+
 /// What other rarestat crates need of [`Ensemble`].
 #[easy_ext::ext(EnsembleExt)]
 pub impl Ensemble {
@@ -99,7 +110,7 @@ pub impl Ensemble {
                         it.constraint.nominal(),
                         prior,
                     )
-                    .filter(|_| matches!(self, Self::Predictive(_)) || !it.is_pull())
+                    .filter(|_| self.draws(it))
                 };
                 let distributions: Vec<_> = model.nuisances().iter().enumerate().map(distribution).collect();
                 let fitted = match self {

@@ -3,7 +3,7 @@
 
 use rand::RngExt;
 use rand_distr::{Distribution, Poisson, StandardNormal};
-use rarestat_binned::Simulator;
+use rarestat_binned::{Simulator, Zones};
 use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{Error, Result};
 
@@ -34,7 +34,7 @@ impl Model<'_> {
         let Some(expectation) = self.expectation(hypothesis.signal, &values) else {
             return Ok(Data::new(counts(&self.expected(hypothesis.signal, &values))?, auxiliary));
         };
-        let simulator = Simulator::new(&expectation, self.channels());
+        let simulator = Simulator::new(&expectation, self.channels(), Zones::by_purity(&expectation));
         let truth = simulator.truth(expectation, None);
         Ok(simulator.data(&truth, (&counts(&truth.means)?, auxiliary), rng.random()))
     }

@@ -1,6 +1,6 @@
 //! What a model with spectra expects in parts of them, and how its data are written back.
 
-use rarestat_binned::{Event, Expectation, Likelihood, Simulator, SpectrumLayout};
+use rarestat_binned::{Event, Expectation, Likelihood, Simulator, SpectrumLayout, Zones};
 use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::internal::kernel::profile;
 use rarestat_poisson_core::internal::lanes::in_eights;
@@ -97,7 +97,7 @@ impl Model<'_> {
         let Some(near) = self.expectation(points[0].0, points[0].1) else {
             return points.map(|(signal, values)| self.expected(signal, values));
         };
-        let simulator = Simulator::new(&near, self.channels());
+        let simulator = Simulator::new(&near, self.channels(), Zones::by_purity(&near));
         points.map(|(signal, values)| simulator.truth(near.at([values, &[signal]].concat()), None).means)
     }
 

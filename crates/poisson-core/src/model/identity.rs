@@ -22,7 +22,7 @@ pub impl Experiment {
     /// Gives `hasher` the same bytes on every machine.
     fn identify(&self, hasher: &mut impl Hasher) {
         // Notes and coordinates only label a result, and depend on how the same model was written down.
-        // The rest serves only measurements and joins.
+        // The rest serves only measurements and joins, or follows from the other points of a scan.
         let Provenance {
             originals,
             groups,
@@ -32,6 +32,7 @@ pub impl Experiment {
             is_strength_frozen: _,
             ranges: _,
             private: _,
+            background_widths: _,
             folded: _,
         } = self.provenance();
         let mut writer = Writer(hasher);

@@ -65,6 +65,9 @@ pub struct Provenance {
     pub ranges: Vec<(String, [f64; 2])>,
     /// The parameters that stand for this experiment's own statistics, and that no other experiment can share.
     pub private: Vec<String>,
+    /// For each error of simulation that a signal shares with the background, the width that the background alone has.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub background_widths: Vec<(String, f64)>,
     /// The file's channels that are auxiliary counts now.
     pub folded: Vec<FoldedChannel>,
 }

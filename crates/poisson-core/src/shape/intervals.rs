@@ -25,6 +25,18 @@ pub(super) const NODE_WEIGHTS: Eight = [
     1.0 / 28.0,
 ];
 
+/// Few edges of which each of these intervals holds one, so that they are about as dense as the narrowest intervals.
+pub fn common_edges(mut intervals: Vec<[f64; 2]>) -> Vec<f64> {
+    intervals.sort_by(|left, right| left[1].total_cmp(&right[1]));
+    let mut edges = Vec::from_iter(intervals.iter().map(|it| it[0]).reduce(f64::min));
+    for [from, to] in intervals {
+        if from >= edges[edges.len() - 1] {
+            edges.push(to);
+        }
+    }
+    edges
+}
+
 /// Cuts each interval at those of the `cuts` that lie within it.
 pub fn cut_up(intervals: &[[f64; 2]], mut cuts: Vec<f64>) -> Vec<[f64; 2]> {
     let mut pieces = Vec::new();

@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub(crate) use check::fault;
 pub use density::{Density, Room};
 pub use integral::Integrals;
-pub use intervals::{cut_up, divided, node_widths, nodes};
+pub use intervals::{common_edges, cut_up, divided, node_widths, nodes};
 
 use crate::formula::FormulaExt;
 use crate::{Formula, Result};

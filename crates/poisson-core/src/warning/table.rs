@@ -257,6 +257,9 @@ warnings! {
     NoSensitivity = "no-sensitivity": "No signal strength gives that significance with that probability.";
 
     // Scans and coverage studies.
+    CoarseScan { one: String, other: String } = "coarse-scan":
+        "The points {one} and {other} are so far apart that a peak could lie between them. The global significance holds \
+         for the points of this scan; add points if a signal may lie anywhere.";
     Resumed { version: String } = "resumed":
         "This point was resumed as rarestat {version} computed it, so it lacks any later correction, and running it \
          again may give other toys. To compute it anew, keep the scan in another file.";

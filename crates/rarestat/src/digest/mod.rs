@@ -16,3 +16,9 @@ pub fn digest(experiment: &Experiment) -> String {
     experiment.identify(&mut hasher);
     format!("{:016x}", hasher.finish())
 }
+
+/// The same for labelled experiments, in their order.
+pub(crate) fn digest_of_all<'a>(all: impl Iterator<Item = (&'a str, &'a Experiment)>) -> String {
+    let text = String::from_iter(all.map(|(label, it)| format!("{label:?}{}", digest(it))));
+    format!("{:016x}", XxHash64::oneshot(0, text.as_bytes()))
+}

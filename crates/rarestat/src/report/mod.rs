@@ -1,6 +1,7 @@
 //! What an analysis found. These types are the JSON report, field for field.
 
 mod fit;
+mod global;
 mod hypotheses;
 mod measurement;
 mod warnings;
@@ -11,6 +12,7 @@ use rarestat_poisson_core::{self as core, Error, Result};
 use serde::{Deserialize, Serialize};
 
 pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, Moved, ProfileScan, SignalInterval};
+pub use global::{Global, Needed};
 pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
 pub use measurement::{
     Bias, ConfidenceRegion, FitReport, FitResult, Interest, NamedImpact, PointTest, Prediction, Regions,
@@ -55,6 +57,9 @@ pub struct Report {
     pub error_factor: f64,
     /// One for each experiment and method, experiment by experiment.
     pub results: Vec<MethodResult>,
+    /// The global significance of a scan.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub global: Option<Global>,
 }
 
 impl Report {

@@ -129,6 +129,9 @@ option_table! {
     true_values: Option<Vec<f64>> => RESULTS, "V";
     /// Add the alternative p-value: how often background alone gives so small a p-value.
     alternative_p: bool => RESULTS;
+    /// Add the global significance of a scan, by the first method: how often background alone gives its largest excess
+    /// at any point.
+    global: bool => RESULTS;
 
     /// Add the fitted signal with its interval, and each nuisance parameter's fitted value, error and pull.
     fit: bool => CHECKS;

@@ -4,5 +4,6 @@ pub(crate) mod checks;
 pub(crate) mod curves;
 pub(crate) mod exclusion;
 pub(crate) mod expected;
+pub(crate) mod global;
 pub(crate) mod population;
 pub(crate) mod sensitivity;

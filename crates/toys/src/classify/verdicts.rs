@@ -18,7 +18,7 @@ enum Way<'a> {
 }
 
 pub(crate) struct Verdicts<'a> {
-    statistic: &'a Statistic<'a>,
+    pub(crate) statistic: &'a Statistic<'a>,
     classifier: &'a Classifier,
     monitor: &'a Monitor,
     way: Way<'a>,

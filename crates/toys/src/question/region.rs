@@ -84,6 +84,12 @@ pub struct Region {
 }
 
 impl Region {
+    /// The toys whose ratio against background alone reaches this one.
+    pub fn of_excess(threshold: f64) -> Self {
+        let ratio = Some(Ratio { reference: Reference::ConstrainedMaximum, threshold });
+        Self { signal: 0.0, end: End::Lower, estimate: None, ratio }
+    }
+
     /// Whether every possible toy is extreme.
     pub fn is_everything(&self) -> bool {
         let least_extreme = if self.end == End::Lower { 0.0 } else { f64::INFINITY };

@@ -14,12 +14,16 @@ use super::{Chains, Mixture, TRIAL_TOYS, resample};
 pub(crate) type ExtremeTest<'a> = &'a (dyn Fn(&[Vec<f64>]) -> Result<Vec<bool>> + Sync);
 
 /// Extreme toys, each as its scores and the logarithm of its weight.
-pub(super) type Weighted = Vec<(Vec<f64>, f64)>;
+pub(crate) type Weighted = Vec<(Vec<f64>, f64)>;
+
+/// The logarithm of the weight of each chain's toy with these scores, if it is extreme.
+type Weigh<'a> = Box<dyn Fn(&[Vec<f64>]) -> Result<Vec<Option<f64>>> + 'a>;
 
 pub(crate) struct ScoreChains<'a> {
-    mixture: &'a Mixture,
-    is_extreme: ExtremeTest<'a>,
-    pub(super) states: Vec<Vec<f64>>,
+    pub(super) states: Weighted,
+    /// About minus the logarithm of the tail's probability.
+    rarity: f64,
+    weigh: Weigh<'a>,
 }
 
 impl Mixture {
@@ -53,15 +57,27 @@ impl<'a> ScoreChains<'a> {
         rng: &mut Stream,
     ) -> Self {
         let starts = resample(&Vec::from_iter(trial.iter().map(|it| it.1)), rng);
-        Self { mixture, is_extreme, states: starts.into_iter().map(|it| trial[it].0.clone()).collect() }
+        let weigh = move |scores: &[Vec<f64>]| {
+            let verdicts = is_extreme(scores)?.into_iter().zip(scores);
+            Ok(verdicts.map(|(is_extreme, it)| is_extreme.then(|| mixture.ln_weight(it))).collect())
+        };
+        Self::starting_at(starts.into_iter().map(|it| trial[it].clone()).collect(), mixture.rarity, weigh)
+    }
+
+    pub(crate) fn starting_at(
+        states: Weighted,
+        rarity: f64,
+        weigh: impl Fn(&[Vec<f64>]) -> Result<Vec<Option<f64>>> + 'a,
+    ) -> Self {
+        Self { states, rarity, weigh: Box::new(weigh) }
     }
 }
 
 impl Chains for ScoreChains<'_> {
     fn step(&mut self, rng: &mut Stream) -> Result<()> {
         // A tail at z is about 1/z thick, and far wider along its boundary. Strides between the two are tried.
-        let shortest = (2.0 * self.mixture.rarity + 1.0).sqrt().recip();
-        let propose = |state: &Vec<f64>| {
+        let shortest = (2.0 * self.rarity + 1.0).sqrt().recip();
+        let propose = |(state, _): &(Vec<f64>, f64)| {
             let (mut moved, one) = (state.clone(), rng.random_range(0..state.len()));
             let (scores, stride) = match rng.random_bool(0.3) {
                 true => (&mut moved[one..=one], shortest.powf(rng.random::<f64>().powi(2))),
@@ -72,17 +88,17 @@ impl Chains for ScoreChains<'_> {
             moved
         };
         let proposals = Vec::from_iter(self.states.iter().map(propose));
-        for ((is_extreme, moved), state) in
-            (self.is_extreme)(&proposals)?.into_iter().zip(proposals).zip(&mut self.states)
+        for ((ln_weight, moved), state) in
+            (self.weigh)(&proposals)?.into_iter().zip(proposals).zip(&mut self.states)
         {
-            if is_extreme {
-                *state = moved;
+            if let Some(ln_weight) = ln_weight {
+                *state = (moved, ln_weight);
             }
         }
         Ok(())
     }
 
     fn ln_weights(&self) -> Vec<f64> {
-        self.states.iter().map(|it| self.mixture.ln_weight(it)).collect()
+        self.states.iter().map(|it| it.1).collect()
     }
 }

@@ -18,7 +18,7 @@ use super::cross_entropy::{EFFECTIVE_TOYS, WeightedToys};
 use super::mixture::{Component, distance, dot, length, scaled};
 use super::score_chains::Weighted;
 use super::shares::{BROAD_SHARE, MAX_STEPS, NEGLIGIBLE, SLIGHT_GAIN, shares};
-use super::{Chains, ExtremeTest, Mixture, ScoreChains, TRIAL_TOYS, heavy_share, run_chains};
+use super::{ExtremeTest, Mixture, ScoreChains, TRIAL_TOYS, heavy_share, run_chains};
 
 /// The random rays, and the most axes to follow. In few dimensions rays are cheap and find corners, so there are more.
 const RAYS: usize = 128;
@@ -206,7 +206,7 @@ impl ShiftSearch<'_> {
     ) -> Result<Option<Vec<f64>>> {
         let mut chains = ScoreChains::from_trial(mixture, self.is_extreme, trial, rng);
         let (met, heavy) = (run_chains(&mut chains, rng)?, ln_sum(trial.iter().map(|it| it.1)) - 10f64.ln());
-        let ends = Vec::from_iter(chains.ln_weights().into_iter().zip(chains.states));
+        let ends = Vec::from_iter(chains.states.into_iter().map(|(scores, ln)| (ln, scores)));
         let heaviest = ends.iter().max_by(|a, b| a.0.total_cmp(&b.0));
         let Some((_, heaviest)) = heavy_share(&met, heavy).and(heaviest) else {
             return Ok(None);

@@ -117,11 +117,11 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
     }
 
     fn most_toys(&self) -> u64 {
-        20_000_000
+        self.simulation.most_toys()
     }
 
     fn ln_magnification(&self) -> f64 {
-        self.mixture.rarity
+        self.mixture.rarity + self.simulation.ln_magnification()
     }
 
     fn is_search_capped(&self) -> bool {
@@ -130,7 +130,7 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
 
     fn run_chains(&self, rng: &mut Stream) -> Result<Vec<f64>> {
         if self.mixture.is_standard() {
-            return Ok(Vec::new());
+            return self.simulation.run_chains(rng);
         }
         let is_extreme = |scores: &[Vec<f64>]| self.is_extreme(scores);
         let met = run_chains(&mut ScoreChains::new(&self.mixture, &is_extreme, rng)?, rng)?;
@@ -148,8 +148,8 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
         };
         let readings = self.simulation.readings_from_two_starts(&draws)?.into_iter().enumerate();
         Ok(readings
-            .filter(|it| differs(it.1))
-            .map(|(toy, _)| (strata[toy], self.weight(&draws[toy].scores)))
+            .filter(|(_, (both, _))| differs(*both))
+            .map(|(toy, (_, odds))| (strata[toy], odds * self.weight(&draws[toy].scores)))
             .collect())
     }
 
@@ -171,7 +171,8 @@ impl<S: Simulation> Sampler for ScoreSampler<'_, S> {
                 None => {
                     let weight = self.weight(&draw.scores);
                     tally.record(everywhere, &outcome.odds.map(|it| it * weight));
-                    (tally.failed, tally.failed_weight) = (tally.failed + 1, tally.failed_weight + weight);
+                    tally.failed += 1;
+                    tally.failed_weight += weight * outcome.odds[self.simulation.questions() / 2];
                 }
             }
         }

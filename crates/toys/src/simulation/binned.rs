@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError, RwLock};
 
 use rarestat_nuisance::internal::{Data, Generator, Hypothesis, Model, Toy};
-use rarestat_poisson_core::{Error, Monitor, Result};
+use rarestat_poisson_core::{Monitor, Result};
 use rayon::prelude::*;
 
-use super::{Draw, Outcome, Simulation};
+use super::{Draw, Outcome, Simulation, WORK_OF_A_SCORE};
 use crate::classify::{Reader, Reading};
 use crate::question::{MAX_QUESTIONS, Tally};
 
@@ -18,8 +18,6 @@ const MOST_REMEMBERED: usize = 300_000;
 /// With shared parameters, the hypotheses beside the middle one get this share of the toys in all. That bounds their
 /// odds, and adds little noise to the middle question.
 const SIDE_SHARE: f64 = 0.25;
-/// About the nanoseconds that it takes to draw a score and turn it into a count or a value.
-const WORK_OF_A_SCORE: f64 = 25.0;
 
 type Counts = [u64; REPEATING_COUNTS];
 
@@ -107,22 +105,7 @@ impl<'a, R: Reader> BinnedToys<'a, R> {
     }
 
     fn read_anew(&self, toys: &[&Data], tally: &mut Tally) -> Result<Vec<Option<Reading>>> {
-        if toys.is_empty() {
-            return Ok(Vec::new());
-        }
-        let mut readings = self.reader.quickly(self.reader.batch(), toys, tally)?;
-        for (reading, data) in readings.iter_mut().zip(toys).filter(|it| it.0.is_none()) {
-            self.monitor.check()?;
-            (tally.fitted, tally.work) =
-                (tally.fitted + 1, tally.work + self.generator.model().work_of_a_curve(data));
-            match self.reader.in_full(data) {
-                Err(Error::Unfinished { step, reason }) => {
-                    tracing::debug!(step, reason, ?data, "a toy's fit failed")
-                }
-                found => *reading = Some(found?),
-            }
-        }
-        Ok(readings)
+        self.reader.read_all(self.generator.model(), toys, tally, self.monitor)
     }
 
     /// How many of these toys the full fit reads otherwise.
@@ -173,15 +156,9 @@ impl<R: Reader> Simulation for BinnedToys<'_, R> {
         Ok(toys.iter().zip(readings).map(outcome).collect())
     }
 
-    fn readings_from_two_starts(&self, draws: &[Draw]) -> Result<Vec<[Option<Reading>; 2]>> {
-        let Some(displaced) = self.reader.batch().and_then(|it| it.displaced()) else {
-            return Ok(Vec::new());
-        };
-        let toys = self.toys(draws);
-        let data = Vec::from_iter(toys.iter().map(|it| &it.data));
-        let [usual, other] = [self.reader.batch(), Some(&displaced)]
-            .map(|batch| self.reader.quickly(batch, &data, &mut Tally::default()));
-        Ok(usual?.into_iter().zip(other?).map(Into::into).collect())
+    fn readings_from_two_starts(&self, draws: &[Draw]) -> Result<Vec<([Option<Reading>; 2], f64)>> {
+        let readings = self.reader.twice(&Vec::from_iter(self.toys(draws).iter().map(|it| &it.data)))?;
+        Ok(readings.into_iter().map(|it| (it, 1.0)).collect())
     }
 
     fn end_round(&self) {

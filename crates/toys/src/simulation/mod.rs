@@ -3,11 +3,17 @@
 mod binned;
 
 use rarestat_poisson_core::Result;
+use rarestat_poisson_core::internal::random::Stream;
 
 pub(crate) use binned::BinnedToys;
 
 use crate::classify::Reading;
 use crate::question::{MAX_QUESTIONS, Tally};
+
+/// About the nanoseconds that it takes to draw a score and turn it into a count or a value.
+pub(crate) const WORK_OF_A_SCORE: f64 = 25.0;
+/// The most toys that a precision may call for: some minutes' worth.
+pub(crate) const MOST_TOYS: u64 = 20_000_000;
 
 /// What makes one toy.
 pub(crate) struct Draw {
@@ -43,8 +49,23 @@ pub(crate) trait Simulation: Sync {
     /// Makes and fits toys. The work that they take is added to `tally`.
     fn outcomes(&self, draws: &[Draw], tally: &mut Tally) -> Result<Vec<Outcome>>;
 
-    /// What each toy shows if its fits start in two different places. Empty if that cannot matter.
-    fn readings_from_two_starts(&self, _draws: &[Draw]) -> Result<Vec<[Option<Reading>; 2]>> {
+    /// What each toy shows if its fits start in two different places, beside its odds. Empty if that cannot matter.
+    fn readings_from_two_starts(&self, _draws: &[Draw]) -> Result<Vec<([Option<Reading>; 2], f64)>> {
+        Ok(Vec::new())
+    }
+
+    /// The most toys in one sample.
+    fn most_toys(&self) -> u64 {
+        MOST_TOYS
+    }
+
+    /// If its hypotheses are tilts of its own, the odds were multiplied by the exponential of this.
+    fn ln_magnification(&self) -> f64 {
+        0.0
+    }
+
+    /// The logarithms of the odds that [chains](crate::rare::Chains) meet in the tail, if it has such tilts.
+    fn run_chains(&self, _rng: &mut Stream) -> Result<Vec<f64>> {
         Ok(Vec::new())
     }
 
