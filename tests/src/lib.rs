@@ -1,12 +1,14 @@
 //! What the cross-crate tests and benchmarks share: short ways to write experiments and to run methods.
 
 mod measure;
+mod scans;
 mod spectra;
 mod templates;
 mod two_pulls;
 
 pub use measure::{megabytes_and_seconds, seconds};
-pub use spectra::{flat_events, free_background, line_in, line_over_flat, peak_over_exponential, signal_of};
+pub use scans::{SlidingPeak, try_global};
+pub use spectra::{flat_events, free_background, line_in, line_scan, line_over_flat, peak_over_exponential, signal_of};
 pub use templates::Templates;
 pub use two_pulls::TwoPulls;
 

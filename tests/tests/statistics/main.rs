@@ -8,6 +8,7 @@ mod empty_bins;
 mod exact_sums;
 mod exclusion;
 mod expected;
+mod global;
 mod joins;
 mod kernel_accuracy;
 mod many_pulls;

@@ -16,13 +16,13 @@ use super::systematic;
 
 pub(super) const METHODS: [&str; 3] = [DEFAULT, "cls", "SSPRN-FMML-MM-CMR-FLR"];
 /// Negligible factors. With none a model has tables, with one the default method sums over nodes, and with seven it fits.
-const FACTORS: [usize; 3] = [0, 1, 7];
+pub(super) const FACTORS: [usize; 3] = [0, 1, 7];
 /// The kinds of model: those, and then the two with a large pull.
 pub(super) const SYSTEMATICS: [&str; 5] =
     ["None", "1 negligible", "7 negligible", "Large", "Large, one-sided"];
 const KAPPA: f64 = 1.0001;
 /// Such factors move a statistic by less than this share, which can split its ties either way.
-const TIE: f64 = 2e-3;
+pub(super) const TIE: f64 = 2e-3;
 
 pub(super) struct Case {
     pub(super) number: u64,
@@ -39,6 +39,31 @@ pub(super) struct Sampled {
     pub(super) error: f64,
     pub(super) is_warned: bool,
 }
+
+impl Sampled {
+    pub(super) fn new(probability: f64, error: f64, warnings: &[String]) -> Self {
+        let is_about_toys = |it: &String| {
+            ["The toys may have missed", "No toy", "The fit failed"].iter().any(|start| it.starts_with(start))
+        };
+        Self { probability, error, is_warned: warnings.iter().any(is_about_toys) }
+    }
+}
+
+    /// Each row is as in [`Case`]. The factors go round the sources, from the first signal on.
+    pub(super) fn with_negligible_factors(rows: &[[f64; 4]], factors: usize) -> Result<Experiment> {
+        let one = |&[events, signal, count, scale]: &[f64; 4]| {
+            channel(events, Rate::Known(signal), Rate::Measured(count), scale)
+        };
+        let (mut channels, names) =
+            (Vec::from_iter(rows.iter().map(one)), (0..factors).map(|it| format!("slight {it}")));
+        for (index, name) in names.clone().enumerate() {
+            let source = &mut channels[index / 2 % rows.len()].sources[index % 2];
+            *source = source.clone().affected_by(name, Response::log_normal(KAPPA));
+        }
+        let parameters =
+            Vec::from_iter(names.map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
+        Ok(Experiment::with_parameters(channels, parameters)?)
+    }
 
 impl Case {
     pub(super) fn new(seed: u64, number: u64) -> Self {
@@ -89,25 +114,9 @@ impl Case {
     /// The model as a user gives it.
     fn given(&self) -> Result<Experiment> {
         match FACTORS.get(self.systematics) {
-            Some(&factors) => self.experiment(factors),
+            Some(&factors) => with_negligible_factors(&self.rows, factors),
             None => systematic::experiment(&self.rows, self.systematics > FACTORS.len()),
         }
-    }
-
-    /// The factors go round the sources, from the first signal on.
-    fn experiment(&self, factors: usize) -> Result<Experiment> {
-        let one = |&[events, signal, count, scale]: &[f64; 4]| {
-            channel(events, Rate::Known(signal), Rate::Measured(count), scale)
-        };
-        let (mut channels, names) =
-            (Vec::from_iter(self.rows.iter().map(one)), (0..factors).map(|it| format!("slight {it}")));
-        for (index, name) in names.clone().enumerate() {
-            let source = &mut channels[index / 2 % self.rows.len()].sources[index % 2];
-            *source = source.clone().affected_by(name, Response::log_normal(KAPPA));
-        }
-        let parameters =
-            Vec::from_iter(names.map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
-        Ok(Experiment::with_parameters(channels, parameters)?)
     }
 
     /// The sums over outcomes, leaving out negligible factors: without the ties that those could split, and with them. `None` if the
@@ -134,7 +143,7 @@ impl Case {
             })?;
             return Ok(sum.flatten().map(|it| [it; 2]));
         }
-        let sums = construction.with_test(&self.experiment(0)?, end, &Default::default(), |test| {
+        let sums = construction.with_test(&with_negligible_factors(&self.rows, 0)?, end, &Default::default(), |test| {
             let truth =
                 ensemble.hypothesis(test.statistic().model(), self.signal, Priors::default().at(end))?;
             let (region, size) =
@@ -171,10 +180,7 @@ impl Case {
                 [found.p, found.z_error * rarestat_poisson_core::internal::normal::ln_density(found.z).exp()]
             }
         };
-        let is_about_toys = |it: &String| {
-            ["The toys may have missed", "No toy", "The fit failed"].iter().any(|start| it.starts_with(start))
-        };
-        Ok(Sampled { probability, error, is_warned: result.warnings.iter().any(is_about_toys) })
+        Ok(Sampled::new(probability, error, &result.warnings))
     }
 }
 

@@ -1,14 +1,17 @@
 //! A seeded search for tail probabilities that are wrong without a warning.
 
 mod case;
+mod scan;
 mod systematic;
 
 use std::collections::BTreeSet;
+use std::fmt::Display;
 
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
-use case::{Case, METHODS, SYSTEMATICS};
+use case::{Case, METHODS, SYSTEMATICS, Sampled};
+use scan::Scan;
 
 /// The tails that are compared.
 const TAILS: std::ops::RangeInclusive<f64> = 1e-12..=0.1;
@@ -26,6 +29,9 @@ pub(crate) struct Args {
     /// Further models with one large pull
     #[arg(long, default_value_t = 240)]
     large: u64,
+    /// Scans, whose global significance is compared
+    #[arg(long, default_value_t = 600)]
+    scans: u64,
     /// Toys for each
     #[arg(long, default_value_t = 4000)]
     toys: u64,
@@ -40,12 +46,12 @@ enum Outcome {
     Compared { is_wrong: bool, is_warned: bool, relative_error: f64 },
 }
 
-fn compare(case: &Case, toys: u64) -> Result<Outcome> {
-    let Some([least, most]) = case.exact()? else { return Ok(Outcome::TooManyOutcomes) };
+fn compare(case: &impl Display, exact: Option<[f64; 2]>, sampled: impl Fn() -> Result<Sampled>) -> Result<Outcome> {
+    let Some([least, most]) = exact else { return Ok(Outcome::TooManyOutcomes) };
     if !TAILS.contains(&most) {
         return Ok(Outcome::OutOfRange);
     }
-    let found = case.sampled(toys).map_err(|error| error.context(case.to_string()))?;
+    let found = sampled().map_err(|error| error.context(case.to_string()))?;
     let nearest = found.probability.max(least).min(most);
     let is_wrong = (found.probability - nearest).abs() > ERRORS * found.error + SHARE * nearest;
     if is_wrong || found.is_warned {
@@ -64,11 +70,15 @@ fn compare(case: &Case, toys: u64) -> Result<Outcome> {
 
 /// Prints the table of `docs/accuracy.md`, and fails if the search is not clean.
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let one = |number| {
+    let one = |number: u64| {
+        if let Some(scan) = number.checked_sub(args.models + args.large).map(|it| Scan::new(args.seed, it)) {
+            let outcome = compare(&scan, Some(scan.exact()?), || scan.sampled(args.toys))?;
+            return Ok(([1, scan.method, scan.systematics], outcome));
+        }
         let case = if number < args.models { Case::new } else { Case::with_large_pull }(args.seed, number);
-        compare(&case, args.toys).map(|outcome| ([case.method, case.systematics], outcome))
+        Ok(([0, case.method, case.systematics], compare(&case, case.exact()?, || case.sampled(args.toys))?))
     };
-    let outcomes = Vec::from_iter(0..args.models + args.large)
+    let outcomes = Vec::from_iter(0..args.models + args.large + args.scans)
         .into_par_iter()
         .with_max_len(1)
         .map(one)
@@ -93,9 +103,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         }
         errors.sort_by(f64::total_cmp);
         let (compared, median) = (errors.len(), 100.0 * errors.get(errors.len() / 2).unwrap_or(&0.0));
-        let (method, systematics) = (METHODS[row[0]], SYSTEMATICS[row[1]]);
+        let (kind, method, systematics) = (["", ", global"][row[0]], METHODS[row[1]], SYSTEMATICS[row[2]]);
         println!(
-            "| `{method}` | {systematics} | {compared} | {silent} | {warned} | {median:.1}% | {large} | {outside} |"
+            "| `{method}`{kind} | {systematics} | {compared} | {silent} | {warned} | {median:.1}% | {large} | {outside} |"
         );
         totals = [totals[0] + compared, totals[1] + silent, totals[2] + warned];
     }
@@ -107,5 +117,5 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 
 #[test]
 fn a_short_search_is_clean() {
-    run(&Args { models: 180, large: 8, toys: 2000, seed: 2 }).unwrap();
+    run(&Args { models: 180, large: 8, scans: 12, toys: 2000, seed: 2 }).unwrap();
 }

@@ -19,6 +19,7 @@ use crate::classify::{Classifier, Verdicts};
 use crate::question::{Goal, Observation, Region, Tally};
 use crate::sample::{Run, ScoreSampler};
 use crate::simulation::{MOST_TOYS, Simulation};
+use screen::Screen;
 use simulation::ScanSimulation;
 
 /// They show how wrong the tangents can be, about how rare the tail is, and what a toy costs.
@@ -124,7 +125,8 @@ impl ScanToys<'_> {
         let mut tuned = trial.clone();
         if let Some(deepest) = found().map(|it| it.0.depth).reduce(f64::max) {
             tuned = tuned.with_shares((UNTILTED[0] * ln.exp()).max(UNTILTED[1]), -ln);
-            tuned.screen = tuned.screen.narrowed_to(deepest);
+            let unextreme = (TRIAL_TOYS - found().count() as u64 + 8) as f64 / TRIAL_TOYS as f64;
+            tuned.screen = Screen::narrowed_to(deepest, unextreme * self.statistics.len() as f64);
         }
         tuned.most_toys = ((PART.0 * TRIAL_TOYS as f64 / tally.work) as u64).clamp(PART.1, MOST_TOYS);
         tracing::debug!(ln, extreme = found().count(), ?tuned.screen, "tried a scan");

@@ -33,10 +33,11 @@ impl Screen {
         Self { margin: 1.0, step: 0.4, least: (0.1 / points as f64).min(0.02) }
     }
 
-    /// For a scan in which no trial toy was extreme at a greater depth than this.
-    pub(super) fn narrowed_to(self, deepest: f64) -> Self {
+    /// For a scan in which no trial toy was extreme at a greater depth than this, and trying all points would take so many
+    /// fits a toy. The worse the tangents are, the more fits go to that.
+    pub(super) fn narrowed_to(deepest: f64, fits: f64) -> Self {
         let margin = deepest.max(0.1);
-        Self { margin, step: (0.5 * margin).max(0.1), ..self }
+        Self { margin, step: (0.5 * margin).max(0.1), least: ((3.0 * margin * margin).max(0.1) / fits).min(1.0) }
     }
 
     pub(super) fn chance(&self, rank: usize, depth: f64) -> f64 {
@@ -60,7 +61,7 @@ mod tests {
 
     #[test]
     fn each_point_is_tried_as_often_as_its_chance_says() {
-        let (screen, lots) = (Screen::wide(8).narrowed_to(0.3), 100_000);
+        let (screen, lots) = (Screen::narrowed_to(0.3, 8.0), 100_000);
         let depths = [0.9, -0.2, 0.35, 0.1, f64::INFINITY, 0.5, 0.0, 3.0];
         let mut weights = [0.0; 8];
         for lot in 0..lots {
