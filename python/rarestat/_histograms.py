@@ -56,12 +56,27 @@ def _is_weighted_root(histogram: Any) -> bool:
     return is_a is not None and not any(map(is_a, ("TProfile", "TProfile2D", "TProfile3D")))
 
 
+def _require_empty_buffer(name: str, histogram: Any) -> None:
+    """ROOT can keep entries in a buffer, and they are in no bin until that is emptied."""
+    if hasattr(histogram, "BufferEmpty"):
+        histogram.BufferEmpty()
+    elif hasattr(histogram, "has_member") and histogram.has_member("fBuffer"):
+        # Its first number counts the entries, and is negative once they are in the bins too.
+        buffer = histogram.member("fBuffer")
+        if buffer is not None and len(buffer) and buffer[0] > 0:
+            raise InputError(
+                f"{name}: the histogram was saved with entries still in its buffer; "
+                "call BufferEmpty() before writing it"
+            )
+
+
 class Bins:
     """A histogram's bins in a row, the last axis running fastest, without underflow and overflow."""
 
     def __init__(self, name: str, histogram: Any) -> None:
         if histogram.kind != "COUNT" and not _is_weighted_root(histogram):
             raise InputError(f"{name}: a profile histogram holds means, not counts")
+        _require_empty_buffer(name, histogram)
         self.name, self._histogram = name, histogram
         self._axes = [[_bin(axis, index) for index in range(len(axis))] for axis in histogram.axes]
         self.values: list[float] = histogram.values().astype(float).ravel().tolist()

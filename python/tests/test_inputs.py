@@ -202,3 +202,14 @@ def test_every_option_of_the_tables_is_a_keyword_with_its_help(function):
     assert "goodness_of_fit" in options
     assert options.keys() <= keywords
     assert " ".join(options["goodness_of_fit"].split()) in " ".join(function.__doc__.split())
+
+
+def test_a_histogram_with_entries_in_its_buffer_is_not_taken_for_empty(tmp_path):
+    with uproot.recreate(tmp_path / "a.root") as file:
+        file["data"] = counted([])
+    with uproot.open(tmp_path / "a.root") as file:
+        histogram = file["data"]
+    # ROOT's buffer has the number of its entries, and then the weight and the place of each.
+    histogram.bases[0]._members["fBuffer"] = np.array([2, 1, 0.5, 1, 2.5])
+    with pytest.raises(rarestat.InputError, match="BufferEmpty"):
+        Experiment(observed=histogram, background=1)

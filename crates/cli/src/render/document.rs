@@ -7,7 +7,7 @@ pub enum Style {
     Terminal,
     /// GitHub's tables, rounded as in a paper.
     Markdown,
-    /// LaTeX that needs no package, rounded as in a paper.
+    /// LaTeX, rounded as in a paper.
     Latex,
 }
 

@@ -1,9 +1,11 @@
-//! A report as LaTeX, to `\input` in a document. It needs no package.
+//! A report as LaTeX, to `\input` in a document. A table that is too wide is scaled by the package graphicx.
 
 use super::document::{Block, EMPTY, Table};
 
 /// A `tabular` cannot break across pages, and would run off one unseen, so a longer table is split.
 const MOST_ROWS: usize = 40;
+/// Shows the box of a table, within the margins.
+const FITTED: &str = r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi";
 /// The Greek letters from α to ω, and their capitals. Those that look like Latin ones have no command.
 const GREEK: [&str; 2] = [
     r"\alpha \beta \gamma \delta \epsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o \pi \rho \varsigma \sigma \tau \upsilon \phi \chi \psi \omega",
@@ -39,14 +41,18 @@ fn tabular(table: &Table, rows: &[Vec<String>], is_continued: bool, pointer: Opt
     let mut lines = vec![
         r"\begin{center}\small".into(),
         format!(r"{}{}.\\*[1ex]", text(&table.title), if is_continued { " (continued)" } else { "" }),
-        format!(r"\begin{{tabular}}{{{}{}}}", "l".repeat(table.labels), "r".repeat(columns - table.labels)),
+        format!(
+            r"\sbox0{{\begin{{tabular}}{{{}{}}}",
+            "l".repeat(table.labels),
+            "r".repeat(columns - table.labels)
+        ),
         r"\hline".into(),
         row(&table.header, heading),
         r"\hline".into(),
     ];
     lines.extend(rows.iter().map(|it| row(it, number)).chain([r"\hline".into()]));
     lines.extend(pointer.map(|it| format!(r"\multicolumn{{{columns}}}{{l}}{{\footnotesize {it}}} \\")));
-    lines.extend([r"\end{tabular}".into(), r"\end{center}".into()]);
+    lines.extend([r"\end{tabular}}", FITTED, r"\end{center}"].map(String::from));
     lines.join("\n")
 }
 

@@ -3,6 +3,7 @@
 mod analyze;
 mod figures;
 mod manual;
+mod publishing;
 mod scans;
 mod slips;
 mod studies;

@@ -54,6 +54,7 @@ fn the_reference_pages_commands_run() {
         "formats",
         "measurements",
         "methods",
+        "publishing",
         "spectra",
         "systematics",
         "workspaces",

@@ -112,7 +112,7 @@ option_table! {
     unlisted {
         /// Applied to a workspace in order. One of them may be a patchset.
         patch: Vec<Patch>;
-        /// Fills in `$MASS` in a datacard or a shape.
+        /// Fills in `$MASS` in a datacard or a shape, and sets a card's `MH`.
         mass: Option<f64>;
         /// Gives the backgrounds Gaussian shifts with this covariance, or with their errors, these correlations.
         background_covariance: Option<Covariance>;
