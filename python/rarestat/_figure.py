@@ -1,10 +1,16 @@
 """Figures."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from . import _core
 from ._keywords import Path
+
+
+def style_words(style: str | Iterable[str]) -> list[str]:
+    """The choices of a figure's ``style``, which is one of them, several with commas, or a list."""
+    return [it.strip() for it in style.split(",")] if isinstance(style, str) else list(style)
 
 
 class Figure:

@@ -1,7 +1,7 @@
 """Measuring parameters, and predicting channels from a fit of others."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -11,7 +11,7 @@ from ._columns import numbers
 from ._diagnostics import Correlations, Goodness, Moved, ProfileScan, Yields
 from ._errors import InputError, warn
 from ._experiment import ExperimentLike, resolve
-from ._figure import Figure
+from ._figure import Figure, style_words
 from ._keywords import Columns, FitOptions, FitRequest, Path, Progress, Reading, Sorter, spelled_out
 from ._measured import Bias, ConfidenceRegion, Interest, PointTest, Prediction, Regions
 from ._progress import Meter
@@ -93,6 +93,7 @@ class FitReport(Tables):
         kind: Kind | None = None,
         *,
         of: str | None = None,
+        style: str | Iterable[str] = (),
         ax: Any = None,
         title: str | None = None,
         x_label: str | None = None,
@@ -102,12 +103,15 @@ class FitReport(Tables):
 
         of
             The parameter of interest to show, or for "yields" and "prefit" the histogram.
+        style
+            How to draw "yields" and "prefit", as for ``Report.plot``.
         ax
             Draw it on these matplotlib axes too.
         """
         if of is not None and kind is None:
             raise InputError("of: name the kind of figure too")
-        drawn = _core.Measurement(self._request).draw(self._json, kind if of is None else f"{kind}:{of}")
+        name = kind if of is None else f"{kind}:{of}"
+        drawn = _core.Measurement(self._request).draw(self._json, name, style_words(style))
         return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 
     def _written(self, style: str) -> str:

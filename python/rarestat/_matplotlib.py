@@ -22,6 +22,8 @@ _UNIT = 0.75
 # Between rows of panels and between columns, as shares of the whole.
 _GAP = 0.03
 _GUTTER = 0.09
+# The height of mplhep's label, in units of the font's size.
+_LABEL_HEIGHT = 1.5
 # The description's number for infinity.
 _EDGE = sys.float_info.max
 
@@ -139,14 +141,21 @@ def draw(description: dict[str, Any], ax: Any) -> None:
                 {"loc": "upper left", "bbox_to_anchor": (1, 1)} if is_full and not strip["remarks"] else {}
             )
             row[-1].legend(list(legend.values()), list(legend), fontsize="small", **place)
+    # mplhep writes an experiment's label just above the axes, which may happen before or after this call.
+    lift = _LABEL_HEIGHT * rcParams["font.size"] if "mplhep" in sys.modules else 0
+    pad = rcParams["axes.titlepad"] + lift
     for panel, heading in zip(rows[0], chart["headings"], strict=False):
-        panel.set_title(_text(heading), fontsize="small")
+        panel.set_title(_text(heading), fontsize="small", pad=pad)
     if chart["headings"]:
         rows[0][0].annotate(
-            _text(chart["title"]), (0, 1), (0, 24), xycoords="axes fraction", textcoords="offset points"
+            _text(chart["title"]),
+            (0, 1),
+            (0, 24 + lift),
+            xycoords="axes fraction",
+            textcoords="offset points",
         )
     else:
-        rows[0][0].set_title(_text(chart["title"]))
+        rows[0][0].set_title(_text(chart["title"]), pad=pad)
     if chart["notes"]:
         notes = "\n".join(_text(line) for it in chart["notes"] for line in textwrap.wrap(it, 100))
         first = rows[-1][0]

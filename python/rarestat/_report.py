@@ -10,7 +10,7 @@ from ._columns import numbers
 from ._diagnostics import ClsCurve, Distributions, Goodness, Yields
 from ._errors import InputError, warn
 from ._experiment import Experiment
-from ._figure import Figure
+from ._figure import Figure, style_words
 from ._keywords import Numbers, Path, Progress
 from ._pandas import from_csv
 from ._progress import Meter
@@ -183,6 +183,7 @@ class Report(Tables):
         *,
         ax: Any = None,
         histogram: str | None = None,
+        style: str | Iterable[str] = (),
         title: str | None = None,
         x_label: str | None = None,
         y_label: str | None = None,
@@ -198,6 +199,9 @@ class Report(Tables):
             Draw it on these matplotlib axes too.
         histogram
             The one histogram to show of "yields" or "prefit".
+        style
+            For those two: the axis "linear", "logarithmic" or "equal-width"; events "per-bin" or "per-unit";
+            the signal "stacked" or "overlaid". By default, what suits the histogram.
         scan_values, scan_label, theory
             A number for each experiment of a band, or a pair for a contour, by default from their labels; the
             name of the band's axis; and the signal strength that a theory predicts at each.
@@ -210,7 +214,7 @@ class Report(Tables):
         placing = (scan_label, places, None if theory is None else numbers("theory", theory))
         with Meter(progress) as show:
             drawn = compiled(self._request).draw(
-                models(self._experiments), self._json, name, placing, (threads, show)
+                models(self._experiments), self._json, (name, style_words(style)), placing, (threads, show)
             )
         return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 

@@ -2,7 +2,9 @@
 
 import json
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -105,6 +107,30 @@ def test_the_contour_separates_the_excluded_points_on_any_executor(examples, tmp
         last = max(it.coordinates[0].value for it in row if it.at.cls < 0.05)
         crossings = line[np.isclose(line[:, 1], daughter), 0]
         assert last < crossings.max() < last + 100
+
+
+def test_yields_follow_their_style(report):
+    seen, of_search = report.yields.observed[:7], {"kind": "yields", "histogram": "search"}
+    # The last bin is twice as wide as the others.
+    x, y = points(report.plot(**of_search), "Data").T
+    assert (x[-1], y.tolist()) == (900, [*seen[:6], seen[6] / 2])
+    x, y = points(report.plot(**of_search, style="equal-width"), "Data").T
+    assert (x.tolist(), y.tolist()) == ([it + 0.5 for it in range(7)], list(seen))
+    (signal,) = [it.events for it in report.yields.after.samples if it.is_signal]
+    figure = report.plot(**of_search, style=["logarithmic", "per-bin", "overlaid"])
+    assert points(figure, "Signal")[:, 1].max() == pytest.approx(signal.max())
+    for kind, style in ("yields", "round"), ("yields", "stacked,overlaid"), ("pulls", "stacked"):
+        with pytest.raises(rarestat.InputError, match="style"):
+            report.plot(kind, style=style)
+
+
+def test_the_title_leaves_room_for_the_label_of_mplhep(report, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mplhep", ModuleType("mplhep"))
+    ax = Figure().subplots()
+    report.plot("cls", ax=ax)
+    label = ax.text(0.5, 1.005, "Experiment", transform=ax.transAxes, va="bottom", fontsize=13)
+    ax.figure.draw_without_rendering()
+    assert ax.title.get_window_extent().y0 > label.get_window_extent().y1
 
 
 def test_toys_and_asimov_data_are_arrays(report):

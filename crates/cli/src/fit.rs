@@ -67,7 +67,9 @@ impl Fit {
         self.reading.for_fit = true;
         self.publish.check()?;
         #[cfg(feature = "figures")]
-        let drawings = self.plots.drawings(|kind| crate::figures::FitDrawing::new(kind, &request))?;
+        let drawings = self
+            .plots
+            .drawings(|kind, style| crate::figures::FitDrawing::new(kind, &request)?.styled(style))?;
         let (points, is_grid) = match self.files.is_empty() {
             true => (vec![self.inline.load(&self.reading)?.labelled("command line")], false),
             false => self.reading.load_all(&self.files)?,

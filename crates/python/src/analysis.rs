@@ -179,12 +179,13 @@ impl Analysis {
         py: Python<'_>,
         models: Labelled<'_>,
         report: &str,
-        kind: Option<&str>,
+        figure: (Option<String>, Vec<String>),
         places: Places,
         work: Work<'_>,
     ) -> Result<Figure> {
         let (points, report, (label, values, theory)) = (points(models), Report::from_json(report)?, places);
-        let drawing = Drawing::new(kind, Placing { label, values, theory }, &points, &self.0)?;
+        let drawing = Drawing::new(figure.0.as_deref(), Placing { label, values, theory }, &points, &self.0)?
+            .styled(&figure.1)?;
         self.run(py, &work, move |request| Ok(drawing.draw(&points, request, &report)?)).map(Figure)
     }
 

@@ -40,8 +40,8 @@ impl Measurement {
         })
     }
 
-    fn draw(&self, report: &str, kind: Option<&str>) -> Result<Figure> {
-        Ok(Figure(FitDrawing::new(kind, &self.0)?.draw(&read(report)?)?))
+    fn draw(&self, report: &str, kind: Option<&str>, style: Vec<String>) -> Result<Figure> {
+        Ok(Figure(FitDrawing::new(kind, &self.0)?.styled(&style)?.draw(&read(report)?)?))
     }
 
     /// A report as the command writes it.

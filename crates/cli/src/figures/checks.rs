@@ -2,6 +2,7 @@
 
 use rarestat::report::{MethodResult, Yields};
 use rarestat::{Error, Result};
+use rarestat_plot::internal::YieldsStyle;
 use rarestat_plot::{Figure, internal};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,6 +17,14 @@ pub(super) enum Check {
     Distributions,
 }
 
+/// The style of these words, for a figure that is of this check, or of none.
+pub(super) fn style_of(check: Option<Check>, words: &[String]) -> Result<YieldsStyle> {
+    match words.is_empty() || matches!(check, Some(Check::Yields | Check::Prefit)) {
+        true => YieldsStyle::of_words(words),
+        false => Err(Error::invalid("plot", "only yields and prefit take a style")),
+    }
+}
+
 impl Check {
     /// `histogram` picks one for the yields. A measurement names the `subject` that stands in the signal's place.
     pub(super) fn draw(
@@ -23,6 +32,7 @@ impl Check {
         result: &MethodResult,
         histogram: Option<&str>,
         subject: Option<&str>,
+        style: YieldsStyle,
     ) -> Result<Figure> {
         let lacks = || Error::invalid("plot", "the results hold nothing for this figure");
         let (fit, name) = (result.fit.as_ref().ok_or_else(lacks), subject.unwrap_or("signal"));
@@ -37,12 +47,18 @@ impl Check {
             Self::Goodness => internal::goodness(result.goodness.as_ref().ok_or_else(lacks)?),
             Self::Distributions => internal::distributions(result.distributions.as_ref().ok_or_else(lacks)?),
             Self::Yields | Self::Prefit => {
-                self.yields(result.yields.as_ref().ok_or_else(lacks)?, histogram, subject.is_none())
+                self.yields(result.yields.as_ref().ok_or_else(lacks)?, histogram, subject.is_none(), style)
             }
         }
     }
 
-    fn yields(self, yields: &Yields, histogram: Option<&str>, has_one_strength: bool) -> Result<Figure> {
+    fn yields(
+        self,
+        yields: &Yields,
+        histogram: Option<&str>,
+        has_one_strength: bool,
+        style: YieldsStyle,
+    ) -> Result<Figure> {
         let is_wanted = |&index: &usize| {
             histogram.is_none_or(|name| {
                 name == yields.channels[index] || Some(name) == yields.histograms[index].as_deref()
@@ -63,11 +79,14 @@ impl Check {
         let after = yields.after.as_ref().filter(|_| self == Self::Yields);
         let (stack, title) = after.map_or((&yields.before, "Before the fit"), |it| (it, "After the fit"));
         let signal = match has_one_strength {
-            true => format!("Signal, s = {}", internal::significant(stack.signal, 3)),
+            true => format!("Signal × {}", internal::significant(stack.signal, 3)),
             false => "Signal".into(),
         };
         let figure = match spectra.is_empty() {
-            true => internal::yields(yields, stack, &channels, &signal)?,
+            true => internal::yields(yields, stack, &channels, &signal, style)?,
+            false if style != YieldsStyle::default() => {
+                return Err(Error::invalid("plot", "a style applies to histograms, and not to a spectrum"));
+            }
             false => internal::spectra(&spectra, &signal)?,
         };
         Ok(figure.with_title(title))

@@ -7,7 +7,7 @@ use rarestat::report::MethodResult;
 use rarestat::{Error, Part, Report, Request, Result};
 use rarestat_plot::{Figure, ImageFormat, internal};
 
-use super::checks::Check;
+use super::checks::{Check, style_of};
 use super::limits;
 use super::scans::{self, Placing};
 use crate::failure::Failure;
@@ -60,6 +60,7 @@ pub struct Drawing {
     /// The one histogram of the yields to show.
     histogram: Option<String>,
     placing: Placing,
+    style: internal::YieldsStyle,
 }
 
 impl Drawing {
@@ -117,10 +118,16 @@ impl Drawing {
             }
             Some(&(_, kind, ..)) => match misfit(kind) {
                 Some(problem) => problem,
-                None => return Ok(Self { kind, histogram, placing }),
+                None => return Ok(Self { kind, histogram, placing, style: Default::default() }),
             },
         };
         Err(Error::invalid("plot", problem))
+    }
+
+    /// With these choices of how to draw yields.
+    pub fn styled(self, words: &[String]) -> Result<Self> {
+        let check = if let Kind::Check(check) = self.kind { Some(check) } else { None };
+        Ok(Self { style: style_of(check, words)?, ..self })
     }
 
     /// Computes whatever else the figure needs, and draws it.
@@ -131,7 +138,7 @@ impl Drawing {
         let experiment = points[0].experiment.as_ref().map_err(|_| lacks());
         let threshold = (1.0 - report.cl) / if report.two_sided { 2.0 } else { 1.0 };
         let figure = match self.kind {
-            Kind::Check(check) => return check.draw(result, self.histogram.as_deref(), None),
+            Kind::Check(check) => return check.draw(result, self.histogram.as_deref(), None, self.style),
             Kind::Cls => internal::cls(
                 result.cls_curve.as_ref().ok_or_else(lacks)?,
                 threshold,

@@ -23,6 +23,10 @@ pub(crate) struct Files {
     /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
     #[arg(long, value_name = "KIND", requires = "plot")]
     plot_kind: Vec<String>,
+    /// For yields: the axis linear, logarithmic or equal-width; events per-bin or per-unit; the signal stacked or overlaid
+    /// [default: what suits the histogram]
+    #[arg(long, value_name = "WORD", value_delimiter = ',', requires = "plot")]
+    plot_style: Vec<String>,
     /// The figure's title
     #[arg(long, value_name = "TEXT", requires = "plot")]
     title: Option<String>,
@@ -65,7 +69,9 @@ impl Plots {
     }
 
     pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
-        let drawings = self.files.drawings(|kind| Drawing::new(kind, self.placing(), points, request))?;
+        let drawings = self
+            .files
+            .drawings(|kind, style| Drawing::new(kind, self.placing(), points, request)?.styled(style))?;
         require_a_place_for_each(points, &self.placing()).map(|()| drawings)
     }
 }
@@ -74,14 +80,21 @@ impl Files {
     /// Checks each figure's kind and path, before any work is spent.
     pub(crate) fn drawings<D>(
         &self,
-        of_kind: impl Fn(Option<&str>) -> rarestat::Result<D>,
+        of_kind: impl Fn(Option<&str>, &[String]) -> rarestat::Result<D>,
     ) -> Result<Vec<D>, Failure> {
         if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
             return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
         }
+        // Of several figures, the style is for those of yields.
+        let is_of_yields = |kind: &str| matches!(kind.split(':').next(), Some("yields" | "prefit"));
+        let has_yields = self.plot_kind.iter().any(|it| is_of_yields(it));
         let drawing = |(index, path): (usize, &PathBuf)| {
             check_path(path)?;
-            Ok(of_kind(self.plot_kind.get(index).map(String::as_str))?)
+            let kind = self.plot_kind.get(index).map(String::as_str);
+            Ok(of_kind(
+                kind,
+                if has_yields && !kind.is_some_and(is_of_yields) { &[] } else { &self.plot_style },
+            )?)
         };
         self.plot.iter().enumerate().map(drawing).collect()
     }

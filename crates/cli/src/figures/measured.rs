@@ -5,7 +5,7 @@ use rarestat::{Error, FitReport, FitRequest, Result};
 use rarestat_plot::{Figure, internal};
 use rarestat_poisson_core::internal::names::unknown;
 
-use super::checks::Check;
+use super::checks::{Check, style_of};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -42,6 +42,7 @@ pub struct FitDrawing {
     kind: Kind,
     /// The histogram of the yields, or else the parameter of interest.
     part: Option<String>,
+    style: internal::YieldsStyle,
 }
 
 impl FitDrawing {
@@ -52,7 +53,9 @@ impl FitDrawing {
             .unzip();
         let kinds = kinds(request);
         let problem = match (name, kinds.iter().find(|it| name.map_or(it.3, |name| it.0 == name))) {
-            (_, Some(&(_, kind, _, true))) => return Ok(Self { kind, part: part.flatten() }),
+            (_, Some(&(_, kind, _, true))) => {
+                return Ok(Self { kind, part: part.flatten(), style: Default::default() });
+            }
             (_, Some((name, _, option, _))) => format!("the {name} needs {option}"),
             (Some(name), None) => format!("{name:?} is not one of {}", kinds.map(|it| it.0).join(", ")),
             (None, None) => {
@@ -60,6 +63,12 @@ impl FitDrawing {
             }
         };
         Err(Error::invalid("plot", problem))
+    }
+
+    /// With these choices of how to draw yields.
+    pub fn styled(self, words: &[String]) -> Result<Self> {
+        let check = if let Kind::Check(check) = self.kind { Some(check) } else { None };
+        Ok(Self { style: style_of(check, words)?, ..self })
     }
 
     /// Draws it.
@@ -79,6 +88,7 @@ impl FitDrawing {
                 &as_checks(result, position),
                 part,
                 Some(names().nth(position).unwrap_or_default()),
+                self.style,
             ),
             Kind::Regions => {
                 Ok(internal::regions(result.regions.as_ref().ok_or_else(lacks)?)?.with_title("After the fit"))

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use delaunator::{EMPTY, Triangulation, next_halfedge, prev_halfedge};
 use rarestat_poisson_core::{Error, Result};
 
 use super::require_some;
@@ -62,7 +63,7 @@ impl Mesh {
         let scaled = Vec::from_iter(
             places.iter().map(|[x, y]| delaunator::Point { x: x / spans[0], y: y / spans[1] }),
         );
-        let triangles = delaunator::triangulate(&scaled).triangles.as_chunks().0.to_vec();
+        let triangles = without_slivers(&scaled, &delaunator::triangulate(&scaled));
         if triangles.is_empty() {
             return Err(Error::invalid("contour", "needs at least three points that are not on one line"));
         }
@@ -99,6 +100,30 @@ impl Mesh {
         };
         self.triangles.iter().map(polygon).filter(|it| it.len() > 2).collect()
     }
+}
+
+/// The triangles, less the flat ones along the outside. Where an edge of the grid is nearly straight, those join points that
+/// are far apart, and pass by the points between them. Every point stays a corner of some triangle.
+fn without_slivers(points: &[delaunator::Point], all: &Triangulation) -> Vec<[usize; 3]> {
+    /// The cosine of 150°. No triangle of a regular or a staggered grid comes near it.
+    const FLAT: f64 = -0.866;
+    let Triangulation { triangles: corners, halfedges, hull } = all;
+    let (mut is_kept, mut is_outer) = (vec![true; corners.len() / 3], vec![false; points.len()]);
+    hull.iter().for_each(|&it| is_outer[it] = true);
+    let mut outer_sides = Vec::from_iter((0..halfedges.len()).filter(|&it| halfedges[it] == EMPTY));
+    while let Some(side) = outer_sides.pop() {
+        let others = [next_halfedge(side), prev_halfedge(side)];
+        let apex = corners[others[1]];
+        let [one, other] = [side, others[0]]
+            .map(|it| [points[corners[it]].x - points[apex].x, points[corners[it]].y - points[apex].y]);
+        let cosine =
+            (one[0] * other[0] + one[1] * other[1]) / (one[0].hypot(one[1]) * other[0].hypot(other[1]));
+        if cosine < FLAT && !is_outer[apex] {
+            (is_kept[side / 3], is_outer[apex]) = (false, true);
+            outer_sides.extend(others.map(|it| halfedges[it]));
+        }
+    }
+    corners.as_chunks().0.iter().zip(is_kept).filter(|it| it.1).map(|it| *it.0).collect()
 }
 
 fn between(from: [f64; 2], to: [f64; 2], share: f64) -> [f64; 2] {
@@ -160,6 +185,25 @@ pub fn contour([x, y]: [&str; 2], grids: &[Grid]) -> Result<Figure> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn no_line_runs_along_a_ragged_edge_of_the_grid() {
+        // The masses end just below the diagonal, and a little further below it in the middle. Those under 750 are excluded.
+        let column = |x: i32| {
+            (1..x)
+                .map(|y| 100 * y)
+                .chain([100 * x - if x % 14 == 2 { 5 } else { 6 }])
+                .map(move |y| [100 * x, y])
+        };
+        let point = |place: [i32; 2]| GridPoint {
+            place: place.map(f64::from),
+            observed: Some(if place[0] < 750 { 1.0 } else { -1.0 }),
+            expected: None,
+        };
+        let grid = Grid { label: String::new(), points: (2..=16).flat_map(column).map(point).collect() };
+        let [Some(lines), None, None, None] = grid.lines().unwrap() else { panic!() };
+        assert!(lines.len() == 1 && lines[0].iter().all(|it| it[0] == 750.0), "{lines:?}");
+    }
 
     #[test]
     fn a_circle_is_one_closed_line_with_its_ring_around_it() {

@@ -2,6 +2,7 @@
 
 mod band;
 mod belt;
+mod bins;
 mod cls;
 mod contour;
 mod correlations;
@@ -17,6 +18,7 @@ mod toys;
 mod yields;
 
 pub use band::BandPoint;
+pub use bins::YieldsStyle;
 pub use contour::{Grid, GridPoint};
 pub use intervals::Span;
 use rarestat_poisson_core::{Error, Result};

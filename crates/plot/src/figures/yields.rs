@@ -3,19 +3,17 @@
 use rarestat::report::{Regions, SampleYields, Stack, Yields};
 use rarestat_poisson_core::Result;
 
+use super::bins::{Bin, Panels, YieldsStyle, panels};
 use super::require_some;
 use crate::Figure;
 use crate::draw::{Axis, BLACK, BLUE, Chart, Dash, GREY, Mark, Marker, Strip, Style, VERMILION};
 
 /// Smaller backgrounds are drawn as one.
 const MOST_SAMPLES: usize = 9;
-/// Up to this many histograms get their own axes.
-const MOST_PANELS: usize = 4;
+/// A signal that is less than this share of every bin could hardly be seen on top of the stack.
+const FAINT: f64 = 0.1;
 /// Totals that span more than this factor get a logarithmic axis.
 const WIDE_RANGE: f64 = 100.0;
-
-/// Each channel of a panel, with its edges.
-type Bins = Vec<(usize, [f64; 2])>;
 
 /// The central 68% interval of a Poisson mean, by Wilson and Hilferty's approximation.
 pub(super) fn poisson_interval(count: f64) -> [f64; 2] {
@@ -25,38 +23,11 @@ pub(super) fn poisson_interval(count: f64) -> [f64; 2] {
     [end(count, -1.0), end(count + 1.0, 1.0)]
 }
 
-/// A panel for each histogram if they are few and have edges, and otherwise one for all.
-fn panels(yields: &Yields, channels: &[usize]) -> Vec<(Axis, Bins)> {
-    let name = |index: usize| yields.histograms[index].as_ref().unwrap_or(&yields.channels[index]);
-    let runs = Vec::from_iter(channels.chunk_by(|&one, &other| name(one) == name(other)));
-    let own = |run: &&[usize]| {
-        Some((
-            Axis::new(name(run[0])).tight(),
-            run.iter().map(|&it| Some((it, yields.edges[it]?))).collect::<Option<Bins>>()?,
-        ))
-    };
-    runs.iter().map(own).collect::<Option<Vec<_>>>().filter(|it| it.len() <= MOST_PANELS).unwrap_or_else(
-        || {
-            /// More names than this run together.
-            const MOST_NAMES: usize = 25;
-            let bins = Vec::from_iter(
-                (0..).zip(channels).map(|(place, &it)| (it, [0.5, 1.5].map(|edge| f64::from(place) + edge))),
-            );
-            let starts = runs
-                .iter()
-                .map(|run| (channels.partition_point(|&it| it < run[0]) as f64 + 1.0, name(run[0]).clone()));
-            let axis = match runs.len() {
-                1 if channels.len() > 1 => Axis::new(format!("Bin of {}", name(channels[0]))),
-                ..=MOST_NAMES => Axis::new("").with_ticks(starts),
-                _ => Axis::new("Channel"),
-            };
-            vec![(axis.tight(), bins)]
-        },
-    )
-}
+/// A name, its events in each channel, and its style.
+type Layer = (String, Vec<f64>, Style);
 
-/// The backgrounds from the smallest up, and then the signals, each with its style.
-fn layers(stack: &Stack, channels: &[usize], signal: &str) -> Vec<(String, Vec<f64>, Style)> {
+/// The backgrounds from the smallest up, and the sum of the signals.
+fn layers(stack: &Stack, channels: &[usize], signal: &str) -> (Vec<Layer>, Option<Layer>) {
     let size = |sample: &SampleYields| channels.iter().map(|&it| sample.events[it].abs()).sum::<f64>();
     let sum = |samples: &[&SampleYields]| {
         Vec::from_iter((0..stack.total.len()).map(|it| samples.iter().map(|sample| sample.events[it]).sum()))
@@ -81,20 +52,25 @@ fn layers(stack: &Stack, channels: &[usize], signal: &str) -> Vec<(String, Vec<f
             .rev()
             .map(|(index, it)| (it.name.clone(), it.events.clone(), Style::filling(index))),
     );
-    layers.extend((!signals.is_empty()).then(|| (signal.into(), sum(&signals), Style::new(VERMILION))));
-    layers
+    (layers, (!signals.is_empty()).then(|| (signal.into(), sum(&signals), Style::new(VERMILION))))
 }
 
 /// One of the stacks of `yields`, in these channels, which must be in order. The legend calls the signals `signal`.
-pub fn yields(yields: &Yields, stack: &Stack, channels: &[usize], signal: &str) -> Result<Figure> {
-    Figure::new(chart(yields, stack, channels, signal)?)
+pub fn yields(
+    yields: &Yields,
+    stack: &Stack,
+    channels: &[usize],
+    signal: &str,
+    style: YieldsStyle,
+) -> Result<Figure> {
+    Figure::new(chart(yields, stack, channels, signal, style)?)
 }
 
 /// Every region after the fit, above its pull.
 pub fn regions(regions: &Regions) -> Result<Figure> {
     let Regions { yields, is_masked, pulls, .. } = regions;
     let stack = yields.after.as_ref().unwrap_or(&yields.before);
-    let mut chart = chart(yields, stack, &Vec::from_iter(0..pulls.len()), "Signal")?;
+    let mut chart = chart(yields, stack, &Vec::from_iter(0..pulls.len()), "Signal", YieldsStyle::default())?;
     let bars = |wanted: bool| {
         let all = (1..).zip(pulls).zip(is_masked).filter(move |it| *it.1 == wanted).map(|it| it.0);
         Vec::from_iter(all.map(|(place, &pull)| [[-0.4, 0.4].map(|it| f64::from(place) + it), [0.0, pull]]))
@@ -110,24 +86,33 @@ pub fn regions(regions: &Regions) -> Result<Figure> {
     Figure::new(chart)
 }
 
-fn chart(yields: &Yields, stack: &Stack, channels: &[usize], signal: &str) -> Result<Chart> {
+fn chart(
+    yields: &Yields,
+    stack: &Stack,
+    channels: &[usize],
+    signal: &str,
+    style: YieldsStyle,
+) -> Result<Chart> {
     require_some(channels, "channels")?;
-    let (layers, (mut further_x, panels)) = (
-        layers(stack, channels, signal),
-        panels(yields, channels).into_iter().unzip::<_, _, Vec<_>, Vec<_>>(),
-    );
+    let Panels { axes: mut further_x, bins: panels, quantity } = panels(yields, channels, style)?;
+    let totals = panels.iter().flatten().map(|it| stack.total[it.channel] / it.width).filter(|&it| it > 0.0);
+    let (least, most) = totals.fold((f64::INFINITY, 0.0), |(least, most), it| (it.min(least), it.max(most)));
+    let is_logarithmic = most > WIDE_RANGE * least;
+    let floor = if is_logarithmic { (0.2 * least).max(1e-3).min(1e-3 * most) } else { 0.0 };
+    let (mut layers, mut signal) = layers(stack, channels, signal);
+    let is_faint = |(_, events, _): &Layer| {
+        channels.iter().all(|&it| (0.0..=FAINT * stack.total[it]).contains(&events[it]))
+    };
+    layers.extend(signal.take_if(|it| !style.is_overlaid.unwrap_or(is_logarithmic && is_faint(it))));
     let dots = Style::new(BLACK).marker(Marker::Circle).width(0.0);
-    // The band of the total and the data, divided by `unit` of each channel.
-    let overlay = |bins: &Bins, unit: &dyn Fn(usize) -> f64| {
-        let bins = || bins.iter().filter(|it| unit(it.0) > 0.0);
-        let band = bins().map(|&(it, edges)| {
-            [edges, [-1.0, 1.0].map(|side| (stack.total[it] + side * stack.total_error[it]) / unit(it))]
+    // The band of the total and the data, divided by `unit` of each bin.
+    let overlay = |bins: &[Bin], unit: &dyn Fn(&Bin) -> f64| {
+        let bins = || bins.iter().filter(|it| unit(it) > 0.0);
+        let band = bins().map(|bin| {
+            let end = |side: f64| (stack.total[bin.channel] + side * stack.total_error[bin.channel]).max(0.0);
+            [bin.edges, [-1.0, 1.0].map(|side| end(side) / unit(bin))]
         });
-        let seen = || {
-            bins().filter_map(|&(it, [left, right])| {
-                Some((left.midpoint(right), *yields.observed.get(it)?, unit(it)))
-            })
-        };
+        let seen = || bins().filter_map(|it| Some((it.centre, *yields.observed.get(it.channel)?, unit(it))));
         let bars = seen().map(|(x, count, unit)| poisson_interval(count).map(|end| [x, end / unit]).into());
         [
             Mark::boxes(band, Style::new(BLACK).opacity(0.25)),
@@ -135,37 +120,36 @@ fn chart(yields: &Yields, stack: &Stack, channels: &[usize], signal: &str) -> Re
             Mark::strokes(seen().map(|(x, count, unit)| vec![[x, count / unit]]), dots),
         ]
     };
-    let upper = |bins: &Bins| {
+    let upper = |bins: &Vec<Bin>| {
         let (mut below, mut marks) = (vec![0.0; bins.len()], Vec::new());
         for (name, events, style) in &layers {
-            let boxes = bins
-                .iter()
-                .zip(&mut below)
-                .map(|(&(it, edges), sum)| [edges, [std::mem::replace(sum, *sum + events[it]), *sum]]);
+            let boxes = bins.iter().zip(&mut below).map(|(bin, sum)| {
+                [bin.edges, [std::mem::replace(sum, *sum + events[bin.channel] / bin.width), *sum]]
+            });
             marks.insert(0, Mark::boxes(boxes, *style).labelled(name));
         }
-        let [band, bars, points] = overlay(bins, &|_| 1.0);
+        let outline = |events: &[f64], style| {
+            Mark::steps(bins.iter().map(|it| (it.edges, (events[it.channel] / it.width).max(floor))), style)
+        };
+        let [band, bars, points] = overlay(bins, &|it| it.width);
         marks.push(band.labelled("Error of the total"));
+        if let Some((name, events, style)) = &signal {
+            marks
+                .push(outline(&stack.total, Style::new(BLACK).width(1.0)).labelled("Total, with the signal"));
+            marks.push(outline(events, style.width(2.6)).labelled(name));
+        }
         marks.extend([bars, points.labelled("Data")].into_iter().filter(|_| !yields.observed.is_empty()));
         marks
     };
-    let lower = |bins: &Bins| {
-        let one = Mark::horizontal(1.0, Style::new(GREY).width(1.4).dash(Dash::Dashed)).labelled("Equal");
-        [one].into_iter().chain(overlay(bins, &|it| stack.total[it])).collect()
+    let lower = |bins: &Vec<Bin>| {
+        let one = Mark::horizontal(1.0, Style::new(GREY).width(1.4).dash(Dash::Dashed));
+        [one].into_iter().chain(overlay(bins, &|it| stack.total[it.channel])).collect()
     };
-    let totals = channels.iter().map(|&it| stack.total[it]).filter(|&it| it > 0.0);
-    let (least, most) = totals.fold((f64::INFINITY, 0.0), |(least, most), it| (it.min(least), it.max(most)));
-    let y = Axis::new("Events in each bin");
-    let y = if most > WIDE_RANGE * least {
-        y.logarithmic().starting_at((0.2 * least).max(1e-3))
-    } else {
-        y.starting_at(0.0)
-    };
-    let ratio =
-        Axis::new(if yields.observed.is_empty() { "Relative error" } else { "Data / total" }).at_most(3.0);
+    let y = if is_logarithmic { Axis::new(quantity).logarithmic() } else { Axis::new(quantity) };
+    let ratio = Axis::new(if yields.observed.is_empty() { "Relative error" } else { "Data / total" });
     let strips = [
-        Strip::new(y, Strip::FULL, panels.iter().map(upper)),
-        Strip::new(ratio, 0.33 * Strip::FULL, panels.iter().map(lower)),
+        Strip::new(y.starting_at(floor), Strip::FULL, panels.iter().map(upper)),
+        Strip::new(ratio.at_most(3.0), 0.33 * Strip::FULL, panels.iter().map(lower)),
     ];
     let x = further_x.remove(0);
     Ok(Chart { further_x, ..Chart::new(x, strips) })
