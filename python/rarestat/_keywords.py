@@ -169,6 +169,7 @@ class FitRequest(Checks, total=False):
 class Request(Precision, Divisions, Checks, total=False):
     only: Literal["interval", "significance", "test"] | None
     expected: bool
+    power_constraint: bool
     expected_signal: float | None
     at: float | None
     contour: bool

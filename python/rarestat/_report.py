@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 from . import _core, _notebook
@@ -16,7 +17,7 @@ from ._pandas import from_csv
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
-from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._results import Checks, Converted, Excluded, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
 from ._tables import Tables, saved
 
 _Value = TypeVar("_Value")
@@ -98,6 +99,7 @@ class Report(Tables):
     _json: str = field(compare=False)
     _experiments: Points = field(compare=False)
     _request: dict[str, Any] = field(compare=False)
+    excluded: tuple[Excluded, ...] = ()
 
     def __len__(self) -> int:
         return len(self.results)
@@ -129,6 +131,7 @@ class Report(Tables):
     interval = _Part[Interval]("it was skipped, or the method gives none")
     significance = _Part[Significance]("it was skipped, or the method gives none")
     expected = _Part[Expected]("ask with expected=True or expected_signal=")
+    converted = _Part[Converted]("ask with in_units()")
     at = _Part[PValues]("ask a frequentist method with at=")
     checks = _Part[Checks]("ask with true_values= or alternative_p=True")
     fit = _Part[Fit]("ask with fit=True")
@@ -142,6 +145,29 @@ class Report(Tables):
     def warnings(self) -> tuple[str, ...]:
         """The distinct warnings of all results."""
         return tuple(dict.fromkeys(warning for result in self.results for warning in result.warnings))
+
+    def in_units(self, unit: Numbers, name: str = "the quantity", *, inverse: bool = False) -> "Report":
+        """The report with its limits also in your units, as each result's ``converted``.
+
+        unit
+            The quantity at a signal strength of 1: one number, or one for each experiment of a scan.
+        inverse
+            The quantity is ``unit`` divided by the signal strength, as a half-life is.
+        """
+        text = _core.Analysis.converted(self._json, name, numbers("unit", unit), inverse)
+        return _decoded(text, self._experiments, self._request)
+
+    def with_theory(self, theory: Numbers, *, scan_values: Numbers | None = None) -> "Report":
+        """The report of a scan with the ranges in which it excludes a theory, as ``excluded``.
+
+        theory
+            One number, or one for each experiment: signal strengths, or values in the units of ``in_units``.
+        scan_values
+            The place of each experiment on the axis, by default from their labels.
+        """
+        placing = (None, _places(scan_values) or self._numeric_labels(), numbers("theory", theory))
+        text = _core.Analysis.with_theory(models(self._experiments), self._json, placing)
+        return _decoded(text, self._experiments, self._request)
 
     def to_json(self) -> str:
         """What ``rarestat analyze --json`` prints."""
@@ -204,7 +230,7 @@ class Report(Tables):
             the signal "stacked" or "overlaid". By default, what suits the histogram.
         scan_values, scan_label, theory
             A number for each experiment of a band, or a pair for a contour, by default from their labels; the
-            name of the band's axis; and the signal strength that a theory predicts at each.
+            name of the band's axis; and what a theory predicts at each, as for ``with_theory``.
         """
         places = _places(scan_values)
         is_band = kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1)
@@ -232,11 +258,21 @@ class Report(Tables):
     def _written(self, style: str) -> str:
         return _core.render_analysis(self._json, style)
 
+    def _convention(self) -> list[str]:
+        line = None if self._request.get("method") else _core.Analysis.convention(models(self._experiments))
+        return [line] if line else []
+
+    def __repr__(self) -> str:
+        return "\n\n".join([super().__repr__(), *self._convention()])
+
     def _repr_html_(self) -> str:
+        if self.excluded or any(it.converted for it in self):
+            return f"<pre>{escape(repr(self))}</pre>"
         has_lower = any(it.interval and it.interval.lower is not None for it in self)
         notes = [
             _notebook.level(self.cl, self.two_sided, has_lower),
             *dict.fromkeys(note for it in self for note in it.notes),
+            *self._convention(),
         ]
         notes += [f"Warning: {it}" for it in self.warnings]
         # Showing a report computes nothing more, so it never draws a curve.
@@ -269,11 +305,15 @@ def _row(result: Result) -> dict[str, object]:
     }
 
 
-def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
-    """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
+def _decoded(text: str, experiments: Points, request: dict[str, Any]) -> Report:
     fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
-    report = decode(Report, fields)
+    return decode(Report, fields)
+
+
+def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
+    """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
+    report = _decoded(text, experiments, request)
     methods = len(report.results) // len(experiments)
     messages: list[str] = []
     for index, result in enumerate(report.results):

@@ -30,6 +30,7 @@ class Interval(Record):
     """Limits on the signal strength. ``upper`` may be infinite; ``lower`` is None if the method gives none.
 
     It is ``empty`` if no positive strength lies between them. Min/Max gives the true values that set each.
+    Where the power constraint has raised ``upper``, ``unconstrained_upper`` is the method's own.
     """
 
     lower: float | None
@@ -39,6 +40,7 @@ class Interval(Record):
     empty: bool
     lower_worst_case: tuple[NamedValue, ...] = ()
     upper_worst_case: tuple[NamedValue, ...] = ()
+    unconstrained_upper: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Expected(Record):
 
     ``upper`` holds the upper limit's quantiles at -2, -1, 0, +1 and +2 sigma under background alone, and
     ``z`` the median significance at ``signal``. ``ensemble`` says where the nuisance values came from.
+    ``mean`` is the upper limit's mean, which is Feldman and Cousins' sensitivity.
     """
 
     upper: tuple[float, ...]
@@ -66,6 +69,45 @@ class Expected(Record):
     z: float | None
     z_error: float | None
     ensemble: str
+    mean: float | None = None
+    mean_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Converted(Record):
+    """Limits on the quantity ``name``, which is ``unit`` times the signal strength, or else divided by it.
+
+    ``expected`` holds the five rising quantiles of its upper limit, or of its lower one if it ``is_inverse``.
+    """
+
+    name: str
+    unit: float
+    is_inverse: bool
+    lower: float | None
+    upper: float | None
+    lower_error: float | None
+    upper_error: float | None
+    expected: tuple[float, ...]
+    expected_error: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ExcludedRange(Record):
+    """A stretch of a scan's axis. At an open end the scan does not show how far it reaches."""
+
+    low: float
+    high: float
+    is_open_below: bool
+    is_open_above: bool
+
+
+@dataclass(frozen=True)
+class Excluded(Record):
+    """Where one method excludes a theory, by its observed and by its median expected limits."""
+
+    method: str
+    observed: tuple[ExcludedRange, ...] | None
+    expected: tuple[ExcludedRange, ...] | None
 
 
 @dataclass(frozen=True)
@@ -185,3 +227,4 @@ class Result(Record):
     pulls: PullsByEnd | None = None
     warning_codes: tuple[str, ...] = ()
     moved: tuple[Moved, ...] = ()
+    converted: Converted | None = None

@@ -107,3 +107,18 @@ def test_names_and_warnings_come_through_markdown_as_text(search):
     assert all(name in texts for name in NAMES)
     assert all(f"Warning: {it}" in texts for it in search.warnings)
     assert sum("See the warnings" in it for it in texts) == sum(it.type == "table_open" for it in tokens)
+
+
+def test_limits_in_units_are_submitted_and_drawn_with_their_excluded_range(tmp_path):
+    # Without events the limit is ln 10 of them, so these half-lives are excluded below 4, 2 and 1.
+    points = {mass: rarestat.Experiment(observed=0, signal=1, background=0) for mass in (-10, 0, 10)}
+    report = rarestat.scan(points, method="bayes", expected=True, power_constraint=True)
+    report = report.in_units([it * math.log(10) for it in (4, 2, 1)], "half-life", inverse=True)
+    report = report.with_theory(math.sqrt(2))
+    ((found,),) = [it.observed for it in report.excluded]
+    assert (found.low, found.high, found.is_open_below) == (-10, pytest.approx(5, abs=1e-3), True)
+    tables = submitted(report, tmp_path)
+    assert values(tables["Converted limits"]["Observed lower limit"]) == pytest.approx([4, 2, 1], rel=1e-4)
+    assert values(tables["Limits"]["Expected upper limit, mean"])[0] == pytest.approx(2.3026, rel=1e-4)
+    assert values(tables["Excluded ranges"]["From"]) == ["-10 or below"] * 2
+    assert "Lower limit on half-life" in report.plot("band", theory=1).svg()

@@ -13,7 +13,8 @@ use crate::listed::{Headings, Listed};
 use crate::progress::Watch;
 use crate::publish::Publish;
 use crate::scans::{self, Point, Store};
-use crate::{print, render};
+use crate::units::UnitFlags;
+use crate::{advice, print, render, tell};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -72,6 +73,8 @@ struct Output {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
+    units: UnitFlags,
+    #[command(flatten)]
     publish: Publish,
     #[cfg(feature = "figures")]
     #[command(flatten)]
@@ -89,11 +92,13 @@ impl Analyze {
         let drawings = output.plots.drawings(&points, &request)?;
         output.publish.check()?;
         let store = Store::open(output.output.as_deref(), &request)?;
+        let units = output.units.checked(points.len())?;
+        if !self.request.given_under(METHOD).any(|it| it == "method") {
+            advice::convention(&points, "-m cls --cl 0.95").inspect(|it| tell(&format!("note: {it}")));
+        }
         let watch;
-        (watch, request.monitor) = Watch::start(
-            "-m asymptotic-cls needs no toys, a larger --error-factor needs fewer, and --only skips a part.",
-        );
-        let report = match &points[..] {
+        (watch, request.monitor) = Watch::start(advice::for_less_work(&request));
+        let mut report = match &points[..] {
             [Point { label, experiment: Ok(one), warnings }] if output.output.is_none() => {
                 let mut report = rarestat::analyze(one, &request)?;
                 report
@@ -105,6 +110,9 @@ impl Analyze {
             }
             many => scans::run(many, &request, &store, is_grid)?,
         };
+        units.iter().try_for_each(|it| report.convert(it))?;
+        #[cfg(feature = "figures")]
+        output.plots.add_excluded_ranges(&points, &mut report)?;
         // The numbers are printed even if a figure then fails.
         #[cfg(feature = "figures")]
         let saved = output.plots.files.save(drawings, |it| it.draw(&points, &request, &report));

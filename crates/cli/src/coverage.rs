@@ -26,13 +26,13 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Coverage {
-    /// An experiment whose nominal rates are the truth [default: the paper's test problem]
+    /// An experiment whose nominal rates are the truth [default: the test problem of Smirnov's paper]
     #[arg(value_name = "FILE", conflicts_with = "paper")]
     files: Vec<PathBuf>,
     /// Pseudo-experiments at each true signal strength
     #[arg(long, value_name = "N", default_value_t = Study::default().experiments, value_parser = whole_number)]
     experiments: u64,
-    /// True signal strengths [default: 2 for the paper's problem, 1 for a file]
+    /// True signal strengths [default: 2 for the test problem, 1 for a file]
     #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
     true_signal: Vec<f64>,
     /// Test instead whether p-values are uniform under background alone
@@ -72,19 +72,19 @@ struct Paper {
     /// Channels before merging [default: 30]
     #[arg(long, value_name = "K")]
     channels: Option<usize>,
-    /// Steepness of the two exponential shapes, q [default: 3]
+    /// Steepness of the two exponential shapes [default: 3]
     #[arg(long, value_name = "Q", allow_hyphen_values = true)]
     slope: Option<f64>,
-    /// Mean total of the signal's auxiliary counts, N_a [default: 100]
+    /// Mean total of the counts that measure the signal [default: 100]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     signal_total: Option<f64>,
-    /// t_a [default: 0.25]
+    /// The signal events that each of those counts stands for [default: 0.25]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     signal_scale: Option<f64>,
-    /// Mean total of the background's auxiliary counts, N_b [default: 50]
+    /// Mean total of the counts that measure the background [default: 50]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     background_total: Option<f64>,
-    /// t_b [default: 5]
+    /// The background events that each of those counts stands for [default: 5]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     background_scale: Option<f64>,
 }

@@ -17,25 +17,25 @@ type Stated = (f64, Option<Uncertainty>);
 )]
 #[group(id = "inline", multiple = true)]
 pub(crate) struct Inline {
-    /// Events seen, n; leave out for a blinded analysis
+    /// Events seen; leave out for a blinded analysis
     #[arg(long, value_name = "N", allow_hyphen_values = true, value_parser = numbers)]
     observed: Vec<List<f64>>,
-    /// Expected signal, a, with or without an error, as for --background [default: 1]
+    /// Expected signal, with or without an error, as for --background [default: 1]
     #[arg(long, value_name = "A", allow_hyphen_values = true, value_parser = rates)]
     signal: Vec<List<Stated>>,
-    /// Auxiliary count that measures the expected signal, n_a
+    /// A count of simulated or control events that measures the expected signal
     #[arg(long, value_name = "N", allow_hyphen_values = true, value_parser = numbers)]
     signal_counts: Vec<List<f64>>,
-    /// Multiplies the signal or its count, t_a [default: 1]
+    /// Multiplies the signal or its count [default: 1]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = numbers)]
     signal_scale: Vec<List<f64>>,
-    /// Expected background, b: 3.2, or with its error, as 3.2+-0.8, 3.2+-25% or 3.2+0.9/-0.6
+    /// Expected background: 3.2, or with its error, as 3.2+-0.8, 3.2+-25% or 3.2+0.9/-0.6
     #[arg(long, value_name = "B", allow_hyphen_values = true, value_parser = rates)]
     background: Vec<List<Stated>>,
-    /// Auxiliary count that measures the background, n_b; it may be 0
+    /// A count of sideband or simulated events that measures the background; it may be 0
     #[arg(long, value_name = "N", allow_hyphen_values = true, value_parser = numbers)]
     background_counts: Vec<List<f64>>,
-    /// Multiplies the background or its count, t_b [default: 1]
+    /// Multiplies the background or its count [default: 1]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = numbers)]
     background_scale: Vec<List<f64>>,
     /// The error of --background: 0.8, 25% or +0.9/-0.6, independent between channels

@@ -1,5 +1,6 @@
 //! What the other rarestat crates need of this one. It may change in any release.
 
+pub use crate::advice::convention;
 pub use crate::coverage::paper_study;
 pub use crate::failure::Failure;
 pub use crate::flags::as_keywords;

@@ -2,6 +2,7 @@
 //!
 //! The default feature `figures` brings `--plot`, and the crates that draw.
 
+mod advice;
 mod analyze;
 mod convert;
 mod coverage;
@@ -21,6 +22,7 @@ mod publish;
 mod render;
 mod scans;
 mod shards;
+mod units;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -63,7 +65,7 @@ enum Command {
     Coverage(Box<coverage::Coverage>),
     /// Join the shards of a coverage study
     Merge(coverage::Merge),
-    /// List the methods, with the paper's verdict on each
+    /// List the methods, with the verdict of Smirnov's paper on each
     Methods,
     /// Write an experiment in another file format
     Convert(Box<convert::Convert>),

@@ -25,7 +25,8 @@ struct State {
 
 impl Watch {
     /// `advice` says how to ask for less.
-    pub(crate) fn start(advice: &'static str) -> (Self, Monitor) {
+    pub(crate) fn start(advice: impl Into<String>) -> (Self, Monitor) {
+        let advice = advice.into();
         // It draws only on a terminal.
         let bar = ProgressBar::no_length();
         if let Ok(style) = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} {msg}") {

@@ -6,9 +6,10 @@ use std::time::Instant;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rarestat::internal::MethodResultExt;
+use rarestat::report::Units;
 use rarestat::{End, Experiment, MethodName, Quantity, Report, Request};
-use rarestat_cli::internal::figures::{Drawing, Placing, submission};
-use rarestat_cli::internal::{render, scans};
+use rarestat_cli::internal::figures::{Drawing, Placing, places_for_a_theory, submission};
+use rarestat_cli::internal::{convention, render, scans};
 
 use crate::errors::{Result, bad_input, unfinished};
 use crate::experiment::{Labelled, Model, points};
@@ -194,6 +195,30 @@ impl Analysis {
     fn submission(models: Labelled<'_>, report: &str, places: Places) -> Result<String> {
         let (label, values, theory) = places;
         Ok(submission(&points(models), &Placing { label, values, theory }, &Report::from_json(report)?)?)
+    }
+
+    /// A report with its limits in the user's units.
+    #[staticmethod]
+    fn converted(report: &str, name: &str, unit: Vec<f64>, is_inverse: bool) -> Result<String> {
+        let (mut report, units) = (Report::from_json(report)?, Units::new(name, unit)?);
+        report.convert(&if is_inverse { units.inverse() } else { units })?;
+        Ok(report.to_json()?)
+    }
+
+    /// A report with the ranges in which it excludes a theory.
+    #[staticmethod]
+    fn with_theory(models: Labelled<'_>, report: &str, places: Places) -> Result<String> {
+        let ((label, values, theory), mut report) = (places, Report::from_json(report)?);
+        let placing = Placing { label, values, theory };
+        let places = places_for_a_theory(&points(models), &placing)?;
+        report.excluded = report.excluded_ranges(&places, &placing.theory.unwrap_or_default())?;
+        Ok(report.to_json()?)
+    }
+
+    /// What the LHC's convention would be, if these are its kind of experiments.
+    #[staticmethod]
+    fn convention(models: Labelled<'_>) -> Option<String> {
+        convention(&points(models), r#"method="cls", cl=0.95"#)
     }
 
     /// The mean time of the analysis within Rust, against which the benchmark measures a call from Python.

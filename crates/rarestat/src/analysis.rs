@@ -20,7 +20,7 @@ use crate::report::{
 };
 use crate::request::{Part, Request};
 use crate::search::expected::signal_likeness;
-use crate::search::{checks, expected, sensitivity};
+use crate::search::{checks, expected, power, sensitivity, ties};
 use crate::simplify::simplify;
 use crate::warnings::{answer, comparisons, fits, poor_fit, question, spectra};
 
@@ -89,6 +89,7 @@ fn report(request: &Request, results: Vec<MethodResult>) -> Report {
         toys: request.toys,
         error_factor: request.error_factor,
         results,
+        excluded: Vec::new(),
     }
 }
 
@@ -203,6 +204,8 @@ fn result(
     }
     result.sensitivity = sensitivity::sensitivity(&job, found)?;
     result.expected = expected::expected(&job, found)?;
+    power::constrain(&job, &mut result, found)?;
+    found.extend(ties::warning(&job, &result)?);
     found.extend(expected::blinded_warnings(&job)?);
     found.extend(answer::about_the_answer(name, &result, request));
     result.add_warnings(found.drain(..));
@@ -213,6 +216,7 @@ impl Job<'_> {
     /// Fills in the limit of a method that knows no background, and so has no fit and expects nothing.
     fn observe_gaps(&self, result: &mut MethodResult) -> Result<()> {
         if self.request.expected
+            || self.request.power_constraint
             || self.request.expected_signal.is_some()
             || !self.request.wants(Part::Interval)
         {

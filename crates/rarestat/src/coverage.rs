@@ -17,9 +17,10 @@ use rarestat_bayes::Bayes;
 use rarestat_coverage::NamedMethod;
 use rarestat_neyman::internal::ConstructionExt;
 use rarestat_neyman::{Construction, Pulls};
-use rarestat_poisson_core::{End, Error, Method, Result};
+use rarestat_poisson_core::{Error, Method, Result};
 
 use crate::catalogue::{Kind, MethodName};
+use crate::methods::build::has_toys;
 use crate::request::Request;
 
 pub use rarestat_coverage::{
@@ -49,6 +50,8 @@ impl Plan {
         request.settings()?;
         if request.error_factor != 1.0 {
             return Err(Error::invalid("error factor", "does not apply to a study; set the number of toys"));
+        } else if request.power_constraint {
+            return Err(Error::invalid("power constraint", "does not apply to a study"));
         }
         (study.level, study.two_sided, study.seed) = (request.cl, request.two_sided, request.seed);
         (study.rule, study.choice_level) = (request.division_rule, request.choice_cl);
@@ -78,11 +81,6 @@ impl Plan {
                 bayes,
                 judge: name.judge(request)?,
             })
-        };
-        let has_toys = |name: &MethodName| {
-            [End::Lower, End::Upper]
-                .iter()
-                .any(|&end| matches!(name.at(end).0, Kind::Toys(_) | Kind::WorstCase { .. }))
         };
         Ok(Self {
             study,

@@ -6,5 +6,6 @@ pub use crate::analysis::for_each_experiment;
 pub use crate::digest::{digest, first_digest};
 pub use crate::fit::{Simulation, simulate};
 pub use crate::measure::{as_checks, fit_many};
+pub use crate::methods::build::has_toys;
 pub use crate::report::MethodResultExt;
 pub use crate::request::{CHECKS, INTEREST, METHOD, PRECISION, RESULTS, RequestExt, SIMPLER};

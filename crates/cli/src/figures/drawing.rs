@@ -92,7 +92,10 @@ impl Drawing {
         };
         let (histogram, lengths) = (
             histogram.flatten(),
-            [placing.values.as_ref().map(Vec::len), placing.theory.as_ref().map(Vec::len)],
+            [
+                placing.values.as_ref().map(Vec::len),
+                placing.theory.as_ref().map(Vec::len).filter(|&it| it != 1),
+            ],
         );
         let problem = match found {
             None => {
@@ -142,7 +145,7 @@ impl Drawing {
             Kind::Cls => internal::cls(
                 result.cls_curve.as_ref().ok_or_else(lacks)?,
                 threshold,
-                result.interval.as_ref().map(|it| it.upper),
+                result.interval.as_ref().map(limits::own_upper),
             )?,
             Kind::Contour => scans::contour(points, &self.placing, report, threshold)?,
             Kind::Band => scans::band(points, &self.placing, report)?,
@@ -164,8 +167,13 @@ impl Drawing {
             level
         });
         let failed = report.results.iter().filter(|it| it.error.is_some()).count() / request.methods.len();
+        let about_the_constraint = match self.kind {
+            Kind::Cls | Kind::Belt | Kind::Curve => "The limit is shown without the power constraint.",
+            _ => "Observed upper limits are power-constrained.",
+        };
         for note in crate::render::paper_names(&report.results)
             .into_iter()
+            .chain(request.power_constraint.then(|| about_the_constraint.into()))
             .chain((failed > 0).then(|| format!("{failed} of the points failed, and are left out.")))
         {
             figure = figure.with_note(note);

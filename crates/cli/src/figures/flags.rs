@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use rarestat::Request;
+use rarestat::{Report, Request};
 use rarestat_plot::Figure;
 
 use super::drawing::{Drawing, check_path};
-use super::scans::Placing;
+use super::scans::{Placing, places_for_a_theory};
 use super::submission::require_a_place_for_each;
 use crate::failure::Failure;
 use crate::lists::number;
@@ -40,7 +40,7 @@ pub(crate) struct Files {
 
 /// Those of an analysis.
 #[derive(Args)]
-#[command(group = ArgGroup::new("placed").args(["plot", "hepdata"]).multiple(true))]
+#[command(group = ArgGroup::new("placed").args(["plot", "hepdata", "theory"]).multiple(true))]
 pub(crate) struct Plots {
     #[command(flatten)]
     pub(crate) files: Files,
@@ -50,8 +50,9 @@ pub(crate) struct Plots {
     /// The label of the band's axis
     #[arg(long, value_name = "TEXT", requires = "placed")]
     scan_label: Option<String>,
-    /// The signal strength that a theory predicts at each point of a band
-    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
+    /// A theory's signal strength, or its value in the units of --unit: one, or one for each point of a scan. The report
+    /// gives the range in which it is excluded, and the band shows it
+    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
     theory: Option<Vec<f64>>,
 }
 
@@ -72,7 +73,24 @@ impl Plots {
         let drawings = self
             .files
             .drawings(|kind, style| Drawing::new(kind, self.placing(), points, request)?.styled(style))?;
-        require_a_place_for_each(points, &self.placing()).map(|()| drawings)
+        require_a_place_for_each(points, &self.placing())?;
+        if self.theory.is_some() && self.files.plot.is_empty() {
+            places_for_a_theory(points, &self.placing())?;
+            if request.only.is_some_and(|it| it != rarestat::Part::Interval) {
+                return Err(Failure::bad_input("--theory needs the limits, which --only leaves out"));
+            }
+        }
+        Ok(drawings)
+    }
+
+    /// A band may show a theory at points that have no axis, and then there is no range.
+    pub(crate) fn add_excluded_ranges(&self, points: &[Point], report: &mut Report) -> rarestat::Result<()> {
+        if let Some((theory, places)) =
+            self.theory.as_ref().zip(places_for_a_theory(points, &self.placing()).ok())
+        {
+            report.excluded = report.excluded_ranges(&places, theory)?;
+        }
+        Ok(())
     }
 }
 

@@ -1,12 +1,17 @@
 //! The figures behind one experiment's limits.
 
-use rarestat::report::MethodResult;
+use rarestat::report::{Interval, MethodResult};
 use rarestat::{End, Error, Experiment, Quantity, Report, Request, Result, coverage};
 use rarestat_plot::{Curve, Figure, Span};
 
 /// Points on a curve, and rows in a belt.
 const CURVE_POINTS: usize = 160;
 const BELT_ROWS: usize = 41;
+
+/// The upper limit that the method's test gives, before any power constraint.
+pub(super) fn own_upper(interval: &Interval) -> f64 {
+    interval.unconstrained_upper.unwrap_or(interval.upper)
+}
 
 pub(super) fn curve(experiment: &Experiment, request: &Request, result: &MethodResult) -> Result<Figure> {
     let (method, divided) = (&request.methods[0], |channels| coverage::merge_channels(experiment, channels));
@@ -33,7 +38,7 @@ pub(super) fn curve(experiment: &Experiment, request: &Request, result: &MethodR
         let limit = result
             .interval
             .as_ref()
-            .and_then(|it| if scan.end == End::Lower { it.lower } else { Some(it.upper) });
+            .and_then(|it| if scan.end == End::Lower { it.lower } else { Some(own_upper(it)) });
         curves.push(limit.into_iter().fold(Curve::new(label, scan), Curve::with_limit));
     }
     Figure::scans(&curves, &[])
@@ -57,7 +62,8 @@ pub(super) fn belt(experiment: &Experiment, request: &Request, result: &MethodRe
         let shown = [accepted().next(), accepted().next_back()].map(Option::unwrap_or_default);
         let differs = |limit: f64, shown: f64| (limit - shown).abs() > 1.5 * signals[1];
         if has_ratio
-            && (differs(interval.upper, shown[1]) || interval.lower.is_some_and(|it| differs(it, shown[0])))
+            && (differs(own_upper(interval), shown[1])
+                || interval.lower.is_some_and(|it| differs(it, shown[0])))
         {
             let problem = format!(
                 "the belt of the estimate gives about {:.3} to {:.3}, which is not the interval of {}, since that does not \

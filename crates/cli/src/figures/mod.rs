@@ -12,5 +12,5 @@ pub use drawing::Drawing;
 pub(crate) use drawing::check_path;
 pub(crate) use flags::{Files, Plots};
 pub use measured::FitDrawing;
-pub use scans::Placing;
+pub use scans::{Placing, places_for_a_theory};
 pub use submission::submission;

@@ -17,7 +17,7 @@ pub struct Placing {
     pub label: Option<String>,
     /// Each point's place on the one or two axes. By default its own coordinates, or the last numbers in its label.
     pub values: Option<Vec<Vec<f64>>>,
-    /// The signal strength that a theory predicts at each point of a band.
+    /// What a theory predicts at all points of a band, or at each: a signal strength, or a value in the report's units.
     pub theory: Option<Vec<f64>>,
 }
 
@@ -127,26 +127,47 @@ pub(super) fn grids(
     Ok(([x.0, y.0], grids))
 }
 
-pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Result<Figure> {
+/// The first axis that tells all points apart, or else the last number in their labels.
+fn line(points: &[Point], placing: &Placing, has_labels: bool) -> Option<Axis> {
     let named = (String::new(), points.iter().map(|it| numbers_in(&it.label).next()).collect());
-    let is_usable = |axis: &Axis| {
-        points.len() == report.results.len()
-            && (placing.values.is_some() || is_distinct(points, std::slice::from_ref(axis)))
+    let is_usable = |axis: &Axis| placing.values.is_some() || is_distinct(points, std::slice::from_ref(axis));
+    stated_axes(points, placing).into_iter().chain(has_labels.then_some(named)).find(is_usable)
+}
+
+/// Each point's place on the one axis along which a theory is excluded. It is NaN for a point that has none.
+pub fn places_for_a_theory(points: &[Point], placing: &Placing) -> Result<Vec<f64>> {
+    let is_line = |axis: &Axis| {
+        points.len() > 1 && axis.1.len() == points.len() && is_distinct(points, std::slice::from_ref(axis))
     };
-    let axis = stated_axes(points, placing)
-        .into_iter()
-        .chain(report.results[0].experiment.is_some().then_some(named))
-        .find(is_usable);
+    let problem = match line(points, placing, true).filter(is_line) {
+        _ if placing.theory.as_ref().is_some_and(|it| ![1, points.len()].contains(&it.len())) => {
+            format!("give one value, or one for each of the {} points", points.len())
+        }
+        Some((_, places)) => return Ok(places.into_iter().map(|it| it.unwrap_or(f64::NAN)).collect()),
+        None => "an excluded range needs a scan of several points along one axis; place them with option `scan_values`".into(),
+    };
+    Err(Error::invalid("theory", problem))
+}
+
+pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Result<Figure> {
+    let axis = line(points, placing, report.results[0].experiment.is_some())
+        .filter(|_| points.len() == report.results.len());
     let point = |(index, result): (usize, &MethodResult)| {
-        let expected = result.expected.as_ref().and_then(|it| <[f64; 5]>::try_from(&it.upper[..]).ok());
+        let (expected, observed) = match &result.converted {
+            Some(it) => (Some(&it.expected), if it.is_inverse { it.lower } else { it.upper }),
+            None => {
+                (result.expected.as_ref().map(|it| &it.upper), result.interval.as_ref().map(|it| it.upper))
+            }
+        };
         let expected = expected
+            .and_then(|it| <[f64; 5]>::try_from(&it[..]).ok())
             .ok_or_else(|| Error::invalid("plot", format!("{} has no expected limits", result.label())))?;
         let point = match axis.as_ref().and_then(|it| it.1[index]) {
             Some(place) => BandPoint::at(place, expected),
             None => BandPoint::named(label(result, report.results.len() / points.len()), expected),
         };
-        let point = placing.theory.iter().map(|it| it[index]).fold(point, BandPoint::with_theory);
-        Ok(result.interval.iter().map(|it| it.upper).fold(point, BandPoint::with_observed))
+        let point = placing.theory.iter().map(|it| it[index % it.len()]).fold(point, BandPoint::with_theory);
+        Ok(observed.into_iter().fold(point, BandPoint::with_observed))
     };
     let shown = report
         .results
@@ -156,7 +177,12 @@ pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Resu
         .map(point)
         .collect::<Result<Vec<_>>>()?;
     let own = axis.as_ref().map(|it| if it.0.is_empty() { "Scan point" } else { &it.0 });
-    Figure::expected_band(own.map_or("", |own| placing.label.as_deref().unwrap_or(own)), &shown)
+    let quantity = report
+        .results
+        .iter()
+        .find_map(|it| it.converted.as_ref())
+        .map(|it| format!("{} limit on {}", if it.is_inverse { "Lower" } else { "Upper" }, it.name));
+    internal::band(own.map_or("", |own| placing.label.as_deref().unwrap_or(own)), quantity.as_deref(), &shown)
 }
 
 /// The numbers in a file's name, without its folder and extension, from the last to the first.

@@ -8,14 +8,23 @@ use rarestat::report::{MethodResult, NamedValue, Significance};
 use super::document::{Block, Style};
 use super::number::{TINY, digits, sigmas, signal, with_error};
 use super::section::section;
-use super::{fit, level, written};
+use super::{fit, level, quoted, written};
 
 /// The report of an analysis.
 pub fn report(report: &Report, style: Style) -> String {
     let results = &report.results;
+    // An upper limit on the strength may be a lower one in the user's units.
+    let titled = |title: &str, has_two_ends: bool| match style {
+        Style::Terminal => title.into(),
+        _ => with_level(title, report, has_two_ends).replace(". Upper limits are", ". Limits are"),
+    };
+    let [converted, converted_band] = quoted::converted(report, style, titled);
     let limits = [
         observed(report, style),
         expected_limits(report, style),
+        converted,
+        converted_band,
+        quoted::excluded(report, style, &titled(quoted::EXCLUDED, false)),
         expected_significance(results, style),
         p_values(results, style),
         expected_cls(results, style),
@@ -61,7 +70,8 @@ fn has_lower_limits(report: &Report) -> bool {
 }
 
 fn observed(report: &Report, style: Style) -> Option<Block> {
-    let header = ["channels", "estimate", "lower limit", "upper limit", "significance", "p-value"];
+    let header =
+        ["channels", "estimate", "lower limit", "upper limit", "unconstrained", "significance", "p-value"];
     let title = match report.results.iter().any(|it| it.interval.is_some()) {
         true => with_level("Observed results", report, has_lower_limits(report)),
         false => "Observed results".into(),
@@ -78,6 +88,7 @@ fn observed(report: &Report, style: Style) -> Option<Block> {
                 result.estimate.map(|it| signal(it, 0.0, width, style)),
                 interval.and_then(|it| Some(signal(it.lower?, it.lower_error?, width, style))),
                 interval.map(|it| signal(it.upper, it.upper_error, width, style)),
+                interval.and_then(|it| Some(with_error(it.unconstrained_upper?, 0.0, 3))),
                 result.significance.as_ref().map(|it| z(it, style)),
                 result.significance.as_ref().map(|it| p(it, style)),
             ];
@@ -89,13 +100,18 @@ fn observed(report: &Report, style: Style) -> Option<Block> {
 
 fn expected_limits(report: &Report, style: Style) -> Option<Block> {
     const TITLE: &str = "Upper limits expected under background alone";
-    let header = ["channels", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "nuisance values"];
+    let header =
+        ["channels", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "mean", "nuisance values"];
     let title = if style == Style::Terminal { TITLE.into() } else { with_level(TITLE, report, false) };
     section(&title, &header, &report.results, |result| {
         let rows = result.expected.iter().filter(|it| !it.upper.is_empty()).map(|it| {
             let limits =
                 it.upper.iter().zip(&it.upper_error).map(|(&limit, &error)| signal(limit, error, 0.0, style));
-            [blinded_channels(result)].into_iter().chain(limits).chain([it.ensemble.clone()]).collect()
+            let mean = it
+                .mean
+                .zip(it.mean_error)
+                .map_or(String::new(), |(mean, error)| signal(mean, error, 0.0, style));
+            [blinded_channels(result)].into_iter().chain(limits).chain([mean, it.ensemble.clone()]).collect()
         });
         rows.collect()
     })
@@ -268,6 +284,11 @@ fn about_the_errors(report: &Report) -> Option<String> {
                 .expected
                 .as_ref()
                 .is_some_and(|it| it.upper_error.iter().chain(&it.z_error).any(|&it| it > 0.0))
+            || it
+                .expected
+                .as_ref()
+                .and_then(|it| it.mean.zip(it.mean_error))
+                .is_some_and(|(mean, error)| signal(mean, error, 0.0, Style::Terminal).contains('±'))
             || it
                 .at
                 .as_ref()

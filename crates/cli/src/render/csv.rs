@@ -80,7 +80,21 @@ fn further(axes: &[&str], result: &MethodResult) -> Vec<(String, String)> {
         ("goodness_p", number(result.goodness.as_ref().map(|it| it.p))),
         ("error", text(result.error.as_deref().unwrap_or_default())),
     ];
-    places.chain(band).chain(rest.map(|(name, cell)| (name.into(), cell))).collect()
+    let (converted, interval) = (result.converted.as_ref(), result.interval.as_ref());
+    let quoted = [
+        ("expected_mean", result.expected.as_ref().and_then(|it| it.mean)),
+        ("unconstrained_upper", interval.and_then(|it| it.unconstrained_upper)),
+        ("converted_lower", converted.and_then(|it| it.lower)),
+        ("converted_upper", converted.and_then(|it| it.upper)),
+    ];
+    let converted_band = QUANTILES.iter().enumerate().map(|(index, name)| {
+        (
+            format!("converted_expected_{name}"),
+            number(converted.and_then(|it| it.expected.get(index).copied())),
+        )
+    });
+    let rest = rest.into_iter().chain(quoted.map(|(name, value)| (name, number(value))));
+    places.chain(band).chain(rest.map(|(name, cell)| (name.into(), cell))).chain(converted_band).collect()
 }
 
 /// The report's main numbers. A cell is empty where the JSON has `null`.

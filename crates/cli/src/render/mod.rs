@@ -9,6 +9,7 @@ mod latex;
 mod markdown;
 mod measurement;
 mod number;
+mod quoted;
 mod section;
 mod study;
 mod terminal;

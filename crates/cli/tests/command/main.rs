@@ -1,6 +1,7 @@
 //! The command as a user runs it.
 
 mod analyze;
+mod conventions;
 mod figures;
 mod manual;
 mod publishing;

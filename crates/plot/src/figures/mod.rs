@@ -17,7 +17,7 @@ mod spectra;
 mod toys;
 mod yields;
 
-pub use band::BandPoint;
+pub use band::{BandPoint, band};
 pub use bins::YieldsStyle;
 pub use contour::{Grid, GridPoint};
 pub use intervals::Span;

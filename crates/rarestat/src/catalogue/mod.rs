@@ -54,6 +54,13 @@ pub(crate) struct Recipe {
     typed: Typed,
 }
 
+impl Recipe {
+    /// The same test, with toys that draw their nuisance values and keep the measurements.
+    pub(crate) fn with_drawn_errors(&self) -> Self {
+        Self { ensembles: vec![&ENSEMBLES[0]], typed: Typed(None), ..self.clone() }
+    }
+}
+
 /// The short name by which a method was asked for. It makes no difference to the method.
 #[derive(Debug, Clone, Copy)]
 struct Typed(Option<&'static str>);

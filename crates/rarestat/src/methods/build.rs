@@ -184,6 +184,13 @@ impl MethodName {
     }
 }
 
+/// Whether the method draws toys at either end.
+pub fn has_toys(name: &MethodName) -> bool {
+    [End::Lower, End::Upper]
+        .iter()
+        .any(|&end| matches!(name.at(end).0, Kind::Toys(_) | Kind::WorstCase { .. }))
+}
+
 fn construction(
     treatment: Treatment,
     ensemble: Ensemble,

@@ -1,5 +1,5 @@
 //! From a name to the method that it spells.
 
-mod build;
+pub(crate) mod build;
 mod combined;
 pub(crate) mod job;

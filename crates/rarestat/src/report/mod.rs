@@ -1,5 +1,7 @@
 //! What an analysis found. These types are the JSON report, field for field.
 
+mod conversion;
+mod excluded;
 mod fit;
 mod hypotheses;
 mod measurement;
@@ -10,6 +12,8 @@ use rarestat_poisson_core::internal::{ExperimentExt, Warning, json};
 use rarestat_poisson_core::{self as core, Error, Result};
 use serde::{Deserialize, Serialize};
 
+pub use conversion::{Converted, Units};
+pub use excluded::{Excluded, ExcludedRange};
 pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, Moved, ProfileScan, SignalInterval};
 pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
 pub use measurement::{
@@ -20,6 +24,10 @@ pub use yields::{FittedSpectrum, SampleYields, SpectrumSource, Stack, Yields};
 use warnings::{add_warnings, lead_with_warnings};
 
 pub(crate) const FORMAT: u32 = 1;
+const POWER_NOTE: &str =
+    "The power constraint has raised an observed upper limit to the one expected at -1 sigma.";
+const DEFICIT_NOTE: &str =
+    "A p-value of 1 means that there is no excess: every outcome is at least as much like a signal.";
 
 /// The results of an analysis, with its settings. Each result identifies its input by a digest.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -55,6 +63,9 @@ pub struct Report {
     pub error_factor: f64,
     /// One for each experiment and method, experiment by experiment.
     pub results: Vec<MethodResult>,
+    /// Where a scan excludes a theory, for a caller that keeps [`Report::excluded_ranges`] with the report.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub excluded: Vec<Excluded>,
 }
 
 impl Report {
@@ -112,6 +123,9 @@ pub struct MethodResult {
     pub significance: Option<Significance>,
     /// What is expected before looking at the counts.
     pub expected: Option<Expected>,
+    /// The limits in the user's units.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub converted: Option<Converted>,
     /// The p-values at one signal strength.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub at: Option<PValues>,
@@ -184,7 +198,12 @@ pub impl MethodResult {
     fn take_labels_from(&mut self, experiment: &core::Experiment) {
         let core::internal::Provenance { coordinates, notes, .. } = experiment.provenance();
         self.place_at(coordinates.iter().cloned());
-        self.notes = notes.iter().cloned().chain(self.pulls.as_ref().map(PullsByEnd::note)).collect();
+        let own = [
+            self.pulls.as_ref().map(PullsByEnd::note),
+            self.interval.as_ref().and_then(|it| it.unconstrained_upper).map(|_| POWER_NOTE.into()),
+            self.significance.as_ref().filter(|it| it.p > 1.0 - 1e-9).map(|_| DEFICIT_NOTE.into()),
+        ];
+        self.notes = notes.iter().cloned().chain(own.into_iter().flatten()).collect();
     }
 }
 
@@ -232,6 +251,9 @@ pub struct Interval {
     pub upper_error: f64,
     /// Whether no positive signal strength lies between the limits.
     pub empty: bool,
+    /// The method's own upper limit, where the power constraint has raised it.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "json::option")]
+    pub unconstrained_upper: Option<f64>,
     /// For Min/Max, the true values that set the lower limit.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub lower_worst_case: Vec<NamedValue>,
@@ -248,6 +270,7 @@ impl Interval {
             lower_error: lower.map(|it| it.error),
             upper_error: upper.error,
             empty: upper.value == 0.0 || lower.is_some_and(|it| it.value > upper.value),
+            unconstrained_upper: None,
             lower_worst_case: lower.map_or(Vec::new(), |it| named(&it.worst_case)),
             upper_worst_case: named(&upper.worst_case),
         }
@@ -312,6 +335,12 @@ pub struct Expected {
     /// Their Monte Carlo errors.
     #[serde(with = "json::list")]
     pub upper_error: Vec<f64>,
+    /// The upper limit's mean, which is Feldman and Cousins' sensitivity. There is none if some data sets have no limit.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "json::option")]
+    pub mean: Option<f64>,
+    /// Its error.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "json::option")]
+    pub mean_error: Option<f64>,
     /// The signal strength that `z` is expected for.
     #[serde(with = "json::option")]
     pub signal: Option<f64>,

@@ -86,7 +86,7 @@ option_table! {
     profile_scan: Vec<String> => CHECKS, "NAME";
     /// Add each sample's events in each bin, before and after the fit.
     yields: bool => CHECKS;
-    /// Add the saturated statistic, and its p-value by toys.
+    /// Add the goodness of fit against a perfect (saturated) model, and its p-value by toys.
     goodness_of_fit: bool => CHECKS;
 
     /// Leave out each variation that changes no bin of its sample by more than this share, such as 0.005.

@@ -80,22 +80,24 @@ option_table! {
     cl: f64 = 0.9 => METHOD, "X";
     /// Take option `cl` as the level of the whole interval, as in Feldman and Cousins' tables.
     two_sided: bool => METHOD;
-    /// safe, exchanged, hybrid, uniform, jeffreys or inverse. By default what the method's name says, or else safe.
+    /// The prior of a rate that a count measures: safe, exchanged, hybrid, uniform, jeffreys or inverse. By default what
+    /// the method's name says, or else safe, which takes for each limit the prior that weakens it.
     nuisance_prior: Option<PriorScheme> => METHOD, "P";
-    /// Where the prior 1/mu is cut off; 1e-300 by default, and 0 is allowed.
+    /// The least mean count that the prior 1/mean allows; 1e-300 by default, and 0 is allowed.
     prior_cutoff: f64 = Priors::default().cutoff() => METHOD, "X";
-    /// What predictive toys do with pulls: drawn, fitted, or by default safe, which fits them where drawing would
-    /// overstate a result.
+    /// The systematics in toys of smirnov and the SSP methods: drawn from their errors, fitted to the data, or by default
+    /// safe, which fits them where drawing would overstate a result.
     pulls: Pulls => METHOD, "CHOICE";
-    /// Keep the worst-case (Min/Max) methods within Smirnov's confidence limits on the nuisance values.
+    /// The MinMax methods seek the worst nuisance values; keep those within their own confidence limits.
     constrain_nuisance: bool => METHOD;
-    /// Keep the signal's auxiliary counts fixed in Min/Max.
+    /// In the MinMax methods, do not redraw the counts that measure the signal.
     fix_signal_counts: bool => METHOD;
-    /// Merge neighbouring channels to each of these numbers, and choose among the divisions.
+    /// Merge neighbouring channels to each of these numbers, and choose the best of those binnings.
     divisions: Vec<usize> => METHOD, "K";
-    /// How to choose: bayes-width by default, own-width, each-limit, no-zero-background, or significance (by Min/Max).
+    /// How to choose: by the narrowest Bayesian interval (bayes-width, the default), by the method's own (own-width), for
+    /// each end apart (each-limit), by no-zero-background, or by the greatest significance.
     division_rule: Rule => METHOD, "RULE";
-    /// Choose the division at this confidence level instead of option `cl`.
+    /// Choose the binning at this confidence level instead of option `cl`.
     choice_cl: Option<f64> => METHOD, "X";
     /// The seed of the toys; 1 by default. The same seed gives the same bytes on any number of threads.
     seed: u64 = Settings::default().seed => METHOD, "N";
@@ -110,9 +112,11 @@ option_table! {
 
     /// Compute only one part: interval, significance, or test, which is the p-values at option `at`.
     only: Option<Part> => RESULTS, "PART";
-    /// Add the upper limits expected under background alone: the median, and the 1 and 2 sigma bands. With option `at`,
-    /// add the expected CLs.
+    /// Add the upper limits expected under background alone: the median, the 1 and 2 sigma bands, and the mean. With
+    /// option `at`, add the expected CLs.
     expected: bool => RESULTS;
+    /// Raise an observed upper limit to the one expected at -1 sigma, if it is below that.
+    power_constraint: bool => RESULTS;
     /// Add the median significance expected for this signal strength.
     expected_signal: Option<f64> => RESULTS, "S";
     /// Add CLs+b, CLb and CLs at this signal strength.
@@ -125,7 +129,8 @@ option_table! {
     sensitivity: Option<f64> => RESULTS, "Z";
     /// The probability with which that signal must give it; 0.5 by default.
     power: Option<f64> => RESULTS, "P";
-    /// Add the exact significances z_ef and z_er at these true nuisance values, in the order that option `fit` lists.
+    /// Add the exact significance at these true nuisance values, with their measurements fixed and redrawn. They are in
+    /// the order that option `fit` lists.
     true_values: Option<Vec<f64>> => RESULTS, "V";
     /// Add the alternative p-value: how often background alone gives so small a p-value.
     alternative_p: bool => RESULTS;
@@ -144,7 +149,7 @@ option_table! {
     profile_scan: Vec<String> => CHECKS, "NAME";
     /// Add each sample's events in each bin, before and after the fit.
     yields: bool => CHECKS;
-    /// Add the saturated statistic, and its p-value by toys.
+    /// Add the goodness of fit against a perfect (saturated) model, and its p-value by toys.
     goodness_of_fit: bool => CHECKS;
     /// Add toys of the test statistic at option `at` under both hypotheses, beside the asymptotic formulae.
     distributions: bool => CHECKS;

@@ -50,6 +50,12 @@ impl Request {
                 "is a probability from 0.01 to 0.99, and goes with option `sensitivity`",
             ));
         }
+        if self.power_constraint && (!self.wants(Part::Interval) || self.at.is_some()) {
+            return Err(Error::invalid(
+                "power constraint",
+                "acts on an upper limit, and not on a significance or on the test of option `at`",
+            ));
+        }
         check_groups(&self.group)?;
         let mut settings = Settings::default();
         settings.level = self.level(self.cl)?;

@@ -24,13 +24,18 @@ pub(crate) fn signal_likeness(curve: &dyn Curve) -> Result<f64> {
     Ok(if peak.estimate > 0.0 { peak.value - curve.value(0.0)? } else { curve.at(0.0)?.slope[0].min(0.0) })
 }
 
+fn is_slow(name: &MethodName, model: &Model<'_>) -> bool {
+    name.is_worst_case() || (model.abilities().needs_fits && name.0 != Kind::Profile)
+}
+
+/// One count, with nothing else varying, ranks the data sets for every method.
+fn is_ranked_exactly(model: &Model<'_>, hypothesis: &Hypothesis) -> bool {
+    model.is_one_count() && !model.nuisances().iter().any(|it| hypothesis.redraw.includes(it))
+}
+
 /// The width, in standard deviations, of the bands of data sets that one run of the method stands for.
 pub(crate) fn band_width(name: &MethodName, model: &Model<'_>, hypothesis: &Hypothesis) -> f64 {
-    let is_slow = name.is_worst_case() || (model.abilities().needs_fits && name.0 != Kind::Profile);
-    let redraws = model.nuisances().iter().any(|it| hypothesis.redraw.includes(it));
-    // One count, with nothing else varying, ranks the data sets for every method.
-    let is_ranked_exactly = model.is_one_count() && !redraws;
-    if is_slow || is_ranked_exactly { 0.25 } else { 0.02 }
+    if is_slow(name, model) || is_ranked_exactly(model, hypothesis) { 0.25 } else { 0.02 }
 }
 
 /// What an asymptotic method would say about the counts that a blinded analysis expects.
@@ -58,15 +63,9 @@ pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<Opt
     };
     let mut expected = Expected { ensemble: ensemble.into(), signal, ..Expected::default() };
     if wants_limit {
-        let counted = with_counts(experiment, 0.0)?;
-        let model = Model::new(&counted)?.watched(&job.settings.monitor);
-        let hypothesis = for_limit.hypothesis(&model, 0.0, End::Upper, request)?;
-        let limits = upper_limits(job, &model, &hypothesis)?;
-        if !warnings.iter().any(|it| matches!(it, Warning::BeyondBounds { .. })) {
-            warnings.extend(fits::about_the_band(&model, &hypothesis.centres(), &limits)?);
-        }
+        let (limits, mean) = band(job, warnings)?;
         (expected.upper, expected.upper_error) = limits.iter().map(|it| (it.value, it.error)).unzip();
-        warnings.extend(limits.iter().flat_map(Limit::typed_warnings));
+        (expected.mean, expected.mean_error) = mean.map(|it| (it.value, it.error)).unzip();
     }
     if let Some(signal) = signal {
         let median = significance(job, &with_counts(job.lower, signal)?, signal)?;
@@ -74,6 +73,19 @@ pub(crate) fn expected(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<Opt
         warnings.extend(median.typed_warnings());
     }
     Ok((wants_limit || signal.is_some()).then_some(expected))
+}
+
+/// The upper limit's five quantiles under background alone, and its mean.
+pub(crate) fn band(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<(Vec<Limit>, Option<Limit>)> {
+    let counted = with_counts(job.upper, 0.0)?;
+    let model = Model::new(&counted)?.watched(&job.settings.monitor);
+    let hypothesis = job.name.at(End::Upper).hypothesis(&model, 0.0, End::Upper, job.request)?;
+    let (limits, mean) = upper_limits(job, &model, &hypothesis)?;
+    if !warnings.iter().any(|it| matches!(it, Warning::BeyondBounds { .. })) {
+        warnings.extend(fits::about_the_band(&model, &hypothesis.centres(), &limits)?);
+    }
+    warnings.extend(limits.iter().flat_map(Limit::typed_warnings));
+    Ok((limits, mean))
 }
 
 /// The standard deviations of a band's five quantiles.
@@ -100,24 +112,35 @@ pub(crate) fn background<'a>(
     Population::new(model, hypothesis, stand_in, settings)
 }
 
-fn upper_limits(job: &Job<'_>, model: &Model<'_>, hypothesis: &Hypothesis) -> Result<Vec<Limit>> {
+fn upper_limits(
+    job: &Job<'_>,
+    model: &Model<'_>,
+    hypothesis: &Hypothesis,
+) -> Result<(Vec<Limit>, Option<Limit>)> {
+    /// With these weights the five quantiles give the normal mean of any polynomial up to the fifth degree.
+    const TWELFTHS: [f64; 5] = [1.0, 2.0, 6.0, 2.0, 1.0];
     let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
     if name.0 == Kind::AsymptoticCls {
-        return Ok(AsymptoticCls::expected_limits(model, &hypothesis.centres(), settings)?
-            .into_iter()
-            .map(Limit::exact)
-            .collect());
+        let limits = AsymptoticCls::expected_limits(model, &hypothesis.centres(), settings)?;
+        let mean: f64 = limits.iter().zip(TWELFTHS).map(|(limit, weight)| limit * weight / 12.0).sum();
+        return Ok((
+            limits.into_iter().map(Limit::exact).collect(),
+            mean.is_finite().then(|| Limit::exact(mean)),
+        ));
     }
     let population = background(model, hypothesis, settings)?;
     let limit = |toy: &Experiment, settings: &Settings| {
         method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
     };
+    // Where the mean can be exact, it is worth the few runs in the tails.
+    let reach =
+        if is_ranked_exactly(model, hypothesis) && !is_slow(name, model) { [-4.0, 4.5] } else { [-3.0, 3.0] };
     let distribution =
-        population.distribution([-3.0, 3.0], band_width(name, model, hypothesis), limit, settings)?;
-    Ok(BAND.map(|sigmas| distribution.quantile(tail(-sigmas))).into())
+        population.distribution(reach, band_width(name, model, hypothesis), limit, settings)?;
+    Ok((BAND.map(|sigmas| distribution.quantile(tail(-sigmas))).into(), distribution.mean()))
 }
 
-fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
+pub(crate) fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
     let (name, Job { request, settings, .. }) = (job.name.at(End::Lower), *job);
     let model = Model::new(experiment)?.watched(&settings.monitor);
     let hypothesis = name.hypothesis(&model, signal, End::Lower, request)?;

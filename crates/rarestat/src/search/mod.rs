@@ -5,4 +5,6 @@ pub(crate) mod curves;
 pub(crate) mod exclusion;
 pub(crate) mod expected;
 pub(crate) mod population;
+pub(crate) mod power;
 pub(crate) mod sensitivity;
+pub(crate) mod ties;

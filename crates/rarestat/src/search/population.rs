@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rarestat_nuisance::internal::{Data, Elimination, Generator, Hypothesis, Model};
 use rarestat_poisson_core::internal::curve::Curve;
-use rarestat_poisson_core::internal::normal::tail;
+use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
 use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{Experiment, Limit, Precision, Result, Settings};
@@ -28,6 +28,8 @@ pub(crate) struct Population<'a> {
     ranked: Vec<(Data, f64)>,
     /// The number of draws; infinite if the probabilities are exact.
     draws: f64,
+    /// Whether the stand-in is finite for all of them.
+    is_bounded: bool,
 }
 
 /// The method's result in one band of ranks.
@@ -36,12 +38,17 @@ struct Band {
     weight: f64,
     /// Whether the band holds other data sets than the one that was run.
     is_sampled: bool,
+    /// The rank of the one that was run, in standard deviations.
+    score: f64,
+    /// Its weight in a mean, for which the data sets between two runs get results between theirs.
+    smooth_weight: f64,
 }
 
 pub(crate) struct Distribution {
     /// In order of rank.
     bands: Vec<Band>,
     draws: f64,
+    is_bounded: bool,
 }
 
 impl<'a> Population<'a> {
@@ -89,7 +96,33 @@ impl<'a> Population<'a> {
             below += weight / total;
             (data, below)
         };
-        Ok(Self { model, ranked: members.into_iter().map(cumulate).collect(), draws })
+        let is_bounded = members.iter().all(|it| it.0 < f64::INFINITY);
+        Ok(Self { model, ranked: members.into_iter().map(cumulate).collect(), draws, is_bounded })
+    }
+
+    /// The probability of a member, and its rank in standard deviations.
+    fn weight_and_score(&self, member: usize) -> (f64, f64) {
+        /// Sums of probabilities do not resolve less than this.
+        const LEAST: f64 = 1e-14;
+        let (below, up_to) =
+            (member.checked_sub(1).map_or(0.0, |it| self.ranked[it].1), self.ranked[member].1);
+        (up_to - below, -z_of_tail(below.midpoint(up_to).clamp(LEAST, 1.0 - LEAST)))
+    }
+
+    /// Each member's probability, shared between the picks on either side by how near it is to each.
+    fn smooth_weights(&self, picks: &[usize]) -> Vec<f64> {
+        let mut weights = vec![0.0; picks.len()];
+        let scores = Vec::from_iter(picks.iter().map(|&it| self.weight_and_score(it).1));
+        for member in 0..self.ranked.len() {
+            let (next, (weight, score)) =
+                (picks.partition_point(|&it| it < member), self.weight_and_score(member));
+            let (low, high) = (next.saturating_sub(1), next.min(picks.len() - 1));
+            let span = scores[high] - scores[low];
+            let share = if span > 0.0 { (score - scores[low]) / span } else { 1.0 };
+            weights[low] += weight * (1.0 - share);
+            weights[high] += weight * share;
+        }
+        weights
     }
 
     /// Runs `result` in bands `spacing` standard deviations wide, centred on its multiples from `low` to `high`.
@@ -117,7 +150,7 @@ impl<'a> Population<'a> {
         let last_of = |place: usize| {
             picks.get(place + 1).map_or(self.ranked.len() - 1, |next| (picks[place] + next - 1) / 2)
         };
-        let done = AtomicU64::new(0);
+        let (done, smooth_weights) = (AtomicU64::new(0), self.smooth_weights(&picks));
         let band = |place: usize| {
             let mut own = inner.clone();
             own.seed = rarestat_poisson_core::internal::random::subseed(settings.seed, place as u64);
@@ -129,16 +162,43 @@ impl<'a> Population<'a> {
             )?;
             let before = place.checked_sub(1).map(last_of);
             let weight = self.ranked[last_of(place)].1 - before.map_or(0.0, |it| self.ranked[it].1);
-            Ok(Band { result, weight, is_sampled: last_of(place) > before.map_or(0, |it| it + 1) })
+            let is_sampled = last_of(place) > before.map_or(0, |it| it + 1);
+            let (score, smooth_weight) = (self.weight_and_score(picks[place]).1, smooth_weights[place]);
+            Ok(Band { result, weight, is_sampled, score, smooth_weight })
         };
         Ok(Distribution {
             bands: (0..picks.len()).into_par_iter().map(band).collect::<Result<_>>()?,
             draws: self.draws,
+            is_bounded: self.is_bounded,
         })
     }
 }
 
 impl Distribution {
+    /// The mean result, unless some data sets may have an infinite one.
+    pub(crate) fn mean(&self) -> Option<Limit> {
+        let average = |of: &dyn Fn(&Limit) -> f64| -> f64 {
+            self.bands.iter().map(|it| it.smooth_weight * of(&it.result)).sum()
+        };
+        let mean = average(&|it| it.value);
+        let of_draws = average(&|it| (it.value - mean).powi(2)) / self.draws;
+        let of_toys: f64 = self.bands.iter().map(|it| (it.smooth_weight * it.result.error).powi(2)).sum();
+        // How far a run lies from the line between its neighbours shows how well it stands for other data sets.
+        let scatter = |[before, band, after]: &[Band; 3]| {
+            let share = (band.score - before.score) / (after.score - before.score);
+            let line = before.result.value + share * (after.result.value - before.result.value);
+            if band.is_sampled && share.is_finite() {
+                band.smooth_weight * (band.result.value - line)
+            } else {
+                0.0
+            }
+        };
+        let of_ranks: f64 =
+            self.bands.windows(3).flat_map(<&[Band; 3]>::try_from).map(|it| scatter(it).powi(2)).sum();
+        (self.is_bounded && mean.is_finite())
+            .then(|| Limit::new(mean, (of_draws + of_toys.max(of_ranks)).sqrt()))
+    }
+
     /// The probability of a result of at least `least`, and its standard error.
     pub(crate) fn share_from(&self, least: f64) -> (f64, f64) {
         let is_in = |band: &Band| band.result.value >= least;

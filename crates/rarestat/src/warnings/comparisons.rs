@@ -11,7 +11,7 @@ use crate::report::MethodResult;
 use crate::request::Request;
 
 /// Errors of 1% on a limit, or of up to 3% where toys must be fitted.
-fn rough(model: &Model<'_>, settings: &Settings) -> Result<Settings> {
+pub(crate) fn rough(model: &Model<'_>, settings: &Settings) -> Result<Settings> {
     /// The nanoseconds of one evaluation from which on the errors are the largest.
     const COSTLY: f64 = 5e3;
     let (mut rough, looseness) =
@@ -34,13 +34,18 @@ fn differ<T>(results: [Result<Option<T>>; 2], value: impl Fn(&T) -> f64, noticea
     }
 }
 
+/// Whether an upper limit is noticeably below that of CLs.
+pub(crate) fn is_well_below(upper: f64, cls: f64) -> bool {
+    const NOTICEABLE_SHARE: f64 = 0.07;
+    upper < (1.0 - NOTICEABLE_SHARE) * cls
+}
+
 /// A warning if, after a deficit, the default method excludes signals that CLs does not.
 pub(crate) fn about_a_deficit(
     job: &Job<'_>,
     model: &Model<'_>,
     result: &MethodResult,
 ) -> Result<Option<Warning>> {
-    const NOTICEABLE_SHARE: f64 = 0.07;
     let Some(interval) =
         result.interval.as_ref().filter(|_| *job.name.at(End::Upper) == MethodName::default())
     else {
@@ -56,12 +61,9 @@ pub(crate) fn about_a_deficit(
         }
         found => found?,
     };
-    let is_above = |limit: f64| interval.upper < (1.0 - NOTICEABLE_SHARE) * limit;
-    Ok(found.filter(|it| it.value.is_finite() && is_above(it.value)).map(|it| Warning::BelowCls {
-        upper: interval.upper,
-        cls: it.value,
-        error: it.error,
-    }))
+    Ok(found
+        .filter(|it| it.value.is_finite() && is_well_below(interval.upper, it.value))
+        .map(|it| Warning::BelowCls { upper: interval.upper, cls: it.value, error: it.error }))
 }
 
 /// A warning if a result moves when the prior's cut-off is moved across the range that the paper used.

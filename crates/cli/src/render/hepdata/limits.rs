@@ -1,10 +1,12 @@
 //! The tables of a search: limits, significances and CLs, with a row for each point or method, and contours.
 
 use rarestat::Report;
-use rarestat::report::{ClsCurve, MethodResult};
+use rarestat::report::{ClsCurve, Converted, MethodResult};
 
 use super::table::{Cell, Table};
+use crate::render::document::Style;
 use crate::render::number::percentage;
+use crate::render::quoted::{EXCLUDED, excluded_rows};
 use crate::render::section::axes;
 
 const QUANTILES: [&str; 5] = ["-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma"];
@@ -87,6 +89,33 @@ pub(super) fn tables(report: &Report, rows: &[&MethodResult]) -> Vec<Table> {
         });
         table.with(&format!("Expected upper limit, {quantile}"), cells)
     });
+    let limits = limits
+        .with(
+            "Expected upper limit, mean",
+            column(&|row| row.expected.as_ref().and_then(|it| Some(Cell::sampled(it.mean?, it.mean_error?)))),
+        )
+        .with(
+            "Upper limit before the power constraint",
+            column(&|row| row.interval.as_ref()?.unconstrained_upper.map(Cell::computed)),
+        );
+    let converted = rows[0].converted.as_ref().map(|first| {
+        let description = format!("Limits on {}. The level is that of each limit alone.", first.name);
+        let end = if first.is_inverse { "lower" } else { "upper" };
+        let cells = |of: &dyn Fn(&Converted) -> Option<(f64, f64)>| {
+            column(&|row| {
+                row.converted.as_ref().and_then(of).map(|(value, error)| Cell::sampled(value, error))
+            })
+        };
+        let table = new("Converted limits", &description)
+            .qualified("Quantity", Cell::name(&first.name))
+            .qualified("CL", level(report))
+            .with("Observed upper limit", cells(&|it| it.upper.zip(it.upper_error)))
+            .with("Observed lower limit", cells(&|it| it.lower.zip(it.lower_error)));
+        QUANTILES.iter().enumerate().fold(table, |table, (index, quantile)| {
+            let of = |it: &Converted| Some((*it.expected.get(index)?, *it.expected_error.get(index)?));
+            table.with(&format!("Expected {end} limit, {quantile}"), cells(&of))
+        })
+    });
     let has_limits = rows.iter().any(|it| it.interval.is_some());
     let estimates =
         |is_wanted: bool| column(&|row| row.estimate.filter(|_| is_wanted).map(|it| of_signal(it, 0.0, row)));
@@ -151,7 +180,23 @@ pub(super) fn tables(report: &Report, rows: &[&MethodResult]) -> Vec<Table> {
         });
         table.with(&format!("Expected CLs, {quantile}"), cells)
     });
-    vec![limits.with("Estimate", estimates(has_limits)), significance, sensitivity, tests]
+    let limits = limits.with("Estimate", estimates(has_limits));
+    [limits].into_iter().chain(converted).chain([significance, sensitivity, tests]).collect()
+}
+
+/// The ranges in which one method excludes a theory.
+pub(super) fn excluded(report: &Report, method: &str) -> Table {
+    let rows =
+        Vec::from_iter(excluded_rows(report, Style::Terminal).into_iter().filter(|it| it[0] == method));
+    let column = |index: usize| {
+        rows.iter().map(move |it| Cell::name(if it[index].is_empty() { "-" } else { &it[index] }))
+    };
+    Table::new("Excluded ranges", format!("{EXCLUDED}."))
+        .qualified("Method", Cell::name(method))
+        .qualified("CL", level(report))
+        .by("Limit", column(1))
+        .with("From", column(2))
+        .with("To", column(3))
 }
 
 pub(super) fn cls_curve(curve: &ClsCurve) -> Table {

@@ -31,6 +31,7 @@ pub fn submission(report: &Report, contours: &[Contour]) -> Result<String, Failu
             .iter()
             .filter(|it| it.method == results[0].label())
             .flat_map(|it| it.tables(report, tested));
+        let lines = lines.chain([limits::excluded(report, results[0].label())]);
         tables.extend(about(&results, None, limits::tables(report, &rows).into_iter().chain(lines)));
     }
     for result in &all {

@@ -6,13 +6,16 @@ use std::str::FromStr;
 use rarestat_poisson_core::internal::options::Named;
 use rarestat_poisson_core::internal::{ParameterExt, SourceEvents};
 use rarestat_poisson_core::{
-    Channel, Constraint, Formula, Interpolation, Parameter, Rate, Response, Role, Source,
+    Channel, Constraint, Formula, Interpolation, MAX_COUNT, Parameter, Rate, Response, Role, Source,
 };
 
 use super::Uncertainty;
 use crate::model::draft::{add_factor, effective_count, role_name};
 use crate::text::error::Error;
 use crate::text::wording::Notes;
+
+/// An error whose variance is less than this share of the count's own changes no digit that is shown.
+const NEGLIGIBLE_VARIANCE: f64 = 1e-6;
 
 /// What a symmetric error stands for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, PartialOrd, Ord)]
@@ -128,10 +131,17 @@ impl Statements {
                     .into(),
             );
         }
-        let note = match model {
+        // No count is large enough to stand for so small an error, and it would be Gaussian if it were.
+        let is_tiny = model == ErrorModel::Gamma && effective_count(value, up) > MAX_COUNT;
+        let is_negligible =
+            source.role == Role::Signal || up * up * source.scale < NEGLIGIBLE_VARIANCE * value;
+        let note = match if is_tiny { ErrorModel::Gaussian } else { model } {
             _ if down != up => {
                 self.multiply(source, place, log_normal([down, up], value)?);
                 "An asymmetric error is taken as log-normal."
+            }
+            _ if is_tiny && is_negligible => {
+                "An error of less than a millionth of its rate is taken as none."
             }
             ErrorModel::Gamma => {
                 let count = effective_count(value, up);
