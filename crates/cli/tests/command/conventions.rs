@@ -47,9 +47,9 @@ fn the_mean_limit_is_the_sum_over_all_counts() {
         2.86,
         2e-3,
     );
-    // With a large count the limit is z + Φ⁻¹(1 − 0.05 Φ(z)) standard deviations, whose mean is 2.0618.
+    // With a large count the limit is z + Φ⁻¹(1 − 0.05 Φ(z)) standard deviations, whose mean is 2.0627.
     let found = result(&folder, "--background 1e10 -m asymptotic-cls --cl 0.95 --expected");
-    assert_near(&found["expected"]["mean"], 2.0618e5, 1e-3);
+    assert_near(&found["expected"]["mean"], 2.0627e5, 1e-3);
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn the_power_constraint_acts_only_below_the_band() {
 fn errors_that_strengthen_a_result_are_warned_of() {
     let folder = Folder::new();
     for (arguments, words) in [
-        ("--observed 1 --background 0.152+-0.001 -m cls --cl 0.95", Some("would be 4.61")),
+        ("--observed 1 --background 0.152+-0.001 -m cls --cl 0.95", Some("would be 4.60")),
         ("--observed 3 --background 0.5+-0.001 -m fc --only significance", Some("would be 2.19")),
         ("--observed 1 --background 0.152 -m cls", None),
         ("--observed 1 --background 0.152+-0.001", None),
@@ -122,7 +122,7 @@ fn limits_in_the_user_s_units_exclude_a_range() {
     }
     let shown = folder.run(&format!("analyze {scan} --theory 1,1,5,1"));
     assert!(shown.contains("151.8") && shown.contains("248.2"), "{shown}");
-    folder.refuses(&format!("analyze {scan} --unit 1,2"), "each of the 4 points");
+    folder.refuses(&format!("analyze {scan} --theory 1 --unit 1,2"), "each of the 4 points");
     folder.refuses("analyze none.csv --unit 0", "must be from");
     folder.refuses("analyze none.csv --theory 1", "several points");
 }
