@@ -110,8 +110,11 @@ pub(super) fn panels(yields: &Yields, channels: &[usize], style: YieldsStyle) ->
     };
     let spacings = Vec::from_iter(bins.iter().map(spacing));
     let [least, most] = least_and_most(bins.iter().flatten().map(width)).map(rounded);
-    // Areas are then in proportion to events, so a wider bin shows no false bump.
-    let is_per_unit = style.is_per_unit.unwrap_or(spacings == [Spacing::Linear] && most > 1.001 * least);
+    // Areas are then in proportion to events, so a wider bin shows no false bump. Histograms of one range have one unit.
+    let range = |bins: &Vec<Bin>| [bins[0].edges[0], bins[bins.len() - 1].edges[1]];
+    let are_to_scale =
+        bins.iter().zip(&spacings).all(|it| range(it.0) == range(&bins[0]) && *it.1 == Spacing::Linear);
+    let is_per_unit = style.is_per_unit.unwrap_or(are_to_scale && most > 1.001 * least);
     bins.iter_mut().flatten().filter(|_| is_per_unit).for_each(|it| it.width = width(it) / least);
     let room = MOST_EDGES / bins.len();
     let axes = bins

@@ -22,6 +22,8 @@ const LIKELY: f64 = 0.04;
 const IN_A_LIMIT: f64 = 0.03;
 const IN_Z: f64 = 0.07;
 const IN_CLS: f64 = 0.1;
+/// A lower significance claims nothing, however it has moved.
+const LEAST_Z: f64 = 1.0;
 /// Expected results take many runs, which are quick with known rates in up to this many channels.
 const FEW_CHANNELS: usize = 2;
 
@@ -155,7 +157,7 @@ fn upper_end(exact: &Job<'_>, result: &MethodResult) -> Result<Vec<Pair>> {
 
 fn lower_end(exact: &Job<'_>, result: &MethodResult) -> Result<Vec<Pair>> {
     let (Job { method, lower: known, settings, .. }, mut pairs) = (*exact, Vec::new());
-    if let Some(found) = result.significance.as_ref().filter(|it| it.z > IN_Z) {
+    if let Some(found) = result.significance.as_ref().filter(|it| it.z > LEAST_Z) {
         let z = exact.z_of(known, settings)?;
         pairs.push(Pair::new("the significance", (found.z, found.z_error), (z.value, z.error), IN_Z));
     }
