@@ -3,6 +3,7 @@
 mod conversion;
 mod excluded;
 mod fit;
+mod global;
 mod hypotheses;
 mod measurement;
 mod warnings;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 pub use conversion::{Converted, Units};
 pub use excluded::{Excluded, ExcludedRange};
 pub use fit::{Correlations, ErrorPart, Fit, FittedNuisance, Impact, Moved, ProfileScan, SignalInterval};
+pub use global::{Global, Needed};
 pub use hypotheses::{ClsCurve, Distributions, Goodness, PValues, Sensitivity};
 pub use measurement::{
     Bias, ConfidenceRegion, FitReport, FitResult, Interest, NamedImpact, PointTest, Prediction, Regions,
@@ -66,6 +68,9 @@ pub struct Report {
     /// Where a scan excludes a theory, for a caller that keeps [`Report::excluded_ranges`] with the report.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub excluded: Vec<Excluded>,
+    /// The global significance of a scan.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub global: Option<Global>,
 }
 
 impl Report {

@@ -4,6 +4,7 @@ pub(crate) mod checks;
 pub(crate) mod curves;
 pub(crate) mod exclusion;
 pub(crate) mod expected;
+pub(crate) mod global;
 pub(crate) mod population;
 pub(crate) mod power;
 pub(crate) mod sensitivity;
