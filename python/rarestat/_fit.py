@@ -1,7 +1,7 @@
 """Measuring parameters, and predicting channels from a fit of others."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -11,13 +11,14 @@ from ._columns import numbers
 from ._diagnostics import Correlations, Goodness, Moved, ProfileScan, Yields
 from ._errors import InputError, warn
 from ._experiment import ExperimentLike, resolve
-from ._figure import Figure
-from ._keywords import Columns, FitOptions, FitRequest, Progress, Reading, Sorter, spelled_out
+from ._figure import Figure, style_words
+from ._keywords import Columns, FitOptions, FitRequest, Path, Progress, Reading, Sorter, spelled_out
 from ._measured import Bias, ConfidenceRegion, Interest, PointTest, Prediction, Regions
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
 from ._results import FittedNuisance
+from ._tables import Tables, saved
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -39,7 +40,7 @@ Kind: TypeAlias = Literal[
 
 
 @dataclass(frozen=True, repr=False)
-class FitReport:
+class FitReport(Tables):
     """What ``fit`` has found. ``report["mu"]`` picks a parameter of interest.
 
     What was not asked for is None or empty. ``masked`` has each channel that was predicted, and ``regions``
@@ -83,11 +84,16 @@ class FitReport:
         """The JSON report as a dictionary. Infinities are the strings ``"inf"`` and ``"-inf"`` there."""
         return dict(json.loads(self._json))
 
+    def to_hepdata(self, path: Path | None = None) -> str:
+        """A HEPData submission as one YAML file. It is also written to ``path``."""
+        return saved(_core.Measurement.submission(self._json), path)
+
     def plot(
         self,
         kind: Kind | None = None,
         *,
         of: str | None = None,
+        style: str | Iterable[str] = (),
         ax: Any = None,
         title: str | None = None,
         x_label: str | None = None,
@@ -97,16 +103,19 @@ class FitReport:
 
         of
             The parameter of interest to show, or for "yields" and "prefit" the histogram.
+        style
+            How to draw "yields" and "prefit", as for ``Report.plot``.
         ax
             Draw it on these matplotlib axes too.
         """
         if of is not None and kind is None:
             raise InputError("of: name the kind of figure too")
-        drawn = _core.Measurement(self._request).draw(self._json, kind if of is None else f"{kind}:{of}")
+        name = kind if of is None else f"{kind}:{of}"
+        drawn = _core.Measurement(self._request).draw(self._json, name, style_words(style))
         return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 
-    def __repr__(self) -> str:
-        return _core.Measurement.render(self._json)
+    def _written(self, style: str) -> str:
+        return _core.Measurement.render(self._json, style)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 from . import _core, _notebook
@@ -10,13 +11,14 @@ from ._columns import numbers
 from ._diagnostics import ClsCurve, Distributions, Goodness, Yields
 from ._errors import InputError, warn
 from ._experiment import Experiment
-from ._figure import Figure
+from ._figure import Figure, style_words
 from ._keywords import Numbers, Path, Progress
 from ._pandas import from_csv
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
-from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._results import Checks, Converted, Excluded, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._tables import Tables, saved
 
 _Value = TypeVar("_Value")
 _DECODER = json.JSONDecoder()
@@ -73,7 +75,7 @@ class _Part(Generic[_Value]):
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Tables):
     """One result for each experiment and method, and the settings needed to compute them again.
 
     ``report[0]`` and ``report["bayes"]`` pick a result. With a single result, ``report.interval`` and the
@@ -97,6 +99,7 @@ class Report:
     _json: str = field(compare=False)
     _experiments: Points = field(compare=False)
     _request: dict[str, Any] = field(compare=False)
+    excluded: tuple[Excluded, ...] = ()
 
     def __len__(self) -> int:
         return len(self.results)
@@ -128,6 +131,7 @@ class Report:
     interval = _Part[Interval]("it was skipped, or the method gives none")
     significance = _Part[Significance]("it was skipped, or the method gives none")
     expected = _Part[Expected]("ask with expected=True or expected_signal=")
+    converted = _Part[Converted]("ask with in_units()")
     at = _Part[PValues]("ask a frequentist method with at=")
     checks = _Part[Checks]("ask with true_values= or alternative_p=True")
     fit = _Part[Fit]("ask with fit=True")
@@ -142,6 +146,29 @@ class Report:
         """The distinct warnings of all results."""
         return tuple(dict.fromkeys(warning for result in self.results for warning in result.warnings))
 
+    def in_units(self, unit: Numbers, name: str = "the quantity", *, inverse: bool = False) -> "Report":
+        """The report with its limits also in your units, as each result's ``converted``.
+
+        unit
+            The quantity at a signal strength of 1: one number, or one for each experiment of a scan.
+        inverse
+            The quantity is ``unit`` divided by the signal strength, as a half-life is.
+        """
+        text = _core.Analysis.converted(self._json, name, numbers("unit", unit), inverse)
+        return _decoded(text, self._experiments, self._request)
+
+    def with_theory(self, theory: Numbers, *, scan_values: Numbers | None = None) -> "Report":
+        """The report of a scan with the ranges in which it excludes a theory, as ``excluded``.
+
+        theory
+            One number, or one for each experiment: signal strengths, or values in the units of ``in_units``.
+        scan_values
+            The place of each experiment on the axis, by default from their labels.
+        """
+        placing = (None, _places(scan_values) or self._numeric_labels(), numbers("theory", theory))
+        text = _core.Analysis.with_theory(models(self._experiments), self._json, placing)
+        return _decoded(text, self._experiments, self._request)
+
     def to_json(self) -> str:
         """What ``rarestat analyze --json`` prints."""
         return self._json
@@ -152,10 +179,25 @@ class Report:
 
     def to_csv(self, path: Path | None = None) -> str:
         """What ``rarestat analyze --csv`` prints: one row for each result. It is also written to ``path``."""
-        text = _core.render_csv(self._json)
-        if path is not None:
-            _core.write_text(path, text)
-        return text
+        return saved(_core.render_csv(self._json), path)
+
+    def to_hepdata(
+        self,
+        path: Path | None = None,
+        *,
+        scan_values: Numbers | Iterable[Numbers] | None = None,
+        scan_label: str | None = None,
+    ) -> str:
+        """A HEPData submission as one YAML file. It is also written to ``path``.
+
+        scan_values, scan_label
+            As for ``plot``: the place of each experiment of a scan, and the name of its one axis.
+        """
+        places = _places(scan_values)
+        if places is None and len(self._experiments) > 1 and not any(it.coordinates for it in self):
+            places = self._numeric_labels()
+        placing = (scan_label, places, None)
+        return saved(_core.Analysis.submission(models(self._experiments), self._json, placing), path)
 
     def to_pandas(self) -> Any:
         """The same rows as a DataFrame."""
@@ -167,6 +209,7 @@ class Report:
         *,
         ax: Any = None,
         histogram: str | None = None,
+        style: str | Iterable[str] = (),
         title: str | None = None,
         x_label: str | None = None,
         y_label: str | None = None,
@@ -182,21 +225,22 @@ class Report:
             Draw it on these matplotlib axes too.
         histogram
             The one histogram to show of "yields" or "prefit".
+        style
+            For those two: the axis "linear", "logarithmic" or "equal-width"; events "per-bin" or "per-unit";
+            the signal "stacked" or "overlaid". By default, what suits the histogram.
         scan_values, scan_label, theory
             A number for each experiment of a band, or a pair for a contour, by default from their labels; the
-            name of the band's axis; and the signal strength that a theory predicts at each.
+            name of the band's axis; and what a theory predicts at each, as for ``with_theory``.
         """
-        places = None
-        if scan_values is not None:
-            rows = list(scan_values) if isinstance(scan_values, Iterable) else [scan_values]
-            places = [numbers("scan_values", it) for it in rows]
-        elif kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1):
+        places = _places(scan_values)
+        is_band = kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1)
+        if places is None and is_band:
             places = self._numeric_labels()
         name = kind if histogram is None else f"{kind or 'yields'}:{histogram}"
         placing = (scan_label, places, None if theory is None else numbers("theory", theory))
         with Meter(progress) as show:
             drawn = compiled(self._request).draw(
-                models(self._experiments), self._json, name, placing, (threads, show)
+                models(self._experiments), self._json, (name, style_words(style)), placing, (threads, show)
             )
         return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 
@@ -211,19 +255,36 @@ class Report:
         except (ValueError, InputError):
             return None
 
+    def _written(self, style: str) -> str:
+        return _core.render_analysis(self._json, style)
+
+    def _convention(self) -> list[str]:
+        line = None if self._request.get("method") else _core.Analysis.convention(models(self._experiments))
+        return [line] if line else []
+
     def __repr__(self) -> str:
-        return _core.render_analysis(self._json)
+        return "\n\n".join([super().__repr__(), *self._convention()])
 
     def _repr_html_(self) -> str:
+        if self.excluded or any(it.converted for it in self):
+            return f"<pre>{escape(repr(self))}</pre>"
         has_lower = any(it.interval and it.interval.lower is not None for it in self)
         notes = [
             _notebook.level(self.cl, self.two_sided, has_lower),
             *dict.fromkeys(note for it in self for note in it.notes),
+            *self._convention(),
         ]
         notes += [f"Warning: {it}" for it in self.warnings]
         # Showing a report computes nothing more, so it never draws a curve.
         kind: Literal["band", "intervals"] = "band" if self._has_band() else "intervals"
         return _notebook.page([_row(it) for it in self], notes, lambda: self.plot(kind), self.__repr__)
+
+
+def _places(scan_values: Numbers | Iterable[Numbers] | None) -> list[list[float]] | None:
+    if scan_values is None:
+        return None
+    rows = list(scan_values) if isinstance(scan_values, Iterable) else [scan_values]
+    return [numbers("scan_values", it) for it in rows]
 
 
 def _row(result: Result) -> dict[str, object]:
@@ -244,11 +305,15 @@ def _row(result: Result) -> dict[str, object]:
     }
 
 
-def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
-    """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
+def _decoded(text: str, experiments: Points, request: dict[str, Any]) -> Report:
     fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
-    report = decode(Report, fields)
+    return decode(Report, fields)
+
+
+def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
+    """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
+    report = _decoded(text, experiments, request)
     methods = len(report.results) // len(experiments)
     messages: list[str] = []
     for index, result in enumerate(report.results):

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
-use rarestat::Request;
+use clap::{ArgGroup, Args};
+use rarestat::{Report, Request};
 use rarestat_plot::Figure;
 
 use super::drawing::{Drawing, check_path};
-use super::scans::Placing;
+use super::scans::{Placing, places_for_a_theory};
+use super::submission::require_a_place_for_each;
 use crate::failure::Failure;
 use crate::lists::number;
 use crate::scans::Point;
@@ -22,6 +23,10 @@ pub(crate) struct Files {
     /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
     #[arg(long, value_name = "KIND", requires = "plot")]
     plot_kind: Vec<String>,
+    /// For yields: the axis linear, logarithmic or equal-width; events per-bin or per-unit; the signal stacked or overlaid
+    /// [default: what suits the histogram]
+    #[arg(long, value_name = "WORD", value_delimiter = ',', requires = "plot")]
+    plot_style: Vec<String>,
     /// The figure's title
     #[arg(long, value_name = "TEXT", requires = "plot")]
     title: Option<String>,
@@ -35,17 +40,19 @@ pub(crate) struct Files {
 
 /// Those of an analysis.
 #[derive(Args)]
+#[command(group = ArgGroup::new("placed").args(["plot", "hepdata", "theory"]).multiple(true))]
 pub(crate) struct Plots {
     #[command(flatten)]
     pub(crate) files: Files,
     /// The place of each file on the band's axis, or X:Y on a contour's [default: its own, or the numbers in its name]
-    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "plot")]
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = place, requires = "placed")]
     scan_values: Option<Vec<Vec<f64>>>,
     /// The label of the band's axis
-    #[arg(long, value_name = "TEXT", requires = "plot")]
+    #[arg(long, value_name = "TEXT", requires = "placed")]
     scan_label: Option<String>,
-    /// The signal strength that a theory predicts at each point of a band
-    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number, requires = "plot")]
+    /// A theory's signal strength, or its value in the units of --unit: one, or one for each point of a scan. The report
+    /// gives the range in which it is excluded, and the band shows it
+    #[arg(long, value_name = "S", value_delimiter = ',', allow_hyphen_values = true, value_parser = number)]
     theory: Option<Vec<f64>>,
 }
 
@@ -54,13 +61,36 @@ fn place(text: &str) -> Result<Vec<f64>, String> {
 }
 
 impl Plots {
-    pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
-        let placing = Placing {
+    pub(crate) fn placing(&self) -> Placing {
+        Placing {
             label: self.scan_label.clone(),
             values: self.scan_values.clone(),
             theory: self.theory.clone(),
-        };
-        self.files.drawings(|kind| Drawing::new(kind, placing.clone(), points, request))
+        }
+    }
+
+    pub(crate) fn drawings(&self, points: &[Point], request: &Request) -> Result<Vec<Drawing>, Failure> {
+        let drawings = self
+            .files
+            .drawings(|kind, style| Drawing::new(kind, self.placing(), points, request)?.styled(style))?;
+        require_a_place_for_each(points, &self.placing())?;
+        if self.theory.is_some() && self.files.plot.is_empty() {
+            places_for_a_theory(points, &self.placing())?;
+            if request.only.is_some_and(|it| it != rarestat::Part::Interval) {
+                return Err(Failure::bad_input("--theory needs the limits, which --only leaves out"));
+            }
+        }
+        Ok(drawings)
+    }
+
+    /// A band may show a theory at points that have no axis, and then there is no range.
+    pub(crate) fn add_excluded_ranges(&self, points: &[Point], report: &mut Report) -> rarestat::Result<()> {
+        if let Some((theory, places)) =
+            self.theory.as_ref().zip(places_for_a_theory(points, &self.placing()).ok())
+        {
+            report.excluded = report.excluded_ranges(&places, theory)?;
+        }
+        Ok(())
     }
 }
 
@@ -68,14 +98,21 @@ impl Files {
     /// Checks each figure's kind and path, before any work is spent.
     pub(crate) fn drawings<D>(
         &self,
-        of_kind: impl Fn(Option<&str>) -> rarestat::Result<D>,
+        of_kind: impl Fn(Option<&str>, &[String]) -> rarestat::Result<D>,
     ) -> Result<Vec<D>, Failure> {
         if self.plot_kind.len() != self.plot.len() && self.plot.len() + self.plot_kind.len() > 1 {
             return Err(Failure::bad_input("with several figures, give one --plot-kind for each --plot"));
         }
+        // Of several figures, the style is for those of yields.
+        let is_of_yields = |kind: &str| matches!(kind.split(':').next(), Some("yields" | "prefit"));
+        let has_yields = self.plot_kind.iter().any(|it| is_of_yields(it));
         let drawing = |(index, path): (usize, &PathBuf)| {
             check_path(path)?;
-            Ok(of_kind(self.plot_kind.get(index).map(String::as_str))?)
+            let kind = self.plot_kind.get(index).map(String::as_str);
+            Ok(of_kind(
+                kind,
+                if has_yields && !kind.is_some_and(is_of_yields) { &[] } else { &self.plot_style },
+            )?)
         };
         self.plot.iter().enumerate().map(drawing).collect()
     }

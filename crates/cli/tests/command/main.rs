@@ -1,8 +1,10 @@
 //! The command as a user runs it.
 
 mod analyze;
+mod conventions;
 mod figures;
 mod manual;
+mod publishing;
 mod scans;
 mod slips;
 mod studies;

@@ -6,4 +6,6 @@ pub(crate) mod exclusion;
 pub(crate) mod expected;
 pub(crate) mod global;
 pub(crate) mod population;
+pub(crate) mod power;
 pub(crate) mod sensitivity;
+pub(crate) mod ties;
