@@ -4,9 +4,9 @@ use anyhow::Result;
 use rarestat::PriorScheme;
 use rarestat::coverage::{Rule, Uncertain};
 
-use super::Page;
 use super::finding::{Finding, Value};
 use super::rows::{LEVEL, Rows, covers, estimate, falls_short, lower, mean_lower, mean_upper, upper, width};
+use super::{Page, reasons};
 use crate::paper::studies::{EXCHANGED, KNOWN, MEASURED_SIGNAL, STANDARD, Setup};
 
 /// Judges how far a study's mean limits are from another's.
@@ -95,6 +95,7 @@ pub(super) fn measured_background(page: &mut Page<'_>) -> Result<()> {
     page.claim("The interval is narrowest at a middling number of channels.", &[&safe], valley);
     let statement = "The mean of the two modes is very close to the true 2 [± 0.15].";
     page.claim(statement, &[&safe], safe.judge_each(estimate, |it| it.about(2.0, 0.15)));
+    page.explain(reasons::modes_part(&safe, 2.0));
 
     let hybrid = page.study(Setup { priors: PriorScheme::Hybrid, ..STANDARD })?;
     let statement = "Hybrid priors give almost the same limits [± 0.2].";
@@ -107,6 +108,7 @@ pub(super) fn measured_background(page: &mut Page<'_>) -> Result<()> {
     let jeffreys = page.study(Setup { priors: PriorScheme::Jeffreys, ..STANDARD })?;
     let statement = "The prior 1/√μ gives almost exact estimates [± 0.15].";
     page.claim(statement, &[&jeffreys], jeffreys.judge_each(estimate, |it| it.about(2.0, 0.15)));
+    page.explain(reasons::stopped_at_zero(&jeffreys, 2.0, 0.15));
 
     let both = page.study(Setup { uncertain: Uncertain::Both, ..STANDARD })?;
     let findings = [both.judge_ends(covers), both.judge_optimised_ends(covers).named("optimised:")];

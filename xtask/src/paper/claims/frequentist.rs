@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
-use super::Page;
 use super::bayesian::limits_differ_by;
 use super::finding::Finding;
 use super::rows::{LEVEL, PRECISION, Reading, covers, falls_short, lower, mean_upper, upper, width};
+use super::{Page, reasons};
 use crate::paper::studies::{DEFAULT_METHOD, KNOWN, MEASURED_SIGNAL, PROFILE, STANDARD, Setup};
 
 pub(super) fn fixed_counts(page: &mut Page<'_>) -> Result<()> {
@@ -119,6 +119,9 @@ pub(super) fn weak_signals(page: &mut Page<'_>) -> Result<()> {
                 found.about(coverage, slack)
             }
         });
+        if let Some(index) = setups.iter().position(|it| it.method == "UMR-FLR") {
+            page.explain(reasons::weak_but_visible(&studies[index], weak(setups[index]))?);
+        }
         Ok(())
     };
     at_weak_signal(

@@ -3,6 +3,7 @@
 mod bayesian;
 mod finding;
 mod frequentist;
+mod reasons;
 mod rows;
 mod single;
 mod toys;
@@ -43,6 +44,8 @@ struct Page<'a> {
     /// Of the section in hand.
     rows: Vec<Vec<String>>,
     verdicts: Vec<Verdict>,
+    /// Each claim that is not confirmed, and why if that is known.
+    differences: Vec<(String, Option<String>)>,
 }
 
 impl Page<'_> {
@@ -62,14 +65,26 @@ impl Page<'_> {
         let verdict = match finding.verdict {
             Verdict::Confirmed => "confirmed",
             Verdict::Undecided => "*undecided*",
-            Verdict::NotConfirmed => "**not confirmed**",
+            Verdict::NotConfirmed => "[**not confirmed**](#where-we-differ)",
         };
         if finding.verdict == Verdict::Undecided {
             self.doubtful.extend(studies.iter().map(|it| it.number));
         }
+        if finding.verdict == Verdict::NotConfirmed {
+            self.differences.push((statement.into(), None));
+        }
         let studies = Vec::from_iter(studies.iter().map(|it| it.number.to_string())).join(", ");
         self.verdicts.push(finding.verdict);
         self.rows.push(vec![statement.into(), finding.text, verdict.into(), studies]);
+    }
+
+    /// Gives the reason for the latest claim's verdict, if that is "not confirmed".
+    fn explain(&mut self, reason: Option<String>) {
+        if let (Some(Verdict::NotConfirmed), Some(latest)) =
+            (self.verdicts.last(), self.differences.last_mut())
+        {
+            latest.1 = reason;
+        }
     }
 
     /// One claim about several studies, each judged alone.
@@ -80,9 +95,9 @@ impl Page<'_> {
 }
 
 fn filled(run: &Run, extended: HashSet<usize>) -> Result<(Page<'_>, String)> {
-    let (commands, doubtful, rows, verdicts) = Default::default();
+    let (commands, doubtful, rows, verdicts, differences) = Default::default();
     let (mut page, mut sections) =
-        (Page { run, commands, extended, doubtful, rows, verdicts }, String::new());
+        (Page { run, commands, extended, doubtful, rows, verdicts, differences }, String::new());
     for (heading, fill) in SECTIONS {
         fill(&mut page)?;
         let table = markdown::table(&["claim", "found", "verdict", "studies"], page.rows.drain(..));
@@ -98,6 +113,13 @@ pub(super) fn page(run: &Run) -> Result<String> {
         .map(|verdict| page.verdicts.iter().filter(|it| **it == verdict).count());
     let summary = format!("Confirmed: {confirmed} claims. Undecided: {undecided}. Not confirmed: {refuted}.");
     println!("{summary}");
+    let differences = page.differences.iter().map(|(statement, reason)| {
+        if reason.is_none() {
+            println!("Not confirmed, and no reason holds: {statement}");
+        }
+        vec![statement.clone(), reason.as_deref().unwrap_or("**No reason is known.**").into()]
+    });
+    let differences = markdown::table(&["claim", "reason"], differences);
     let commands = page.commands.iter().enumerate().map(|(index, it)| format!("{}. `{it}`\n", index + 1));
     Ok(format!(
         "{}\n{summary}\n\n\
@@ -110,7 +132,7 @@ pub(super) fn page(run: &Run) -> Result<String> {
          Not tested here: that dividing by CLb leaves the lower limit alone, which is so by construction in rarestat;\n\
          levels above 90%; parameters that the paper does not name; and its remarks on the\n\
          significances of unlisted experiments. [The tables](tables.md) have those of the listed ones.\n\n\
-         {sections}## Studies\n\n{}",
+         {sections}## Where we differ\n\n{differences}\n## Studies\n\n{}",
         markdown::opening("The paper's claims", run),
         commands.collect::<String>()
     ))

@@ -7,8 +7,8 @@ use rarestat_bayes::{Credible, SignalPrior};
 use rarestat_nuisance::internal::PriorsExt;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
-use super::Page;
 use super::finding::{Finding, Value};
+use super::{Page, reasons};
 use crate::paper::analyses::{COMPARED, Limits, WithoutBackground, analyze, example, limits_by_count};
 use crate::paper::studies::STANDARD;
 
@@ -79,8 +79,9 @@ fn excess(method: &str, other: &str) -> Result<(f64, f64)> {
 }
 
 fn figure_2(page: &mut Page<'_>) -> Result<()> {
-    let mut claim = |statement: &str, holds, text| {
-        page.claim(&format!("Figure 2: {statement}"), &[], Finding::of(holds, text))
+    let mut claim = |statement: &str, holds, text, reason| {
+        page.claim(&format!("Figure 2: {statement}"), &[], Finding::of(holds, text));
+        page.explain(reason);
     };
 
     let central = &limits_by_count("bayes-central")?[..5];
@@ -89,24 +90,26 @@ fn figure_2(page: &mut Page<'_>) -> Result<()> {
         "the central Bayesian lower limit is above zero even for n < 5.",
         is_positive,
         listed(central, |it| it.lower),
+        None,
     );
 
     let others =
         COMPARED.iter().filter(|it| it.0 != "bayes-central").map(|it| Ok(excess("bayes-central", it.0)?.0));
     let (least, _) = extremes(others.collect::<Result<Vec<_>>>()?);
-    claim("it is the highest lower limit.", least > 0.0, format!("higher by at least {least:.3}"));
+    claim("it is the highest lower limit.", least > 0.0, format!("higher by at least {least:.3}"), None);
 
     let plain = &limits_by_count("CMR-FLR")?[..2];
     claim(
-        "the CLs+b upper limit is close to zero for n = 0 and 1 [below 0.01], but not zero. We give 0, since only s = 0 \
-         itself is accepted there.",
+        "the CLs+b upper limit is close to zero for n = 0 and 1 [below 0.01], but not zero.",
         plain.iter().all(|it| it.upper > 0.0 && it.upper < 0.01),
         listed(plain, |it| it.upper),
+        reasons::no_signal_accepted(plain),
     );
 
     let (least, most) = excess("UMR-FLR", "CMR-NFLR")?;
     let text = format!("lower by {least:.3} to {most:.3}");
-    claim("the CLs lower limit is lower than the unified one.", least > -EQUAL && most > EQUAL, text);
+    let reason = reasons::unequal_tails(&limits_by_count("UMR-FLR")?, &limits_by_count("CMR-NFLR")?);
+    claim("the CLs lower limit is lower than the unified one.", least > -EQUAL && most > EQUAL, text, reason);
 
     let (least, most) = excess("FML-CMR-FLR", "CMR-NFLR")?;
     let apart = most.max(-least).abs();
@@ -114,6 +117,7 @@ fn figure_2(page: &mut Page<'_>) -> Result<()> {
         "FML-CMR-FLR and CMR-NFLR have the same lower limit.",
         apart < EQUAL,
         format!("at most {apart:.5} apart"),
+        None,
     );
 
     let divided = &limits_by_count("UMR-NFLR")?[..4];
@@ -121,10 +125,11 @@ fn figure_2(page: &mut Page<'_>) -> Result<()> {
         "divided by CLb, the unified upper limit rises as n falls from 3 to 0.",
         divided.is_sorted_by(|fewer, more| fewer.upper > more.upper),
         format!("n = 0 to 3: {}", listed(divided, |it| it.upper)),
+        reasons::rise_starts_later(divided),
     );
 
     let (by_estimate, bayes) = (limits_by_count("FML")?[0].upper, limits_by_count("bayes")?[0].upper);
     let text = format!("n = 0: {by_estimate:.2} against {bayes:.2}");
-    claim("at a low count the FML upper limit is above the Bayesian one.", by_estimate > bayes, text);
+    claim("at a low count the FML upper limit is above the Bayesian one.", by_estimate > bayes, text, None);
     Ok(())
 }
