@@ -1,4 +1,7 @@
-//! Prints the speed and memory tables of `docs/performance.md`. Each time is the least of a few runs.
+//! Prints tables of speed and memory, which `docs/performance.md` quotes. Each time is the least of a few runs.
+//!
+//! The bare loop of random words and row additions never leaves the first-level cache. A real toy spends about half
+//! of its time gathering alias slots and a third adding rows, both from the second-level cache.
 
 use std::hint::black_box;
 

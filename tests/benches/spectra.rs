@@ -1,4 +1,4 @@
-//! Prints the table in `docs/performance.md` on how the cost of spectra grows.
+//! Prints how the cost of spectra grows, which `docs/performance.md` quotes.
 
 use rarestat::{Experiment, Part, Spectrum};
 use rarestat_tests::{flat_events, limits, line_in, line_over_flat, peak_over_exponential, run, seconds};

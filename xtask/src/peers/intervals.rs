@@ -62,6 +62,8 @@ pub(super) fn profile(peers: &mut Environment) -> Result<String> {
 }
 
 /// The Bayesian interval. RooStats has one prior for both ends, so it is held against uniform priors.
+///
+/// Its quick settings, 30 signal strengths or 100,000 steps, cause differences of about 1%, and fail on 30 channels.
 pub(super) fn bayes(peers: &mut Environment) -> Result<String> {
     let mut limits = LimitTable::new("interval");
     for channels in [1, 5, 30] {

@@ -61,6 +61,11 @@ enum Part {
 }
 
 impl Part {
+    /// Whether the performance page has a place for the part's tables. The others are only printed.
+    fn is_on_page(self) -> bool {
+        matches!(self, Self::Toys | Self::Spectra)
+    }
+
     fn measure(self, peers: &mut Environment) -> Result<String> {
         match self {
             Self::Toys => toys::rates(peers),
@@ -74,7 +79,7 @@ impl Part {
     }
 }
 
-/// Prints each part's tables, and writes them into the performance page.
+/// Prints each part's tables, and writes those that it shows into the performance page.
 pub(crate) fn run(args: Args) -> Result<()> {
     let path = in_repository("docs/performance.md");
     let read = || std::fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()));
@@ -94,14 +99,16 @@ pub(crate) fn run(args: Args) -> Result<()> {
         let name = part.to_possible_value().context("a part has no name")?.get_name().to_owned();
         let tables = part.measure(&mut peers).with_context(|| format!("in the part `{name}`"))?;
         println!("### {name}\n\n{tables}\n");
-        blocks.push((name, tables));
+        if part.is_on_page() {
+            blocks.push((name, tables));
+        }
     }
-    if args.no_write {
+    if args.no_write || blocks.is_empty() {
         return Ok(());
     }
     let old = read()?;
     let mut text = page::replace(&old, "machine", &machine)?;
-    if text != old && blocks.len() < Part::value_variants().len() {
+    if text != old && blocks.len() < Part::value_variants().iter().filter(|it| it.is_on_page()).count() {
         eprintln!(
             "The page's other tables are from another machine or version, so only a full run updates it."
         );

@@ -147,6 +147,9 @@ pub(super) fn rates(peers: &mut Environment) -> Result<String> {
 }
 
 /// A complete limit at the default precision, against the least time that RooStats needs for the same error.
+///
+/// That time is derived, not run: the limit's error times the slope of ln CLs is the error that its toys must reach.
+/// This favours RooStats, which is told the limit and the slope and spends every toy there.
 pub(super) fn limits(peers: &mut Environment) -> Result<String> {
     let mut table = Table::new(&[
         "channels",
