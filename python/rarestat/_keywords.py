@@ -180,6 +180,7 @@ class Request(Precision, Divisions, Checks, total=False):
     profile_scan: str | Sequence[str] | None
     true_values: Numbers | None
     alternative_p: bool
+    global_: bool
 
 
 class PaperProblem(TypedDict, total=False):
@@ -214,6 +215,10 @@ class CurveOptions(Precision, Columns, Reading): ...
 class CoverageOptions(Study, PaperProblem, Reading): ...
 
 
+def _spelled(option: str) -> str:
+    return "global_" if option == "global" else option
+
+
 class Sorter:
     """Sorts a function's keywords into the groups that it takes."""
 
@@ -223,7 +228,8 @@ class Sorter:
 
     def __call__(self, options: Mapping[str, Any]) -> list[dict[str, Any]]:
         groups: list[dict[str, Any]] = [{} for _ in self._groups]
-        for name, value in options.items():
+        for given, value in options.items():
+            name = _spelled(given)
             if name not in self._places:
                 from difflib import get_close_matches
 
@@ -258,7 +264,7 @@ def refuse(options: Mapping[str, object], reason: str) -> None:
         raise InputError(f"{', '.join(given)}: {reason}")
 
 
-_HELP = [dict(_core.options_help(of_fit)) for of_fit in (False, True)]
+_HELP = [{_spelled(name): text for name, text in _core.options_help(of_fit)} for of_fit in (False, True)]
 _WRAPPER = textwrap.TextWrapper(width=100, initial_indent="    ", subsequent_indent="    ")
 
 

@@ -17,7 +17,7 @@ from ._pandas import from_csv
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
-from ._results import Checks, Converted, Excluded, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._results import Checks, Converted, Excluded, Expected, Fit, Global, Interval, PValues, Result, Sensitivity, Significance
 from ._tables import Tables, saved
 
 _Value = TypeVar("_Value")
@@ -29,6 +29,7 @@ Kind: TypeAlias = Literal[
     "intervals",
     "belt",
     "band",
+    "significance",
     "contour",
     "cls",
     "distributions",
@@ -100,6 +101,7 @@ class Report(Tables):
     _experiments: Points = field(compare=False)
     _request: dict[str, Any] = field(compare=False)
     excluded: tuple[Excluded, ...] = ()
+    global_: Global | None = None
 
     def __len__(self) -> int:
         return len(self.results)
@@ -144,7 +146,8 @@ class Report(Tables):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The distinct warnings of all results."""
-        return tuple(dict.fromkeys(warning for result in self.results for warning in result.warnings))
+        of_points = (warning for result in self.results for warning in result.warnings)
+        return tuple(dict.fromkeys((*of_points, *(self.global_.warnings if self.global_ else ()))))
 
     def in_units(self, unit: Numbers, name: str = "the quantity", *, inverse: bool = False) -> "Report":
         """The report with its limits also in your units, as each result's ``converted``.
@@ -234,7 +237,9 @@ class Report(Tables):
         """
         places = _places(scan_values)
         is_band = kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1)
-        if places is None and is_band:
+        is_of_excess = self._request.get("global_") or self._request.get("only") == "significance"
+        is_along = kind == "significance" or (kind is None and is_of_excess and len(self._experiments) > 1)
+        if places is None and (is_band or is_along):
             places = self._numeric_labels()
         name = kind if histogram is None else f"{kind or 'yields'}:{histogram}"
         placing = (scan_label, places, None if theory is None else numbers("theory", theory))
@@ -266,7 +271,7 @@ class Report(Tables):
         return "\n\n".join([super().__repr__(), *self._convention()])
 
     def _repr_html_(self) -> str:
-        if self.excluded or any(it.converted for it in self):
+        if self.excluded or self.global_ or any(it.converted for it in self):
             return f"<pre>{escape(repr(self))}</pre>"
         has_lower = any(it.interval and it.interval.lower is not None for it in self)
         notes = [
@@ -308,6 +313,8 @@ def _row(result: Result) -> dict[str, object]:
 def _decoded(text: str, experiments: Points, request: dict[str, Any]) -> Report:
     fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
+    if "global" in fields:
+        fields["global_"] = fields.pop("global")
     return decode(Report, fields)
 
 
@@ -322,6 +329,8 @@ def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
             new = result.warnings[0 if isinstance(read, str) else len(read.warnings) :]
             new += (f"this point failed: {result.error}",) if result.error else ()
             messages += [it if result.experiment is None else f"{result.experiment}: {it}" for it in new]
+    if report.global_:
+        messages += [f"global significance: {it}" for it in report.global_.warnings]
     if messages:
         warn(messages)
     return report

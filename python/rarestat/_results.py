@@ -111,6 +111,38 @@ class Excluded(Record):
 
 
 @dataclass(frozen=True)
+class Needed(Record):
+    """The least local significance that gives the global one ``z``."""
+
+    z: float
+    local_z: float
+    local_z_error: float
+
+
+@dataclass(frozen=True)
+class Global(Record):
+    """How often background alone gives a scan's largest excess, at ``experiment``, at any of its points.
+
+    A blinded scan has only ``needed``, for its middle point.
+    """
+
+    experiment: str
+    method: str
+    points: int
+    local_z: float | None
+    local_p: float | None
+    local_z_error: float | None
+    z: float | None
+    p: float | None
+    z_error: float | None
+    trials_factor: float | None
+    toys: int
+    warnings: tuple[str, ...]
+    warning_codes: tuple[str, ...]
+    needed: tuple[Needed, ...] = ()
+
+
+@dataclass(frozen=True)
 class PValues(Record):
     """CLs+b, CLb and their ratio at one signal strength, which are None in a blinded analysis.
 

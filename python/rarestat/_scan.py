@@ -106,6 +106,10 @@ def _analyze_point(
     return compiled(request).point(label, experiment._model, is_grid, (threads, None))
 
 
+def _global_part(points: Points, request: dict[str, Any], number: int, threads: int) -> str:
+    return _core.Scan(compiled(request), models(points), None).part(number, (threads, None))
+
+
 @spelled_out(AnalysisOptions)
 def scan(
     experiments: Iterable[ExperimentLike] | Mapping[Any, ExperimentLike] | ExperimentLike | None = None,
@@ -130,8 +134,9 @@ def scan(
     output
         Keep the finished points in this file, and resume from it if it exists.
     executor
-        A Dask ``Client`` or a ``concurrent.futures`` executor. It gets one task an experiment, each of
-        ``threads`` threads (by default 1). The report is the same with any executor or none.
+        A Dask ``Client`` or a ``concurrent.futures`` executor. It gets one task an experiment, and one
+        for each 20 seconds or so of a global significance, each of ``threads`` threads (by default 1). The
+        report is the same with any executor or none.
     """
     columns, reading, request = _sort(options)
     grid = None
@@ -159,6 +164,14 @@ def scan(
                         whole.add(pending[position], part)
                         if show:
                             show("experiments", done, len(points))
+                # The first part of a global significance shows how many more it needs.
+                while numbers := whole.pending_parts():
+                    parts = ((points, request, number, threads or 1) for number in numbers)
+                    with closing(as_completed(executor, _global_part, parts)) as outcomes:
+                        for done, (position, part) in enumerate(outcomes, 1):
+                            whole.add_part(numbers[position], part)
+                            if show:
+                                show("samples", done, len(numbers))
             finally:
                 whole.save()
         text = whole.finish(is_grid, (threads, None if executor else show))

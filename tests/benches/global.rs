@@ -5,7 +5,9 @@ use rarestat::{Channel, Experiment, Request};
 use rarestat_nuisance::internal::{Data, Model};
 use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
 use rarestat_poisson_core::internal::random::stream;
-use rarestat_tests::{SlidingPeak, flat_events, line_scan, megabytes_and_seconds, seconds, significance, try_global};
+use rarestat_tests::{
+    SlidingPeak, flat_events, line_scan, megabytes_and_seconds, seconds, significance, try_global,
+};
 
 fn strict(request: &mut Request) {
     request.strict_precision = true;
@@ -31,7 +33,8 @@ fn gross_vitells(peak: &SlidingPeak, points: &[Experiment]) -> [f64; 2] {
         };
         Vec::from_iter(models.iter().map(of_point))
     };
-    let (rng, laws) = (&mut stream(1, 0), Vec::from_iter(peak.backgrounds().iter().map(|&it| Poisson::new(it).unwrap())));
+    let (rng, laws) =
+        (&mut stream(1, 0), Vec::from_iter(peak.backgrounds().iter().map(|&it| Poisson::new(it).unwrap())));
     let upcrossings = |_| {
         let all = statistics(&Vec::from_iter(laws.iter().map(|it| it.sample(rng))));
         all.windows(2).filter(|it| it[0] < 1.0 && it[1] >= 1.0).count() as f64
@@ -55,7 +58,8 @@ fn main() {
         for excess in excesses {
             let peak = SlidingPeak { bins: 100, background, excess, is_uncertain: false };
             let points = peak.points(200);
-            let ([largest, p], z) = (gross_vitells(&peak, &points), try_global(&points, "cls", strict).unwrap().z);
+            let ([largest, p], z) =
+                (gross_vitells(&peak, &points), try_global(&points, "cls", strict).unwrap().z);
             println!("| {background} | {:.2} | {:.2} | {:.2} |", largest.sqrt(), z_of_tail(p), z.unwrap());
         }
     }

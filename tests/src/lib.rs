@@ -8,7 +8,9 @@ mod two_pulls;
 
 pub use measure::{megabytes_and_seconds, seconds};
 pub use scans::{SlidingPeak, try_global};
-pub use spectra::{flat_events, free_background, line_in, line_scan, line_over_flat, peak_over_exponential, signal_of};
+pub use spectra::{
+    flat_events, free_background, line_in, line_over_flat, line_scan, peak_over_exponential, signal_of,
+};
 pub use templates::Templates;
 pub use two_pulls::TwoPulls;
 

@@ -23,7 +23,9 @@ pub struct SlidingPeak {
 impl SlidingPeak {
     /// The background of each bin.
     pub fn backgrounds(&self) -> Vec<f64> {
-        (0..self.bins).map(|bin| self.background * (1.0 - 2.0 * bin as f64 / self.bins as f64).exp()).collect()
+        (0..self.bins)
+            .map(|bin| self.background * (1.0 - 2.0 * bin as f64 / self.bins as f64).exp())
+            .collect()
     }
 
     /// The share of a peak in each bin.
@@ -35,17 +37,22 @@ impl SlidingPeak {
     /// So many points, evenly over the bins.
     pub fn points(&self, count: usize) -> Vec<Experiment> {
         let (bins, rng, backgrounds) = (self.bins as f64, &mut stream(29, 0), self.backgrounds());
-        let draw = |(&mean, share): (&f64, f64)| Poisson::new(mean).unwrap().sample(rng) + (self.excess * share).round();
+        let draw = |(&mean, share): (&f64, f64)| {
+            Poisson::new(mean).unwrap().sample(rng) + (self.excess * share).round()
+        };
         let counts = Vec::from_iter(backgrounds.iter().zip(self.peak(0.5 * bins)).map(draw));
         let pull = |name| Parameter::new(name, Constraint::Normal { measured: 0.0 });
         let parameters = [Parameter::new("rate", Constraint::Free), pull("slope"), pull("acceptance")];
         let channel = |(bin, share): (usize, f64)| {
-            let mut sources = [Source::signal(Rate::Known(share)), Source::background(Rate::Known(backgrounds[bin]))];
+            let mut sources =
+                [Source::signal(Rate::Known(share)), Source::background(Rate::Known(backgrounds[bin]))];
             if self.is_uncertain {
                 let ([signal, background], slope) = (sources, (0.4 * (bin as f64 / bins - 0.5)).exp());
                 sources = [
                     signal.affected_by("acceptance", Response::log_normal(1.2)),
-                    background.affected_by("rate", Response::Proportional).affected_by("slope", Response::log_normal(slope)),
+                    background
+                        .affected_by("rate", Response::Proportional)
+                        .affected_by("slope", Response::log_normal(slope)),
                 ];
             }
             Channel::new(counts[bin], sources)
@@ -60,7 +67,11 @@ impl SlidingPeak {
 }
 
 /// The global significance alone, with the default request changed by `adjust`. The points are labelled by their positions.
-pub fn try_global(points: &[Experiment], method: &str, adjust: impl FnOnce(&mut Request)) -> rarestat::Result<Global> {
+pub fn try_global(
+    points: &[Experiment],
+    method: &str,
+    adjust: impl FnOnce(&mut Request),
+) -> rarestat::Result<Global> {
     let mut request = Request::default();
     request.methods = vec![method.parse()?];
     adjust(&mut request);

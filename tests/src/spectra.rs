@@ -31,7 +31,8 @@ pub fn line_scan(events: &[f64], places: usize) -> Vec<Experiment> {
     let point = |number: usize| {
         let shape = format!("gaussian({}, 1.5)", 10.0 + 80.0 * number as f64 / (places - 1) as f64);
         let sources = [signal_of(1.0, &shape), free_background(16.0, "flat")];
-        let channel = Channel::of_spectrum(Spectrum::of_events([[0.0, 100.0]], events.iter().copied()), sources);
+        let channel =
+            Channel::of_spectrum(Spectrum::of_events([[0.0, 100.0]], events.iter().copied()), sources);
         Experiment::with_parameters([channel], [Parameter::new("rate", Constraint::Free)]).unwrap()
     };
     (0..places).map(point).collect()

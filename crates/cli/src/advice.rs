@@ -35,6 +35,7 @@ pub(crate) fn for_less_work(request: &Request) -> String {
         ("--power-constraint", request.power_constraint && !request.expected),
         ("--sensitivity", request.sensitivity.is_some()),
         ("--cls-curve", request.cls_curve),
+        ("--global", request.global),
         ("--impacts", request.impacts),
         ("--goodness-of-fit", request.goodness_of_fit),
         ("--distributions", request.distributions),

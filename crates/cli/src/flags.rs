@@ -49,7 +49,9 @@ pub fn as_keywords(message: &str) -> String {
         let flag = word.trim_start_matches('(').trim_end_matches([' ', ')', ',', ';', '.']);
         let argument = cli.get_subcommands().find_map(|command| find(command, flag))?;
         let value = if argument.get_action().takes_values() { "" } else { "True" };
-        Some(word.replace(flag, &format!("{}={value}", argument.get_long()?.replace('-', "_"))))
+        // Python keeps the word `global` for itself.
+        let name = Some(argument.get_long()?).filter(|&it| it != "global").unwrap_or("global_");
+        Some(word.replace(flag, &format!("{}={value}", name.replace('-', "_"))))
     };
     as_flags(message).split_inclusive(' ').map(|word| respell(word).unwrap_or_else(|| word.into())).collect()
 }

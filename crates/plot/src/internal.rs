@@ -3,6 +3,6 @@
 pub use crate::draw::significant;
 pub use crate::figure::FigureExt;
 pub use crate::figures::{
-    Grid, GridPoint, YieldsStyle, band, bias, breakdown, cls, contour, correlations, distributions, goodness,
-    profiles, pulls, region, regions, spectra, yields,
+    Grid, GridPoint, Significances, YieldsStyle, band, bias, breakdown, cls, contour, correlations,
+    distributions, goodness, local_p_values, profiles, pulls, region, regions, spectra, yields,
 };

@@ -29,7 +29,8 @@ pub(crate) fn each(
     mut take: impl FnMut(Keyword<'_, '_>) -> Result<()>,
 ) -> Result<()> {
     for (name, value) in options.iter().filter(|(_, value)| !value.is_none()) {
-        take(Keyword { name: &name.extract::<String>()?, value: &value })?;
+        let name = name.extract::<String>()?;
+        take(Keyword { name: if name == "global_" { "global" } else { &name }, value: &value })?;
     }
     Ok(())
 }

@@ -1,10 +1,11 @@
 //! A scan whose points may be computed elsewhere.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
 use rarestat::Report;
+use rarestat::internal::GlobalPart;
 use rarestat_cli::internal::scans::{self, Point, Store};
 
 use crate::analysis::Analysis;
@@ -18,6 +19,22 @@ pub(crate) struct Scan {
     analysis: Analysis,
     points: Arc<[Point]>,
     store: Arc<Store>,
+    digest: OnceLock<Option<String>>,
+}
+
+const NOT_GLOBAL: &str = "the scan has no global significance";
+
+impl Scan {
+    /// That of all points, if they get a global significance.
+    fn digest(&self, py: Python<'_>) -> Result<Option<&str>> {
+        if self.digest.get().is_none() {
+            let found = py.detach(|| {
+                scans::global_scan(&self.points, &self.analysis.0).map(|it| it.map(|it| it.digest()))
+            })?;
+            self.digest.get_or_init(|| found);
+        }
+        Ok(self.digest.get().and_then(Option::as_deref))
+    }
 }
 
 #[pymethods]
@@ -31,14 +48,21 @@ impl Scan {
         output: Option<PathBuf>,
     ) -> Result<Self> {
         let store = py.detach(|| Store::open(output.as_deref(), &analysis.0))?.into();
-        Ok(Self { analysis: Analysis(analysis.0.clone()), points: points(models).into(), store })
+        Ok(Self {
+            analysis: Analysis(analysis.0.clone()),
+            points: points(models).into(),
+            store,
+            digest: OnceLock::new(),
+        })
     }
 
     /// The positions of the points that are still to do. The options are checked here, before any task waits in a queue.
     fn pending(&self, py: Python<'_>, work: Work<'_>) -> Result<Vec<usize>> {
         let (points, store) = (self.points.clone(), self.store.clone());
         self.analysis.run(py, &work, move |request| {
-            rarestat::analyze_many(&[], request)?;
+            if scans::global_scan(&points, request)?.is_none() {
+                rarestat::analyze_many(&[], request)?;
+            }
             let is_pending =
                 |it: &Point| it.experiment.as_ref().is_ok_and(|experiment| !store.has(&it.label, experiment));
             Ok((0..points.len()).filter(|&index| is_pending(&points[index])).collect())
@@ -50,6 +74,27 @@ impl Scan {
             return Err(bad_input(format!("the scan has no point {index}")));
         };
         py.detach(|| Ok(self.store.add(label, experiment, Report::from_json(report)?)?))
+    }
+
+    /// The numbers of the parts of a global significance that can be computed now.
+    fn pending_parts(&self, py: Python<'_>) -> Result<Vec<usize>> {
+        let Some(digest) = self.digest(py)? else { return Ok(Vec::new()) };
+        let parts = self.store.part(digest, 0).map_or(1, |it| it.parts);
+        Ok((0..parts).filter(|&it| self.store.part(digest, it).is_none()).collect())
+    }
+
+    /// Computes one such part, for `add_part`.
+    fn part(&self, py: Python<'_>, number: usize, work: Work<'_>) -> Result<String> {
+        let points = self.points.clone();
+        self.analysis.run(py, &work, move |request| {
+            let scan = scans::global_scan(&points, request)?.ok_or_else(|| bad_input(NOT_GLOBAL))?;
+            Ok(scan.part(number, 0)?.to_json()?)
+        })
+    }
+
+    fn add_part(&self, py: Python<'_>, number: usize, part: &str) -> Result<()> {
+        let digest = self.digest(py)?.ok_or_else(|| bad_input(NOT_GLOBAL))?;
+        py.detach(|| Ok(self.store.add_part(digest, number, GlobalPart::from_json(part)?)?))
     }
 
     fn save(&self, py: Python<'_>) -> Result<()> {

@@ -7,14 +7,23 @@ use rarestat_nuisance::Priors;
 use rarestat_nuisance::internal::{Data, EnsembleExt, Generator, Model, PriorsExt, TreatmentExt};
 use rarestat_poisson_core::internal::normal::{ln_density, tail, z_of_tail};
 use rarestat_poisson_core::internal::random::stream;
-use rarestat_tests::{DEFAULT, SlidingPeak, assert_near, channel, edited, flat_events, line_scan, try_global};
+use rarestat_tests::{
+    DEFAULT, SlidingPeak, assert_near, channel, edited, flat_events, line_scan, try_global,
+};
 use rayon::prelude::*;
 use statrs::distribution::{DiscreteCDF, NegativeBinomial, Poisson};
 
 /// A point for each of so many windows. The first has these events, and the others none.
 fn windows(count: usize, events: f64, background: Rate, scale: f64) -> Vec<Experiment> {
     let point = |point: usize| {
-        let window = |it| channel(if it == 0 { events } else { 0.0 }, Rate::Known(f64::from(it == point)), background, scale);
+        let window = |it| {
+            channel(
+                if it == 0 { events } else { 0.0 },
+                Rate::Known(f64::from(it == point)),
+                background,
+                scale,
+            )
+        };
         Experiment::new(Vec::from_iter((0..count).map(window))).unwrap()
     };
     (0..count).map(point).collect()
@@ -42,22 +51,27 @@ fn independent_windows_follow_their_closed_form_up_to_9_sigma() {
         assert_global(&found, anywhere(local, 20.0));
         assert_near(found.local_z.unwrap(), z_of_tail(local), 1e-6);
         assert_near(found.trials_factor.unwrap(), found.p.unwrap() / local, 1e-6);
-        assert_eq!((&*found.experiment, &*found.method, &found.warning_codes[..]), ("0", "cls", &["coarse-scan".to_owned()][..]));
+        assert_eq!(
+            (&*found.experiment, &*found.method, &found.warning_codes[..]),
+            ("0", "cls", &["coarse-scan".to_owned()][..])
+        );
     }
 }
 
 #[test]
 fn the_default_method_keeps_its_safe_prior_over_empty_background_samples() {
     for events in [4, 15] {
-        let found = try_global(&windows(10, events as f64, Rate::Measured(0.0), 0.25), DEFAULT, quick).unwrap();
+        let found =
+            try_global(&windows(10, events as f64, Rate::Measured(0.0), 0.25), DEFAULT, quick).unwrap();
         assert_global(&found, anywhere(NegativeBinomial::new(1.0, 0.8).unwrap().sf(events - 1), 10.0));
     }
 }
 
 #[test]
 fn a_deficit_and_an_impossible_background_need_no_toys() {
-    let [none, certain] = [(0.0, 4.0), (1.0, 0.0)]
-        .map(|(events, background)| try_global(&windows(3, events, Rate::Known(background), 1.0), "cls", quick).unwrap());
+    let [none, certain] = [(0.0, 4.0), (1.0, 0.0)].map(|(events, background)| {
+        try_global(&windows(3, events, Rate::Known(background), 1.0), "cls", quick).unwrap()
+    });
     assert_eq!((none.z, none.p, none.trials_factor, none.toys), (Some(0.0), Some(1.0), None, 0));
     assert_eq!((certain.z, certain.p), (Some(f64::INFINITY), Some(0.0)));
     assert!(certain.warning_codes.contains(&"infinite-significance".into()));
@@ -66,8 +80,11 @@ fn a_deficit_and_an_impossible_background_need_no_toys() {
 /// The share of so many plain toys in which the full fit of any point reaches the largest ratio of the data. All points
 /// must have the same channels and parameters.
 fn by_plain_toys(points: &[Experiment], treatment: Treatment, ensemble: &Ensemble, toys: u64) -> f64 {
-    let (models, prior) = (Vec::from_iter(points.iter().map(|it| Model::new(it).unwrap())), Priors::default().at(End::Lower));
-    let statistics = Vec::from_iter(models.iter().map(|it| it.statistic(treatment.under(prior), ensemble.redraw()).unwrap()));
+    let (models, prior) =
+        (Vec::from_iter(points.iter().map(|it| Model::new(it).unwrap())), Priors::default().at(End::Lower));
+    let statistics = Vec::from_iter(
+        models.iter().map(|it| it.statistic(treatment.under(prior), ensemble.redraw()).unwrap()),
+    );
     let ratio = |point: usize, data: &Data| {
         let curve = statistics[point].curve(data).unwrap();
         curve.peak().unwrap().value - curve.value(0.0).unwrap()
@@ -91,7 +108,9 @@ fn plain_toys_with_a_full_fit_of_every_point_agree() {
         (peak(16.0), DEFAULT, (Treatment::Marginal, Ensemble::Predictive(Redraw::Nothing)), 2000),
         (line_scan(&flat_events(1), 9), "cls", cls, 3000),
     ] {
-        let found = try_global(&points, method, |it| (it.error_factor, it.pulls) = (4.0, rarestat::Pulls::Drawn)).unwrap();
+        let found =
+            try_global(&points, method, |it| (it.error_factor, it.pulls) = (4.0, rarestat::Pulls::Drawn))
+                .unwrap();
         let (plain, z) = (by_plain_toys(&points, treatment, &ensemble, toys), found.z.unwrap());
         let errors = [(plain / toys as f64).sqrt(), found.z_error.unwrap() * ln_density(z).exp()];
         assert!((0.3..3.0).contains(&z) && found.local_z > found.z, "{found:?}");
@@ -116,7 +135,11 @@ fn a_blinded_scan_is_told_the_least_count_that_would_do() {
 
 #[test]
 fn only_a_scan_with_gaps_is_warned_of() {
-    let warnings = |places| try_global(&line_scan(&flat_events(1), places), "cls", |it| it.toys = Some(200)).unwrap().warning_codes;
+    let warnings = |places| {
+        try_global(&line_scan(&flat_events(1), places), "cls", |it| it.toys = Some(200))
+            .unwrap()
+            .warning_codes
+    };
     assert_eq!([warnings(11), warnings(41)], [vec!["coarse-scan".to_owned()], Vec::new()]);
 }
 
@@ -125,12 +148,13 @@ fn points_that_differ_in_more_than_their_signal_are_refused() {
     type Edit = fn(&mut Channel);
     let points = windows(2, 5.0, Rate::Known(2.0), 1.0);
     let edits: [(Edit, &str); 3] = [
-        (|it| it.observed = Some(5.0), "1: differs from 0: channel 2 has 5 observed events, not 0"),
+        (|it| it.observed = Some(5.0), "1: differs from 0: channel 2 has the observed count 5, not 0"),
         (|it| it.sources[1].rate = Rate::Known(2.5), "channel 1 has background with the rate 2.5, not 2"),
         (|it| it.sources.push(Source::background(Rate::Known(1.0))), "channel 1 has 2 backgrounds, not 1"),
     ];
     for (edit, words) in edits {
-        let message = try_global(&[points[0].clone(), edited(&points[1], edit)], "cls", quick).unwrap_err().to_string();
+        let message =
+            try_global(&[points[0].clone(), edited(&points[1], edit)], "cls", quick).unwrap_err().to_string();
         assert!(message.contains(words), "{message}");
     }
     assert!(try_global(&points[..1], "cls", quick).unwrap_err().to_string().contains("at least two points"));
@@ -139,7 +163,8 @@ fn points_that_differ_in_more_than_their_signal_are_refused() {
 #[test]
 fn the_report_is_the_same_on_any_number_of_threads() {
     let points = SlidingPeak { bins: 12, background: 4.0, excess: 30.0, is_uncertain: true }.points(6);
-    let (labelled, mut request) = (Vec::from_iter((0..).map(|it: u8| it.to_string()).zip(points)), Request::default());
+    let (labelled, mut request) =
+        (Vec::from_iter((0..).map(|it: u8| it.to_string()).zip(points)), Request::default());
     (request.global, request.only, request.toys) = (true, Some(Part::Significance), Some(3000));
     request.methods = vec!["profile".parse().unwrap()];
     let [one, three] = [1, 3].map(|threads| {

@@ -49,21 +49,20 @@ impl Sampled {
     }
 }
 
-    /// Each row is as in [`Case`]. The factors go round the sources, from the first signal on.
-    pub(super) fn with_negligible_factors(rows: &[[f64; 4]], factors: usize) -> Result<Experiment> {
-        let one = |&[events, signal, count, scale]: &[f64; 4]| {
-            channel(events, Rate::Known(signal), Rate::Measured(count), scale)
-        };
-        let (mut channels, names) =
-            (Vec::from_iter(rows.iter().map(one)), (0..factors).map(|it| format!("slight {it}")));
-        for (index, name) in names.clone().enumerate() {
-            let source = &mut channels[index / 2 % rows.len()].sources[index % 2];
-            *source = source.clone().affected_by(name, Response::log_normal(KAPPA));
-        }
-        let parameters =
-            Vec::from_iter(names.map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
-        Ok(Experiment::with_parameters(channels, parameters)?)
+/// Each row is as in [`Case`]. The factors go round the sources, from the first signal on.
+pub(super) fn with_negligible_factors(rows: &[[f64; 4]], factors: usize) -> Result<Experiment> {
+    let one = |&[events, signal, count, scale]: &[f64; 4]| {
+        channel(events, Rate::Known(signal), Rate::Measured(count), scale)
+    };
+    let (mut channels, names) =
+        (Vec::from_iter(rows.iter().map(one)), (0..factors).map(|it| format!("slight {it}")));
+    for (index, name) in names.clone().enumerate() {
+        let source = &mut channels[index / 2 % rows.len()].sources[index % 2];
+        *source = source.clone().affected_by(name, Response::log_normal(KAPPA));
     }
+    let parameters = Vec::from_iter(names.map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 })));
+    Ok(Experiment::with_parameters(channels, parameters)?)
+}
 
 impl Case {
     pub(super) fn new(seed: u64, number: u64) -> Self {
@@ -143,26 +142,31 @@ impl Case {
             })?;
             return Ok(sum.flatten().map(|it| [it; 2]));
         }
-        let sums = construction.with_test(&with_negligible_factors(&self.rows, 0)?, end, &Default::default(), |test| {
-            let truth =
-                ensemble.hypothesis(test.statistic().model(), self.signal, Priors::default().at(end))?;
-            let (region, size) =
-                (test.region(self.signal)?, ExpectedTail::Guessed(test.ln_asymptotic(self.signal)?));
-            let mut sum = |tighter: f64| {
-                let mut region = region;
-                region.ratio.iter_mut().for_each(|it| it.threshold *= 1.0 + tighter);
-                region
-                    .estimate
-                    .iter_mut()
-                    .for_each(|it| *it *= 1.0 + if end == End::Lower { tighter } else { -tighter });
-                Ok(test
-                    .tails
-                    .exact(&[Question { region, hypothesis: truth.clone() }], size)?
-                    .map(|it| it[0].value()))
-            };
-            let Some(least) = sum(tie)? else { return Ok(None) };
-            Ok(sum(-tie)?.map(|most| [least, most]))
-        })?;
+        let sums = construction.with_test(
+            &with_negligible_factors(&self.rows, 0)?,
+            end,
+            &Default::default(),
+            |test| {
+                let truth =
+                    ensemble.hypothesis(test.statistic().model(), self.signal, Priors::default().at(end))?;
+                let (region, size) =
+                    (test.region(self.signal)?, ExpectedTail::Guessed(test.ln_asymptotic(self.signal)?));
+                let mut sum = |tighter: f64| {
+                    let mut region = region;
+                    region.ratio.iter_mut().for_each(|it| it.threshold *= 1.0 + tighter);
+                    region
+                        .estimate
+                        .iter_mut()
+                        .for_each(|it| *it *= 1.0 + if end == End::Lower { tighter } else { -tighter });
+                    Ok(test
+                        .tails
+                        .exact(&[Question { region, hypothesis: truth.clone() }], size)?
+                        .map(|it| it[0].value()))
+                };
+                let Some(least) = sum(tie)? else { return Ok(None) };
+                Ok(sum(-tie)?.map(|most| [least, most]))
+            },
+        )?;
         Ok(sums.flatten())
     }
 

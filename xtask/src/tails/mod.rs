@@ -46,7 +46,11 @@ enum Outcome {
     Compared { is_wrong: bool, is_warned: bool, relative_error: f64 },
 }
 
-fn compare(case: &impl Display, exact: Option<[f64; 2]>, sampled: impl Fn() -> Result<Sampled>) -> Result<Outcome> {
+fn compare(
+    case: &impl Display,
+    exact: Option<[f64; 2]>,
+    sampled: impl Fn() -> Result<Sampled>,
+) -> Result<Outcome> {
     let Some([least, most]) = exact else { return Ok(Outcome::TooManyOutcomes) };
     if !TAILS.contains(&most) {
         return Ok(Outcome::OutOfRange);

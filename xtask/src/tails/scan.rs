@@ -68,19 +68,33 @@ impl Scan {
         let mut pick = |choices: &[f64]| choices[rng.random_range(0..choices.len())];
         let channels = if method == 0 { pick(&[2.0, 3.0, 3.0]) } else { 2.0 } as usize;
         let row = |_| {
-            [pick(&[0.0, 1.0, 2.0, 5.0, 9.0, 14.0, 22.0]), pick(&[0.0, 0.0, 1.0, 3.0, 7.0]), pick(&[0.1, 0.31, 1.03])]
+            [
+                pick(&[0.0, 1.0, 2.0, 5.0, 9.0, 14.0, 22.0]),
+                pick(&[0.0, 0.0, 1.0, 3.0, 7.0]),
+                pick(&[0.1, 0.31, 1.03]),
+            ]
         };
         let (rows, points) = ((0..channels).map(row).collect(), pick(&[2.0, 3.0, 5.0]) as usize);
         let signal = |point: usize| {
             let of_channel = |it| if it == point % channels { 1.0 } else { pick(&[0.0, 0.0, 0.1, 0.3, 1.0]) };
             (0..channels).map(of_channel).collect()
         };
-        Self { number, method, systematics: number as usize / 2 % FACTORS.len(), rows, signals: (0..points).map(signal).collect() }
+        Self {
+            number,
+            method,
+            systematics: number as usize / 2 % FACTORS.len(),
+            rows,
+            signals: (0..points).map(signal).collect(),
+        }
     }
 
     fn points(&self, factors: usize) -> Result<Vec<Experiment>> {
         let point = |signals: &Vec<f64>| {
-            let rows = self.rows.iter().zip(signals).map(|(&[events, count, scale], &it)| [events, it, count, scale]);
+            let rows = self
+                .rows
+                .iter()
+                .zip(signals)
+                .map(|(&[events, count, scale], &it)| [events, it, count, scale]);
             with_negligible_factors(&Vec::from_iter(rows), factors)
         };
         self.signals.iter().map(point).collect()
@@ -96,9 +110,14 @@ impl Scan {
         let models = Vec::from_iter(points.iter().map(|it| Model::of_positions(it, |_| true)));
         let statistics = models.iter().map(|it| it.statistic(treatment.under(prior), ensemble.redraw()));
         let (statistics, real) = (statistics.collect::<Result<Vec<_>, _>>()?, models[0].observed());
-        let largest = |data: &Data| statistics.iter().try_fold(0.0, |most: f64, it| anyhow::Ok(most.max(ratio(it, data)?)));
-        let (poisson, mut of_counts, mut laws) = (|mean: f64| law((-mean).exp(), |it| mean / it), Vec::new(), Vec::new());
-        for (truth, &[.., scale]) in ensemble.hypothesis(&models[0], 0.0, prior)?.distributions.iter().zip(&self.rows) {
+        let largest = |data: &Data| {
+            statistics.iter().try_fold(0.0, |most: f64, it| anyhow::Ok(most.max(ratio(it, data)?)))
+        };
+        let (poisson, mut of_counts, mut laws) =
+            (|mean: f64| law((-mean).exp(), |it| mean / it), Vec::new(), Vec::new());
+        for (truth, &[.., scale]) in
+            ensemble.hypothesis(&models[0], 0.0, prior)?.distributions.iter().zip(&self.rows)
+        {
             of_counts.push(match *truth {
                 ValueDistribution::Gamma(shape) => {
                     law((1.0 + scale).powf(-shape), |it| (it - 1.0 + shape) / it * scale / (1.0 + scale))
@@ -141,7 +160,8 @@ impl Scan {
         let found = try_global(&self.points(FACTORS[self.systematics])?, METHODS[self.method], |request| {
             (request.toys, request.seed) = (Some(toys), self.number);
         })?;
-        let ((probability, z), z_error) = found.p.zip(found.z).zip(found.z_error).context("there is no significance")?;
+        let ((probability, z), z_error) =
+            found.p.zip(found.z).zip(found.z_error).context("there is no significance")?;
         Ok(Sampled::new(probability, z_error * ln_density(z).exp(), &found.warnings))
     }
 }
@@ -150,6 +170,9 @@ impl fmt::Display for Scan {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { number, method, systematics, rows, signals } = self;
         let (method, factors) = (METHODS[*method], FACTORS[*systematics]);
-        write!(formatter, "scan {number}: {method} with {factors} factors on {rows:?} with the signals {signals:?}")
+        write!(
+            formatter,
+            "scan {number}: {method} with {factors} factors on {rows:?} with the signals {signals:?}"
+        )
     }
 }

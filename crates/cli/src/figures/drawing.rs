@@ -20,15 +20,18 @@ enum Kind {
     Contour,
     Cls,
     Band,
+    Significance,
     Curve,
     Intervals,
     Belt,
 }
 
 /// Each kind's name, with the option that it needs and whether the request has it. The first that can be drawn is the default.
-fn kinds(request: &Request) -> [(&'static str, Kind, &'static str, bool); 15] {
+fn kinds(request: &Request) -> [(&'static str, Kind, &'static str, bool); 16] {
     let (has_limits, has_parts) =
         (request.only.is_none_or(|it| it == Part::Interval), request.breakdown || !request.group.is_empty());
+    let has_significance =
+        request.only.is_none_or(|it| it == Part::Significance) || request.expected_signal.is_some();
     [
         ("contour", Kind::Contour, "--at, or the limits", request.at.is_some() || has_limits),
         ("impacts", Kind::Check(Check::Pulls), "--impacts", request.impacts),
@@ -41,6 +44,7 @@ fn kinds(request: &Request) -> [(&'static str, Kind, &'static str, bool); 15] {
         ("distributions", Kind::Check(Check::Distributions), "--distributions", request.distributions),
         ("cls", Kind::Cls, "--cls-curve", request.cls_curve),
         ("band", Kind::Band, "--expected", request.expected && request.only != Some(Part::Test)),
+        ("significance", Kind::Significance, "the significance, which --only leaves out", has_significance),
         ("curve", Kind::Curve, "", true),
         ("intervals", Kind::Intervals, "the limits, which --only leaves out", has_limits),
         ("pulls", Kind::Check(Check::Pulls), "--fit", request.wants_fit()),
@@ -72,13 +76,18 @@ impl Drawing {
             Kind::Band => (files > 1 && methods > 1)
                 .then(|| "the band shows several files or several methods, not both".into()),
             Kind::Intervals => None,
+            Kind::Significance => {
+                (files < 2).then(|| "the local p-values need a scan of several points".into())
+            }
             Kind::Curve | Kind::Belt | Kind::Cls => (files > 1 || methods > 1)
                 .then(|| "a curve or belt shows one method on one experiment".into()),
             _ => (files > 1).then(|| "a figure of the fit shows one experiment".into()),
         };
         // Two numbers in the names of files make a contour by default only if nothing else would show their tests.
-        let is_usual = |kind: Kind| {
-            kind != Kind::Contour || request.at.is_some() || scans::has_two_axes(points, &placing)
+        let is_usual = |kind: Kind| match kind {
+            Kind::Contour => request.at.is_some() || scans::has_two_axes(points, &placing),
+            Kind::Significance => request.global || request.only == Some(Part::Significance),
+            _ => true,
         };
         let (name, histogram) = kind
             .map(|it| it.split_once(':').map_or((it, None), |(name, rest)| (name, Some(rest.into()))))
@@ -106,9 +115,10 @@ impl Drawing {
                 format!("give one scan value, or value of a theory, for each of the {files} files")
             }
             Some(&(_, kind, ..))
-                if placing.values.is_some() && ![Kind::Band, Kind::Contour].contains(&kind) =>
+                if placing.values.is_some()
+                    && ![Kind::Band, Kind::Significance, Kind::Contour].contains(&kind) =>
             {
-                "scan values apply only to the band and the contour".into()
+                "scan values apply only to the band, the significance and the contour".into()
             }
             Some(&(_, kind, ..)) if placing.theory.is_some() && (kind != Kind::Band || methods > 1) => {
                 "a theory applies only to the band of one method".into()
@@ -149,6 +159,7 @@ impl Drawing {
             )?,
             Kind::Contour => scans::contour(points, &self.placing, report, threshold)?,
             Kind::Band => scans::band(points, &self.placing, report)?,
+            Kind::Significance => scans::significance(points, &self.placing, report)?,
             Kind::Intervals => limits::intervals(report, request.methods.len())?,
             Kind::Belt => limits::belt(experiment?, request, result)?,
             Kind::Curve => limits::curve(experiment?, request, result)?,
@@ -161,11 +172,9 @@ impl Drawing {
             (true, false) => format!("{}% CL at each end", percentage(report.cl)),
             _ => format!("{}% CL", percentage(1.0 - threshold)),
         };
-        let mut figure = figure.with_title(if request.methods.len() == 1 {
-            format!("{}, {level}", result.label())
-        } else {
-            level
-        });
+        let has_limits = self.kind != Kind::Significance;
+        let title = [(request.methods.len() == 1).then(|| result.label()), has_limits.then_some(&level)];
+        let mut figure = figure.with_title(Vec::from_iter(title.into_iter().flatten()).join(", "));
         let failed = report.results.iter().filter(|it| it.error.is_some()).count() / request.methods.len();
         let about_the_constraint = match self.kind {
             Kind::Cls | Kind::Belt | Kind::Curve => "The limit is shown without the power constraint.",
@@ -173,7 +182,7 @@ impl Drawing {
         };
         for note in crate::render::paper_names(&report.results)
             .into_iter()
-            .chain(request.power_constraint.then(|| about_the_constraint.into()))
+            .chain((request.power_constraint && has_limits).then(|| about_the_constraint.into()))
             .chain((failed > 0).then(|| format!("{failed} of the points failed, and are left out.")))
         {
             figure = figure.with_note(note);

@@ -19,7 +19,7 @@ pub(crate) struct Files {
     /// Draw a figure, as SVG, PNG or PDF by the extension; may be repeated, with a --plot-kind for each
     #[arg(long, value_name = "FILE")]
     plot: Vec<PathBuf>,
-    /// curve, intervals, belt, band, cls, contour, pulls, impacts, breakdown, correlations, profile, goodness,
+    /// curve, intervals, belt, band, significance, cls, contour, pulls, impacts, breakdown, correlations, profile, goodness,
     /// distributions, or yields or prefit, which may end in :HISTOGRAM [default: what the other options compute]
     #[arg(long, value_name = "KIND", requires = "plot")]
     plot_kind: Vec<String>,

@@ -1,8 +1,8 @@
-//! The figures of a scan: a band along one axis, and a contour over two.
+//! The figures of a scan: a band or local p-values along one axis, and a contour over two.
 
 use rarestat::report::MethodResult;
 use rarestat::{Error, Report, Result};
-use rarestat_plot::internal::{Grid, GridPoint};
+use rarestat_plot::internal::{Grid, GridPoint, Significances};
 use rarestat_plot::{BandPoint, Figure, internal};
 use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::internal::normal::z_of_tail;
@@ -183,6 +183,34 @@ pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Resu
         .find_map(|it| it.converted.as_ref())
         .map(|it| format!("{} limit on {}", if it.is_inverse { "Lower" } else { "Upper" }, it.name));
     internal::band(own.map_or("", |own| placing.label.as_deref().unwrap_or(own)), quantity.as_deref(), &shown)
+}
+
+/// Points that no one axis tells apart stand in their order.
+pub(super) fn significance(points: &[Point], placing: &Placing, report: &Report) -> Result<Figure> {
+    let in_order = || ("Number of the point".into(), (1..=points.len()).map(|it| Some(it as f64)).collect());
+    let (name, places) = line(points, placing, true).unwrap_or_else(in_order);
+    let (methods, mut curves) = (report.results.len() / points.len(), Vec::new());
+    for (method, first) in report.results[..methods].iter().enumerate() {
+        let signal = report.results.iter().find_map(|it| it.expected.as_ref()?.signal).unwrap_or(1.0);
+        for (is_expected, label) in [(false, "Observed".into()), (true, format!("Expected for s = {signal}"))]
+        {
+            let point = |(result, place): (&MethodResult, &Option<f64>)| {
+                let z =
+                    if is_expected { result.expected.as_ref()?.z? } else { result.significance.as_ref()?.z };
+                Some([(*place)?, z])
+            };
+            let points =
+                report.results.iter().skip(method).step_by(methods).zip(&places).filter_map(point).collect();
+            let label = if methods > 1 { format!("{label}, {}", first.label()) } else { label };
+            curves.push(Significances { label, method, is_expected, points });
+        }
+    }
+    let global = report.global.as_ref().and_then(|global| {
+        Some([places[points.iter().position(|it| it.label == global.experiment)?]?, global.z?])
+    });
+    let own = if name.is_empty() { "Scan point" } else { &name };
+    let figure = internal::local_p_values(placing.label.as_deref().unwrap_or(own), &curves, global)?;
+    Ok(report.global.iter().filter_map(crate::render::global_in_words).fold(figure, Figure::with_note))
 }
 
 /// The numbers in a file's name, without its folder and extension, from the last to the first.

@@ -8,7 +8,7 @@ use rarestat::report::{MethodResult, NamedValue, Significance};
 use super::document::{Block, Style};
 use super::number::{TINY, digits, sigmas, signal, with_error};
 use super::section::section;
-use super::{fit, level, quoted, written};
+use super::{fit, global, level, quoted, written};
 
 /// The report of an analysis.
 pub fn report(report: &Report, style: Style) -> String {
@@ -21,6 +21,7 @@ pub fn report(report: &Report, style: Style) -> String {
     let [converted, converted_band] = quoted::converted(report, style, titled);
     let limits = [
         observed(report, style),
+        global::section(report, style),
         expected_limits(report, style),
         converted,
         converted_band,
@@ -40,7 +41,10 @@ pub fn report(report: &Report, style: Style) -> String {
             Block::notes(notes(report, about_the_errors(report))),
             Block::alerts("Failed", failures(&all)),
         ])
-        .chain([Block::alerts("Warning", warnings(&all, style))]);
+        .chain([Block::alerts(
+            "Warning",
+            warnings(&all, style).into_iter().chain(global::warnings(report)).collect(),
+        )]);
     written(&Vec::from_iter(sections.flatten()), style)
 }
 
@@ -297,6 +301,7 @@ fn about_the_errors(report: &Report) -> Option<String> {
             || it.goodness.is_some()
             || it.distributions.is_some()
     });
+    let has_errors = has_errors || report.global.as_ref().is_some_and(|it| it.toys > 0);
     let has_fit_errors = report.results.iter().any(|it| it.yields.is_some());
     let errors = format!(
         "{} is one Monte Carlo standard error (seed {}).",
@@ -316,7 +321,13 @@ pub(super) fn notes(report: &Report, about_errors: Option<String>) -> Vec<String
     let ensembles =
         BTreeSet::from_iter(report.results.iter().flat_map(|it| &it.expected).map(|it| &*it.ensemble));
     let stated = stated.into_iter().chain(ensembles.into_iter().filter_map(about_an_ensemble));
-    stated.chain([level, about_errors, paper_names(&report.results)].into_iter().flatten()).collect()
+    stated
+        .chain(
+            [global::reminder(report), level, about_errors, paper_names(&report.results)]
+                .into_iter()
+                .flatten(),
+        )
+        .collect()
 }
 
 /// Each warning once, naming the results that it applies to unless it applies to all. A terminal gets the first few.

@@ -97,10 +97,28 @@ fn further(axes: &[&str], result: &MethodResult) -> Vec<(String, String)> {
     places.chain(band).chain(rest.map(|(name, cell)| (name.into(), cell))).chain(converted_band).collect()
 }
 
+/// The columns of a global significance, which the rows of its point fill.
+fn of_the_scan(report: &Report, result: &MethodResult) -> Vec<(String, String)> {
+    let global = report.global.as_ref().filter(|it| result.experiment.as_ref() == Some(&it.experiment));
+    let needed = |index: usize| global.and_then(|it| Some(it.needed.get(index)?.local_z));
+    let numbers = [
+        ("global_z", global.and_then(|it| it.z)),
+        ("global_z_error", global.and_then(|it| it.z_error)),
+        ("global_p", global.and_then(|it| it.p)),
+        ("trials_factor", global.and_then(|it| it.trials_factor)),
+        ("local_z_for_global_3", needed(0)),
+        ("local_z_for_global_5", needed(1)),
+    ];
+    let warnings =
+        ("global_warnings".into(), global.map_or(String::new(), |it| text(&it.warnings.join(" "))));
+    numbers.into_iter().map(|(name, it)| (name.into(), number(it))).chain([warnings]).collect()
+}
+
 /// The report's main numbers. A cell is empty where the JSON has `null`.
 pub fn csv(report: &Report) -> std::io::Result<String> {
     let (axes, blank) = (axes(&report.results), MethodResult::default());
-    let cells = |result| [usual(report, result), further(&axes, result)].concat();
+    let cells =
+        |result| [usual(report, result), further(&axes, result), of_the_scan(report, result)].concat();
     let (header, rows, always) =
         (cells(&blank), Vec::from_iter(report.results.iter().map(cells)), usual(report, &blank).len());
     let shown = Vec::from_iter(

@@ -4,6 +4,7 @@ mod analysis;
 mod csv;
 mod document;
 mod fit;
+mod global;
 mod hepdata;
 mod latex;
 mod markdown;
@@ -17,6 +18,8 @@ mod terminal;
 #[cfg(feature = "figures")]
 pub(crate) use analysis::paper_names;
 pub use analysis::report;
+#[cfg(feature = "figures")]
+pub(crate) use global::in_words as global_in_words;
 
 pub use csv::{csv, study_csv};
 use document::Block;

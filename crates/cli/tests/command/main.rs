@@ -3,6 +3,7 @@
 mod analyze;
 mod conventions;
 mod figures;
+mod global;
 mod manual;
 mod publishing;
 mod scans;

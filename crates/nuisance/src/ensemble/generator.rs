@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 use rarestat_binned::{Simulator, Truth, Zones};
 use rarestat_poisson_core::internal::kernel::VANISHING_RATE;
 use rarestat_poisson_core::internal::kernel::profile::deviance;
-use rarestat_poisson_core::internal::quantile::poisson_quantile;
+use rarestat_poisson_core::internal::quantile::{PoissonSteps, poisson_quantile};
 use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{Constraint, MAX_COUNT, Result};
 
@@ -45,6 +45,8 @@ pub struct Generator<'a> {
     pub(super) repeated: Vec<(usize, Option<SplitNormal>)>,
     /// The values that each hypothesis draws in a way of its own, from the score at the position beside them.
     drawn_apart: Vec<(usize, Vec<DrawnValue>)>,
+    /// Each region's quantile at its usual mean, if so many toys have that mean that it is worth listing.
+    steps: Vec<PoissonSteps>,
     /// With spectra: what divides them into counts, and each hypothesis's central truth.
     spectra: Option<(Simulator<'a>, Vec<Truth<'a>>)>,
 }
@@ -107,8 +109,15 @@ impl<'a> Generator<'a> {
             drawn_apart: apart.map(|(place, value)| (place, own(value.index))).collect(),
             drawn,
             repeated: repeated.map(|(index, it)| (index, SplitNormal::of(it.constraint))).collect(),
+            steps: Vec::new(),
             spectra,
         }
+    }
+
+    /// The same for many toys that take less time to judge than to draw.
+    pub(super) fn with_listed_steps(self) -> Self {
+        let fixed = self.means[..self.regions()].iter().filter(|_| self.drawn.is_empty());
+        Self { steps: fixed.copied().map(PoissonSteps::new).collect(), ..self }
     }
 
     /// The model.
@@ -159,8 +168,11 @@ impl<'a> Generator<'a> {
             auxiliary[index] =
                 spread.map_or_else(|| poisson_quantile(value, score), |it| it.measurement(value, score));
         }
-        let count = |(mean, &score): (&f64, &f64)| poisson_quantile(mean.min(LARGEST_MEAN), score);
-        (means.iter().zip(counting).map(count).collect(), auxiliary)
+        let count = |(region, (mean, &score)): (usize, (&f64, &f64))| match self.steps.get(region) {
+            Some(steps) => steps.quantile(mean.min(LARGEST_MEAN), score),
+            None => poisson_quantile(mean.min(LARGEST_MEAN), score),
+        };
+        (means.iter().zip(counting).enumerate().map(count).collect(), auxiliary)
     }
 
     /// The toy that each list of scores gives, under the hypothesis at the position beside it.

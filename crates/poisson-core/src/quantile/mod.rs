@@ -6,7 +6,7 @@ mod gamma;
 mod poisson;
 
 pub use gamma::GammaQuantiles;
-pub use poisson::poisson_quantile;
+pub use poisson::{PoissonSteps, poisson_quantile};
 
 use crate::lanes::ln_add;
 use crate::normal::{ln_tail, z_of_ln_tail};

@@ -3,7 +3,7 @@
 //! Small means and counts are summed. Otherwise n is the whole part of a smooth x(u), for which M. B. Giles gives two
 //! expansions in "Algorithm 955: Approximation of the inverse Poisson cumulative distribution function".
 
-use crate::normal::{ln_tail, tail};
+use crate::normal::{ln_tail, tail, z_of_tail};
 
 /// From this mean and this count on, the expansions misplace a step of the quantile by about 1e-3 of a count at most.
 const LARGE_MEAN: f64 = 40.0;
@@ -31,6 +31,34 @@ pub fn poisson_quantile(mean: f64, score: f64) -> f64 {
     } else {
         let found = by_deviance(mean, score).filter(|&count| count >= LARGE_COUNT);
         found.map_or_else(|| from_zero(mean, (ln_tail(-score) + mean).exp()), f64::floor)
+    }
+}
+
+/// The quantile of one mean, which is quicker if that is small and serves many scores.
+pub struct PoissonSteps {
+    mean: f64,
+    /// The highest score that gives each count, as far as [`FAR`].
+    scores: Vec<f64>,
+}
+
+impl PoissonSteps {
+    /// For a finite mean.
+    pub fn new(mean: f64) -> Self {
+        let (mut scores, mut term, mut sum) = (Vec::new(), (-mean).exp(), 0.0);
+        while mean > 0.0 && mean < LARGE_MEAN && sum + term < 1.0 - tail(FAR) {
+            sum += term;
+            scores.push(-z_of_tail(sum));
+            term *= mean / scores.len() as f64;
+        }
+        Self { mean, scores }
+    }
+
+    /// As [`poisson_quantile`], for any mean.
+    pub fn quantile(&self, mean: f64, score: f64) -> f64 {
+        match mean == self.mean && score <= FAR && mean < LARGE_MEAN {
+            true => self.scores.partition_point(|&it| it < score) as f64,
+            false => poisson_quantile(mean, score),
+        }
     }
 }
 
@@ -81,6 +109,16 @@ mod tests {
     use super::*;
     use crate::kernel::count_distribution::CountDistribution;
     use crate::normal::z_of_ln_tail;
+
+    #[test]
+    fn listed_steps_give_the_same_counts() {
+        for mean in [0.0, 1e-30, 1e-4, 0.3, 5.0, 39.0, 41.0] {
+            let steps = PoissonSteps::new(mean);
+            for score in (-900..900).map(|it| 0.01 * f64::from(it)) {
+                assert_eq!(steps.quantile(mean, score), poisson_quantile(mean, score), "{mean} {score}");
+            }
+        }
+    }
 
     #[test]
     fn each_step_is_where_the_summed_tail_puts_it() {

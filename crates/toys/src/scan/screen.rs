@@ -37,7 +37,11 @@ impl Screen {
     /// fits a toy. The worse the tangents are, the more fits go to that.
     pub(super) fn narrowed_to(deepest: f64, fits: f64) -> Self {
         let margin = deepest.max(0.1);
-        Self { margin, step: (0.5 * margin).max(0.1), least: ((3.0 * margin * margin).max(0.1) / fits).min(1.0) }
+        Self {
+            margin,
+            step: (0.5 * margin).max(0.1),
+            least: ((3.0 * margin * margin).max(0.1) / fits).min(1.0),
+        }
     }
 
     pub(super) fn chance(&self, rank: usize, depth: f64) -> f64 {

@@ -1,7 +1,7 @@
 //! The tables of a search: limits, significances and CLs, with a row for each point or method, and contours.
 
 use rarestat::Report;
-use rarestat::report::{ClsCurve, Converted, MethodResult};
+use rarestat::report::{ClsCurve, Converted, Global, MethodResult};
 
 use super::table::{Cell, Table};
 use crate::render::document::Style;
@@ -256,4 +256,28 @@ impl Contour {
         };
         (1..).zip(&self.pieces).map(table).collect()
     }
+}
+
+/// The global significance of a scan, or what it would need.
+pub(super) fn global(global: &Global) -> Table {
+    let description =
+        format!("The significance of an excess at any of {} points, in standard deviations.", global.points);
+    let table =
+        Table::new("Global significance", description).qualified("Toys of", Cell::name(&global.method));
+    let warnings = Vec::from_iter(global.warnings.iter().map(|it| format!("Warning: {it}")));
+    let sampled = |z: Option<f64>, error: Option<f64>| [z.zip(error).map(|it| Cell::sampled(it.0, it.1))];
+    if global.needed.is_empty() {
+        table
+            .by("Largest excess", [Cell::name(&global.experiment)])
+            .with("Local significance", sampled(global.local_z, global.local_z_error))
+            .with("Global significance", sampled(global.z, global.z_error))
+            .with("Trials factor", [global.trials_factor.map(Cell::computed)])
+    } else {
+        let local = global.needed.iter().map(|it| Some(Cell::sampled(it.local_z, it.local_z_error)));
+        table
+            .qualified("Point", Cell::name(&global.experiment))
+            .by("Global significance", global.needed.iter().map(|it| Cell::given(it.z)))
+            .with("Local significance needed", local)
+    }
+    .remarked(&warnings)
 }

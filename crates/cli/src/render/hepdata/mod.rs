@@ -34,6 +34,7 @@ pub fn submission(report: &Report, contours: &[Contour]) -> Result<String, Failu
         let lines = lines.chain([limits::excluded(report, results[0].label())]);
         tables.extend(about(&results, None, limits::tables(report, &rows).into_iter().chain(lines)));
     }
+    tables.extend(report.global.as_ref().map(limits::global));
     for result in &all {
         let curve = result
             .cls_curve

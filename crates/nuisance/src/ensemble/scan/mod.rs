@@ -65,7 +65,7 @@ impl<'a> ScanGenerator<'a> {
             Vec::from_par_iter(points.par_iter().map(|it| Point::new(it, &background, ensemble, prior)));
         let expectations = points.iter().filter_map(|it| it.model.expectation(0.0, &it.centres));
         let zones = Zones::of_scan(&Vec::from_iter(expectations));
-        let generator = Generator::with_zones(shared, &[&hypothesis], zones.as_ref());
+        let generator = Generator::with_zones(shared, &[&hypothesis], zones.as_ref()).with_listed_steps();
         let measurements = generator.repeated.iter().map(|it| it.1.is_none());
         let is_count = (generator.drawn.iter().map(|_| false))
             .chain(measurements)

@@ -49,6 +49,20 @@ pub struct GlobalPart {
     relative_error: f64,
 }
 
+impl GlobalPart {
+    /// As it goes from one process to another.
+    pub fn to_json(&self) -> Result<String> {
+        serde_json::to_string(self)
+            .map_err(|error| Error::unfinished("the global significance", error.to_string()))
+    }
+
+    /// Reads that.
+    pub fn from_json(text: &str) -> Result<Self> {
+        serde_json::from_str(text)
+            .map_err(|error| Error::invalid("a part of a global significance", error.to_string()))
+    }
+}
+
 /// The name and the construction that give the global significance of the request's first method.
 fn construction(request: &Request) -> Result<(String, Construction)> {
     let name = request.methods[0].at(End::Lower);
@@ -154,9 +168,7 @@ impl<'a> GlobalScan<'a> {
         found.add_warnings(one.zip(other).map(|(one, other)| Warning::CoarseScan { one, other }));
         let part =
             GlobalPart { parts, found, ln: probability.ln, relative_error: probability.relative_error };
-        serde_json::to_value(part)
-            .and_then(serde_json::from_value)
-            .map_err(|it| Error::unfinished("the report", it.to_string()))
+        GlobalPart::from_json(&part.to_json()?)
     }
 
     /// The result of the first part and the further ones that it calls for.

@@ -58,11 +58,10 @@ fn source_difference(own: &Source, other: &Source) -> Option<String> {
 }
 
 fn channel_difference(own: &Channel, other: &Channel) -> Option<String> {
-    let count =
-        |it: &Channel| it.observed.map_or("no observed count".into(), |it| format!("{it} observed events"));
+    let count = |it: &Channel| it.observed.map_or("none".into(), |it| it.to_string());
     let [sources, others] = [own, other].map(backgrounds);
     if own.observed != other.observed {
-        Some(format!("{}, not {}", count(own), count(other)))
+        Some(format!("the observed count {}, not {}", count(own), count(other)))
     } else if own.spectrum != other.spectrum {
         Some("other events or another range".into())
     } else if sources.len() != others.len() {

@@ -1,0 +1,62 @@
+//! The global significance of a scan, as a table and in words.
+
+use rarestat::Report;
+use rarestat::report::Global;
+
+use super::document::{Block, Style, table};
+use super::number::{TINY, sigmas, with_error};
+
+/// A scan with a greater excess than this is told that it is local.
+const NOTICEABLE: f64 = 2.0;
+
+pub(super) fn section(report: &Report, style: Style) -> Option<Block> {
+    let global = report.global.as_ref()?;
+    let Global { experiment, method, points, .. } = global;
+    let Some(((z, p), z_error)) = global.z.zip(global.p).zip(global.z_error) else {
+        let row = |it: &rarestat::report::Needed| {
+            vec![
+                experiment.clone(),
+                method.clone(),
+                it.z.to_string(),
+                sigmas(it.local_z, it.local_z_error, style),
+            ]
+        };
+        let (header, rows) =
+            (["at", "toys of", "global", "local"], Vec::from_iter(global.needed.iter().map(row)));
+        return Some(
+            table(&header, 2, &rows).titled(&format!("The significance needed among {points} points")),
+        );
+    };
+    let row = vec![
+        experiment.clone(),
+        method.clone(),
+        sigmas(global.local_z?, global.local_z_error?, style),
+        sigmas(z, z_error, style),
+        if p == 0.0 && z.is_finite() { TINY.into() } else { with_error(p, 0.0, 2) },
+        global.trials_factor.map_or(String::new(), |it| with_error(it, 0.0, 2)),
+    ];
+    let header = ["largest excess", "toys of", "local", "global", "global p-value", "trials factor"];
+    Some(table(&header, 2, &[row]).titled(&format!("The significance among {points} points")))
+}
+
+/// The result as a sentence, unless the scan is blinded.
+pub(crate) fn in_words(global: &Global) -> Option<String> {
+    let (z, local) = global.z.zip(global.local_z)?;
+    Some(format!(
+        "The largest excess has a local significance of {local:.2}σ, and among {} points a global one of {z:.2}σ.",
+        global.points
+    ))
+}
+
+/// One line for a scan that shows an excess and has no global significance.
+pub(super) fn reminder(report: &Report) -> Option<String> {
+    let significances = report.results.iter().filter_map(|it| it.significance.as_ref());
+    let is_scan = report.results.iter().any(|it| it.experiment != report.results[0].experiment);
+    (report.global.is_none() && is_scan && significances.map(|it| it.z).any(|z| z > NOTICEABLE))
+        .then(|| "Each significance is local; --global allows for an excess at any of the points.".into())
+}
+
+/// Those of the global significance, each marked as such.
+pub(super) fn warnings(report: &Report) -> impl Iterator<Item = String> {
+    report.global.iter().flat_map(|it| &it.warnings).map(|it| format!("(global significance) {it}"))
+}
