@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 from . import _core, _notebook
@@ -10,13 +11,13 @@ from ._columns import numbers
 from ._diagnostics import ClsCurve, Distributions, Goodness, Yields
 from ._errors import InputError, warn
 from ._experiment import Experiment
-from ._figure import Figure
+from ._figure import Figure, style_words
 from ._keywords import Numbers, Path, Progress
 from ._pandas import from_csv
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
-from ._results import Checks, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._results import Checks, Converted, Excluded, Expected, Fit, Global, Interval, PValues, Result, Sensitivity, Significance
 from ._tables import Tables, saved
 
 _Value = TypeVar("_Value")
@@ -28,6 +29,7 @@ Kind: TypeAlias = Literal[
     "intervals",
     "belt",
     "band",
+    "significance",
     "contour",
     "cls",
     "distributions",
@@ -98,6 +100,8 @@ class Report(Tables):
     _json: str = field(compare=False)
     _experiments: Points = field(compare=False)
     _request: dict[str, Any] = field(compare=False)
+    excluded: tuple[Excluded, ...] = ()
+    global_: Global | None = None
 
     def __len__(self) -> int:
         return len(self.results)
@@ -129,6 +133,7 @@ class Report(Tables):
     interval = _Part[Interval]("it was skipped, or the method gives none")
     significance = _Part[Significance]("it was skipped, or the method gives none")
     expected = _Part[Expected]("ask with expected=True or expected_signal=")
+    converted = _Part[Converted]("ask with in_units()")
     at = _Part[PValues]("ask a frequentist method with at=")
     checks = _Part[Checks]("ask with true_values= or alternative_p=True")
     fit = _Part[Fit]("ask with fit=True")
@@ -141,7 +146,31 @@ class Report(Tables):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The distinct warnings of all results."""
-        return tuple(dict.fromkeys(warning for result in self.results for warning in result.warnings))
+        of_points = (warning for result in self.results for warning in result.warnings)
+        return tuple(dict.fromkeys((*of_points, *(self.global_.warnings if self.global_ else ()))))
+
+    def in_units(self, unit: Numbers, name: str = "the quantity", *, inverse: bool = False) -> "Report":
+        """The report with its limits also in your units, as each result's ``converted``.
+
+        unit
+            The quantity at a signal strength of 1: one number, or one for each experiment of a scan.
+        inverse
+            The quantity is ``unit`` divided by the signal strength, as a half-life is.
+        """
+        text = _core.Analysis.converted(self._json, name, numbers("unit", unit), inverse)
+        return _decoded(text, self._experiments, self._request)
+
+    def with_theory(self, theory: Numbers, *, scan_values: Numbers | None = None) -> "Report":
+        """The report of a scan with the ranges in which it excludes a theory, as ``excluded``.
+
+        theory
+            One number, or one for each experiment: signal strengths, or values in the units of ``in_units``.
+        scan_values
+            The place of each experiment on the axis, by default from their labels.
+        """
+        placing = (None, _places(scan_values) or self._numeric_labels(), numbers("theory", theory))
+        text = _core.Analysis.with_theory(models(self._experiments), self._json, placing)
+        return _decoded(text, self._experiments, self._request)
 
     def to_json(self) -> str:
         """What ``rarestat analyze --json`` prints."""
@@ -183,6 +212,7 @@ class Report(Tables):
         *,
         ax: Any = None,
         histogram: str | None = None,
+        style: str | Iterable[str] = (),
         title: str | None = None,
         x_label: str | None = None,
         y_label: str | None = None,
@@ -198,19 +228,24 @@ class Report(Tables):
             Draw it on these matplotlib axes too.
         histogram
             The one histogram to show of "yields" or "prefit".
+        style
+            For those two: the axis "linear", "logarithmic" or "equal-width"; events "per-bin" or "per-unit";
+            the signal "stacked" or "overlaid". By default, what suits the histogram.
         scan_values, scan_label, theory
             A number for each experiment of a band, or a pair for a contour, by default from their labels; the
-            name of the band's axis; and the signal strength that a theory predicts at each.
+            name of the band's axis; and what a theory predicts at each, as for ``with_theory``.
         """
         places = _places(scan_values)
         is_band = kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1)
-        if places is None and is_band:
+        is_of_excess = self._request.get("global_") or self._request.get("only") == "significance"
+        is_along = kind == "significance" or (kind is None and is_of_excess and len(self._experiments) > 1)
+        if places is None and (is_band or is_along):
             places = self._numeric_labels()
         name = kind if histogram is None else f"{kind or 'yields'}:{histogram}"
         placing = (scan_label, places, None if theory is None else numbers("theory", theory))
         with Meter(progress) as show:
             drawn = compiled(self._request).draw(
-                models(self._experiments), self._json, name, placing, (threads, show)
+                models(self._experiments), self._json, (name, style_words(style)), placing, (threads, show)
             )
         return Figure(drawn).labelled(title=title, x_label=x_label, y_label=y_label).draw(ax)
 
@@ -228,11 +263,21 @@ class Report(Tables):
     def _written(self, style: str) -> str:
         return _core.render_analysis(self._json, style)
 
+    def _convention(self) -> list[str]:
+        line = None if self._request.get("method") else _core.Analysis.convention(models(self._experiments))
+        return [line] if line else []
+
+    def __repr__(self) -> str:
+        return "\n\n".join([super().__repr__(), *self._convention()])
+
     def _repr_html_(self) -> str:
+        if self.excluded or self.global_ or any(it.converted for it in self):
+            return f"<pre>{escape(repr(self))}</pre>"
         has_lower = any(it.interval and it.interval.lower is not None for it in self)
         notes = [
             _notebook.level(self.cl, self.two_sided, has_lower),
             *dict.fromkeys(note for it in self for note in it.notes),
+            *self._convention(),
         ]
         notes += [f"Warning: {it}" for it in self.warnings]
         # Showing a report computes nothing more, so it never draws a curve.
@@ -265,11 +310,17 @@ def _row(result: Result) -> dict[str, object]:
     }
 
 
-def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
-    """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
+def _decoded(text: str, experiments: Points, request: dict[str, Any]) -> Report:
     fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
-    report = decode(Report, fields)
+    if "global" in fields:
+        fields["global_"] = fields.pop("global")
+    return decode(Report, fields)
+
+
+def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
+    """The report of this JSON. Issues its warnings, but for those already issued about the experiments."""
+    report = _decoded(text, experiments, request)
     methods = len(report.results) // len(experiments)
     messages: list[str] = []
     for index, result in enumerate(report.results):
@@ -278,6 +329,8 @@ def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
             new = result.warnings[0 if isinstance(read, str) else len(read.warnings) :]
             new += (f"this point failed: {result.error}",) if result.error else ()
             messages += [it if result.experiment is None else f"{result.experiment}: {it}" for it in new]
+    if report.global_:
+        messages += [f"global significance: {it}" for it in report.global_.warnings]
     if messages:
         warn(messages)
     return report

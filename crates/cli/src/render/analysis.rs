@@ -8,14 +8,24 @@ use rarestat::report::{MethodResult, NamedValue, Significance};
 use super::document::{Block, Style};
 use super::number::{TINY, digits, sigmas, signal, with_error};
 use super::section::section;
-use super::{fit, level, written};
+use super::{fit, global, level, quoted, written};
 
 /// The report of an analysis.
 pub fn report(report: &Report, style: Style) -> String {
     let results = &report.results;
+    // An upper limit on the strength may be a lower one in the user's units.
+    let titled = |title: &str, has_two_ends: bool| match style {
+        Style::Terminal => title.into(),
+        _ => with_level(title, report, has_two_ends).replace(". Upper limits are", ". Limits are"),
+    };
+    let [converted, converted_band] = quoted::converted(report, style, titled);
     let limits = [
         observed(report, style),
+        global::section(report, style),
         expected_limits(report, style),
+        converted,
+        converted_band,
+        quoted::excluded(report, style, &titled(quoted::EXCLUDED, false)),
         expected_significance(results, style),
         p_values(results, style),
         expected_cls(results, style),
@@ -31,7 +41,10 @@ pub fn report(report: &Report, style: Style) -> String {
             Block::notes(notes(report, about_the_errors(report))),
             Block::alerts("Failed", failures(&all)),
         ])
-        .chain([Block::alerts("Warning", warnings(&all, style))]);
+        .chain([Block::alerts(
+            "Warning",
+            warnings(&all, style).into_iter().chain(global::warnings(report)).collect(),
+        )]);
     written(&Vec::from_iter(sections.flatten()), style)
 }
 
@@ -61,7 +74,8 @@ fn has_lower_limits(report: &Report) -> bool {
 }
 
 fn observed(report: &Report, style: Style) -> Option<Block> {
-    let header = ["channels", "estimate", "lower limit", "upper limit", "significance", "p-value"];
+    let header =
+        ["channels", "estimate", "lower limit", "upper limit", "unconstrained", "significance", "p-value"];
     let title = match report.results.iter().any(|it| it.interval.is_some()) {
         true => with_level("Observed results", report, has_lower_limits(report)),
         false => "Observed results".into(),
@@ -78,6 +92,7 @@ fn observed(report: &Report, style: Style) -> Option<Block> {
                 result.estimate.map(|it| signal(it, 0.0, width, style)),
                 interval.and_then(|it| Some(signal(it.lower?, it.lower_error?, width, style))),
                 interval.map(|it| signal(it.upper, it.upper_error, width, style)),
+                interval.and_then(|it| Some(with_error(it.unconstrained_upper?, 0.0, 3))),
                 result.significance.as_ref().map(|it| z(it, style)),
                 result.significance.as_ref().map(|it| p(it, style)),
             ];
@@ -89,13 +104,18 @@ fn observed(report: &Report, style: Style) -> Option<Block> {
 
 fn expected_limits(report: &Report, style: Style) -> Option<Block> {
     const TITLE: &str = "Upper limits expected under background alone";
-    let header = ["channels", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "nuisance values"];
+    let header =
+        ["channels", "-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma", "mean", "nuisance values"];
     let title = if style == Style::Terminal { TITLE.into() } else { with_level(TITLE, report, false) };
     section(&title, &header, &report.results, |result| {
         let rows = result.expected.iter().filter(|it| !it.upper.is_empty()).map(|it| {
             let limits =
                 it.upper.iter().zip(&it.upper_error).map(|(&limit, &error)| signal(limit, error, 0.0, style));
-            [blinded_channels(result)].into_iter().chain(limits).chain([it.ensemble.clone()]).collect()
+            let mean = it
+                .mean
+                .zip(it.mean_error)
+                .map_or(String::new(), |(mean, error)| signal(mean, error, 0.0, style));
+            [blinded_channels(result)].into_iter().chain(limits).chain([mean, it.ensemble.clone()]).collect()
         });
         rows.collect()
     })
@@ -269,6 +289,11 @@ fn about_the_errors(report: &Report) -> Option<String> {
                 .as_ref()
                 .is_some_and(|it| it.upper_error.iter().chain(&it.z_error).any(|&it| it > 0.0))
             || it
+                .expected
+                .as_ref()
+                .and_then(|it| it.mean.zip(it.mean_error))
+                .is_some_and(|(mean, error)| signal(mean, error, 0.0, Style::Terminal).contains('±'))
+            || it
                 .at
                 .as_ref()
                 .is_some_and(|it| it.expected_cls_error.iter().chain([&it.cls_error]).any(|&it| it > 0.0))
@@ -276,6 +301,7 @@ fn about_the_errors(report: &Report) -> Option<String> {
             || it.goodness.is_some()
             || it.distributions.is_some()
     });
+    let has_errors = has_errors || report.global.as_ref().is_some_and(|it| it.toys > 0);
     let has_fit_errors = report.results.iter().any(|it| it.yields.is_some());
     let errors = format!(
         "{} is one Monte Carlo standard error (seed {}).",
@@ -295,7 +321,13 @@ pub(super) fn notes(report: &Report, about_errors: Option<String>) -> Vec<String
     let ensembles =
         BTreeSet::from_iter(report.results.iter().flat_map(|it| &it.expected).map(|it| &*it.ensemble));
     let stated = stated.into_iter().chain(ensembles.into_iter().filter_map(about_an_ensemble));
-    stated.chain([level, about_errors, paper_names(&report.results)].into_iter().flatten()).collect()
+    stated
+        .chain(
+            [global::reminder(report), level, about_errors, paper_names(&report.results)]
+                .into_iter()
+                .flatten(),
+        )
+        .collect()
 }
 
 /// Each warning once, naming the results that it applies to unless it applies to all. A terminal gets the first few.

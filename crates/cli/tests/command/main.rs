@@ -1,8 +1,11 @@
 //! The command as a user runs it.
 
 mod analyze;
+mod conventions;
 mod figures;
+mod global;
 mod manual;
+mod publishing;
 mod scans;
 mod slips;
 mod studies;

@@ -2,6 +2,7 @@
 
 mod band;
 mod belt;
+mod bins;
 mod cls;
 mod contour;
 mod correlations;
@@ -12,11 +13,13 @@ mod pulls;
 mod scan;
 mod series;
 mod signal;
+mod significance;
 mod spectra;
 mod toys;
 mod yields;
 
-pub use band::BandPoint;
+pub use band::{BandPoint, band};
+pub use bins::YieldsStyle;
 pub use contour::{Grid, GridPoint};
 pub use intervals::Span;
 use rarestat_poisson_core::{Error, Result};
@@ -30,6 +33,7 @@ pub use correlations::correlations;
 pub use measured::{bias, region};
 pub use pulls::pulls;
 pub use signal::{breakdown, profiles};
+pub use significance::{Significances, local_p_values};
 pub use spectra::spectra;
 pub use toys::{distributions, goodness};
 pub use yields::{regions, yields};
