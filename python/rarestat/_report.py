@@ -17,7 +17,18 @@ from ._pandas import from_csv
 from ._progress import Meter
 from ._reading import with_patterns
 from ._records import decode
-from ._results import Checks, Converted, Excluded, Expected, Fit, Interval, PValues, Result, Sensitivity, Significance
+from ._results import (
+    Checks,
+    Converted,
+    Excluded,
+    Expected,
+    Fit,
+    Interval,
+    PValues,
+    Result,
+    Sensitivity,
+    Significance,
+)
 from ._tables import Tables, saved
 
 _Value = TypeVar("_Value")

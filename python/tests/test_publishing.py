@@ -46,7 +46,9 @@ def test_a_submission_holds_the_numbers_and_the_warnings_of_its_report(search, t
     tables = submitted(search, tmp_path)
     limits, yields = tables["Limits"], tables["Yields after the fit"]
     found = [values(column)[0] for name, column in limits.items() if "upper limit" in name]
-    assert found == pytest.approx([search.interval.upper, *search.expected.upper], rel=1e-4)
+    assert found == pytest.approx(
+        [search.interval.upper, *search.expected.upper, search.expected.mean], rel=1e-4
+    )
     assert values(tables["CLs"]["Observed CLs"]) == pytest.approx([search.at.cls], rel=1e-4)
     after = search.yields.after
     assert values(yields["Total expected"]) == pytest.approx(after.total, rel=5e-3)
