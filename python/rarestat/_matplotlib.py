@@ -22,6 +22,8 @@ _UNIT = 0.75
 # Between rows of panels and between columns, as shares of the whole.
 _GAP = 0.03
 _GUTTER = 0.09
+# A longer legend stands beside the axes.
+_MOST_ENTRIES_INSIDE = 5
 # The height of mplhep's label, in units of the font's size.
 _LABEL_HEIGHT = 1.5
 # The description's number for infinity.
@@ -135,8 +137,8 @@ def draw(description: dict[str, Any], ax: Any) -> None:
                 1.01, y, _text(remark), transform=row[-1].get_yaxis_transform(), va="center", fontsize="small"
             )
         if legend:
-            # Several panels, or rows of names, leave no corner free.
-            is_full = len(row) > 1 or strip["y"]["named_ticks"]
+            # Several panels, rows of names, or a stack of samples leave no corner free.
+            is_full = len(row) > 1 or strip["y"]["named_ticks"] or len(legend) > _MOST_ENTRIES_INSIDE
             place = (
                 {"loc": "upper left", "bbox_to_anchor": (1, 1)} if is_full and not strip["remarks"] else {}
             )

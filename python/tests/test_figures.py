@@ -71,7 +71,8 @@ SHOWN = {
 @pytest.mark.parametrize("kind", SHOWN)
 def test_a_figure_holds_the_numbers_of_its_report(report, kind):
     axis, wanted = SHOWN[kind]
-    drawn = points(report.plot(kind))[:, slice(None) if axis is None else axis]
+    style = "per-bin" if kind in ("yields", "prefit") else ()
+    drawn = points(report.plot(kind, style=style))[:, slice(None) if axis is None else axis]
     assert all(np.isclose(drawn, it, rtol=1e-8, atol=1e-12).any() for it in wanted(report))
 
 
