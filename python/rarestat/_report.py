@@ -23,6 +23,7 @@ from ._results import (
     Excluded,
     Expected,
     Fit,
+    Global,
     Interval,
     PValues,
     Result,
@@ -40,6 +41,7 @@ Kind: TypeAlias = Literal[
     "intervals",
     "belt",
     "band",
+    "significance",
     "contour",
     "cls",
     "distributions",
@@ -111,6 +113,7 @@ class Report(Tables):
     _experiments: Points = field(compare=False)
     _request: dict[str, Any] = field(compare=False)
     excluded: tuple[Excluded, ...] = ()
+    global_: Global | None = None
 
     def __len__(self) -> int:
         return len(self.results)
@@ -155,7 +158,8 @@ class Report(Tables):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The distinct warnings of all results."""
-        return tuple(dict.fromkeys(warning for result in self.results for warning in result.warnings))
+        of_points = (warning for result in self.results for warning in result.warnings)
+        return tuple(dict.fromkeys((*of_points, *(self.global_.warnings if self.global_ else ()))))
 
     def in_units(self, unit: Numbers, name: str = "the quantity", *, inverse: bool = False) -> "Report":
         """The report with its limits also in your units, as each result's ``converted``.
@@ -245,7 +249,9 @@ class Report(Tables):
         """
         places = _places(scan_values)
         is_band = kind == "band" or (kind is None and self._has_band() and len(self._experiments) > 1)
-        if places is None and is_band:
+        is_of_excess = self._request.get("global_") or self._request.get("only") == "significance"
+        is_along = kind == "significance" or (kind is None and is_of_excess and len(self._experiments) > 1)
+        if places is None and (is_band or is_along):
             places = self._numeric_labels()
         name = kind if histogram is None else f"{kind or 'yields'}:{histogram}"
         placing = (scan_label, places, None if theory is None else numbers("theory", theory))
@@ -277,7 +283,7 @@ class Report(Tables):
         return "\n\n".join([super().__repr__(), *self._convention()])
 
     def _repr_html_(self) -> str:
-        if self.excluded or any(it.converted for it in self):
+        if self.excluded or self.global_ or any(it.converted for it in self):
             return f"<pre>{escape(repr(self))}</pre>"
         has_lower = any(it.interval and it.interval.lower is not None for it in self)
         notes = [
@@ -319,6 +325,8 @@ def _row(result: Result) -> dict[str, object]:
 def _decoded(text: str, experiments: Points, request: dict[str, Any]) -> Report:
     fields, _ = _DECODER.raw_decode(text)
     fields["_json"], fields["_experiments"], fields["_request"] = text, experiments, request
+    if "global" in fields:
+        fields["global_"] = fields.pop("global")
     return decode(Report, fields)
 
 
@@ -333,6 +341,8 @@ def deliver(text: str, experiments: Points, request: dict[str, Any]) -> Report:
             new = result.warnings[0 if isinstance(read, str) else len(read.warnings) :]
             new += (f"this point failed: {result.error}",) if result.error else ()
             messages += [it if result.experiment is None else f"{result.experiment}: {it}" for it in new]
+    if report.global_:
+        messages += [f"global significance: {it}" for it in report.global_.warnings]
     if messages:
         warn(messages)
     return report

@@ -29,7 +29,8 @@ pub(crate) fn each(
     mut take: impl FnMut(Keyword<'_, '_>) -> Result<()>,
 ) -> Result<()> {
     for (name, value) in options.iter().filter(|(_, value)| !value.is_none()) {
-        take(Keyword { name: &name.extract::<String>()?, value: &value })?;
+        let name = name.extract::<String>()?;
+        take(Keyword { name: if name == "global_" { "global" } else { &name }, value: &value })?;
     }
     Ok(())
 }
@@ -135,5 +136,6 @@ pub(crate) fn options_help(of_fit: bool) -> Vec<(&'static str, String)> {
             .map(|it| (it.name, help(it, |name| format!("``{name}``"))))
     }
     let own = if of_fit { Vec::from_iter(of::<FitRequest>()) } else { Vec::from_iter(of::<Request>()) };
-    own.into_iter().chain(of::<ReadOptions>()).collect()
+    let of_reading = Vec::from_iter(of::<ReadOptions>().filter(|it| own.iter().all(|own| own.0 != it.0)));
+    [own, of_reading].concat()
 }
