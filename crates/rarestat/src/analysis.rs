@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use crate::catalogue::{Kind, MethodName};
 use crate::digest::digest;
 use crate::fit;
-use crate::methods::job::Job;
+use crate::methods::job::{Job, labelled};
 use crate::report::{
     FORMAT, Interval, MethodResult, MethodResultExt, Moved, PullsByEnd, Report, Significance,
 };
@@ -69,15 +69,6 @@ pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> 
     })?;
     report.global = scan.map(|it| it.gather(|_, compute| compute())).transpose()?;
     Ok(report)
-}
-
-/// The error, with the label of the experiment at fault.
-pub(crate) fn labelled(error: Error, label: &str) -> Error {
-    match error {
-        Error::Invalid { place, problem } => Error::invalid(format!("{label}: {place}"), problem),
-        Error::Unfinished { step, reason } => Error::unfinished(format!("{step} for {label}"), reason),
-        other => other,
-    }
 }
 
 fn report(request: &Request, results: Vec<MethodResult>) -> Report {

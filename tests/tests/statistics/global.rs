@@ -162,7 +162,7 @@ fn points_that_differ_in_more_than_their_signal_are_refused() {
 
 #[test]
 fn the_report_is_the_same_on_any_number_of_threads() {
-    let points = SlidingPeak { bins: 12, background: 4.0, excess: 30.0, is_uncertain: true }.points(6);
+    let points = SlidingPeak { bins: 12, background: 4.0, excess: 60.0, is_uncertain: true }.points(6);
     let (labelled, mut request) =
         (Vec::from_iter((0..).map(|it: u8| it.to_string()).zip(points)), Request::default());
     (request.global, request.only, request.toys) = (true, Some(Part::Significance), Some(3000));
@@ -171,5 +171,7 @@ fn the_report_is_the_same_on_any_number_of_threads() {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| rarestat::analyze_many(&labelled, &request)).unwrap()
     });
-    assert!(one.global.as_ref().is_some_and(|it| it.z > Some(3.0)) && one == three);
+    assert_eq!(one, three);
+    // So rare a tail is checked by chains too.
+    assert!(one.global.unwrap().z > Some(3.0));
 }

@@ -43,16 +43,20 @@ pub(super) fn section(report: &Report, style: Style) -> Option<Block> {
 pub(crate) fn in_words(global: &Global) -> Option<String> {
     let (z, local) = global.z.zip(global.local_z)?;
     Some(format!(
-        "The largest excess has a local significance of {local:.2}σ, and among {} points a global one of {z:.2}σ.",
+        "By its likelihood ratio the largest excess has {local:.2}σ locally, and {z:.2}σ among {} points.",
         global.points
     ))
 }
 
-/// One line for a scan that shows an excess and has no global significance.
+/// One line on what local means, for a scan that shows an excess or has a global significance.
 pub(super) fn reminder(report: &Report) -> Option<String> {
+    if let Some(global) = &report.global {
+        let note = "The largest excess is that of the largest likelihood ratio, and its local value is by that ratio alone.";
+        return global.z.map(|_| note.into());
+    }
     let significances = report.results.iter().filter_map(|it| it.significance.as_ref());
     let is_scan = report.results.iter().any(|it| it.experiment != report.results[0].experiment);
-    (report.global.is_none() && is_scan && significances.map(|it| it.z).any(|z| z > NOTICEABLE))
+    (is_scan && significances.map(|it| it.z).any(|z| z > NOTICEABLE))
         .then(|| "Each significance is local; --global allows for an excess at any of the points.".into())
 }
 

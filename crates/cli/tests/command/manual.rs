@@ -52,6 +52,7 @@ fn the_reference_pages_commands_run() {
         "switching",
         "coverage",
         "formats",
+        "global",
         "measurements",
         "methods",
         "publishing",

@@ -32,7 +32,11 @@ pub fn local_p_values(axis: &str, curves: &[Significances], global: Option<[f64;
     require_some(&all, "significances")?;
     let largest = all.iter().copied().fold(0.0, f64::max);
     let most = (largest + 0.2).ceil().clamp(3.0, HIGHEST) as usize;
-    let levels = Vec::from_iter((0..=most).step_by(most.div_ceil(10)).map(|it| it as f64));
+    // The first lines crowd together on a long axis.
+    let step = most.div_ceil(8) + usize::from(most > 12) * most / 12;
+    let levels = Vec::from_iter(
+        (if most > 5 { step } else { 0 }..most + step).step_by(step).map(|it| (it as f64).min(HIGHEST)),
+    );
     let faint = Style::new(GREY).width(1.0).dash(Dash::Dotted);
     let mut marks = Vec::from_iter(levels.iter().map(|&z| Mark::horizontal(tail(z), faint)));
     let placed = |[x, z]: [f64; 2]| [x, tail(z.min(HIGHEST))];

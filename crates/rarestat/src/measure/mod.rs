@@ -54,7 +54,8 @@ pub fn fit_many(
     let settings = request.settings()?;
     let one = |&(label, experiment, of_input): &(Option<&str>, &Experiment, &[String])| {
         let found = simplified_result(experiment, &with_interest_of(experiment, request), &settings);
-        let mut result = found.map_err(|error| label.into_iter().fold(error, crate::analysis::labelled))?;
+        let mut result =
+            found.map_err(|error| label.into_iter().fold(error, crate::methods::job::labelled))?;
         result.experiment = label.map(String::from);
         result.lead_with_warnings(of_input);
         Ok(result)

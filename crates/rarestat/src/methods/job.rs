@@ -31,3 +31,12 @@ impl Job<'_> {
         Error::invalid(format!("method {}", self.name.label()), format!("gives no {what}"))
     }
 }
+
+/// The error, with the label of the experiment at fault.
+pub(crate) fn labelled(error: Error, label: &str) -> Error {
+    match error {
+        Error::Invalid { place, problem } => Error::invalid(format!("{label}: {place}"), problem),
+        Error::Unfinished { step, reason } => Error::unfinished(format!("{step} for {label}"), reason),
+        other => other,
+    }
+}

@@ -13,10 +13,10 @@ use rarestat_poisson_core::internal::{
 use rarestat_poisson_core::{End, Error, Experiment, Probability, Result, Settings, Significance};
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::labelled;
 use crate::catalogue::{Kind, MethodName};
 use crate::digest::digest_of_all;
 use crate::fit::with_counts;
+use crate::methods::job::labelled;
 use crate::report::{Global, Needed};
 use crate::request::Request;
 use crate::simplify::simplify;
