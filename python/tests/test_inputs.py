@@ -200,7 +200,7 @@ def test_every_option_of_the_tables_is_a_keyword_with_its_help(function):
     options = dict(rarestat._core.options_help(function is rarestat.fit))
     keywords = {*inspect.signature(function).parameters, *inspect.signature(rarestat.join).parameters}
     assert "goodness_of_fit" in options
-    assert options.keys() <= keywords
+    assert options.keys() <= {it.removesuffix("_") for it in keywords}
     assert " ".join(options["goodness_of_fit"].split()) in " ".join(function.__doc__.split())
 
 
