@@ -16,6 +16,8 @@ const MODEL: &str = "simPdf";
 const DATA: &str = "obsData";
 const ANALYSIS: &str = "simPdf_obsData";
 const CATEGORY: &str = "channelCat";
+/// A bound beyond this multiple of a parameter's start is left out, since Minuit loses all its digits in such a range.
+const FARTHEST: f64 = 1e9;
 
 pub(crate) fn write(experiment: &Experiment, warnings: &mut Vec<String>) -> Written<String> {
     if experiment.is_blinded() {
@@ -97,7 +99,7 @@ fn add_variables(writer: &mut Writer, interest: Vec<String>, has_signal: bool) -
         // A fit that starts with no background at all cannot evaluate the events that were seen.
         let start = if constraint == (Constraint::Count { count: 0.0 }) { 1.0 } else { nuisance.start };
         values.push(Setting::new(&nuisance.name, Some(start.max(lowest).min(highest) / unit), false));
-        let end = |bound: f64| (bound.abs() < MAX_MAGNITUDE).then_some(bound / unit);
+        let end = |bound: f64| (bound.abs() < FARTHEST * start.abs().max(1.0)).then_some(bound / unit);
         ranges.push(Axis::between(&nuisance.name, [end(lowest), end(highest)]));
         if let Some((name, value)) = writer.add_constraint(position)? {
             // ROOT normalises a constraint over the range of its measurement, so that must cut nothing off.
@@ -136,16 +138,15 @@ fn add_likelihood(writer: &mut Writer, observations: Vec<Observation>) {
     let document = &mut writer.document;
     let (mut likelihood, mut labels, mut attributes) =
         (Likelihood { name: ANALYSIS.into(), ..Likelihood::default() }, Vec::new(), Map::new());
-    for Observation { label, distribution, mut data, is_bare_histogram } in observations {
+    for Observation { label, distribution, mut data } in observations {
         data.name = format!("{DATA}_{label}");
         let axis = &data.axes[0];
         let ends =
             axis.edges.as_ref().map_or([axis.min, axis.max], |it| [it.first().copied(), it.last().copied()]);
         document.domains.last_mut().into_iter().for_each(|it| it.axes.push(Axis::between(&axis.name, ends)));
-        // ROOT calls a histogram's sum of samples by one of these names, and fits it faster with this mark. Inside a
-        // product, the mark gives it another likelihood without a word.
+        // ROOT calls a histogram's sum of samples by one of these names, and fits it faster with this mark.
         for sum in [format!("{label}_model"), distribution.clone()] {
-            attributes.extend(is_bare_histogram.then(|| (sum, json!({"tags": ["BinnedLikelihood"]}))));
+            attributes.extend(data.contents.is_some().then(|| (sum, json!({"tags": ["BinnedLikelihood"]}))));
         }
         likelihood.distributions.push(distribution);
         likelihood.data.push(data.name.clone().into());
