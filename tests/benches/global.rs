@@ -15,7 +15,7 @@ fn strict(request: &mut Request) {
 
 fn cost(name: &str, points: &[Experiment]) {
     let global = || try_global(points, "cls", strict).unwrap();
-    let ((megabytes, _), found) = (megabytes_and_seconds(global), global());
+    let ((megabytes, _), found) = (megabytes_and_seconds(|| drop(global())), global());
     let best = &points[found.experiment.parse::<usize>().unwrap()];
     let (of_scan, of_one) = (seconds(3, global), seconds(3, || significance(best, "cls", strict)));
     println!("| {name} | {} | {of_scan:.2} | {:.1} | {megabytes:.0} |", points.len(), of_scan / of_one);

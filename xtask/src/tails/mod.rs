@@ -30,7 +30,7 @@ pub(crate) struct Args {
     #[arg(long, default_value_t = 240)]
     large: u64,
     /// Scans, whose global significance is compared
-    #[arg(long, default_value_t = 600)]
+    #[arg(long, default_value_t = 300)]
     scans: u64,
     /// Toys for each
     #[arg(long, default_value_t = 4000)]

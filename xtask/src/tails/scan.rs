@@ -22,9 +22,9 @@ use super::case::{FACTORS, METHODS, Sampled, TIE, with_negligible_factors};
 /// Counts above this are not summed.
 const MOST_EVENTS: usize = 250;
 /// Outcomes of the other counts are left out if they are less likely than this share of the tail found so far.
-const NEGLIGIBLE: f64 = 1e-5;
+const NEGLIGIBLE: f64 = 1e-4;
 /// Or less likely than this.
-const RAREST: f64 = 1e-19;
+const RAREST: f64 = 1e-15;
 
 pub(super) struct Scan {
     number: u64,
@@ -139,7 +139,13 @@ impl Scan {
                 }
                 let auxiliary = if repeated > 0 { &counts[..repeated] } else { &real.auxiliary };
                 let mut data = Data::new([&counts[repeated..], &[0.0]].concat(), auxiliary.to_vec());
-                let (mut first, mut enough) = (0, last.len());
+                // Counts of the last channel that could add nothing are taken as extreme.
+                let (least, mut beyond) = ((NEGLIGIBLE.powi(2) * total).max(1e-3 * RAREST), 0.0);
+                let matters = |it: &f64| {
+                    beyond += probability * it;
+                    beyond > least
+                };
+                let (mut first, mut enough) = (0, last.iter().rposition(matters).map_or(0, |it| it + 1));
                 while first < enough {
                     let middle = first.midpoint(enough);
                     data.counts[channels - 1] = middle as f64;

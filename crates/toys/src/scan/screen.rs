@@ -6,6 +6,9 @@
 
 /// So many points are tried whatever their order. Later ones are mostly the neighbours of those, with the same verdict.
 const LEADERS: f64 = 3.0;
+/// About so many are tried however deep they are, and later ones by the inverse square of their rank. A toy that is
+/// extreme where no tangent expects it lies far from every tilt too, so it has a large weight already.
+const SURE: f64 = 1.5;
 /// The chance falls by this factor over each step of depth.
 const FALL: f64 = 4.0;
 
@@ -44,16 +47,25 @@ impl Screen {
         }
     }
 
-    pub(super) fn chance(&self, rank: usize, depth: f64) -> f64 {
+    fn chance(&self, rank: usize, depth: f64) -> f64 {
         let by_depth = FALL.powf(-(depth - self.margin).max(0.0) / self.step);
-        ((LEADERS / (rank + 1) as f64).min(1.0) * by_depth).max(self.least)
+        let place = (rank + 1) as f64;
+        ((LEADERS / place).min(1.0) * by_depth).max((SURE / place).powi(2)).clamp(self.least, 1.0)
     }
 
     /// The points to try, in order, in a toy that has drawn this `lot` between 0 and 1.
     pub(super) fn candidates(&self, depths: impl Iterator<Item = f64>, lot: f64) -> Vec<Candidate> {
         let deepest = if lot < self.least { f64::INFINITY } else { self.margin - self.step * lot.log(FALL) };
-        let mut near = Vec::from_iter(depths.enumerate().filter(|it| it.1 <= deepest));
-        near.sort_by(|left, right| left.1.total_cmp(&right.1));
+        let (mut near, by_depth) =
+            (Vec::from_iter(depths.enumerate()), |a: &(usize, f64), b: &(usize, f64)| {
+                a.1.total_cmp(&b.1).then(a.0.cmp(&b.0))
+            });
+        let most = near.iter().filter(|it| it.1 <= deepest).count().max((SURE / lot.sqrt()) as usize);
+        if most < near.len() {
+            near.select_nth_unstable_by(most, by_depth);
+            near.truncate(most);
+        }
+        near.sort_unstable_by(by_depth);
         let candidate = |(rank, (point, depth))| Candidate { point, depth, chance: self.chance(rank, depth) };
         near.into_iter().enumerate().map(candidate).take_while(|it| lot < it.chance).collect()
     }

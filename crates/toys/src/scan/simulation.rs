@@ -157,11 +157,6 @@ impl<'a> ScanSimulation<'a> {
         }
         Ok(findings)
     }
-
-    /// The logarithm of the weight that a toy has if its least deep point is extreme.
-    fn ln_weight_by_leader(&self, toy: &ScanToy) -> f64 {
-        self.ln_weight(toy) - self.screen.chance(0, self.depths(toy).fold(f64::INFINITY, f64::min)).ln()
-    }
 }
 
 impl Simulation for ScanSimulation<'_> {
@@ -239,13 +234,11 @@ impl Simulation for ScanSimulation<'_> {
         let weigh = |scores: &[Vec<f64>]| {
             let toys = self.tilts.toys(&Vec::from_iter(scores.iter().map(|it| (0, &it[..]))));
             let readings = self.read(&toys, &pairs, &mut Tally::default())?;
-            let weight = |(reading, toy)| {
-                (reading == Some(Reading::Verdict(1))).then(|| self.ln_weight_by_leader(toy))
-            };
+            let weight = |(reading, toy)| (reading == Some(Reading::Verdict(1))).then(|| self.ln_weight(toy));
             Ok(readings.into_iter().zip(&toys).map(weight).collect())
         };
         let state = |&(toy, _): &(usize, Candidate)| {
-            (self.tilts.untilted_scores(&toys[toy], &draws[toy].scores), self.ln_weight_by_leader(&toys[toy]))
+            (self.tilts.untilted_scores(&toys[toy], &draws[toy].scores), self.ln_weight(&toys[toy]))
         };
         run_chains(
             &mut ScoreChains::starting_at(starts.iter().map(state).collect(), 0.5 * self.root.powi(2), weigh),

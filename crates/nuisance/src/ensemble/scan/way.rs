@@ -136,7 +136,8 @@ impl ScanGenerator<'_> {
             let step = (ratio / last.ratio).powf(f64::recip(power)).clamp(LONGEST_STEP.recip(), LONGEST_STEP);
             let truth = self.next_truth(point, &last, step.min(outline.horizon() / last.truth.signal));
             let Some(next) = self.design(point, truth)? else { break };
-            power = ((next.ratio / last.ratio).ln() / step.ln()).max(1.0).min(2.0);
+            let seen = (next.ratio / last.ratio).ln() / step.ln();
+            power = if seen.is_nan() { power } else { seen.clamp(1.0, 2.0) };
             last = next;
         }
         Ok(Some(last))
