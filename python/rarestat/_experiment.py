@@ -314,7 +314,9 @@ def _parse_mapping(content: Mapping[str, Any], reading: dict[str, Any]) -> _core
     has_samples = isinstance(channels, list | tuple) and any(
         isinstance(it, Mapping) and "samples" in it for it in channels
     )
-    is_workspace = has_samples or any(it in content for it in ("measurements", "observations", "distributions"))
+    is_workspace = has_samples or any(
+        it in content for it in ("measurements", "observations", "distributions")
+    )
     text = as_json(content if is_workspace else {"format": 3, **content}, "experiment")
     try:
         return _core.Model.parse(text, "", reading)
@@ -328,8 +330,8 @@ def load(source: Path | Mapping[str, Any] | Frame | Numbers, **options: Unpack[R
     """Read an experiment from a file, a DataFrame, a ``pyhf.Workspace``, or a dictionary of JSON.
 
     A file's format is recognised from its content: RON, JSON, Combine datacard, HistFactory JSON or XML,
-    HS3, CSV, TSV or Excel. A DataFrame has the columns of a CSV table. With ``peak``, the source is the values of
-    events: a list, an array, or a column of a text file.
+    HS3, CSV, TSV or Excel. A DataFrame has the columns of a CSV table. With ``peak``, the source is the
+    values of events: a list, an array, or a column of a text file.
 
     patch
         A JSON Patch for a workspace, or a list of them: each a file or a list of operations. One may be a

@@ -213,3 +213,12 @@ def test_a_histogram_with_entries_in_its_buffer_is_not_taken_for_empty(tmp_path)
     histogram.bases[0]._members["fBuffer"] = np.array([2, 1, 0.5, 1, 2.5])
     with pytest.raises(rarestat.InputError, match="BufferEmpty"):
         Experiment(observed=histogram, background=1)
+
+
+def test_hs3_is_read_from_a_dictionary_and_takes_a_parameter_of_interest(examples):
+    document = json.loads(rarestat.load(examples / "histfactory.xml").to_text("hs3"))
+    wanted = rarestat.fit(examples / "histfactory.xml").interest[0].value
+    document["analyses"][0]["parameters_of_interest"] = []
+    with pytest.raises(rarestat.InputError, match="poi"):
+        rarestat.load(document)
+    assert rarestat.fit(document, poi="mu").interest[0].value == pytest.approx(wanted, abs=1e-4)

@@ -185,13 +185,13 @@ fn where_root_differs_is_warned_of() {
 #[test]
 fn a_parameter_that_is_only_in_a_function_is_written_with_its_constraint() {
     let text = constrained(r#""type": "gaussian_dist", "x": "k", "mean": 0.5, "sigma": 0.1"#);
-    let imported = open(edited(&edited(&text, r#"0.5, "const": true"#, "0.5"), "2*k", "4*k*k"));
+    let imported = open(edited(&edited(&text, r#"0.5, "const": true"#, "0.5"), "2*k", "exp(k)"));
     let written = write(&imported.experiment, Format::Hs3).unwrap().text;
     assert!(!written.contains("product_dist"), "ROOT misreads a histogram inside a product");
-    assert!(written.contains("4.0*k_value*k_value"), "ROOT misses short names in formulas");
+    assert!(written.contains("exp(k_value)"), "ROOT misses short names in formulas");
     let again = open(written);
     assert_eq!(constraint(&again, "k"), Constraint::Gaussian { measured: 0.5, sigma: 0.1 });
-    assert_events(events_at(&again, &[("k", 1.0)]), &[41.0, 82.0]);
+    assert_events(events_at(&again, &[("k", 4_f64.ln())]), &[41.0, 82.0]);
 }
 
 #[test]
@@ -222,6 +222,7 @@ fn what_is_not_supported_is_refused_by_type_and_name() {
         UNBINNED,
         &[
             ("gaussian_dist", "landau_dist", &["landau_dist peak"]),
+            ("[5.5]]", r#"[15]], "weights": [1, 2]"#, &["15", "outside"]),
             (r#"["yield", 7]"#, "[0.3]", &["not extended"]),
         ],
     );

@@ -140,8 +140,13 @@ pub(super) fn spectrum(data: &Data, domain: Option<[f64; 2]>) -> Read<Spectrum> 
                 let events = Vec::from_iter(events(data)?.map(|it| (it.0[0], it.1)).filter(|it| it.1 != 0.0));
                 let mut spectrum = Spectrum::of_events([range], events.iter().map(|it| it.0));
                 if events.iter().any(|it| it.1 != 1.0) {
-                    let inside = events.iter().filter(|it| (range[0]..=range[1]).contains(&it.0));
-                    spectrum.counts = inside.map(|it| it.1).collect();
+                    if let Some((value, _)) = events.iter().find(|it| !(range[0]..=range[1]).contains(&it.0))
+                    {
+                        return Err(format!(
+                            "it has weights, and an event at {value}, which is outside its range"
+                        ));
+                    }
+                    spectrum.counts = events.iter().map(|it| it.1).collect();
                 }
                 spectrum
             }
