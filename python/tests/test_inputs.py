@@ -1,6 +1,7 @@
 """Arrays, workspaces, histograms and shared parameters."""
 
 import inspect
+import json
 import pickle
 import warnings
 
