@@ -108,6 +108,13 @@ def test_conversion_is_the_commands(command, to):
             {
                 "csv",
                 "plot_kind",
+                "plot_style",
+                "latex",
+                "markdown",
+                "hepdata",
+                "unit",
+                "unit_name",
+                "unit_inverse",
                 "scan_values",
                 "scan_label",
                 "title",
@@ -123,7 +130,7 @@ def test_conversion_is_the_commands(command, to):
 def test_every_flag_has_a_keyword(command, name, options, elsewhere):
     flags = {it.replace("-", "_") for it in re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(name, "-h"), re.M)}
     of_joins, of_the_shell = {"join", "separate", "rename"}, {"help", "verbose", "threads", "json", "plot"}
-    assert flags - set(options.__annotations__) == of_joins | of_the_shell | elsewhere
+    assert flags - {it.rstrip("_") for it in options.__annotations__} == of_joins | of_the_shell | elsewhere
 
 
 def test_the_catalogue_is_the_commands(command):
