@@ -138,6 +138,7 @@ impl ScanGenerator<'_> {
             let Some(next) = self.design(point, truth)? else { break };
             let seen = (next.ratio / last.ratio).ln() / step.ln();
             power = if seen.is_nan() { power } else { seen.clamp(1.0, 2.0) };
+            tracing::trace!(next.truth.signal, next.ratio, ?next.truth.values, ?next.without.values, "sought a way");
             last = next;
         }
         Ok(Some(last))
