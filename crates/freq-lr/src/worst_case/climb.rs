@@ -3,6 +3,9 @@
 //! Channels are independent, so the sources' best values depend little on each other. Values are always compared on
 //! the same toys, either reweighted or redrawn in the one channel alone. That makes the p-value a smooth function of
 //! each source, free of the false maxima that separate samples would give.
+//!
+//! A lone source is scanned with exact p-values. After a search by toys, a fresh sample gives the result at the values
+//! found.
 
 use rarestat_neyman::internal::{ExpectedTail, Goal, MAX_QUESTIONS, Question, Test};
 use rarestat_nuisance::Redraw;

@@ -3,6 +3,8 @@
 //! A test stays exact whatever its statistic, as long as data and toys share it. So where shared parameters are to be
 //! marginalised, a statistic may be rougher than the true integral. It is a sum over fixed nodes where a few hundred
 //! describe the model, and otherwise a [corrected profile](super::corrected).
+//!
+//! A curve is concave only with a known signal and no gamma shape below 1. Any other is scanned for several maxima.
 
 use std::borrow::Cow;
 use std::sync::Arc;
