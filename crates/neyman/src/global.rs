@@ -133,10 +133,20 @@ impl ScanTest<'_> {
     }
 
     /// The significance of the chosen point's ratio at that point alone.
-    fn local(
-        &self,
-        Prepared { chosen: (point, ratio), ensemble, .. }: &Prepared<'_>,
-    ) -> Result<Significance> {
+    fn local(&self, scan: &Prepared<'_>) -> Result<Significance> {
+        let Prepared { chosen: (point, ratio), ensemble, shared, .. } = scan;
+        // The point's own toys would have other constraints than those of the scan.
+        if *shared.experiment() != self.points[*point] && (2.0 * ratio).sqrt() < Probability::HIGHEST_BY_FITS
+        {
+            let Settings { precision, seed, .. } = *self.settings;
+            let alone =
+                scan.with_toys(*point..point + 1, |toys| toys.tail(*ratio, precision, seed, 0))?.probability;
+            return alone
+                .ln
+                .is_finite()
+                .then(|| Significance::from_probability(alone))
+                .ok_or_else(|| no_extreme_toy(STEP));
+        }
         let test = Construction {
             ensemble: ensemble.clone(),
             pulls: Pulls::Drawn,

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
 use rarestat::Report;
-use rarestat::internal::GlobalPart;
+use rarestat::internal::{GlobalPart, analyze_points};
 use rarestat_cli::internal::scans::{self, Point, Store};
 
 use crate::analysis::Analysis;
@@ -60,9 +60,8 @@ impl Scan {
     fn pending(&self, py: Python<'_>, work: Work<'_>) -> Result<Vec<usize>> {
         let (points, store) = (self.points.clone(), self.store.clone());
         self.analysis.run(py, &work, move |request| {
-            if scans::global_scan(&points, request)?.is_none() {
-                rarestat::analyze_many(&[], request)?;
-            }
+            analyze_points(&[], request)?;
+            scans::global_scan(&points, request)?;
             let is_pending =
                 |it: &Point| it.experiment.as_ref().is_ok_and(|experiment| !store.has(&it.label, experiment));
             Ok((0..points.len()).filter(|&index| is_pending(&points[index])).collect())

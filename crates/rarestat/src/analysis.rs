@@ -39,10 +39,8 @@ pub fn for_each_experiment<T: Sync, E: From<Error> + Send>(
     work: impl Fn(&T, &Request) -> std::result::Result<Vec<MethodResult>, E> + Sync,
 ) -> std::result::Result<Report, E> {
     request.settings()?;
-    let (quiet, done) = (
-        Request { monitor: request.monitor.silenced(), global: false, ..request.clone() },
-        AtomicU64::new(0),
-    );
+    let (quiet, done) =
+        (Request { monitor: request.monitor.silenced(), ..request.clone() }, AtomicU64::new(0));
     let counted = |experiment: &T| {
         let found = work(experiment, &quiet)?;
         request.monitor.report(
@@ -61,14 +59,19 @@ pub fn for_each_experiment<T: Sync, E: From<Error> + Send>(
 pub fn analyze_many(experiments: &[(String, Experiment)], request: &Request) -> Result<Report> {
     let points = Vec::from_iter(experiments.iter().map(|it| (&*it.0, &it.1)));
     let scan = request.global.then(|| GlobalScan::new(&points, request)).transpose()?;
-    let mut report = for_each_experiment(experiments, request, |(label, experiment), request| {
+    let mut report = analyze_points(experiments, request)?;
+    report.global = scan.map(|it| it.gather(|_, compute| compute())).transpose()?;
+    Ok(report)
+}
+
+/// The same without what only a whole scan has.
+pub fn analyze_points(experiments: &[(String, Experiment)], request: &Request) -> Result<Report> {
+    for_each_experiment(experiments, request, |(label, experiment), request| {
         let mut found =
             results(experiment, request, &request.settings()?).map_err(|it| labelled(it, label))?;
         found.iter_mut().for_each(|result| result.experiment = Some(label.clone()));
-        Ok::<_, Error>(found)
-    })?;
-    report.global = scan.map(|it| it.gather(|_, compute| compute())).transpose()?;
-    Ok(report)
+        Ok(found)
+    })
 }
 
 fn report(request: &Request, results: Vec<MethodResult>) -> Report {
@@ -191,7 +194,8 @@ fn result(
         || request.sensitivity.is_some()
         || request.yields
         || request.cls_curve
-        || request.distributions;
+        || request.distributions
+        || request.global;
     if name.is_of_gaps() {
         job.observe_gaps(&mut result)?;
     } else if !experiment.is_blinded() || needs_counts || !needs_none {

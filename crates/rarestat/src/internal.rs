@@ -2,7 +2,7 @@
 
 pub use rarestat_coverage::internal::ShardExt;
 
-pub use crate::analysis::for_each_experiment;
+pub use crate::analysis::{analyze_points, for_each_experiment};
 pub use crate::digest::{digest, first_digest};
 pub use crate::fit::{Simulation, simulate};
 pub use crate::measure::{as_checks, fit_many};

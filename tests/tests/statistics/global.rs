@@ -1,10 +1,12 @@
 //! The global significance of a scan, against closed forms and plain toys.
 
 use rarestat::report::Global;
-use rarestat::{Channel, End, Experiment, Part, Rate, Request, Source};
+use rarestat::{Channel, Constraint, End, Experiment, Parameter, Part, Rate, Request, Response, Source};
 use rarestat_freq_lr::{Ensemble, Redraw, Treatment};
 use rarestat_nuisance::Priors;
-use rarestat_nuisance::internal::{Data, EnsembleExt, Generator, Model, PriorsExt, TreatmentExt};
+use rarestat_nuisance::internal::{
+    Data, EnsembleExt, Generator, Model, PriorsExt, ScanGenerator, ScanTilts, TreatmentExt,
+};
 use rarestat_poisson_core::internal::normal::{ln_density, tail, z_of_tail};
 use rarestat_poisson_core::internal::random::stream;
 use rarestat_tests::{
@@ -56,6 +58,16 @@ fn independent_windows_follow_their_closed_form_up_to_9_sigma() {
             ("0", "cls", &["coarse-scan".to_owned()][..])
         );
     }
+}
+
+#[test]
+fn equal_windows_keep_their_trials_factor_at_any_height() {
+    let found = try_global(&windows(5, 400.0, Rate::Known(3.0), 1.0), "cls", quick).unwrap();
+    assert_near(
+        found.trials_factor.unwrap().ln(),
+        5f64.ln(),
+        4.0 * found.z.unwrap() * found.z_error.unwrap(),
+    );
 }
 
 #[test]
@@ -115,6 +127,32 @@ fn plain_toys_with_a_full_fit_of_every_point_agree() {
         let errors = [(plain / toys as f64).sqrt(), found.z_error.unwrap() * ln_density(z).exp()];
         assert!((0.3..3.0).contains(&z) && found.local_z > found.z, "{found:?}");
         assert_near(found.p.unwrap(), plain, 3.5 * errors[0].hypot(errors[1]));
+    }
+}
+
+/// Under the toys of `cls`, the likeliest data with a ratio are just as rare as that ratio says.
+#[test]
+fn the_tilt_of_a_wide_peak_is_found_among_large_variations() {
+    let factor = |ln: f64| Response::log_normal(ln.exp());
+    let channel = |bin: u8| {
+        let (x, signal) = (f64::from(bin), (-0.5 * ((f64::from(bin) - 1.0) / 6.0).powi(2)).exp());
+        let falling = Source::background(Rate::Known(300.0 * (-x / 5.0).exp()))
+            .affected_by("rate", Response::Proportional)
+            .affected_by("slope", factor(0.08 * (x - 7.5)))
+            .affected_by("wave", factor(0.4 * x.sin()));
+        let flat = Source::background(Rate::Known(30.0)).affected_by("flat", factor(1.0));
+        Channel::new(
+            (falling.rate.nominal() + 30.0).round(),
+            [Source::signal(Rate::Known(signal)), falling, flat],
+        )
+    };
+    let pulls = ["slope", "wave", "flat"].map(|it| Parameter::new(it, Constraint::Normal { measured: 0.0 }));
+    let parameters = [&pulls[..], &[Parameter::new("rate", Constraint::Free)]].concat();
+    let experiment = Experiment::with_parameters(Vec::from_iter((0..16).map(channel)), parameters).unwrap();
+    let (models, prior) = ([Model::new(&experiment).unwrap()], Priors::default().at(End::Lower));
+    let scan = ScanGenerator::new(&models[0], &models, &Ensemble::ConditionalFit, prior).unwrap();
+    for ratio in [2.0, 8.0, 18.0] {
+        assert_near(ScanTilts::new(&scan, ratio).unwrap().ways[0].rarity, ratio, 0.5);
     }
 }
 

@@ -2,25 +2,19 @@
 
 mod file;
 mod first_format;
+mod global;
+mod point;
 mod store;
 
-use rarestat::internal::{GlobalScan, MethodResultExt, for_each_experiment};
+use rarestat::internal::{MethodResultExt, analyze_points, for_each_experiment};
 use rarestat::report::MethodResult;
-use rarestat::{Error, Experiment, Report, Request, analyze_many};
+use rarestat::{Error, Experiment, Report, Request};
 
 use crate::failure::Failure;
 
+pub use global::global_scan;
+pub use point::Point;
 pub use store::Store;
-
-/// One experiment of a scan.
-pub struct Point {
-    /// What its results are called.
-    pub label: String,
-    /// Or why it could not be read.
-    pub experiment: Result<Experiment, String>,
-    /// What was noticed while reading it.
-    pub warnings: Vec<String>,
-}
 
 fn failed(label: &str, request: &Request, message: &str) -> Vec<MethodResult> {
     let result = |name: &rarestat::MethodName| {
@@ -41,27 +35,13 @@ pub fn report_of(
     request: &Request,
     is_lenient: bool,
 ) -> Result<Report, Failure> {
-    let request = &mut request.clone();
-    request.global = false;
-    let mut report = analyze_many(&[], request)?;
-    report.results = match analyze_many(&[(label.into(), experiment.clone())], request) {
+    let mut report = analyze_points(&[], request)?;
+    report.results = match analyze_points(&[(label.into(), experiment.clone())], request) {
         Err(error @ Error::Unfinished { .. }) => failed(label, request, &error.to_string()),
         Err(error @ Error::Invalid { .. }) if is_lenient => failed(label, request, &error.to_string()),
         found => found?.results,
     };
     Ok(report)
-}
-
-/// The points as a scan that can have a global significance, if the request asks for one.
-pub fn global_scan<'a>(points: &'a [Point], request: &Request) -> Result<Option<GlobalScan<'a>>, Failure> {
-    let read = |Point { label, experiment, .. }: &'a Point| match experiment {
-        Ok(it) => Ok((&**label, it)),
-        Err(message) => {
-            Err(Failure::BadFile(format!("{label}: {message}; a global significance needs every point")))
-        }
-    };
-    let scan = || Ok(GlobalScan::new(&points.iter().map(read).collect::<Result<Vec<_>, _>>()?, request)?);
-    request.global.then(scan).transpose()
 }
 
 /// Analyses the points that `store` lacks. Fails only if every point does, or on bad input unless `is_lenient`.

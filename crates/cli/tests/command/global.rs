@@ -34,6 +34,7 @@ fn toys_take_the_error_of_simulation_that_the_background_has_alone() {
     let local = rarestat_poisson_core::internal::normal::tail(400.0 / f64::hypot(101.0, 200.0));
     let (found, wanted) = (report["global"]["p"].as_f64().unwrap(), 1.0 - (1.0 - local).powi(2));
     assert!((found / wanted - 1.0).abs() < 0.07, "{found} is not {wanted}");
+    assert!((report["global"]["trials_factor"].as_f64().unwrap() - 2.0).abs() < 0.15, "{report}");
 }
 
 #[test]
@@ -64,4 +65,33 @@ fn what_has_no_global_significance_is_refused() {
     folder.refuses("analyze m1.json --global", "at least two points");
     folder.refuses("analyze m1.json m2.json --global --divisions 1,2", "--divisions would merge");
     folder.refuses("analyze m1.json examples/table2-4.ron --global", "table2-4.ron: differs from m1.json");
+}
+
+#[test]
+fn a_signal_may_reach_a_control_region_at_some_points_only() {
+    let folder = Folder::new();
+    let p = |contaminations: [f64; 2]| {
+        for (point, (signals, contamination)) in
+            [("3 0", contaminations[0]), ("0 3", contaminations[1])].into_iter().enumerate()
+        {
+            let card = format!(
+                "bin control a b\nobservation 44 12 3\nbin control a b control a b\nprocess s s s top top top\n\
+                 process 0 0 0 1 1 1\nrate {contamination} {signals} 49 4.9 3.1\nnorm rateParam * top 1\n"
+            );
+            std::fs::write(folder.path(&format!("{point}.txt")), card).unwrap();
+        }
+        let report = folder.run("analyze 0.txt 1.txt -m cls --only significance --global --json");
+        serde_json::from_str::<Value>(&report).unwrap()["global"]["p"].as_f64().unwrap()
+    };
+    let (clean, mixed) = (p([0.0, 0.0]), p([0.0, 1e-6]));
+    assert!((mixed / clean - 1.0).abs() < 0.08, "{mixed} is not {clean}");
+}
+
+#[test]
+fn a_blinded_scan_needs_no_other_result() {
+    let folder = Folder::new();
+    write_points(&folder, 100.0);
+    assert!(
+        folder.run(&format!("{SCAN} --blind --global")).starts_with("The significance needed among 2 points")
+    );
 }

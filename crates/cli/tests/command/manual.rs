@@ -52,7 +52,6 @@ fn the_reference_pages_commands_run() {
         "switching",
         "coverage",
         "formats",
-        "global",
         "measurements",
         "methods",
         "publishing",

@@ -10,7 +10,7 @@
 use rarestat_binned::Simulator;
 use rarestat_poisson_core::internal::ConstraintExt;
 use rarestat_poisson_core::internal::kernel::profile::deviance;
-use rarestat_poisson_core::{Constraint, Result};
+use rarestat_poisson_core::{Constraint, Error, Result};
 
 use super::ScanGenerator;
 use super::banded::Sparse;
@@ -18,14 +18,27 @@ use super::point::Point;
 use crate::curve::Fitted;
 use crate::ensemble::RedrawExt;
 use crate::model::Data;
-use crate::prior::{SplitNormal, ValueDistribution};
+use crate::prior::{Elimination, SplitNormal, ValueDistribution};
 
-/// The search for the signal takes three to six steps, unless the ratio is out of reach.
-const MOST_STEPS: usize = 14;
-/// A step changes the signal by at most this factor.
-const LONGEST_STEP: f64 = 30.0;
-/// The search ends this near to the ratio, as a share of its signed root.
-const NEAR: f64 = 0.01;
+/// How the search for the signal goes on.
+struct Pace {
+    /// The first signal, as a share of a guess.
+    start: f64,
+    /// A step changes the signal by at most this factor.
+    longest_step: f64,
+    /// The share of its correction that a nuisance value gets in a step.
+    damping: f64,
+    /// The search cannot have settled in fewer steps than the first, and ends after the second.
+    steps: [usize; 2],
+}
+
+/// The first takes three to six steps. Large variations make it swing, and the second then follows the way from a small signal.
+const PACES: [Pace; 2] = [
+    Pace { start: 1.0, longest_step: 30.0, damping: 1.0, steps: [2, 7] },
+    Pace { start: 0.1, longest_step: 1.4, damping: 0.4, steps: [16, 60] },
+];
+/// The search ends this near to the ratio's signed root.
+const NEAR: f64 = 0.03;
 /// A rate is not lowered below this share of its true value, so that a count of zero does not get all the toys.
 const LOWEST_SHARE: f64 = 0.02;
 /// An entry that changes a toy's logarithmic weight by about this, or its signed root by less, is left out.
@@ -92,8 +105,9 @@ impl ScanGenerator<'_> {
     }
 
     /// The values behind the next Asimov data, whose signal is `step` times that of the last.
-    fn next_truth(&self, point: &Point<'_>, last: &Design, step: f64) -> Fitted {
+    fn next_truth(&self, point: &Point<'_>, last: &Design, step: f64, damping: f64) -> Fitted {
         let mut next = Fitted { signal: step * last.truth.signal, ..last.truth.clone() };
+        let damped = |before: f64, corrected: f64| step * (before + damping * (corrected - before));
         for (index, (value, nuisance)) in next.values.iter_mut().zip(point.model.nuisances()).enumerate() {
             let Some(position) = point.shared[index] else { continue };
             let is_fixed = matches!(self.hypothesis.distributions[position], ValueDistribution::Fixed(_));
@@ -107,41 +121,44 @@ impl ScanGenerator<'_> {
             {
                 continue;
             } else if is_rate && lowest >= 0.0 {
-                *value = centre
-                    * (step * ln_ratio(*value, fitted)).exp().clamp(LOWEST_SHARE, LOWEST_SHARE.recip());
+                let ln = damped(ln_ratio(*value, centre), ln_ratio(*value, fitted));
+                *value = centre * ln.exp().clamp(LOWEST_SHARE, LOWEST_SHARE.recip());
             } else {
-                *value = centre + step * self.narrowing(point, index, position) * (*value - fitted);
+                *value = centre
+                    + damped(*value - centre, self.narrowing(point, index, position) * (*value - fitted));
             }
             *value = value.max(lowest).min(highest);
         }
         next
     }
 
-    /// The Asimov data that come nearest to this ratio.
-    fn search(&self, point: &Point<'_>, ratio: f64) -> Result<Option<Design>> {
-        let outline = point.model.outline(point.model.observed(), crate::prior::Elimination::Profile);
-        let first = Fitted {
-            signal: ratio.sqrt() * outline.step(),
-            values: point.centres.clone(),
-            is_doubtful: false,
-        };
+    /// The Asimov data that come nearest to this ratio, and whether the search has settled there.
+    fn search(&self, point: &Point<'_>, ratio: f64, pace: &Pace) -> Result<Option<(Design, bool)>> {
+        let outline = point.model.outline(point.model.observed(), Elimination::Profile);
+        let signal = pace.start * ratio.sqrt() * outline.step();
+        let first = Fitted { signal, values: point.centres.clone(), is_doubtful: false };
         let Some(mut last) = self.design(point, first)? else { return Ok(None) };
         // The ratio grows as the square of a small signal, and in proportion to a large one.
         let mut power = 1.6;
-        for number in 0..MOST_STEPS {
-            let is_settled = number > 1 || point.shared.iter().all(Option::is_none);
-            if last.ratio <= 0.0 || (is_settled && ((last.ratio / ratio).sqrt() - 1.0).abs() < NEAR) {
+        for number in 0..pace.steps[1] {
+            let may_end = number >= pace.steps[0] || point.shared.iter().all(Option::is_none);
+            if last.ratio <= 0.0 {
                 break;
+            } else if may_end && ((2.0 * last.ratio).sqrt() - (2.0 * ratio).sqrt()).abs() < NEAR {
+                return Ok(Some((last, true)));
             }
-            let step = (ratio / last.ratio).powf(f64::recip(power)).clamp(LONGEST_STEP.recip(), LONGEST_STEP);
-            let truth = self.next_truth(point, &last, step.min(outline.horizon() / last.truth.signal));
+            let step = (ratio / last.ratio)
+                .powf(pace.damping / power)
+                .clamp(pace.longest_step.recip(), pace.longest_step);
+            let truth =
+                self.next_truth(point, &last, step.min(outline.horizon() / last.truth.signal), pace.damping);
             let Some(next) = self.design(point, truth)? else { break };
             let seen = (next.ratio / last.ratio).ln() / step.ln();
             power = if seen.is_nan() { power } else { seen.clamp(1.0, 2.0) };
-            tracing::trace!(next.truth.signal, next.ratio, ?next.truth.values, ?next.without.values, "sought a way");
+            tracing::trace!(next.truth.signal, next.ratio, ?next.truth.values, "sought a way");
             last = next;
         }
-        Ok(Some(last))
+        Ok(Some((last, false)))
     }
 
     /// The means of a point's regions at each fit, and before them the regions' positions among the scores.
@@ -169,19 +186,26 @@ impl ScanGenerator<'_> {
     pub(super) fn way(&self, point: &Point<'_>, ratio: f64) -> Result<Way> {
         /// A point without a way is taken to lie so many standard deviations below the ratio in every toy.
         const UNKNOWN: f64 = 0.5;
-        let found = match self.search(point, ratio) {
-            Err(rarestat_poisson_core::Error::Unfinished { .. }) => None,
-            found => found?,
+        let search = |pace| match self.search(point, ratio, pace) {
+            Err(Error::Unfinished { .. }) => Ok(None),
+            found => found,
+        };
+        let found = match search(&PACES[0])? {
+            Some((design, true)) => Some(design),
+            quick => search(&PACES[1])?.or(quick).map(|it| it.0),
         };
         let unknown = |intercept| Way {
-            signal: point.model.outline(point.model.observed(), crate::prior::Elimination::Profile).step(),
+            signal: point.model.outline(point.model.observed(), Elimination::Profile).step(),
             values: point.centres.clone(),
             rarity: f64::INFINITY,
             intercept,
             ..Way::default()
         };
         Ok(match found {
-            Some(design) if design.ratio > 0.25 * ratio => self.way_of(point, &design),
+            Some(design) if design.ratio > 0.25 * ratio => {
+                let way = self.way_of(point, &design);
+                Way { rarity: way.rarity * ratio / design.ratio, ..way }
+            }
             // Its signal lies only where the toys have no events.
             Some(design) if design.with_signal.signal == 0.0 => unknown(f64::NEG_INFINITY),
             _ => unknown((2.0 * ratio).sqrt() - UNKNOWN),

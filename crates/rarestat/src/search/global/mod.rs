@@ -189,6 +189,8 @@ impl<'a> GlobalScan<'a> {
         }
         // An excess anywhere is at least as likely as one at the chosen point, whatever the noise of the two samples.
         let ln_local = if local_p > f64::MIN_POSITIVE { local_p.ln() } else { ln_tail(local_z) };
+        let noise = probability.z_error().hypot(global.local_z_error.unwrap_or(0.0));
+        global.add_warnings((probability.z() > local_z + 4.0 * noise + 1e-6).then_some(Warning::MissedTail));
         probability.ln = probability.ln.max(ln_local);
         let Significance { z, p, z_error, .. } = Significance::from_probability(probability);
         (global.z, global.p, global.z_error) = (Some(z), Some(p), Some(z_error));

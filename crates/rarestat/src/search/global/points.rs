@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, HashMap};
 
 use rarestat_nuisance::internal::{Model, histogram};
+use rarestat_poisson_core::internal::json::rounded;
 use rarestat_poisson_core::internal::shape::{common_edges, cut_up};
 use rarestat_poisson_core::internal::{ExperimentExt, SourceExt};
-use rarestat_poisson_core::{Channel, Constraint, Error, Experiment, Parameter, Result, Role, Source};
+use rarestat_poisson_core::{
+    Channel, Constraint, Error, Experiment, Morphing, Parameter, Rate, Result, Role, Source,
+};
 use rayon::prelude::*;
 
 /// The experiment with the constraints that its background has without any signal.
@@ -30,13 +33,21 @@ pub(super) fn with_background_widths(experiment: &Experiment) -> Result<Experime
     Experiment::with_parameters(channels, parameters)
 }
 
-/// A channel's backgrounds, with what does not change their events in a fixed order.
+/// A channel's backgrounds, in a form that does not depend on how they were written down.
 fn backgrounds(channel: &Channel) -> Vec<Source> {
     let all = channel.sources.iter().filter(|it| it.role == Role::Background && it.can_contribute());
     let mut all = Vec::from_iter(all.cloned());
     for source in &mut all {
         source.effects.sort_by(|left, right| left.parameter.cmp(&right.parameter));
         source.shifts.sort_by(|left, right| left.parameter.cmp(&right.parameter));
+        let is_plain = source.morphing == Morphing::Additive && source.simulation_error.is_none();
+        if let (Rate::Known(rate), true) = (&mut source.rate, is_plain) {
+            let (scale, sides) =
+                (source.scale, source.shifts.iter_mut().flat_map(|it| [&mut it.down, &mut it.up]));
+            sides.chain([rate]).for_each(|it| *it = rounded(*it * scale));
+            source.scale = 1.0;
+        }
+        source.scale = rounded(source.scale);
     }
     all
 }
@@ -45,16 +56,22 @@ fn backgrounds(channel: &Channel) -> Vec<Source> {
 fn source_difference(own: &Source, other: &Source) -> Option<String> {
     let mut renamed = own.clone();
     renamed.name.clone_from(&other.name);
-    let what = match own {
-        _ if renamed == *other => return None,
-        it if it.rate.nominal() != other.rate.nominal() => {
-            format!("the rate {}, not {}", it.rate.nominal(), other.rate.nominal())
-        }
-        it if it.scale != other.scale => format!("the scale {}, not {}", it.scale, other.scale),
-        it if it.shapes != other.shapes => "another shape".into(),
-        _ => "other uncertainties".into(),
+    let lacking = |one: &Source, other: &Source| {
+        one.parameters().find(|name| other.parameters().all(|it| it != *name)).map(str::to_owned)
     };
-    Some(format!("{} with {what}", own.label()))
+    let what = match (lacking(own, other), lacking(other, own)) {
+        _ if renamed == *other => return None,
+        (Some(name), None) => format!("with the further parameter {name}"),
+        (None, Some(name)) => format!("without the parameter {name}"),
+        (Some(name), Some(theirs)) => format!("with the parameter {name}, not {theirs}"),
+        _ if own.rate.nominal() != other.rate.nominal() => {
+            format!("with the rate {}, not {}", own.rate.nominal(), other.rate.nominal())
+        }
+        _ if own.scale != other.scale => format!("with the scale {}, not {}", own.scale, other.scale),
+        _ if own.shapes != other.shapes => "with another shape".into(),
+        _ => "with other uncertainties".into(),
+    };
+    Some(format!("{} {what}", own.label()))
 }
 
 fn channel_difference(own: &Channel, other: &Channel) -> Option<String> {
