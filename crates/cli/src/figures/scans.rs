@@ -1,6 +1,6 @@
 //! The figures of a scan: a band or local p-values along one axis, and a contour over two.
 
-use rarestat::report::MethodResult;
+use rarestat::report::{Global, MethodResult};
 use rarestat::{Error, Report, Result};
 use rarestat_plot::internal::{Grid, GridPoint, Significances};
 use rarestat_plot::{BandPoint, Figure, internal};
@@ -185,6 +185,15 @@ pub(super) fn band(points: &[Point], placing: &Placing, report: &Report) -> Resu
     internal::band(own.map_or("", |own| placing.label.as_deref().unwrap_or(own)), quantity.as_deref(), &shown)
 }
 
+/// A global significance as a sentence, unless the scan is blinded.
+fn in_words(global: &Global) -> Option<String> {
+    let (z, local) = global.z.zip(global.local_z)?;
+    Some(format!(
+        "By its likelihood ratio the largest excess has {local:.2}σ locally, and {z:.2}σ among {} points.",
+        global.points
+    ))
+}
+
 /// Points that no one axis tells apart stand in their order.
 pub(super) fn significance(points: &[Point], placing: &Placing, report: &Report) -> Result<Figure> {
     let in_order = || ("Number of the point".into(), (1..=points.len()).map(|it| Some(it as f64)).collect());
@@ -210,7 +219,7 @@ pub(super) fn significance(points: &[Point], placing: &Placing, report: &Report)
     });
     let own = if name.is_empty() { "Scan point" } else { &name };
     let figure = internal::local_p_values(placing.label.as_deref().unwrap_or(own), &curves, global)?;
-    Ok(report.global.iter().filter_map(crate::render::global_in_words).fold(figure, Figure::with_note))
+    Ok(report.global.iter().filter_map(in_words).fold(figure, Figure::with_note))
 }
 
 /// The numbers in a file's name, without its folder and extension, from the last to the first.

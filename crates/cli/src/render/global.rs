@@ -1,4 +1,4 @@
-//! The global significance of a scan, as a table and in words.
+//! The global significance of a scan as a table.
 
 use rarestat::Report;
 use rarestat::report::Global;
@@ -37,15 +37,6 @@ pub(super) fn section(report: &Report, style: Style) -> Option<Block> {
     ];
     let header = ["largest excess", "toys of", "local", "global", "global p-value", "trials factor"];
     Some(table(&header, 2, &[row]).titled(&format!("The significance among {points} points")))
-}
-
-/// The result as a sentence, unless the scan is blinded.
-pub(crate) fn in_words(global: &Global) -> Option<String> {
-    let (z, local) = global.z.zip(global.local_z)?;
-    Some(format!(
-        "By its likelihood ratio the largest excess has {local:.2}σ locally, and {z:.2}σ among {} points.",
-        global.points
-    ))
 }
 
 /// One line on what local means, for a scan that shows an excess or has a global significance.

@@ -18,8 +18,6 @@ mod terminal;
 #[cfg(feature = "figures")]
 pub(crate) use analysis::paper_names;
 pub use analysis::report;
-#[cfg(feature = "figures")]
-pub(crate) use global::in_words as global_in_words;
 
 pub use csv::{csv, study_csv};
 use document::Block;
