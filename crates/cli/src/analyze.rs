@@ -122,6 +122,9 @@ impl Analyze {
             (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
             _ => render::report(&report, render::Style::Terminal),
         })?;
+        if output.csv && !report.excluded.is_empty() {
+            tell("note: the CSV has no place for the excluded range; leave out --csv, or take --json.");
+        }
         #[cfg(feature = "figures")]
         let submission = || crate::figures::submission(&points, &output.plots.placing(), &report);
         #[cfg(not(feature = "figures"))]

@@ -134,7 +134,7 @@ fn line(points: &[Point], placing: &Placing, has_labels: bool) -> Option<Axis> {
     stated_axes(points, placing).into_iter().chain(has_labels.then_some(named)).find(is_usable)
 }
 
-/// Each point's place on the one axis along which a theory is excluded. It is NaN for a point that has none.
+/// Each point's place on the one axis along which a theory is excluded.
 pub fn places_for_a_theory(points: &[Point], placing: &Placing) -> Result<Vec<f64>> {
     let is_line = |axis: &Axis| {
         points.len() > 1 && axis.1.len() == points.len() && is_distinct(points, std::slice::from_ref(axis))
@@ -143,7 +143,16 @@ pub fn places_for_a_theory(points: &[Point], placing: &Placing) -> Result<Vec<f6
         _ if placing.theory.as_ref().is_some_and(|it| ![1, points.len()].contains(&it.len())) => {
             format!("give one value, or one for each of the {} points", points.len())
         }
-        Some((_, places)) => return Ok(places.into_iter().map(|it| it.unwrap_or(f64::NAN)).collect()),
+        _ if placing.theory.iter().flatten().any(|&it| it < 0.0) => "cannot be negative".into(),
+        Some((_, places)) => {
+            // A point that could not be read has only its label, which serves if the others' labels give their places.
+            let pairs = || places.iter().zip(points).map(|(place, it)| (*place, numbers_in(&it.label).next()));
+            let has_labels = pairs().all(|(place, named)| place.is_none() || place == named);
+            match pairs().map(|(place, named)| place.or(named.filter(|_| has_labels))).collect() {
+                Some(places) => return Ok(places),
+                None => "a point that could not be read has no place; give all with option `scan_values`".into(),
+            }
+        }
         None => "an excluded range needs a scan of several points along one axis; place them with option `scan_values`".into(),
     };
     Err(Error::invalid("theory", problem))

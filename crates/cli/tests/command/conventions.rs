@@ -128,6 +128,19 @@ fn limits_in_the_user_s_units_exclude_a_range() {
 }
 
 #[test]
+fn an_excluded_range_stops_at_a_failed_point_and_at_a_theory_of_zero() {
+    let arguments =
+        "analyze examples/shapes.txt -m asymptotic-cls --only interval --json --mass 500,600,650,700,800";
+    let output = Folder::new().output(&format!("{arguments} --theory 30,30,30,30,0"));
+    let found: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let ends = |it: &serde_json::Value| {
+        (it["low"].as_f64().unwrap(), it["high"].as_f64().unwrap(), it["is_open_above"] == true)
+    };
+    let ranges = Vec::from_iter(found["excluded"][0]["observed"].as_array().unwrap().iter().map(ends));
+    assert_eq!(ranges, [(500.0, 600.0, true), (700.0, 700.0, false)]);
+}
+
+#[test]
 fn a_card_without_a_method_is_told_the_convention_and_a_deficit_is_explained() {
     let folder = Folder::new();
     std::fs::write(

@@ -134,7 +134,8 @@ pub(super) fn find(text: &str) -> Parsed<Layout> {
     best.map(|(_, layout)| layout).ok_or_else(|| {
         Fault::whole_file(
             "the format is not recognised: the file is not RON, JSON or a datacard, and no line is a table's \
-             header, such as `observed,signal,background`, separated by commas, semicolons or tabs",
+             header, such as `observed,signal,background`, separated by commas, semicolons or tabs; a list of \
+             events needs option `range` and option `peak`",
         )
     })
 }

@@ -139,6 +139,17 @@ fn correlated_parameters_have_their_covariance() {
     let change = |pull| events_at(&imported, &[(pull, 1.0)])[0] - 11.0;
     // The variance of 10 k + 5 j is 100 × 0.04 + 2 × 50 × 0.01 + 25 × 0.01.
     assert_close(change("extra_1").powi(2) + change("extra_2").powi(2), 5.25);
+    let of_interest = text.replace(r#"["k", "j"]"#, r#"["mu", "j"]"#);
+    let message =
+        rarestat_formats::parse(of_interest.as_bytes(), "file", &Default::default()).unwrap_err().to_string();
+    assert!(message.contains("mu is correlated"), "{message}");
+}
+
+#[test]
+fn a_loosely_measured_factor_without_a_range_may_be_negative() {
+    let imported = open(edited(BINNED, r#""sigma": 0.03"#, r#""sigma": 0.5"#));
+    let factor = imported.experiment.parameters().iter().find(|it| it.name == "Lumi").unwrap();
+    assert!(factor.bounds.is_some_and(|it| it[0] < -1e3), "{factor:?}");
 }
 
 #[test]

@@ -64,7 +64,7 @@ warnings! {
         "The paper advises against exchanged priors, which can give completely wrong results.";
     LevelOfTables { cl: f64 } = "level-of-tables":
         "Feldman and Cousins' tables give the level of the whole interval, which here is {}% and not {}%. For their \
-         numbers, add --two-sided.", rounded(200.0 * cl - 100.0), rounded(100.0 * cl);
+         level, add --two-sided.", rounded(200.0 * cl - 100.0), rounded(100.0 * cl);
     NotGiven { method: String, what: &'static str } = "not-given": "{method} gives no {what}.";
     NothingToCheck = "not-given": "There is no significance to check.";
     LowCounts = "low-counts":

@@ -28,7 +28,7 @@ pub struct ExcludedRange {
     /// Its upper end.
     #[serde(with = "json")]
     pub high: f64,
-    /// Whether it may reach further down, because the scan ends at `low`, or its next point has no finite ratio.
+    /// Whether it may reach further down, because the scan ends at `low`, or its next point has no limit.
     pub is_open_below: bool,
     /// The same at `high`.
     pub is_open_above: bool,
@@ -37,8 +37,13 @@ pub struct ExcludedRange {
 /// The ranges in which the margin is positive, from places in rising order. A margin that is not known is NaN.
 fn ranges(points: &[[f64; 2]]) -> Vec<ExcludedRange> {
     let crossing = |[place, margin]: [f64; 2], outside: Option<&[f64; 2]>| {
-        let [next, beyond] = outside.filter(|it| (it[1] - margin).is_finite())?;
-        Some(place + (next - place) * margin / (margin - beyond))
+        let [next, beyond] = outside.filter(|it| !it[1].is_nan())?;
+        // Beside an infinite margin the range ends at its own last point.
+        Some(
+            place
+                + (next - place)
+                    * Some(margin / (margin - beyond)).filter(|it| it.is_finite()).unwrap_or(0.0),
+        )
     };
     let (mut found, mut start) = (Vec::new(), 0_usize);
     for run in points.chunk_by(|one, next| (one[1] > 0.0) == (next[1] > 0.0)) {
@@ -75,18 +80,17 @@ impl Report {
         let (methods, theory) = (self.methods(), self.at_each_result("theory", theory)?);
         let mut order = Vec::from_iter(0..places.len());
         order.sort_by(|&one, &other| places[one].total_cmp(&places[other]));
-        // A point that could not be read may have no place.
-        let is_placed = |point: usize| places[point].is_finite();
-        let has_failed = |point: usize| self.results[point * methods].error.is_some();
         if places.len() * methods != self.results.len()
-            || order.iter().any(|&it| !is_placed(it) && !has_failed(it))
+            || places.iter().any(|it| !it.is_finite())
             || order.windows(2).any(|pair| places[pair[0]] == places[pair[1]])
         {
             return Err(Error::invalid("scan values", "each point needs a place of its own on the axis"));
-        } else if let Some(bad) = theory.iter().find(|it| !it.is_finite()) {
-            return Err(Error::invalid("theory", format!("is {bad}; it must be finite")));
+        } else if let Some(bad) = theory.iter().find(|it| !(0.0..f64::INFINITY).contains(*it)) {
+            return Err(Error::invalid(
+                "theory",
+                format!("is {bad}; it must be finite, and cannot be negative"),
+            ));
         }
-        order.retain(|&it| is_placed(it));
         let of_method = |method: usize| {
             let by = |limit: fn(&MethodResult) -> Option<f64>| {
                 let point = |&point: &usize| {

@@ -67,6 +67,11 @@ pub(crate) fn about_a_physics_model(signals: &[&Source]) -> Option<Warning> {
     const TERMS: [&str; 9] = ["lin", "quad", "mixed", "int", "interf", "interference", "neg", "sbi", "kl"];
     let mut samples = BTreeMap::<&str, [f64; 2]>::new();
     for source in signals.iter().filter(|it| it.formulas.is_empty()) {
+        // In an HS3 file of ours, such a sample takes back what was added to another.
+        if let Some([size, _]) = source.label().strip_suffix("_offset").and_then(|it| samples.get_mut(it)) {
+            *size += source.scale * source.rate.nominal();
+            continue;
+        }
         let (events, [size, negative]) =
             (source.scale * source.rate.nominal(), samples.entry(source.label()).or_default());
         (*size, *negative) = (*size + events.abs(), *negative - events.min(0.0));

@@ -2,7 +2,7 @@
 
 use rarestat_poisson_core::{Constraint, Role};
 
-use super::variables::Variable;
+use super::variables::{Measurement, Variable};
 use super::workspace::{Read, Workspace};
 use crate::model::import::sources;
 use crate::text::wording::{listing, unknown};
@@ -45,6 +45,20 @@ impl Workspace<'_> {
             it.is_used && !it.is_in_formula && is_free
         };
         let (name, options) = (&*self.strength, self.options);
+        let of_file = self.model.provenance.interest.iter().map(String::as_str);
+        let asked = options.parameters_of_interest();
+        let wanted = of_file
+            .filter(|_| options.for_fit && asked.is_empty())
+            .chain(asked.iter().copied())
+            .chain([name]);
+        let is_correlated = |it: &&Variable| matches!(it.measurement(), Some(Measurement::Correlated(_)));
+        if let Some(variable) = wanted.filter_map(|it| self.variables.get(it)).find(is_correlated) {
+            return Err(format!(
+                "{} is correlated with others by a multivariate_normal_dist, which is not supported for a parameter of \
+                 interest; option `poi` names another",
+                variable.name
+            ));
+        }
         let candidates =
             || self.variables.list.iter().filter(|it| is_factor(it) && !it.is_fixed()).map(|it| &*it.name);
         let problem = match self.variables.get(name).filter(|it| it.is_used) {

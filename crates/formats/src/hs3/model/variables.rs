@@ -101,6 +101,8 @@ impl Variable {
     /// As in other workspaces, the bounds of pulls and factors apply on request. Those of anything else in a formula or
     /// a shape always do, since it may have no meaning beyond them.
     pub(super) fn nuisance(&self) -> Nuisance {
+        /// A factor that is measured so many errors above zero is kept positive. A fit that minds gets a warning.
+        const FAR_FROM_ZERO: f64 = 6.0;
         let ((constraint, unit), [lowest, highest]) = (self.as_parameter(), self.range());
         let (fixed, bounds) = (self.is_fixed(), self.bounds);
         let plain = Nuisance { unit, fixed, ..Nuisance::new(&self.name, constraint, self.start() / unit) };
@@ -117,6 +119,9 @@ impl Variable {
                 Nuisance { range, origin: Origin::Ours, ..plain }
             }
             Constraint::Free => Nuisance { bounds: range, states_bounds: bounds.is_some(), ..plain },
+            Constraint::Gaussian { measured, sigma } if lowest < 0.0 && measured < FAR_FROM_ZERO * sigma => {
+                Nuisance { range, ..plain }
+            }
             _ if self.is_in_formula || constraint.nominal() < 0.0 => Nuisance { range, ..plain },
             _ => Nuisance { bounds, ..plain },
         }
