@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use rarestat_poisson_core::internal::expect_spectrum;
+use rarestat_poisson_core::internal::fixing::{hold_fixed, make_known};
 use rarestat_poisson_core::internal::pattern::{check_whole_samples, matches, named_channels, without_index};
 use rarestat_poisson_core::internal::{ConstraintExt, events};
 use rarestat_poisson_core::{Channel, Constraint, Rate};
 
 use crate::model::draft::{Nuisance, Origin};
-use crate::model::fixing::{hold_fixed, make_known};
 use crate::model::options::ReadOptions;
 use crate::text::error::{Fault, Parsed};
 use crate::text::wording::unknown;
@@ -24,7 +24,8 @@ pub(crate) fn apply(
         .iter()
         .try_for_each(|text| freeze(text, channels, nuisances))
         .map_err(Fault::whole_file)?;
-    hold_fixed(channels, &nuisances.iter().filter(|it| it.fixed).map(|it| (&*it.name, it.start)).collect())?;
+    hold_fixed(channels, &nuisances.iter().filter(|it| it.fixed).map(|it| (&*it.name, it.start)).collect())
+        .map_err(Fault::whole_file)?;
     let positions = drop_channels(channels, &options.drop_channel).map_err(Fault::whole_file)?;
     if options.blind {
         channels.iter_mut().for_each(|channel| channel.observed = None);

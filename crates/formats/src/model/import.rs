@@ -3,6 +3,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use rarestat_poisson_core::internal::fixing::scale_shifts;
 use rarestat_poisson_core::internal::{
     ExperimentExt, FoldedChannel, FormulaExt, MAX_MAGNITUDE, MorphingExt, Original, ParameterExt, Provenance,
     SourceEvents, SourceExt, Target, signal_as_parameter,
@@ -13,9 +14,9 @@ use rarestat_poisson_core::{
 
 use crate::model::draft::{ANY_VALUE, Culprit, Nuisance, Origin, snapped, validate};
 use crate::model::edits;
-use crate::model::fixing::{hold_all, scale_shifts};
 use crate::model::options::{McStatistics, ReadOptions};
 use crate::model::simulation::{self, Simulated};
+use crate::model::stat_only::hold_all;
 use crate::text::error::{Fault, Parsed};
 use crate::text::wording::listing;
 

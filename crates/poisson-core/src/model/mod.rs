@@ -5,6 +5,7 @@ mod channel;
 mod checks;
 mod events;
 mod experiment;
+pub mod fixing;
 mod identity;
 mod original;
 mod parameter;

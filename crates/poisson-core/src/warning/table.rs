@@ -37,8 +37,8 @@ macro_rules! warnings {
 
 /// Three digits of a limit, and its error if that shows in them.
 fn quick_limit(value: f64, error: f64) -> String {
-    let decimals = if value > 0.0 { (2.0 - value.log10().floor()).max(0.0) as usize } else { 0 };
-    match error > 0.005 * value {
+    let decimals = if value != 0.0 { (2.0 - value.abs().log10().floor()).max(0.0) as usize } else { 0 };
+    match error > 0.005 * value.abs() {
         true => format!("{value:.decimals$} ± {error:.decimals$} by a quick run"),
         false => format!("{value:.decimals$}"),
     }
@@ -82,10 +82,9 @@ warnings! {
          consider quoting cls.", 100.0 * (1.0 - upper / cls), quick_limit(*cls, *error);
     MayBeBelowCls { failure: String } = "below-cls":
         "After a deficit this method's upper limit can be well below that of CLs, for which rarestat {failure}.";
-    SplitTies { what: &'static str, found: f64, known: f64, remedy: String } = "split-ties":
+    SplitTies { what: String, found: f64, known: f64, remedy: String } = "split-ties":
         "Toys redraw the measurement behind each error, which splits ties between equal counts. So the errors make the \
-         result stronger: {what} is {}, and would be {} without them. To keep ties whole, use {remedy}, which draws \
-         the errors instead.", quick_limit(*found, 0.0), quick_limit(*known, 0.0);
+         result stronger: {what} is {}, and would be {} without them. To keep ties whole, {remedy}.", quick_limit(*found, 0.0), quick_limit(*known, 0.0);
     FavouredDivision { rule: String } = "division-rule":
         "The rule {rule} favours downward fluctuations of the width, so the limits may cover less often than stated. \
          Check them with a coverage study.";

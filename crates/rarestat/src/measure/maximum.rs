@@ -1,5 +1,7 @@
 //! The best fit of a measurement, and the profile of each parameter of interest around it.
 
+use std::borrow::Cow;
+
 use rarestat_binned::{Fit, Fitter, Signal};
 use rarestat_nuisance::internal::{Fitted, Model, summarise_at};
 use rarestat_poisson_core::internal::names::unknown;
@@ -116,6 +118,17 @@ impl<'a> Maximum<'a> {
             }
         }
         self.valleys.len() > known.max(1)
+    }
+
+    /// The same maximum with these parameters fixed at it.
+    pub(super) fn holding(&self, held: &[usize], reach: f64) -> Result<Self> {
+        let Best { model, likelihood, fit, monitor } = &self.best;
+        let likelihood = Cow::Owned(likelihood.holding(held.iter().map(|&it| (it, fit.value(it)))));
+        let (best, (defects, profiles, valleys)) =
+            (Best { model, likelihood, fit: fit.clone(), monitor }, Default::default());
+        let this = Self { best, parameters: self.parameters.clone(), defects, profiles, valleys };
+        let survey = |(axis, _): &(Axis, _)| Ok((axis.clone(), this.line(axis).survey(fit, reach)?));
+        Ok(Self { profiles: self.profiles.iter().map(survey).collect::<Result<_>>()?, ..this })
     }
 
     fn summarise(&mut self) -> Result<()> {

@@ -9,6 +9,7 @@ mod maximum;
 mod predict;
 mod prepare;
 mod region;
+mod ties;
 mod toys;
 mod words;
 
@@ -231,6 +232,14 @@ fn result(experiment: &Experiment, request: &FitRequest, settings: &Settings) ->
         Some(it) => it.warnings(),
         None => Vec::from_iter(doubts::about_wilks(&maximum, &used)?),
     });
+    if by_toys {
+        warnings.extend(ties::warning(
+            &maximum,
+            tested.as_ref().zip(request.at.as_deref()),
+            &result,
+            settings,
+        )?);
+    }
     checks::complete(&mut result, &maximum, request, warnings)?;
     predict::complete(&mut result, (&prepared, &maximum.best), request.yields, warnings)?;
     result.goodness =

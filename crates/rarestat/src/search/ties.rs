@@ -1,27 +1,25 @@
-//! Whether errors have made a result stronger, because toys redraw their measurements.
-//!
-//! With known rates, toys that have the observed counts tie with the data, and count as extreme. Any redrawn measurement,
-//! however precise, makes about half of them less extreme. So the results are set beside those with the rates fixed at their
-//! fit, which errors should only weaken.
+//! A search's results beside those with known rates, which show whether its toys have split ties.
+
+use std::collections::HashMap;
 
 use rarestat_nuisance::internal::Model;
 use rarestat_nuisance::{Ensemble, Pulls, Redraw};
-use rarestat_poisson_core::internal::{ConstraintExt, Warning};
-use rarestat_poisson_core::{Channel, End, Error, Experiment, Limit, Rate, Result, Source};
+use rarestat_poisson_core::internal::fixing::{hold_fixed, make_known};
+use rarestat_poisson_core::internal::{ConstraintExt, ExperimentExt, Target, Warning};
+use rarestat_poisson_core::{Channel, End, Error, Experiment, Rate, Result, Source};
 
 use crate::catalogue::Kind;
 use crate::fit::with_counts;
 use crate::methods::job::Job;
-use crate::report::MethodResult;
+use crate::report::{MethodResult, PValues};
 use crate::search::{expected, sensitivity};
 use crate::warnings::comparisons::rough;
+use crate::warnings::ties::{
+    FEW_EVENTS, IN_A_LIMIT, IN_A_PROBABILITY, Pair, can_tie, data_can_tie, first_stronger,
+};
 
-/// Ties move a result by half an event. Where no outcome is this likely, that is too little to notice.
-const LIKELY: f64 = 0.04;
-/// The changes that are noticeable: as a share of the upper limit, in a significance, and as a share of CL_s.
-const IN_A_LIMIT: f64 = 0.03;
+/// The change in a significance that is noticeable.
 const IN_Z: f64 = 0.07;
-const IN_CLS: f64 = 0.1;
 /// A lower significance claims nothing, however it has moved.
 const LEAST_Z: f64 = 1.0;
 /// Expected results take many runs, which are quick with known rates in up to this many channels.
@@ -51,16 +49,31 @@ fn remedy(job: &Job<'_>, end: End) -> Option<String> {
     }
 }
 
+/// The experiment with each measured parameter fixed at its best fit. Free parameters and shapes stay.
+fn with_known_parameters(model: &Model<'_>, experiment: &Experiment) -> Result<Experiment> {
+    let (mut channels, mut known) = (experiment.channels().to_vec(), HashMap::new());
+    let fitted = model.nuisances().iter().zip(model.best_fit()?.values);
+    for (nuisance, value) in fitted.filter(|it| it.0.constraint.is_measured()) {
+        match nuisance.target {
+            Target::Source { channel, source } => make_known(&mut channels[channel].sources[source], value),
+            Target::Parameter(index) => known.extend([(&*experiment.parameters()[index].name, value)]),
+        }
+    }
+    // The pull of a simulation's error can be fixed only at zero.
+    for error in channels.iter().flat_map(|it| &it.sources).flat_map(|it| &it.simulation_error) {
+        known.get_mut(&*error.parameter).into_iter().for_each(|it| *it = 0.0);
+    }
+    hold_fixed(&mut channels, &known).map_err(|problem| Error::invalid("experiment", problem))?;
+    let left = experiment.parameters().iter().filter(|it| !known.contains_key(&*it.name));
+    Experiment::simulated(channels, left.cloned().collect())
+}
+
 /// The experiment with the rates of its best fit as known ones, if its outcomes are likely to tie.
 fn with_known_rates(model: &Model<'_>, is_blinded: bool) -> Result<Option<Experiment>> {
     /// Channels whose purities agree this well tie in their total count.
     const ALIKE: f64 = 1e-6;
-    let (data, nuisances) = (model.observed(), model.nuisances());
-    // This is near the greatest Poisson probability of a count.
-    let likeliest = |count: f64| (1.0 + std::f64::consts::TAU * count).sqrt().recip();
-    // The count that determines a free rate parts the outcomes under any method.
-    let is_measured = !nuisances.is_empty() && nuisances.iter().all(|it| it.constraint.is_measured());
-    if model.abilities().has_spectra || !is_measured || likeliest(data.counts.iter().sum()) < LIKELY {
+    let data = model.observed();
+    if !can_tie([data.counts.iter().sum()]) {
         return Ok(None);
     }
     let (values, unit) = (model.best_fit()?.values, model.profile(data).outline().unit);
@@ -79,8 +92,20 @@ fn with_known_rates(model: &Model<'_>, is_blinded: bool) -> Result<Option<Experi
         channel.observed = channel.observed.filter(|_| !is_blinded);
         channel
     };
-    let can_tie = totals.iter().map(|it| likeliest(it[0])).product::<f64>() >= LIKELY;
-    can_tie.then(|| Experiment::new(Vec::from_iter(totals.iter().map(channel)))).transpose()
+    can_tie(totals.iter().map(|it| it[0]))
+        .then(|| Experiment::new(Vec::from_iter(totals.iter().map(channel))))
+        .transpose()
+}
+
+/// Whether the signal at the upper limit, or the tested one, is so small that toys often have no event under it.
+fn is_small_signal(model: &Model<'_>, result: &MethodResult) -> Result<bool> {
+    let limits =
+        [result.interval.as_ref().map(|it| it.upper), result.expected.as_ref().and_then(|it| it.mean)];
+    let least = limits.into_iter().chain([result.at.as_ref().map(|it| it.signal)]).flatten().reduce(f64::min);
+    let Some(signal) = least.filter(|it| it.is_finite()) else { return Ok(false) };
+    let values = model.best_fit()?.values;
+    let [without, with] = [0.0, signal].map(|signal| model.expected(signal, &values).iter().sum::<f64>());
+    Ok(with - without < FEW_EVENTS)
 }
 
 fn at_one_end(job: &Job<'_>, result: &MethodResult, end: End) -> Result<Option<Warning>> {
@@ -88,42 +113,22 @@ fn at_one_end(job: &Job<'_>, result: &MethodResult, end: End) -> Result<Option<W
     let experiment = if end == End::Upper { job.upper } else { job.lower };
     let counted = with_counts(experiment, 0.0)?;
     let model = Model::new(&counted)?.watched(&job.settings.monitor);
-    let Some(known) = &with_known_rates(&model, experiment.is_blinded())? else { return Ok(None) };
+    let measured = model.nuisances().iter().filter(|it| it.constraint.is_measured()).count();
+    let has_spectra = model.abilities().has_spectra;
+    let known = if measured == 0 {
+        None
+    } else if measured == model.nuisances().len() && !has_spectra {
+        with_known_rates(&model, experiment.is_blinded())?
+    } else if data_can_tie(&model) || (has_spectra && end == End::Upper && is_small_signal(&model, result)?) {
+        Some(with_known_parameters(&model, experiment)?)
+    } else {
+        None
+    };
+    let Some(known) = &known else { return Ok(None) };
     let exact =
         Job { lower: known, upper: known, settings: &rough(&Model::blind(known), job.settings)?, ..*job };
     let pairs = if end == End::Upper { upper_end(&exact, result)? } else { lower_end(&exact, result)? };
-    Ok(pairs.into_iter().find(Pair::is_stronger).map(|Pair { what, found, known, .. }| Warning::SplitTies {
-        what,
-        found: found.value,
-        known: known.value,
-        remedy,
-    }))
-}
-
-/// One result, with errors and without.
-struct Pair {
-    what: &'static str,
-    found: Limit,
-    known: Limit,
-    /// The change that is noticeable, with the sign that makes the result stronger.
-    noticeable: f64,
-}
-
-impl Pair {
-    fn new(what: &'static str, found: (f64, f64), known: (f64, f64), noticeable: f64) -> Self {
-        let [found, known] = [found, known].map(|it| Limit::new(it.0, it.1));
-        Self { what, found, known, noticeable }
-    }
-
-    /// A pair of which the lower value is the stronger.
-    fn of_bounds(what: &'static str, found: (f64, f64), known: (f64, f64), share: f64) -> Self {
-        Self::new(what, found, known, -share * known.0)
-    }
-
-    fn is_stronger(&self) -> bool {
-        let change = self.found.value - self.known.value;
-        change / self.noticeable > 1.0 && change.abs() > 2.0 * self.found.error.hypot(self.known.error)
-    }
+    Ok(first_stronger(pairs, format!("use {remedy}, which draws the errors instead")))
 }
 
 /// `exact` is the job with known rates.
@@ -140,7 +145,19 @@ fn upper_end(exact: &Job<'_>, result: &MethodResult) -> Result<Vec<Pair>> {
         && let Some(ratio) = method.exclusion(known, found.signal, settings)?.map(|it| it.ratio())
     {
         let known = (ratio.value(), ratio.value() * ratio.relative_error);
-        pairs.push(Pair::of_bounds("CLs", (found.cls, found.cls_error), known, IN_CLS));
+        pairs.push(Pair::of_bounds("CLs", (found.cls, found.cls_error), known, IN_A_PROBABILITY));
+    }
+    if let Some(found) = result.at.as_ref().filter(|it| !it.expected_cls.is_empty())
+        && known.channels().len() <= FEW_CHANNELS
+        && let Some(known) = exact.p_values(found.signal, &mut Vec::new())?
+    {
+        for (place, name) in [(2, "the median"), (1, "−1σ"), (3, "+1σ")] {
+            let quantile = |it: &PValues| {
+                (!it.expected_is_bound[place]).then(|| (it.expected_cls[place], it.expected_cls_error[place]))
+            };
+            let (what, both) = (format!("the expected CLs at {name}"), quantile(found).zip(quantile(&known)));
+            pairs.extend(both.map(|(found, known)| Pair::of_bounds(&what, found, known, IN_A_PROBABILITY)));
+        }
     }
     let mean = result.expected.as_ref().and_then(|it| it.mean.zip(it.mean_error));
     let floor = interval.filter(|it| it.unconstrained_upper.is_some()).map(|it| (it.upper, it.upper_error));

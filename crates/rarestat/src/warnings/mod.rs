@@ -6,3 +6,4 @@ pub(crate) mod fits;
 pub(crate) mod poor_fit;
 pub(crate) mod question;
 pub(crate) mod spectra;
+pub(crate) mod ties;

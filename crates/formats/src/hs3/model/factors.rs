@@ -1,5 +1,6 @@
 //! Multiplying sources by formulas of a workspace's variables.
 
+use rarestat_poisson_core::internal::fixing::multiply;
 use rarestat_poisson_core::internal::{ConstraintExt, FormulaExt, SourceExt};
 use rarestat_poisson_core::{Formula, Rate, Response, Source};
 
@@ -8,7 +9,6 @@ use super::variables::Measurement;
 use super::workspace::{Read, Workspace};
 use crate::hs3::expressions::{plain, terms};
 use crate::model::draft::add_factor;
-use crate::model::fixing::multiply;
 
 impl Workspace<'_> {
     /// The source times these formulas. It is several sources if they hold a sum with the signal strength.

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use rarestat_poisson_core::internal::fixing::multiply;
 use rarestat_poisson_core::internal::{ConstraintExt, FormulaExt, MAX_MAGNITUDE};
 use rarestat_poisson_core::{Bin, Channel, Constraint, Formula, Morphing, Rate, Response, Shift, Source};
 
@@ -14,7 +15,6 @@ use crate::hs3::expressions::{is_sum, uses};
 use crate::hs3::ranges::deepest_shift;
 use crate::hs3::schema::{Data, NO_FACTOR, Sample};
 use crate::model::draft::{Nuisance, add_factor};
-use crate::model::fixing::multiply;
 use crate::model::options::McStatistics;
 use crate::model::simulation::Simulated;
 

@@ -2,17 +2,13 @@
 
 use std::collections::HashMap;
 
-use rarestat_poisson_core::internal::{
-    FormulaExt, ResponseExt, ShiftExt, SourceExt, renormalisation, renormalised_samples,
+use super::{
+    Channel, Morphing, Rate, ResponseExt, ShiftExt, Source, SourceExt, renormalisation, renormalised_samples,
 };
-use rarestat_poisson_core::{Channel, Formula, Morphing, Rate, Source};
-
-use crate::model::draft::Nuisance;
-use crate::text::error::{Fault, Parsed};
-use crate::text::wording::listing;
+use crate::formula::{Formula, FormulaExt};
 
 /// Makes a constant of each factor, shift and argument whose parameter has a value.
-pub(crate) fn hold_fixed(channels: &mut [Channel], values: &HashMap<&str, f64>) -> Parsed<()> {
+pub fn hold_fixed(channels: &mut [Channel], values: &HashMap<&str, f64>) -> Result<(), String> {
     if values.is_empty() {
         return Ok(());
     }
@@ -35,7 +31,7 @@ pub(crate) fn hold_fixed(channels: &mut [Channel], values: &HashMap<&str, f64>) 
     channels.iter_mut().flat_map(|it| &mut it.sources).try_for_each(|it| fix_factors(it, values))
 }
 
-fn fix_shifts(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
+fn fix_shifts(source: &mut Source, values: &HashMap<&str, f64>) -> Result<(), String> {
     let mut shift = 0.0;
     source
         .shifts
@@ -43,10 +39,10 @@ fn fix_shifts(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
     if let Some(error) = source.simulation_error.take_if(|it| values.contains_key(&*it.parameter))
         && values[&*error.parameter] != 0.0
     {
-        return Err(Fault::whole_file(format!(
+        return Err(format!(
             "{} is the pull of a simulation's error, which can be fixed only at 0",
             error.parameter
-        )));
+        ));
     }
     match (&mut source.rate, source.morphing) {
         (Rate::Known(rate), Morphing::Logarithmic) => *rate *= if *rate > 0.0 { shift.exp() } else { 1.0 },
@@ -62,7 +58,7 @@ fn fix_shifts(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
     Ok(())
 }
 
-fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
+fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Result<(), String> {
     if source.morphing == Morphing::Floored && source.shifts.is_empty() {
         source.morphing = Morphing::Additive;
         if let Rate::Known(rate) = &mut source.rate {
@@ -73,7 +69,9 @@ fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
     source
         .effects
         .retain(|it| values.get(&*it.parameter).map(|&value| factor *= it.response.factor(value)).is_none());
-    source.substitute(|name| values.get(name).map(|&value| Formula::product(value, None)))?;
+    source
+        .substitute(|name| values.get(name).map(|&value| Formula::product(value, None)))
+        .map_err(|it| it.to_string())?;
     factor *= source
         .formulas
         .extract_if(.., |it| it.arguments().is_empty())
@@ -84,7 +82,7 @@ fn fix_factors(source: &mut Source, values: &HashMap<&str, f64>) -> Parsed<()> {
 }
 
 /// Multiplies a source by a number of either sign.
-pub(crate) fn multiply(source: &mut Source, factor: f64) {
+pub fn multiply(source: &mut Source, factor: f64) {
     source.scale *= factor.abs();
     match source.rate {
         _ if factor >= 0.0 => {}
@@ -96,43 +94,13 @@ pub(crate) fn multiply(source: &mut Source, factor: f64) {
     }
 }
 
-pub(crate) fn scale_shifts(source: &mut Source, factor: f64) {
+/// Multiplies both sides of each of its shifts.
+pub fn scale_shifts(source: &mut Source, factor: f64) {
     source.shifts.iter_mut().for_each(|it| (it.down, it.up) = (it.down * factor, it.up * factor));
 }
 
 /// Makes a measured source a known one, whose rate is `value`.
-pub(crate) fn make_known(source: &mut Source, value: f64) {
+pub fn make_known(source: &mut Source, value: f64) {
     source.rate = Rate::Known(value);
     scale_shifts(source, value);
-}
-
-/// Fixes these parameters at their starts and every measured source at its count. Returns a warning that says so.
-pub(crate) fn hold_all<'a>(
-    channels: &mut [Channel],
-    nuisances: impl Iterator<Item = &'a Nuisance> + Clone,
-) -> Parsed<String> {
-    hold_fixed(channels, &nuisances.clone().map(|it| (&*it.name, it.start)).collect())?;
-    let mut fixed = Vec::from_iter(nuisances.map(|it| it.name.clone()));
-    for (index, channel) in channels.iter_mut().enumerate() {
-        let label = channel.label(index);
-        for source in &mut channel.sources {
-            if let Rate::Measured(count) = source.rate {
-                make_known(source, count);
-                fixed.push(format!("{} of {label}", source.label()));
-            }
-        }
-    }
-    Ok(stat_only_warning(&fixed))
-}
-
-fn stat_only_warning(fixed: &[String]) -> String {
-    match fixed {
-        [] => "--stat-only found no nuisance parameter to fix".into(),
-        [name] => format!("--stat-only fixed 1 nuisance parameter at its nominal value: {name}"),
-        _ => format!(
-            "--stat-only fixed {} nuisance parameters at their nominal values: {}",
-            fixed.len(),
-            listing(fixed)
-        ),
-    }
 }
