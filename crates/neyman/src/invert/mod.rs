@@ -11,6 +11,7 @@ use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{End, Limit, Result};
 use rarestat_toys::Goal;
 
+use crate::rule::Rule;
 use crate::test::{Effort, Test};
 
 /// Between its jumps, the logarithm of the p-value changes by less than this in a standard deviation.
@@ -109,9 +110,11 @@ impl Test<'_> {
             }
         };
         tracing::debug!(end = ?self.end, limit.value, limit.error, "inverted the test");
+        // CL_s is 1 without a signal, so its limit is positive, however few the toys.
+        let noise = if self.rule == Rule::Plain { 3.0 * limit.error } else { 0.0 };
         if limit.value >= horizon {
             limit = Limit::exact(f64::INFINITY);
-        } else if self.end == End::Upper && limit.value < (1e-6 * search.step).max(3.0 * limit.error) {
+        } else if self.end == End::Upper && limit.value < (1e-6 * search.step).max(noise) {
             limit = Limit::new(0.0, limit.error).warned([Warning::AllRejected]);
         }
         let failed = (self.failed_fits > 0).then_some(Warning::FailedFits { toys: self.failed_fits });

@@ -19,6 +19,8 @@ const MAX_MEASUREMENTS: u32 = 8;
 /// Where toys are fitted, one sample lowers the error at most this many times. A window is as wide as the error before
 /// it, and in a much wider one the p-value would not be straight enough.
 const MOST_NARROWING: f64 = 8.0;
+/// A jump lies in one half of a window of three points, so the next window needs only this share of its width.
+const AT_A_JUMP: f64 = 0.6;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
@@ -191,7 +193,8 @@ impl WindowSearch {
             Some(toys) => found.blur <= found.noise.max(search.step / (toys as f64).sqrt()),
             None => found.error() <= allowed,
         };
-        let limit = Limit::new(found.signal, found.error());
+        let (limit, is_jump) =
+            (Limit::new(found.signal, found.error()), self.known.is_some() && found.blur > found.noise);
         let measurements = match self.stage {
             Stage::Locating => 0,
             _ if is_precise => return Some(limit),
@@ -219,7 +222,8 @@ impl WindowSearch {
         test.later = (error / last_error).powi(2) - 1.0;
         let least_width = if measurements > 0 { 2.0 } else { 5.0 } * allowed;
         (self.centre, self.known) = (found.signal, Some(found));
-        self.half_width = (3.5 * found.error()).max(least_width).min(self.half_width);
+        let widest = self.half_width * if is_jump { AT_A_JUMP } else { 1.0 };
+        self.half_width = (3.5 * found.error()).min(widest).max(least_width).min(self.half_width);
         None
     }
 }
