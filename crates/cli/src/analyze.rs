@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use rarestat::Request;
 use rarestat::internal::{CHECKS, METHOD, MethodResultExt, PRECISION, RESULTS, SIMPLER};
+use rarestat::report::MethodResult;
 
 use crate::failure::Failure;
 use crate::inline::Inline;
@@ -122,6 +123,15 @@ impl Analyze {
             (_, true) => render::csv(&report).map_err(Failure::unfinished)?,
             _ => render::report(&report, render::Style::Terminal),
         })?;
+        let has_limit = |it: &MethodResult| {
+            it.interval.is_some()
+                || it.error.is_some()
+                || it.expected.as_ref().is_some_and(|it| !it.upper.is_empty())
+        };
+        let needs_limits = units.is_some() || request.power_constraint || !report.excluded.is_empty();
+        if needs_limits && !report.results.iter().any(has_limit) {
+            tell("note: units, a theory and the power constraint act on limits, and this run gives none.");
+        }
         if output.csv && !report.excluded.is_empty() {
             tell("note: the CSV has no place for the excluded range; leave out --csv, or take --json.");
         }

@@ -5,6 +5,7 @@ mod drawing;
 mod flags;
 mod limits;
 mod measured;
+mod names;
 mod scans;
 mod submission;
 

@@ -8,6 +8,7 @@ use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::internal::normal::z_of_tail;
 
 use super::limits::label;
+use super::names::{numbers_in, unit_in};
 use crate::scans::Point;
 
 /// Where the points of a scan stand in its figure.
@@ -130,6 +131,8 @@ pub(super) fn grids(
 /// The first axis that tells all points apart, or else the last number in their labels.
 fn line(points: &[Point], placing: &Placing, has_labels: bool) -> Option<Axis> {
     let named = (String::new(), points.iter().map(|it| numbers_in(&it.label).next()).collect());
+    // 500GeV and 1TeV are not on one axis.
+    let has_labels = has_labels && points.iter().all(|it| unit_in(&it.label) == unit_in(&points[0].label));
     let is_usable = |axis: &Axis| placing.values.is_some() || is_distinct(points, std::slice::from_ref(axis));
     stated_axes(points, placing).into_iter().chain(has_labels.then_some(named)).find(is_usable)
 }
@@ -229,40 +232,4 @@ pub(super) fn significance(points: &[Point], placing: &Placing, report: &Report)
     let own = if name.is_empty() { "Scan point" } else { &name };
     let figure = internal::local_p_values(placing.label.as_deref().unwrap_or(own), &curves, global)?;
     Ok(report.global.iter().filter_map(in_words).fold(figure, Figure::with_note))
-}
-
-/// The numbers in a file's name, without its folder and extension, from the last to the first.
-fn numbers_in(label: &str) -> impl Iterator<Item = f64> {
-    let is_digit = |it: char| it.is_ascii_digit();
-    let name = std::path::Path::new(label).file_name().and_then(|it| it.to_str()).unwrap_or_default();
-    // The decimals of `m=0.5` are no extension.
-    let mut rest =
-        name.rsplit_once('.').filter(|(_, last)| !last.starts_with(is_digit)).map_or(name, |it| it.0);
-    std::iter::from_fn(move || {
-        let stem = rest.trim_end_matches(|it| !is_digit(it));
-        let (mantissa, power) = match stem.rsplit_once(['e', 'E']) {
-            Some((mantissa, power)) if mantissa.ends_with(is_digit) && power.parse::<i32>().is_ok() => {
-                (mantissa, power)
-            }
-            _ => (stem, "0"),
-        };
-        // File names often write 125.5 as 125p5.
-        rest = mantissa.trim_end_matches(|it| is_digit(it) || it == '.' || it == 'p');
-        let digits = mantissa[rest.len()..].trim_start_matches(['.', 'p']).replace('p', ".");
-        format!("{digits}e{power}").parse().ok().filter(|it: &f64| it.is_finite())
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_mass_is_read_from_a_file_s_name() {
-        let found =
-            ["run2/m125p5.ron", "top_130.5_sp.txt", "step.csv"].map(|it| super::numbers_in(it).next());
-        assert_eq!(found, [Some(125.5), Some(130.5), None]);
-        let found = ["m=0.5", "mass125.5GeV", "g_2p5e-3.txt", "m1E3.pyhf.json", "case-3.ron"]
-            .map(|it| super::numbers_in(it).next());
-        assert_eq!(found, [0.5, 125.5, 2.5e-3, 1e3, 3.0].map(Some));
-        assert!(super::numbers_in("run2/stop_600_n1p5.txt").eq([1.5, 600.0]));
-    }
 }

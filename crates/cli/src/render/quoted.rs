@@ -47,6 +47,7 @@ pub(super) fn excluded_rows(report: &Report, style: Style) -> Vec<Vec<String>> {
     let ends = |range: &ExcludedRange| {
         [(range.low, range.is_open_below, "below"), (range.high, range.is_open_above, "above")].map(
             |(place, is_open, side)| match is_open {
+                true if place != 0.0 && !(1e-4..1e9).contains(&place.abs()) => format!("{place:e} or {side}"),
                 true => format!("{place} or {side}"),
                 false if range.high > range.low => signal(place, 0.0, range.high - range.low, style),
                 false => with_error(place, 0.0, digits(style)),
