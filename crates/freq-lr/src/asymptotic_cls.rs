@@ -17,7 +17,8 @@ use rarestat_poisson_core::internal::curve::{Curve, Peak};
 use rarestat_poisson_core::internal::normal::{ln_tail, z_of_ln_tail};
 use rarestat_poisson_core::internal::solve::{Sample, root};
 use rarestat_poisson_core::{
-    End, Exclusion, Experiment, Limit, Method, Probability, Quantity, Result, Scan, Settings, Significance,
+    End, Error, Exclusion, Experiment, Limit, Method, Probability, Quantity, Result, Scan, Settings,
+    Significance,
 };
 
 use crate::asymptotic::ProfileInterval;
@@ -29,6 +30,11 @@ const USUAL_TESTS: u64 = 9;
 /// The asymptotic CL_s upper limit of pyhf and Combine, with the profile's significance. It has no lower limit.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct AsymptoticCls;
+
+/// The root of the Asimov data's statistic at the limit that is expected at so many standard deviations.
+fn root_for_limit(sigmas: f64, settings: &Settings) -> f64 {
+    sigmas + z_of_ln_tail(settings.level.tail().ln() + ln_tail(-sigmas))
+}
 
 /// A data set's curve with its maximum.
 struct Fitted<'a> {
@@ -119,12 +125,28 @@ pub impl AsymptoticCls {
     fn expected_limits(model: &Model<'_>, values: &[f64], settings: &Settings) -> Result<Vec<f64>> {
         let asimov = Fitted::background(model, values)?;
         let limit = |sigmas: f64| {
-            let needed = sigmas + z_of_ln_tail(settings.level.tail().ln() + ln_tail(-sigmas));
+            let needed = root_for_limit(sigmas, settings);
             let limit = asimov.solve(|signal| Ok(needed - asimov.root_statistic(signal)?))?;
             settings.monitor.report("expected limits", (sigmas + 3.0) as u64, 5)?;
             Ok(limit)
         };
         [-2.0, -1.0, 0.0, 1.0, 2.0].into_iter().map(limit).collect()
+    }
+
+    /// Whether hardly any data set of background alone has an infinite limit, which a signal that may vanish can cause.
+    /// `highest` is the limit at +2 standard deviations.
+    fn is_bounded(model: &Model<'_>, values: &[f64], highest: f64, settings: &Settings) -> Result<bool> {
+        /// No sample of data sets reaches further.
+        const SIGMAS: f64 = 4.0;
+        let asimov = Fitted::background(model, values)?;
+        for factor in [3.0, 100.0, 1e4] {
+            match asimov.root_statistic(factor * highest) {
+                Ok(root) if root < root_for_limit(SIGMAS, settings) => {}
+                Err(Error::Unfinished { .. }) => {}
+                found => return found.map(|_| true),
+            }
+        }
+        Ok(false)
     }
 
     /// The significance of the Asimov data of this signal strength and these nuisance values.

@@ -5,10 +5,12 @@
 //! are divided into a few counts, and the places of their events follow from the last bits of the scores.
 
 use rand::RngExt;
-use rand_distr::StandardNormal;
+use rand::seq::SliceRandom;
+use rand_distr::{Open01, StandardNormal};
 use rarestat_binned::{Simulator, Truth, Zones};
 use rarestat_poisson_core::internal::kernel::VANISHING_RATE;
 use rarestat_poisson_core::internal::kernel::profile::deviance;
+use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_poisson_core::internal::quantile::{PoissonSteps, poisson_quantile};
 use rarestat_poisson_core::internal::random::Stream;
 use rarestat_poisson_core::{Constraint, MAX_COUNT, Result};
@@ -229,6 +231,23 @@ impl<'a> Generator<'a> {
     pub fn draw(&self, rng: &mut Stream) -> Data {
         let scores = Vec::from_iter((0..self.dimensions()).map(|_| rng.sample(StandardNormal)));
         self.toys(&[(0, &scores)]).swap_remove(0).data
+    }
+
+    /// So many data sets, in which each score falls once in each of as many equally likely intervals: a Latin hypercube.
+    pub fn draw_evenly(&self, count: u32, rng: &mut Stream) -> impl Iterator<Item = Data> {
+        let shuffled = |_| {
+            let mut order = Vec::from_iter(0..count);
+            order.shuffle(rng);
+            order
+        };
+        let orders = Vec::from_iter((0..self.dimensions()).map(shuffled));
+        (0..count as usize).map(move |number| {
+            let share = |order: &Vec<u32>| {
+                (f64::from(order[number]) + rng.sample::<f64, _>(Open01)) / f64::from(count)
+            };
+            let scores = Vec::from_iter(orders.iter().map(share).map(z_of_tail));
+            self.toys(&[(0, &scores)]).swap_remove(0).data
+        })
     }
 
     /// The counts that tell one toy from another, unless there are spectra, or some measurement that is repeated is no

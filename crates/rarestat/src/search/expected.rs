@@ -5,9 +5,9 @@ use rarestat_freq_lr::internal::AsymptoticClsExt;
 use rarestat_nuisance::Ensemble;
 use rarestat_nuisance::internal::{Hypothesis, Model, RedrawExt};
 use rarestat_poisson_core::internal::curve::{Curve, crossing, width};
-use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
+use rarestat_poisson_core::internal::normal::{ln_tail, tail, z_of_ln_tail, z_of_tail};
 use rarestat_poisson_core::internal::{Warned, Warning};
-use rarestat_poisson_core::{End, Experiment, Limit, Method, Result, Settings};
+use rarestat_poisson_core::{End, Experiment, Limit, Method, Precision, Result, Settings};
 
 use crate::catalogue::{Kind, MethodName};
 use crate::fit::with_counts;
@@ -91,6 +91,16 @@ pub(crate) fn band(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<(Vec<Li
 /// The standard deviations of a band's five quantiles.
 pub(crate) const BAND: [f64; 5] = [-2.0, -1.0, 0.0, 1.0, 2.0];
 
+/// The asymptotic CL_s limit of a parabola that follows the curve on both sides of the `typical` limit.
+fn parabolic_limit(curve: &dyn Curve, typical: f64, alpha: f64) -> Result<f64> {
+    /// Without events a curve is straight. A parabola so many times wider than the limit has nearly the same one.
+    const WIDEST: f64 = 30.0;
+    let (near, far) = (curve.at(0.5 * typical)?, curve.at(1.5 * typical)?);
+    let width = (typical / (near.slope[0] - far.slope[0]).max(0.0)).sqrt().min(WIDEST * typical);
+    let estimate = typical + width * width * (far.value[0] - near.value[0]) / typical;
+    Ok(estimate + width * z_of_ln_tail(alpha.ln() + ln_tail(-estimate / width)))
+}
+
 /// Data sets of background alone, in the order of their upper limits.
 pub(crate) fn background<'a>(
     model: &'a Model<'a>,
@@ -99,12 +109,12 @@ pub(crate) fn background<'a>(
 ) -> Result<Population<'a>> {
     let drop = 0.5 * z_of_tail(settings.level.tail()).powi(2);
     let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, drop, End::Upper);
-    // With shared parameters each point of a curve is a fit, and one likelihood ratio ranks data sets nearly as well.
+    // With shared parameters each point of a curve is a fit, and two of them rank data sets nearly as well.
     let observed = model.profile(model.observed());
     let typical = 2.0 * width(&*observed, observed.peak()?)?;
     let stand_in = |curve: &dyn Curve| {
         if model.abilities().needs_fits {
-            Ok(curve.value(typical)? - curve.value(0.0)?)
+            parabolic_limit(curve, typical, settings.level.tail())
         } else {
             profile_limit(curve)
         }
@@ -119,18 +129,29 @@ fn upper_limits(
 ) -> Result<(Vec<Limit>, Option<Limit>)> {
     /// With these weights the five quantiles give the normal mean of any polynomial up to the fifth degree.
     const TWELFTHS: [f64; 5] = [1.0, 2.0, 6.0, 2.0, 1.0];
+    /// After a deficit CL_s is a ratio of small probabilities. A run with this relative error gets so many times the toys.
+    const NOISY: f64 = 0.08;
+    const MORE_TOYS: u64 = 8;
     let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
     if name.0 == Kind::AsymptoticCls {
         let limits = AsymptoticCls::expected_limits(model, &hypothesis.centres(), settings)?;
         let mean: f64 = limits.iter().zip(TWELFTHS).map(|(limit, weight)| limit * weight / 12.0).sum();
-        return Ok((
-            limits.into_iter().map(Limit::exact).collect(),
-            mean.is_finite().then(|| Limit::exact(mean)),
-        ));
+        let has_mean =
+            mean.is_finite() && AsymptoticCls::is_bounded(model, &hypothesis.centres(), limits[4], settings)?;
+        return Ok((limits.into_iter().map(Limit::exact).collect(), has_mean.then(|| Limit::exact(mean))));
     }
     let population = background(model, hypothesis, settings)?;
-    let limit = |toy: &Experiment, settings: &Settings| {
-        method.upper_limit(toy, settings)?.ok_or_else(|| job.lacks("upper limit"))
+    let limit = |toy: &Experiment, own: &Settings| {
+        let run = |own: &Settings| method.upper_limit(toy, own)?.ok_or_else(|| job.lacks("upper limit"));
+        let found = run(own)?;
+        match own.precision.toys().filter(|_| settings.precision.toys().is_none()) {
+            Some(toys) if found.value > 0.0 && found.error > NOISY * found.value => {
+                let mut more = own.clone();
+                more.precision = Precision::fixed_toys(MORE_TOYS * toys)?;
+                run(&more)
+            }
+            _ => Ok(found),
+        }
     };
     // Where the mean can be exact, it is worth the few runs in the tails.
     let reach =

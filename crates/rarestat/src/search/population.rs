@@ -6,12 +6,12 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rarestat_nuisance::internal::{Data, Elimination, Generator, Hypothesis, Model};
+use rarestat_nuisance::internal::{Data, Elimination, Generator, Hypothesis, Model, Nuisance};
 use rarestat_poisson_core::internal::curve::Curve;
 use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
 use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::internal::{Warned, Warning};
-use rarestat_poisson_core::{Experiment, Limit, Precision, Result, Settings};
+use rarestat_poisson_core::{Constraint, Experiment, Limit, Precision, Result, Settings};
 use rarestat_toys::likely_data;
 use rayon::prelude::*;
 
@@ -21,6 +21,13 @@ const MOST_DATA_SETS: usize = 40_000;
 const FEWEST_DATA_SETS: usize = 2_000;
 /// Up to this many runs of the method keep its full precision.
 const FEW_RUNS: usize = 60;
+/// An exact sum over a redrawn count above this is too slow for more runs than that.
+const LARGE_COUNT: f64 = 400.0;
+
+/// How many times the usual number of data sets and toys the precision asks for. It is never fewer.
+fn effort(settings: &Settings) -> f64 {
+    (Precision::default().limit_error() / settings.precision.limit_error()).powi(2).max(1.0)
+}
 
 pub(crate) struct Population<'a> {
     model: &'a Model<'a>,
@@ -69,10 +76,10 @@ impl<'a> Population<'a> {
         if members.is_none() {
             let affordable =
                 if model.abilities().needs_fits { 0 } else { 30 * MOST_DATA_SETS / (model.channels() + 29) };
-            let count = affordable.max(FEWEST_DATA_SETS);
+            let fewest = (FEWEST_DATA_SETS as f64 * effort(settings)) as usize;
+            let count = affordable.max(fewest.min(MOST_DATA_SETS));
             let (generator, mut distinct) = (Generator::new(model, &[hypothesis]), BTreeMap::new());
-            for index in 0..count {
-                let data = generator.draw(&mut stream(!settings.seed, index as u64));
+            for data in generator.draw_evenly(count as u32, &mut stream(!settings.seed, 0)) {
                 let key: Vec<u64> = data
                     .counts
                     .iter()
@@ -141,11 +148,13 @@ impl<'a> Population<'a> {
         picks.dedup();
         let mut inner = settings.clone();
         inner.monitor = settings.monitor.silenced();
-        let is_costly =
-            self.model.abilities().needs_fits || (picks.len() > FEW_RUNS && self.model.channels() > 1);
-        if is_costly && settings.precision.toys().is_none() {
-            inner.precision =
-                Precision::fixed_toys(if self.model.abilities().needs_fits { 512 } else { 4096 })?;
+        let is_large =
+            |it: &Nuisance| matches!(it.constraint, Constraint::Count { count } if count > LARGE_COUNT);
+        let is_slow = self.model.channels() > 1 || self.model.nuisances().iter().any(is_large);
+        let needs_fits = self.model.abilities().needs_fits;
+        if (needs_fits || (picks.len() > FEW_RUNS && is_slow)) && settings.precision.toys().is_none() {
+            let usual = if needs_fits { 512.0 } else { 4096.0 };
+            inner.precision = Precision::fixed_toys((usual * effort(settings)) as u64)?;
         }
         let last_of = |place: usize| {
             picks.get(place + 1).map_or(self.ranked.len() - 1, |next| (picks[place] + next - 1) / 2)
@@ -175,6 +184,25 @@ impl<'a> Population<'a> {
 }
 
 impl Distribution {
+    /// How far each run lies from the line between its neighbours, which shows how well it stands for other data sets.
+    fn scatter(&self) -> impl Iterator<Item = (&Band, f64)> {
+        self.bands.windows(3).flat_map(<&[Band; 3]>::try_from).filter_map(|[before, band, after]| {
+            let share = (band.score - before.score) / (after.score - before.score);
+            let line = before.result.value + share * (after.result.value - before.result.value);
+            let miss = band.result.value - line;
+            (band.is_sampled && miss.is_finite()).then_some((band, miss))
+        })
+    }
+
+    /// The typical [`scatter`](Self::scatter) of one run near this rank.
+    fn scatter_near(&self, score: f64) -> f64 {
+        /// This takes in five of the widest bands.
+        const REACH: f64 = 0.6;
+        let near = Vec::from_iter(self.scatter().filter(|it| (it.0.score - score).abs() < REACH));
+        // The line has the scatter of its two ends, which adds half to the variance.
+        (near.iter().map(|it| it.1 * it.1).sum::<f64>() / (1.5 * near.len().max(1) as f64)).sqrt()
+    }
+
     /// The mean result, unless some data sets may have an infinite one.
     pub(crate) fn mean(&self) -> Option<Limit> {
         let average = |of: &dyn Fn(&Limit) -> f64| -> f64 {
@@ -183,18 +211,7 @@ impl Distribution {
         let mean = average(&|it| it.value);
         let of_draws = average(&|it| (it.value - mean).powi(2)) / self.draws;
         let of_toys: f64 = self.bands.iter().map(|it| (it.smooth_weight * it.result.error).powi(2)).sum();
-        // How far a run lies from the line between its neighbours shows how well it stands for other data sets.
-        let scatter = |[before, band, after]: &[Band; 3]| {
-            let share = (band.score - before.score) / (after.score - before.score);
-            let line = before.result.value + share * (after.result.value - before.result.value);
-            if band.is_sampled && share.is_finite() {
-                band.smooth_weight * (band.result.value - line)
-            } else {
-                0.0
-            }
-        };
-        let of_ranks: f64 =
-            self.bands.windows(3).flat_map(<&[Band; 3]>::try_from).map(|it| scatter(it).powi(2)).sum();
+        let of_ranks: f64 = self.scatter().map(|(band, miss)| (band.smooth_weight * miss).powi(2)).sum();
         (self.is_bounded && mean.is_finite())
             .then(|| Limit::new(mean, (of_draws + of_toys.max(of_ranks)).sqrt()))
     }
@@ -231,7 +248,17 @@ impl Distribution {
         let spread =
             0.5 * (sorted[place_of(share + wide)].result.value - sorted[place_of(share - wide)].result.value);
         let error = if spread > 0.0 && found.value.is_finite() { spread * blur / wide } else { 0.0 };
-        let quantile = Limit::new(found.value, error.hypot(found.error));
+        // Beside a likely data set the results move in steps, and one that is a few errors away may yet be the right one.
+        let risk = |half_errors: i32| {
+            let errors = 0.5 * f64::from(half_errors);
+            let step = sorted[place_of(share + errors * blur)].result.value - found.value;
+            if step.is_finite() { (tail(errors - 0.25) - tail(errors + 0.25)) * step * step } else { 0.0 }
+        };
+        let of_steps = if sorted[place].is_sampled { 0.0 } else { (-7..=7).map(risk).sum::<f64>().sqrt() };
+        // A scatter beyond the spacing averages out, since the runs are sorted.
+        let scatter = if self.draws.is_finite() { self.scatter_near(sorted[place].score) } else { 0.0 };
+        let of_run = found.error.max(scatter.min((scatter * spread).sqrt()));
+        let quantile = Limit::new(found.value, error.max(of_steps).hypot(of_run));
         // A run far from the quantile only has to be on the right side of it.
         let near = &sorted[place.saturating_sub(1)..(place + 2).min(sorted.len())];
         let is_doubt = |it: &Warning| {
