@@ -4,28 +4,28 @@ use serde_json::Value;
 
 use crate::Folder;
 
-fn report(folder: &Folder, arguments: &str) -> Value {
+pub(crate) fn report(folder: &Folder, arguments: &str) -> Value {
     serde_json::from_str(&folder.run(&format!("analyze {arguments} --json"))).unwrap()
 }
 
-fn result(folder: &Folder, arguments: &str) -> Value {
+pub(crate) fn result(folder: &Folder, arguments: &str) -> Value {
     report(folder, arguments)["results"][0].take()
 }
 
 #[track_caller]
-fn assert_near(found: &Value, wanted: f64, share: f64) {
+pub(crate) fn assert_near(found: &Value, wanted: f64, share: f64) {
     assert!((found.as_f64().unwrap() / wanted - 1.0).abs() < share, "{found} is not {wanted}");
 }
 
 /// The probabilities of 0, 1, 2 and more events.
-fn poisson(mean: f64) -> impl Iterator<Item = f64> {
+pub(crate) fn poisson(mean: f64) -> impl Iterator<Item = f64> {
     (1..).scan((-mean).exp(), move |term, count| {
         Some(std::mem::replace(term, *term * mean / f64::from(count)))
     })
 }
 
 /// The 90% CLs limit over a known background.
-fn cls_limit(count: usize, background: f64) -> f64 {
+pub(crate) fn cls_limit(count: usize, background: f64) -> f64 {
     let up_to = |mean: f64| poisson(mean).take(count + 1).sum::<f64>();
     (0..40).map(|it| 200.0 * 0.5_f64.powi(it)).fold(0.0, |limit, step| {
         if up_to(limit + step + background) > 0.1 * up_to(background) { limit + step } else { limit }
@@ -74,60 +74,51 @@ fn the_power_constraint_acts_only_below_the_band() {
 }
 
 #[test]
-fn errors_that_strengthen_a_result_are_warned_of() {
+fn the_band_of_toys_is_right_after_a_deep_deficit() {
     let folder = Folder::new();
-    for (arguments, words) in [
-        ("--observed 1 --background 0.152+-0.001 -m cls --cl 0.95", Some("would be 4.60")),
-        ("--observed 3 --background 0.5+-0.001 -m fc --only significance", Some("would be 2.19")),
-        // One event or none has a probability of 6.1% with this signal, and of 91% without.
-        ("--observed 5 --background 0.5+-0.02 -m cls --at 4 --expected --only test", Some("would be 0.067")),
-        ("--observed 1 --background 0.152 -m cls", None),
-        ("--observed 1 --background 0.152+-0.001", None),
-        ("--observed 140 --background 120+-8 -m cls --only significance", None),
-    ] {
-        let found = result(&folder, &format!("{arguments} --error-factor 4"))["warnings"].to_string();
-        assert_eq!(found.contains("splits ties"), words.is_some(), "{arguments}: {found}");
-        assert!(words.is_none_or(|it| found.contains(it)), "{found}");
-    }
-    // The method that the warning names gives the limit of a known background.
-    let drawn = result(&folder, "--observed 1 --background 0.152+-0.001 -m SSP-GM-CMR-NFLR --only interval");
-    assert_near(&drawn["interval"]["upper"], cls_limit(1, 0.152), 1e-3);
-}
-
-/// The number after "would be" in a report's warning of split ties.
-fn without_errors(report: &str) -> Option<Value> {
-    let text = report.split_once("splits ties")?.1.split_once("would be ")?.1;
-    serde_json::from_str(text.split(' ').next()?).ok()
-}
-
-#[test]
-fn a_measurement_that_splits_ties_is_warned_of() {
-    let folder = Folder::new();
-    let run = |model: &str| without_errors(&folder.run(&format!("fit {model} -m fc --json")));
-    // Feldman and Cousins' table ends the 95% interval of 1 event over 0.5 at 4.64.
-    assert_near(&run("--observed 1 --background 0.5+-0.001 --bounds signal=0:").unwrap(), 4.64, 0.015);
-    let three_or_more = 1.0 - poisson(0.5).take(3).sum::<f64>();
-    assert_near(&run("--observed 3 --background 0.5+-0.001 --at 0").unwrap(), three_or_more, 0.06);
-    assert_eq!(run("--observed 1 --background 0.5 --bounds signal=0:"), None);
-    assert_eq!(run("--observed 3 --background 2+-1.5 --signal 1+-0.4"), None);
-}
-
-#[test]
-fn a_peak_without_events_splits_ties_too() {
-    let folder = Folder::new();
-    let run = |kappa: f64| {
-        let model = format!(
-            r#"(format: 3, parameters: [(name: "efficiency", kind: log_normal), (name: "rate", kind: free)],
-            spectra: [(range: [[0, 100]], events: [10, 20, 80], sources: [
-                (signal: 1, shape: "gaussian(50, 0.01)", factors: [(parameter: "efficiency", kappa: {kappa})]),
-                (background: 1, shape: "flat", factors: [(parameter: "rate")])])])"#
+    for seed in [1, 8] {
+        let found = result(
+            &folder,
+            &format!("examples/workspace.json -m cls --only interval --expected --seed {seed}"),
         );
-        std::fs::write(folder.path("peak.ron"), model).unwrap();
-        report(&folder, "peak.ron -m fc --two-sided --only interval --error-factor 4")
+        // With 50,000 toys in each run it is 0.48, and by the asymptotic formulae 0.465.
+        assert_near(&found["expected"]["upper"][0], 0.475, 0.12);
+    }
+}
+
+#[test]
+fn the_power_constraint_lands_on_the_right_count() {
+    let folder = Folder::new();
+    // No events have a probability of 16.5%, which is just above that of −1σ.
+    for seed in 1..=4 {
+        let model = "--observed 0 --background 1.8 --shared-background-error 0.01% -m bayes";
+        let found = result(&folder, &format!("{model} --power-constraint --seed {seed}"));
+        assert_near(&found["interval"]["upper"], 10.0_f64.ln(), 1e-3);
+    }
+}
+
+#[test]
+fn a_limit_on_a_jump_is_found_by_fitted_toys() {
+    let folder = Folder::new();
+    // The p-value falls below the level where `other` events become less extreme than the observed count.
+    for (count, other) in [(0.0, 7.0_f64), (1.0, 8.0)] {
+        let ln_ratio = other * other.ln() + 3.0 - other - count * 3.0_f64.ln();
+        let known = (ln_ratio / (other - count)).exp() - 3.0;
+        let model = format!("--observed {count} --background 3 --shared-background-error 0.1%");
+        let found = result(&folder, &format!("{model} -m fc --two-sided --only interval"));
+        assert_near(&found["interval"]["upper"], known, 0.015);
+    }
+}
+
+#[test]
+fn a_mean_that_is_infinite_is_withheld() {
+    let folder = Folder::new();
+    let mean = |error: u32| {
+        let model = format!("--observed 100 --background 100 --signal-error {error}% --error-model gaussian");
+        result(&folder, &format!("{model} -m asymptotic-cls --expected"))["expected"]["mean"].take()
     };
-    // So narrow a peak has no background, and Feldman and Cousins' table gives 2.44 for no events.
-    assert_near(&without_errors(&run(1.001).to_string()).unwrap(), 2.44, 0.04);
-    assert_eq!(without_errors(&run(1.0).to_string()), None);
+    // The wider error puts a signal of zero only 3.3σ from its measurement.
+    assert!(mean(10).is_f64() && mean(30).is_null());
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod publishing;
 mod scans;
 mod slips;
 mod studies;
+mod ties;
 
 use std::path::Path;
 use std::process::{Command, Output};

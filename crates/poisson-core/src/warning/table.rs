@@ -77,14 +77,14 @@ warnings! {
         "This model's one-sided or very large variations bias toys that draw their pulls, which can make {effects}. \
          Leave out --pulls drawn.";
     BelowCls { upper: f64, cls: f64, error: f64 } = "below-cls":
-        "There are fewer events than the background should give, and this method's upper limit is {:.0}% below that \
+        "There is no excess, and this method's upper limit is {:.0}% below that \
          of CLs, which is about {}. It covers, but it excludes signals that the experiment could hardly have seen; \
          consider quoting cls.", 100.0 * (1.0 - upper / cls), quick_limit(*cls, *error);
     MayBeBelowCls { failure: String } = "below-cls":
         "After a deficit this method's upper limit can be well below that of CLs, for which rarestat {failure}.";
     SplitTies { what: String, found: f64, known: f64, remedy: String } = "split-ties":
-        "Toys redraw the measurement behind each error, which splits ties between equal counts. So the errors make the \
-         result stronger: {what} is {}, and would be {} without them. To keep ties whole, {remedy}.", quick_limit(*found, 0.0), quick_limit(*known, 0.0);
+        "Even a negligible error splits ties between toys that would be as extreme as the data. So the errors make the \
+         result stronger: {what} is {}, and would be {} without them. {remedy}.", quick_limit(*found, 0.0), quick_limit(*known, 0.0);
     FavouredDivision { rule: String } = "division-rule":
         "The rule {rule} favours downward fluctuations of the width, so the limits may cover less often than stated. \
          Check them with a coverage study.";

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use rarestat_binned::{Fit, Fitter, Signal};
+use rarestat_binned::{Fit, Fitter, Likelihood, Signal};
 use rarestat_nuisance::internal::{Fitted, Model, summarise_at};
 use rarestat_poisson_core::internal::names::unknown;
 use rarestat_poisson_core::internal::{ExperimentExt, Warning, json};
@@ -47,12 +47,11 @@ pub(super) fn as_fitted(fit: &Fit) -> Fitted {
 impl<'a> Maximum<'a> {
     /// Each profile is followed up to a rise of `reach`. All start anew if one finds a higher maximum, or another valley.
     pub(super) fn new(
-        model: &'a Model<'a>,
+        (model, likelihood): (&'a Model<'a>, Cow<'a, Likelihood>),
         interest: &[String],
         reach: f64,
         monitor: &'a Monitor,
     ) -> Result<Self> {
-        let likelihood = model.any_likelihood();
         let fit = Fitter::new(&likelihood, model.observed())
             .thorough_if(true)
             .fit(Signal::Free, None, monitor)?
@@ -118,17 +117,6 @@ impl<'a> Maximum<'a> {
             }
         }
         self.valleys.len() > known.max(1)
-    }
-
-    /// The same maximum with these parameters fixed at it.
-    pub(super) fn holding(&self, held: &[usize], reach: f64) -> Result<Self> {
-        let Best { model, likelihood, fit, monitor } = &self.best;
-        let likelihood = Cow::Owned(likelihood.holding(held.iter().map(|&it| (it, fit.value(it)))));
-        let (best, (defects, profiles, valleys)) =
-            (Best { model, likelihood, fit: fit.clone(), monitor }, Default::default());
-        let this = Self { best, parameters: self.parameters.clone(), defects, profiles, valleys };
-        let survey = |(axis, _): &(Axis, _)| Ok((axis.clone(), this.line(axis).survey(fit, reach)?));
-        Ok(Self { profiles: self.profiles.iter().map(survey).collect::<Result<_>>()?, ..this })
     }
 
     fn summarise(&mut self) -> Result<()> {

@@ -172,8 +172,12 @@ fn result(experiment: &Experiment, request: &FitRequest, settings: &Settings) ->
     }
     let mut result = FitResult { notes: experiment.provenance().notes.clone(), ..FitResult::default() };
     let names = names_of_interest(&prepared, &model, request, &mut result.notes)?;
-    let maximum =
-        Maximum::new(&model, &names, if by_toys { toys::REACH } else { LEVELS[1] }, &settings.monitor)?;
+    let maximum = Maximum::new(
+        (&model, model.any_likelihood()),
+        &names,
+        if by_toys { toys::REACH } else { LEVELS[1] },
+        &settings.monitor,
+    )?;
     let warnings = &mut doubts::about_the_fits(&maximum);
     let left_out = (0..channels.len()).filter(|&it| is_empty(it) && channels[it].observed > Some(0.0));
     warnings.extend(

@@ -1,12 +1,18 @@
-//! A measurement by toys beside that with its measured parameters known, which shows whether its toys have split ties.
+//! A measurement by toys beside that with its other parameters known, which shows whether its toys have split ties.
+
+use std::borrow::Cow;
 
 use rarestat_poisson_core::internal::{ConstraintExt, Warning};
-use rarestat_poisson_core::{Result, Settings};
+use rarestat_poisson_core::{Error, Result, Settings};
 
 use super::maximum::{Held, Maximum};
 use super::toys::{Construction, REACH};
+use crate::fit::best::Best;
 use crate::report::{FitResult, Interest};
-use crate::warnings::ties::{FEW_EVENTS, IN_A_LIMIT, IN_A_PROBABILITY, Pair, data_can_tie, first_stronger};
+use crate::warnings::ties::{
+    FEW_EVENTS, IN_A_LIMIT, IN_A_PROBABILITY, Pair, SIMPLIFY, as_measured, can_tie, first_stronger,
+    spectra_can_tie, totals,
+};
 
 /// Whether a parameter's estimate is at its lowest, and its interval adds so few events that toys often have none of them.
 fn is_small_signal(maximum: &Maximum<'_>, result: &FitResult) -> bool {
@@ -51,26 +57,49 @@ pub(super) fn warning(
     result: &FitResult,
     settings: &Settings,
 ) -> Result<Option<Warning>> {
-    let (model, mut pairs) = (maximum.best.model, Vec::new());
-    let axes = maximum.profiles.iter().map(|it| &it.0).chain(tested.iter().flat_map(|it| &it.0.axes));
-    let asked = Vec::from_iter(axes.map(|it| it.index));
-    let is_known =
-        |&index: &usize| model.nuisances()[index].constraint.is_measured() && !asked.contains(&index);
+    let Best { model, likelihood, fit, monitor } = &maximum.best;
+    let axes = Vec::from_iter(
+        maximum.profiles.iter().map(|it| &it.0).chain(tested.iter().flat_map(|it| &it.0.axes)),
+    );
+    let has_spectra = model.abilities().has_spectra;
+    let is_known = |&index: &usize| {
+        (model.nuisances()[index].constraint.is_measured() || !has_spectra)
+            && axes.iter().all(|it| it.index != index)
+    };
     let known = Vec::from_iter((0..model.nuisances().len()).filter(is_known));
-    let is_likely =
-        data_can_tie(model) || (model.abilities().has_spectra && is_small_signal(maximum, result));
-    if known.is_empty() || !is_likely {
+    let measured = as_measured(model, fit.values());
+    let is_likely = if has_spectra {
+        spectra_can_tie(model) || is_small_signal(maximum, result)
+    } else {
+        let mut moved = measured.clone();
+        axes.iter().for_each(|it| moved[it.index] += it.error.min(1.0));
+        can_tie(
+            totals(model, &model.expected(0.0, &measured), &model.expected(0.0, &moved))
+                .iter()
+                .map(|it| it[0]),
+        )
+    };
+    if known.is_empty() || axes.is_empty() || !is_likely {
         return Ok(None);
     }
-    let known = maximum.holding(&known, REACH)?;
-    let construction = Construction::new(&known, settings)?;
-    if let Some(((_, point), found)) = tested.zip(result.test.as_ref()) {
-        let p = construction.test(&known.held_at("at", point)?)?;
-        let known = (p.value(), p.value() * p.relative_error);
-        pairs.push(Pair::of_bounds("the p-value", (found.p, found.p_error), known, IN_A_PROBABILITY));
+    let names = Vec::from_iter(result.interest.iter().map(|it| it.name.clone()));
+    let pairs = |values: &[f64]| {
+        let held = Cow::Owned(likelihood.holding(known.iter().map(|&it| (it, values[it]))));
+        let (known, mut pairs) = (Maximum::new((model, held), &names, REACH, monitor)?, Vec::new());
+        let construction = Construction::new(&known, settings)?;
+        if let Some(((_, point), found)) = tested.zip(result.test.as_ref()) {
+            let p = construction.test(&known.held_at("at", point)?)?;
+            let known = (p.value(), p.value() * p.relative_error);
+            pairs.push(Pair::of_bounds("the p-value", (found.p, found.p_error), known, IN_A_PROBABILITY));
+        }
+        for ((axis, samples), found) in known.profiles.iter().zip(&result.interest) {
+            pairs.extend(ends(found, construction.intervals(axis, samples)?, axis.unit));
+        }
+        Ok(pairs)
+    };
+    match first_stronger([&measured, fit.values()], pairs, SIMPLIFY.into()) {
+        // Known rates that cannot give the data leave nothing to compare.
+        Err(Error::Invalid { .. } | Error::Unfinished { .. }) => Ok(None),
+        found => found,
     }
-    for ((axis, samples), found) in known.profiles.iter().zip(&result.interest) {
-        pairs.extend(ends(found, construction.intervals(axis, samples)?, axis.unit));
-    }
-    Ok(first_stronger(pairs, "leave out or freeze the errors that are negligible".into()))
 }

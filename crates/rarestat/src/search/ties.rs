@@ -8,24 +8,23 @@ use rarestat_poisson_core::internal::fixing::{hold_fixed, make_known};
 use rarestat_poisson_core::internal::{ConstraintExt, ExperimentExt, Target, Warning};
 use rarestat_poisson_core::{Channel, End, Error, Experiment, Rate, Result, Source};
 
-use crate::catalogue::Kind;
+use crate::catalogue::{Kind, Recipe};
 use crate::fit::with_counts;
 use crate::methods::job::Job;
 use crate::report::{MethodResult, PValues};
 use crate::search::{expected, sensitivity};
 use crate::warnings::comparisons::rough;
 use crate::warnings::ties::{
-    FEW_EVENTS, IN_A_LIMIT, IN_A_PROBABILITY, Pair, can_tie, data_can_tie, first_stronger,
+    FEW_EVENTS, IN_A_LIMIT, IN_A_PROBABILITY, Pair, SIMPLIFY, as_measured, can_tie, first_stronger,
+    spectra_can_tie, totals,
 };
 
 /// The change in a significance that is noticeable.
 const IN_Z: f64 = 0.07;
 /// A lower significance claims nothing, however it has moved.
 const LEAST_Z: f64 = 1.0;
-/// Expected results take many runs, which are quick with known rates in up to this many channels.
-const FEW_CHANNELS: usize = 2;
 
-/// A warning if that has happened.
+/// A warning if errors have made any of the results stronger.
 pub(crate) fn warning(job: &Job<'_>, result: &MethodResult) -> Result<Option<Warning>> {
     for end in [End::Upper, End::Lower] {
         match at_one_end(job, result, end) {
@@ -38,10 +37,8 @@ pub(crate) fn warning(job: &Job<'_>, result: &MethodResult) -> Result<Option<War
 }
 
 /// What draws the errors instead, if the method's toys at this end redraw their measurements.
-fn remedy(job: &Job<'_>, end: End) -> Option<String> {
-    let name = job.name.at(end);
-    let Kind::Toys(recipe) = &name.0 else { return None };
-    match name.ensemble() {
+fn drawn_errors(job: &Job<'_>, recipe: &Recipe, end: End) -> Option<String> {
+    match job.name.at(end).ensemble() {
         Ensemble::Predictive(Redraw::Nothing) => {
             (job.request.pulls == Pulls::Fitted).then(|| "--pulls drawn".into())
         }
@@ -49,11 +46,11 @@ fn remedy(job: &Job<'_>, end: End) -> Option<String> {
     }
 }
 
-/// The experiment with each measured parameter fixed at its best fit. Free parameters and shapes stay.
-fn with_known_parameters(model: &Model<'_>, experiment: &Experiment) -> Result<Experiment> {
+/// The experiment with each measured parameter fixed at its value. Free parameters and shapes stay.
+fn with_known_parameters(model: &Model<'_>, experiment: &Experiment, values: &[f64]) -> Result<Experiment> {
     let (mut channels, mut known) = (experiment.channels().to_vec(), HashMap::new());
-    let fitted = model.nuisances().iter().zip(model.best_fit()?.values);
-    for (nuisance, value) in fitted.filter(|it| it.0.constraint.is_measured()) {
+    for (nuisance, &value) in model.nuisances().iter().zip(values).filter(|it| it.0.constraint.is_measured())
+    {
         match nuisance.target {
             Target::Source { channel, source } => make_known(&mut channels[channel].sources[source], value),
             Target::Parameter(index) => known.extend([(&*experiment.parameters()[index].name, value)]),
@@ -68,33 +65,26 @@ fn with_known_parameters(model: &Model<'_>, experiment: &Experiment) -> Result<E
     Experiment::simulated(channels, left.cloned().collect())
 }
 
-/// The experiment with the rates of its best fit as known ones, if its outcomes are likely to tie.
-fn with_known_rates(model: &Model<'_>, is_blinded: bool) -> Result<Option<Experiment>> {
-    /// Channels whose purities agree this well tie in their total count.
-    const ALIKE: f64 = 1e-6;
-    let data = model.observed();
-    if !can_tie([data.counts.iter().sum()]) {
-        return Ok(None);
-    }
-    let (values, unit) = (model.best_fit()?.values, model.profile(data).outline().unit);
-    let [without, with] = [0.0, unit].map(|signal| model.expected(signal, &values));
-    let mut rows =
-        Vec::from_iter((0..with.len()).map(|it| [data.counts[it], with[it] - without[it], without[it]]));
-    let purity = |row: &[f64; 3]| row[1].atan2(row[2]);
-    rows.sort_by(|one, other| purity(one).total_cmp(&purity(other)));
-    let alike = rows.chunk_by(|one, next| purity(next) - purity(one) <= ALIKE * purity(next));
-    let totals =
-        Vec::from_iter(alike.map(|rows| [0, 1, 2].map(|it| rows.iter().map(|row| row[it]).sum::<f64>())));
+/// The channels' [`totals`] at these values, for a signal strength of 1.
+fn totals_at(model: &Model<'_>, values: &[f64]) -> Vec<[f64; 3]> {
+    let unit = model.profile(model.observed()).outline().unit;
+    let [without, with] = [0.0, unit].map(|signal| model.expected(signal, values));
+    Vec::from_iter(
+        totals(model, &without, &with)
+            .into_iter()
+            .map(|[count, signal, background]| [count, signal / unit, background]),
+    )
+}
+
+/// The experiment with these totals as known rates.
+fn with_known_rates(totals: &[[f64; 3]], is_blinded: bool) -> Result<Experiment> {
     let channel = |&[count, signal, background]: &[f64; 3]| {
-        let sources =
-            [Source::signal(Rate::Known(signal / unit)), Source::background(Rate::Known(background))];
+        let sources = [Source::signal(Rate::Known(signal)), Source::background(Rate::Known(background))];
         let mut channel = Channel::new(count, sources);
         channel.observed = channel.observed.filter(|_| !is_blinded);
         channel
     };
-    can_tie(totals.iter().map(|it| it[0]))
-        .then(|| Experiment::new(Vec::from_iter(totals.iter().map(channel))))
-        .transpose()
+    Experiment::new(Vec::from_iter(totals.iter().map(channel)))
 }
 
 /// Whether the signal at the upper limit, or the tested one, is so small that toys often have no event under it.
@@ -109,26 +99,37 @@ fn is_small_signal(model: &Model<'_>, result: &MethodResult) -> Result<bool> {
 }
 
 fn at_one_end(job: &Job<'_>, result: &MethodResult, end: End) -> Result<Option<Warning>> {
-    let Some(remedy) = remedy(job, end) else { return Ok(None) };
+    let Kind::Toys(recipe) = &job.name.at(end).0 else { return Ok(None) };
     let experiment = if end == End::Upper { job.upper } else { job.lower };
     let counted = with_counts(experiment, 0.0)?;
     let model = Model::new(&counted)?.watched(&job.settings.monitor);
-    let measured = model.nuisances().iter().filter(|it| it.constraint.is_measured()).count();
-    let has_spectra = model.abilities().has_spectra;
-    let known = if measured == 0 {
-        None
-    } else if measured == model.nuisances().len() && !has_spectra {
-        with_known_rates(&model, experiment.is_blinded())?
-    } else if data_can_tie(&model) || (has_spectra && end == End::Upper && is_small_signal(&model, result)?) {
-        Some(with_known_parameters(&model, experiment)?)
-    } else {
-        None
+    if model.nuisances().is_empty() {
+        return Ok(None);
+    }
+    let (fitted, has_spectra) = (model.best_fit()?.values, model.abilities().has_spectra);
+    let (measured, drawn) = (as_measured(&model, &fitted), drawn_errors(job, recipe, end));
+    let grouped = (!has_spectra).then(|| totals_at(&model, &measured));
+    let is_likely = match &grouped {
+        Some(totals) => can_tie(totals.iter().map(|it| it[0])),
+        None if model.nuisances().iter().all(|it| !it.constraint.is_measured()) => false,
+        None => spectra_can_tie(&model) || (end == End::Upper && is_small_signal(&model, result)?),
     };
-    let Some(known) = &known else { return Ok(None) };
-    let exact =
-        Job { lower: known, upper: known, settings: &rough(&Model::blind(known), job.settings)?, ..*job };
-    let pairs = if end == End::Upper { upper_end(&exact, result)? } else { lower_end(&exact, result)? };
-    Ok(first_stronger(pairs, format!("use {remedy}, which draws the errors instead")))
+    let remedy = match drawn {
+        _ if !is_likely => return Ok(None),
+        _ if grouped.is_some_and(|it| it.len() < model.channels()) => SIMPLIFY.into(),
+        Some(drawn) => format!("To keep ties whole, use {drawn}, which draws the errors instead"),
+        None => return Ok(None),
+    };
+    let pairs = |values: &[f64]| {
+        let known = &match has_spectra {
+            true => with_known_parameters(&model, experiment, values)?,
+            false => with_known_rates(&totals_at(&model, values), experiment.is_blinded())?,
+        };
+        let settings = &rough(&Model::blind(known), job.settings)?;
+        let exact = Job { lower: known, upper: known, settings, ..*job };
+        if end == End::Upper { upper_end(&exact, result) } else { lower_end(&exact, result) }
+    };
+    first_stronger([&measured, &fitted], pairs, remedy)
 }
 
 /// `exact` is the job with known rates.
@@ -148,7 +149,6 @@ fn upper_end(exact: &Job<'_>, result: &MethodResult) -> Result<Vec<Pair>> {
         pairs.push(Pair::of_bounds("CLs", (found.cls, found.cls_error), known, IN_A_PROBABILITY));
     }
     if let Some(found) = result.at.as_ref().filter(|it| !it.expected_cls.is_empty())
-        && known.channels().len() <= FEW_CHANNELS
         && let Some(known) = exact.p_values(found.signal, &mut Vec::new())?
     {
         for (place, name) in [(2, "the median"), (1, "−1σ"), (3, "+1σ")] {
@@ -159,12 +159,20 @@ fn upper_end(exact: &Job<'_>, result: &MethodResult) -> Result<Vec<Pair>> {
             pairs.extend(both.map(|(found, known)| Pair::of_bounds(&what, found, known, IN_A_PROBABILITY)));
         }
     }
-    let mean = result.expected.as_ref().and_then(|it| it.mean.zip(it.mean_error));
+    let expected = result.expected.as_ref();
+    let quantile =
+        |place: usize| expected.and_then(|it| Some((*it.upper.get(place)?, it.upper_error[place])));
     let floor = interval.filter(|it| it.unconstrained_upper.is_some()).map(|it| (it.upper, it.upper_error));
-    if mean.or(floor).is_some() && known.channels().len() <= FEW_CHANNELS {
-        let (band, known_mean) = expected::band(exact, &mut Vec::new())?;
-        let both =
-            [("the upper limit", floor, band.get(1)), ("the mean expected limit", mean, known_mean.as_ref())];
+    if quantile(2).or(floor).is_some() {
+        let (band, mean) = expected::band(exact, &mut Vec::new())?;
+        // Below the median, errors rightly lower the limits of some methods, since they make deficits deeper.
+        let both = [
+            ("the upper limit", floor, band.get(1)),
+            ("the mean expected limit", expected.and_then(|it| it.mean.zip(it.mean_error)), mean.as_ref()),
+            ("the median expected limit", quantile(2), band.get(2)),
+            ("the expected limit at +1σ", quantile(3), band.get(3)),
+            ("the expected limit at +2σ", quantile(4), band.get(4)),
+        ];
         pairs.extend(both.into_iter().filter_map(|(what, found, known)| {
             Some(Pair::of_bounds(what, found?, (known?.value, known?.error), IN_A_LIMIT))
         }));
@@ -188,9 +196,6 @@ fn lower_end(exact: &Job<'_>, result: &MethodResult) -> Result<Vec<Pair>> {
             (limit.value, limit.error),
             IN_A_LIMIT * interval.upper,
         ));
-    }
-    if known.channels().len() > FEW_CHANNELS {
-        return Ok(pairs);
     }
     if let Some(expected) = &result.expected
         && let Some((signal, found)) = expected.signal.zip(expected.z.zip(expected.z_error))
