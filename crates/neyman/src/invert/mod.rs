@@ -9,7 +9,7 @@ use rarestat_poisson_core::internal::curve::crossing;
 use rarestat_poisson_core::internal::normal::z_of_tail;
 use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{End, Limit, Result};
-use rarestat_toys::Goal;
+use rarestat_toys::{FEW_CHANNELS, Goal};
 
 use crate::rule::Rule;
 use crate::test::{Effort, Test};
@@ -76,6 +76,21 @@ impl LimitSearch {
 }
 
 impl Test<'_> {
+    /// Whether single outcomes can be likely enough to make the p-value jump.
+    fn has_few_outcomes(&self) -> bool {
+        const MOST_EVENTS: f64 = 200.0;
+        let model = self.statistic.model();
+        model.channels() <= FEW_CHANNELS && model.observed().counts.iter().sum::<f64>() <= MOST_EVENTS
+    }
+
+    /// Whether the p-value can be a staircase although its toys are fitted: a two-sided ordering takes in the counts on
+    /// the far side one by one, and small errors hardly round those steps.
+    fn may_have_steps(&self) -> bool {
+        self.has_few_outcomes()
+            && self.ordering.is_two_sided()
+            && !self.statistic.model().abilities().has_spectra
+    }
+
     /// Whether a few toys show that the test accepts even the horizon. Where the acceptance may well be zero it
     /// usually does, and a search would spend its time on astronomical counts on the way there.
     fn accepts_any_strength(&mut self, horizon: f64) -> Result<bool> {
@@ -110,8 +125,9 @@ impl Test<'_> {
             }
         };
         tracing::debug!(end = ?self.end, limit.value, limit.error, "inverted the test");
-        // CL_s is 1 without a signal, so its limit is positive, however few the toys.
-        let noise = if self.rule == Rule::Plain { 3.0 * limit.error } else { 0.0 };
+        // CL_s is 1 without a signal, as a two-sided p-value is at the estimate, so their limits are positive.
+        let may_reject_all = self.rule == Rule::Plain && !self.ordering.is_two_sided();
+        let noise = if may_reject_all { 3.0 * limit.error } else { 0.0 };
         if limit.value >= horizon {
             limit = Limit::exact(f64::INFINITY);
         } else if self.end == End::Upper && limit.value < (1e-6 * search.step).max(noise) {

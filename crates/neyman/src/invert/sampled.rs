@@ -119,6 +119,8 @@ impl WindowSearch {
             (self.search, test.observed.peak.estimate);
         // In a table each point takes a node from those that locate a toy's maximum, so a narrow window has fewer.
         let points = match (self.is_fitted, self.known) {
+            // Three points can lie on a line across two steps.
+            (true, Some(_)) if test.may_have_steps() => 7,
             (true, _) => 3,
             (false, None) => 7,
             (false, Some(_)) => 5,

@@ -7,21 +7,19 @@ use rarestat_nuisance::Redraw;
 use rarestat_nuisance::internal::EnsembleExt;
 use rarestat_poisson_core::internal::Warning;
 use rarestat_poisson_core::{Limit, Probability, Result};
-use rarestat_toys::{FEW_CHANNELS, Goal, MAX_QUESTIONS};
+use rarestat_toys::{Goal, MAX_QUESTIONS};
 
 use super::{LimitSearch, STEEPEST, TALLEST_TOOTH};
 use crate::test::{Effort, Test, hazard};
 
 /// So many toys show a jump of 4% in a p-value of a tenth.
 const TOYS: u64 = 8192;
-/// With more events than this, no one outcome has the probability to make a tooth.
-const MOST_EVENTS: f64 = 200.0;
 
 pub(super) fn warning(test: &mut Test<'_>, search: LimitSearch, limit: &Limit) -> Result<Option<Warning>> {
     let model = test.statistic.model();
-    let is_discrete = model.channels() <= FEW_CHANNELS
-        && model.observed().counts.iter().sum::<f64>() <= MOST_EVENTS
+    let is_discrete = test.has_few_outcomes()
         && (model.abilities().factorises
+            || test.may_have_steps()
             || (test.ensemble.redraw() == Redraw::Nothing && !test.statistic.is_fitted()));
     if !is_discrete || limit.error == 0.0 || test.region(limit.value.max(search.start))?.ratio.is_none() {
         return Ok(None);

@@ -231,7 +231,8 @@ warnings! {
          many, or a Gaussian factor lets the signal come near zero; a log-normal one does not.";
     AcceptedAgain { signal: f64 } = "accepted-again":
         "The p-value jumps, and the test may accept signal strengths again near {signal:.3e}, beyond this limit and \
-         its error. Toys cannot tell; an exact sum can, which is tried when the number of toys is not set.";
+         its error. Toys cannot tell. An exact sum can, and is tried if no error is shared and the number of toys \
+         is not set.";
     LimitMayJump = "limit-may-jump":
         "With so few events and an estimate of zero, the upper limit can jump by a quarter on a small change in the \
          statistic, in which the systematics are integrated out only approximately. The limit is valid, but compare \
