@@ -12,6 +12,7 @@ use super::submission::require_a_place_for_each;
 use crate::failure::Failure;
 use crate::lists::number;
 use crate::scans::Point;
+use crate::tell;
 
 /// The options of any figure.
 #[derive(Args)]
@@ -85,10 +86,12 @@ impl Plots {
 
     /// A band may show a theory at points that have no axis, and then there is no range.
     pub(crate) fn add_excluded_ranges(&self, points: &[Point], report: &mut Report) -> rarestat::Result<()> {
-        if let Some((theory, places)) =
-            self.theory.as_ref().zip(places_for_a_theory(points, &self.placing()).ok())
-        {
-            report.excluded = report.excluded_ranges(&places, theory)?;
+        let Some(theory) = &self.theory else { return Ok(()) };
+        match places_for_a_theory(points, &self.placing()) {
+            Ok(places) => report.excluded = report.excluded_ranges(&places, theory)?,
+            Err(_) => {
+                tell("note: the points lie on no axis, so there is no excluded range; give --scan-values.")
+            }
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use rarestat_poisson_core::internal::ExperimentExt;
 use rarestat_poisson_core::internal::normal::z_of_tail;
 
 use super::limits::label;
-use super::names::{numbers_in, unit_in};
+use super::names::{are_alike, numbers_in};
 use crate::scans::Point;
 
 /// Where the points of a scan stand in its figure.
@@ -128,11 +128,10 @@ pub(super) fn grids(
     Ok(([x.0, y.0], grids))
 }
 
-/// The first axis that tells all points apart, or else the last number in their labels.
+/// The first axis that tells all points apart, or else the last number in their labels, if those are alike.
 fn line(points: &[Point], placing: &Placing, has_labels: bool) -> Option<Axis> {
     let named = (String::new(), points.iter().map(|it| numbers_in(&it.label).next()).collect());
-    // 500GeV and 1TeV are not on one axis.
-    let has_labels = has_labels && points.iter().all(|it| unit_in(&it.label) == unit_in(&points[0].label));
+    let has_labels = has_labels && points.iter().all(|it| are_alike(&it.label, &points[0].label));
     let is_usable = |axis: &Axis| placing.values.is_some() || is_distinct(points, std::slice::from_ref(axis));
     stated_axes(points, placing).into_iter().chain(has_labels.then_some(named)).find(is_usable)
 }
