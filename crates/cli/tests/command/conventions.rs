@@ -76,13 +76,16 @@ fn the_power_constraint_acts_only_below_the_band() {
 #[test]
 fn the_band_of_toys_is_right_after_a_deep_deficit() {
     let folder = Folder::new();
-    for seed in [1, 8] {
+    for seed in [1, 4, 8] {
         let found = result(
             &folder,
             &format!("examples/workspace.json -m cls --only interval --expected --seed {seed}"),
         );
         // With 50,000 toys in each run it is 0.48, and by the asymptotic formulae 0.465.
         assert_near(&found["expected"]["upper"][0], 0.475, 0.12);
+        // Thirty seeds average 1.344 at +1σ.
+        let [value, error] = ["upper", "upper_error"].map(|it| found["expected"][it][3].as_f64().unwrap());
+        assert!((value - 1.344).abs() < 2.5 * error && error < 0.05, "{value} ± {error}");
     }
 }
 
@@ -108,6 +111,30 @@ fn a_limit_on_a_jump_is_found_by_fitted_toys() {
         let found = result(&folder, &format!("{model} -m fc --two-sided --only interval"));
         assert_near(&found["interval"]["upper"], known, 0.015);
     }
+}
+
+#[test]
+fn two_steps_of_the_p_value_are_not_taken_for_a_line() {
+    let folder = Folder::new();
+    let run = |model: &str| {
+        result(&folder, &format!("{model} --shared-background-error 0.01% -m fc --two-sided --only interval"))
+    };
+    // Sums of Poisson terms, in which the observed count has half its weight, give these limits.
+    assert_near(&run("--observed 4 --background 1 --seed 21")["interval"]["upper"], 7.501, 0.005);
+    assert_near(&run("--observed 2 --background 7 --cl 0.99")["interval"]["upper"], 3.549, 0.005);
+    // They accept 4.577 to 4.587 as well.
+    let island = run("--observed 3 --background 7 --cl 0.99");
+    assert_near(&island["interval"]["upper"], 4.205, 0.005);
+    assert!(island["warning_codes"].to_string().contains("accepted-again"));
+}
+
+#[test]
+fn a_sensitivity_between_two_runs_has_an_honest_error() {
+    let model = "--background 1e6,1e6 --signal 1,3 --shared-signal-error 0.1%";
+    let found = &result(&Folder::new(), &format!("{model} --sensitivity 3 --power 0.9"))["sensitivity"];
+    let [signal, error] = ["signal", "signal_error"].map(|it| found[it].as_f64().unwrap());
+    // The estimate is Gaussian, with a variance of 1e6 / (1 + 9), and 90% of it lies above −1.2816 standard deviations.
+    assert!((signal - 4.2816 * 1e5_f64.sqrt()).abs() < 2.0 * error && error < 0.02 * signal, "{found}");
 }
 
 #[test]

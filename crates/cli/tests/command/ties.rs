@@ -25,6 +25,16 @@ fn errors_that_strengthen_a_result_are_warned_of() {
             "--observed 4,2,1 --background 1 --background-error 3% -m cls --only significance",
             Some("would be 1.83"),
         ),
+        // The second channel pulls the background down to 5.95, over which ten events or more have a probability of 8%.
+        (
+            "--observed 10,70 --background 8,100 --signal 1,0 --shared-background-error 30% -m cls --seed 2",
+            Some("would be 1.4"),
+        ),
+        // Three events or more have a probability of 1.4% over this background.
+        (
+            "--background 0.5 --shared-background-error 0.1% -m cls --expected-signal 2.5",
+            Some("would be 2.19"),
+        ),
         // The error weakens this limit, although it lets the fit lower the background.
         ("--observed 1 --background 4+-50% -m fc --two-sided", None),
         ("--observed 1 --background 0.152 -m cls", None),

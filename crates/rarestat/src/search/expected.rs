@@ -107,11 +107,11 @@ pub(crate) fn background<'a>(
     hypothesis: &Hypothesis,
     settings: &Settings,
 ) -> Result<Population<'a>> {
-    let drop = 0.5 * z_of_tail(settings.level.tail()).powi(2);
-    let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, drop, End::Upper);
+    let z = z_of_tail(settings.level.tail());
+    let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, 0.5 * z * z, End::Upper);
     // With shared parameters each point of a curve is a fit, and two of them rank data sets nearly as well.
     let observed = model.profile(model.observed());
-    let typical = 2.0 * width(&*observed, observed.peak()?)?;
+    let typical = z.max(2.0) * width(&*observed, observed.peak()?)?;
     let stand_in = |curve: &dyn Curve| {
         if model.abilities().needs_fits {
             parabolic_limit(curve, typical, settings.level.tail())

@@ -218,6 +218,34 @@ impl Distribution {
 
     /// The probability of a result of at least `least`, and its standard error.
     pub(crate) fn share_from(&self, least: f64) -> (f64, f64) {
+        /// A result this near ties, and its equals may begin anywhere after the run before it.
+        const TIE: f64 = 1e-4;
+        let ((mut share, mut error), mut above) = (self.bands_from(least), 1.0);
+        for [low, high] in self.bands.windows(2).flat_map(<&[Band; 2]>::try_from) {
+            above -= low.weight;
+            let rise = high.result.value - low.result.value;
+            if (low.result.value < least) == (high.result.value < least)
+                || !(low.is_sampled && high.is_sampled)
+            {
+                continue;
+            }
+            // The results cross between two runs, and not just where their bands meet.
+            let anywhere = (tail(low.score) - tail(high.score)) / 12.0_f64.sqrt();
+            let part = (least - low.result.value) / rise;
+            if rise.is_finite() && high.result.value.max(low.result.value) > least + TIE {
+                let score = low.score + part * (high.score - low.score);
+                share += rise.signum() * (tail(score) - above);
+                let scatter = self.scatter_near(score).max(low.result.error);
+                error = error.hypot(anywhere * (12.0_f64.sqrt() * scatter / rise.abs()).min(1.0));
+            } else {
+                error = error.hypot(anywhere);
+            }
+        }
+        (share.clamp(0.0, 1.0), error)
+    }
+
+    /// The probability of the bands whose results are at least `least`, and its standard error.
+    fn bands_from(&self, least: f64) -> (f64, f64) {
         let is_in = |band: &Band| band.result.value >= least;
         let share = self.bands.iter().filter(|it| is_in(it)).map(|it| it.weight).sum::<f64>().min(1.0);
         // Where the stand-in ranks badly, neighbouring bands keep falling on opposite sides. One change is the crossing.
@@ -241,7 +269,7 @@ impl Distribution {
         };
         let (place, found) = (place_of(share), &sorted[place_of(share)].result);
         // Data sets with one estimate can share one limit, which only the root finder's tolerance tells apart.
-        let blur = self.share_from(found.value * (1.0 - 1e-6)).1;
+        let blur = self.bands_from(found.value * (1.0 - 1e-6)).1;
         // The results' spacing near the quantile turns an error of the probability into one of the result.
         let wide =
             blur.max(sorted[place].weight * f64::from(u8::from(sorted[place].is_sampled && blur > 0.0)));
@@ -255,9 +283,12 @@ impl Distribution {
             if step.is_finite() { (tail(errors - 0.25) - tail(errors + 0.25)) * step * step } else { 0.0 }
         };
         let of_steps = if sorted[place].is_sampled { 0.0 } else { (-7..=7).map(risk).sum::<f64>().sqrt() };
-        // A scatter beyond the spacing averages out, since the runs are sorted.
+        // A scatter beyond the spacing averages out, since the runs are sorted, and among equal results there is none.
+        let neighbours = [place.wrapping_sub(1), place + 1].into_iter().filter_map(|it| sorted.get(it));
+        let spacing =
+            neighbours.map(|it| (it.result.value - found.value).abs()).fold(f64::INFINITY, f64::min);
         let scatter = if self.draws.is_finite() { self.scatter_near(sorted[place].score) } else { 0.0 };
-        let of_run = found.error.max(scatter.min((scatter * spread).sqrt()));
+        let of_run = found.error.max(scatter.min((2.0 * scatter * spacing).sqrt()));
         let quantile = Limit::new(found.value, error.max(of_steps).hypot(of_run));
         // A run far from the quantile only has to be on the right side of it.
         let near = &sorted[place.saturating_sub(1)..(place + 2).min(sorted.len())];

@@ -166,7 +166,9 @@ impl SensitivitySearch<'_> {
             let miss = z_of_tail(share.clamp(1e-3, 1.0 - 1e-3)) - rank;
             let noise = share_error / ln_density(rank).exp();
             if let Some([signal, before]) = last.filter(|it| (it[1] - miss).abs() > APART.min(10.0 * noise)) {
-                slope = ((before - miss) / (hypothesis.signal - signal)).clamp(slope / 3.0, slope * 3.0);
+                // The significance grows no faster than the signal, so a steeper slope is noise.
+                let steepest = (3.0 * slope).min(2.0 * asimov_z / hypothesis.signal);
+                slope = ((before - miss) / (hypothesis.signal - signal)).max(slope / 3.0).min(steepest);
             }
             (last, error) = (Some([hypothesis.signal, miss]), noise.hypot(0.3 * miss) / slope);
             hypothesis.signal =

@@ -60,6 +60,7 @@ pub(crate) fn as_measured(model: &Model<'_>, fitted: &[f64]) -> Vec<f64> {
 }
 
 /// One result, with errors and without.
+#[derive(Clone)]
 pub(crate) struct Pair {
     what: String,
     found: Limit,
@@ -79,15 +80,20 @@ impl Pair {
         Self::new(what, found, known, -share * known.0)
     }
 
+    fn change(&self) -> f64 {
+        self.found.value - self.known.value
+    }
+
     fn is_stronger(&self) -> bool {
-        let change = self.found.value - self.known.value;
+        let change = self.change();
         change / self.noticeable > 1.0 && change.abs() > 2.0 * self.found.error.hypot(self.known.error)
     }
 }
 
 /// A warning of the first result that the errors have made stronger. `pairs` sets the results beside those with the
 /// parameters known to have some values. It must hold at the `measured` ones and at the `fitted` ones, since an error that
-/// merely lets the fit move a parameter can rightly make a result stronger than either.
+/// merely lets the fit move a parameter can rightly make a result stronger than either. It quotes the measured
+/// ones' result, unless the other is noticeably nearer.
 pub(crate) fn first_stronger(
     [measured, fitted]: [&[f64]; 2],
     pairs: impl Fn(&[f64]) -> Result<Vec<Pair>>,
@@ -100,7 +106,12 @@ pub(crate) fn first_stronger(
         measured.iter().zip(fitted).any(|(one, other)| (one - other).abs() > SAME * one.abs().max(1.0));
     if has_moved && !stronger.is_empty() {
         let others = pairs(fitted)?;
-        stronger.retain(|pair| others.iter().any(|it| it.what == pair.what && it.is_stronger()));
+        let nearer = |pair: Pair| {
+            let other = others.iter().find(|it| it.what == pair.what && it.is_stronger())?;
+            let is_nearer = (pair.change() - other.change()) / pair.noticeable > 1.0;
+            Some(if is_nearer { other.clone() } else { pair })
+        };
+        stronger = stronger.into_iter().filter_map(nearer).collect();
     }
     let first = stronger.into_iter().next();
     Ok(first.map(|Pair { what, found, known, .. }| Warning::SplitTies {
