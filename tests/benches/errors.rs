@@ -93,11 +93,18 @@ fn against_plain_toys(workspace: &str, patches: &[String]) {
         let found = run(experiment, "asymptotic-cls", request).distributions.unwrap();
         found.tails(found.observed.unwrap()).map(|p| (p, (p * (1.0 - p) / PLAIN as f64).sqrt()))
     };
-    let z = || {
-        let (p, error) = plain(0.0)[1];
-        (z_of_tail(p), error / ln_density(z_of_tail(p)).exp())
-    };
-    row_against(&format!("z, {workspace}"), experiment, "cls", Quantity::Significance, (0.95, Some(TOYS)), z);
+    // Without an excess the p-value is 1, and has no error.
+    if let (p @ ..1.0, error) = plain(0.0)[1] {
+        let z = || (z_of_tail(p), error / ln_density(z_of_tail(p)).exp());
+        row_against(
+            &format!("z, {workspace}"),
+            experiment,
+            "cls",
+            Quantity::Significance,
+            (0.95, Some(TOYS)),
+            z,
+        );
+    }
     // Near the limit the logarithm of CLs is straight, and its slope need not be known well.
     let limit = || {
         let near = measure(experiment, "cls", Quantity::Upper, |it| (it.cl, it.seed) = (0.95, 0)).0;
