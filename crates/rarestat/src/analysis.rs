@@ -19,8 +19,8 @@ use crate::report::{
     FORMAT, Interval, MethodResult, MethodResultExt, Moved, PullsByEnd, Report, Significance,
 };
 use crate::request::{Part, Request};
-use crate::search::expected::signal_likeness;
 use crate::search::global::GlobalScan;
+use crate::search::ranking::signal_likeness;
 use crate::search::{checks, expected, power, sensitivity, ties};
 use crate::simplify::simplify;
 use crate::warnings::{answer, comparisons, fits, poor_fit, question, spectra};

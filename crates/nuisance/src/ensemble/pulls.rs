@@ -13,6 +13,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use rarestat_binned::Signal;
 use rarestat_poisson_core::internal::curve::width;
 use rarestat_poisson_core::internal::options::Named;
 use rarestat_poisson_core::{Constraint, End, Error, Result};
@@ -227,7 +228,8 @@ impl Model<'_> {
             .chunks(centres.len() + 1)
             .map(|it| Data { auxiliary: it[..centres.len()].to_vec(), ..asimov.clone() });
         let median_slope = |data: Vec<Data>| {
-            let mut slopes = batch.slopes(&data, *signal, &self.monitor)?;
+            let fits = batch.rough_fits(&data, Signal::Fixed(*signal), &self.monitor)?;
+            let mut slopes = Vec::from_iter(fits.into_iter().flatten().map(|it| it.slope));
             slopes.sort_by(f64::total_cmp);
             Ok::<_, Error>(
                 slopes.get(slopes.len() / 2).map_or(0.0, |it| it.midpoint(slopes[(slopes.len() - 1) / 2])),

@@ -6,8 +6,9 @@ use rarestat_poisson_core::{self as core, End, Error, Experiment, Method, Probab
 
 use crate::methods::job::Job;
 use crate::report::{Checks, Significance};
-use crate::search::expected::{band_width, signal_likeness};
+use crate::search::expected::band_width;
 use crate::search::population::Population;
+use crate::search::ranking::Ranking;
 
 pub(crate) fn checks(job: &Job<'_>, observed_z: f64) -> Result<Checks> {
     let Job { lower: experiment, request, settings, .. } = *job;
@@ -28,7 +29,7 @@ pub(crate) fn checks(job: &Job<'_>, observed_z: f64) -> Result<Checks> {
             Some(given) => given.hypothesis(&model, 0.0, name.priors(request)?.at(End::Lower))?,
             None => name.hypothesis(&model, 0.0, End::Lower, request)?,
         };
-        let population = Population::new(&model, &hypothesis, signal_likeness, settings)?;
+        let population = Population::new(&model, &hypothesis, Ranking::Excess, settings)?;
         // A lone channel is cheap enough to run on every one of its data sets that matters.
         let width = band_width(name, &model, &hypothesis);
         let width = if model.channels() == 1 && model.abilities().factorises && !name.is_worst_case() {

@@ -17,7 +17,9 @@ use crate::catalogue::{Kind, Recipe};
 use crate::fit::with_counts;
 use crate::methods::job::Job;
 use crate::report::{ClsCurve, PValues};
-use crate::search::expected::{BAND, background, band_width};
+use crate::search::expected::{BAND, band_width};
+use crate::search::population::Population;
+use crate::search::ranking::Ranking;
 
 /// The relative errors of CL_s, observed and at the five quantiles. A contour does not show the outer two.
 const FOR_CONTOUR: [f64; 6] = [0.03, f64::INFINITY, 0.15, 0.08, 0.08, f64::INFINITY];
@@ -165,7 +167,7 @@ impl Job<'_> {
             let ratios = AsymptoticCls::expected_ratios(model, &hypothesis.centres(), signals)?;
             return Ok(ratios.into_iter().map(|all| all.map(|it| (Limit::exact(it), false))).collect());
         }
-        let population = background(model, &hypothesis, settings)?;
+        let population = Population::new(model, &hypothesis, Ranking::by_limit(model, settings)?, settings)?;
         let band = |&signal: &f64| {
             let ratio = |toy: &Experiment, settings: &Settings| {
                 Ok(as_limit(

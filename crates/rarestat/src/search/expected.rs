@@ -4,8 +4,7 @@ use rarestat_freq_lr::AsymptoticCls;
 use rarestat_freq_lr::internal::AsymptoticClsExt;
 use rarestat_nuisance::Ensemble;
 use rarestat_nuisance::internal::{Hypothesis, Model, RedrawExt};
-use rarestat_poisson_core::internal::curve::{Curve, crossing, width};
-use rarestat_poisson_core::internal::normal::{ln_tail, tail, z_of_ln_tail, z_of_tail};
+use rarestat_poisson_core::internal::normal::tail;
 use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{End, Experiment, Limit, Method, Precision, Result, Settings};
 
@@ -15,14 +14,8 @@ use crate::methods::job::Job;
 use crate::report::Expected;
 use crate::request::Part;
 use crate::search::population::Population;
+use crate::search::ranking::Ranking;
 use crate::warnings::fits;
-
-/// The asymptotic significance, which ranks data sets for any other.
-pub(crate) fn signal_likeness(curve: &dyn Curve) -> Result<f64> {
-    let peak = curve.peak()?;
-    // Among deficits, the slope goes on telling data sets apart.
-    Ok(if peak.estimate > 0.0 { peak.value - curve.value(0.0)? } else { curve.at(0.0)?.slope[0].min(0.0) })
-}
 
 fn is_slow(name: &MethodName, model: &Model<'_>) -> bool {
     name.is_worst_case() || (model.abilities().needs_fits && name.0 != Kind::Profile)
@@ -91,37 +84,6 @@ pub(crate) fn band(job: &Job<'_>, warnings: &mut Vec<Warning>) -> Result<(Vec<Li
 /// The standard deviations of a band's five quantiles.
 pub(crate) const BAND: [f64; 5] = [-2.0, -1.0, 0.0, 1.0, 2.0];
 
-/// The asymptotic CL_s limit of a parabola that follows the curve on both sides of the `typical` limit.
-fn parabolic_limit(curve: &dyn Curve, typical: f64, alpha: f64) -> Result<f64> {
-    /// Without events a curve is straight. A parabola so many times wider than the limit has nearly the same one.
-    const WIDEST: f64 = 30.0;
-    let (near, far) = (curve.at(0.5 * typical)?, curve.at(1.5 * typical)?);
-    let width = (typical / (near.slope[0] - far.slope[0]).max(0.0)).sqrt().min(WIDEST * typical);
-    let estimate = typical + width * width * (far.value[0] - near.value[0]) / typical;
-    Ok(estimate + width * z_of_ln_tail(alpha.ln() + ln_tail(-estimate / width)))
-}
-
-/// Data sets of background alone, in the order of their upper limits.
-pub(crate) fn background<'a>(
-    model: &'a Model<'a>,
-    hypothesis: &Hypothesis,
-    settings: &Settings,
-) -> Result<Population<'a>> {
-    let z = z_of_tail(settings.level.tail());
-    let profile_limit = |curve: &dyn Curve| crossing(curve, &curve.maxima()?, 0.5 * z * z, End::Upper);
-    // With shared parameters each point of a curve is a fit, and two of them rank data sets nearly as well.
-    let observed = model.profile(model.observed());
-    let typical = z.max(2.0) * width(&*observed, observed.peak()?)?;
-    let stand_in = |curve: &dyn Curve| {
-        if model.abilities().needs_fits {
-            parabolic_limit(curve, typical, settings.level.tail())
-        } else {
-            profile_limit(curve)
-        }
-    };
-    Population::new(model, hypothesis, stand_in, settings)
-}
-
 fn upper_limits(
     job: &Job<'_>,
     model: &Model<'_>,
@@ -140,7 +102,7 @@ fn upper_limits(
             mean.is_finite() && AsymptoticCls::is_bounded(model, &hypothesis.centres(), limits[4], settings)?;
         return Ok((limits.into_iter().map(Limit::exact).collect(), has_mean.then(|| Limit::exact(mean))));
     }
-    let population = background(model, hypothesis, settings)?;
+    let population = Population::new(model, hypothesis, Ranking::by_limit(model, settings)?, settings)?;
     let limit = |toy: &Experiment, own: &Settings| {
         let run = |own: &Settings| method.upper_limit(toy, own)?.ok_or_else(|| job.lacks("upper limit"));
         let found = run(own)?;
@@ -153,9 +115,13 @@ fn upper_limits(
             _ => Ok(found),
         }
     };
-    // Where the mean can be exact, it is worth the few runs in the tails.
-    let reach =
-        if is_ranked_exactly(model, hypothesis) && !is_slow(name, model) { [-4.0, 4.5] } else { [-3.0, 3.0] };
+    let reach = match (is_slow(name, model), is_ranked_exactly(model, hypothesis)) {
+        // Deep deficits have rare tails, and would cost more than all other runs.
+        (true, _) => [-2.25, 2.5],
+        // Where the mean can be exact, it is worth the few runs in the tails.
+        (false, true) => [-4.0, 4.5],
+        (false, false) => [-3.0, 3.0],
+    };
     let distribution =
         population.distribution(reach, band_width(name, model, hypothesis), limit, settings)?;
     Ok((BAND.map(|sigmas| distribution.quantile(tail(-sigmas))).into(), distribution.mean()))
@@ -169,7 +135,7 @@ pub(crate) fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) 
         return AsymptoticCls::expected_significance(&model, signal, &hypothesis.centres(), settings)
             .map(Limit::exact);
     }
-    let population = Population::new(&model, &hypothesis, signal_likeness, settings)?;
+    let population = Population::new(&model, &hypothesis, Ranking::Excess, settings)?;
     let z = |toy: &Experiment, settings: &Settings| job.z_of(toy, settings);
     Ok(population
         .distribution([-1.5, 1.5], band_width(name, &model, &hypothesis), z, settings)?

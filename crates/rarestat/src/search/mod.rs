@@ -7,5 +7,6 @@ pub(crate) mod expected;
 pub(crate) mod global;
 pub(crate) mod population;
 pub(crate) mod power;
+pub(crate) mod ranking;
 pub(crate) mod sensitivity;
 pub(crate) mod ties;

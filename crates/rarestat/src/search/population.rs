@@ -7,13 +7,14 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rarestat_nuisance::internal::{Data, Elimination, Generator, Hypothesis, Model, Nuisance};
-use rarestat_poisson_core::internal::curve::Curve;
 use rarestat_poisson_core::internal::normal::{tail, z_of_tail};
 use rarestat_poisson_core::internal::random::stream;
 use rarestat_poisson_core::internal::{Warned, Warning};
 use rarestat_poisson_core::{Constraint, Experiment, Limit, Precision, Result, Settings};
 use rarestat_toys::likely_data;
 use rayon::prelude::*;
+
+use crate::search::ranking::Ranking;
 
 /// The most data sets to list with their exact probabilities, or else to draw.
 const MOST_DATA_SETS: usize = 40_000;
@@ -37,6 +38,8 @@ pub(crate) struct Population<'a> {
     draws: f64,
     /// Whether the stand-in is finite for all of them.
     is_bounded: bool,
+    /// Whether a few were left out, since their fits failed.
+    has_failed: bool,
 }
 
 /// The method's result in one band of ranks.
@@ -56,13 +59,14 @@ pub(crate) struct Distribution {
     bands: Vec<Band>,
     draws: f64,
     is_bounded: bool,
+    has_failed: bool,
 }
 
 impl<'a> Population<'a> {
     pub(crate) fn new(
         model: &'a Model<'a>,
         hypothesis: &Hypothesis,
-        stand_in: impl Fn(&dyn Curve) -> Result<f64> + Sync,
+        ranking: Ranking,
         settings: &Settings,
     ) -> Result<Self> {
         let (mut members, mut draws) = (
@@ -91,12 +95,12 @@ impl<'a> Population<'a> {
             }
             (members, draws) = (Some(distinct.into_values().collect()), count as f64);
         }
-        let rank = |(data, weight): (Data, f64)| {
-            settings.monitor.check()?;
-            Ok((stand_in(&*model.profile(&data))?, data, weight))
-        };
+        let (data, weights): (Vec<Data>, Vec<f64>) = members.unwrap_or_default().into_iter().unzip();
+        let ranks = ranking.of_all(model, hypothesis, &data, &settings.monitor)?;
+        let has_failed = ranks.contains(&None);
+        let members = ranks.into_iter().zip(data).zip(weights);
         let mut members =
-            members.unwrap_or_default().into_par_iter().map(rank).collect::<Result<Vec<_>>>()?;
+            Vec::from_iter(members.filter_map(|((rank, data), weight)| Some((rank?, data, weight))));
         members.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (total, mut below) = (members.iter().map(|it| it.2).sum::<f64>(), 0.0);
         let cumulate = |(_, data, weight): (f64, Data, f64)| {
@@ -104,7 +108,7 @@ impl<'a> Population<'a> {
             (data, below)
         };
         let is_bounded = members.iter().all(|it| it.0 < f64::INFINITY);
-        Ok(Self { model, ranked: members.into_iter().map(cumulate).collect(), draws, is_bounded })
+        Ok(Self { model, ranked: members.into_iter().map(cumulate).collect(), draws, is_bounded, has_failed })
     }
 
     /// The probability of a member, and its rank in standard deviations.
@@ -179,6 +183,7 @@ impl<'a> Population<'a> {
             bands: (0..picks.len()).into_par_iter().map(band).collect::<Result<_>>()?,
             draws: self.draws,
             is_bounded: self.is_bounded,
+            has_failed: self.has_failed,
         })
     }
 }
@@ -296,11 +301,12 @@ impl Distribution {
             matches!(it, Warning::NoExtremeToy | Warning::MissedTail | Warning::SeveralMaxima { .. })
         };
         let doubts = near.iter().flat_map(|it| it.result.typed_warnings()).filter(is_doubt);
-        let has_failed = self
-            .bands
-            .iter()
-            .flat_map(|it| it.result.typed_warnings())
-            .any(|it| matches!(it, Warning::FailedFits { .. }));
+        let has_failed = self.has_failed
+            || self
+                .bands
+                .iter()
+                .flat_map(|it| it.result.typed_warnings())
+                .any(|it| matches!(it, Warning::FailedFits { .. }));
         quantile
             .warned(doubts.map(|it| Warning::OfExpected { doubt: it.into() }))
             .warned(has_failed.then_some(Warning::FailedExpectedFits))

@@ -16,8 +16,9 @@ use crate::catalogue::Kind;
 use crate::fit::with_counts;
 use crate::methods::job::Job;
 use crate::report::Sensitivity;
-use crate::search::expected::{band_width, signal_likeness};
+use crate::search::expected::band_width;
 use crate::search::population::Population;
+use crate::search::ranking::Ranking;
 
 struct SensitivitySearch<'a> {
     job: &'a Job<'a>,
@@ -154,7 +155,7 @@ impl SensitivitySearch<'_> {
             return Ok(Limit::exact(hypothesis.signal));
         }
         for _ in 0..MOST_ROUNDS {
-            let population = Population::new(self.model, &hypothesis, signal_likeness, settings)?;
+            let population = Population::new(self.model, &hypothesis, Ranking::Excess, settings)?;
             let z_of = |toy: &Experiment, settings: &_| self.job.z_of(toy, settings);
             let results = population.distribution(
                 [rank - 1.5, rank + 1.5],

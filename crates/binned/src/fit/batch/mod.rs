@@ -3,7 +3,7 @@
 mod bracket;
 mod lane;
 mod pilot;
-mod slopes;
+mod rough;
 mod spectra;
 
 use rarestat_poisson_core::{Constraint, Monitor, Result};
