@@ -17,7 +17,7 @@ use crate::catalogue::{Kind, Recipe};
 use crate::fit::with_counts;
 use crate::methods::job::Job;
 use crate::report::{ClsCurve, PValues};
-use crate::search::expected::{BAND, band_width};
+use crate::search::expected::{BAND, WIDE_BAND, band_width};
 use crate::search::population::Population;
 use crate::search::ranking::Ranking;
 
@@ -168,18 +168,15 @@ impl Job<'_> {
             return Ok(ratios.into_iter().map(|all| all.map(|it| (Limit::exact(it), false))).collect());
         }
         let population = Population::new(model, &hypothesis, Ranking::by_limit(model, settings)?, settings)?;
+        // A curve repeats the runs at each of its points, and needs less precision.
+        let spacing = if signals.len() > 1 { WIDE_BAND } else { band_width(name, model, &hypothesis) };
         let band = |&signal: &f64| {
             let ratio = |toy: &Experiment, settings: &Settings| {
                 Ok(as_limit(
                     self.method.exclusion(toy, signal, settings)?.ok_or_else(|| self.lacks("CLs"))?.ratio(),
                 ))
             };
-            let distribution = population.distribution(
-                [-3.0, 3.0],
-                band_width(name, model, &hypothesis),
-                ratio,
-                settings,
-            )?;
+            let distribution = population.distribution([-2.5, 2.5], spacing, ratio, settings)?;
             Ok(BAND.map(|sigmas| (distribution.quantile(tail(-sigmas)), false)))
         };
         signals.iter().map(band).collect()

@@ -17,6 +17,9 @@ use crate::search::population::Population;
 use crate::search::ranking::Ranking;
 use crate::warnings::fits;
 
+/// In standard deviations. Such bands of data sets put a run on each of the five quantiles, and three between them.
+pub(crate) const WIDE_BAND: f64 = 0.25;
+
 fn is_slow(name: &MethodName, model: &Model<'_>) -> bool {
     name.is_worst_case() || (model.abilities().needs_fits && name.0 != Kind::Profile)
 }
@@ -28,7 +31,7 @@ fn is_ranked_exactly(model: &Model<'_>, hypothesis: &Hypothesis) -> bool {
 
 /// The width, in standard deviations, of the bands of data sets that one run of the method stands for.
 pub(crate) fn band_width(name: &MethodName, model: &Model<'_>, hypothesis: &Hypothesis) -> f64 {
-    if is_slow(name, model) || is_ranked_exactly(model, hypothesis) { 0.25 } else { 0.02 }
+    if is_slow(name, model) || is_ranked_exactly(model, hypothesis) { WIDE_BAND } else { 0.02 }
 }
 
 /// What an asymptotic method would say about the counts that a blinded analysis expects.
