@@ -17,9 +17,11 @@ const TOYS: u64 = 8192;
 
 pub(super) fn warning(test: &mut Test<'_>, search: LimitSearch, limit: &Limit) -> Result<Option<Warning>> {
     let model = test.statistic.model();
+    // Beside a fixed number of fitted toys, as in a coverage study, this look would be most of the work.
+    let may_spend = test.settings.precision.toys().is_none();
     let is_discrete = test.has_few_outcomes()
         && (model.abilities().factorises
-            || test.may_have_steps()
+            || (test.may_have_steps() && may_spend)
             || (test.ensemble.redraw() == Redraw::Nothing && !test.statistic.is_fitted()));
     if !is_discrete || limit.error == 0.0 || test.region(limit.value.max(search.start))?.ratio.is_none() {
         return Ok(None);
