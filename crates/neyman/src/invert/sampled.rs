@@ -4,7 +4,7 @@
 //! limit, and goes through the [stages](Stage) in order.
 
 use rarestat_poisson_core::internal::{PrecisionExt, ProbabilityExt, Warned, Warning};
-use rarestat_poisson_core::{Error, Limit, Probability, Result};
+use rarestat_poisson_core::{End, Error, Limit, Probability, Result};
 use rarestat_toys::Goal;
 
 use super::LimitSearch;
@@ -65,6 +65,9 @@ pub(super) fn limit(test: &mut Test<'_>, search: LimitSearch, upper: Option<f64>
         let p_values = test.p_values(&signals, Effort::Sampled(windows.goal(), pass))?.unwrap_or_default();
         let window = Window::new(signals, &p_values, test.alpha());
         tracing::trace!(?window.signals, ?window.excess, ?window.errors, "tested a window");
+        if windows.is_fitted && test.end == End::Upper && accepts_for_good(test, &window)? {
+            return Ok(Limit::exact(search.highest));
+        }
         match windows.read(&window) {
             Finding::Moved => {}
             Finding::Edge(signal) => return Ok(Limit::exact(signal)),
@@ -80,6 +83,22 @@ pub(super) fn limit(test: &mut Test<'_>, search: LimitSearch, upper: Option<f64>
         "the search for a limit",
         format!("no crossing was found in {MAX_WINDOWS} samples"),
     ))
+}
+
+/// Whether a window accepts a strength at which the likelihood has levelled off, because the fit lets the signal's
+/// efficiency vanish. The p-value then changes no more, but much further out the fits could not resolve that efficiency.
+fn accepts_for_good(test: &Test<'_>, window: &Window) -> Result<bool> {
+    /// The likelihood is looked at from this many times the scale on.
+    const FAR: f64 = 30.0;
+    /// It nears its limit as 1/s, so it has s times its slope still to fall. This much moves z by about 0.02.
+    const LEVEL: f64 = 0.05;
+    let curve = &test.observed.curve;
+    match window.excess.iter().rposition(|&excess| excess < 0.0).map(|it| window.signals[it]) {
+        Some(signal) if signal > FAR * curve.outline().scale => {
+            Ok((signal * curve.slope(signal)?).abs() < LEVEL)
+        }
+        _ => Ok(false),
+    }
 }
 
 impl WindowSearch {
