@@ -140,12 +140,27 @@ fn a_sensitivity_between_two_runs_has_an_honest_error() {
 #[test]
 fn a_mean_that_is_infinite_is_withheld() {
     let folder = Folder::new();
-    let mean = |error: u32| {
+    let mean = |error: u32, method: &str| {
         let model = format!("--observed 100 --background 100 --signal-error {error}% --error-model gaussian");
-        result(&folder, &format!("{model} -m asymptotic-cls --expected"))["expected"]["mean"].take()
+        result(&folder, &format!("{model} -m {method} --expected"))["expected"]["mean"].take()
     };
     // The wider error puts a signal of zero only 3.3σ from its measurement.
-    assert!(mean(10).is_f64() && mean(30).is_null());
+    for method in ["asymptotic-cls", "cls"] {
+        assert!(mean(10, method).is_f64() && mean(30, method).is_null(), "{method}");
+    }
+}
+
+#[test]
+fn a_signal_whose_efficiency_may_vanish_has_no_limit() {
+    let upper = |count: u32| {
+        let model = format!("--observed {count} --background 100 --signal-error 40% --error-model gaussian");
+        result(&Folder::new(), &format!("{model} -m cls --cl 0.999 --only interval"))["interval"]["upper"]
+            .take()
+    };
+    // An efficiency of zero is 2.5σ from its measurement, so no signal can be excluded at 3.1σ.
+    for count in [110, 130] {
+        assert!(!upper(count).is_f64(), "{}", upper(count));
+    }
 }
 
 #[test]

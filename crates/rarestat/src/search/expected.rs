@@ -98,11 +98,12 @@ fn upper_limits(
     const NOISY: f64 = 0.08;
     const MORE_TOYS: u64 = 8;
     let (name, Job { method, settings, .. }) = (job.name.at(End::Upper), *job);
+    let is_bounded =
+        |highest: f64| AsymptoticCls::is_bounded(model, &hypothesis.centres(), highest, settings);
     if name.0 == Kind::AsymptoticCls {
         let limits = AsymptoticCls::expected_limits(model, &hypothesis.centres(), settings)?;
         let mean: f64 = limits.iter().zip(TWELFTHS).map(|(limit, weight)| limit * weight / 12.0).sum();
-        let has_mean =
-            mean.is_finite() && AsymptoticCls::is_bounded(model, &hypothesis.centres(), limits[4], settings)?;
+        let has_mean = mean.is_finite() && is_bounded(limits[4])?;
         return Ok((limits.into_iter().map(Limit::exact).collect(), has_mean.then(|| Limit::exact(mean))));
     }
     let population = Population::new(model, hypothesis, Ranking::by_limit(model, settings)?, settings)?;
@@ -127,7 +128,13 @@ fn upper_limits(
     };
     let distribution =
         population.distribution(reach, band_width(name, model, hypothesis), limit, settings)?;
-    Ok((BAND.map(|sigmas| distribution.quantile(tail(-sigmas))).into(), distribution.mean()))
+    let limits = BAND.map(|sigmas| distribution.quantile(tail(-sigmas)));
+    // A parabola's limit is always finite, so that ranking does not show data sets whose own limit is not.
+    let mean = match distribution.mean() {
+        Some(_) if model.abilities().needs_fits && !is_bounded(limits[4].value)? => None,
+        mean => mean,
+    };
+    Ok((limits.into(), mean))
 }
 
 pub(crate) fn significance(job: &Job<'_>, experiment: &Experiment, signal: f64) -> Result<Limit> {
