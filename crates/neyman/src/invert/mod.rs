@@ -78,6 +78,7 @@ impl LimitSearch {
 impl Test<'_> {
     /// Whether single outcomes can be likely enough to make the p-value jump.
     fn has_few_outcomes(&self) -> bool {
+        /// With more events than this, no one outcome has the probability to make a noticeable jump.
         const MOST_EVENTS: f64 = 200.0;
         let model = self.statistic.model();
         model.channels() <= FEW_CHANNELS && model.observed().counts.iter().sum::<f64>() <= MOST_EVENTS

@@ -93,7 +93,7 @@ fn accepts_for_good(test: &Test<'_>, window: &Window) -> Result<bool> {
     /// It nears its limit as 1/s, so it has s times its slope still to fall. This much moves z by about 0.02.
     const LEVEL: f64 = 0.05;
     let curve = &test.observed.curve;
-    match window.excess.iter().rposition(|&excess| excess < 0.0).map(|it| window.signals[it]) {
+    match window.outermost_accepted().map(|it| window.signals[it]) {
         Some(signal) if signal > FAR * curve.outline().scale => {
             Ok((signal * curve.slope(signal)?).abs() < LEVEL)
         }
@@ -159,7 +159,7 @@ impl WindowSearch {
     }
 
     fn read(&mut self, window: &Window) -> Finding {
-        let outermost_accepted = window.excess.iter().rposition(|&excess| excess < 0.0);
+        let outermost_accepted = window.outermost_accepted();
         if let Some(inner) = outermost_accepted.filter(|&it| it < window.last()) {
             self.step = window.step_after(inner, window.step().unwrap_or(self.step));
             return Finding::Crossing(window.crossing(inner, self.step));

@@ -60,6 +60,11 @@ impl Window {
         self.signals.len() - 1
     }
 
+    /// The last point that the test accepts.
+    pub(super) fn outermost_accepted(&self) -> Option<usize> {
+        self.excess.iter().rposition(|&excess| excess < 0.0)
+    }
+
     /// The outward distance over which the excess grows by 1, if it grows measurably.
     pub(super) fn step(&self) -> Option<f64> {
         let (rise, noise) =
